@@ -1,0 +1,1 @@
+"""Restoration planning for pandapower and pandapipes nets."""

@@ -1,0 +1,1 @@
+"""pandapower and pandapipes nets into plain arrays."""

@@ -1,0 +1,33 @@
+"""Plain frozen arrays: all that the model and the solver know of a study.
+
+Power is in MW and Mvar, voltage in per unit of the bus's rating, and impedance in per unit on
+1 MVA, so nothing depends on a net's `sn_mva`. Time is the last axis of an array.
+"""
+
+from .base import Bools, Complexes, Floats, Ints, Ref, Strike
+from .decision import FLOATING, UNUSED, Decision, Dispatch, Layout, Schedule
+from .heat import Heat
+from .power import Grid, Loads, Units
+from .problem import Margins, Prices, Problem
+
+__all__ = [
+    "FLOATING",
+    "UNUSED",
+    "Bools",
+    "Complexes",
+    "Decision",
+    "Dispatch",
+    "Floats",
+    "Grid",
+    "Heat",
+    "Ints",
+    "Layout",
+    "Loads",
+    "Margins",
+    "Prices",
+    "Problem",
+    "Ref",
+    "Schedule",
+    "Strike",
+    "Units",
+]

@@ -1,0 +1,77 @@
+"""What the planner decides, and how a day then runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .base import Bools, Floats, Frozen, Ints
+from .power import Units
+
+UNUSED = -1
+"""The site of a MEG that is not placed."""
+
+FLOATING = -2
+"""The site of a MEG that may feed any node. Only relaxations use it."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """MEG sites and switch states. Hashable, so that searches can remember it."""
+
+    sites: tuple[int, ...]  # each MEG's node
+    opened: frozenset[int]  # branches
+    relaxed: bool = False  # stands for all layouts that open more branches or fix FLOATING sites
+
+    def closed(self, branches: int) -> Bools:
+        closed = np.ones(branches, dtype=bool)
+        closed[list(self.opened)] = False
+        return closed
+
+    def unit_nodes(self, units: Units) -> Ints:
+        return np.array([*self.sites, *units.node[units.megs :]], dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule(Frozen):
+    """Commitment and reserve bands, each [unit, step]. Units without a band have zeros."""
+
+    on: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The first stage."""
+
+    layout: Layout
+    schedule: Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch(Frozen):
+    """The set points of one day under one strike, with the linear model's view of the net."""
+
+    closed: Bools  # [branch] as planned
+    struck: Bools  # [branch, step]
+    island: Ints  # [node, step] the unit that is the node's slack, or -1 if the node is dead
+    vm_pu: Floats  # [node, step]; NaN if dead. At a slack's node it is the set point
+    branch_mva: Floats  # [branch, step]
+
+    unit_node: Ints  # [unit]; UNUSED for a MEG that is not placed
+    running: Bools  # [unit, step] placed, switched on and in a live island
+    p_mw: Floats  # [unit, step] output; for a heater, intake
+    q_mvar: Floats
+    share: Floats  # [load, step] of the profile that is served or fed in
+
+    heat_mw: Floats  # [station, step] added to the water; negative for consumers
+    t_in_k: Floats
+    t_out_k: Floats
+
+    costs: dict[str, float]
+
+    @property
+    def slack(self) -> Bools:
+        """[unit, step] the one unit of each live island that holds its voltage."""
+        own = self.island[np.maximum(self.unit_node, 0)] == np.arange(len(self.unit_node))[:, None]
+        return own & (self.unit_node >= 0)[:, None]

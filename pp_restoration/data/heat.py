@@ -1,0 +1,41 @@
+"""The heat network as arrays."""
+
+from dataclasses import dataclass
+
+from .base import Bools, Floats, Frozen, Ints, Ref
+
+
+@dataclass(frozen=True, eq=False)
+class Heat(Frozen):
+    """Sources and consumers ("stations"), and how the pipes carry water between them.
+
+    Flows are constant, so delay, loss and mixing reduce to a linear response:
+
+        t_in[a, t] = base_k[a, t] + sum of weight * t_out[origin, t - lag]
+
+    over the terms whose target is a and whose lag is at most t. `base_k` holds the ambient and
+    the water that was in the pipes before step 0. With no heat added and none taken, no outlet
+    exceeds `t_max_k`, so every dispatch problem is feasible.
+    """
+
+    ref: tuple[Ref, ...]  # [station]
+    is_source: Bools
+    mw_per_k: Floats  # mass flow times heat capacity; positive
+    demand_mw: Floats  # [station, step]; zero for sources
+    price: Floats  # per MWh shed
+    priority: Ints  # 0 for sources
+    boiler_mw: Floats  # [station, step] heat that a source can add without the power net
+    boiler_cost: Floats  # per MWh
+    t_min_k: Floats  # at a consumer's outlet; -inf for sources
+    t_max_k: Floats  # at a source's outlet; inf for consumers
+    initial_t_out_k: Floats  # the steady state before the event
+    initial_heat_mw: Floats  # added to the water in that state; negative for consumers
+
+    target: Ints  # [term]
+    origin: Ints
+    lag: Ints
+    weight: Floats
+    base_k: Floats  # [station, step]
+
+    def __len__(self) -> int:
+        return len(self.ref)

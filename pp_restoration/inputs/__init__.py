@@ -1,0 +1,1 @@
+"""What the user supplies: elements, strikes, profiles, and the Study that holds them."""

@@ -1,0 +1,1 @@
+"""The optimisation model, in Pyomo. Equation numbers are those of Lin et al. (2025)."""

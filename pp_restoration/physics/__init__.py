@@ -1,0 +1,1 @@
+"""Power flow and heat transport on plain arrays."""

@@ -1,0 +1,1 @@
+"""Solving a study, and what can be done with the Plan."""

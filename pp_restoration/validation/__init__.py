@@ -1,0 +1,1 @@
+"""Plans checked by pandapower and pandapipes."""

@@ -1,0 +1,1 @@
+"""A planned state into copies of the user's nets."""
