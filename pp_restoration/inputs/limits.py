@@ -1,0 +1,13 @@
+"""The largest input that is accepted. Each limit lies far above real use."""
+
+MAX_STEPS = 3_000
+MAX_SAMPLES = 100_000
+
+MAX_FILE_BYTES = 500_000_000
+"""For nets and plans. A workbook counts with its unpacked size."""
+
+MAX_TABLE_BYTES = 200_000_000
+"""For strike, profile and study files. A workbook counts with its unpacked size."""
+
+MAX_TABLE_CELLS = 50_000_000
+MAX_NESTING = 100

@@ -1,0 +1,193 @@
+"""Time series, in the forms that users have them, into one form."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Findings, listed
+from .checks import find_elements, has_table, is_collection
+from .controllers import controller_series
+
+Key = tuple[str, str]
+
+Profiles = dict[Key, pd.DataFrame]
+"""For a table and column, the values that replace it: a row per step, a column per element."""
+
+_FORM = 'a dict such as {"load.p_mw": DataFrame}, with a row per step and a column per element'
+
+
+def normalise_profiles(
+    given: Any, net: Any, heat_net: Any, steps: int, step_h: float, findings: Findings
+) -> tuple[Profiles, Profiles]:
+    """The profiles of the power net and of the heat net. `given` wins over controllers."""
+    nets = (net, heat_net)
+    sides: tuple[Profiles, Profiles] = ({}, {})
+    for key, values in _entries(given, findings):
+        where = f"profile {'.'.join(key)}"
+        side = _owner(key, nets, where, findings)
+        if side is None:
+            continue
+        frame = _normalise(values, nets[side], key, steps, step_h, where, findings)
+        if frame is not None:
+            _add(sides[side], key, frame, where, findings)
+    for owner, label, profiles in zip(nets, ("controller", "heat controller"), sides, strict=True):
+        _add_controllers(profiles, owner, label, steps, step_h, findings)
+    return sides
+
+
+def _entries(given: Any, findings: Findings) -> Iterator[tuple[Key, Any]]:
+    if given is None:
+        return
+    if not isinstance(given, Mapping):
+        findings.refuse("profiles", None, f"is a {type(given).__name__}; give {_FORM}")
+        return
+    for key, values in given.items():
+        parts = tuple(key.split(".")) if isinstance(key, str) else key
+        if not (isinstance(parts, tuple) and [isinstance(p, str) for p in parts] == [True, True]):
+            findings.refuse("profiles", None, f"{key!r} names no table and column; give {_FORM}")
+        elif not (isinstance(values, pd.DataFrame) and values.columns.empty):
+            yield parts, values
+
+
+def _owner(key: Key, nets: tuple[Any, Any], where: str, findings: Findings) -> int | None:
+    table, column = key
+    for side, net in enumerate(nets):
+        if has_table(net, table) and column in net[table]:
+            return side
+    text = f"the study has no table {table!r} with a column {column!r}; check the spelling"
+    findings.refuse(where, None, text)
+    return None
+
+
+def _add_controllers(
+    profiles: Profiles, net: Any, label: str, steps: int, step_h: float, findings: Findings
+) -> None:
+    explicit = {key: frame.columns for key, frame in profiles.items()}
+    used, overruled = [], []
+    for index, key, series in controller_series(net, label, steps, findings):
+        covered = series.columns.isin(explicit.get(key, []))
+        if covered.any():
+            overruled.append(index)
+        if covered.all():
+            continue
+        where = f"{label} series for {'.'.join(key)}"
+        frame = _normalise(series.loc[:, ~covered], net, key, steps, step_h, where, findings)
+        if frame is not None:
+            _add(profiles, key, frame, where, findings)
+            used.append(index)
+    findings.assume(label, used, "its data source is used as a profile")
+    findings.assume(label, overruled, "`profiles` wins where both give a series for an element")
+
+
+def _add(profiles: Profiles, key: Key, frame: pd.DataFrame, where: str, findings: Findings) -> None:
+    if key in profiles:
+        frame = pd.concat([profiles[key], frame], axis=1)
+    twice = frame.columns.duplicated()
+    findings.refuse(f"{where}, {key[0]}", frame.columns[twice], "has two series; keep one")
+    profiles[key] = frame.loc[:, ~twice]
+
+
+def _normalise(
+    values: Any, net: Any, key: Key, steps: int, step_h: float, where: str, findings: Findings
+) -> pd.DataFrame | None:
+    frame = _as_frame(values, net[key[0]], where, findings)
+    if frame is None or not _fits_horizon(frame.index, steps, step_h, where, findings):
+        return None
+    found = find_elements(net, key[0], frame.columns, where, findings)
+    frame = frame.iloc[:steps, [label in found for label in frame.columns]]
+    numbers = _as_numbers(frame)
+    elements = pd.Index([found[label] for label in frame.columns], dtype="int64")
+    gaps = ~np.isfinite(numbers)
+    bad = gaps.any(axis=0)
+    if bad.any():
+        text = f"step {gaps.any(axis=1).argmax()} is the first without a finite number; fill it in"
+        findings.refuse(f"{where}, {key[0]}", elements[bad], text)
+    return None if bad.all() else pd.DataFrame(numbers[:, ~bad], columns=elements[~bad])
+
+
+def _as_numbers(frame: pd.DataFrame) -> np.ndarray:
+    numbers = np.full(frame.shape, np.nan)
+    for position, (_, column) in enumerate(frame.items()):
+        if column.dtype.kind not in "mMc":
+            values = pd.to_numeric(column, errors="coerce")
+            numbers[:, position] = values.to_numpy(dtype=float, na_value=np.nan)
+    return numbers
+
+
+def _as_frame(
+    values: Any, table: pd.DataFrame, where: str, findings: Findings
+) -> pd.DataFrame | None:
+    if isinstance(values, pd.DataFrame):
+        return values
+    if isinstance(values, pd.Series):
+        if values.name is not None:
+            return values.to_frame()
+        if len(table) == 1:
+            return values.to_frame(table.index[0])
+        text = "the Series has no name; name it after its element, as in series.rename(3)"
+    elif isinstance(values, Mapping) and values and all(map(is_collection, values.values())):
+        return pd.DataFrame({label: pd.Series(series) for label, series in values.items()})
+    else:
+        text = "give a DataFrame with a row per step and a column per element"
+    findings.refuse(where, None, text)
+    return None
+
+
+def _fits_horizon(
+    index: pd.Index, steps: int, step_h: float, where: str, findings: Findings
+) -> bool:
+    if len(index) < steps:
+        text = f"has {len(index)} rows for {steps} steps; give a row per step, or lower steps"
+        findings.refuse(where, None, text)
+        return False
+    if fault := _spacing_fault(index[: max(steps, 2)], step_h):
+        findings.refuse(where, None, fault)
+        return False
+    if len(index) > steps:
+        findings.assume(
+            where,
+            None,
+            f"the first {steps} of its {len(index)} rows ({index[0]} to {index[steps - 1]}) are "
+            f"used, as steps of {step_h:g} h; slice the series to choose another window",
+        )
+    return True
+
+
+def _spacing_fault(index: pd.Index, step_h: float) -> str | None:
+    times = _as_times(index)
+    if times is not None:
+        hours = np.asarray((times[1:] - times[:-1]) / pd.Timedelta(hours=1), dtype=float)
+        wrong = np.flatnonzero(~np.isclose(hours, step_h, rtol=0, atol=1 / 3600))
+        if len(wrong) == 0:
+            return None
+        at = wrong[0]
+        return (
+            f"{index[at]} and {index[at + 1]} lie {hours[at]:g} h apart, but step_h is "
+            f"{step_h:g}; sort and resample the series, or change step_h"
+        )
+    if pd.api.types.is_numeric_dtype(index) and len(index) > 1:
+        gaps = np.diff(index.to_numpy(dtype=float, na_value=np.nan))
+        if not (gaps[0] > 0 and np.allclose(gaps, gaps[0])):
+            return f"its rows ({listed(index)}) do not rise evenly; sort them and fill any gap"
+    return None
+
+
+def _as_times(index: pd.Index) -> pd.Index | None:
+    """The index as points in time, if that is what it holds."""
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return index
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.dtype.kind != "O" or isinstance(index, pd.MultiIndex):
+        return None
+    text = index.astype(str)
+    if text.str.fullmatch(r"\d\d?:\d\d(:\d\d)?").all():
+        clock = pd.to_timedelta([t if t.count(":") == 2 else f"{t}:00" for t in text])
+        midnights = np.cumsum(np.r_[False, clock[1:] < clock[:-1]])
+        return clock + pd.to_timedelta(midnights, unit="D")
+    for start, form in ((r"\d{4}-\d\d-\d\d", "ISO8601"), (r"\d\d\.\d\d\.\d{4} ", "%d.%m.%Y %H:%M")):
+        if text.str.match(start).all():
+            return pd.to_datetime(text, format=form, utc=True, errors="coerce")
+    return None

@@ -1,0 +1,129 @@
+"""The strike table: its checks, and its translation into failures of branches."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import pandas as pd
+
+from ..data import Grid, Strike
+from ..errors import Findings, listed
+from .checks import find_elements, is_blank, is_whole
+from .limits import MAX_SAMPLES
+
+COLUMNS = ("sample", "element_type", "element", "step")
+STRIKEABLE = ("line", "trafo")
+
+Row = tuple[Any, Any, Any, Any]
+
+
+def strike_table(rows: Iterable[Row]) -> pd.DataFrame:
+    """Rows of (sample, element_type, element, step), with None where nothing failed."""
+    table = pd.DataFrame(list(rows), columns=list(COLUMNS), dtype=object)
+    named = any(isinstance(element, str) for element in table["element"])
+    table["sample"] = table["sample"].infer_objects()
+    return table.astype({"element": object if named else "Int64", "step": "Int64"})
+
+
+def check_strikes(table: Any, net: Any, steps: int, findings: Findings) -> pd.DataFrame:
+    """The usable rows of a strike table, with names turned into indices."""
+    if not _has_layout(table, findings):
+        return strike_table([])
+    rows = _well_formed(table, steps, findings)
+    found = {
+        kind: find_elements(net, kind, (r[2] for r in rows if r[1] == kind), "strikes", findings)
+        for kind in STRIKEABLE
+    }
+    checked = strike_table(
+        (sample, kind, None if kind is None else found[kind][element], step)
+        for sample, kind, element, step in rows
+        if kind is None or element in found[kind]
+    )
+    _refuse_repeats(checked, findings)
+    return checked
+
+
+def branch_strikes(table: pd.DataFrame, grid: Grid, findings: Findings) -> dict[Hashable, Strike]:
+    """Each sample of a checked table as failures of the grid's branches."""
+    branch = {ref: position for position, ref in enumerate(grid.ref)}
+    failures: dict[Hashable, list[tuple[int, int]]] = {}
+    idle: dict[str, set[int]] = {kind: set() for kind in STRIKEABLE}
+    for sample, kind, element, step in table.itertuples(index=False):
+        day = failures.setdefault(sample, [])
+        if kind is None:
+            continue
+        if (kind, element) in branch:
+            day.append((branch[kind, element], int(step)))
+        else:
+            idle[kind].add(int(element))
+    for kind, elements in idle.items():
+        text = "damaged or permanently open, so a strike on it changes nothing and is left out"
+        findings.assume(f"strikes, {kind}", sorted(elements), text)
+    return {sample: tuple(sorted(day)) for sample, day in failures.items()}
+
+
+def _has_layout(table: Any, findings: Findings) -> bool:
+    wanted = f"a DataFrame with one each of the columns {listed(COLUMNS)}"
+    if not isinstance(table, pd.DataFrame):
+        text = f"is a {type(table).__name__}; give {wanted}. read_strikes(path) reads a file"
+    elif wrong := [name for name in COLUMNS if list(table.columns).count(name) != 1]:
+        text = f"the column {listed(wrong)} is missing or repeated; give {wanted}"
+    elif table.empty:
+        text = "has no rows; a day without failures is one row with only its sample filled in"
+    elif not table["sample"].map(pd.api.types.is_scalar).all():
+        text = "label each sample with a number or a text"
+    elif (count := table["sample"].nunique()) > MAX_SAMPLES:
+        text = f"has {count} samples; use at most {MAX_SAMPLES}"
+    else:
+        return True
+    findings.refuse("strikes", None, text)
+    return False
+
+
+def _well_formed(table: pd.DataFrame, steps: int, findings: Findings) -> list[Row]:
+    rows: list[Row] = []
+    faults: dict[str, list[Hashable]] = {}
+    for index, sample, kind, element, step in table[list(COLUMNS)].itertuples():
+        kind = kind.strip().lower() if isinstance(kind, str) else kind
+        if fault := _fault(sample, kind, element, step, steps):
+            faults.setdefault(fault, []).append(index)
+        elif is_blank(kind):
+            rows.append((sample, None, None, None))
+        else:
+            rows.append((sample, kind, element, int(step)))
+    for fault, indices in faults.items():
+        findings.refuse("strikes, row", indices, fault)
+    return rows
+
+
+def _fault(sample: Any, kind: Any, element: Any, step: Any, steps: int) -> str | None:
+    blank = [is_blank(value) for value in (kind, element, step)]
+    if is_blank(sample):
+        return "the sample is empty; give every row the label of its sample"
+    if all(blank):
+        return None
+    if any(blank):
+        return "give element_type, element and step, or none of them for a day without failures"
+    if not isinstance(kind, str) or kind not in STRIKEABLE:
+        return f"element_type is {kind!r}; give 'line' or 'trafo'"
+    if not (isinstance(element, str) or is_whole(element)):
+        return "the element is neither an index nor a name; give one of them"
+    if not is_whole(step) or step < 0:
+        return "the step must be a whole number, counted from 0"
+    if step >= steps:
+        return f"the step lies beyond the last one, {steps - 1}; raise steps or drop the failure"
+    return None
+
+
+def _refuse_repeats(table: pd.DataFrame, findings: Findings) -> None:
+    failed = table["element_type"].notna()
+    twice = table[failed & table.duplicated(["sample", "element_type", "element"])]
+    findings.refuse(
+        "strikes, sample",
+        dict.fromkeys(f"{s} ({kind} {e})" for s, kind, e, _ in twice.itertuples(index=False)),
+        "the element fails twice; a failed branch stays out, so keep only its earliest row",
+    )
+    findings.refuse(
+        "strikes, sample",
+        table.loc[~failed & table["sample"].duplicated(keep=False), "sample"].unique(),
+        "has a row without a failure beside other rows; drop it or give it a sample of its own",
+    )

@@ -1,0 +1,279 @@
+"""The Study: all input, checked and converted once."""
+
+import logging
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
+from typing import Any
+
+import pandas as pd
+
+from ..convert.heat import convert_heat
+from ..convert.multinet import is_multinet, split_multinet
+from ..convert.power import convert_power
+from ..data import Heat, Prices, Problem, Ref, Strike
+from ..errors import Findings, InputError, listed
+from .checks import is_whole, require_net
+from .profiles import Profiles, normalise_profiles
+from .settings import check_settings
+from .strikes import branch_strikes, check_strikes
+
+_log = logging.getLogger(__name__)
+
+
+class Study:
+    """A restoration problem: the nets, what the storm has done, and what it may still do.
+
+    A study never changes. It keeps copies of its input and hands out copies; `replace` makes a
+    variant.
+
+    Args:
+        net: A pandapower net, or a pandapipes multinet with one power net and one heat net.
+        heat_net: A pandapipes district heating net.
+        strikes: The history of secondary strikes, as a strike table.
+        steps: The number of steps in the horizon.
+        step_h: The length of a step.
+        profiles: Absolute values per step, such as `{"load.p_mw": frame}` with a column per
+            element. The series of the nets' ConstControl controllers are used as well.
+        damaged: Elements lost in the first strike: `{"line": [3, 7]}`, (table, index) pairs, or
+            a DataFrame with `element_type` and `element`.
+        live_grids: The ext_grids that survive. All others are lost.
+        max_failures: The most failures in a day (k), as the default for `solve`.
+        max_outage_h: The most line-hours out of service in a day (Γ), as the default for `solve`.
+        shed_cost_per_mwh: The price of unserved energy for each priority. By default 1000, 600
+            and 400 for priorities 1, 2 and 3.
+        curtail_cost_per_mwh: The price of curtailed feed-in.
+        below_band_cost_per_mwh: The price of a unit's output below its reserve band.
+        cold_water_cost_per_mwh: The price of water below its lowest temperature.
+        vm_limits_pu: The lowest and highest voltage, in place of the buses' own limits.
+        pipe_storage: Whether the pipes' delays are modelled, so that they store heat.
+        name: A title for summaries and reports.
+
+    Raises:
+        InputError: With every problem that was found.
+    """
+
+    def __init__(
+        self,
+        net: Any,
+        heat_net: Any = None,
+        *,
+        strikes: pd.DataFrame | None = None,
+        steps: int = 24,
+        step_h: float = 1.0,
+        profiles: Mapping[Any, Any] | None = None,
+        damaged: Mapping[str, Any] | Iterable[tuple[str, Any]] | pd.DataFrame | None = None,
+        live_grids: Iterable[int | str] = (),
+        max_failures: int | None = None,
+        max_outage_h: float | None = None,
+        shed_cost_per_mwh: Mapping[int, float] | None = None,
+        curtail_cost_per_mwh: float = 20.0,
+        below_band_cost_per_mwh: float = 200.0,
+        cold_water_cost_per_mwh: float = 800.0,
+        vm_limits_pu: tuple[float, float] | None = None,
+        pipe_storage: bool = True,
+        name: str | None = None,
+    ) -> None:
+        options = {
+            "steps": steps,
+            "step_h": step_h,
+            "damaged": damaged,
+            "live_grids": live_grids,
+            "max_failures": max_failures,
+            "max_outage_h": max_outage_h,
+            "shed_cost_per_mwh": shed_cost_per_mwh,
+            "curtail_cost_per_mwh": curtail_cost_per_mwh,
+            "below_band_cost_per_mwh": below_band_cost_per_mwh,
+            "cold_water_cost_per_mwh": cold_water_cost_per_mwh,
+            "vm_limits_pu": vm_limits_pu,
+            "pipe_storage": pipe_storage,
+            "name": name,
+        }
+        findings = Findings()
+        self._net, self._heat_net = _own_nets(net, heat_net, findings)
+        self._settings = check_settings(self._net, options, findings)
+        self._strikes = (
+            None if strikes is None else check_strikes(strikes, self._net, self.steps, findings)
+        )
+        power_profiles, heat_profiles = normalise_profiles(
+            profiles, self._net, self._heat_net, self.steps, self.step_h, findings
+        )
+        self._profiles = power_profiles | heat_profiles
+        self._problem = self._convert(power_profiles, heat_profiles, findings)
+        self._given_profiles = deepcopy(dict(profiles or {}))
+        self._assumptions = tuple(findings.assumptions)
+        self._warnings = tuple(findings.warnings)
+        for warning in self._warnings:
+            _log.warning("%s", warning)
+
+    @property
+    def net(self) -> Any:
+        """A copy of the pandapower net."""
+        return deepcopy(self._net)
+
+    @property
+    def heat_net(self) -> Any:
+        """A copy of the pandapipes net, or None."""
+        return deepcopy(self._heat_net)
+
+    @property
+    def strikes(self) -> pd.DataFrame | None:
+        """A copy of the strike history, with elements as indices, or None."""
+        return deepcopy(self._strikes)
+
+    @property
+    def profiles(self) -> Profiles:
+        """A copy of every series in use: for (table, column), a row per step."""
+        return deepcopy(self._profiles)
+
+    @property
+    def steps(self) -> int:
+        """The number of steps in the horizon."""
+        return self._settings.steps
+
+    @property
+    def step_h(self) -> float:
+        """The length of a step."""
+        return self._settings.step_h
+
+    @property
+    def damaged(self) -> tuple[Ref, ...]:
+        """The (table, index) of each element lost in the first strike."""
+        return self._settings.damaged
+
+    @property
+    def live_grids(self) -> tuple[int, ...]:
+        """The ext_grids that survive."""
+        return self._settings.live_grids
+
+    @property
+    def max_failures(self) -> int | None:
+        """The study's own k, or None."""
+        return self._settings.max_failures
+
+    @property
+    def max_outage_h(self) -> float | None:
+        """The study's own Γ, or None."""
+        return self._settings.max_outage_h
+
+    @property
+    def name(self) -> str | None:
+        """The study's title, or None."""
+        return self._settings.name
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """Each default and approximation that was applied."""
+        return self._assumptions
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Data that is usable but implausible."""
+        return self._warnings
+
+    def replace(self, **changes: Any) -> "Study":
+        """A new study with some arguments changed, such as `damaged` or `strikes`."""
+        arguments = vars(self._settings) | {
+            "net": self._net,
+            "heat_net": None if is_multinet(changes.get("net")) else self._heat_net,
+            "strikes": self._strikes,
+            "profiles": self._given_profiles,
+        }
+        if unknown := sorted(set(changes) - set(arguments)):
+            raise InputError(
+                f"replace: Study has no argument {listed(unknown)}; "
+                f"choose from {', '.join(sorted(arguments))}"
+            )
+        return Study(**(arguments | changes))
+
+    def __repr__(self) -> str:
+        parts = [f"{len(self._net.bus)} buses", f"{self._problem.units.megs} MEGs"]
+        if self._heat_net is not None:
+            parts.append(f"{len(self._heat_net.junction)} heat junctions")
+        parts.append(f"{self.steps} steps of {self.step_h:g} h")
+        samples = "no" if self._strikes is None else len(self._problem.samples)
+        title = f" {self.name!r}" if self.name else ""
+        return f"<Study{title}: {', '.join(parts)}, {samples} strike samples>"
+
+    def _strikes_of(self, table: pd.DataFrame) -> dict[Hashable, Strike]:
+        """Any strike table as failures of this study's branches, in order of first appearance."""
+        findings = Findings()
+        checked = check_strikes(table, self._net, self.steps, findings)
+        findings.raise_problems()
+        return branch_strikes(checked, self._problem.grid, findings)
+
+    def _convert(self, power: Profiles, heat_profiles: Profiles, findings: Findings) -> Problem:
+        settings = self._settings
+        heat, sources = self._convert_heat(heat_profiles, findings)
+        with _collecting(findings):
+            grid, loads, units = convert_power(
+                self._net,
+                steps=self.steps,
+                step_h=self.step_h,
+                profiles=power,
+                damaged=self.damaged,
+                live_grids=self.live_grids,
+                shed_prices=settings.shed_cost_per_mwh,
+                curtail_price=settings.curtail_cost_per_mwh,
+                vm_limits=settings.vm_limits_pu,
+                heat_sources=sources,
+                findings=findings,
+            )
+        findings.raise_problems()
+        samples: tuple[Strike, ...] = ((),)
+        if self._strikes is None:
+            findings.assume("strikes", None, "none are given, so the history has no failures")
+        else:
+            samples = tuple(branch_strikes(self._strikes, grid, findings).values())
+        prices = Prices(settings.below_band_cost_per_mwh, settings.cold_water_cost_per_mwh)
+        return Problem(grid, loads, units, heat, self.steps, self.step_h, samples, prices)
+
+    def _convert_heat(
+        self, profiles: Profiles, findings: Findings
+    ) -> tuple[Heat | None, dict[int, int] | None]:
+        if self._heat_net is None:
+            return None, None
+        coupled = _coupled_junctions(self._net)
+        with _collecting(findings):
+            return convert_heat(
+                self._heat_net,
+                steps=self.steps,
+                step_h=self.step_h,
+                profiles=profiles,
+                coupled=coupled,
+                shed_prices=self._settings.shed_cost_per_mwh,
+                pipe_storage=self._settings.pipe_storage,
+                findings=findings,
+            )
+        # The heat net was refused. Stand-in rows let the power net be checked all the same.
+        return None, dict.fromkeys(coupled, 0)
+
+
+@contextmanager
+def _collecting(findings: Findings) -> Iterator[None]:
+    """Turn an InputError into findings, so that later checks still run."""
+    try:
+        yield
+    except InputError as error:
+        findings.problems += [text for text in error.problems if text not in findings.problems]
+
+
+def _own_nets(net: Any, heat_net: Any, findings: Findings) -> tuple[Any, Any]:
+    if is_multinet(net):
+        if heat_net is not None:
+            raise InputError("heat_net: net is a multinet, which holds the heat net; leave it out")
+        net, heat_net = split_multinet(deepcopy(net), findings)
+    require_net(net, "net", "bus", "pandapower")
+    if heat_net is not None:
+        require_net(heat_net, "heat_net", "junction", "pandapipes")
+    return deepcopy(net), deepcopy(heat_net)
+
+
+def _coupled_junctions(net: Any) -> set[int]:
+    return {
+        int(junction)
+        for table in (net.sgen, net.load)
+        if "heat_junction" in table
+        for junction in table.loc[table["in_service"].astype(bool), "heat_junction"]
+        if is_whole(junction)
+    }
