@@ -1,0 +1,196 @@
+"""A pandapipes net into the arrays of the constant-flow, variable-temperature node method."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from pandapipes import pandapipesNet
+
+from ..data import Floats, Heat
+from ..errors import Findings, InputError
+from ..physics.circuit import Circuit, steady_state
+from ..physics.transport import base_temperatures, response, simulate
+from .heat_checks import check_net
+from .heat_flows import fresh_copy, solve_flows
+from .heat_graph import build_circuit, fill_pipes, flowing_branches, supplied
+from .heat_limits import MIN_RETURN_T_K, boilers, lower_limits, priorities_and_prices, upper_limits
+from .heat_stations import (
+    Profiles,
+    Stations,
+    check_profiles,
+    find_stations,
+    report_left_out,
+    size_flows,
+)
+
+_LONG_TRANSIT_H = 12.0
+_TYPICAL_T_K = 333.15
+
+
+def convert_heat(
+    heat_net: pandapipesNet,
+    *,
+    steps: int,
+    step_h: float,
+    profiles: Profiles,
+    coupled: Collection[int],
+    shed_prices: Mapping[int, float],
+    pipe_storage: bool,
+    findings: Findings,
+) -> tuple[Heat, dict[int, int]]:
+    """The heat network as arrays, and the row of the source at each flow junction.
+
+    `coupled` are the junctions that CHPs and heaters feed. Problems are recorded in `findings`,
+    and raised as an InputError only if they leave nothing to convert.
+    """
+    stations, branches = _read(heat_net, profiles, coupled, findings)
+    circuit, heat_mw = _usual_heat(stations, branches, profiles, steps, findings)
+    t_in_k, t_out_k = steady_state(circuit, branches.held_k.to_numpy()[circuit.station], heat_mw)
+    filled = fill_pipes(circuit, branches, heat_net, (t_in_k[:, 0] + t_out_k[:, 0]) / 2)
+    t_in_k, t_out_k = t_in_k[circuit.station], t_out_k[circuit.station]
+    usual_mw = circuit.mw_per_k[:, None] * (t_out_k - t_in_k)
+    _warn_of_implausible(stations, filled, t_out_k, usual_mw, findings)
+
+    rows = _source_rows(stations, branches, coupled, findings)
+    fed = np.isin(np.arange(len(stations.ref)), [rows[j] for j in coupled if j in rows])
+    priority, price = priorities_and_prices(stations, shed_prices, findings)
+    boiler_mw, boiler_cost = boilers(stations, fed, usual_mw, profiles, findings)
+    terms = response(filled if pipe_storage else circuit, steps, step_h)
+    heat = Heat(
+        ref=stations.ref,
+        is_source=stations.is_source,
+        mw_per_k=circuit.mw_per_k,
+        demand_mw=np.where(stations.is_source[:, None], 0.0, -heat_mw),
+        price=price,
+        priority=priority,
+        boiler_mw=boiler_mw,
+        boiler_cost=boiler_cost,
+        t_min_k=lower_limits(stations, t_out_k, findings),
+        t_max_k=np.full(len(stations.ref), np.inf),
+        initial_t_out_k=t_out_k[:, 0].copy(),
+        initial_heat_mw=usual_mw[:, 0].copy(),
+        target=terms.target,
+        origin=terms.origin,
+        lag=terms.lag,
+        weight=terms.weight,
+        base_k=base_temperatures(terms, t_in_k[:, 0], t_out_k[:, 0], steps),
+        heat_capacity=circuit.heat_capacity,
+    )
+    _, idle_k = simulate(heat, np.zeros_like(heat_mw))
+    return replace(heat, t_max_k=upper_limits(stations, t_out_k[:, 0], idle_k, findings)), rows
+
+
+def _read(
+    heat_net: pandapipesNet, profiles: Profiles, coupled: Collection[int], findings: Findings
+) -> tuple[Stations, pd.DataFrame]:
+    """Check the net, solve its flows on a copy, and find its stations."""
+    known = len(findings.problems)
+    check_net(heat_net, findings)
+    check_profiles(heat_net, profiles, findings)
+    if len(findings.problems) > known:
+        findings.raise_problems()
+    net = fresh_copy(heat_net)
+    size_flows(net, profiles, findings)
+    try:
+        solve_flows(net)
+    except InputError as error:
+        findings.problems.extend(error.problems)
+        findings.raise_problems()
+    flowing = flowing_branches(net)
+    branches = supplied(flowing)
+    stations = find_stations(net, branches, profiles, coupled)
+    report_left_out(stations, flowing, branches, findings)
+    if stations.is_source.all() and len(findings.problems) == known:
+        text = "water reaches no consumer with a demand; add one, or leave the heat net out"
+        findings.refuse("heat_net", None, text)
+    if len(findings.problems) > known:
+        findings.raise_problems()
+    open_ends = [element for table, element in stations.ref if table == "ext_grid"]
+    text = "the loop is open, so it is taken to reheat the water that leaves the net"
+    findings.assume("ext_grid", open_ends, text)
+    return stations, branches
+
+
+def _usual_heat(
+    stations: Stations, branches: pd.DataFrame, profiles: Profiles, steps: int, findings: Findings
+) -> tuple[Circuit, Floats]:
+    """The circuit, and the heat [station, step] of the stations that hold no supply temperature.
+
+    One heat capacity serves the whole net, so that energy is conserved: the consumers' mean.
+    """
+    capacity_at = stations.net.fluid.get_heat_capacity
+    circuit = build_circuit(
+        branches, stations.ref, stations.is_source, float(capacity_at(_TYPICAL_T_K))
+    )
+    profile_mw = -stations.profile("qext_w", profiles, steps) / 1e6
+    qext_w = stations.column("qext_w")
+    bare = stations.of_table("sink") & np.isnan(qext_w)
+    for table, rows in stations.named(bare & np.isnan(profile_mw[:, 0])):
+        text = "no qext_w is given, so its demand is the heat of its water above min_return_t_k"
+        findings.assume(table, rows, text)
+    floor_k = np.nan_to_num(stations.column("min_return_t_k"), nan=MIN_RETURN_T_K)
+    held_k = np.where(bare, floor_k, stations.column("treturn_k"))
+    held_k = np.where(stations.is_source, branches.held_k.to_numpy()[circuit.station], held_k)
+
+    def present_state(circuit: Circuit) -> tuple[Floats, Floats, Floats]:
+        spread_mw = stations.column("deltat_k") * circuit.mw_per_k
+        set_mw = -np.nan_to_num(np.where(np.isnan(qext_w), spread_mw, qext_w / 1e6))
+        t_in, t_out = (
+            t[circuit.station, 0] for t in steady_state(circuit, held_k, set_mw[:, None])
+        )
+        return t_in, t_out, np.where(np.isnan(held_k), set_mw, circuit.mw_per_k * (t_out - t_in))
+
+    t_in_k, t_out_k, _ = present_state(circuit)
+    capacity = (capacity_at(t_in_k) + capacity_at(t_out_k)) / 2
+    weights = circuit.mw_per_k * ~stations.is_source
+    circuit = replace(circuit, heat_capacity=float(np.average(capacity, weights=weights)))
+    *_, present_mw = present_state(circuit)
+    heating = ~stations.is_source & (present_mw > 0)
+    for table, rows in stations.named(heating & np.isnan(profile_mw[:, 0])):
+        text = "the water arrives colder than it is to return, so its demand is taken as zero"
+        findings.warn(table, rows, f"{text}; check its return temperature")
+    present_mw = np.where(heating, 0.0, present_mw)
+    return circuit, np.where(np.isnan(profile_mw), present_mw[:, None], profile_mw)
+
+
+def _source_rows(
+    stations: Stations, branches: pd.DataFrame, coupled: Collection[int], findings: Findings
+) -> dict[int, int]:
+    """Each flow junction's source. Of several, it is the one with the largest flow."""
+    sources = branches.loc[list(stations.ref)].assign(row=range(len(stations.ref)))
+    sources = sources[stations.is_source].sort_values("mdot", kind="stable")
+    shared = sources.end[sources.end.duplicated() & sources.end.isin(list(coupled))].unique()
+    text = "several sources feed it, so its CHPs and heaters go to the one with the largest flow"
+    findings.assume("junction", shared, text)
+    return {int(end): int(row) for end, row in zip(sources.end, sources.row, strict=True)}
+
+
+def _warn_of_implausible(
+    stations: Stations, circuit: Circuit, t_out_k: Floats, usual_mw: Floats, findings: Findings
+) -> None:
+    for table, rows in stations.named(t_out_k.min(axis=1) < 273.15):
+        text = "the water leaves it below freezing even without the event; check flow and demand"
+        findings.warn(table, rows, text)
+    for table, rows in stations.named(stations.is_source & (usual_mw[:, 0] < -1e-6)):
+        text = "it cools the water before the event, which no plan will; check its temperature"
+        findings.warn(table, rows, text)
+    supplied_mw, lost_mw = usual_mw[stations.is_source].sum(), usual_mw.sum()
+    if lost_mw > supplied_mw / 2 > 0:
+        text = f"the pipes lose {lost_mw / supplied_mw:.0%} of the heat"
+        findings.warn("pipe", None, f"{text}; check diameters, u_w_per_m2k and text_k")
+    transit_h = _transit_h(circuit)
+    for table, rows in stations.named(transit_h > _LONG_TRANSIT_H):
+        text = f"water takes up to {transit_h.max():.0f} h to get here from a source"
+        findings.warn(table, rows, f"{text}; check the pipes' inner_diameter_mm and the flows")
+
+
+def _transit_h(circuit: Circuit) -> Floats:
+    """[station] the time that the quickest water takes from a source."""
+    graph = nx.MultiDiGraph()
+    graph.add_weighted_edges_from(zip(circuit.start, circuit.end, circuit.delay_s, strict=True))
+    outlets = set(circuit.end[circuit.station[circuit.is_source]])
+    seconds = nx.multi_source_dijkstra_path_length(graph, outlets)
+    hours = np.array([seconds[node] for node in circuit.start[circuit.station]]) / 3600
+    return np.where(circuit.is_source, 0.0, hours)

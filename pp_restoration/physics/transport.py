@@ -1,0 +1,164 @@
+"""The node method: delay, loss and mixing at constant flow, as a linear response.
+
+Over a step, each source holds its outlet temperature and each consumer its heat. Both signals
+travel as plug flow along whole paths, through consumers and back to the sources. The two weights
+of the paper's (3) are applied once per path, which makes every step mean exact.
+"""
+
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..data import Floats, Heat, Ints
+from .circuit import Circuit
+
+BINS_PER_STEP = 64
+"""Paths from one station whose delays fall into the same bin are merged, keeping the mean."""
+
+SHORTEST_ROUND = 1e-3
+"""In steps. A lossless loop with no delay at all would leave its temperature undetermined."""
+
+_NEGLIGIBLE = 1e-7
+_SETTLED = 1e-10
+
+
+class Response(NamedTuple):
+    """Terms weight * t_out[origin, t - lag] of t_in[target, t]."""
+
+    target: Ints
+    origin: Ints
+    lag: Ints
+    weight: Floats
+
+
+class _Paths(NamedTuple):
+    """The ways by which the stations' signals reach one place."""
+
+    origin: Ints
+    delay: Floats  # in steps
+    weight: Floats
+
+
+_NO_PATHS = _Paths(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))
+
+
+def response(circuit: Circuit, steps: int, step_h: float) -> Response:
+    """How each station's inlet follows the outlets, with lags below `steps`.
+
+    A source's inlet also has terms from sources, which add up to zero. They restore the timing
+    within a step that is lost in the step mean of a consumer's outlet.
+    """
+    signals = signal_response(circuit, steps, step_h)
+    count = len(circuit.station)
+    # A consumer's signal is t_out - t_in, so its terms appear on both sides of the equations.
+    drops = Response(*(part[~circuit.is_source[signals.origin]] for part in signals))
+    left = sparse.eye_array(count * steps) + as_matrix(drops, count, steps)
+    solve = splu(sparse.csc_matrix(left), permc_spec="NATURAL").solve
+    right = sparse.csc_array(as_matrix(signals, count, steps))
+    terms = []
+    for origin in range(count):
+        column = solve(right[:, [origin]].toarray().ravel())
+        rows = np.flatnonzero(np.abs(column) > _NEGLIGIBLE)
+        terms.append((rows % count, np.full(len(rows), origin), rows // count, column[rows]))
+    return Response(*(np.concatenate(part) for part in zip(*terms, strict=True)))
+
+
+def signal_response(circuit: Circuit, steps: int, step_h: float) -> Response:
+    """How each inlet follows the sources' outlets and the consumers' temperature changes."""
+    arriving = _trace(circuit, steps, step_h)
+    terms = []
+    for target, branch in enumerate(circuit.station):
+        origin, delay, weight = arriving[circuit.start[branch]]
+        at_once = weight[circuit.is_source[origin] & (delay < SHORTEST_ROUND)].sum()
+        if circuit.is_source[target] and at_once > 1 - SHORTEST_ROUND:
+            delay = np.maximum(delay, SHORTEST_ROUND)
+        lag = np.floor(delay).astype(np.int64)
+        late = delay - lag
+        targets = np.full(len(origin), target)
+        terms.append((targets, origin, lag, weight * (1 - late)))
+        terms.append((targets, origin, lag + 1, weight * late))
+    return Response(*(np.concatenate(part) for part in zip(*terms, strict=True)))
+
+
+def as_matrix(terms: Response, stations: int, steps: int) -> sparse.csr_array:
+    """The response over the whole horizon. Rows and columns are step * stations + station."""
+    term, step = np.nonzero(terms.lag[:, None] <= np.arange(steps))
+    rows = step * stations + terms.target[term]
+    columns = (step - terms.lag[term]) * stations + terms.origin[term]
+    return sparse.csr_array((terms.weight[term], (rows, columns)), shape=(stations * steps,) * 2)
+
+
+def base_temperatures(terms: Response, t_in_k: Floats, t_out_k: Floats, steps: int) -> Floats:
+    """[station, step] the constant that lets the given steady state go on."""
+    explained = np.zeros((len(t_in_k), steps))
+    np.add.at(explained, (terms.target, terms.lag), terms.weight * t_out_k[terms.origin])
+    return t_in_k[:, None] - explained.cumsum(axis=1)
+
+
+def simulate(heat: Heat, heat_mw: Floats, held_k: Floats | None = None) -> tuple[Floats, Floats]:
+    """Inlet and outlet temperatures when each station adds `heat_mw` [station, step].
+
+    Where `held_k` [station, step] is not NaN, the station holds that outlet temperature instead.
+    """
+    stations, steps = heat.base_k.shape
+    wanted = np.full(stations * steps, np.nan) if held_k is None else held_k.T.ravel()
+    free = np.isnan(wanted)
+    carry = as_matrix(Response(heat.target, heat.origin, heat.lag, heat.weight), stations, steps)
+    given = np.where(free, (heat.base_k + heat_mw / heat.mw_per_k[:, None]).T.ravel(), wanted)
+    balance = sparse.eye_array(len(free)) - sparse.diags_array(free.astype(float)) @ carry
+    t_out_k = splu(sparse.csc_matrix(balance)).solve(given)
+    t_in_k = heat.base_k + (carry @ t_out_k).reshape(steps, stations).T
+    return t_in_k, t_out_k.reshape(steps, stations).T
+
+
+def _trace(circuit: Circuit, steps: int, step_h: float) -> list[_Paths]:
+    """The paths that end at each node."""
+    delay = circuit.delay_s / (3600 * step_h)
+    share = circuit.share
+    gain = share * np.exp(-circuit.cooling)
+    sources = set(circuit.station[circuit.is_source].tolist())
+    carriers: list[list[int]] = [[] for _ in range(circuit.nodes)]
+    emitted = [[_NO_PATHS] for _ in range(circuit.nodes)]
+    graph = nx.empty_graph(circuit.nodes, nx.DiGraph)
+    for branch, (start, end) in enumerate(zip(circuit.start, circuit.end, strict=True)):
+        if branch not in sources:
+            carriers[end].append(branch)
+            graph.add_edge(int(start), int(end))
+    for station, own in enumerate(circuit.station):
+        emitted[circuit.end[own]].append(_Paths(np.array([station]), np.zeros(1), share[[own]]))
+
+    arriving = [_NO_PATHS] * circuit.nodes
+
+    def update(node: int) -> float:
+        parts = list(emitted[node])
+        for branch in carriers[node]:
+            origin, so_far, weight = arriving[circuit.start[branch]]
+            parts.append(_Paths(origin, so_far + delay[branch], weight * gain[branch]))
+        before = arriving[node].weight.sum()
+        arriving[node] = _merge(parts, steps)
+        return float(arriving[node].weight.sum() - before)
+
+    # A group of several nodes is water that a booster pump recirculates.
+    groups = nx.condensation(graph)
+    for group in nx.topological_sort(groups):
+        members = groups.nodes[group]["members"]
+        gained = sum(map(update, members))
+        if len(members) > 1:
+            order = list(nx.dfs_preorder_nodes(graph.subgraph(members)))
+            while gained > _SETTLED:
+                gained = sum(map(update, order))
+    return arriving
+
+
+def _merge(parts: list[_Paths], steps: int) -> _Paths:
+    """Drop what arrives after the horizon, and merge near-equal delays."""
+    origin, delay, weight = (np.concatenate(part) for part in zip(*parts, strict=True))
+    matters = (delay < steps) & (weight > 0)
+    origin, delay, weight = origin[matters], delay[matters], weight[matters]
+    key = origin * steps * BINS_PER_STEP + (delay * BINS_PER_STEP).astype(np.int64)
+    _, first, group = np.unique(key, return_index=True, return_inverse=True)
+    total = np.bincount(group, weight)
+    return _Paths(origin[first], np.bincount(group, weight * delay) / total, total.astype(float))
