@@ -1,0 +1,51 @@
+"""The values that a dispatched unit takes where its cells are empty."""
+
+from math import inf
+
+PER_MW = ("min_p_mw", "max_q_mvar", "ramp_mw_per_h")
+"""Columns whose default is per MW of capacity."""
+
+_GEN: dict[str, float] = {
+    "min_p_mw": 0.0,
+    "max_q_mvar": 0.75,
+    "ramp_mw_per_h": inf,
+    "cost_per_mwh": 120.0,
+    "reserve_cost_per_mwh": 36.0,
+    "start_cost": 0.0,
+    "stop_cost": 0.0,
+    "no_load_cost_per_h": 0.0,
+    "min_up_h": 0.0,
+    "min_down_h": 0.0,
+    "initially_on": True,
+    "grid_forming": True,
+}
+
+DEFAULTS: dict[str, dict[str, float]] = {
+    "gen": _GEN,
+    "sgen": _GEN | {"cost_per_mwh": 0.0, "reserve_cost_per_mwh": 0.0},
+    "meg": _GEN
+    | {
+        "ramp_mw_per_h": 0.3,
+        "cost_per_mwh": 200.0,
+        "reserve_cost_per_mwh": 60.0,
+        "min_down_h": 1.0,
+        "initially_on": False,
+    },
+    "chp": _GEN
+    | {
+        "heat_per_power": 1.2,
+        "min_p_mw": 0.2,
+        "ramp_mw_per_h": 0.25,
+        "start_cost": 100.0,
+        "stop_cost": 50.0,
+        "no_load_cost_per_h": 5.0,
+        "min_up_h": 2.0,
+        "min_down_h": 3.0,
+    },
+    "heater": {
+        "efficiency": 0.98,
+        "ramp_mw_per_h": 0.3,
+        "cost_per_mwh": 0.0,
+        "reserve_cost_per_mwh": 30.0,
+    },
+}

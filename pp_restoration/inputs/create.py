@@ -1,0 +1,226 @@
+"""Add mobile generators, CHP units and electric heaters to a pandapower net.
+
+An option that is left out is stored as an empty cell. A study fills it with the default and says
+so in its assumptions.
+"""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral, Real
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from ..errors import Findings
+
+_FLAGS = ("initially_on", "grid_forming")
+_POSITIVE = ("max_p_mw", "ramp_mw_per_h", "heat_per_power", "efficiency")
+_UNLIMITED_RAMP = 1e9  # pandapower's JSON turns inf into an empty cell, which means the default
+
+
+def create_meg(
+    net: pp.pandapowerNet,
+    max_p_mw: float,
+    *,
+    min_p_mw: float | None = None,
+    max_q_mvar: float | None = None,
+    ramp_mw_per_h: float | None = None,
+    cost_per_mwh: float | None = None,
+    reserve_cost_per_mwh: float | None = None,
+    start_cost: float | None = None,
+    stop_cost: float | None = None,
+    no_load_cost_per_h: float | None = None,
+    min_up_h: float | None = None,
+    min_down_h: float | None = None,
+    initially_on: bool | None = None,
+    grid_forming: bool | None = None,
+    name: str | None = None,
+    in_service: bool = True,
+    index: int | None = None,
+) -> int:
+    """Add a mobile emergency generator to `net.meg` and return its index.
+
+    It has no bus: the plan chooses one, among those that `net.bus["meg_connectable"]` allows.
+    By default it is grid-forming and off at the start, has no minimum output, gives or takes
+    0.75 Mvar per MW of capacity, ramps 30 % of its capacity per hour, and costs 200 per MWh and
+    60 per MW of reserve band and hour.
+    """
+    values = {
+        "max_p_mw": max_p_mw,
+        "min_p_mw": min_p_mw,
+        "max_q_mvar": max_q_mvar,
+        "ramp_mw_per_h": ramp_mw_per_h,
+        "cost_per_mwh": cost_per_mwh,
+        "reserve_cost_per_mwh": reserve_cost_per_mwh,
+        "start_cost": start_cost,
+        "stop_cost": stop_cost,
+        "no_load_cost_per_h": no_load_cost_per_h,
+        "min_up_h": min_up_h,
+        "min_down_h": min_down_h,
+        "initially_on": initially_on,
+        "grid_forming": grid_forming,
+    }
+    _check(net, "meg", index, in_service, values)
+    megs = net.get("meg", pd.DataFrame())
+    if index is None:
+        index = int(megs.index.max()) + 1 if len(megs) else 0
+    row = pd.DataFrame({"name": [name], "in_service": [bool(in_service)]}, index=[index])
+    net["meg"] = pd.concat([megs, row]) if len(megs) else row
+    return _fill(net["meg"], index, values)
+
+
+def create_chp(
+    net: pp.pandapowerNet,
+    bus: int,
+    max_p_mw: float,
+    *,
+    heat_junction: int,
+    heat_per_power: float | None = None,
+    p_mw: float = 0.0,
+    min_p_mw: float | None = None,
+    max_q_mvar: float | None = None,
+    ramp_mw_per_h: float | None = None,
+    cost_per_mwh: float | None = None,
+    reserve_cost_per_mwh: float | None = None,
+    start_cost: float | None = None,
+    stop_cost: float | None = None,
+    no_load_cost_per_h: float | None = None,
+    min_up_h: float | None = None,
+    min_down_h: float | None = None,
+    initially_on: bool | None = None,
+    grid_forming: bool | None = None,
+    name: str | None = None,
+    in_service: bool = True,
+    index: int | None = None,
+) -> int:
+    """Add a combined heat and power unit to `net.sgen` and return its index.
+
+    `heat_junction` is the flow junction of the heat source that it feeds. `p_mw` is its output in
+    your own power flows; a plan chooses its own. By default it is grid-forming and running at the
+    start, gives 1.2 MW of heat per MW, has a minimum of 20 % and a ramp of 25 % per hour, stays
+    on for 2 h and off for 3 h, and costs 120 per MWh, 36 per MW of reserve band and hour, 100 per
+    start, 50 per stop and 5 per running hour.
+    """
+    values = {
+        "p_mw": p_mw,
+        "max_p_mw": max_p_mw,
+        "heat_junction": heat_junction,
+        "heat_per_power": heat_per_power,
+        "min_p_mw": min_p_mw,
+        "max_q_mvar": max_q_mvar,
+        "ramp_mw_per_h": ramp_mw_per_h,
+        "cost_per_mwh": cost_per_mwh,
+        "reserve_cost_per_mwh": reserve_cost_per_mwh,
+        "start_cost": start_cost,
+        "stop_cost": stop_cost,
+        "no_load_cost_per_h": no_load_cost_per_h,
+        "min_up_h": min_up_h,
+        "min_down_h": min_down_h,
+        "initially_on": initially_on,
+        "grid_forming": grid_forming,
+    }
+    _check(net, "sgen", index, in_service, values, bus)
+    row = pp.create_sgen(net, bus, p_mw, name=name, index=index, in_service=in_service, type="CHP")
+    return _fill(net.sgen, row, values)
+
+
+def create_electric_heater(
+    net: pp.pandapowerNet,
+    bus: int,
+    max_p_mw: float,
+    *,
+    heat_junction: int,
+    efficiency: float | None = None,
+    p_mw: float = 0.0,
+    ramp_mw_per_h: float | None = None,
+    cost_per_mwh: float | None = None,
+    reserve_cost_per_mwh: float | None = None,
+    name: str | None = None,
+    in_service: bool = True,
+    index: int | None = None,
+) -> int:
+    """Add an electric heater or a heat pump to `net.load` and return its index.
+
+    `heat_junction` is the flow junction of the heat source that it feeds, and `efficiency` its MW
+    of heat per MW taken (0.98 by default; a heat pump's is above 1). `p_mw` is its intake in your
+    own power flows; a plan chooses its own. By default it ramps 30 % of its capacity per hour and
+    costs 30 per MW of reserve band and hour.
+    """
+    values = {
+        "p_mw": p_mw,
+        "max_p_mw": max_p_mw,
+        "heat_junction": heat_junction,
+        "efficiency": efficiency,
+        "ramp_mw_per_h": ramp_mw_per_h,
+        "cost_per_mwh": cost_per_mwh,
+        "reserve_cost_per_mwh": reserve_cost_per_mwh,
+    }
+    _check(net, "load", index, in_service, values, bus)
+    row = pp.create_load(net, bus, p_mw, name=name, index=index, in_service=in_service)
+    return _fill(net.load, row, values)
+
+
+def _check(
+    net: pp.pandapowerNet,
+    table: str,
+    index: int | None,
+    in_service: bool,
+    values: Mapping[str, float | None],
+    bus: int | None = None,
+) -> None:
+    """Raise one error with everything that is wrong, before the net is touched."""
+    findings = Findings()
+    if not isinstance(net, pp.pandapowerNet):
+        findings.refuse("net", None, f"pass a pandapower net, not a {type(net).__name__}.")
+        findings.raise_problems()
+    faults = [_fault(column, value) for column, value in values.items()]
+    if not any(faults) and (values.get("min_p_mw") or 0) > (values["max_p_mw"] or 0):
+        faults.append("min_p_mw is above max_p_mw. Lower it.")
+    if not isinstance(in_service, bool | np.bool_):
+        faults.append(f"in_service must be True or False, not {in_service!r}.")
+    if table != "meg" and not (_is_index(bus) and bus in net.bus.index):
+        faults.append(f"bus {bus!r} is not in net.bus. Pass the index of a bus.")
+    if index is not None and not _is_index(index):
+        faults.append(f"index must be a whole number from 0, not {index!r}.")
+    elif table in net and index in net[table].index:
+        faults.append(f"index {index} is taken. Choose another, or leave it out.")
+    for fault in filter(None, faults):
+        findings.refuse(f"new {table}", None, fault)
+    findings.raise_problems()
+
+
+def _is_index(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0
+
+
+def _fault(column: str, value: object) -> str | None:
+    if column == "heat_junction":
+        wanted, good = "the index of a junction of the heat net", _is_index(value)
+    elif value is None and column not in ("max_p_mw", "p_mw"):
+        return None
+    elif column in _FLAGS:
+        wanted, good = "True or False", isinstance(value, bool | np.bool_)
+    else:
+        number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else -1.0
+        positive = column in _POSITIVE
+        wanted = "a finite number " + ("above 0" if positive else "from 0")
+        good = number > 0 if positive else number >= 0
+        good &= math.isfinite(number) or column == "ramp_mw_per_h"
+    return None if good else f"{column} must be {wanted}, not {value!r}."
+
+
+def _fill(table: pd.DataFrame, index: int, values: Mapping[str, float | None]) -> int:
+    for column, value in values.items():
+        if column in _FLAGS:
+            # A column of dtype bool would turn the empty cells of later rows into True.
+            table[column] = table[column].astype(object) if column in table else None
+            table.at[index, column] = None if value is None else bool(value)
+            continue
+        if column not in table:
+            table[column] = np.nan
+        elif table[column].dtype.kind in "iu":
+            table[column] = table[column].astype(float)
+        number = np.nan if value is None else float(value)
+        table.at[index, column] = _UNLIMITED_RAMP if math.isinf(number) else number
+    return int(index)
