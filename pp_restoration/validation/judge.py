@@ -1,0 +1,188 @@
+"""pandapower's verdict on one state of a working net."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandapower as pp
+from scipy.sparse.linalg import MatrixRankWarning
+
+from ..data import Bools, Complexes, Floats
+from ..writeback.power import SetPoints, WorkingNet
+
+VOLTAGE_TOLERANCE_PU = 0.001
+RATING_TOLERANCE = 0.005
+NO_POWER_MVA = 1e-6
+
+_RATED = ("line", "trafo", "trafo3w", "switch")
+_RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
+
+
+class Breach(NamedTuple):
+    """A limit that a state does not keep."""
+
+    kind: str
+    element_type: str
+    element: int | None
+    value: float
+    limit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """The AC result of one state. What was not computed is NaN."""
+
+    converged: bool
+    vm_pu: Floats  # [node]; NaN if dead, and at star points
+    output: Complexes  # [unit] MVA
+    max_loading_percent: float
+    losses_mw: float
+    violations: list[Breach]
+    notices: list[Breach]
+
+    @property
+    def vm_range(self) -> tuple[float, float]:
+        return float(np.fmin.reduce(self.vm_pu)), float(np.fmax.reduce(self.vm_pu))
+
+
+class Judge:
+    """Runs `runpp` on a working net and holds the results against the study's limits."""
+
+    def __init__(self, working: WorkingNet) -> None:
+        self._working, self._net, self._problem = working, working.net, working.problem
+        self._solved_topology: bytes | None = None
+        self._bus_rows = self._net.bus.index.get_indexer(self._problem.grid.bus)
+        self._permitted = {name: self._permitted_percent(name) for name in _RATED}
+
+    def _permitted_percent(self, name: str) -> Floats:
+        table = self._net[name]
+        if name == "switch" or "max_loading_percent" not in table:
+            return np.full(len(table), 100.0)
+        percent = table["max_loading_percent"].to_numpy(dtype=float, na_value=np.nan)
+        return np.where(percent > 0, percent, 100.0)
+
+    def verdict(self, points: SetPoints) -> Verdict:
+        """Judge the net's present switch states with these set points."""
+        self._working.set_points(points)
+        vm_pu = np.full(self._problem.grid.nodes, np.nan)
+        if not points.slack.any():
+            return Verdict(True, vm_pu, points.output, 0.0, 0.0, self._dead(points, vm_pu), [])
+        if not self._run():
+            failure = Breach("not_converged", "net", None, np.nan, np.nan)
+            return Verdict(False, vm_pu, points.output * np.nan, np.nan, np.nan, [failure], [])
+        is_bus = self._bus_rows >= 0
+        vm_pu[is_bus] = self._result("bus", "vm_pu")[self._bus_rows[is_bus]]
+        output = self._output(points)
+        loading = {name: self._result(name, "loading_percent") for name in _RATED}
+        violations = [
+            *self._dead(points, vm_pu),
+            *self._voltages(vm_pu),
+            *self._overloads(loading),
+            *self._unit_limits(points, output),
+        ]
+        highest = float(np.fmax.reduce(np.concatenate([[0.0], *loading.values()])))
+        notices = self._below_minimum(points, output)
+        return Verdict(True, vm_pu, output, highest, self._losses(), violations, notices)
+
+    def _run(self) -> bool:
+        """Solve the net. While only set points change, pandapower reuses its matrices."""
+        topology = self._topology()
+        reusable, self._solved_topology = topology == self._solved_topology, None
+        solved = (reusable and self._runpp(_RECYCLE)) or self._runpp(None)
+        if solved:
+            self._solved_topology = topology
+        return solved
+
+    def _runpp(self, recycle: dict[str, bool] | None) -> bool:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore", MatrixRankWarning)
+            try:
+                pp.runpp(self._net, numba=False, recycle=recycle)
+            except pp.LoadflowNotConverged:
+                return False
+        return bool(self._net.converged)
+
+    def _topology(self) -> bytes:
+        net, changing = self._net, ("line", "trafo", "gen", "sgen", "storage", "load", "ext_grid")
+        columns = [net.switch["closed"], net.gen["bus"], net.sgen["bus"]]
+        columns += [net[name]["in_service"] for name in changing]
+        return b"".join(column.to_numpy(dtype=np.int64).tobytes() for column in columns)
+
+    def _result(self, name: str, column: str) -> Floats:
+        if not len(self._net[name]):
+            return np.zeros(0)
+        return self._net[f"res_{name}"][column].to_numpy(dtype=float, copy=True)
+
+    def _losses(self) -> float:
+        parts = [self._result(name, "pl_mw") for name in ("line", "trafo", "trafo3w", "impedance")]
+        parts += [self._result("switch", "p_from_mw")[self._couplers()]]
+        parts += [self._result("switch", "p_to_mw")[self._couplers()]]
+        return float(np.nansum(np.concatenate(parts)))
+
+    def _couplers(self) -> Bools:
+        return self._net.switch["et"].to_numpy() == "b"
+
+    def _output(self, points: SetPoints) -> Complexes:
+        output = points.output.copy()
+        for unit in np.flatnonzero(points.slack):
+            name, index = self._working.units.slack_rows[int(unit)]
+            results = self._net[f"res_{name}"]
+            output[unit] = complex(results.at[index, "p_mw"], results.at[index, "q_mvar"])
+        return output
+
+    def _dead(self, points: SetPoints, vm_pu: Floats) -> list[Breach]:
+        """Power that is planned where there is no voltage."""
+        loads, units = self._problem.loads, self._problem.units
+        dead = np.isnan(vm_pu)
+        served, made = np.abs(points.consumed), np.abs(points.output)
+        cut_off = dead[np.maximum(points.node, 0)] | (points.node < 0)
+        return [
+            Breach("dead_load", *loads.ref[row], abs(points.consumed[row].real), 0.0)
+            for row in np.flatnonzero(dead[loads.node] & (served > NO_POWER_MVA))
+        ] + [
+            Breach("dead_unit", *units.ref[unit], points.output[unit].real, 0.0)
+            for unit in np.flatnonzero(cut_off & (made > NO_POWER_MVA))
+        ]
+
+    def _voltages(self, vm_pu: Floats) -> Iterator[Breach]:
+        grid = self._problem.grid
+        for kind, limit, side in (
+            ("undervoltage", grid.vm_min, -1),
+            ("overvoltage", grid.vm_max, 1),
+        ):
+            for node in np.flatnonzero(side * (vm_pu - limit) > VOLTAGE_TOLERANCE_PU):
+                yield Breach(kind, "bus", int(grid.bus[node]), vm_pu[node], limit[node])
+
+    def _overloads(self, loading: dict[str, Floats]) -> Iterator[Breach]:
+        for name, percent in loading.items():
+            limit, index = self._permitted[name], self._net[name].index
+            over = np.isfinite(percent) & (percent > limit * (1 + RATING_TOLERANCE))
+            for row in np.flatnonzero(over):
+                yield Breach("overload", name, int(index[row]), percent[row], limit[row])
+
+    def _unit_limits(self, points: SetPoints, output: Complexes) -> Iterator[Breach]:
+        """pandapower never holds a slack to its limits, so they are checked here."""
+        units = self._problem.units
+        capacity = units.p_max.max(axis=1)
+        for kind, value, limit, side in (
+            ("unit_overload", output.real, points.p_max, 1),
+            ("reverse_power", output.real, np.minimum(units.p_min, 0), -1),
+            ("reactive_power", output.imag, units.q_max, 1),
+            ("reactive_power", output.imag, units.q_min, -1),
+        ):
+            rating = capacity if kind == "unit_overload" else np.where(limit, abs(limit), capacity)
+            allowed = limit * points.running
+            excess = side * (value - allowed) - RATING_TOLERANCE * rating
+            for unit in np.flatnonzero(excess > NO_POWER_MVA):
+                yield Breach(kind, *units.ref[unit], value[unit], allowed[unit])
+
+    def _below_minimum(self, points: SetPoints, output: Complexes) -> list[Breach]:
+        units = self._problem.units
+        slack = RATING_TOLERANCE * units.p_max.max(axis=1)
+        low = points.running & (output.real >= -slack) & (output.real < units.p_min - slack)
+        return [
+            Breach("below_minimum", *units.ref[unit], output[unit].real, units.p_min[unit])
+            for unit in np.flatnonzero(low)
+        ]

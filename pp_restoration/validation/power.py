@@ -1,0 +1,148 @@
+"""AC validation of whole days, by pandapower's power flow."""
+
+import hashlib
+from collections.abc import Collection, Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from ..data import Bools, Dispatch, Floats, Problem, Ref
+from ..physics.acflow import components
+from ..writeback.power import SetPoints, WorkingNet
+from .judge import RATING_TOLERANCE, Breach, Judge, Verdict
+
+BREACH_COLUMNS = ["sample", "step", *Breach._fields]
+STEP_COLUMNS = [
+    "sample",
+    "step",
+    "converged",
+    "min_vm_pu",
+    "max_vm_pu",
+    "max_loading_percent",
+    "losses_mw",
+    "vm_error_pu",
+    "slack_error_mw",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class PowerCheck:
+    """What AC power flow makes of some dispatches.
+
+    `violations` and `notices` have a row per limit that is not kept at a step. `steps` has a row
+    per sample and step; its two errors are the largest gaps between the linear model and AC.
+    The voltages are those of the first dispatch, with a row per bus and a column per step.
+    """
+
+    violations: pd.DataFrame
+    notices: pd.DataFrame
+    steps: pd.DataFrame
+    vm_linear_pu: pd.DataFrame
+    vm_ac_pu: pd.DataFrame
+
+    @property
+    def ok(self) -> bool:
+        return self.violations.empty
+
+
+def check_power(
+    net: pp.pandapowerNet,
+    problem: Problem,
+    dispatches: Mapping[Any, Dispatch],
+    *,
+    damaged: Collection[Ref],
+) -> PowerCheck:
+    """Run `runpp` on every step of every dispatch. The keys of `dispatches` label the samples."""
+    days = _Days(WorkingNet(net, problem, damaged))
+    violations: list[tuple] = []
+    notices: list[tuple] = []
+    steps: list[tuple] = []
+    linear = ac = np.full((problem.grid.nodes, problem.steps), np.nan)
+    for position, (label, dispatch) in enumerate(dispatches.items()):
+        verdicts = days.verdicts(dispatch)
+        for step, verdict in enumerate(verdicts):
+            joined = days.joined_slacks(dispatch, step)
+            violations += [(label, step, *breach) for breach in (*verdict.violations, *joined)]
+            notices += [(label, step, *breach) for breach in verdict.notices]
+            steps.append(_summary(label, step, dispatch, verdict))
+        violations += [(label, step, *breach) for step, breach in _charge(problem, verdicts)]
+        if position == 0:
+            linear, ac = dispatch.vm_pu, np.column_stack([verdict.vm_pu for verdict in verdicts])
+    return PowerCheck(
+        violations=_breaches(violations),
+        notices=_breaches(notices),
+        steps=pd.DataFrame(steps, columns=STEP_COLUMNS),
+        vm_linear_pu=_by_bus(problem, linear),
+        vm_ac_pu=_by_bus(problem, ac),
+    )
+
+
+class _Days:
+    """Judges each distinct state once. Strikes leave many steps of a day as they were."""
+
+    def __init__(self, working: WorkingNet) -> None:
+        self._working, self._judge = working, Judge(working)
+        self._known: dict[bytes, Verdict] = {}
+
+    def verdicts(self, dispatch: Dispatch) -> list[Verdict]:
+        problem = self._working.problem
+        return [
+            self._verdict(dispatch.closed, struck, SetPoints.planned(problem, dispatch, step))
+            for step, struck in enumerate(dispatch.struck.T)
+        ]
+
+    def _verdict(self, closed: Bools, struck: Bools, points: SetPoints) -> Verdict:
+        digest = hashlib.blake2b()
+        for values in (closed, struck, *vars(points).values()):
+            digest.update((np.round(values + 0.0, 9) + 0.0).tobytes())
+        key = digest.digest()
+        if key not in self._known:
+            self._working.branches.write(closed, struck)
+            self._known[key] = self._judge.verdict(points)
+        return self._known[key]
+
+    def joined_slacks(self, dispatch: Dispatch, step: int) -> list[Breach]:
+        """Slacks that share an island, which `runpp` would solve without a word."""
+        problem, slacks = self._working.problem, np.flatnonzero(dispatch.slack[:, step])
+        if len(slacks) < 2:
+            return []
+        conducting = dispatch.closed & ~dispatch.struck[:, step]
+        island = components(problem.grid, conducting)[dispatch.unit_node[slacks]]
+        return [
+            Breach("joined_slacks", *problem.units.ref[unit], float(count), 1.0)
+            for unit, count in zip(slacks, np.bincount(island)[island], strict=True)
+            if count > 1
+        ]
+
+
+def _charge(problem: Problem, verdicts: list[Verdict]) -> Iterator[tuple[int, Breach]]:
+    """Storage that runs empty or over, as one that is a slack can when it covers the losses."""
+    units = problem.units
+    for unit in np.flatnonzero(units.of_kind("storage")):
+        least, initial, most = units.energy_mwh[unit]
+        given = np.cumsum([verdict.output[unit].real for verdict in verdicts]) * problem.step_h
+        content = initial - given
+        limit = np.clip(content, least, most)
+        for step in np.flatnonzero(np.abs(content - limit) > RATING_TOLERANCE * most):
+            yield int(step), Breach("stored_energy", *units.ref[unit], content[step], limit[step])
+
+
+def _summary(label: Hashable, step: int, dispatch: Dispatch, verdict: Verdict) -> tuple:
+    vm_error = np.fmax.reduce(np.abs(verdict.vm_pu - dispatch.vm_pu[:, step]))
+    slack_error = np.abs(verdict.output.real - dispatch.p_mw[:, step]).max(initial=0.0)
+    results = (*verdict.vm_range, verdict.max_loading_percent, verdict.losses_mw)
+    return (label, step, verdict.converged, *results, vm_error, slack_error)
+
+
+def _breaches(rows: list[tuple]) -> pd.DataFrame:
+    types = {"step": "int64", "element": "Int64", "value": float, "limit": float}
+    return pd.DataFrame(rows, columns=BREACH_COLUMNS).astype(types)
+
+
+def _by_bus(problem: Problem, vm_pu: Floats) -> pd.DataFrame:
+    bus = problem.grid.bus
+    frame = pd.DataFrame(vm_pu[bus >= 0], index=pd.Index(bus[bus >= 0], name="bus"))
+    return frame.rename_axis(columns="step")

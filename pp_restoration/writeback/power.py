@@ -1,0 +1,103 @@
+"""A copy of the user's power net in a planned state."""
+
+import copy
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from ..convert.columns import truth
+from ..convert.net_checks import BUS_COLUMNS
+from ..convert.transformers import with_tap_table_column
+from ..data import Bools, Complexes, Dispatch, Floats, Ints, Problem, Ref
+from .power_branches import BranchWriter, remove_damage
+from .power_loads import LoadWriter
+from .power_units import UnitWriter
+
+
+@dataclass(frozen=True, eq=False)
+class SetPoints:
+    """What the loads and units do at one moment."""
+
+    consumed: Complexes  # [load] MVA
+    node: Ints  # [unit]
+    running: Bools
+    slack: Bools
+    output: Complexes  # MVA; a heater's intake
+    vm_pu: Floats  # only a slack's counts
+    p_max: Floats
+
+    @classmethod
+    def planned(cls, problem: Problem, dispatch: Dispatch, step: int) -> Self:
+        loads, node = problem.loads, dispatch.unit_node
+        slack = dispatch.slack[:, step]
+        return cls(
+            consumed=(loads.p_mw[:, step] + 1j * loads.q_mvar[:, step]) * dispatch.share[:, step],
+            node=node,
+            running=dispatch.running[:, step],
+            slack=slack,
+            output=dispatch.p_mw[:, step] + 1j * dispatch.q_mvar[:, step],
+            vm_pu=np.where(slack, dispatch.vm_pu[np.maximum(node, 0), step], 1.0),
+            p_max=problem.units.p_max[:, step],
+        )
+
+
+class WorkingNet:
+    """One copy of a net, with its damage removed, that can be put into state after state."""
+
+    def __init__(self, net: pp.pandapowerNet, problem: Problem, damaged: Collection[Ref]) -> None:
+        self.net, self.problem = _plain_copy(net), problem
+        self.isolated = remove_damage(self.net, damaged)
+        self.branches = BranchWriter(self.net, problem.grid, damaged)
+        self.units = UnitWriter(self.net, problem.grid, problem.units)
+        self._loads = LoadWriter(self.net, problem.loads)
+
+    def set_points(self, points: SetPoints) -> None:
+        self._loads.write(points.consumed)
+        self.units.write(points.node, points.slack, points.output, points.vm_pu)
+
+
+def write_power(
+    net: pp.pandapowerNet,
+    problem: Problem,
+    dispatch: Dispatch,
+    step: int,
+    *,
+    damaged: Collection[Ref],
+) -> pp.pandapowerNet:
+    """A copy of `net` at one step. A plain `runpp` solves it, provided that an island is live."""
+    working = WorkingNet(net, problem, damaged)
+    working.branches.write(dispatch.closed, dispatch.struck[:, step])
+    working.set_points(SetPoints.planned(problem, dispatch, step))
+    working.units.drop_idle_stand_ins()
+    return working.net
+
+
+def _plain_copy(original: pp.pandapowerNet) -> pp.pandapowerNet:
+    """A copy without results, and without settings that would change what `runpp` does."""
+    net = copy.deepcopy(original)
+    for name, table in list(net.items()):
+        if name.startswith("res_") and isinstance(table, pd.DataFrame):
+            net[name] = table.iloc[:0].copy()
+    net["converged"] = net["OPF_converged"] = False
+    net["_ppc"] = None
+    for name in ("bus", *BUS_COLUMNS):
+        if name != "switch":
+            net[name]["in_service"] = truth(net[name], "in_service") != 0
+    for name in ("trafo", "trafo3w"):
+        net[name] = with_tap_table_column(net[name])
+    net.controller["in_service"] = False
+    net["user_pf_options"] = {"calculate_voltage_angles": False} if _lacks_reactance(net) else {}
+    return net
+
+
+def _lacks_reactance(net: pp.pandapowerNet) -> bool:
+    """Whether the DC power flow, from which `runpp` starts its angles, would divide by zero."""
+    return bool(
+        (net.line["x_ohm_per_km"] == 0).any()
+        or (net.impedance["xft_pu"] == 0).any()
+        or (net.trafo["vk_percent"] == net.trafo["vkr_percent"]).any()
+    )
