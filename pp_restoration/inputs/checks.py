@@ -85,7 +85,7 @@ def find_elements(
     for label in _distinct(labels):
         rows = {int(label)} & indices if is_whole(label) else set()
         if isinstance(label, str):
-            rows = set(exact.get(label.strip()) or loose.get(_loosely(label), ()))
+            rows = set(exact.get(label.strip()) or loose.get(_loosely(label), set()))
             if label.strip().isdecimal() and len(label) < 20:
                 rows |= {int(label)} & indices
         elif rows and exact.get(str(int(label)), rows) != rows:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import Findings, listed
+from ..errors import Findings
 from .checks import find_elements, has_table, is_collection
 from .controllers import controller_series
+from .timeaxis import spacing_fault
 
 Key = tuple[str, str]
 
@@ -142,7 +143,7 @@ def _fits_horizon(
         text = f"has {len(index)} rows for {steps} steps; give a row per step, or lower steps"
         findings.refuse(where, None, text)
         return False
-    if fault := _spacing_fault(index[: max(steps, 2)], step_h):
+    if fault := spacing_fault(index[: max(steps, 2)], step_h):
         findings.refuse(where, None, fault)
         return False
     if len(index) > steps:
@@ -152,42 +153,7 @@ def _fits_horizon(
             f"the first {steps} of its {len(index)} rows ({index[0]} to {index[steps - 1]}) are "
             f"used, as steps of {step_h:g} h; slice the series to choose another window",
         )
+    elif pd.api.types.is_numeric_dtype(index) and list(index) != list(range(steps)):
+        text = f"its rows {index[0]} to {index[-1]} are taken as steps 0 to {steps - 1}"
+        findings.assume(where, None, f"{text}, of {step_h:g} h each")
     return True
-
-
-def _spacing_fault(index: pd.Index, step_h: float) -> str | None:
-    times = _as_times(index)
-    if times is not None:
-        hours = np.asarray((times[1:] - times[:-1]) / pd.Timedelta(hours=1), dtype=float)
-        wrong = np.flatnonzero(~np.isclose(hours, step_h, rtol=0, atol=1 / 3600))
-        if len(wrong) == 0:
-            return None
-        at = wrong[0]
-        return (
-            f"{index[at]} and {index[at + 1]} lie {hours[at]:g} h apart, but step_h is "
-            f"{step_h:g}; sort and resample the series, or change step_h"
-        )
-    if pd.api.types.is_numeric_dtype(index) and len(index) > 1:
-        gaps = np.diff(index.to_numpy(dtype=float, na_value=np.nan))
-        if not (gaps[0] > 0 and np.allclose(gaps, gaps[0])):
-            return f"its rows ({listed(index)}) do not rise evenly; sort them and fill any gap"
-    return None
-
-
-def _as_times(index: pd.Index) -> pd.Index | None:
-    """The index as points in time, if that is what it holds."""
-    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        return index
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    if index.dtype.kind != "O" or isinstance(index, pd.MultiIndex):
-        return None
-    text = index.astype(str)
-    if text.str.fullmatch(r"\d\d?:\d\d(:\d\d)?").all():
-        clock = pd.to_timedelta([t if t.count(":") == 2 else f"{t}:00" for t in text])
-        midnights = np.cumsum(np.r_[False, clock[1:] < clock[:-1]])
-        return clock + pd.to_timedelta(midnights, unit="D")
-    for start, form in ((r"\d{4}-\d\d-\d\d", "ISO8601"), (r"\d\d\.\d\d\.\d{4} ", "%d.%m.%Y %H:%M")):
-        if text.str.match(start).all():
-            return pd.to_datetime(text, format=form, utc=True, errors="coerce")
-    return None

@@ -101,10 +101,9 @@ class Study:
         self._profiles = power_profiles | heat_profiles
         self._problem = self._convert(power_profiles, heat_profiles, findings)
         self._given_profiles = deepcopy(dict(profiles or {}))
-        self._assumptions = tuple(findings.assumptions)
-        self._warnings = tuple(findings.warnings)
-        for warning in self._warnings:
-            _log.warning("%s", warning)
+        self._assumptions: tuple[str, ...] = ()
+        self._warnings: tuple[str, ...] = ()
+        self._add_notes(findings)
 
     @property
     def net(self) -> Any:
@@ -173,7 +172,7 @@ class Study:
 
     def replace(self, **changes: Any) -> "Study":
         """A new study with some arguments changed, such as `damaged` or `strikes`."""
-        arguments = vars(self._settings) | {
+        arguments: dict[str, Any] = vars(self._settings) | {
             "net": self._net,
             "heat_net": None if is_multinet(changes.get("net")) else self._heat_net,
             "strikes": self._strikes,
@@ -202,10 +201,16 @@ class Study:
         findings.raise_problems()
         return branch_strikes(checked, self._problem.grid, findings)
 
+    def _add_notes(self, findings: Findings) -> None:
+        self._assumptions += tuple(findings.assumptions)
+        self._warnings += tuple(findings.warnings)
+        for warning in findings.warnings:
+            _log.warning("%s", warning)
+
     def _convert(self, power: Profiles, heat_profiles: Profiles, findings: Findings) -> Problem:
         settings = self._settings
         heat, sources = self._convert_heat(heat_profiles, findings)
-        with _collecting(findings):
+        with _apart(findings) as own:
             grid, loads, units = convert_power(
                 self._net,
                 steps=self.steps,
@@ -217,7 +222,7 @@ class Study:
                 curtail_price=settings.curtail_cost_per_mwh,
                 vm_limits=settings.vm_limits_pu,
                 heat_sources=sources,
-                findings=findings,
+                findings=own,
             )
         findings.raise_problems()
         samples: tuple[Strike, ...] = ((),)
@@ -234,7 +239,7 @@ class Study:
         if self._heat_net is None:
             return None, None
         coupled = _coupled_junctions(self._net)
-        with _collecting(findings):
+        with _apart(findings) as own:
             return convert_heat(
                 self._heat_net,
                 steps=self.steps,
@@ -243,19 +248,23 @@ class Study:
                 coupled=coupled,
                 shed_prices=self._settings.shed_cost_per_mwh,
                 pipe_storage=self._settings.pipe_storage,
-                findings=findings,
+                findings=own,
             )
         # The heat net was refused. Stand-in rows let the power net be checked all the same.
         return None, dict.fromkeys(coupled, 0)
 
 
 @contextmanager
-def _collecting(findings: Findings) -> Iterator[None]:
-    """Turn an InputError into findings, so that later checks still run."""
+def _apart(findings: Findings) -> Iterator[Findings]:
+    """Findings of one converter, so that it is stopped only by its own problems."""
+    own = Findings()
     try:
-        yield
+        yield own
     except InputError as error:
-        findings.problems += [text for text in error.problems if text not in findings.problems]
+        own.problems += error.problems
+    findings.problems += dict.fromkeys(own.problems)
+    findings.assumptions += own.assumptions
+    findings.warnings += own.warnings
 
 
 def _own_nets(net: Any, heat_net: Any, findings: Findings) -> tuple[Any, Any]:

@@ -1,0 +1,112 @@
+"""pandapower and pandapipes nets from files, without running code that a file names."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandapipes
+import pandapower
+import pandas as pd
+from pandapower.io_utils import from_dict_of_dfs
+
+from ..convert.multinet import is_multinet
+from ..errors import InputError
+from ..inputs.limits import MAX_FILE_BYTES
+from .allowed import check_allowed
+from .source import FilePath, decode, is_workbook, parse_json, read_bytes
+
+_LIBRARIES = {"pandapowerNet": pandapower, "pandapipesNet": pandapipes, "MultiNet": pandapipes}
+_GEODATA = ("bus_geodata", "line_geodata")
+
+
+def read_net(path: FilePath) -> Any:
+    """A net or multinet from JSON, or a pandapower net from xlsx."""
+    data = read_bytes(path, MAX_FILE_BYTES)
+    if is_workbook(data, path, MAX_FILE_BYTES):
+        return _from_workbook(data, path)
+    return _from_json(decode(data, path, "utf-8"), path)
+
+
+def update_format(net: Any) -> Any:
+    """Bring a net that an older release saved up to the installed one, in place."""
+    if is_multinet(net):
+        for member in net["nets"].values():
+            update_format(member)
+    elif isinstance(net, pandapipes.pandapipesNet):
+        pandapipes.convert_format(net)
+    else:
+        pandapower.convert_format(net)
+    return net
+
+
+def _from_json(text: str, path: FilePath) -> Any:
+    plain = parse_json(text, path)
+    library = _LIBRARIES.get(str(plain.get("_class"))) if isinstance(plain, dict) else None
+    if library is None:
+        raise InputError(
+            f"{path}: holds no net, or one from before pandapower 2; save it with the to_json "
+            "of pandapower or pandapipes"
+        )
+    content = plain.get("_object")
+    version = content.get("version") if isinstance(content, dict) else None
+    with _loading(path, library, version):
+        check_allowed(plain, str(path))
+        return _checked(update_format(library.from_json_string(text)))
+
+
+def _from_workbook(data: bytes, path: FilePath) -> Any:
+    with _loading(path, pandapower, None):
+        sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="openpyxl")
+    if "bus" not in sheets or "parameters" not in sheets:
+        raise InputError(f"{path}: holds no net; save it with pandapower.to_excel")
+    version = next(iter(sheets["parameters"].get("version", ())), None)
+    with _loading(path, pandapower, version):
+        for title, sheet in sheets.items():
+            check_allowed(sheet.to_numpy().tolist(), f"{path}, sheet {title}")
+        geodata = {title: _points(sheets.pop(title)) for title in _GEODATA if title in sheets}
+        net = from_dict_of_dfs(sheets)
+        net.update(geodata)
+        return _checked(update_format(net))
+
+
+def _points(sheet: pd.DataFrame) -> pd.DataFrame:
+    """A geodata sheet of pandapower 2, which has a column for each coordinate, as its table."""
+    coordinates = sheet.filter(regex=r"^[xy]\d+$").to_numpy(dtype=float)
+    paths = [row[~np.isnan(row)].reshape(-1, 2).tolist() or None for row in coordinates]
+    return sheet.filter(["x", "y"]).assign(coords=pd.Series(paths, sheet.index, dtype=object))
+
+
+def _checked(net: Any) -> Any:
+    """pandapower's loader leaves a table that it cannot read as a dict, and says nothing."""
+    for name, value in net.items():
+        if isinstance(value, dict) and ("_module" in value or "orient" in value):
+            raise ValueError(f"the table {name} cannot be read")
+    return net
+
+
+@contextmanager
+def _loading(path: FilePath, library: Any, version: Any) -> Iterator[None]:
+    """Turn any failure into an InputError that names both versions."""
+    name = library.__name__
+    saved = f"{name} {version}" if version else f"an unknown version of {name}"
+    versions = f"it was saved by {saved}, and {library.__version__} is installed"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError as error:
+        if _release(version) in ([], _release(library.__version__)):
+            raise
+        raise InputError(f"{error} ({versions})") from None
+    except Exception as error:  # the loaders raise whatever a damaged table happens to cause
+        raise InputError(
+            f"{path}: cannot be loaded ({type(error).__name__}: {error}); {versions}. "
+            "Save it again as JSON, if possible with the installed version"
+        ) from error
+
+
+def _release(version: Any) -> list[str]:
+    return re.findall(r"\d+", str(version))[:2]

@@ -1,0 +1,140 @@
+"""Strike tables from CSV and xlsx."""
+
+import logging
+import re
+from typing import Any
+
+import pandas as pd
+
+from ..errors import Findings, InputError, listed
+from ..inputs.strikes import STRIKEABLE, Row, strike_table
+from .source import FilePath
+from .tables import Cell, Table, key, read_table, whole
+
+_log = logging.getLogger(__name__)
+
+_HEADINGS = {
+    "sample": "sample",
+    "elementtype": "element_type",
+    "element": "element",
+    "line": "element",
+    "elementname": "element",
+    "linename": "element",
+    "step": "step",
+}
+_NOTHING = {"na", "nan", "null", "none", "-", "\u2013", "\u2014"}
+
+
+def read_strikes(
+    path: FilePath, *, sheet: str | None = None, encoding: str | None = None
+) -> pd.DataFrame:
+    """Read a strike table with the columns sample, element_type, element and step.
+
+    An element is an index or a name; Study looks names up in its net. A column `line` can stand
+    for both element_type and element.
+
+    Args:
+        path: A CSV or xlsx file.
+        sheet: The sheet, if a workbook holds several strike tables.
+        encoding: The code page of a CSV file that is neither Unicode nor Windows-1252.
+    """
+    wanted = "the headings sample, element_type, element and step"
+    table = read_table(path, _find_header, wanted, sheet=sheet, encoding=encoding)
+    columns = _columns(table, path)
+    named = table.keys[columns["element"]].endswith("name")
+    findings = Findings()
+    faults: dict[str, list[int]] = {}
+    rows = []
+    for number, cells in table.lines:
+        given = {name: cells[position] for name, position in columns.items()}
+        try:
+            rows.append(_row(given, named))
+        except InputError as error:
+            faults.setdefault(str(error), []).append(number)
+    for fault, numbers in list(faults.items())[:20]:
+        findings.refuse(f"{path}, line", numbers, fault)
+    _check_quiet_days(rows, path, findings)
+    samples = _sample_labels([row[0] for row in rows], path, findings)
+    findings.raise_problems()
+    return strike_table((sample, *row[1:]) for sample, row in zip(samples, rows, strict=True))
+
+
+def _find_header(rows: list[list[str]]) -> int | None:
+    known = [len({_HEADINGS[name] for name in keys if name in _HEADINGS}) for keys in rows]
+    return known.index(max(known)) if max(known, default=0) >= 2 else None
+
+
+def _columns(table: Table, path: FilePath) -> dict[str, int]:
+    """The position of each column. Beside an element's index, its name is only a remark."""
+    indexed = {"element", "line"} & set(table.keys)
+    columns: dict[str, int] = {}
+    unused = []
+    for position, heading in enumerate(table.keys):
+        name = None if indexed and heading.endswith("name") else _HEADINGS.get(heading)
+        if name is None:
+            unused.append(table.header[position] or "without a heading")
+        elif columns.setdefault(name, position) != position:
+            raise InputError(f"{path}: two columns give the {name}; keep one")
+    needed = ["sample", "element", "step"]
+    if not any(heading in ("line", "linename") for heading in table.keys):
+        needed.append("element_type")
+    if missing := [name for name in needed if name not in columns]:
+        raise InputError(f"{path}: there is no column {listed(missing)}; add it to the header")
+    if unused:
+        _log.warning("%s: the column %s is not used", path, listed(unused))
+    return columns
+
+
+def _row(given: dict[str, Cell], named: bool) -> Row:
+    sample = given.pop("sample")
+    if sample is None:
+        raise InputError("the sample is empty; give every row the label of its sample")
+    if all(cell is None or key(cell) in _NOTHING for cell in given.values()):
+        return sample, None, None, None
+    if any(cell is None for cell in given.values()):
+        raise InputError(f"fill in {listed(given)}, or none of them for a day without failures")
+    kind = key(given.get("element_type", "line"))
+    if kind not in STRIKEABLE:
+        raise InputError(f"element_type is {given['element_type']!r}; give line or trafo")
+    return sample, kind, _element(given["element"], named), _step(given["step"])
+
+
+def _element(cell: Cell, named: bool) -> int | str:
+    index = whole(cell)
+    if isinstance(cell, str) and (named or index is None):
+        return cell
+    if index is None:
+        raise InputError(f"the element is {cell}; give an index, or format the name as text")
+    return str(index) if named else index
+
+
+def _step(cell: Cell) -> int:
+    step = whole(re.sub(r"^0+(?=[0-9])", "", cell) if isinstance(cell, str) else cell)
+    if step is None:
+        raise InputError(f"the step is {str(cell)!r}; give a whole number, counted from 0")
+    return step
+
+
+def _check_quiet_days(rows: list[Row], path: FilePath, findings: Findings) -> None:
+    """A note under the table looks like a day without failures, but for its label."""
+    worded = [repr(row[0]) for row in rows if row[1] is None and whole(row[0]) is None]
+    struck = [row[0] for row in rows if row[1] is not None]
+    if struck and all(whole(sample) is not None for sample in struck):
+        text = "may be a note or a day without failures; remove the row, or number it like the rest"
+        findings.refuse(f"{path}, sample", worded, text)
+    elif worded:
+        _log.warning("%s, sample %s: read as a day without failures", path, listed(worded))
+
+
+def _sample_labels(cells: list[Cell], path: FilePath, findings: Findings) -> list[Any]:
+    numbers = [whole(cell) for cell in cells]
+    if None not in numbers:
+        return numbers
+    labels = [str(cell) for cell in cells]
+    spellings: dict[Any, set[str]] = {}
+    for label, number in zip(labels, numbers, strict=True):
+        loose = " ".join(label.casefold().split()).lstrip("0")
+        spellings.setdefault(loose if number is None else str(number).lstrip("0"), set()).add(label)
+    alike = [" and ".join(map(repr, sorted(same))) for same in spellings.values() if len(same) > 1]
+    findings.refuse(f"{path}, sample", alike, "may be one sample or two; spell each in one way")
+    return labels

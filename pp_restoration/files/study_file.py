@@ -1,0 +1,129 @@
+"""A whole study from a TOML file."""
+
+import tomllib
+from collections.abc import Collection
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..convert.multinet import is_multinet, split_multinet
+from ..errors import Findings, InputError
+from ..inputs.checks import is_whole, require_net
+from ..inputs.forecast import forecast_strikes
+from ..inputs.limits import MAX_TABLE_BYTES
+from ..inputs.sampling import sample_strikes
+from ..inputs.settings import Settings
+from ..inputs.study import Study
+from .net_file import read_net
+from .sections import Section
+from .source import FilePath, decode, read_bytes
+from .strike_file import read_strikes
+from .study_edits import UNITS, edit_nets, read_profiles
+
+SOLVE_KEYS = (
+    *("method", "confidence", "radius_h", "max_failures", "max_outage_h", "gap", "time_limit_s"),
+    *("solver", "algorithm", "seed", "meg_buses", "reconfigure", "parallel_megs", "ac_margins"),
+)
+_SETTINGS = tuple(field.name for field in fields(Settings))
+_KEYS = ("net", "heat_net", *_SETTINGS, "strikes", "profile", "set", *UNITS, "solve")
+
+
+def read_study(path: FilePath) -> Study:
+    """Read a study file. Its paths are relative to itself.
+
+    Its [solve] table is for the command line; in Python, pass those options to `solve`.
+
+    Raises:
+        InputError: With every problem that was found.
+    """
+    return read_study_and_options(path)[0]
+
+
+def read_study_and_options(path: FilePath) -> tuple[Study, dict[str, Any]]:
+    """The study, and its [solve] table."""
+    findings = Findings()
+    top = Section(_parse(path), "", Path(path), findings)
+    top.check_keys(_KEYS, ["net"])
+    solve = top.table("solve")
+    solve.check_keys(SOLVE_KEYS)
+    nets = _nets(top)
+    edit_nets(top, nets)
+    settings = top.pick(*_SETTINGS)
+    if "shed_cost_per_mwh" in top:
+        settings["shed_cost_per_mwh"] = _numbered(settings["shed_cost_per_mwh"])
+    strikes = _strikes(top, nets[0]) if "strikes" in top else None
+    profiles = read_profiles(top, nets)
+    with top.collecting():
+        study = Study(*nets, strikes=strikes, profiles=profiles, **settings)
+    findings.raise_problems()
+    study._add_notes(findings)
+    return study, solve.values
+
+
+def _parse(path: FilePath) -> dict[str, Any]:
+    text = decode(read_bytes(path, MAX_TABLE_BYTES), path, "utf-8")
+    try:
+        return tomllib.loads("\n".join(text.replace("\r\n", "\n").split("\r")))
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: is not valid TOML: {error}. Put text in straight quotation marks, write "
+            "numbers with a decimal point, and paths with forward slashes"
+        ) from error
+
+
+def _nets(top: Section) -> tuple[Any, Any]:
+    """Raises if a net cannot be had, since every further check depends on both."""
+    nets: dict[str, Any] = {}
+    for key in top.pick("net", "heat_net"):
+        with top.collecting():
+            nets[key] = read_net(top.path(key))
+    if "net" in nets and len(nets) == len(top.pick("net", "heat_net")):
+        with top.collecting():
+            return _power_and_heat(nets["net"], nets.get("heat_net"), top.findings)
+    raise InputError(*top.findings.problems)
+
+
+def _power_and_heat(net: Any, heat_net: Any, findings: Findings) -> tuple[Any, Any]:
+    if is_multinet(net) and heat_net is None:
+        return split_multinet(net, findings)
+    require_net(net, "net", "bus", "pandapower")
+    return net, heat_net
+
+
+def _numbered(table: Any) -> Any:
+    """TOML keys are text. Those that are whole numbers become numbers."""
+    if not isinstance(table, dict):
+        return table
+    return {int(key) if key.isdecimal() else key: value for key, value in table.items()}
+
+
+def _strikes(top: Section, net: Any) -> pd.DataFrame | None:
+    section = top.table("strikes")
+    sources = section.pick("file", "sample", "forecast")
+    known: Collection[str] = ("file", "sheet", "encoding") if "file" in sources else sources
+    if len(sources) != 1:
+        section.refuse("give exactly one of file, [strikes.sample] and [strikes.forecast]")
+    elif section.check_keys(known):
+        if "sample" in section:
+            return _sampled(section.table("sample"), net, top.values.get("steps", 24))
+        if "forecast" in section:
+            return _forecast(section.table("forecast"), net, top)
+        with section.collecting():
+            return read_strikes(section.path("file"), **section.pick("sheet", "encoding"))
+    return None
+
+
+def _sampled(section: Section, net: Any, steps: Any) -> pd.DataFrame | None:
+    if "line_weights" in section:
+        section.values["line_weights"] = _numbered(section.values["line_weights"])
+    return section.call(sample_strikes, net=net, steps=steps)
+
+
+def _forecast(section: Section, net: Any, top: Section) -> pd.DataFrame | None:
+    wind, steps = section.values.get("wind_m_per_s"), top.values.get("steps", 24)
+    if isinstance(wind, list) and is_whole(steps) and len(wind) != steps:
+        section.refuse(f"wind_m_per_s has {len(wind)} speeds for {steps} steps; give one per step")
+        return None
+    return section.call(forecast_strikes, net=net, step_h=top.values.get("step_h", 1.0))
