@@ -74,6 +74,12 @@ def test_bad_series_are_refused(values, message):
         Study(feeder(), steps=3, profiles={"load.p_mw": values})
 
 
+def test_a_limit_takes_a_profile_without_its_column():
+    profiles = {"ext_grid.max_p_mw": pd.Series(SERIES)}
+    units = Study(feeder(), steps=3, live_grids=[0], profiles=profiles)._problem.units
+    assert units.p_max[units.ref.index(("ext_grid", 0))].tolist() == SERIES
+
+
 def controlled():
     net = feeder()
     source = DFData(pd.DataFrame({"a": SERIES, "b": [1.0, 2.0, 3.0]}))

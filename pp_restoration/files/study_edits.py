@@ -1,14 +1,15 @@
 """What a study file adds to its nets: units, column values and profiles."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import Findings, InputError, listed
-from ..inputs.checks import check_whole, find_elements, has_table, is_number
+from ..inputs.checks import check_whole, find_column, find_elements, is_number
 from ..inputs.create import create_chp, create_electric_heater, create_meg
+from ..inputs.profiles import OPTIONAL_SERIES
 from .profile_file import read_series
 from .sections import Section
 
@@ -25,7 +26,10 @@ _NUMBERS = (
     *("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "ramp_mw_per_h", "min_up_h"),
     *("min_down_h", "cost_per_mwh", "reserve_cost_per_mwh", "start_cost", "stop_cost"),
     *("no_load_cost_per_h", "heat_junction", "heat_per_power", "efficiency"),
-    *("max_heat_mw", "max_t_k", "min_return_t_k"),
+)
+_HEAT_NUMBERS = (
+    *("priority", "shed_cost_per_mwh", "cost_per_mwh", "qext_w", "max_heat_mw"),
+    *("max_t_k", "min_return_t_k"),
 )
 _READING = ("sheet", "encoding", "decimal")
 
@@ -52,16 +56,15 @@ def read_profiles(top: Section, nets: tuple[Any, Any]) -> dict[tuple[str, str], 
     return profiles
 
 
-def _locate(name: Any, nets: tuple[Any, Any], new: tuple[str, ...] = ()) -> tuple[Any, str, str]:
+def _locate(
+    name: Any, nets: tuple[Any, Any], optional: Sequence[Collection[str]]
+) -> tuple[Any, str, str]:
     """The net, table and column of "load.p_mw"."""
     table, _, column = str(name).partition(".")
-    owners = [net for net in nets if has_table(net, table)]
-    for net in owners:
-        if column in net[table]:
-            return net, table, column
-    if owners and column in new:
-        return owners[0], table, column
-    raise InputError(f'the nets have no column {name!r}; give one such as "load.p_mw"')
+    side = find_column(nets, table, column, optional)
+    if side is None:
+        raise InputError(f'the nets have no column {name!r}; give one such as "load.p_mw"')
+    return nets[side], table, column
 
 
 def _chosen(section: Section, net: Any, table: str) -> pd.Index:
@@ -78,12 +81,12 @@ def _chosen(section: Section, net: Any, table: str) -> pd.Index:
 
 
 def _set_column(section: Section, nets: tuple[Any, Any]) -> None:
-    net, name, column = _locate(section.values["column"], nets, _FLAGS + _NUMBERS)
+    net, name, column = _locate(section.values["column"], nets, (_FLAGS + _NUMBERS, _HEAT_NUMBERS))
     table, value = net[name], section.values["value"]
     held = table[column].dtype.kind if column in table else ""
     if column in _FLAGS or held == "b":
         wanted, fits = "true or false", isinstance(value, bool)
-    elif column in _NUMBERS or held != "O":
+    elif column in _NUMBERS + _HEAT_NUMBERS or held != "O":
         wanted, fits = "a number", is_number(value)
     else:
         wanted, fits = "a single value", isinstance(value, str | bool | int | float)
@@ -104,12 +107,12 @@ def _add_profile(
     check_whole(findings, "first_row", first, 0, len(series) - 1)
     findings.raise_problems()
     series = series.iloc[int(first) :]
-    names = section.values["column"]
-    if "factor" not in section and (isinstance(names, list) or "elements" in section):
+    names, scaled = section.values["column"], "factor" in section
+    if not scaled and (isinstance(names, list) or "elements" in section):
         raise InputError("elements and a list of columns go with factor; add it, or drop them")
     for name in names if isinstance(names, list) else [names]:
-        net, table, column = _locate(name, nets)
-        frame = _scaled(section, series, net, table, column) if "factor" in section else series
+        net, table, column = _locate(name, nets, ((), ()) if scaled else OPTIONAL_SERIES)
+        frame = _scaled(section, series, net, table, column) if scaled else series
         profiles[table, column] = _joined(profiles.get((table, column)), frame)
 
 

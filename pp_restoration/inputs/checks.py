@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -64,6 +64,16 @@ def has_table(net: Any, table: Any) -> bool:
         and not table.startswith(("res_", "_"))
         and isinstance(net.get(table), pd.DataFrame)
     )
+
+
+def find_column(
+    nets: Sequence[Any], table: str, column: str, optional: Sequence[Collection[str]]
+) -> int | None:
+    """The position of the net whose table has the column, or may have it as an optional one."""
+    for position, (net, extra) in enumerate(zip(nets, optional, strict=True)):
+        if has_table(net, table) and (column in net[table] or column in extra):
+            return position
+    return None
 
 
 def require_net(net: Any, argument: str, table: str, library: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import Findings
-from .checks import find_elements, has_table, is_collection
+from .checks import find_column, find_elements, is_collection
 from .controllers import controller_series
 from .timeaxis import spacing_fault
 
@@ -15,6 +15,9 @@ Key = tuple[str, str]
 
 Profiles = dict[Key, pd.DataFrame]
 """For a table and column, the values that replace it: a row per step, a column per element."""
+
+OPTIONAL_SERIES = (("max_p_mw",), ("qext_w", "max_heat_mw"))
+"""Columns of the power net and of the heat net that take a profile even if a table lacks them."""
 
 _FORM = 'a dict such as {"load.p_mw": DataFrame}, with a row per step and a column per element'
 
@@ -27,8 +30,10 @@ def normalise_profiles(
     sides: tuple[Profiles, Profiles] = ({}, {})
     for key, values in _entries(given, findings):
         where = f"profile {'.'.join(key)}"
-        side = _owner(key, nets, where, findings)
+        side = find_column(nets, *key, OPTIONAL_SERIES)
         if side is None:
+            text = f"the study has no table {key[0]!r} with a column {key[1]!r}; check the spelling"
+            findings.refuse(where, None, text)
             continue
         frame = _normalise(values, nets[side], key, steps, step_h, where, findings)
         if frame is not None:
@@ -50,16 +55,6 @@ def _entries(given: Any, findings: Findings) -> Iterator[tuple[Key, Any]]:
             findings.refuse("profiles", None, f"{key!r} names no table and column; give {_FORM}")
         elif not (isinstance(values, pd.DataFrame) and values.columns.empty):
             yield parts, values
-
-
-def _owner(key: Key, nets: tuple[Any, Any], where: str, findings: Findings) -> int | None:
-    table, column = key
-    for side, net in enumerate(nets):
-        if has_table(net, table) and column in net[table]:
-            return side
-    text = f"the study has no table {table!r} with a column {column!r}; check the spelling"
-    findings.refuse(where, None, text)
-    return None
 
 
 def _add_controllers(
