@@ -24,9 +24,10 @@ from .heat_stations import (
     report_left_out,
     size_flows,
 )
+from .heat_tables import heat_capacity
 
 _LONG_TRANSIT_H = 12.0
-_TYPICAL_T_K = 333.15
+_FIRST_GUESS_J_PER_KG_K = 4190.0
 
 
 def convert_heat(
@@ -88,7 +89,7 @@ def _read(
     """Check the net, solve its flows on a copy, and find its stations."""
     known = len(findings.problems)
     check_net(heat_net, findings)
-    check_profiles(heat_net, profiles, findings)
+    check_profiles(profiles, findings)
     if len(findings.problems) > known:
         findings.raise_problems()
     net = fresh_copy(heat_net)
@@ -120,10 +121,7 @@ def _usual_heat(
 
     One heat capacity serves the whole net, so that energy is conserved: the consumers' mean.
     """
-    capacity_at = stations.net.fluid.get_heat_capacity
-    circuit = build_circuit(
-        branches, stations.ref, stations.is_source, float(capacity_at(_TYPICAL_T_K))
-    )
+    circuit = build_circuit(branches, stations.ref, stations.is_source, _FIRST_GUESS_J_PER_KG_K)
     profile_mw = -stations.profile("qext_w", profiles, steps) / 1e6
     qext_w = stations.column("qext_w")
     bare = stations.of_table("sink") & np.isnan(qext_w)
@@ -137,13 +135,12 @@ def _usual_heat(
     def present_state(circuit: Circuit) -> tuple[Floats, Floats, Floats]:
         spread_mw = stations.column("deltat_k") * circuit.mw_per_k
         set_mw = -np.nan_to_num(np.where(np.isnan(qext_w), spread_mw, qext_w / 1e6))
-        t_in, t_out = (
-            t[circuit.station, 0] for t in steady_state(circuit, held_k, set_mw[:, None])
-        )
+        state = steady_state(circuit, held_k, set_mw[:, None])
+        t_in, t_out = (t_k[circuit.station, 0] for t_k in state)
         return t_in, t_out, np.where(np.isnan(held_k), set_mw, circuit.mw_per_k * (t_out - t_in))
 
     t_in_k, t_out_k, _ = present_state(circuit)
-    capacity = (capacity_at(t_in_k) + capacity_at(t_out_k)) / 2
+    capacity = heat_capacity(stations.net, t_in_k, t_out_k)
     weights = circuit.mw_per_k * ~stations.is_source
     circuit = replace(circuit, heat_capacity=float(np.average(capacity, weights=weights)))
     *_, present_mw = present_state(circuit)

@@ -52,7 +52,7 @@ class Stations:
         return list(tables.items())
 
 
-def check_profiles(net: pandapipesNet, profiles: Profiles, findings: Findings) -> None:
+def check_profiles(profiles: Profiles, findings: Findings) -> None:
     """Refuse the profiles that cannot be followed at constant flow."""
     for (table, column), values in profiles.items():
         if (table, column) not in _PROFILE_KEYS:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from pandapipes import pandapipesNet
 
+from ..data import Floats
+
 PUMPS = ("circ_pump_pressure", "circ_pump_mass")
 EXCHANGERS = ("heat_consumer", "heat_exchanger")
 NODE_TABLES = ("ext_grid", "sink", "source")
@@ -34,6 +36,12 @@ def number(rows: pd.DataFrame, column: str) -> pd.Series:
     if column not in rows:
         return pd.Series(np.nan, index=rows.index, dtype=float)
     return pd.to_numeric(rows[column], errors="coerce").astype(float)
+
+
+def heat_capacity(net: pandapipesNet, t_in_k: Floats | float, t_out_k: Floats) -> Floats:
+    """In J/(kg K), between two temperatures, as pandapipes takes it."""
+    ends_k = np.array(np.broadcast_arrays(t_in_k, t_out_k))
+    return net.fluid.get_heat_capacity(ends_k.ravel()).reshape(ends_k.shape).mean(axis=0)
 
 
 def ambient_k(net: pandapipesNet, pipes: pd.DataFrame) -> pd.Series:

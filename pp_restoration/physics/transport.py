@@ -54,8 +54,9 @@ def response(circuit: Circuit, steps: int, step_h: float) -> Response:
     signals = signal_response(circuit, steps, step_h)
     count = len(circuit.station)
     # A consumer's signal is t_out - t_in, so its terms appear on both sides of the equations.
-    drops = Response(*(part[~circuit.is_source[signals.origin]] for part in signals))
+    drops = signals._replace(weight=signals.weight * ~circuit.is_source[signals.origin])
     left = sparse.eye_array(count * steps) + as_matrix(drops, count, steps)
+    left.eliminate_zeros()
     solve = splu(sparse.csc_matrix(left), permc_spec="NATURAL").solve
     right = sparse.csc_array(as_matrix(signals, count, steps))
     terms = []
