@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from scipy import sparse
+
 from .base import Bools, Floats, Frozen, Ints, Ref
 
 
@@ -37,5 +40,23 @@ class Heat(Frozen):
     weight: Floats
     base_k: Floats  # [station, step]
 
+    heat_capacity: float = 4190.0  # J/(kg K); turns mw_per_k back into a mass flow
+
     def __len__(self) -> int:
         return len(self.ref)
+
+    def response(self) -> sparse.csr_array:
+        """The terms as a matrix from outlet to inlet temperatures, both [station, step] flattened."""
+        steps = self.base_k.shape[1]
+        term, step = np.nonzero(np.arange(steps) >= self.lag[:, None])
+        rows = self.target[term] * steps + step
+        columns = self.origin[term] * steps + step - self.lag[term]
+        return sparse.csr_array((self.weight[term], (rows, columns)), shape=(self.base_k.size,) * 2)
+
+    def response_mw(self) -> sparse.csr_array:
+        """The same between heat flows: the share of one outlet's heat that reaches an inlet."""
+        capacity = np.repeat(self.mw_per_k, self.base_k.shape[1])
+        return sparse.csr_array(self.response() * capacity[:, None] / capacity)
+
+    def inlet_k(self, t_out_k: Floats) -> Floats:
+        return self.base_k + (self.response() @ t_out_k.ravel()).reshape(t_out_k.shape)

@@ -47,6 +47,11 @@ class Grid(Frozen):
         """The branches that a secondary strike can hit."""
         return np.flatnonzero([table in ("line", "trafo") for table, _ in self.ref])
 
+    @property
+    def has_shunts(self) -> bool:
+        parts = (self.shunt, self.shunt_from, self.shunt_to, self.stub_from, self.stub_to)
+        return any(part.any() for part in parts)
+
     def node_shunts(self, closed: Bools, stubs: Bools) -> Complexes:
         """Each node's shunt, with those of the `closed` branches and of the open `stubs`."""
         total = self.shunt.copy()
@@ -64,7 +69,7 @@ class Loads(Frozen):
     """
 
     ref: tuple[Ref, ...]
-    node: Ints  # -1 on an out-of-service bus is not allowed: such elements are left out
+    node: Ints
     feeds: Bools
     p_mw: Floats  # [load, step], scaling applied, consumption positive
     q_mvar: Floats

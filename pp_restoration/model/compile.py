@@ -1,0 +1,76 @@
+"""Pyomo models as sparse matrices, for loops that only change bounds."""
+
+import threading
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from scipy import sparse
+
+from ..data import Bools, Floats, Ints
+
+_PYOMO = threading.Lock()  # its expression walkers are not thread-safe
+
+
+@dataclass(frozen=True, eq=False)
+class Lp:
+    """Minimise cost @ x + offset, with row_lower <= matrix @ x <= row_upper and bounds on x."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    offset: float = 0.0
+    integer: Bools | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """An Lp, and where each variable went: `columns[name][index]`, or -1 if there is none."""
+
+    lp: Lp
+    columns: dict[str, Ints] = field(default_factory=dict)
+
+    def values(self, name: str, x: Floats) -> Floats:
+        """A variable's values, with zeros where it does not exist."""
+        columns = self.columns[name]
+        return np.where(columns >= 0, x[columns], 0.0)
+
+
+def compile_model(model: pyo.ConcreteModel, shapes: dict[str, tuple[int, ...]]) -> Compiled:
+    """Compile a minimisation. `shapes` names the variables to locate, which all get columns."""
+    with _PYOMO:
+        form = LinearStandardFormCompiler().write(
+            model, format=StandardFormFormat.MIXED_STANDARD_FORM
+        )
+    variables = list(form.columns)
+    used = len(variables)
+    position = {id(variable): column for column, variable in enumerate(variables)}
+    columns = {}
+    for name, shape in shapes.items():
+        columns[name] = np.full(shape, -1, dtype=np.int64)
+        for index, variable in getattr(model, name, {}).items():
+            if id(variable) not in position:
+                position[id(variable)] = len(variables)
+                variables.append(variable)
+            columns[name][index] = position[id(variable)]
+
+    bounds = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2)
+    sense = np.array([int(row[1]) for row in form.rows])
+    rhs = np.asarray(form.rhs, dtype=float)
+    matrix = sparse.csr_array(form.A)
+    matrix.resize((len(rhs), len(variables)))
+    lp = Lp(
+        cost=np.pad(form.c.toarray()[0], (0, len(variables) - used)),
+        lower=np.nan_to_num(bounds[:, 0], nan=-np.inf, neginf=-np.inf),
+        upper=np.nan_to_num(bounds[:, 1], nan=np.inf, posinf=np.inf),
+        matrix=matrix,
+        row_lower=np.where(sense <= 0, rhs, -np.inf),
+        row_upper=np.where(sense >= 0, rhs, np.inf),
+        offset=float(form.c_offset[0]),
+        integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
+    )
+    return Compiled(lp, columns)

@@ -1,0 +1,105 @@
+"""The first stage for given MEG sites: commitment and reserve bands, (23)-(36)."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..data import Problem
+
+
+def add_schedule(m: pyo.Block, problem: Problem, reserve_share: float = 0.0) -> None:
+    """Add `placed`, `on`, `low`, `high` and their `first_stage_cost`."""
+    units, steps = range(len(problem.units)), range(problem.steps)
+    ceiling = problem.units.p_max * problem.units.banded[:, None]
+    m.on = pyo.Var(units, steps, within=pyo.Binary)
+    m.low = pyo.Var(units, steps, bounds=lambda _, u, t: (0, ceiling[u, t]))
+    m.high = pyo.Var(units, steps, bounds=lambda _, u, t: (0, ceiling[u, t]))
+    m.placed = pyo.Var(range(problem.units.megs), within=pyo.Binary)
+    switched = np.flatnonzero(problem.units.committed).tolist()
+    m.start = pyo.Var(switched, steps, bounds=(0, 1))
+    m.stop = pyo.Var(switched, steps, bounds=(0, 1))
+    m.rows = pyo.ConstraintList()
+    _availability(m, problem)
+    _start_and_stop(m, problem)
+    _minimum_times(m, problem)
+    _band_limits(m, problem)
+    _ramps(m, problem)
+    m.first_stage_cost = pyo.Expression(
+        expr=_cost(m, problem) + _reserve_requirement(m, problem, reserve_share)
+    )
+
+
+def _availability(m: pyo.Block, problem: Problem) -> None:
+    """Only a placed MEG runs. A unit with no reason to stop runs all day."""
+    committed = problem.units.committed
+    for (u, _), on in m.on.items():
+        present = m.placed[u] if u in m.placed else 1
+        m.rows.add(on <= present if committed[u] else on == present)
+
+
+def _start_and_stop(m: pyo.Block, problem: Problem) -> None:
+    """(24); (25) follows from the minimum times."""
+    for u, t in m.start:
+        before = m.on[u, t - 1] if t else int(problem.units.initially_on[u])
+        m.rows.add(m.start[u, t] - m.stop[u, t] == m.on[u, t] - before)
+
+
+def _minimum_times(m: pyo.Block, problem: Problem) -> None:
+    """(26) and (27), in their standard form."""
+    for u, t in m.start:
+        up = range(max(0, t + 1 - max(1, problem.units.min_up[u])), t + 1)
+        down = range(max(0, t + 1 - max(1, problem.units.min_down[u])), t + 1)
+        m.rows.add(sum(m.start[u, s] for s in up) <= m.on[u, t])
+        m.rows.add(sum(m.stop[u, s] for s in down) <= 1 - m.on[u, t])
+
+
+def _band_limits(m: pyo.Block, problem: Problem) -> None:
+    """(30), (33) and (36)."""
+    units = problem.units
+    for u in np.flatnonzero(units.banded).tolist():
+        for t in range(problem.steps):
+            m.rows.add(m.low[u, t] >= units.p_min[u] * m.on[u, t])
+            m.rows.add(m.low[u, t] <= m.high[u, t])
+            m.rows.add(m.high[u, t] <= units.p_max[u, t] * m.on[u, t])
+
+
+def _ramps(m: pyo.Block, problem: Problem) -> None:
+    """(28), (29), (31), (32), (34), (35): any point of a band reaches any point of the next."""
+    units = problem.units
+    for u in np.flatnonzero(units.banded & np.isfinite(units.ramp_mw)).tolist():
+        for t in range(1, problem.steps):
+            start, stop = (m.start[u, t], m.stop[u, t]) if (u, t) in m.start else (0, 0)
+            ramp = units.ramp_mw[u] * (m.on[u, t] - start)
+            m.rows.add(m.high[u, t] - m.low[u, t - 1] <= ramp + units.p_max[u, t] * start)
+            m.rows.add(m.high[u, t - 1] - m.low[u, t] <= ramp + units.p_max[u, t - 1] * stop)
+
+
+def _reserve_requirement(m: pyo.Block, problem: Problem, share: float) -> pyo.Expression:
+    """The deterministic method's rule: bands as wide as a share of the load that can be served.
+
+    Ramps may put the rule out of reach, so a shortfall is priced like shed load.
+    """
+    if not share:
+        return 0.0
+    units, loads = problem.units, problem.loads
+    makers = np.flatnonzero(units.banded & (units.sign > 0)).tolist()
+    load = np.minimum(loads.p_mw[~loads.feeds].sum(axis=0), units.p_max[makers].sum(axis=0))
+    m.shortfall = pyo.Var(range(problem.steps), within=pyo.NonNegativeReals)
+    for t in range(problem.steps):
+        width = sum(m.high[u, t] - m.low[u, t] for u in makers)
+        m.rows.add(width + m.shortfall[t] >= share * load[t])
+    return problem.top_price * problem.step_h * sum(m.shortfall.values())
+
+
+def _cost(m: pyo.Block, problem: Problem) -> pyo.Expression:
+    """(23)."""
+    units, hours = problem.units, problem.step_h
+    switching = pyo.quicksum(
+        units.start_cost[u] * m.start[u, t]
+        + units.stop_cost[u] * m.stop[u, t]
+        + units.no_load_cost[u] * hours * m.on[u, t]
+        for u, t in m.start
+    )
+    reserve = pyo.quicksum(
+        units.reserve_cost[u] * hours * (m.high[u, t] - m.low[u, t]) for u, t in m.high
+    )
+    return switching + reserve

@@ -1,0 +1,196 @@
+"""HiGHS and Gurobi behind one narrow interface."""
+
+import threading
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ..data import Floats, Ints
+from ..errors import SolverError
+from ..model.compile import Lp
+
+SOLVERS = ("highs", "gurobi")
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a solve found. `x` is empty if a time limit came before any feasible point."""
+
+    optimal: bool
+    objective: float
+    bound: float  # proven
+    x: Floats
+    reduced_cost: Floats  # empty for an integer programme
+
+
+class Program(Protocol):
+    """A linear programme held by a solver, which starts each solve from the last."""
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
+    def add_rows(self, matrix: sparse.csr_array, lower: Floats) -> None: ...
+    def drop_rows(self, rows: Ints) -> None: ...
+    def basis(self) -> tuple[list[Any], list[Any]]: ...
+    def start_from(self, columns: list[Any], rows: list[Any]) -> None: ...
+    def solve(self, time_limit_s: float = np.inf, gap: float = 0.0) -> Solution: ...
+
+
+def load(lp: Lp, solver: str) -> Program:
+    """Hand a programme to a solver."""
+    return _Gurobi(lp) if solver == "gurobi" else _Highs(lp)
+
+
+def _is_integer(lp: Lp) -> bool:
+    return lp.integer is not None and bool(lp.integer.any())
+
+
+class _Highs:
+    def __init__(self, lp: Lp) -> None:
+        self._integer = _is_integer(lp)
+        self._highs = h = highspy._core._Highs()
+        h.setOptionValue("output_flag", False)
+        if not self._integer:
+            h.setOptionValue("presolve", "off")
+            h.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        rows, columns = lp.matrix.shape
+        integer = np.zeros(columns) if lp.integer is None else lp.integer
+        status = h.passModel(
+            *(columns, rows, lp.matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, lp.offset),
+            *(lp.cost, lp.lower, lp.upper, lp.row_lower, lp.row_upper),
+            *(lp.matrix.indptr, lp.matrix.indices, lp.matrix.data, integer.astype(np.int32)),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the model. Look for extreme values in the study.")
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def add_rows(self, matrix: sparse.csr_array, lower: Floats) -> None:
+        upper = np.full(len(lower), np.inf)
+        self._highs.addRows(
+            len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+        )
+
+    def drop_rows(self, rows: Ints) -> None:
+        self._highs.deleteRows(len(rows), rows)
+
+    def basis(self) -> tuple[list[Any], list[Any]]:
+        basis = self._highs.getBasis()
+        return basis.col_status, basis.row_status
+
+    def start_from(self, columns: list[Any], rows: list[Any]) -> None:
+        """Start from a basis in which None stands for unknown. HiGHS repairs it."""
+        status = highspy.HighsBasisStatus
+        basis = highspy.HighsBasis()
+        basis.col_status = [status.kLower if s is None else s for s in columns]
+        basis.row_status = [status.kBasic if s is None else s for s in rows]
+        basis.alien = True
+        self._highs.setBasis(basis)
+
+    def solve(self, time_limit_s: float = np.inf, gap: float = 0.0) -> Solution:
+        h, status = self._highs, highspy.HighsModelStatus
+        h.setOptionValue("time_limit", h.getRunTime() + max(time_limit_s, 0.0))
+        h.setOptionValue("mip_rel_gap", gap)
+        h.run()
+        ends = (status.kOptimal, status.kModelEmpty, status.kTimeLimit)
+        if h.getModelStatus() not in ends:  # a warm start can strand the simplex numerically
+            h.clearSolver()
+            h.setOptionValue("presolve", "on")
+            h.run()
+        if h.getModelStatus() not in ends:
+            reason = h.modelStatusToString(h.getModelStatus())
+            raise SolverError(f"HiGHS stopped with '{reason}'. Look for extreme values in the study.")
+        optimal = h.getModelStatus() != status.kTimeLimit
+        solution, objective = h.getSolution(), h.getObjectiveValue()
+        if self._integer:
+            found = h.getInfo().primal_solution_status == int(highspy.kSolutionStatusFeasible)
+            x = np.array(solution.col_value if found else [])
+            bound = h.getInfo().mip_dual_bound
+            return Solution(optimal, objective if found else np.inf, bound, x, np.empty(0))
+        if not optimal:
+            return Solution(False, np.inf, -np.inf, np.empty(0), np.empty(0))
+        x, reduced = np.array(solution.col_value), np.array(solution.col_dual)
+        return Solution(True, objective, objective, x, reduced)
+
+
+_THREAD = threading.local()  # a Gurobi environment must stay on one thread
+_USE_HIGHS = "Pass solver='highs', which needs no licence."
+
+
+def _gurobi() -> tuple[Any, Any]:
+    try:
+        import gurobipy
+    except ImportError:
+        raise SolverError(f"gurobipy is not installed (the extra 'gurobi'). {_USE_HIGHS}") from None
+    if not hasattr(_THREAD, "env"):
+        try:
+            _THREAD.env = gurobipy.Env(params={"OutputFlag": 0})
+        except gurobipy.GurobiError as error:
+            raise SolverError(f"Gurobi found no usable licence ({error}). {_USE_HIGHS}") from None
+    return gurobipy, _THREAD.env
+
+
+class _Gurobi:
+    def __init__(self, lp: Lp) -> None:
+        self._api, env = _gurobi()
+        self._integer = _is_integer(lp)
+        self._model = self._api.Model(env=env)
+        kinds = "C" if lp.integer is None else np.where(lp.integer, "I", "C")
+        self._x = self._model.addMVar(len(lp.cost), lp.lower, lp.upper, lp.cost, kinds)
+        self._model.ObjCon = lp.offset
+        equal = lp.row_lower == lp.row_upper
+        above = np.isfinite(lp.row_lower)
+        sense = np.where(equal, "=", np.where(above, ">", "<"))
+        assert not (above & ~equal & np.isfinite(lp.row_upper)).any(), "range rows are not used"
+        self._add(lp.matrix, sense, np.where(above, lp.row_lower, lp.row_upper))
+
+    def _add(self, matrix: sparse.csr_array, sense: Any, rhs: Floats) -> None:
+        if len(rhs):
+            self._model.addMConstr(sparse.csr_matrix(matrix), self._x, sense, rhs)
+        self._model.update()
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        chosen = self._x[columns]
+        chosen.lb, chosen.ub = lower, upper
+
+    def add_rows(self, matrix: sparse.csr_array, lower: Floats) -> None:
+        self._add(matrix, ">", lower)
+
+    def drop_rows(self, rows: Ints) -> None:
+        constraints = self._model.getConstrs()
+        self._model.remove([constraints[row] for row in rows])
+        self._model.update()
+
+    def basis(self) -> tuple[list[Any], list[Any]]:
+        return self._model.getAttr("VBasis"), self._model.getAttr("CBasis")
+
+    def start_from(self, columns: list[Any], rows: list[Any]) -> None:
+        self._model.update()
+        self._model.setAttr("VBasis", [-1 if s is None else s for s in columns])
+        self._model.setAttr("CBasis", [0 if s is None else s for s in rows])
+
+    def solve(self, time_limit_s: float = np.inf, gap: float = 0.0) -> Solution:
+        model, codes = self._model, self._api.GRB
+        model.Params.TimeLimit = max(time_limit_s, 0.0)
+        model.Params.MIPGap = gap
+        try:
+            model.optimize()
+        except self._api.GurobiError as error:
+            if error.errno != codes.Error.SIZE_LIMIT_EXCEEDED:
+                raise SolverError(f"Gurobi failed ({error}). {_USE_HIGHS}") from None
+            size = f"{model.NumVars} variables and {model.NumConstrs} constraints"
+            raise SolverError(f"Your Gurobi licence is too small for {size}. {_USE_HIGHS}") from None
+        if model.Status == codes.INTERRUPTED:
+            raise KeyboardInterrupt
+        if model.Status not in (codes.OPTIMAL, codes.TIME_LIMIT):
+            raise SolverError(f"Gurobi stopped with status {model.Status}. {_USE_HIGHS}")
+        optimal = model.Status == codes.OPTIMAL
+        if self._integer:
+            x = self._x.X if model.SolCount else np.empty(0)
+            objective = model.ObjVal if model.SolCount else np.inf
+            return Solution(optimal, objective, model.ObjBound, x, np.empty(0))
+        if not optimal:
+            return Solution(False, np.inf, -np.inf, np.empty(0), np.empty(0))
+        return Solution(True, model.ObjVal, model.ObjVal, self._x.X, self._x.RC)

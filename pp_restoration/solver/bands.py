@@ -1,0 +1,148 @@
+"""Commitment and reserve bands for one layout: Benders decomposition in a trust region."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data import Decision, Floats, Layout, Schedule, Strike
+from .adversary import Adversary
+from .clock import Clock
+from .forest import Forest
+from .master import Master, Proposal, flatten
+from .merit import Merit, free_schedule
+from .operator import Operator
+from .pool import Pool, Pricing
+from .setting import Setting
+
+_NEARLY_WORST = 0.002  # of the objective
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A decision, scored on the strikes that were found."""
+
+    decision: Decision
+    first_stage_cost: float
+    objective: float
+    strikes: tuple[Strike, ...]
+    costs: Floats
+    probability: Floats
+    heat_price: Floats
+
+    @property
+    def likely(self) -> list[Strike]:
+        """The strikes of the worst distribution."""
+        return [s for s, p in zip(self.strikes, self.probability, strict=True) if p > 0]
+
+
+class Bands:
+    """`lower` is proven for the layout. `value` is the centre's, on the present pool."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        layout: Layout,
+        clock: Clock,
+        *,
+        strikes: Iterable[Strike] = (),
+        start: Schedule | None = None,
+        groups: int = 12,
+    ) -> None:
+        self.setting, self.layout = setting, layout
+        self.pool = Pool(setting, layout, clock)
+        self.pool.add(strikes)
+        self.master = Master(setting, layout, groups, clock)
+        self.lower = -np.inf
+        units = setting.problem.units
+        self._size = np.repeat(units.p_max.max(axis=1), setting.problem.steps)
+        self._reach = np.zeros(0)
+        self._beta_floor = 0.5
+        self._move_to(self.master.nearest(start or self._first_guess()), reach=0.1)
+
+    @property
+    def value(self) -> float:
+        return self._centre.cost + self._pricing.worst.value
+
+    def _first_guess(self) -> Schedule:
+        """Bands around the dispatch that the units would like on a day without strikes."""
+        context, units = self.setting.context, self.setting.problem.units
+        free = free_schedule(context, self.layout.sites)
+        solution = Operator(context, Decision(self.layout, free)).run(())[1]
+        wish = context.plant.values("in_band", solution.x) * units.banded[:, None]
+        width = np.minimum(units.ramp_mw[:, None], 0.3 * units.p_max) / 2
+        return Schedule(free.on, (wish - width).clip(0), wish)
+
+    def _price(self, proposal: Proposal, check: bool) -> Pricing:
+        pricing = self.pool.price(proposal.schedule, check and proposal.whole)
+        self.master.add_cuts(pricing)
+        return pricing
+
+    def _move_to(self, proposal: Proposal, reach: float) -> None:
+        self._centre, self._pricing = proposal, self._price(proposal, check=True)
+        self._reach = np.concatenate([0 * self._size, reach * self._size, reach * self._size])
+        self._last_move = np.zeros(len(self._reach))
+
+    def _try(self, proposal: Proposal, check: bool = False) -> bool:
+        pricing = self._price(proposal, check)
+        better = proposal.whole and proposal.cost + pricing.worst.value < self.value
+        if better:
+            self._centre, self._pricing = proposal, pricing
+        return better
+
+    def refresh(self) -> None:
+        """Score the centre on the present pool, with every network limit."""
+        self._pricing = self._price(self._centre, check=True)
+
+    def descend(self, rounds: int, tolerance: float) -> None:
+        """Improve the bands at fixed commitment.
+
+        Each edge of each band has its own reach, which grows while it keeps its direction and
+        shrinks when it turns. The edges barely interact, so this needs few rounds.
+        """
+        for _ in range(rounds):
+            centre = self._centre.schedule
+            proposal = self.master.solve(centre, self._reach)
+            if self.value - proposal.bound <= tolerance * abs(self.value):
+                return
+            move = flatten(proposal.schedule) - flatten(centre)
+            at_edge = np.abs(move) > 0.9 * self._reach
+            turned = move * self._last_move < 0
+            better = self._try(proposal)
+            factor = np.where(turned, 0.6, np.where(at_edge & better, 1.2, 1.0))
+            size = np.concatenate([0 * self._size, self._size, self._size])
+            self._reach = np.clip(self._reach * factor * (1.0 if better else 0.7), 2e-3 * size, 0.3 * size)
+            self._last_move = move
+
+    def attack(self) -> bool:
+        """Look for worse strikes against the centre. True if that raised its value notably."""
+        ambiguity, pricing, before = self.setting.ambiguity, self._pricing, self.value
+        if ambiguity.radius == 0 or ambiguity.max_failures == 0:
+            return False
+        merit = Merit(self.setting.context, pricing.schedule, pricing.heat_price)
+        forest = Forest(self.setting.context, self.layout)
+        adversary = Adversary(ambiguity, merit.on(forest, self.layout.sites))
+        samples, betas = list(ambiguity.samples), [pricing.worst.beta]
+        if np.isinf(ambiguity.radius):
+            samples = [(), *(pricing.strikes[i] for i in np.argsort(-pricing.costs)[:8])]
+        elif betas[0] < self._beta_floor * adversary.top_harm / 2:
+            betas = [self._beta_floor * adversary.top_harm]  # a thin pool understates beta
+            self._beta_floor /= 2
+        if self.pool.add(adversary.propose(samples, betas)):
+            self.refresh()
+            self.pool.prune(self._pricing, _NEARLY_WORST * abs(self.value))
+        underused = self._pricing.worst.beta == 0 and 0.01 < self._beta_floor < 0.5
+        return underused or self.value > before + 5e-4 * abs(before)
+
+    def result(self) -> Result:
+        self.refresh()
+        pricing = self._pricing
+        return Result(
+            Decision(self.layout, self._centre.schedule),
+            self._centre.cost,
+            self.value,
+            pricing.strikes,
+            pricing.costs,
+            pricing.worst.probability,
+            pricing.heat_price,
+        )

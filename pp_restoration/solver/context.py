@@ -1,0 +1,69 @@
+"""A problem with all that is derived from it once. It pickles, so it can travel to a cluster."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..data import Floats, Ints, Margins, Problem
+from ..model.compile import Compiled
+from ..model.limits import Limits
+from ..model.stages import compile_plant
+
+Adjacency = list[list[tuple[int, int]]]
+"""For each node, its (neighbour, branch) pairs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    problem: Problem
+    plant: Compiled
+    solver: str
+
+    @classmethod
+    def of(cls, problem: Problem, solver: str) -> "Context":
+        return cls(problem, compile_plant(problem), solver)
+
+    def with_margins(self, margins: Margins) -> "Context":
+        return replace(self, problem=replace(self.problem, margins=margins))
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits.of(self.problem)
+
+    @cached_property
+    def adjacency(self) -> Adjacency:
+        grid = self.problem.grid
+        neighbours: Adjacency = [[] for _ in range(grid.nodes)]
+        for branch, (a, b) in enumerate(zip(grid.from_node.tolist(), grid.to_node.tolist(), strict=True)):
+            neighbours[a].append((b, branch))
+            neighbours[b].append((a, branch))
+        return neighbours
+
+    @cached_property
+    def loss_value(self) -> Floats:
+        """[load, step] what it costs to lose all of a load."""
+        loads = self.problem.loads
+        return loads.price[:, None] * np.abs(loads.p_mw) * self.problem.step_h
+
+    @cached_property
+    def price_class(self) -> Ints:
+        """Loads of one class are interchangeable while only active power counts."""
+        loads = self.problem.loads
+        return classes(np.column_stack([loads.price, loads.feeds]))
+
+    @cached_property
+    def power_factor_class(self) -> Ints:
+        """Loads of one class also have the same power factor at every step."""
+        p, q = self.problem.loads.p_mw, self.problem.loads.q_mvar
+        angle = np.where((p != 0) | (q != 0), np.arctan2(q, p), np.nan)
+        usual = np.fmax.reduce(angle, axis=1, initial=-9.0)[:, None]
+        angle = np.where(np.isnan(angle), usual, angle)
+        return classes(np.column_stack([self.price_class, angle.round(9)]))
+
+
+def classes(rows: Floats) -> Ints:
+    """Numbers equal rows alike, from 0."""
+    seen: dict[bytes, int] = {}
+    rows = rows + 0.0  # no negative zeros
+    return np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows], dtype=np.int64)

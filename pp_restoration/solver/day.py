@@ -1,0 +1,204 @@
+"""The second stage (2) for one layout and one strike, as an LP that grows only when it must."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..data import Floats, Ints, Schedule
+from ..model.compile import Lp
+from .backend import Solution, load
+from .block import Block
+from .island import Flows, Island, Limit
+from .topology import Timeline, Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """An island's block over some steps, and where it stands in the day's LP."""
+
+    block: Block
+    start: int
+    end: int
+    column: int
+    row: int
+
+    @property
+    def steps(self) -> slice:
+        return slice(self.start, self.end)
+
+    def values(self, x: Floats) -> Floats:
+        """[own column, step]."""
+        count = self.end - self.start
+        return x[self.column : self.column + count * self.block.width].reshape(count, -1).T
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """What a solved day passes on: its basis, and the network limits that it needed."""
+
+    pieces: tuple[Piece, ...]
+    columns: list[Any]
+    rows: list[Any]
+
+    def limits_for(self, island: Island) -> frozenset[Limit]:
+        held = [p.block.held for p in self.pieces if island.nodes[0] in p.block.island.nodes]
+        return frozenset(limit for limits in held for limit in limits if island.holds(limit))
+
+
+class Day:
+    """Without `check`, a solve may ignore network limits, and its cost is a lower bound."""
+
+    def __init__(self, topology: Topology, timeline: Timeline, start: Start | None = None) -> None:
+        self.topology, self.timeline = topology, timeline
+        self._context = topology.context
+        self._held = {i: start.limits_for(i) if start else frozenset() for i, _, _ in timeline}
+        self._fixed: tuple[Ints, Floats] | None = None
+        columns, self._banded = self._context.plant.columns, self._context.problem.units.banded
+        bands = [columns[name][self._banded] for name in ("in_band", "below")]
+        self._scheduled = np.concatenate([columns["on"], *bands], axis=None)
+        self._dead = np.ones(columns["on"].shape, dtype=bool)
+        self._dead[topology.floating] = False
+        for island, first, end in timeline:
+            self._dead[island.units, first:end] = False
+        self._build(start)
+
+    def solve(self, schedule: Schedule, check: bool) -> Solution:
+        """The best dispatch within a schedule. A check needs a whole-numbered commitment."""
+        on, banded, low = schedule.on.ravel(), self._banded, schedule.low[self._banded]
+        dead = self._dead[banded]
+        lower = np.concatenate([on, low, low * dead], axis=None)
+        upper = np.concatenate([on, np.where(dead, low, schedule.high[banded]), low], axis=None)
+        while True:
+            self._program.set_bounds(self._scheduled, lower, upper)
+            if self._fixed is not None:
+                self._program.set_bounds(self._fixed[0], self._fixed[1], self._fixed[1])
+            solution = self._program.solve()
+            if not check or self.topology.layout.relaxed:
+                return solution
+            grown = False
+            for piece in self.pieces:
+                if broken := self.flows(piece, solution.x).broken:
+                    self._held[piece.block.island] |= broken
+                    grown = True
+            if not grown:
+                return solution
+            self._build(self.start())
+
+    def slope(self, solution: Solution) -> Floats:
+        """[on, low or high; unit, step] a subgradient of the cost, from the reduced costs."""
+        on, in_band, below = (
+            self._context.plant.values(name, solution.reduced_cost)
+            for name in ("on", "in_band", "below")
+        )
+        low = np.where(self._dead, in_band + below, in_band.clip(0) + below.clip(None, 0))
+        high = np.where(self._dead, 0.0, in_band.clip(None, 0))
+        return np.stack([on, low * self._banded[:, None], high * self._banded[:, None]])
+
+    def fix(self, columns: Ints, values: Floats) -> None:
+        """Hold columns of the plant at what has already happened."""
+        self._fixed = columns, values
+
+    def start(self) -> Start:
+        return Start(self.pieces, *self._program.basis())
+
+    def flows(self, piece: Piece, x: Floats) -> Flows:
+        block, island = piece.block, piece.block.island
+        own = piece.values(x)
+        links = block.links[piece.steps].T
+        in_band, below, on, overload = np.split(x[links] * (links >= 0), 4)
+        p = in_band - below + overload
+        planned = None
+        if block.held:
+            q = own[block.q]
+            q[block.holders] += own[block.q_over] - own[block.q_under]
+            planned = q, own[block.root_v[0]]
+        return island.flows(piece.steps, on, p, own[block.share][block.group], block.held, planned)
+
+    def _build(self, start: Start | None) -> None:
+        plant = self._context.plant.lp
+        row, column = plant.matrix.shape
+        pieces = []
+        for island, first, end in self.timeline:
+            block = self.topology.block(island, self._held[island])
+            pieces.append(Piece(block, first, end, column, row))
+            column += block.width * (end - first)
+            row += block.height * (end - first)
+        self.pieces = tuple(pieces)
+        self.lp = self._assemble(column)
+        self._program = load(self.lp, self._context.solver)
+        if start is not None:
+            self._program.start_from(*self._basis(start))
+
+    def _assemble(self, width: int) -> Lp:
+        context, plant = self._context, self._context.plant.lp
+        data, indices = [plant.matrix.data], [plant.matrix.indices]
+        counts, row_lower = [np.diff(plant.matrix.indptr)], [plant.row_lower]
+        for piece in self.pieces:
+            block = piece.block
+            part = slice(block.starts[piece.start], block.starts[piece.end])
+            shift = piece.column - piece.start * block.width
+            data.append(block.data[part])
+            indices.append(block.indices[part] + shift * block.is_own[part])
+            counts.append(block.counts[piece.steps].ravel())
+            row_lower.append(np.tile(block.row_lower, piece.end - piece.start))
+        if self.topology.layout.relaxed:
+            for taken, given in map(self._floating_balance, range(context.problem.steps)):
+                data.append(np.repeat([1.0, -1.0], [len(taken), len(given)]))
+                indices.append(np.concatenate([taken, given]))
+                counts.append(np.array([len(taken) + len(given)]))
+                row_lower.append(np.zeros(1))
+
+        def joined(name: str) -> Floats:
+            own = (getattr(piece.block, name)[piece.steps].ravel() for piece in self.pieces)
+            return np.concatenate([getattr(plant, name), *own])
+
+        lower, upper = joined("lower"), joined("upper")
+        idle = context.plant.columns["in_band"][self._dead]
+        lower[idle] = upper[idle] = 0.0
+        pointers = np.concatenate([[0], np.cumsum(np.concatenate(counts))])
+        height = len(pointers) - 1
+        return Lp(
+            cost=joined("cost"),
+            lower=lower,
+            upper=upper,
+            matrix=sparse.csr_array(
+                (np.concatenate(data), np.concatenate(indices), pointers), shape=(height, width)
+            ),
+            row_lower=np.concatenate(row_lower),
+            row_upper=np.concatenate([plant.row_upper, np.zeros(height - len(plant.row_upper))]),
+            offset=plant.offset + float(context.loss_value.sum()),
+        )
+
+    def _floating_balance(self, step: int) -> tuple[Ints, Ints]:
+        """The islands take, between them, what the floating MEGs give."""
+        taken = [
+            piece.column + (step - piece.start) * piece.block.width + piece.block.floating[0]
+            for piece in self.pieces
+            if piece.start <= step < piece.end
+        ]
+        columns, megs = self._context.plant.columns, self.topology.floating
+        given = np.concatenate([columns["in_band"][megs, step], columns["overload"][megs, step]])
+        return np.array([*taken, *columns["below"][megs, step]], dtype=np.int64), given[given >= 0]
+
+    def _basis(self, start: Start) -> tuple[list[Any], list[Any]]:
+        """The other day's basis, wherever the two days have a block and a step in common."""
+        height, width = self._context.plant.lp.matrix.shape
+        columns = start.columns[:width] + [None] * (self.lp.matrix.shape[1] - width)
+        rows = start.rows[:height] + [None] * (self.lp.matrix.shape[0] - height)
+        for new in self.pieces:
+            for old in start.pieces:
+                first, end = max(new.start, old.start), min(new.end, old.end)
+                same = new.block.island is old.block.island and new.block.held == old.block.held
+                if not same or first >= end:
+                    continue
+                for ours, theirs, to, source, size in (
+                    (columns, start.columns, new.column, old.column, new.block.width),
+                    (rows, start.rows, new.row, old.row, new.block.height),
+                ):
+                    to += (first - new.start) * size
+                    source += (first - old.start) * size
+                    count = (end - first) * size
+                    ours[to : to + count] = theirs[source : source + count]
+        return columns, rows

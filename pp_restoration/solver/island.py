@@ -1,0 +1,182 @@
+"""An island of a layout, and the check of a dispatch against its network limits."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..data import Bools, Complexes, Floats, Ints
+from ..model.limits import FACET_P, FACET_Q, FACETS
+from ..physics.lindistflow import LinDistFlow
+from .context import Context
+
+_TOLERANCE = 1e-6
+_NEW_LIMITS = 4  # of each kind per round: enough to end in a few rounds, few enough for a small LP
+
+
+class Limit(NamedTuple):
+    """A network row. The dispatch LP holds it only once a solution has broken it."""
+
+    kind: str  # "reactive", "low", "high" or "flow"
+    element: int = 0  # a node or a branch
+    facet: int = 0
+
+
+REACTIVE = Limit("reactive")
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """The linear power flow of an island over some steps."""
+
+    q_mvar: Floats  # [unit, step]
+    v: Floats  # [node, step] squared
+    p: Floats  # [branch, step]
+    q: Floats
+    broken: frozenset[Limit]  # and not yet in the LP
+
+
+class Island:
+    """Connected nodes with what stands on them. A live grid's node comes first."""
+
+    def __init__(
+        self, context: Context, nodes: Ints, branches: Ints, unit_nodes: Ints, stubs: Complexes
+    ) -> None:
+        grid, units = context.problem.grid, context.problem.units
+        self.context = context
+        inside = np.zeros(grid.nodes + 2, dtype=bool)  # the last two catch the negative sites
+        inside[nodes] = True
+        self.units = np.flatnonzero(inside[unit_nodes])
+        self.loads = np.flatnonzero(inside[context.problem.loads.node])
+        held = [u for u in self.units if np.isfinite(units.vm_pu[u])]
+        self.root_v = float(units.vm_pu[held[0]] ** 2) if held else None
+        root = unit_nodes[held[0]] if held else nodes[0]
+        self.nodes = np.concatenate([[root], nodes[nodes != root]])
+        self.branches = branches
+        local = np.zeros(grid.nodes, dtype=np.int64)
+        local[self.nodes] = np.arange(len(nodes))
+        self.unit_at = local[unit_nodes[self.units]]
+        self.load_at = local[context.problem.loads.node[self.loads]]
+        self.shunt = stubs[self.nodes]
+        np.add.at(self.shunt, local[grid.from_node[branches]], grid.shunt_from[branches])
+        np.add.at(self.shunt, local[grid.to_node[branches]], grid.shunt_to[branches])
+        self.forming = units.forming[self.units]
+
+    @cached_property
+    def network(self) -> LinDistFlow:
+        return LinDistFlow(self.context.problem.grid, self.nodes, self.branches)
+
+    @cached_property
+    def _gather(self) -> sparse.csc_array:
+        """Sums loads, then units, by node."""
+        at = np.concatenate([self.load_at, self.unit_at])
+        shape = (len(self.nodes), len(at))
+        return sparse.csc_array((np.ones(len(at)), at, np.arange(len(at) + 1)), shape=shape)
+
+    def holds(self, limit: Limit) -> bool:
+        elements = self.branches if limit.kind == "flow" else self.nodes
+        return limit == REACTIVE or limit.element in elements
+
+    def live(self, on: Floats) -> Bools:
+        """[step] from the commitment of the island's units."""
+        return np.any(on[self.forming] > 0.5, axis=0)
+
+    def flows(
+        self,
+        steps: slice,
+        on: Floats,
+        p_mw: Floats,
+        share: Floats,
+        held: frozenset[Limit],
+        planned: tuple[Floats, Floats] | None,
+    ) -> Flows:
+        """Complete an active-power dispatch and check it.
+
+        Reactive power costs nothing, so the LP's choice is arbitrary and may circulate it. The
+        units share it by rating wherever that keeps the limits; elsewhere `planned` decides:
+        the LP's reactive output and first voltage, if it has them.
+        """
+        limits, loads = self.context.limits, self.context.problem.loads
+        live = self.live(on)
+        load_p = share * loads.p_mw[self.loads, steps] * limits.draw[self.loads, None]
+        load_q = share * loads.q_mvar[self.loads, steps]
+        shunt = self.shunt[:, None] * live
+        p = self._gather @ np.vstack([-load_p, p_mw * limits.inject[self.units, None]]) - shunt.real
+
+        def attempt(q_mvar: Floats, root_v: Floats | None) -> tuple[Floats, ...]:
+            q = self._gather @ np.vstack([-load_q, q_mvar]) - shunt.imag
+            return q_mvar, *self._at_best_voltage(self.network.solve(p, q), root_v)
+
+        need = load_q.sum(axis=0) + shunt.imag.sum(axis=0)
+        room = on * np.where(need > 0, limits.q_max[self.units, None], -limits.q_min[self.units, None])
+        short = live & (np.abs(need) > room.sum(axis=0) + _TOLERANCE)
+        state = attempt(need * room / np.maximum(room.sum(axis=0), 1e-12), None)
+        excess = self._excess(*state[1:], live)
+        bad = short | np.any([np.any(part > _TOLERANCE, axis=0) for part in excess], axis=0)
+        if not bad.any():
+            return Flows(*state, broken=frozenset())
+        if planned is None and short.any():
+            return Flows(*state, broken=frozenset({REACTIVE}))
+        if planned is not None:
+            pairs = zip(attempt(*planned), state, strict=True)
+            state = tuple(np.where(bad, theirs, shared) for theirs, shared in pairs)
+            excess = self._excess(*state[1:], live)
+        return Flows(*state, broken=self._worst(excess, state[2], state[3], held))
+
+    def _at_best_voltage(
+        self, state: tuple[Floats, Floats, Floats], fallback: Floats | None
+    ) -> tuple[Floats, ...]:
+        """Set the first node's voltage midway between what the two limits allow."""
+        limits, per_root = self.context.limits, self.network.per_root_v
+        root: Floats | float | None = self.root_v
+        if root is None:
+            low = np.max((limits.v_min[self.nodes, None] - state[0]) / per_root[0], axis=0)
+            high = np.min((limits.v_max[self.nodes, None] - state[0]) / per_root[0], axis=0)
+            root = (low + high) / 2
+            if fallback is not None:
+                root = np.where(low > high + _TOLERANCE, fallback, root)
+        return tuple(part + slope * root for part, slope in zip(state, per_root, strict=True))
+
+    def _excess(self, v: Floats, p: Floats, q: Floats, live: Bools) -> tuple[Floats, ...]:
+        """How far each low voltage, high voltage and flow is beyond its limit."""
+        limits = self.context.limits
+        rating = limits.flow[self.branches, None]
+        size = np.hypot(p, q)
+        if np.any(size > rating):
+            facet = _facet(p, q)
+            size = FACET_P[facet] * p + FACET_Q[facet] * q
+        return (
+            np.where(live, limits.v_min[self.nodes, None] - v, 0.0),
+            np.where(live, v - limits.v_max[self.nodes, None], 0.0),
+            np.where(live, size - rating, 0.0),
+        )
+
+    def _worst(
+        self, excess: tuple[Floats, ...], p: Floats, q: Floats, held: frozenset[Limit]
+    ) -> frozenset[Limit]:
+        """The worst new limit of each kind at each step, for the few worst steps."""
+        found: set[Limit] = set()
+        for kind, beyond in zip(("low", "high", "flow"), excess, strict=True):
+            elements = self.branches if kind == "flow" else self.nodes
+            rows, steps = np.nonzero(beyond > _TOLERANCE)
+            facets = _facet(p[rows, steps], q[rows, steps]) if kind == "flow" else 0 * rows
+            new: set[Limit] = set()
+            done = set()
+            for i in np.argsort(-beyond[rows, steps], kind="stable"):
+                if steps[i] in done:
+                    continue
+                limit = Limit(kind, int(elements[rows[i]]), int(facets[i]))
+                if limit not in held:
+                    new.add(limit)
+                    done.add(steps[i])
+                if len(new) == _NEW_LIMITS:
+                    break
+            found |= new
+        return frozenset(found | ({REACTIVE} - held) if found else ())
+
+
+def _facet(p: Floats, q: Floats) -> Ints:
+    """The facet of the rating polygon that a flow points at."""
+    return np.floor(np.arctan2(q, p) * FACETS / (2 * np.pi)).astype(np.int64) % FACETS

@@ -1,0 +1,168 @@
+"""A fast estimate of dispatch cost: a merit order in each island, with heat at given prices.
+
+By LP duality, an island's surplus at one step is the least, over prices for P and Q, of what its
+elements would earn at those prices. Earnings add up over nodes, so sums over subtrees value every
+island of every strike at once. Fewer prices or fewer limits can only overstate the surplus, so
+with `heat_cost` the estimate is a proven lower bound on the cost.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..data import UNUSED, Floats, Ints, Schedule
+from .context import Context
+from .forest import Forest
+
+_MOST_PRICES = 20
+_ROWS_AT_ONCE = 400_000  # numbers per temporary array, to stay in the processor's cache
+
+
+class Merit:
+    """Earnings [element, price, step]. One more "price" counts running grid-forming units."""
+
+    def __init__(self, context: Context, schedule: Schedule, heat_price: Floats) -> None:
+        problem, limits = context.problem, context.limits
+        units, loads, grid, below = problem.units, problem.loads, problem.grid, problem.prices.below_band
+        self._units, self._megs = units, units.megs
+        credit = np.vstack([heat_price, np.zeros(problem.steps)])[units.heat_source]
+        cost = units.cost[:, None] - units.heat_ratio[:, None] * credit
+        stores = units.of_kind("storage")
+        stored_value = loads.price[~loads.feeds].min(initial=problem.top_price)
+        cost[stores] += stored_value
+        self.p_price, q_price = _prices(context, cost, schedule)
+        p_price = self.p_price
+
+        net = p_price * limits.inject[:, None, None] - cost[:, None]
+        low = schedule.low[:, None]
+        high = np.where(units.banded[:, None], schedule.high, units.p_max)[:, None]
+        intake = np.where(units.banded, 0.0, -units.p_min)[:, None, None]
+        earned = low * (net + below).clip(0) + (high - low) * net.clip(0) + intake * (-net).clip(0)
+        earned += q_price * (limits.q_max[:, None] * schedule.on)[:, None]
+        running = (schedule.on * units.forming[:, None])[:, None]
+        self.of_units = np.concatenate([problem.step_h * earned, running], axis=1)
+
+        worth = context.loss_value[:, None] / problem.step_h
+        drawn = (limits.draw[:, None] * loads.p_mw)[:, None]
+        earned = (worth - p_price * drawn - q_price * loads.q_mvar[:, None]).clip(0)
+        at_node = sparse.csc_array(
+            (np.ones(len(earned)), loads.node, np.arange(len(earned) + 1)),
+            shape=(grid.nodes, len(earned)),
+        )
+        nodal = (at_node @ earned.reshape(len(earned), p_price.size)).reshape(-1, *p_price.shape)
+        drawing, charging = _largest_shunts(context)
+        nodal += drawing[:, None, None] * (-p_price).clip(0) + charging[:, None, None] * q_price
+        self.of_nodes = np.pad(problem.step_h * nodal, ((0, 0), (0, 1), (0, 0)))
+        np.add.at(self.of_nodes, units.node[self._megs :], self.of_units[self._megs :])
+
+        spare = (units.energy_mwh[stores, 1] - units.energy_mwh[stores, 0]).sum()
+        idle = context.loss_value.sum() + problem.step_h * below * schedule.low.sum()
+        self.blackout_cost = float(idle - stored_value * spare)
+
+    def coarsen(self, starts: Ints) -> None:
+        """Merge the steps into periods that begin at `starts`."""
+        self.of_nodes = np.add.reduceat(self.of_nodes, starts, axis=2)
+        self.of_units = np.add.reduceat(self.of_units, starts, axis=2)
+
+    def on(self, forest: Forest, sites: tuple[int, ...]) -> "Appraisal":
+        earnings = self.of_nodes[forest.order]
+        for meg, site in enumerate(sites):
+            if site >= 0:
+                earnings[forest.position[site]] += self.of_units[meg]
+        return Appraisal(forest, earnings)
+
+
+class Appraisal:
+    """The surplus of one layout's islands."""
+
+    def __init__(self, forest: Forest, earnings: Floats) -> None:
+        self.forest = forest
+        self._subtree = forest.subtree_sums(earnings)
+        self.intact = _surplus(self._subtree[forest.roots])  # [microgrid, step]
+
+    def single_losses(self) -> Floats:
+        """[position, step] the surplus lost when the branch above a position fails alone."""
+        forest, below = self.forest, self._subtree[:-1]
+        above = self._subtree[forest.root_of[:-1]] - below
+        lost = self.intact[forest.tree_of] - _surplus(below) - _surplus(above)
+        return lost * forest.cuttable[:, None]
+
+    def losses(self, failed: Ints, steps: Ints | None = None) -> Floats:
+        """The surplus lost to each row of branches (padded with -1): [row, step], or at `steps`."""
+        cuts = np.sort(self.forest.cut[failed], axis=1)
+        if steps is not None:
+            return self._losses(cuts, steps)[:, 0]
+        distinct, back = np.unique(cuts, axis=0, return_inverse=True)
+        rows = max(1, _ROWS_AT_ONCE // max(1, cuts.shape[1] * self._subtree[0].size))
+        parts = [self._losses(distinct[i : i + rows], None) for i in range(0, len(distinct), rows)]
+        return np.concatenate(parts)[back.ravel()]
+
+    def _losses(self, cuts: Ints, steps: Ints | None) -> Floats:
+        forest, subtree = self.forest, self._subtree
+        roots, earlier = forest.root_of[cuts], np.tri(cuts.shape[1], k=-1, dtype=bool)
+        under = earlier & (cuts[:, :, None] < forest.end[cuts][:, None, :])  # [row, cut, above it]
+        depth = under.sum(axis=2)
+        children = under.transpose(0, 2, 1) & (depth[:, None, :] == depth[:, :, None] + 1)
+        together = roots[:, :, None] == roots[:, None, :]
+        first = ~(together & earlier).any(axis=2)
+        if steps is None:
+            below, whole = subtree[cuts], subtree[roots]
+        else:
+            below, whole = (subtree[i, :, steps[:, None]][..., None] for i in (cuts, roots))
+        flat = below.reshape(*cuts.shape, below.shape[2] * below.shape[3])
+        cut_off = below - (children.astype(float) @ flat).reshape(below.shape)
+        tops = (together & (depth == 0)[:, None, :]).astype(float)
+        rest = whole - (tops @ flat).reshape(below.shape)
+        lost = first[..., None] * (_surplus(whole) - _surplus(rest)) - _surplus(cut_off)
+        return lost.sum(axis=1)
+
+
+def _surplus(earnings: Floats) -> Floats:
+    return earnings[..., :-1, :].min(axis=-2) * (earnings[..., -1, :] > 0.5)
+
+
+def _prices(context: Context, cost: Floats, schedule: Schedule) -> tuple[Floats, Floats]:
+    """[price, step] for P and for Q: where elements change their minds, then some with Q scarce."""
+    problem, limits, loads = context.problem, context.limits, context.problem.loads
+    floors = cost[schedule.low.any(axis=1)] - problem.prices.below_band
+    worth = np.unique(np.where(loads.feeds, -loads.price, loads.price / limits.draw))
+    prices = np.vstack(
+        [
+            cost / limits.inject[:, None],
+            floors / limits.inject[schedule.low.any(axis=1), None],
+            np.tile(worth[:, None], problem.steps),
+        ]
+    )
+    prices = np.sort(np.unique(prices.round(3), axis=0), axis=0)
+    if len(prices) > _MOST_PRICES:
+        prices = prices[np.linspace(0, len(prices) - 1, _MOST_PRICES).round().astype(int)]
+    drawn, reactive = loads.p_mw[~loads.feeds].sum(), loads.q_mvar[~loads.feeds].sum()
+    makers = problem.units.forming & (limits.q_max > 0)
+    pairs = []
+    if reactive > 0 and drawn > 0 and makers.any():
+        fuel = problem.units.cost[makers].max()
+        for price in worth[worth > fuel][:3]:
+            pairs += [(0.0, price * drawn / reactive), (fuel, (price - fuel) * drawn / reactive)]
+    scarce = np.array(pairs).reshape(-1, 2, 1) * np.ones(problem.steps)
+    return np.vstack([prices, scarce[:, 0]]), np.vstack([0 * prices, scarce[:, 1]])
+
+
+def _largest_shunts(context: Context) -> tuple[Floats, Floats]:
+    """The most MW that each node's shunts can draw, and the most Mvar that they can give."""
+    grid = context.problem.grid
+    drawing, charging = grid.shunt.real.clip(0), (-grid.shunt.imag).clip(0)
+    for at, closed, stub in (
+        (grid.from_node, grid.shunt_from, grid.stub_from),
+        (grid.to_node, grid.shunt_to, grid.stub_to),
+    ):
+        np.add.at(drawing, at, np.maximum(closed.real, stub.real).clip(0))
+        np.add.at(charging, at, np.maximum(-closed.imag, -stub.imag).clip(0))
+    return drawing, charging
+
+
+def free_schedule(context: Context, sites: tuple[int, ...] | None = None) -> Schedule:
+    """Bands that never bind. No plan can hold them, so they give a bound."""
+    units = context.problem.units
+    on = np.ones(units.p_max.shape)
+    for meg, site in enumerate(sites or ()):
+        on[meg] = site != UNUSED
+    return Schedule(on, np.zeros(on.shape), units.p_max * on * units.banded[:, None])

@@ -1,0 +1,152 @@
+"""Runs a fixed decision through strikes.
+
+Each day starts from the no-strike day and from nothing else, so where several dispatches cost
+the same, the AC check, the validation and the write-back all see the same one.
+"""
+
+import numpy as np
+
+from ..data import Decision, Dispatch, Floats, Strike
+from .backend import Solution
+from .context import Context
+from .day import Day
+from .topology import Timeline, Topology
+
+_CONTROLS = ("in_band", "below", "heat_shed", "boiler")
+
+
+class Operator:
+    def __init__(self, context: Context, decision: Decision) -> None:
+        self.context, self.decision = context, decision
+        self.topology = Topology(context, decision.layout)
+        self._schedule = decision.schedule
+        calm = Day(self.topology, self.topology.timeline(()))
+        self._calm = calm, calm.solve(self._schedule, check=True)
+        self._start = calm.start()
+        self._costs: dict[Timeline, float] = {}
+
+    def run(self, strike: Strike, causal: bool = False) -> tuple[Day, Solution]:
+        """With `causal`, each failure is a surprise, and no further one is expected."""
+        day, solution = self._calm
+        for now in sorted({step for _, step in strike}) if causal else [self.context.problem.steps]:
+            timeline = self.topology.timeline(tuple(f for f in strike if f[1] <= now))
+            if timeline == day.timeline:
+                continue
+            day = Day(self.topology, timeline, self._start)
+            if causal:
+                past = np.vstack([self.context.plant.columns[name] for name in _CONTROLS])[:, :now]
+                day.fix(past[past >= 0], solution.x[past[past >= 0]])
+            solution = day.solve(self._schedule, check=True)
+        return day, solution
+
+    def cost(self, strike: Strike) -> float:
+        timeline = self.topology.timeline(strike)
+        if timeline not in self._costs:
+            self._costs[timeline] = self.run(strike)[1].objective
+        return self._costs[timeline]
+
+    def dispatch(self, strike: Strike, causal: bool = False) -> Dispatch:
+        day, solution = self.run(strike, causal)
+        problem, plant, x = self.context.problem, self.context.plant, solution.x
+        grid, units, loads, steps = problem.grid, problem.units, problem.loads, problem.steps
+        struck = np.zeros((grid.branches, steps), dtype=bool)
+        for branch, step in strike:
+            struck[branch, step:] = True
+        island = np.full((grid.nodes, steps), -1)
+        vm_pu, mva = np.full(island.shape, np.nan), np.zeros(struck.shape)
+        p_mw = plant.values("in_band", x) - plant.values("below", x) + plant.values("overload", x)
+        q_mvar, share = np.zeros(p_mw.shape), np.zeros(loads.p_mw.shape)
+        running = np.zeros(p_mw.shape, dtype=bool)
+        for piece in day.pieces:
+            part, when, flows = piece.block.island, piece.steps, day.flows(piece, x)
+            on = self.decision.schedule.on[part.units, when]
+            live = part.live(on)
+            rank = self._rank()[part.units, None] * (on > 0.5)
+            island[part.nodes, when] = np.where(live, part.units[rank.argmax(axis=0)], -1)
+            vm_pu[part.nodes, when] = np.where(live, np.sqrt(np.abs(flows.v)), np.nan)
+            mva[part.branches, when] = np.hypot(flows.p, flows.q) * live
+            q_mvar[part.units, when] = flows.q_mvar * live
+            running[part.units, when] = (on > 0.5) & live
+            served = piece.values(x)[piece.block.share][piece.block.group]
+            idle = (loads.p_mw[part.loads, when] == 0) & (loads.q_mvar[part.loads, when] == 0)
+            share[part.loads, when] = np.where(idle, 1.0, served.clip(0, 1)) * live
+        costs = self._cost_parts(solution, share)
+        p_mw *= running
+        self._hand_back(island, p_mw, share)
+        return Dispatch(
+            *(self.topology.closed, struck, island, vm_pu, mva),
+            *(self.topology.unit_nodes, running, p_mw, q_mvar, share),
+            *self._heat(x),
+            costs=costs,
+        )
+
+    def _rank(self) -> Floats:
+        """An island's slack is its grid, else its MEG, else its largest grid-forming unit."""
+        units = self.context.problem.units
+        size = units.p_max.max(axis=1)
+        rank = 1 + size / (1 + size) + 2 * units.of_kind("meg") + 4 * units.of_kind("grid")
+        return rank * units.forming
+
+    def _hand_back(self, island: np.ndarray, p_mw: Floats, share: Floats) -> None:
+        """Let each slack carry its island's loss allowance, and turn others down instead.
+
+        Real losses are smaller than the allowance, and the slack gives up the difference. One
+        that is planned at zero would run backwards.
+        """
+        problem, at = self.context.problem, self.topology.unit_nodes
+        units, loads, loss = problem.units, problem.loads, problem.margins.loss
+        floor = np.where(units.banded, 0.0, units.p_min)
+        drawn = share * loads.p_mw
+        of_load, of_unit = island[loads.node], island[np.maximum(at, 0)]
+        for slack in np.unique(island[island >= 0]) if loss else ():
+            own_loads, own_units = of_load == slack, of_unit == slack
+            consumed = (drawn.clip(0) * own_loads).sum(axis=0)
+            consumed += (p_mw * own_units)[units.sign < 0].sum(axis=0)
+            missing = (floor[slack] + loss * consumed - p_mw[slack]).clip(0)
+            makers = own_units & (units.sign > 0)[:, None] & (p_mw > 0)
+            makers[slack] = False
+            heats = (units.heat_source >= 0)[:, None]
+            for values, giving in (
+                (share, -drawn.clip(None, 0) * own_loads),
+                (p_mw, p_mw * (makers & ~heats)),
+                (p_mw, p_mw * (makers & heats)),
+            ):
+                moved = np.minimum(missing, giving.sum(axis=0))
+                values *= 1 - (giving > 0) * moved / np.maximum(giving.sum(axis=0), 1e-12)
+                p_mw[slack] += moved
+                missing -= moved
+
+    def _heat(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        heat, plant = self.context.problem.heat, self.context.plant
+        stored = plant.values("warm", x) - plant.values("cold", x)
+        if heat is None:
+            return stored, stored, stored
+        t_out = heat.initial_t_out_k[:, None] + stored / heat.mw_per_k[:, None]
+        t_in = heat.inlet_k(t_out)
+        return heat.mw_per_k[:, None] * (t_out - t_in), t_in, t_out
+
+    def _cost_parts(self, solution: Solution, share: Floats) -> dict[str, float]:
+        plant, feeds = self.context.plant, self.context.problem.loads.feeds
+        paid = plant.lp.cost * solution.x[: len(plant.lp.cost)]
+        lost = (self.context.loss_value * (1 - share)).sum(axis=1)
+        problem, below = self.context.problem, plant.values("below", solution.x)
+        below_band = problem.step_h * problem.prices.below_band * below.sum()
+        fuel = (plant.values("in_band", paid) + plant.values("below", paid)).sum() - below_band
+        costs = {
+            "fuel": fuel + plant.values("boiler", paid).sum(),
+            "power_shed": lost[~feeds].sum(),
+            "heat_shed": plant.values("heat_shed", paid).sum(),
+            "curtailment": lost[feeds].sum(),
+            "below_band": below_band,
+            "cold_water": plant.values("cold", paid).sum(),
+        }
+        rest = solution.objective - sum(costs.values())
+        costs["limit_breach"] = rest if rest > 1e-7 * (1 + abs(solution.objective)) else 0.0
+        return {name: float(cost) for name, cost in costs.items()}
+
+
+def heat_prices(context: Context, solution: Solution) -> Floats:
+    """[station, step] the worth of one more MWh at each source, from a solved day."""
+    plant = context.plant
+    worth = plant.lp.cost - solution.reduced_cost[: len(plant.lp.cost)]
+    return plant.values("boiler", worth) / context.problem.step_h

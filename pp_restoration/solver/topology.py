@@ -1,0 +1,94 @@
+"""The islands that a layout falls into as its branches fail."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from ..data import FLOATING, Layout, Strike
+from .block import Block
+from .context import Context
+from .island import Island, Limit
+
+Timeline = tuple[tuple[Island, int, int], ...]
+"""Each island of a day, with its first step and the step after its last."""
+
+_MOST_CACHED = 4_000_000  # coefficients in remembered blocks
+
+
+class Topology:
+    """Islands without a grid-forming unit are dead for good, and are left out."""
+
+    def __init__(self, context: Context, layout: Layout) -> None:
+        self.context, self.layout = context, layout
+        grid, units = context.problem.grid, context.problem.units
+        self.closed = layout.closed(grid.branches)
+        self.unit_nodes = layout.unit_nodes(units)
+        self.floating = np.flatnonzero(self.unit_nodes == FLOATING)
+        self._stubs = grid.node_shunts(np.zeros_like(self.closed), ~self.closed)
+        if layout.relaxed:  # a branch that may yet open can leave its stub behind
+            self._stubs = grid.node_shunts(np.zeros_like(self.closed), np.ones_like(self.closed))
+        self._seeds = set(self.unit_nodes[units.forming & (self.unit_nodes >= 0)].tolist())
+        if len(self.floating):
+            self._seeds = set(range(grid.nodes))
+        self._islands: dict[tuple[int, bytes], Island] = {}
+        self._parts: dict[tuple[Island, int], tuple[Island, ...]] = {}
+        self._blocks: dict[tuple[Island, frozenset[Limit]], Block] = {}
+        self._coefficients = 0
+        self.intact = self._connect(self._seeds, set(np.flatnonzero(self.closed).tolist()))
+        self.microgrid = {int(b): island for island in self.intact for b in island.branches}
+
+    def _connect(self, seeds: Iterable[int], closed: Collection[int]) -> tuple[Island, ...]:
+        found, seen = [], set()
+        for seed in sorted(seeds):
+            if seed in seen:
+                continue
+            seen.add(seed)
+            nodes, branches = [seed], set()
+            for node in nodes:
+                for other, branch in self.context.adjacency[node]:
+                    if branch in closed:
+                        branches.add(branch)
+                        if other not in seen:
+                            seen.add(other)
+                            nodes.append(other)
+            inside = np.array(sorted(branches), dtype=np.int64)
+            key = (seed, inside.tobytes())
+            if key not in self._islands:
+                island = Island(self.context, np.array(nodes), inside, self.unit_nodes, self._stubs)
+                self._islands.setdefault(key, island)
+            found.append(self._islands[key])
+        return tuple(found)
+
+    def without(self, islands: Iterable[Island], branch: int) -> tuple[Island, ...]:
+        """The islands after one more failure."""
+        after: list[Island] = []
+        for island in islands:
+            if (island, branch) not in self._parts:
+                parts: tuple[Island, ...] = (island,)
+                if branch in island.branches:
+                    seeds = self._seeds.intersection(island.nodes.tolist())
+                    parts = self._connect(seeds, set(island.branches.tolist()) - {branch})
+                self._parts[island, branch] = parts
+            after += self._parts[island, branch]
+        return tuple(after)
+
+    def timeline(self, strike: Strike) -> Timeline:
+        """Strikes with the same timeline have the same dispatch."""
+        since = dict.fromkeys(self.intact, 0)
+        spans = []
+        for branch, step in sorted(strike, key=lambda failure: failure[1]):
+            if branch in self.microgrid:
+                after = {island: since.get(island, step) for island in self.without(since, branch)}
+                spans += [(i, start, step) for i, start in since.items() if i not in after]
+                since = after
+        spans += [(island, start, self.context.problem.steps) for island, start in since.items()]
+        return tuple(sorted((s for s in spans if s[1] < s[2]), key=lambda s: (s[1], s[0].nodes[0])))
+
+    def block(self, island: Island, held: frozenset[Limit]) -> Block:
+        block = self._blocks.get((island, held))
+        if block is None:
+            if self._coefficients > _MOST_CACHED:
+                self._blocks, self._coefficients = {}, 0
+            block = self._blocks[island, held] = Block(island, held, self.layout.relaxed)
+            self._coefficients += len(block.data)
+        return block
