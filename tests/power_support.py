@@ -151,6 +151,7 @@ def make_dispatch(
     for ref, mva in dict(output).items():
         power[units.ref.index(ref)] = mva
     power *= running
+    power[slack] = 0
     served = share * (island[problem.loads.node] >= 0)
     injection = injections(problem, served)
     np.add.at(injection, node, power * units.sign[:, None])

@@ -105,13 +105,13 @@ def _may_switch(rows: pd.DataFrame, reader: Reader) -> Bools:
 
 def _stubs(rows: pd.DataFrame, closed: Bools, switchable: Bools) -> tuple[Complexes, Complexes]:
     """What each end draws at 1 pu while it is connected and the other end is not."""
-    is_line = (rows["kind"] == "line").to_numpy()
+    stays = rows["kind"].isin(["line", *WINDINGS]).to_numpy()
     is_open, floats = {}, {}
     for end in ("from", "to"):
         opens = closed & switchable & rows[f"operable_{end}"].to_numpy()
         is_open[end] = rows[f"open_{end}"].to_numpy() | opens
-        # runpp keeps a line to a bus out of service charged, but drops any other branch.
-        floats[end] = is_open[end] | (is_line & (rows[f"{end}_node"].to_numpy() < 0))
+        # At a bus out of service, a line or a winding stays charged; other branches drop out.
+        floats[end] = is_open[end] | (stays & (rows[f"{end}_node"].to_numpy() < 0))
     z, serving = rows["z"].to_numpy(dtype=complex), rows["in_service"].to_numpy()
 
     def drawn(near: str, far: str, ratio: Floats | float) -> Complexes:

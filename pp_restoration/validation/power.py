@@ -74,7 +74,7 @@ def check_power(
     return PowerCheck(
         violations=_breaches(violations),
         notices=_breaches(notices),
-        steps=pd.DataFrame(steps, columns=STEP_COLUMNS),
+        steps=_frame(steps, STEP_COLUMNS),
         vm_linear_pu=_by_bus(problem, linear),
         vm_ac_pu=_by_bus(problem, ac),
     )
@@ -139,7 +139,13 @@ def _summary(label: Hashable, step: int, dispatch: Dispatch, verdict: Verdict) -
 
 def _breaches(rows: list[tuple]) -> pd.DataFrame:
     types = {"step": "int64", "element": "Int64", "value": float, "limit": float}
-    return pd.DataFrame(rows, columns=BREACH_COLUMNS).astype(types)
+    return _frame(rows, BREACH_COLUMNS).astype(types)
+
+
+def _frame(rows: list[tuple], columns: list[str]) -> pd.DataFrame:
+    """The samples keep their labels: beside a None, pandas would turn integers into floats."""
+    labels = pd.Series([row[0] for row in rows], dtype=object)
+    return pd.DataFrame(rows, columns=columns).assign(sample=labels)
 
 
 def _by_bus(problem: Problem, vm_pu: Floats) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from ..convert.columns import truth
 from ..convert.net_checks import BUS_COLUMNS
 from ..convert.transformers import with_tap_table_column
 from ..data import Bools, Complexes, Dispatch, Floats, Ints, Problem, Ref
-from .power_branches import BranchWriter, remove_damage
+from .power_branches import BranchWriter, detach_unused_buses, remove_damage
 from .power_loads import LoadWriter
 from .power_units import UnitWriter
 
@@ -34,8 +34,9 @@ class SetPoints:
     def planned(cls, problem: Problem, dispatch: Dispatch, step: int) -> Self:
         loads, node = problem.loads, dispatch.unit_node
         slack = dispatch.slack[:, step]
+        demand = loads.p_mw[:, step] + 1j * loads.q_mvar[:, step]
         return cls(
-            consumed=(loads.p_mw[:, step] + 1j * loads.q_mvar[:, step]) * dispatch.share[:, step],
+            consumed=(demand * dispatch.share[:, step]).astype(complex),
             node=node,
             running=dispatch.running[:, step],
             slack=slack,
@@ -51,6 +52,7 @@ class WorkingNet:
     def __init__(self, net: pp.pandapowerNet, problem: Problem, damaged: Collection[Ref]) -> None:
         self.net, self.problem = _plain_copy(net), problem
         self.isolated = remove_damage(self.net, damaged)
+        detach_unused_buses(self.net)
         self.branches = BranchWriter(self.net, problem.grid, damaged)
         self.units = UnitWriter(self.net, problem.grid, problem.units)
         self._loads = LoadWriter(self.net, problem.loads)

@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 
 from ..convert.columns import damaged_in, truth
+from ..convert.net_checks import BUS_COLUMNS
 from ..convert.switches import branch_switches, lost_branches, table_of
 from ..data import Bools, Grid, Ref
 
@@ -39,6 +40,26 @@ def remove_damage(net: pp.pandapowerNet, damaged: Collection[Ref]) -> dict[Ref, 
         net[name]["in_service"] = serving & ~net[name].index.isin(damaged_in(name, lost))
     net.switch["closed"] = switches["closed"]
     return isolated
+
+
+def detach_unused_buses(net: pp.pandapowerNet) -> None:
+    """Part transformers and impedances from the buses that are out of service.
+
+    `runpp` traces supply through such a bus, and then fails on the island that it finds behind.
+    """
+    unused = net.bus.index[~net.bus["in_service"]]
+    opened = net.switch[~net.switch["closed"]]
+    parted = set(zip(opened["et"], opened["element"], opened["bus"], strict=True))
+    for name, et in (("trafo", "t"), ("trafo3w", "t3"), ("impedance", None)):
+        for column in BUS_COLUMNS[name]:
+            buses = net[name].loc[net[name]["in_service"], column]
+            for index, bus in buses[buses.isin(unused)].items():
+                if (et, index, bus) in parted:
+                    continue
+                if name == "trafo3w":
+                    pp.create_switch(net, bus, index, et, closed=False, name="isolation")
+                else:
+                    net[name].at[index, "in_service"] = False
 
 
 class BranchWriter:

@@ -28,7 +28,7 @@ class UnitWriter:
                 self.slack_rows[unit] = ref
         lacking = [unit for unit, (name, _) in enumerate(units.ref) if name in ("meg", "gen")]
         self.fixed_rows |= self._add("sgen", lacking)
-        lacking = [unit for unit in np.flatnonzero(units.forming) if unit not in self.slack_rows]
+        lacking = sorted(set(np.flatnonzero(units.forming).tolist()) - set(self.slack_rows))
         self.slack_rows |= self._add("gen", lacking)
         self._fixed, self._slack = self._by_table(self.fixed_rows), self._by_table(self.slack_rows)
 
