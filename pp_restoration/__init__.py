@@ -1,1 +1,42 @@
-"""Restoration planning for pandapower and pandapipes nets."""
+"""Distributionally robust restoration planning for pandapower and pandapipes nets."""
+
+from . import networks
+from .errors import InputError, RestorationError, SolverError
+from .files.strike_file import read_strikes
+from .files.study_file import read_study
+from .inputs.create import create_chp, create_electric_heater, create_meg
+from .inputs.forecast import forecast_strikes
+from .inputs.sampling import sample_strikes
+from .inputs.study import Study
+from .planning.certify import certify
+from .planning.evaluate import compare, evaluate
+from .planning.plan import Plan
+from .planning.solve import solve
+from .validation.validate import Validation, switching_order, validate
+from .writeback.apply import apply_plan
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "Plan",
+    "RestorationError",
+    "SolverError",
+    "Study",
+    "Validation",
+    "apply_plan",
+    "certify",
+    "compare",
+    "create_chp",
+    "create_electric_heater",
+    "create_meg",
+    "evaluate",
+    "forecast_strikes",
+    "networks",
+    "read_strikes",
+    "read_study",
+    "sample_strikes",
+    "solve",
+    "switching_order",
+    "validate",
+]

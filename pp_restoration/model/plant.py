@@ -42,7 +42,7 @@ def add_units(b: pyo.Block, problem: Problem) -> None:
 
 
 def add_bands(b: pyo.Block, first: pyo.Block) -> None:
-    """(38)-(40). Once the first stage is fixed, these are bounds, and `solver.day` sets them so."""
+    """(38)-(40). Once the first stage is fixed, these are bounds, and `solver.dispatch.day` sets them so."""
     b.bands = pyo.ConstraintList()
     for u, t in b.below:
         b.bands.add(b.in_band[u, t] >= first.low[u, t])
@@ -54,7 +54,8 @@ def unit_heat(b: pyo.Block, problem: Problem, source: int, t: int) -> pyo.Expres
     """The left side of (49): the heat of the CHPs and heaters at one source."""
     units = problem.units
     return sum(
-        units.heat_ratio[u] * b.p[u, t] for u in np.flatnonzero(units.heat_source == source).tolist()
+        units.heat_ratio[u] * b.p[u, t]
+        for u in np.flatnonzero(units.heat_source == source).tolist()
     )
 
 

@@ -32,7 +32,7 @@ def _availability(m: pyo.Block, problem: Problem) -> None:
     """Only a placed MEG runs. A unit with no reason to stop runs all day."""
     committed = problem.units.committed
     for (u, _), on in m.on.items():
-        present = m.placed[u] if u in m.placed else 1
+        present = m.placed[u] if u < problem.units.megs else 1
         m.rows.add(on <= present if committed[u] else on == present)
 
 

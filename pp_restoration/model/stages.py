@@ -1,9 +1,11 @@
 """The two stages, built and compiled once per study."""
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ..data import Problem
 from .compile import Compiled, compile_model
+from .heat import add_heat
 from .plant import add_plant
 from .schedule import add_schedule
 
@@ -27,9 +29,29 @@ def compile_plant(problem: Problem) -> Compiled:
     return compile_day(m, problem, m.plant_cost)
 
 
-def compile_day(m: pyo.ConcreteModel, problem: Problem, cost: pyo.Expression) -> Compiled:
+def compile_day(
+    m: pyo.ConcreteModel, problem: Problem, cost: pyo.Expression, **more: tuple[int, ...]
+) -> Compiled:
+    """Compile a plant for `solver.dispatch.day`. `more` gives the shapes of further [.., step] variables."""
     m.on = pyo.Var(range(len(problem.units)), range(problem.steps), bounds=(0, 1))
     m.objective = pyo.Objective(expr=cost)
     stations = 0 if problem.heat is None else len(problem.heat)
     shapes = dict.fromkeys(UNIT_VARIABLES, problem.units.p_max.shape)
-    return compile_model(m, shapes | dict.fromkeys(HEAT_VARIABLES, (stations, problem.steps)))
+    return compile_model(
+        m, shapes | dict.fromkeys(HEAT_VARIABLES, (stations, problem.steps)) | more
+    )
+
+
+def compile_heat_market(problem: Problem) -> Compiled:
+    """The heat network alone, buying what its units could make. The caller sets the prices."""
+    heat, units = problem.heat, problem.units
+    assert heat is not None
+    most = np.zeros((len(heat) + 1, problem.steps))
+    np.add.at(most, units.heat_source, units.heat_ratio[:, None] * units.p_max)
+    m = pyo.ConcreteModel()
+    m.bought = pyo.Var(
+        range(len(heat)), range(problem.steps), bounds=lambda _, a, t: (0, most[a, t])
+    )
+    add_heat(m, problem, lambda source, t: m.bought[source, t])
+    m.objective = pyo.Objective(expr=m.heat_cost)
+    return compile_model(m, {"bought": heat.demand_mw.shape})

@@ -60,7 +60,7 @@ class Ambiguity:
 
     def allows(self, strike: Strike) -> bool:
         within = len(strike) <= self.max_failures and self.outage(strike) <= self.max_outage
-        return within or strike in self.samples
+        return (within and self.radius > 0) or strike in self.samples
 
     def size(self) -> float:
         """How many strikes (11) allows."""

@@ -101,7 +101,9 @@ class _Highs:
             h.run()
         if h.getModelStatus() not in ends:
             reason = h.modelStatusToString(h.getModelStatus())
-            raise SolverError(f"HiGHS stopped with '{reason}'. Look for extreme values in the study.")
+            raise SolverError(
+                f"HiGHS stopped with '{reason}'. Look for extreme values in the study."
+            )
         optimal = h.getModelStatus() != status.kTimeLimit
         solution, objective = h.getSolution(), h.getObjectiveValue()
         if self._integer:
@@ -181,7 +183,9 @@ class _Gurobi:
             if error.errno != codes.Error.SIZE_LIMIT_EXCEEDED:
                 raise SolverError(f"Gurobi failed ({error}). {_USE_HIGHS}") from None
             size = f"{model.NumVars} variables and {model.NumConstrs} constraints"
-            raise SolverError(f"Your Gurobi licence is too small for {size}. {_USE_HIGHS}") from None
+            raise SolverError(
+                f"Your Gurobi licence is too small for {size}. {_USE_HIGHS}"
+            ) from None
         if model.Status == codes.INTERRUPTED:
             raise KeyboardInterrupt
         if model.Status not in (codes.OPTIMAL, codes.TIME_LIMIT):

@@ -35,7 +35,9 @@ class Context:
     def adjacency(self) -> Adjacency:
         grid = self.problem.grid
         neighbours: Adjacency = [[] for _ in range(grid.nodes)]
-        for branch, (a, b) in enumerate(zip(grid.from_node.tolist(), grid.to_node.tolist(), strict=True)):
+        for branch, (a, b) in enumerate(
+            zip(grid.from_node.tolist(), grid.to_node.tolist(), strict=True)
+        ):
             neighbours[a].append((b, branch))
             neighbours[b].append((a, branch))
         return neighbours

@@ -1,39 +1,23 @@
 """Commitment and reserve bands for one layout: Benders decomposition in a trust region."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
-from ..data import Decision, Floats, Layout, Schedule, Strike
-from .adversary import Adversary
-from .clock import Clock
-from .forest import Forest
+from ...data import Decision, Layout, Schedule, Strike
+from ..clock import Clock
+from ..dispatch.operator import Operator
+from ..result import Result
+from ..setting import Setting
+from ..strikes.adversary import Adversary
+from ..strikes.forest import Forest
+from ..strikes.merit import Merit, free_schedule
 from .master import Master, Proposal, flatten
-from .merit import Merit, free_schedule
-from .operator import Operator
 from .pool import Pool, Pricing
-from .setting import Setting
 
+_NOTHING = 1e-6
 _NEARLY_WORST = 0.002  # of the objective
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """A decision, scored on the strikes that were found."""
-
-    decision: Decision
-    first_stage_cost: float
-    objective: float
-    strikes: tuple[Strike, ...]
-    costs: Floats
-    probability: Floats
-    heat_price: Floats
-
-    @property
-    def likely(self) -> list[Strike]:
-        """The strikes of the worst distribution."""
-        return [s for s, p in zip(self.strikes, self.probability, strict=True) if p > 0]
 
 
 class Bands:
@@ -111,8 +95,52 @@ class Bands:
             better = self._try(proposal)
             factor = np.where(turned, 0.6, np.where(at_edge & better, 1.2, 1.0))
             size = np.concatenate([0 * self._size, self._size, self._size])
-            self._reach = np.clip(self._reach * factor * (1.0 if better else 0.7), 2e-3 * size, 0.3 * size)
+            self._reach = np.clip(
+                self._reach * factor * (1.0 if better else 0.7), 2e-3 * size, 0.3 * size
+            )
             self._last_move = move
+
+    def _explore(self, proposal: Proposal, tolerance: float) -> None:
+        """Give another commitment its own descent before judging it."""
+        before, value = (self._centre, self._pricing, self._reach, self._last_move), self.value
+        self._move_to(proposal, reach=0.1)
+        self.descend(8, tolerance)
+        if self.value >= value:
+            self._centre, self._pricing, self._reach, self._last_move = before
+
+    def recommit(self, tolerance: float) -> bool:
+        """Try the commitment that the cuts favour, and raise `lower`. True if it was new."""
+        proposal = self.master.solve()
+        self.lower = max(self.lower, proposal.bound)
+        if not proposal.whole:
+            proposal = self.master.solve_whole(tolerance)
+            self.lower = max(self.lower, proposal.bound)
+        promising = proposal.bound < self.value - tolerance * abs(self.value)
+        if promising and not np.array_equal(proposal.schedule.on, self._centre.schedule.on):
+            self._explore(proposal, tolerance)
+            return True
+        if promising:
+            self._try(proposal, check=True)
+        return False
+
+    def close_gap(self, tolerance: float, cutoff: float = np.inf) -> None:
+        """Go on until `lower` is within `tolerance` of the value on this pool, or above `cutoff`."""
+        for round_ in count(1):
+            proposal = self.master.solve()
+            self.lower = max(self.lower, proposal.bound)
+            if self.lower >= cutoff:
+                return
+            if self.value - self.lower <= tolerance * abs(self.value) + _NOTHING:
+                self.refresh()
+                if self.value - self.lower <= tolerance * abs(self.value) + _NOTHING:
+                    return
+            here, there = (flatten(p.schedule) for p in (self._centre, proposal))
+            between = (here + 0.4 * (there - here)).reshape(3, *proposal.schedule.on.shape)
+            self._price(Proposal(Schedule(*between), np.inf, -np.inf), check=False)
+            self.descend(2, tolerance / 10)
+            if round_ % 4 == 0:
+                self.recommit(tolerance / 4)
+                self.refresh()
 
     def attack(self) -> bool:
         """Look for worse strikes against the centre. True if that raised its value notably."""
@@ -140,9 +168,8 @@ class Bands:
         return Result(
             Decision(self.layout, self._centre.schedule),
             self._centre.cost,
-            self.value,
             pricing.strikes,
             pricing.costs,
-            pricing.worst.probability,
+            pricing.worst,
             pricing.heat_price,
         )

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data import Floats, Ints
-from ..model.limits import BREACHES_PER_SQUARED_PU, FACET_P, FACET_Q
-from .context import classes
+from ...data import Floats, Ints
+from ...model.limits import BREACHES_PER_SQUARED_PU, FACET_P, FACET_Q
+from ..context import classes
 from .island import REACTIVE, Island, Limit
 
 _NOISE = 1e-10
@@ -84,7 +84,9 @@ class Block:
                 p[at, row], q[at, row] = FACET_P[facet], FACET_Q[facet]
                 bound[row] = self._limits.flow[element]
             else:
-                sign, limit = (1, self._limits.v_max) if kind == "high" else (-1, self._limits.v_min)
+                sign, limit = (
+                    (1, self._limits.v_max) if kind == "high" else (-1, self._limits.v_min)
+                )
                 v[island.nodes == element, row] = sign * BREACHES_PER_SQUARED_PU
                 bound[row] = sign * BREACHES_PER_SQUARED_PU * limit[element]
         per_p, per_q, per_root = island.network.sensitivity(v, p, q) if watched else (v, v, bound)
@@ -122,7 +124,9 @@ class Block:
 
     def _declare_reactive(self, watched: int) -> None:
         island, price = self.island, self._problem.breach_price * self._problem.step_h
-        self.holders = np.flatnonzero(island.context.plant.columns["overload"][island.units, 0] >= 0)
+        self.holders = np.flatnonzero(
+            island.context.plant.columns["overload"][island.units, 0] >= 0
+        )
         if not self.held:
             return
         low, high = self._limits.q_min[island.units, None], self._limits.q_max[island.units, None]
@@ -142,7 +146,9 @@ class Block:
             self.width + np.arange(self.links.shape[1]), 4
         )
 
-    def _at_most(self, column: Ints, scale: Floats | float, limit: Ints, size: Floats | float) -> None:
+    def _at_most(
+        self, column: Ints, scale: Floats | float, limit: Ints, size: Floats | float
+    ) -> None:
         """scale * column <= size * sum of limit."""
         self._rows.append(([(np.atleast_1d(column), scale), (np.atleast_1d(limit), -size)], False))
 
@@ -165,7 +171,9 @@ class Block:
             self._at_most(share, 1.0, self.live, 1.0)
         for i in np.flatnonzero(followers):
             size = self._problem.units.p_max[self.island.units[i]]
-            self._at_most(np.array([self._in_band[i], self._below[i]]), _DIFFERENCE, self.live, size)
+            self._at_most(
+                np.array([self._in_band[i], self._below[i]]), _DIFFERENCE, self.live, size
+            )
 
     def _finish(self) -> None:
         """Lay the coefficients out by step, so that any run of steps is a slice."""
@@ -185,5 +193,7 @@ class Block:
         self.starts = np.concatenate([[0], np.cumsum(self.counts.sum(axis=1))])
         self.height = len(self._rows)
         self.row_lower = np.array([0.0 if equal else -np.inf for _, equal in self._rows])
-        self.lower, self.upper, self.cost = (np.vstack(part).T for part in zip(*self._own, strict=True))
+        self.lower, self.upper, self.cost = (
+            np.vstack(part).T for part in zip(*self._own, strict=True)
+        )
         del self._rows, self._own

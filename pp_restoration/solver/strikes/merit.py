@@ -9,8 +9,8 @@ with `heat_cost` the estimate is a proven lower bound on the cost.
 import numpy as np
 from scipy import sparse
 
-from ..data import UNUSED, Floats, Ints, Schedule
-from .context import Context
+from ...data import UNUSED, Floats, Ints, Schedule
+from ..context import Context
 from .forest import Forest
 
 _MOST_PRICES = 20
@@ -22,7 +22,12 @@ class Merit:
 
     def __init__(self, context: Context, schedule: Schedule, heat_price: Floats) -> None:
         problem, limits = context.problem, context.limits
-        units, loads, grid, below = problem.units, problem.loads, problem.grid, problem.prices.below_band
+        units, loads, grid, below = (
+            problem.units,
+            problem.loads,
+            problem.grid,
+            problem.prices.below_band,
+        )
         self._units, self._megs = units, units.megs
         credit = np.vstack([heat_price, np.zeros(problem.steps)])[units.heat_source]
         cost = units.cost[:, None] - units.heat_ratio[:, None] * credit

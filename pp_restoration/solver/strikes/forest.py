@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..data import Floats, Layout
-from .context import Context
+from ...data import Floats, Layout
+from ..context import Context
 
 
 class Forest:
@@ -60,7 +60,7 @@ class Forest:
 
     def subtree_sums(self, values: Floats) -> Floats:
         """[position, ...] with zeros for nowhere."""
-        running = np.zeros((len(values) + 1, *values.shape[1:]))
+        running = np.zeros((len(values) + 1, *values.shape[1:]), dtype=values.dtype)
         np.cumsum(values, axis=0, out=running[1:])
         return running[self.end] - running
 

@@ -6,11 +6,11 @@ the same, the AC check, the validation and the write-back all see the same one.
 
 import numpy as np
 
-from ..data import Decision, Dispatch, Floats, Strike
-from .backend import Solution
-from .context import Context
+from ...data import Decision, Dispatch, Floats, Strike
+from ..backend import Solution
+from ..context import Context
 from .day import Day
-from .topology import Timeline, Topology
+from .topology import Topology
 
 _CONTROLS = ("in_band", "below", "heat_shed", "boiler")
 
@@ -23,7 +23,6 @@ class Operator:
         calm = Day(self.topology, self.topology.timeline(()))
         self._calm = calm, calm.solve(self._schedule, check=True)
         self._start = calm.start()
-        self._costs: dict[Timeline, float] = {}
 
     def run(self, strike: Strike, causal: bool = False) -> tuple[Day, Solution]:
         """With `causal`, each failure is a surprise, and no further one is expected."""
@@ -39,16 +38,10 @@ class Operator:
             solution = day.solve(self._schedule, check=True)
         return day, solution
 
-    def cost(self, strike: Strike) -> float:
-        timeline = self.topology.timeline(strike)
-        if timeline not in self._costs:
-            self._costs[timeline] = self.run(strike)[1].objective
-        return self._costs[timeline]
-
     def dispatch(self, strike: Strike, causal: bool = False) -> Dispatch:
         day, solution = self.run(strike, causal)
         problem, plant, x = self.context.problem, self.context.plant, solution.x
-        grid, units, loads, steps = problem.grid, problem.units, problem.loads, problem.steps
+        grid, loads, steps = problem.grid, problem.loads, problem.steps
         struck = np.zeros((grid.branches, steps), dtype=bool)
         for branch, step in strike:
             struck[branch, step:] = True

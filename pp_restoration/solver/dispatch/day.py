@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..data import Floats, Ints, Schedule
-from ..model.compile import Lp
-from .backend import Solution, load
+from ...data import Floats, Ints, Schedule
+from ...model.compile import Lp
+from ..backend import Solution, load
 from .block import Block
 from .island import Flows, Island, Limit
 from .topology import Timeline, Topology

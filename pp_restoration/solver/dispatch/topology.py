@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from ..data import FLOATING, Layout, Strike
+from ...data import FLOATING, Layout, Strike
+from ..context import Context
 from .block import Block
-from .context import Context
 from .island import Island, Limit
 
 Timeline = tuple[tuple[Island, int, int], ...]
@@ -34,10 +34,11 @@ class Topology:
         self._parts: dict[tuple[Island, int], tuple[Island, ...]] = {}
         self._blocks: dict[tuple[Island, frozenset[Limit]], Block] = {}
         self._coefficients = 0
-        self.intact = self._connect(self._seeds, set(np.flatnonzero(self.closed).tolist()))
+        self.intact = self.connect(self._seeds, set(np.flatnonzero(self.closed).tolist()))
         self.microgrid = {int(b): island for island in self.intact for b in island.branches}
 
-    def _connect(self, seeds: Iterable[int], closed: Collection[int]) -> tuple[Island, ...]:
+    def connect(self, seeds: Iterable[int], closed: Collection[int]) -> tuple[Island, ...]:
+        """The islands that `closed` branches form around `seeds`."""
         found, seen = [], set()
         for seed in sorted(seeds):
             if seed in seen:
@@ -67,7 +68,7 @@ class Topology:
                 parts: tuple[Island, ...] = (island,)
                 if branch in island.branches:
                     seeds = self._seeds.intersection(island.nodes.tolist())
-                    parts = self._connect(seeds, set(island.branches.tolist()) - {branch})
+                    parts = self.connect(seeds, set(island.branches.tolist()) - {branch})
                 self._parts[island, branch] = parts
             after += self._parts[island, branch]
         return tuple(after)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..data import Bools, Complexes, Floats, Ints
-from ..model.limits import FACET_P, FACET_Q, FACETS
-from ..physics.lindistflow import LinDistFlow
-from .context import Context
+from ...data import Bools, Complexes, Floats, Ints
+from ...model.limits import FACET_P, FACET_Q, FACETS
+from ...physics.lindistflow import LinDistFlow
+from ..context import Context
 
 _TOLERANCE = 1e-6
 _NEW_LIMITS = 4  # of each kind per round: enough to end in a few rounds, few enough for a small LP
@@ -110,7 +110,9 @@ class Island:
             return q_mvar, *self._at_best_voltage(self.network.solve(p, q), root_v)
 
         need = load_q.sum(axis=0) + shunt.imag.sum(axis=0)
-        room = on * np.where(need > 0, limits.q_max[self.units, None], -limits.q_min[self.units, None])
+        room = on * np.where(
+            need > 0, limits.q_max[self.units, None], -limits.q_min[self.units, None]
+        )
         short = live & (np.abs(need) > room.sum(axis=0) + _TOLERANCE)
         state = attempt(need * room / np.maximum(room.sum(axis=0), 1e-12), None)
         excess = self._excess(*state[1:], live)

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data import Floats, Ints, Strike
-from .ambiguity import Ambiguity
+from ...data import Floats, Ints, Strike
+from ..ambiguity import Ambiguity
 from .chains import changes, slots
 from .merit import Appraisal
 
@@ -44,7 +44,9 @@ class Adversary:
         found = []
         for first in range(0, len(samples), _CASES_AT_ONCE):
             batch = samples[first : first + _CASES_AT_ONCE]
-            lines, own_step = (np.array(part) for part in zip(*map(self._candidates, batch), strict=True))
+            lines, own_step = (
+                np.array(part) for part in zip(*map(self._candidates, batch), strict=True)
+            )
             failed = np.pad(lines, ((0, 0), (0, 1)), constant_values=-1)[:, lattice.members]
             harm = self._appraisal.losses(failed.reshape(-1, failed.shape[2]))
             harm = np.add.reduceat(harm.reshape(len(batch), -1, steps).T, starts)
@@ -83,7 +85,9 @@ class Adversary:
         others = np.array([line for line in self._shortlist if line not in failed], dtype=np.int64)
         if not len(others):
             return []
-        rows = np.column_stack([np.tile(np.array(failed, dtype=np.int64), (len(others), 1)), others])
+        rows = np.column_stack(
+            [np.tile(np.array(failed, dtype=np.int64), (len(others), 1)), others]
+        )
         return others[np.argsort(-self._harm(rows), kind="stable")].tolist()
 
     def _best_pair(self) -> list[int]:

@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..data import Floats, Ints
+from ...data import Floats, Ints
 
 
 class Lattice:
@@ -69,7 +69,9 @@ class Lattice:
         left = np.full(len(cases), budget)
         for table in reversed(tables[:-1]):
             left = left - self.sizes[chain[-1]]
-            chain.append(np.where(outside[chain[-1]], -np.inf, table[:, left, cases].T).argmax(axis=1))
+            chain.append(
+                np.where(outside[chain[-1]], -np.inf, table[:, left, cases].T).argmax(axis=1)
+            )
         return np.array(chain[::-1])
 
     def failures(self, chain: Ints) -> dict[int, int]:

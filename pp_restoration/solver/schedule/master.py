@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..data import UNUSED, Floats, Layout, Schedule
-from ..model.compile import Lp
-from .backend import Solution, load
-from .clock import Clock, OutOfTime
+from ...data import UNUSED, Floats, Layout, Schedule
+from ...model.compile import Lp
+from ..backend import Solution, load
+from ..clock import Clock, OutOfTime
+from ..setting import Setting
 from .pool import Pricing
-from .setting import Setting
 
 _ROBUST_CUTS = 6
 _IDLE_ROUNDS = 6  # a cut that is slack for this many solves is dropped
@@ -69,7 +69,10 @@ class Master:
         """alpha + beta * distance >= cost + slope * (x - here), for each group's worst strikes."""
         worst, samples = pricing.worst, np.arange(len(self._ambiguity.samples))
         groups = np.arange(self._mean.shape[0])
-        choices = [(worst.near, groups), (worst.far, np.flatnonzero(self._mean @ (worst.far != worst.near)))]
+        choices = [
+            (worst.near, groups),
+            (worst.far, np.flatnonzero(self._mean @ (worst.far != worst.near))),
+        ]
         if self._robust:
             top = np.argsort(-pricing.costs)[:_ROBUST_CUTS]
             choices = [(np.full(len(samples), strike), groups) for strike in top]
@@ -95,7 +98,11 @@ class Master:
         keep = self._idle < _IDLE_ROUNDS
         if not keep.all():
             self._program.drop_rows(self._lp.matrix.shape[0] + np.flatnonzero(~keep))
-            self._cuts, self._floors, self._idle = self._cuts[keep], self._floors[keep], self._idle[keep]
+            self._cuts, self._floors, self._idle = (
+                self._cuts[keep],
+                self._floors[keep],
+                self._idle[keep],
+            )
 
     def solve(self, centre: Schedule | None = None, reach: Floats | None = None) -> Proposal:
         """With commitment relaxed: anywhere, or within `reach` of a flat `centre`."""
@@ -136,7 +143,9 @@ class Master:
             cost=np.concatenate([1e-6 * first.cost, weight, weight]),
             lower=np.concatenate([first.lower, np.zeros(2 * count)]),
             upper=np.concatenate([first.upper, np.full(2 * count, np.inf)]),
-            matrix=sparse.block_array([[first.matrix, None, None], [pick, one, -one]], format="csr"),
+            matrix=sparse.block_array(
+                [[first.matrix, None, None], [pick, one, -one]], format="csr"
+            ),
             row_lower=np.concatenate([first.row_lower, flatten(wish)]),
             row_upper=np.concatenate([first.row_upper, flatten(wish)]),
         )

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data import Floats, Layout, Schedule, Strike
-from .ambiguity import Worst
-from .clock import Clock
-from .day import Day, Start
-from .operator import heat_prices
-from .setting import Setting
-from .topology import Timeline, Topology
-from .workers import Workers
+from ...data import Floats, Layout, Schedule, Strike
+from ..ambiguity import Worst
+from ..clock import Clock
+from ..dispatch.day import Day, Start
+from ..dispatch.operator import heat_prices
+from ..dispatch.topology import Timeline, Topology
+from ..setting import Setting
+from ..workers import Workers
 
 _DAYS_PER_TASK = 8
 
@@ -48,7 +48,7 @@ class Pool:
     def add(self, strikes: Iterable[Strike]) -> int:
         before = len(self._timelines)
         for strike in strikes:
-            if strike not in self._timelines:
+            if strike not in self._timelines and self._setting.ambiguity.allows(strike):
                 self._timelines[strike] = self._topology.timeline(strike)
                 self._distance = None
         return len(self._timelines) - before

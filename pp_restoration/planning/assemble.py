@@ -1,0 +1,104 @@
+"""Makes a Plan of what the solver holds."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from ..data import Decision, Dispatch, Margins, Problem
+from ..inputs.study import Study
+from ..solver.clock import Clock, OutOfTime
+from ..solver.dispatch.operator import Operator
+from ..solver.result import price
+from ..solver.standing import Incumbent, Standing
+from ..solver.workers import Workers
+from .options import Framing
+from .plan import Plan
+from .tables import result_tables, worst_case_table
+
+HISTORY_COLUMNS = ["time_s", "event", "objective", "lower_bound", "upper_bound"]
+
+
+def assemble(
+    study: Study, framing: Framing, standing: Standing, gap: float, ended: str, margin_cost: float
+) -> Plan:
+    """`ended` is the status if the gap is not closed."""
+    best = standing.best
+    assert best is not None
+    problem, result = best.setting.problem, best.result
+    day = Operator(best.setting.context, result.decision).dispatch(())
+    options = {
+        name: getattr(framing, name) for name in ("meg_buses", "reconfigure", "parallel_megs")
+    }
+    return Plan(
+        study=study,
+        method=framing.method,
+        status="optimal" if best.gap <= gap else ended,
+        objective=result.objective,
+        lower_bound=best.lower,
+        upper_bound=best.upper,
+        radius_h=framing.radius_h,
+        max_failures=framing.max_failures,
+        max_outage_h=framing.max_outage_h,
+        options=options | {"gap": float(gap)},
+        first_stage_costs=first_stage_costs(problem, result.decision),
+        margins=asdict(problem.margins),
+        margin_cost=margin_cost,
+        holds_in_ac=best.holds_in_ac,
+        solve_time_s=standing.clock.elapsed,
+        notes=_notes(best, framing, day),
+        worst_case=worst_case_table(
+            problem, result.strikes, result.worst.probability, result.costs
+        ),
+        history=pd.DataFrame(standing.history, columns=HISTORY_COLUMNS),
+        **result_tables(study._net, study._heat_net, problem, result.decision, day),
+    )
+
+
+def first_stage_costs(problem: Problem, decision: Decision) -> dict[str, float]:
+    """(23), split as in the paper's tables."""
+    units, schedule = problem.units, decision.schedule
+    change = np.diff(schedule.on, axis=1, prepend=units.initially_on[:, None])
+    start_stop = (
+        units.start_cost @ change.clip(0)
+        + units.stop_cost @ (-change).clip(0)
+        + units.no_load_cost @ schedule.on * problem.step_h
+    )
+    reserve = units.reserve_cost @ (schedule.high - schedule.low) * problem.step_h
+    return {"start_stop": float(start_stop.sum()), "reserve": float(reserve.sum())}
+
+
+def cost_of_margins(best: Incumbent, workers: Workers, clock: Clock) -> float:
+    if best.setting.problem.margins == Margins():
+        return 0.0
+    result, bare = best.result, best.setting.context.with_margins(Margins())
+    try:
+        costs = price(bare, result.decision, result.likely, workers, clock)
+    except OutOfTime:
+        return math.nan
+    weights = result.worst.probability[result.worst.probability > 0]
+    return result.worst.value - float(weights @ list(costs.values()))
+
+
+def _notes(best: Incumbent, framing: Framing, day: Dispatch) -> tuple[str, ...]:
+    problem, notes = best.setting.problem, []
+    if not (day.island >= 0).any():
+        notes.append(
+            "Nothing is live: add a MEG with create_meg, a grid-forming unit or a live grid"
+        )
+    if day.costs["limit_breach"]:
+        notes.append(
+            "Line charging, no-load losses or taps break a limit that shedding cannot keep; the cost holds a penalty for that"
+        )
+    for name, text in (
+        ("cold_water", "water falls below its lowest temperature"),
+        ("below_band", "a unit runs below its band"),
+    ):
+        if day.costs[name] > 1e-4 * abs(best.result.objective):
+            notes.append(f"Even without further strikes, {text} (penalty {day.costs[name]:,.0f})")
+    if framing.method == "dro" and framing.radius_h == 0 and len(set(problem.samples)) == 1:
+        notes.append(
+            "The history has no spread, so the radius is 0: give strikes, or radius_h and max_failures"
+        )
+    return tuple(notes)

@@ -1,0 +1,78 @@
+"""`certify`."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data import Margins
+from ..errors import Findings, InputError
+from ..solver.clock import Clock
+from ..solver.proof.proof import Proof, prove
+from ..solver.result import Result, price
+from ..solver.schedule.master import Master, flatten
+from ..solver.standing import Incumbent, Standing
+from ..solver.workers import Workers
+from .assemble import assemble
+from .operate import decision_of, require_plan
+from .options import Framing
+from .plan import Plan
+from .solve import check_run_options, run, show_progress
+
+
+def certify(
+    plan: Plan,
+    *,
+    time_limit_s: float = 270.0,
+    solver: str = "highs",
+    progress: bool = True,
+    client: Any = None,
+) -> Plan:
+    """The same plan with tighter proven bounds. Its objective rises if worse strikes turn up.
+
+    The options are those of `solve`.
+    """
+    require_plan(plan)
+    findings = Findings()
+    check_run_options(findings, time_limit_s, solver, progress, client)
+    findings.raise_problems()
+    clock, workers = Clock(time_limit_s), Workers(solver, client)
+    options: dict[str, Any] = dict(plan.options)
+    gap = options.pop("gap")
+    framing = Framing(plan.method, plan.radius_h, plan.max_failures, plan.max_outage_h, **options)
+    standing = Standing(clock, show_progress if progress else lambda *_: None)
+    best = _incumbent(plan, framing, workers)
+    standing.record(best, "plan")
+    proof = Proof(framing.space(plan.study), standing, workers, gap, improve=False, ac=False)
+    ended = run(partial(prove, proof), standing, clock.part(clock.left))
+    certified = assemble(plan.study, framing, standing, gap, ended, plan.margin_cost)
+    later = certified.history.iloc[1:].assign(time_s=lambda rows: rows.time_s + plan.solve_time_s)
+    return replace(
+        certified,
+        solve_time_s=plan.solve_time_s + certified.solve_time_s,
+        history=pd.concat([plan.history, later], ignore_index=True),
+    )
+
+
+def _incumbent(plan: Plan, framing: Framing, workers: Workers) -> Incumbent:
+    """The plan as the solver holds it. What was proven of it lapses if its tables were edited."""
+    study = plan.study
+    setting = framing.setting(study, workers.solver, Margins(**plan.margins))
+    decision = decision_of(plan, setting.problem)
+    allowed = Master(setting, decision.layout, 1, Clock()).nearest(decision.schedule)
+    kept = np.allclose(flatten(allowed.schedule), flatten(decision.schedule), atol=1e-5)
+    if not kept or not framing.space(study).allows(decision.layout):
+        raise InputError(
+            "plan: its tables break the rules for layouts, ramps or commitment, so nothing can be "
+            "proven of it; pass it to solve as start_from"
+        )
+    found = study._strikes_of(plan.worst_case[["sample", "element_type", "element", "step"]])
+    strikes = [*setting.ambiguity.samples, *found.values()]
+    costs = price(setting.context, decision, strikes, workers, Clock())
+    result = Result.of(setting.ambiguity, decision, allowed.cost, costs)
+    if math.isclose(result.objective, plan.objective, rel_tol=1e-6, abs_tol=1e-6):
+        return Incumbent(setting, result, plan.holds_in_ac, plan.upper_bound, plan.lower_bound)
+    return Incumbent(setting, result, None, lower=plan.lower_bound)

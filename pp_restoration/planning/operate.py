@@ -1,0 +1,65 @@
+"""A plan's decision, read from its tables and run through strikes."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data import UNUSED, Decision, Dispatch, Margins, Problem
+from ..errors import Findings, InputError
+from ..inputs.study import Study
+from ..solver.context import Context
+from ..solver.dispatch.operator import Operator
+from .plan import Plan
+from .tables import read_layout, read_schedule
+
+CALM = "no strike"
+"""The label of the day without further strikes."""
+
+
+def require_plan(plan: Any) -> None:
+    if not isinstance(plan, Plan):
+        raise InputError(f"plan: is a {type(plan).__name__}; give the result of solve or from_json")
+
+
+def decision_of(plan: Plan, problem: Problem) -> Decision:
+    findings = Findings()
+    layout = read_layout(problem, vars(plan), findings)
+    schedule = read_schedule(problem, plan.res_unit)
+    if schedule is None:
+        raise InputError("plan.res_unit: its units or steps are not the study's; solve that study")
+    size = problem.units.p_max * problem.units.banded[:, None]
+    sound = (schedule.low >= 0) & (schedule.low <= schedule.high)
+    sound &= schedule.high <= size * schedule.on + 1e-6
+    for unit in np.flatnonzero(~sound.all(axis=1)):
+        table, index = problem.units.ref[unit]
+        text = "needs 0 <= low_mw <= high_mw <= its capacity, and no band while it is off"
+        findings.refuse(f"plan.res_unit, {table}", [index], text)
+    findings.raise_problems()
+    present = np.ones((len(problem.units), 1))
+    present[: problem.units.megs, 0] = np.array(layout.sites) != UNUSED
+    return Decision(
+        layout, replace(schedule, **{k: v * present for k, v in vars(schedule).items()})
+    )
+
+
+def context_of(plan: Plan, study: Study) -> Context:
+    """The plan's model. Dispatches use HiGHS, so a saved plan needs no licence."""
+    return Context.of(replace(study._problem, margins=Margins(**plan.margins)), "highs")
+
+
+def operator_of(plan: Plan) -> Operator:
+    require_plan(plan)
+    context = context_of(plan, plan.study)
+    return Operator(context, decision_of(plan, context.problem))
+
+
+def dispatches(plan: Plan, strikes: pd.DataFrame | None = None) -> dict[Hashable, Dispatch]:
+    """The calm day, then each sample."""
+    operator = operator_of(plan)
+    samples = {} if strikes is None else plan.study._strikes_of(strikes)
+    if CALM in samples and samples[CALM]:
+        raise InputError(f"strikes: the label {CALM!r} stands for the calm day; rename that sample")
+    return {label: operator.dispatch(strike) for label, strike in ({CALM: ()} | samples).items()}

@@ -1,0 +1,148 @@
+"""The options of `solve`, checked and turned into the problem that the solver sees."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..data import Margins
+from ..errors import Findings, listed
+from ..inputs.checks import check_amount, check_whole, is_number, is_whole
+from ..inputs.study import Study
+from ..solver.ambiguity import Ambiguity, mean_strike, radius_at
+from ..solver.layouts.space import Space
+from ..solver.setting import Setting
+
+METHODS = ("dro", "stochastic", "robust", "deterministic")
+_CONFIDENCE = 0.95
+_RESERVE_SHARE = 0.05  # the deterministic method's, as in the paper
+
+
+@dataclass(frozen=True)
+class Framing:
+    """All that defines the optimisation problem beside the study."""
+
+    method: str
+    radius_h: float
+    max_failures: int
+    max_outage_h: float
+    meg_buses: Mapping[int, int]
+    reconfigure: bool
+    parallel_megs: bool
+
+    def setting(self, study: Study, solver: str, margins: Margins) -> Setting:
+        problem, deterministic = study._problem, self.method == "deterministic"
+        ambiguity = Ambiguity.around(
+            [mean_strike(problem.samples)] if deterministic else problem.samples,
+            self.radius_h / problem.step_h,
+            self.max_failures,
+            math.floor(self.max_outage_h / problem.step_h + 1e-9),
+            problem.grid.strikeable.tolist(),
+            problem.steps,
+        )
+        share = _RESERVE_SHARE * deterministic
+        return Setting.of(problem, ambiguity, share, solver).with_margins(margins)
+
+    def space(self, study: Study) -> Space:
+        problem = study._problem
+        node = {bus: node for node, bus in enumerate(problem.grid.bus.tolist())}
+        fixed = {
+            problem.units.ref.index(("meg", meg)): node[bus] for meg, bus in self.meg_buses.items()
+        }
+        return Space(problem, fixed, self.reconfigure, self.parallel_megs)
+
+
+def check_choice(findings: Findings, name: str, value: Any, choices: tuple[Any, ...]) -> None:
+    if not any(type(value) in (type(c), np.bool_) and value == c for c in choices):
+        findings.refuse(name, None, f"is {value!r}; choose from {listed(map(repr, choices))}")
+
+
+def check_time_limit(findings: Findings, value: Any) -> None:
+    check_amount(findings, "time_limit_s", value, positive=True)
+
+
+def check_client(findings: Findings, client: Any) -> None:
+    if client is not None and not all(
+        hasattr(client, name) for name in ("submit", "gather", "nthreads")
+    ):
+        findings.refuse("client", None, f"is a {type(client).__name__}; give a distributed.Client")
+
+
+def frame(study: Study, findings: Findings, given: Mapping[str, Any]) -> Framing:
+    """Check the options, and estimate from the history what they leave open."""
+    method = given["method"]
+    check_choice(findings, "method", method, METHODS)
+    for name in ("reconfigure", "parallel_megs"):
+        check_choice(findings, name, given[name], (True, False))
+    _check_uncertainty(findings, given)
+    buses = _meg_buses(study, given["meg_buses"], findings)
+    findings.raise_problems()
+
+    problem, history = study._problem, study._problem.samples
+    failures = _first(given["max_failures"], study.max_failures, max(map(len, history)))
+    outages = [sum(problem.steps - step for _, step in strike) for strike in history]
+    usual = math.ceil(np.mean(outages) - 1e-9) or failures * problem.steps
+    outage_h = _first(given["max_outage_h"], study.max_outage_h, usual * problem.step_h)
+    radius_h = math.inf if method == "robust" else 0.0
+    if method == "dro":
+        confidence = _first(given["confidence"], _CONFIDENCE)
+        radius_h = _first(
+            given["radius_h"], radius_at(confidence, history, problem.steps) * problem.step_h
+        )
+    options = bool(given["reconfigure"]), bool(given["parallel_megs"])
+    return Framing(method, float(radius_h), int(failures), float(outage_h), buses, *options)
+
+
+def _first(*values: Any) -> Any:
+    return next(value for value in values if value is not None)
+
+
+def _check_uncertainty(findings: Findings, given: Mapping[str, Any]) -> None:
+    used_by = {
+        "confidence": ("dro",),
+        "radius_h": ("dro",),
+        "max_failures": ("dro", "robust"),
+        "max_outage_h": ("dro", "robust"),
+    }
+    for name, methods in used_by.items():
+        if (
+            given[name] is not None
+            and given["method"] in METHODS
+            and given["method"] not in methods
+        ):
+            text = (
+                f"has no effect on method {given['method']!r}; leave it out, or use {methods[0]!r}"
+            )
+            findings.refuse(name, None, text)
+    confidence = given["confidence"]
+    if confidence is not None and not (is_number(confidence) and 0 <= confidence < 1):
+        findings.refuse(
+            "confidence", None, f"is {confidence!r}; give a share below 1, such as 0.95"
+        )
+    if confidence is not None and given["radius_h"] is not None:
+        findings.refuse("confidence", None, "only serves to choose radius_h; give one of the two")
+    if given["radius_h"] is not None and given["radius_h"] != math.inf:
+        check_amount(findings, "radius_h", given["radius_h"])
+    if given["max_failures"] is not None:
+        check_whole(findings, "max_failures", given["max_failures"], 0)
+    if given["max_outage_h"] is not None:
+        check_amount(findings, "max_outage_h", given["max_outage_h"])
+
+
+def _meg_buses(study: Study, given: Any, findings: Findings) -> dict[int, int]:
+    if given is None:
+        return {}
+    if not hasattr(given, "items") or not all(is_whole(i) for pair in given.items() for i in pair):
+        findings.refuse("meg_buses", None, f"is {given!r}; give indices as {{meg: bus}}")
+        return {}
+    buses = {int(meg): int(bus) for meg, bus in given.items()}
+    grid, units = study._problem.grid, study._problem.units
+    unknown = [meg for meg in buses if ("meg", meg) not in units.ref]
+    findings.refuse("meg_buses, meg", unknown, "not in service in net.meg; give one of its indices")
+    barred = [bus for bus in buses.values() if bus not in grid.bus[grid.meg_site]]
+    findings.refuse(
+        "meg_buses, bus", barred, "not an in-service, meg_connectable bus; choose one that is"
+    )
+    return buses

@@ -1,0 +1,91 @@
+"""The Plan: what to do, what it costs, and what is proven."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..inputs.study import Study
+from ..solver.standing import relative_gap
+from .summary import summary
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Plan:
+    """A restoration plan. `solve` makes it; `print(plan)` says what to do.
+
+    The decision is `res_meg.bus`, the `closed` columns, and `on`, `low_mw` and `high_mw` in
+    `res_unit`. Every function that takes a plan reads it from there. The other columns describe
+    the day without further strikes.
+
+    Attributes:
+        study: The study that was solved.
+        method: "dro", "stochastic", "robust" or "deterministic".
+        status: "optimal" only if `gap` is within the tolerance. Otherwise why the solve ended:
+            "time_limit", "interrupted", or "feasible" if it had nothing more to try.
+        objective: First-stage cost plus the worst expected cost over the strikes that were found.
+        lower_bound: Proven over all plans, in the linear model with `margins`.
+        upper_bound: Proven for this plan over the whole ambiguity set, in the same model.
+        radius_h: The Wasserstein radius θ in line-hours.
+        max_failures: The most failures in a day (k).
+        max_outage_h: The most line-hours out of service in a day (Γ).
+        options: The other options of `solve` that define the problem and its tolerance.
+        first_stage_costs: "start_stop" (with no-load cost) and "reserve".
+        margins: The room left for AC: "loss", "reactive" and "loading" as shares, "voltage_pu".
+        margin_cost: How much less the same decision would cost under the worst distribution
+            without the margins. NaN if the solve was cut off before that was measured.
+        holds_in_ac: Whether AC power flow keeps every limit on the calm day and under each
+            strike of the history. None if that was not checked.
+        solve_time_s: Wall-clock time, with that of any `certify`.
+        notes: What else an engineer should know.
+        res_meg: `bus` (missing if unused), `name`, `energy_mwh`, `peak_mw` and `note`.
+        res_line: `closed`, `was_closed`, `max_loading_percent`.
+        res_trafo: The same columns.
+        res_trafo3w: `closed_hv`, `closed_mv` and `closed_lv`.
+        res_switch: `closed` and `was_closed` of the bus-bus switches.
+        res_bus: `microgrid` (named after its slack; missing if dead), `min_vm_pu`, `max_vm_pu`.
+        res_load: `priority`, `demand_mwh`, `served_mwh`.
+        res_heat_consumer: The same columns.
+        res_unit: A row per unit and step: `element_type`, `element`, `step`, `kind`, `on`,
+            `low_mw`, `high_mw`, `p_mw`, `q_mvar`.
+        res_step: Totals by step, of power and of heat.
+        worst_case: The worst distribution as a strike table, with each sample's `probability`
+            and dispatch `cost`.
+        history: `time_s`, `event`, `objective`, `lower_bound`, `upper_bound`.
+    """
+
+    study: Study
+    method: str
+    status: str
+    objective: float
+    lower_bound: float
+    upper_bound: float
+    radius_h: float
+    max_failures: int
+    max_outage_h: float
+    options: dict[str, object]
+    first_stage_costs: dict[str, float]
+    margins: dict[str, float]
+    margin_cost: float
+    holds_in_ac: bool | None
+    solve_time_s: float
+    notes: tuple[str, ...]
+    res_meg: pd.DataFrame
+    res_line: pd.DataFrame
+    res_trafo: pd.DataFrame
+    res_trafo3w: pd.DataFrame
+    res_switch: pd.DataFrame
+    res_bus: pd.DataFrame
+    res_load: pd.DataFrame
+    res_heat_consumer: pd.DataFrame
+    res_unit: pd.DataFrame
+    res_step: pd.DataFrame
+    worst_case: pd.DataFrame
+    history: pd.DataFrame
+
+    @property
+    def gap(self) -> float:
+        """The distance between the two bounds, relative to the larger."""
+        return relative_gap(self.lower_bound, self.upper_bound)
+
+    def __repr__(self) -> str:
+        return summary(self)

@@ -1,0 +1,160 @@
+"""`solve`."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from ..data import Margins
+from ..errors import Findings, InputError
+from ..inputs.checks import check_whole, is_number
+from ..inputs.study import Study
+from ..solver.backend import SOLVERS
+from ..solver.clock import Clock, OutOfTime
+from ..solver.decomposition import decompose
+from ..solver.standing import Standing
+from ..solver.workers import Workers
+from .assemble import assemble, cost_of_margins
+from .operate import require_plan
+from .options import check_choice, check_client, check_time_limit, frame
+from .plan import Plan
+from .tables import read_layout, read_schedule
+
+ALGORITHMS = {"decomposition": decompose}
+_WRAP_UP_SHARE = 0.05
+
+
+def solve(
+    study: Study,
+    *,
+    method: str = "dro",
+    confidence: float | None = None,
+    radius_h: float | None = None,
+    max_failures: int | None = None,
+    max_outage_h: float | None = None,
+    gap: float = 0.001,
+    time_limit_s: float = 270.0,
+    solver: str = "highs",
+    algorithm: str = "decomposition",
+    seed: int = 0,
+    progress: bool = True,
+    meg_buses: Mapping[int, int] | None = None,
+    reconfigure: bool = True,
+    parallel_megs: bool = False,
+    ac_margins: bool = True,
+    start_from: Plan | None = None,
+    client: Any = None,
+    on_plan: Callable[[Plan], None] | None = None,
+) -> Plan:
+    """Plan the restoration. At the time limit, or on Ctrl-C, returns the best plan so far.
+
+    Args:
+        study: What to restore.
+        method: Plan for the worst distribution near the history ("dro"), for the history itself
+            ("stochastic"), for the worst single day ("robust"), or for the history's average day
+            with 5 % reserve ("deterministic").
+        confidence: Sets the radius by the paper's formula. 0.95 by default.
+        radius_h: The Wasserstein radius θ in line-hours, in place of `confidence`.
+        max_failures: The most failures in a day (k). By default the study's, else the history's.
+        max_outage_h: The most line-hours out of service in a day (Γ). By default the study's,
+            else the history's mean.
+        gap: The relative gap at which the plan counts as optimal.
+        time_limit_s: Wall-clock seconds. A first plan is always finished.
+        solver: "highs" or "gurobi".
+        algorithm: "decomposition", or the paper's column-and-constraint generation, "ccg".
+        seed: Seeds the layout search.
+        progress: Print a line whenever the plan or a bound improves.
+        meg_buses: Fixed sites, as {meg: bus}. Other MEGs are still placed freely.
+        reconfigure: If False, every switch stays as it is.
+        parallel_megs: Let several MEGs run in one microgrid.
+        ac_margins: Check the plan by AC power flow, and tighten the margins until it holds.
+        start_from: An earlier plan to start from. Its study may differ, for instance in damage.
+        client: A Dask `distributed.Client` to run on.
+        on_plan: Called with each better plan, for instance to save it.
+
+    Raises:
+        InputError: If an option cannot be used.
+        SolverError: If the solver is missing or its licence is too small.
+    """
+    given = locals().copy()
+    if not isinstance(study, Study):
+        raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
+    findings = Findings()
+    check_run_options(findings, time_limit_s, solver, progress, client)
+    check_choice(findings, "algorithm", algorithm, tuple(ALGORITHMS))
+    check_choice(findings, "ac_margins", ac_margins, (True, False))
+    check_whole(findings, "seed", seed, 0)
+    if not (is_number(gap) and 1e-7 <= gap < 1):
+        findings.refuse(
+            "gap", None, f"is {gap!r}; give a share from 1e-7 to below 1, such as 0.001"
+        )
+    if on_plan is not None and not callable(on_plan):
+        findings.refuse("on_plan", None, f"is {on_plan!r}; give a function that takes a Plan")
+    framing = frame(study, findings, given)
+    start = None
+    if start_from is not None:
+        require_plan(start_from)
+        layout = read_layout(study._problem, vars(start_from), Findings())
+        start = layout, read_schedule(study._problem, start_from.res_unit)
+
+    def on_change(standing: Standing, event: str) -> None:
+        if progress:
+            show_progress(standing, event)
+        if on_plan is not None and event == "plan":
+            on_plan(assemble(study, framing, standing, gap, "interrupted", math.nan))
+
+    clock, workers = Clock(time_limit_s), Workers(solver, client)
+    standing = Standing(clock, on_change)
+    work = partial(
+        ALGORITHMS[algorithm],
+        framing.setting(study, solver, Margins()),
+        framing.space(study),
+        standing,
+        workers,
+        tolerance=gap,
+        seed=int(seed),
+        ac=bool(ac_margins),
+        start=start,
+    )
+    ended = run(work, standing, clock.part(clock.left - _WRAP_UP_SHARE * time_limit_s))
+    margin_cost = math.nan
+    if ended != "interrupted" and standing.best is not None:
+        with suppress(KeyboardInterrupt):
+            margin_cost = cost_of_margins(
+                standing.best, workers, Clock(clock.left + 0.04 * time_limit_s)
+            )
+    return assemble(study, framing, standing, gap, ended, margin_cost)
+
+
+def check_run_options(
+    findings: Findings, time_limit_s: Any, solver: Any, progress: Any, client: Any
+) -> None:
+    check_time_limit(findings, time_limit_s)
+    check_choice(findings, "solver", solver, SOLVERS)
+    check_choice(findings, "progress", progress, (True, False))
+    check_client(findings, client)
+
+
+def run(work: Callable[[Clock], None], standing: Standing, clock: Clock) -> str:
+    """Do the work, and say why it ended. Ctrl-C before the first plan is passed on."""
+    try:
+        with suppress(OutOfTime):
+            work(clock)
+        return "time_limit" if clock.left < 0.02 * clock.elapsed else "feasible"
+    except KeyboardInterrupt:
+        if standing.best is None:
+            raise
+        return "interrupted"
+    finally:
+        clock.stop()  # threads that are still at work give up at their next look
+
+
+def show_progress(standing: Standing, event: str) -> None:
+    time_s, _, objective, lower, upper = standing.history[-1]
+    if len(standing.history) == 1:
+        print(f"{'time':>8}  {'new':<12}{'objective':>14}{'lower bound':>14}{'upper bound':>14}")
+    figures = "".join(
+        f"{v:>14,.1f}" if math.isfinite(v) else f"{'-':>14}" for v in (objective, lower, upper)
+    )
+    print(f"{time_s:6.1f} s  {event:<12}{figures}", flush=True)

@@ -1,0 +1,227 @@
+"""A decision as the plan's tables, in the user's indices, and back again."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data import UNUSED, Decision, Dispatch, Floats, Layout, Problem, Ref, Schedule, Strike
+from ..errors import Findings
+from ..inputs.strikes import strike_table
+
+_SIDES = ("hv", "mv", "lv")
+
+
+def result_tables(
+    net: Any, heat_net: Any, problem: Problem, decision: Decision, day: Dispatch
+) -> dict[str, pd.DataFrame]:
+    switches = net.switch.index[net.switch.et == "b"]
+    windings = {
+        f"closed_{s}": _branches(problem, day, f"trafo3w_{s}", net.trafo3w.index).closed
+        for s in _SIDES
+    }
+    return {
+        "res_meg": _megs(net, problem, day),
+        "res_line": _branches(problem, day, "line", net.line.index),
+        "res_trafo": _branches(problem, day, "trafo", net.trafo.index),
+        "res_trafo3w": pd.DataFrame(windings),
+        "res_switch": _branches(problem, day, "switch", switches)[["closed", "was_closed"]],
+        "res_bus": _buses(net, problem, day),
+        "res_load": _loads(net, problem, day),
+        "res_heat_consumer": _consumers(heat_net, problem, day),
+        "res_unit": _units(problem, decision.schedule, day),
+        "res_step": _steps(problem, day),
+    }
+
+
+def _of_table(refs: Sequence[Ref], table: str, columns: Mapping[str, Any]) -> pd.DataFrame:
+    index = pd.Index([index for _, index in refs], dtype="int64")
+    return pd.DataFrame(columns, index=index)[np.array([t == table for t, _ in refs], dtype=bool)]
+
+
+def _megs(net: Any, problem: Problem, day: Dispatch) -> pd.DataFrame:
+    table = (
+        net["meg"]
+        if "meg" in net
+        else pd.DataFrame({"name": []}, index=pd.Index([], dtype="int64"))
+    )
+    units, placed = problem.units, day.unit_node >= 0
+    reason = "no bus is meg_connectable"
+    if problem.grid.meg_site.any():
+        reason = "no site was found where it lowers the cost without sharing a microgrid with another MEG"
+    found = _of_table(
+        units.ref,
+        "meg",
+        {
+            "bus": pd.array(np.where(placed, problem.grid.bus[day.unit_node], None), dtype="Int64"),
+            "energy_mwh": day.p_mw.sum(axis=1) * problem.step_h,
+            "peak_mw": day.p_mw.max(axis=1),
+            "note": np.where(placed, "", reason).astype(object),
+        },
+    ).reindex(table.index)
+    found.insert(1, "name", table.get("name"))
+    return found.fillna({"energy_mwh": 0.0, "peak_mw": 0.0, "note": "out of service or damaged"})
+
+
+def _branches(problem: Problem, day: Dispatch, table: str, index: pd.Index) -> pd.DataFrame:
+    grid = problem.grid
+    states = _of_table(grid.ref, table, {"closed": day.closed, "was_closed": grid.closed})
+    loading = _of_table(
+        grid.ref, table, {"percent": 100 * day.branch_mva.max(axis=1) / grid.rating_mva}
+    )
+    return states.reindex(index, fill_value=False).assign(max_loading_percent=loading.percent)
+
+
+def _buses(net: Any, problem: Problem, day: Dispatch) -> pd.DataFrame:
+    names = [f"{'MEG' if table == 'meg' else table} {index}" for table, index in problem.units.ref]
+    slack = day.island[np.arange(len(day.island)), (day.island >= 0).argmax(axis=1)]
+    columns = {
+        "microgrid": np.array([*names, None], dtype=object)[slack],
+        "min_vm_pu": np.fmin.reduce(day.vm_pu, axis=1),
+        "max_vm_pu": np.fmax.reduce(day.vm_pu, axis=1),
+    }
+    return pd.DataFrame(columns, index=problem.grid.bus)[problem.grid.bus >= 0].reindex(
+        net.bus.index
+    )
+
+
+def _served(
+    refs: Sequence[Ref], table: str, index: pd.Index, priority: Any, demand: Floats, served: Floats
+) -> pd.DataFrame:
+    columns = {"priority": priority, "demand_mwh": demand, "served_mwh": served}
+    found = _of_table(refs, table, columns).groupby(level=0)
+    totals = found.agg({"priority": "max", "demand_mwh": "sum", "served_mwh": "sum"})
+    return (
+        totals.astype({"priority": "Int64"})
+        .reindex(index)
+        .fillna({"demand_mwh": 0.0, "served_mwh": 0.0})
+    )
+
+
+def _loads(net: Any, problem: Problem, day: Dispatch) -> pd.DataFrame:
+    loads = problem.loads
+    demand = loads.p_mw.clip(0) * problem.step_h
+    return _served(
+        loads.ref,
+        "load",
+        net.load.index,
+        loads.priority,
+        demand.sum(axis=1),
+        (demand * day.share).sum(axis=1),
+    )
+
+
+def _consumers(heat_net: Any, problem: Problem, day: Dispatch) -> pd.DataFrame:
+    heat, none = problem.heat, pd.Index([], dtype="int64")
+    if heat is None:
+        return _served((), "", none, none, np.empty(0), np.empty(0))
+    index = heat_net["heat_consumer"].index if "heat_consumer" in heat_net else none
+    demand, served = (
+        problem.step_h * mw.sum(axis=1) for mw in (heat.demand_mw, (-day.heat_mw).clip(0))
+    )
+    return _served(heat.ref, "heat_consumer", index, heat.priority, demand, served)
+
+
+def _units(problem: Problem, schedule: Schedule, day: Dispatch) -> pd.DataFrame:
+    units, steps = problem.units, problem.steps
+    return pd.DataFrame(
+        {
+            "element_type": np.repeat(np.array([t for t, _ in units.ref], dtype=object), steps),
+            "element": np.repeat(np.array([i for _, i in units.ref], dtype=np.int64), steps),
+            "step": np.tile(np.arange(steps), len(units)),
+            "kind": np.repeat(np.array(units.kind, dtype=object), steps),
+            "on": schedule.on.ravel() > 0.5,
+            "low_mw": schedule.low.ravel(),
+            "high_mw": schedule.high.ravel(),
+            "p_mw": day.p_mw.ravel(),
+            "q_mvar": day.q_mvar.ravel(),
+        }
+    )
+
+
+def _steps(problem: Problem, day: Dispatch) -> pd.DataFrame:
+    loads, heat, sign = problem.loads, problem.heat, problem.units.sign
+    columns = {
+        "demand_mw": loads.p_mw.clip(0).sum(axis=0),
+        "served_mw": (day.share * loads.p_mw).clip(0).sum(axis=0),
+        "feed_in_mw": (-day.share * loads.p_mw).clip(0).sum(axis=0),
+        "generation_mw": day.p_mw[sign > 0].sum(axis=0),
+        "heater_mw": day.p_mw[sign < 0].sum(axis=0),
+    }
+    if heat is not None:
+        columns |= {
+            "heat_demand_mw": heat.demand_mw.sum(axis=0),
+            "heat_served_mw": -day.heat_mw[~heat.is_source].sum(axis=0),
+            "heat_supply_mw": day.heat_mw[heat.is_source].sum(axis=0),
+        }
+    return pd.DataFrame(columns).rename_axis("step")
+
+
+def worst_case_table(
+    problem: Problem, strikes: Sequence[Strike], probability: Floats, costs: Floats
+) -> pd.DataFrame:
+    """The strikes that have any probability, the dearest first."""
+    order = [i for i in np.argsort(-costs, kind="stable") if probability[i] > 0]
+    table = strike_table(
+        row
+        for sample, i in enumerate(order)
+        for row in [(sample, *problem.grid.ref[b], step) for b, step in strikes[i]]
+        or [(sample, None, None, None)]
+    )
+    at = np.array(order)[table["sample"].to_numpy(dtype=int)]
+    return table.assign(probability=probability[at], cost=costs[at])
+
+
+def read_layout(problem: Problem, tables: Mapping[str, Any], findings: Findings) -> Layout:
+    """A plan's layout in another or the same problem. What does not fit is refused and skipped."""
+    grid, units = problem.grid, problem.units
+    states = {
+        (name, i): bool(c)
+        for name in ("line", "trafo", "switch")
+        for i, c in tables[f"res_{name}"].closed.items()
+    }
+    states |= {
+        (f"trafo3w_{s}", i): bool(c)
+        for s in _SIDES
+        for i, c in tables["res_trafo3w"][f"closed_{s}"].items()
+    }
+    opened = set()
+    for branch, ref in enumerate(grid.ref):
+        if not states.pop(ref, ref[0] == "impedance" or grid.closed[branch]):
+            if grid.switchable[branch]:
+                opened.add(branch)
+            else:
+                findings.refuse(
+                    f"plan.res_{ref[0]}", [ref[1]], "is open, but has no switch; keep it closed"
+                )
+    for (table, index), closed in states.items():
+        if closed:
+            findings.refuse(
+                f"plan.res_{table}",
+                [index],
+                "is closed, but the study has it damaged or open for good",
+            )
+    node = {bus: node for node, bus in enumerate(grid.bus.tolist()) if bus >= 0}
+    buses = tables["res_meg"].bus.dropna().to_dict()
+    sites = tuple(node.get(buses.get(index), UNUSED) for _, index in units.ref[: units.megs])
+    lost = [meg for meg, bus in buses.items() if ("meg", meg) not in units.ref or bus not in node]
+    findings.refuse(
+        "plan.res_meg", lost, "the study has no such MEG or bus in service; solve it anew"
+    )
+    return Layout(sites, frozenset(opened))
+
+
+def read_schedule(problem: Problem, res_unit: pd.DataFrame) -> Schedule | None:
+    """A plan's schedule, or None if it is for other units or steps."""
+    wanted = [(*ref, step) for ref in problem.units.ref for step in range(problem.steps)]
+    keys = list(zip(res_unit.element_type, res_unit.element, res_unit.step, strict=True))
+    row = {key: position for position, key in enumerate(keys)}
+    if row.keys() != set(wanted):
+        return None
+    rows = res_unit.iloc[[row[key] for key in wanted]]
+    on, low, high = (
+        rows[name].to_numpy(dtype=float).reshape(-1, problem.steps)
+        for name in ("on", "low_mw", "high_mw")
+    )
+    return Schedule(on, low, high)

@@ -1,0 +1,1 @@
+"""The search over MEG sites and switch states."""

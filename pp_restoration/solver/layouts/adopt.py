@@ -1,0 +1,40 @@
+"""Turns a promising result into a plan: scored on the real model, with margins that hold in AC."""
+
+from collections.abc import Sequence
+
+from ...data import Decision, Strike
+from ..clock import Clock
+from ..dispatch.margins import ac_check, tightened
+from ..result import Result, price
+from ..setting import Setting
+from ..standing import Incumbent
+from ..workers import Workers
+
+_MOST_ROUNDS = 12
+
+
+def calibrated(
+    setting: Setting, decision: Decision, strikes: Sequence[Strike], workers: Workers, clock: Clock
+) -> tuple[Setting, bool, dict[Strike, float]]:
+    """Tighten the margins until the decision holds. Gives whether it does, and the costs."""
+    for round_ in range(_MOST_ROUNDS + 1):
+        lacking, costs = ac_check(setting.context, decision, strikes, workers, clock)
+        if lacking is None:
+            break
+        margins = tightened(setting.problem.margins, lacking)
+        if margins == setting.problem.margins or round_ == _MOST_ROUNDS:
+            break
+        setting = setting.with_margins(margins)
+    return setting, lacking is None, costs
+
+
+def adopt(setting: Setting, result: Result, ac: bool, workers: Workers, clock: Clock) -> Incumbent:
+    """The AC check covers the calm day, the study's history and the worst distribution."""
+    strikes = [*setting.ambiguity.samples, *result.likely]
+    holds = None
+    if ac:
+        strikes += setting.problem.samples
+        setting, holds, costs = calibrated(setting, result.decision, strikes, workers, clock)
+    else:
+        costs = price(setting.context, result.decision, strikes, workers, clock)
+    return Incumbent(setting, result.scored(setting.ambiguity, costs), holds)

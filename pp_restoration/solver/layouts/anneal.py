@@ -1,0 +1,135 @@
+"""Simulated annealing over MEG moves and branch exchanges."""
+
+import heapq
+import math
+import random
+
+from ...data import UNUSED, Layout
+from ..clock import Clock
+from ..context import Context
+from ..strikes.forest import Forest
+from .estimate import Estimate
+from .space import Space
+
+_HOT, _COLD = 2e-2, 5e-4  # of the surplus per source
+_SWITCHING = 2e-6  # of the surplus, per switching operation: it only breaks ties
+_KEPT = 300
+_MOST_REMEMBERED = 200_000
+
+
+class Annealer:
+    def __init__(self, context: Context, space: Space, estimate: Estimate, seed: int) -> None:
+        self._context, self._space, self._estimate = context, space, estimate
+        self._rng = random.Random(seed)
+        self._costs: dict[Layout, float] = {}
+        self._site_set = set(space.sites)
+        self._weights = self._site_weights()
+
+    def _site_weights(self) -> list[float]:
+        """Cumulative. Jumps favour valuable loads, but can reach any site."""
+        problem = self._context.problem
+        worth = [0.0] * problem.grid.nodes
+        for node, price, value in zip(
+            problem.loads.node,
+            problem.loads.price,
+            self._context.loss_value.sum(axis=1),
+            strict=True,
+        ):
+            worth[node] += price * value
+        mean = sum(worth) / len(worth) or 1.0
+        total = 0.0
+        return [total := total + worth[site] + mean for site in self._space.sites]
+
+    def run(
+        self, start: Layout | None, moves: int, clock: Clock, heat: float = 1.0
+    ) -> list[tuple[float, Layout]]:
+        """The best layouts met, best first. Cools over `moves`, or faster if time is short."""
+        rng, seconds = self._rng, clock.left
+        layout = start or self._seeded()
+        forest = Forest(self._context, layout)
+        cost = self._cost(layout, forest)
+        sources = max(1, int(self._context.problem.units.forming.sum()))
+        met = {layout: cost}
+        for move in range(moves):
+            progress = max(move / moves, 1 - clock.left / seconds if 0 < seconds < math.inf else 0)
+            if clock.left <= 0:
+                break
+            other = self._neighbour(layout, forest)
+            if other is None or other == layout:
+                continue
+            other_forest = None if other in self._costs else Forest(self._context, other)
+            other_cost = self._cost(other, other_forest)
+            temperature = abs(cost) / sources * _COLD * (heat * _HOT / _COLD) ** (1 - progress)
+            if other_cost < cost + 5 * temperature:
+                met[other] = other_cost
+            if other_cost <= cost - temperature * math.log(1 - rng.random()):
+                layout, cost = other, other_cost
+                forest = other_forest or Forest(self._context, other)
+        best = heapq.nsmallest(_KEPT, met, key=met.__getitem__)
+        return [(met[layout], layout) for layout in best]
+
+    def _cost(self, layout: Layout, forest: Forest | None) -> float:
+        if forest is None:
+            return self._costs[layout]
+        if len(self._costs) > _MOST_REMEMBERED:
+            self._costs.clear()
+        cost = self._estimate.cost(layout, forest)
+        cost += _SWITCHING * abs(cost) * len(layout.opened ^ self._space.present)
+        self._costs[layout] = cost
+        return cost
+
+    def _seeded(self) -> Layout:
+        """Place the MEGs one by one, each at the best of a few sites."""
+        layout = self._space.start(self._rng)
+        for meg in self._space.free_megs if self._space.sites else ():
+            tries = [
+                layout,
+                *filter(None, (self._move(layout, meg, self._jump()) for _ in range(12))),
+            ]
+            layout = min(tries, key=lambda tried: self._cost(tried, Forest(self._context, tried)))
+        return layout
+
+    def _neighbour(self, layout: Layout, forest: Forest) -> Layout | None:
+        rng, space = self._rng, self._space
+        if space.free_megs and space.sites and (rng.random() < 0.4 or not space.switches):
+            return self._meg_move(layout)
+        grid, position = self._context.problem.grid, forest.position
+        if rng.random() < 0.12:
+            closed = [b for b in forest.above.tolist() if b in space.switches]
+            return Layout(layout.sites, layout.opened | {rng.choice(closed)}) if closed else None
+        ties = [
+            branch
+            for branch in sorted(layout.opened & space.switches)
+            if position[grid.from_node[branch]] >= 0 or position[grid.to_node[branch]] >= 0
+        ]
+        if not ties:
+            return None
+        other = space.close(layout, rng.choice(ties), rng)
+        if other is not None and space.free_megs and space.sites and rng.random() < 0.2:
+            return self._meg_move(other)
+        return other
+
+    def _meg_move(self, layout: Layout) -> Layout | None:
+        rng, megs = self._rng, self._space.free_megs
+        meg, draw = rng.choice(megs), rng.random()
+        site = layout.sites[meg]
+        if draw < 0.3 or site < 0:
+            return self._move(layout, meg, self._jump())
+        if draw < 0.32:
+            return self._move(layout, meg, UNUSED)
+        if draw < 0.42:
+            return self._move(layout, meg, layout.sites[rng.choice(megs)])
+        for _ in range(rng.choice((1, 1, 2, 3, 6))):
+            site = rng.choice(self._context.adjacency[site] or [(site, -1)])[0]
+        return self._move(layout, meg, site if site in self._site_set else self._jump())
+
+    def _jump(self) -> int:
+        return self._rng.choices(self._space.sites, cum_weights=self._weights)[0]
+
+    def _move(self, layout: Layout, meg: int, site: int) -> Layout | None:
+        """Put a MEG at a site. A MEG that stands there takes its old one."""
+        sites = list(layout.sites)
+        if site >= 0 and site in sites and sites.index(site) in self._space.free_megs:
+            sites[sites.index(site)] = sites[meg]
+        sites[meg] = site
+        return self._space.repair(tuple(sites), layout.opened, self._rng)

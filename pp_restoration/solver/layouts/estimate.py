@@ -1,0 +1,110 @@
+"""A layout's worth in a fraction of a millisecond, good enough to steer the annealing."""
+
+from collections import Counter
+
+import numpy as np
+
+from ...data import Floats, Layout
+from ..setting import Setting
+from ..strikes.forest import Forest
+from ..strikes.merit import Merit, free_schedule
+
+_PERIODS = 6
+_MOST_SAMPLES = 100
+
+
+class Estimate:
+    """Merit-order surplus under the history, less the harm that the radius can buy."""
+
+    def __init__(self, setting: Setting, heat_price: Floats) -> None:
+        self._context, self._ambiguity = setting.context, setting.ambiguity
+        problem, ambiguity = setting.problem, setting.ambiguity
+        edges = np.unique(np.linspace(0, problem.steps, _PERIODS + 1).round().astype(np.int64))
+        self._merit = Merit(setting.context, free_schedule(setting.context), heat_price)
+        self._merit.coarsen(edges[:-1])
+
+        robust = np.isinf(ambiguity.radius)
+        weights = ambiguity.weights[:_MOST_SAMPLES] / ambiguity.weights[:_MOST_SAMPLES].sum()
+        states: Counter[tuple[int, tuple[int, ...]]] = Counter()
+        for sample, weight in zip(() if robust else ambiguity.samples, weights, strict=False):
+            for period, middle in enumerate((edges[:-1] + edges[1:] - 1) / 2):
+                if failed := tuple(line for line, step in sample if step <= middle):
+                    states[period, failed] += weight
+        width = max((len(failed) for _, failed in states), default=1)
+        self._failed = np.array([f + (-1,) * (width - len(f)) for _, f in states], dtype=np.int64)
+        self._period = np.array([period for period, _ in states], dtype=np.int64)
+        self._weight = np.array(list(states.values()))
+
+        full = [
+            len(s) >= ambiguity.max_failures or ambiguity.outage(s) >= ambiguity.max_outage
+            for s in ambiguity.samples
+        ]
+        bought = min(ambiguity.radius / (1 + ambiguity.weights @ full), ambiguity.max_outage)
+        self._days_out = np.clip(bought / problem.steps - np.arange(ambiguity.max_failures), 0, 1)
+        self._exposed = np.zeros(problem.grid.branches + 1, dtype=bool)
+        self._exposed[list(ambiguity.branches)] = True
+        self._network = _Network(setting)
+
+    def cost(self, layout: Layout, forest: Forest) -> float:
+        """Lower is better, and zero is a blackout."""
+        if not len(forest.order):
+            return 0.0
+        appraisal = self._merit.on(forest, layout.sites)
+        surplus = appraisal.intact.sum(axis=1)
+        cost = self._network.penalty(layout, forest, surplus) - surplus.sum()
+        if len(self._weight):
+            cost += self._weight @ appraisal.losses(self._failed, self._period)
+        if self._days_out.any():
+            harm = appraisal.single_losses().sum(axis=1) * self._exposed[forest.above]
+            worst = np.sort(harm)[::-1][: len(self._days_out)]
+            cost += worst @ self._days_out[: len(worst)]
+        return float(cost)
+
+
+class _Network:
+    """What the merit order overlooks: voltages and ratings at peak, and no-load power."""
+
+    def __init__(self, setting: Setting) -> None:
+        problem, self._limits = setting.problem, setting.context.limits
+        self._grid, self._units, loads = problem.grid, problem.units, problem.loads
+        peak = int(loads.p_mw.clip(0).sum(axis=0).argmax())
+        prices = np.unique(loads.price[~loads.feeds])[::-1]
+        rank = np.searchsorted(-prices, -loads.price).clip(0, 3)
+        power = (loads.p_mw + 1j * loads.q_mvar)[:, peak]
+        self._demand = np.zeros((problem.grid.nodes, 4), dtype=complex)
+        np.add.at(self._demand, (loads.node[~loads.feeds], rank[~loads.feeds]), power[~loads.feeds])
+        self._capacity = problem.units.p_max[:, peak] * (problem.units.sign > 0)
+        self._feed = np.bincount(loads.node, -power.real * loads.feeds, problem.grid.nodes)
+        self._per_mw = problem.steps * problem.step_h * float(prices.min(initial=problem.top_price))
+        self._z = np.append(problem.grid.z, 0.0)
+        self._flow = np.append(self._limits.flow, np.inf)
+        self._has_shunts = problem.grid.has_shunts
+
+    def penalty(self, layout: Layout, forest: Forest, surplus: Floats) -> float:
+        order, roots, tree = forest.order, forest.roots, forest.tree_of
+        at = layout.unit_nodes(self._units)
+
+        def of_units(values: Floats) -> Floats:
+            return np.bincount(at[at >= 0], values[at >= 0], self._grid.nodes)[order]
+
+        supply, demand = of_units(self._capacity) + self._feed[order], self._demand[order]
+        have, want = np.add.reduceat(supply, roots), np.add.reduceat(demand.real, roots)
+        share = ((have[:, None] - want.cumsum(axis=1) + want) / np.maximum(want, 1e-12)).clip(0, 1)
+        served = (demand * share[tree]).sum(axis=1)
+        drawn = served - supply * (np.add.reduceat(served, roots) / np.maximum(have, 1e-12))[tree]
+        flow = forest.subtree_sums(drawn)[:-1]
+        drop = forest.path_sums(2 * (self._z[forest.above].conj() * flow).real)
+        spread = np.maximum.reduceat(drop, roots) - np.minimum.reduceat(drop, roots)
+        window = np.minimum.reduceat((self._limits.v_max - self._limits.v_min)[order], roots)
+        loading = np.maximum.reduceat(np.abs(flow) / self._flow[forest.above], roots)
+        stress = np.maximum(spread / np.maximum(window, 1e-6), loading).clip(1)
+        penalty = surplus.clip(0) @ (1 - 1 / stress) / 2  # shedding the right loads does better
+        penalty += (
+            self._per_mw * (self._z[forest.above].real @ np.abs(flow / stress[tree]) ** 2) / 4
+        )
+        if self._has_shunts:
+            closed = layout.closed(self._grid.branches)
+            shunt = np.add.reduceat(self._grid.node_shunts(closed, ~closed)[order], roots)
+            charging = -shunt.imag + np.add.reduceat(of_units(self._limits.q_min), roots)
+            penalty += self._per_mw * (shunt.real.sum() + 5 * charging.clip(0).sum())
+        return float(penalty)

@@ -1,0 +1,176 @@
+"""The layouts that are allowed: (12)-(22), as rules on a graph of switch-bounded zones."""
+
+import random
+from collections.abc import Iterator, Mapping
+from itertools import combinations, product
+from math import prod
+
+import networkx as nx
+import numpy as np
+
+from ...data import FLOATING, UNUSED, Layout, Problem
+from ...errors import InputError
+from ...physics.acflow import components
+from ..context import classes
+
+
+class Space:
+    """Closed switches form no loop, join no two live grids, and by default join no two MEGs."""
+
+    def __init__(
+        self, problem: Problem, fixed_sites: Mapping[int, int], reconfigure: bool, parallel: bool
+    ) -> None:
+        grid, units = problem.grid, problem.units
+        self.parallel, self._fixed = parallel, dict(fixed_sites)
+        movable = grid.switchable & reconfigure
+        self.zone: list[int] = components(grid, grid.closed & ~movable).tolist()
+        zone = np.array(self.zone)
+        self._ends = list(
+            zip(zone[grid.from_node].tolist(), zone[grid.to_node].tolist(), strict=True)
+        )
+        inside = zone[grid.from_node] == zone[grid.to_node]
+        self.switches = frozenset(np.flatnonzero(movable & ~inside).tolist())
+        self.present = frozenset(np.flatnonzero(~grid.closed).tolist())
+        self._stay_open = (self.present | set(np.flatnonzero(movable).tolist())) - self.switches
+        self._links: list[list[tuple[int, int]]] = [[] for _ in range(zone.max() + 1)]
+        for branch in sorted(self.switches):
+            a, b = self._ends[branch]
+            self._links[a].append((b, branch))
+            self._links[b].append((a, branch))
+        self._grids = zone[units.node[units.of_kind("grid")]].tolist()
+        self._forming = zone[units.node[units.forming & (units.node >= 0)]].tolist()
+        self._megs = units.megs
+        self.free_megs = [meg for meg in range(units.megs) if meg not in self._fixed]
+        self.sites: list[int] = np.flatnonzero(grid.meg_site).tolist()
+        data = [v for v in vars(units).values() if isinstance(v, np.ndarray)]
+        kind = classes(np.column_stack(data).astype(float))
+        self._twins = [
+            [m for m in self.free_megs if kind[m] == k] for k in set(kind[self.free_megs])
+        ]
+        self._refuse_conflicts()
+
+    def _refuse_conflicts(self) -> None:
+        if len(set(self._grids)) < len(self._grids):
+            raise InputError(
+                "live_grids: two of them are joined by branches that may not open; "
+                "allow reconfiguration, or keep one of them"
+            )
+        zones = [self.zone[node] if not self.parallel else node for node in self._fixed.values()]
+        if len(set(zones)) < len(zones):
+            raise InputError(
+                "meg_buses: two MEGs share a bus, or buses that no switch separates; "
+                "move one of them, or for different buses pass parallel_megs=True"
+            )
+
+    def start(self, rng: random.Random) -> Layout:
+        """The present state made radial, with only the MEGs whose sites are fixed."""
+        layout = self.repair(self._sites_with(UNUSED), self._radial(self.present), rng)
+        assert layout is not None
+        return layout
+
+    def relaxation(self) -> Layout:
+        return Layout(self._sites_with(FLOATING), self._stay_open, relaxed=True)
+
+    def _sites_with(self, free: int) -> tuple[int, ...]:
+        return tuple(self._fixed.get(meg, free) for meg in range(self._megs))
+
+    def adopt(self, layout: Layout, rng: random.Random) -> Layout | None:
+        """A layout from another study, changed as little as these rules require."""
+        allowed = [site if site in self.sites else UNUSED for site in layout.sites]
+        sites = tuple(self._fixed.get(meg, site) for meg, site in enumerate(allowed))
+        return self.repair(sites, self._radial(layout.opened), rng)
+
+    def allows(self, layout: Layout) -> bool:
+        adopted = self.adopt(layout, random.Random(0))
+        return adopted == Layout(self._sorted(layout.sites), layout.opened)
+
+    def _radial(self, opened: frozenset[int]) -> frozenset[int]:
+        joined, result = nx.utils.UnionFind(), set(self._stay_open | (opened & self.switches))
+        for branch in sorted(self.switches - opened):
+            a, b = self._ends[branch]
+            if joined[a] == joined[b]:
+                result.add(branch)
+            joined.union(a, b)
+        return frozenset(result)
+
+    def close(self, layout: Layout, branch: int, rng: random.Random) -> Layout | None:
+        """Close a branch, and open another if that makes a loop or joins two sources."""
+        opened = layout.opened - {branch}
+        if loop := self._path(self._ends[branch][0], {self._ends[branch][1]}, layout.opened):
+            opened |= {rng.choice(loop if rng.random() < 0.5 else loop[:2] + loop[-2:])}
+        return self.repair(layout.sites, opened, rng, near=branch)
+
+    def repair(
+        self, sites: tuple[int, ...], opened: frozenset[int], rng: random.Random, near: int = -1
+    ) -> Layout | None:
+        """Open a random branch between any two rivals, or give None if nothing parts them."""
+        placed = [site for site in sites if site >= 0]
+        megs = [] if self.parallel else [self.zone[site] for site in placed]
+        if len(set(placed)) < len(placed) or len(set(megs)) < len(megs):
+            return None
+        for rivals in (self._grids, megs):
+            for i, zone in enumerate(rivals[:-1]):
+                while path := self._path(zone, set(rivals[i + 1 :]), opened):
+                    if near in path and rng.random() < 0.5:
+                        path = path[max(0, path.index(near) - 2) : path.index(near) + 3]
+                    opened |= {rng.choice([b for b in path if b != near] or path)}
+        return Layout(self._sorted(sites), opened)
+
+    def _sorted(self, sites: tuple[int, ...]) -> tuple[int, ...]:
+        """Identical MEGs take their sites in one order, the unused ones last."""
+        result = list(sites)
+        for twins in self._twins:
+            ordered = sorted((sites[meg] for meg in twins), key=lambda site: (site < 0, site))
+            for meg, site in zip(twins, ordered, strict=True):
+                result[meg] = site
+        return tuple(result)
+
+    def _reach(
+        self, start: int, opened: frozenset[int]
+    ) -> Iterator[tuple[int, dict[int, tuple[int, int]]]]:
+        came = {start: (-1, -1)}
+        queue = [start]
+        for zone in queue:
+            yield zone, came
+            for other, branch in self._links[zone]:
+                if other not in came and branch not in opened:
+                    came[other] = zone, branch
+                    queue.append(other)
+
+    def _path(self, start: int, goals: set[int], opened: frozenset[int]) -> list[int]:
+        for zone, came in self._reach(start, opened):
+            if zone in goals:
+                path = []
+                while zone != start:
+                    zone, branch = came[zone]
+                    path.append(branch)
+                return path
+        return []
+
+    def tidy(self, layout: Layout) -> Layout:
+        """Leave the switches in dead areas as they are now, as far as that is radial."""
+        seeds = [*self._forming, *(self.zone[site] for site in layout.sites if site >= 0)]
+        live = {zone for seed in seeds for zone, _ in self._reach(seed, layout.opened)}
+        dead = {branch for branch in self.switches if live.isdisjoint(self._ends[branch])}
+        return Layout(layout.sites, self._radial((layout.opened - dead) | (self.present & dead)))
+
+    def every_layout(self, most: int) -> list[Layout] | None:
+        """All layouts that differ where it matters, or None if there may be more than `most`."""
+        choices = [
+            (self._fixed[meg],) if meg in self._fixed else (*self.sites, UNUSED)
+            for meg in range(self._megs)
+        ]
+        if prod(map(len, choices)) * 2 ** len(self.switches) > most:
+            return None
+        placements = [s for s in product(*choices) if s == self._sorted(s)]
+        switches, rng = sorted(self.switches), random.Random(0)
+        layouts = {}
+        for count in range(len(switches) + 1):
+            for chosen in combinations(switches, count):
+                opened = self._stay_open | frozenset(chosen)
+                if self._radial(opened) != opened:
+                    continue
+                for sites in placements:
+                    if self.repair(sites, opened, rng) == Layout(sites, opened):
+                        layouts[self.tidy(Layout(sites, opened))] = None
+        return list(layouts)

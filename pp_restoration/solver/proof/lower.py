@@ -1,0 +1,124 @@
+"""Proven lower bounds: for one layout, and for all of them."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...data import Floats, Layout, Strike
+from ...model.stages import compile_heat_market
+from ..backend import load
+from ..clock import Clock, OutOfTime
+from ..schedule.bands import Bands, Result
+from ..setting import Setting
+from ..strikes.forest import Forest
+from ..strikes.merit import Merit, free_schedule
+from ..workers import Workers
+from .upper import Certificate
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """What is proven of a layout. It has a result only if it may beat the cutoff."""
+
+    lower: float
+    result: Result | None = None
+    upper: float = math.inf
+
+
+def settle(
+    setting: Setting, rival: Result, tolerance: float, clock: Clock, layout: Layout
+) -> Verdict:
+    """Solve one layout to the tolerance, or prove that it cannot beat `rival` by more."""
+    own = layout == rival.decision.layout
+    cutoff = math.inf if own else rival.objective - 0.9 * tolerance * abs(rival.objective)
+    verdict = Verdict(-math.inf)
+    with suppress(OutOfTime):
+        start = rival.decision.schedule if own else None
+        bands = Bands(setting, layout, clock, strikes=rival.likely, start=start, groups=64)
+        try:
+            while True:
+                bands.attack()
+                bands.close_gap(0.4 * tolerance, cutoff)
+                if bands.lower >= cutoff:
+                    break
+                result = bands.result()
+                proof = Certificate(setting, result, Workers(setting.context.solver), clock)
+                proof.tighten(0.4 * tolerance)
+                verdict = Verdict(bands.lower, proof.result, proof.upper)
+                grew = proof.result.objective - result.objective > 0.1 * tolerance * abs(
+                    result.objective
+                )
+                if not grew or not bands.pool.add(proof.result.likely):
+                    break
+                bands.refresh()
+        finally:
+            verdict = replace(verdict, lower=bands.lower)
+    return verdict
+
+
+def merit_bounds(
+    setting: Setting,
+    strikes: Sequence[Strike],
+    heat_prices: Sequence[Floats],
+    clock: Clock,
+    layouts: Sequence[Layout],
+) -> list[float]:
+    """A quick bound for each layout: no bands, no network limits, and heat at fixed prices."""
+    context, ambiguity, steps = setting.context, setting.ambiguity, setting.problem.steps
+    merits = [Merit(context, free_schedule(context), price) for price in heat_prices]
+    fixed = [
+        m.blackout_cost + _heat_cost(setting, p) for m, p in zip(merits, heat_prices, strict=True)
+    ]
+    sets: dict[tuple[int, ...], int] = {(): 0}
+    state = np.array(
+        [
+            [
+                sets.setdefault(tuple(b for b, s in strike if s <= t), len(sets))
+                for t in range(steps)
+            ]
+            for strike in strikes
+        ]
+    )
+    width = max(1, *map(len, sets))
+    failed = np.array([lines + (-1,) * (width - len(lines)) for lines in sets])
+    distance, bounds = ambiguity.distances(strikes), []
+    for layout in layouts:
+        if clock.left <= 0:
+            bounds.append(-math.inf)
+            continue
+        forest, costs = Forest(context, layout), np.full(len(strikes), -np.inf)
+        for merit, constant in zip(merits, fixed, strict=True):
+            appraisal = merit.on(forest, layout.sites)
+            lost = appraisal.losses(failed)[state, np.arange(steps)].sum(axis=1)
+            costs = np.maximum(costs, constant - appraisal.intact.sum() + lost)
+        bounds.append(ambiguity.worst(costs, distance).value)
+    return bounds
+
+
+def _heat_cost(setting: Setting, price: Floats) -> float:
+    """The least that the heat network costs if it buys its heat at `price`."""
+    if setting.problem.heat is None:
+        return 0.0
+    market = compile_heat_market(setting.problem)
+    cost = market.lp.cost.copy()
+    cost[market.columns["bought"]] = setting.problem.step_h * price
+    return load(replace(market.lp, cost=cost), setting.context.solver).solve().objective
+
+
+def relaxed_bound(
+    setting: Setting, relaxation: Layout, strikes: Sequence[Strike], clock: Clock
+) -> float:
+    """A bound for all layouts: every switch closed, and MEGs that feed wherever they are needed."""
+    bands = None
+    with suppress(OutOfTime):
+        bands = Bands(setting, relaxation, clock, strikes=strikes, groups=64)
+        bands.lower = bands.master.solve().bound
+        for _ in range(3):
+            bands.descend(3, 1e-3)
+            bands.attack()
+            bands.lower = max(bands.lower, bands.master.solve().bound)
+        bands.close_gap(2e-3)
+    return -math.inf if bands is None else bands.lower

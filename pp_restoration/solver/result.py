@@ -1,0 +1,80 @@
+"""A decision with its score on the strikes that were found."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..data import Decision, Floats, Strike
+from .ambiguity import Ambiguity, Worst
+from .clock import Clock
+from .context import Context
+from .dispatch.operator import Operator
+from .dispatch.topology import Topology
+from .workers import Workers
+
+_STRIKES_PER_TASK = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    decision: Decision
+    first_stage_cost: float
+    strikes: tuple[Strike, ...]
+    costs: Floats
+    worst: Worst
+    heat_price: Floats | None = None  # [station, step] a hint for the layout search
+
+    @property
+    def objective(self) -> float:
+        return self.first_stage_cost + self.worst.value
+
+    @property
+    def likely(self) -> list[Strike]:
+        """The strikes of the worst distribution."""
+        return [s for s, p in zip(self.strikes, self.worst.probability, strict=True) if p > 0]
+
+    @property
+    def known(self) -> dict[Strike, float]:
+        return dict(zip(self.strikes, self.costs.tolist(), strict=True))
+
+    @classmethod
+    def of(
+        cls,
+        ambiguity: Ambiguity,
+        decision: Decision,
+        first_stage_cost: float,
+        known: Mapping[Strike, float],
+    ) -> "Result":
+        """Score a decision on the dispatch costs of a pool, which must hold the samples."""
+        strikes = tuple(strike for strike in known if ambiguity.allows(strike))
+        costs = np.array([known[strike] for strike in strikes])
+        worst = ambiguity.worst(costs, ambiguity.distances(strikes))
+        return cls(decision, first_stage_cost, strikes, costs, worst)
+
+    def scored(self, ambiguity: Ambiguity, known: Mapping[Strike, float]) -> "Result":
+        return self.of(ambiguity, self.decision, self.first_stage_cost, known)
+
+
+def price(
+    context: Context, decision: Decision, strikes: Iterable[Strike], workers: Workers, clock: Clock
+) -> dict[Strike, float]:
+    """Each strike's dispatch cost, with every network limit."""
+    topology = Topology(context, decision.layout)
+    timelines = {strike: topology.timeline(strike) for strike in strikes}
+    distinct = {timeline: strike for strike, timeline in timelines.items()}
+    task = partial(_costs, context, decision, clock)
+    priced = workers.map_chunks(task, list(distinct.values()), _STRIKES_PER_TASK)
+    costs = dict(zip(distinct, priced, strict=True))
+    return {strike: costs[timeline] for strike, timeline in timelines.items()}
+
+
+def _costs(
+    context: Context, decision: Decision, clock: Clock, strikes: Sequence[Strike]
+) -> list[float]:
+    operator, costs = Operator(context, decision), []
+    for strike in strikes:
+        clock.check()
+        costs.append(operator.run(strike)[1].objective)
+    return costs

@@ -1,0 +1,1 @@
+"""Commitment and reserve bands for one layout."""

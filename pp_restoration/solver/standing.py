@@ -1,0 +1,66 @@
+"""Where a solve stands: its best plan, and what is proven."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from .clock import Clock
+from .result import Result
+from .setting import Setting
+
+_NOTHING = 1e-6
+
+
+def relative_gap(lower: float, upper: float) -> float:
+    if not (math.isfinite(lower) and math.isfinite(upper)):
+        return math.inf
+    return 0.0 if upper - lower <= _NOTHING else (upper - lower) / max(abs(upper), abs(lower))
+
+
+@dataclass(frozen=True, eq=False)
+class Incumbent:
+    """A result with the model that it was scored in. The bounds belong to that model's margins."""
+
+    setting: Setting
+    result: Result
+    holds_in_ac: bool | None  # None if it was not checked
+    upper: float = math.inf
+    lower: float = -math.inf
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.lower, self.upper)
+
+    def beats(self, other: "Incumbent") -> bool:
+        if bool(self.holds_in_ac) != bool(other.holds_in_ac):
+            return bool(self.holds_in_ac)
+        return self.result.objective < other.result.objective - _NOTHING
+
+
+@dataclass
+class Standing:
+    """`best` is replaced whole, so an interruption at any moment leaves it consistent."""
+
+    clock: Clock
+    on_change: Callable[["Standing", str], None]
+    best: Incumbent | None = None
+    history: list[tuple[float, str, float, float, float]] = field(default_factory=list)
+
+    def record(self, best: Incumbent, event: str) -> None:
+        self.best = best
+        row = (event, best.result.objective, best.lower, best.upper)
+        if not self.history or self.history[-1][2:] != row[1:]:
+            self.history.append((self.clock.elapsed, *row))
+            self.on_change(self, event)
+
+    def offer(self, other: Incumbent) -> bool:
+        """Take a plan if it is better, keeping the lower bound if the model is the same."""
+        best = self.best
+        if best is not None and not other.beats(best):
+            return False
+        if best is not None and best.setting.problem.margins == other.setting.problem.margins:
+            other = Incumbent(
+                other.setting, other.result, other.holds_in_ac, other.upper, best.lower
+            )
+        self.record(other, "plan")
+        return True

@@ -1,0 +1,1 @@
+"""The search for worse strikes, on a merit-order estimate of their cost."""

@@ -1,0 +1,105 @@
+"""`validate` and `switching_order`."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..errors import Findings
+from ..planning.operate import CALM, dispatches, require_plan
+from ..planning.options import check_choice
+from ..planning.plan import Plan
+from . import switching
+from .power import check_power
+from .thermal import check_heat
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Validation:
+    """What pandapower and pandapipes make of a plan. The calm day is the sample "no strike".
+
+    Attributes:
+        violations: A row per broken limit: `sample`, `step`, `kind`, `element_type`, `element`,
+            `value`, `limit`.
+        notices: The same columns, for what the plan foresees and pays for, such as a stranded
+            unit below its minimum.
+        power_steps: AC results and the linear model's error, by sample and step.
+        heat_steps: The thermal replay by sample and step, or None.
+        vm_linear_pu: The calm day's planned voltages, with a row per bus and a column per step.
+        vm_ac_pu: The same from AC power flow.
+    """
+
+    violations: pd.DataFrame
+    notices: pd.DataFrame
+    power_steps: pd.DataFrame
+    heat_steps: pd.DataFrame | None
+    vm_linear_pu: pd.DataFrame
+    vm_ac_pu: pd.DataFrame
+
+    @property
+    def ok(self) -> bool:
+        return self.violations.empty
+
+    def __repr__(self) -> str:
+        power, heat = self.power_steps, self.heat_steps
+        verdict = "no violation" if self.ok else f"{len(self.violations)} VIOLATIONS"
+        days = power["sample"].nunique()
+        lines = [
+            f"Validation of {len(power)} steps on {days} day{'s' * (days > 1)}: {verdict}",
+            f"  AC: voltage {power.min_vm_pu.min():.4f} to {power.max_vm_pu.max():.4f} pu, "
+            f"loading up to {power.max_loading_percent.max():.1f} %, "
+            f"linear model within {power.vm_error_pu.max():.4f} pu",
+        ]
+        if heat is not None:
+            lines.append(f"  Pipes: planned temperatures within {heat.max_t_error_k.max():.2f} K")
+        for label, table in (("Violation", self.violations), ("Notice", self.notices)):
+            for kind, rows in table.groupby("kind"):
+                first = rows.iloc[0]
+                lines.append(
+                    f"  {label} {kind}: {len(rows)}, first at {first.element_type} {first.element}, "
+                    f"sample {first['sample']}, step {first.step} ({first.value:.4g} against {first.limit:.4g})"
+                )
+        return "\n".join(lines)
+
+
+def validate(
+    plan: Plan, strikes: pd.DataFrame | None = None, *, thermal: bool = True
+) -> Validation:
+    """Check every step of the calm day, and of each sample given, in the full physics.
+
+    Args:
+        plan: The plan to check.
+        strikes: A strike table, such as `plan.study.strikes`.
+        thermal: Also replay the heat schedule in pandapipes' transient mode.
+    """
+    require_plan(plan)
+    findings = Findings()
+    check_choice(findings, "thermal", thermal, (True, False))
+    findings.raise_problems()
+    study, days = plan.study, dispatches(plan, strikes)
+    power = check_power(study._net, study._problem, days, damaged=study.damaged)
+    heat = None
+    if thermal and study._heat_net is not None:
+        heat = check_heat(study._heat_net, study._problem, days)
+
+    def joined(name: str) -> pd.DataFrame:
+        tables = [getattr(check, name) for check in (power, heat) if check is not None]
+        return pd.concat([t for t in tables if len(t)] or tables[:1], ignore_index=True)
+
+    return Validation(
+        violations=joined("violations"),
+        notices=joined("notices"),
+        power_steps=power.steps,
+        heat_steps=None if heat is None else heat.steps,
+        vm_linear_pu=power.vm_linear_pu,
+        vm_ac_pu=power.vm_ac_pu,
+    )
+
+
+def switching_order(plan: Plan) -> pd.DataFrame:
+    """The actions that lead from the net's present state to step 0 of the plan, in order.
+
+    The stages are "isolate", "open", "connect", "close" and "pick up". No action closes a loop
+    or joins two live islands, and each row holds the AC result of the state after it.
+    """
+    day, study = dispatches(plan)[CALM], plan.study
+    return switching.switching_order(study._net, study._problem, day, damaged=study.damaged)

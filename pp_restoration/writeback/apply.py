@@ -1,0 +1,36 @@
+"""`apply_plan`."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..errors import Findings, InputError, listed
+from ..inputs.checks import check_whole
+from ..planning.operate import operator_of
+from ..planning.plan import Plan
+from .heat import write_heat
+from .power import write_power
+
+
+def apply_plan(plan: Plan, *, step: int = 0, strike: pd.DataFrame | None = None) -> tuple[Any, Any]:
+    """Copies of the power net and the heat net (or None) in the planned state.
+
+    They run with a plain `pandapower.runpp` and `pandapipes.pipeflow`.
+
+    Args:
+        plan: The plan to apply.
+        step: The step, from 0.
+        strike: The rows of one sample of a strike table. By default nothing more fails.
+    """
+    operator, study, findings = operator_of(plan), plan.study, Findings()
+    check_whole(findings, "step", step, 0, study.steps - 1)
+    findings.raise_problems()
+    calm = strike is None or (isinstance(strike, pd.DataFrame) and strike.empty)
+    samples = {} if calm else study._strikes_of(strike)
+    if len(samples) > 1:
+        raise InputError(f"strike: holds the samples {listed(samples)}; give the rows of one")
+    day, problem = operator.dispatch(next(iter(samples.values()), ())), operator.context.problem
+    net = write_power(study._net, problem, day, int(step), damaged=study.damaged)
+    if study._heat_net is None:
+        return net, None
+    return net, write_heat(study._heat_net, problem, day, int(step))
