@@ -48,6 +48,8 @@ def read_study_and_options(path: FilePath) -> tuple[Study, dict[str, Any]]:
     top.check_keys(_KEYS, ["net"])
     solve = top.table("solve")
     solve.check_keys(SOLVE_KEYS)
+    if "meg_buses" in solve:
+        solve.values["meg_buses"] = _numbered(solve.values["meg_buses"])
     nets = _nets(top)
     edit_nets(top, nets)
     settings = top.pick(*_SETTINGS)

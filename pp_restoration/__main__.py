@@ -1,0 +1,8 @@
+"""`python -m pp_restoration`."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,95 @@
+"""The commands' arguments. Only given flags are passed on, so defaults stay in one place."""
+
+import argparse
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ..planning.options import METHODS
+from ..planning.solve import ALGORITHMS
+from ..solver.backend import SOLVERS
+from . import commands
+
+_EXITS = "exit codes: 0 done, 1 failed, 2 bad input, 3 the plan violates a limit, 130 interrupted"
+_STUDY = f"a study file (TOML), or a reference system: {', '.join(commands.CASES)}"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Parsing gives `command`, a function, and its keyword arguments."""
+    parser = argparse.ArgumentParser(
+        prog="pp-restoration",
+        description="Plan the restoration of power and heat after a storm.",
+        epilog=_EXITS,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=version("pp_restoration"))
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def add(command: Callable[..., int], *, on_plan: bool) -> argparse.ArgumentParser:
+        sub = subparsers.add_parser(
+            command.__name__,
+            help=command.__doc__,
+            description=command.__doc__,
+            epilog=_EXITS,
+            allow_abbrev=False,
+            argument_default=argparse.SUPPRESS,
+        )
+        sub.set_defaults(command=command)
+        if on_plan:
+            sub.add_argument("plan_file", metavar="PLAN", type=Path, help="a saved plan.json")
+        else:
+            sub.add_argument("source", metavar="STUDY", help=_STUDY)
+        return sub
+
+    _run_arguments(add(commands.run, on_plan=False))
+    add(commands.check, on_plan=False)
+    _validate_arguments(add(commands.validate, on_plan=True))
+    _evaluate_arguments(add(commands.evaluate, on_plan=True))
+    certify = add(commands.certify, on_plan=True)
+    _out(certify, "FILE", "where to save the plan (default: in place)")
+    _solver_arguments(certify)
+    _out(add(commands.report, on_plan=True), "DIR", "the folder to write to (default: the plan's)")
+    return parser
+
+
+def _out(parser: argparse.ArgumentParser, metavar: str, text: str) -> None:
+    parser.add_argument("--out", metavar=metavar, type=Path, help=text)
+
+
+def _solver_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--time-limit-s", metavar="S", type=float, help="wall-clock seconds")
+    add("--solver", choices=SOLVERS)
+    add("--quiet", dest="progress", action="store_false", help="show no progress")
+
+
+def _run_arguments(parser: argparse.ArgumentParser) -> None:
+    _out(parser, "DIR", "the folder to write to (default: results)")
+    _solver_arguments(parser)
+    add = parser.add_argument
+    add("--start-from", metavar="PLAN", type=Path, help="an earlier plan to start from")
+    add("--method", choices=METHODS)
+    add("--confidence", metavar="SHARE", type=float, help="sets the radius, such as 0.95")
+    add("--radius-h", metavar="H", type=float, help="the Wasserstein radius in line-hours")
+    add("--max-failures", metavar="K", type=int, help="the most failures in a day")
+    add("--max-outage-h", metavar="H", type=float, help="the most line-hours out in a day")
+    add("--gap", metavar="SHARE", type=float, help="the gap at which a plan counts as optimal")
+    add("--algorithm", choices=tuple(ALGORITHMS))
+    add("--seed", metavar="N", type=int, help="seeds the layout search")
+    switch: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+    add("--reconfigure", **switch, help="whether switches may change state")
+    add("--parallel-megs", **switch, help="whether several MEGs may run in one microgrid")
+    add("--ac-margins", **switch, help="whether margins are widened until the plan holds in AC")
+
+
+def _validate_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--strikes", metavar="FILE", type=Path, help="also check each sample of this strike table")
+    add("--history", action="store_true", help="also check each sample of the study's history")
+
+
+def _evaluate_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("strikes", metavar="STRIKES", type=Path, help="a strike table, CSV or xlsx")
+    parser.add_argument("--causal", action="store_true", help="learn of failures as they happen")
+    _out(parser, "FILE", "write a row per sample to this CSV file")

@@ -1,0 +1,125 @@
+"""One function per command. Its docstring is its help text."""
+
+import inspect
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+from .. import networks
+from ..errors import Findings, InputError
+from ..files.export import write_csv
+from ..files.plan_json import from_json, to_json
+from ..files.strike_file import read_strikes
+from ..files.study_file import read_study_and_options
+from ..inputs.study import Study
+from ..planning.certify import certify as certify_plan
+from ..planning.evaluate import compare
+from ..planning.evaluate import evaluate as evaluate_plan
+from ..planning.options import frame
+from ..planning.plan import Plan
+from ..planning.solve import check_run_options, solve
+from ..validation.validate import validate as validate_plan
+from .results import PlanKeeper, write_results
+
+CASES = {"m6b6n": networks.m6b6n, "m33b32n": networks.m33b32n}
+
+
+class Exit(IntEnum):
+    DONE = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    VIOLATION = 3
+    INTERRUPTED = 130
+
+
+def run(
+    source: str, out: Path = Path("results"), start_from: Path | None = None, **flags: Any
+) -> Exit:
+    """Plan a restoration, validate it and write all results."""
+    study, options = _load(source)
+    if flags.keys() & {"confidence", "radius_h"}:
+        options = {k: v for k, v in options.items() if k not in ("confidence", "radius_h")}
+    start = None if start_from is None else from_json(start_from)
+    keeper = PlanKeeper(out)
+    plan = solve(study, **(options | flags), start_from=start, on_plan=keeper.save_interim)
+    keeper.save(plan)
+    print(f"\n{plan}\n")
+    if plan.status == "interrupted":
+        print(f"The best plan so far is in {keeper.path}. Go on with run --start-from, or report.")
+        return Exit.INTERRUPTED
+    return _finish(plan, out)
+
+
+def check(source: str) -> Exit:
+    """List a study's problems and assumptions, without solving."""
+    study, options = _load(source)
+    given = {name: p.default for name, p in inspect.signature(solve).parameters.items()} | options
+    findings = Findings()
+    check_run_options(findings, given["time_limit_s"], given["solver"], True, None)
+    frame(study, findings, given)
+    print(study)
+    for assumption in study.assumptions:
+        print(f"- {assumption}")
+    print(f"No problems. Assumptions: {len(study.assumptions)}. Warnings: {len(study.warnings)}.")
+    return Exit.DONE
+
+
+def validate(plan_file: Path, strikes: Path | None = None, history: bool = False) -> Exit:
+    """Check a saved plan by AC power flow and in the pipes."""
+    plan = from_json(plan_file)
+    table = plan.study.strikes if history else None if strikes is None else read_strikes(strikes)
+    if history and table is None:
+        raise InputError("--history: the study has no strikes; give a table with --strikes")
+    validation = validate_plan(plan, table)
+    print(validation)
+    return Exit.DONE if validation.ok else Exit.VIOLATION
+
+
+def evaluate(plan_file: Path, strikes: Path, causal: bool = False, out: Path | None = None) -> Exit:
+    """Cost a saved plan under other strikes."""
+    if out is not None and out.resolve() in (plan_file.resolve(), strikes.resolve()):
+        raise InputError(f"--out: {out} is an input of this command; choose another file")
+    scores = evaluate_plan(from_json(plan_file), read_strikes(strikes), causal=causal)
+    if out is not None:
+        write_csv(scores, out)
+    cost = compare({"plan": scores}, confidence=0.95, tail=0.05).loc["plan"]
+    spread = f" (95 % confidence: {cost.mean_low:,.0f} to {cost.mean_high:,.0f})"
+    print(f"Samples: {len(scores)}, {'replayed causally' if causal else 'with foresight'}")
+    print(f"Mean cost {cost['mean']:,.0f}{spread if len(scores) > 1 else ''}")
+    print(f"Mean of the worst 5 % {cost.cvar:,.0f}; worst day {cost.worst:,.0f}\n")
+    print(scores.agg(["mean", "max"]).T.to_string(float_format="{:,.3f}".format))
+    return Exit.DONE
+
+
+def certify(plan_file: Path, out: Path | None = None, **flags: Any) -> Exit:
+    """Prove tighter bounds for a saved plan."""
+    plan = certify_plan(from_json(plan_file), **flags)
+    to_json(plan, out or plan_file)
+    print(f"\n{plan}\n\nSaved to {out or plan_file}")
+    return Exit.INTERRUPTED if plan.status == "interrupted" else Exit.DONE
+
+
+def report(plan_file: Path, out: Path | None = None) -> Exit:
+    """Validate a saved plan and write all results."""
+    plan = from_json(plan_file)
+    keeper = PlanKeeper(out or plan_file.parent)
+    if keeper.path.resolve() != plan_file.resolve():
+        keeper.save(plan)
+    print(f"{plan}\n")
+    return _finish(plan, keeper.path.parent)
+
+
+def _load(source: str) -> tuple[Study, dict[str, Any]]:
+    if Path(source).is_file():
+        return read_study_and_options(source)
+    if source.lower() in CASES:
+        return CASES[source.lower()](), {}
+    raise InputError(f"{source}: is no file; give a study file (TOML), or {' or '.join(CASES)}")
+
+
+def _finish(plan: Plan, folder: Path) -> Exit:
+    validation = validate_plan(plan)
+    print(validation)
+    write_results(plan, validation, folder)
+    print(f"\nThe results are in {folder}")
+    return Exit.DONE if validation.ok and plan.holds_in_ac is not False else Exit.VIOLATION

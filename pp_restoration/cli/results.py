@@ -1,0 +1,90 @@
+"""The folder of results."""
+
+import logging
+from itertools import count
+from pathlib import Path
+
+import pandapipes
+import pandapower
+import pandas as pd
+
+from ..errors import InputError
+from ..files.atomic import write_text
+from ..files.export import write_csv
+from ..files.plan_json import to_json
+from ..planning.plan import Plan
+from ..validation.validate import Validation, switching_order
+from ..writeback.apply import apply_plan
+
+_log = logging.getLogger(__name__)
+
+_WRITTEN = (
+    *("report.html", "switching_order.csv", "assumptions.txt", "nets/*_step_*.json"),
+    *("result_tables/*.csv", "plan.json"),
+)
+_NUMBERED_ROWS = ("res_unit", "worst_case", "history")
+
+
+class PlanKeeper:
+    """Keeps a folder's plan.json current. Results of an earlier plan are first moved aside."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / "plan.json"
+        self._saved = False
+
+    def save(self, plan: Plan) -> None:
+        if not self._saved and self.path.is_file():
+            _move_aside(self.path.parent)
+        to_json(plan, self.path)
+        self._saved = True
+
+    def save_interim(self, plan: Plan) -> None:
+        """A folder that cannot be used stops the run at once. A later failure does not."""
+        try:
+            self.save(plan)
+        except InputError as error:
+            if not self._saved:
+                raise
+            _log.warning("%s", error)
+
+
+def write_results(plan: Plan, validation: Validation, folder: Path) -> None:
+    """Write all that follows from a plan."""
+    write_text(folder / "assumptions.txt", "".join(f"{a}\n" for a in plan.study.assumptions))
+    _write_tables(plan, validation, folder / "result_tables")
+    _write_nets(plan, folder / "nets")
+    write_csv(switching_order(plan), folder / "switching_order.csv")
+
+
+def _write_tables(plan: Plan, validation: Validation, folder: Path) -> None:
+    for name, table in vars(plan).items():
+        if isinstance(table, pd.DataFrame):
+            labelled = table.rename_axis(table.index.name or name.removeprefix("res_"))
+            write_csv(labelled, folder / f"{name}.csv", index=name not in _NUMBERED_ROWS)
+    for name in ("violations", "notices", "power_steps", "heat_steps"):
+        if (table := getattr(validation, name)) is not None:
+            write_csv(table, folder / f"{name}.csv", index=False)
+
+
+def _write_nets(plan: Plan, folder: Path) -> None:
+    digits = len(str(plan.study.steps - 1))
+    for step in range(plan.study.steps):
+        net, heat_net = apply_plan(plan, step=step)
+        write_text(folder / f"power_step_{step:0{digits}}.json", pandapower.to_json(net))
+        if heat_net is not None:
+            write_text(folder / f"heat_step_{step:0{digits}}.json", pandapipes.to_json(heat_net))
+
+
+def _move_aside(folder: Path) -> None:
+    aside = next(path for n in count(1) if not (path := folder / f"earlier_{n}").exists())
+    try:
+        for path in [path for pattern in _WRITTEN for path in folder.glob(pattern)]:
+            target = aside / path.relative_to(folder)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            path.rename(target)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: its earlier results cannot be moved ({error.strerror}); close them, or "
+            "choose another folder"
+        ) from error
+    _log.warning("the earlier results in %s were moved to %s", folder, aside)

@@ -1,0 +1,173 @@
+"""A plan with its study as one JSON file.
+
+The names listed here are format version 1. Every release must go on reading it, so a change to
+Plan or Study needs a new version and a translation from this one.
+"""
+
+import json
+import logging
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import pandas as pd
+
+from ..data import Margins
+from ..errors import InputError, listed
+from ..inputs.limits import MAX_FILE_BYTES
+from ..inputs.study import Study
+from ..planning.operate import require_plan
+from ..planning.plan import Plan
+from . import codec
+from .atomic import write_text
+from .net_file import update_format
+from .source import FilePath, decode, parse_json, read_bytes
+
+_log = logging.getLogger(__name__)
+
+FORMAT, VERSION = "pp_restoration plan", 1
+
+_SETTINGS = (
+    *("name", "steps", "step_h", "damaged", "live_grids", "max_failures", "max_outage_h"),
+    *("shed_cost_per_mwh", "curtail_cost_per_mwh", "below_band_cost_per_mwh"),
+    *("cold_water_cost_per_mwh", "vm_limits_pu", "pipe_storage"),
+)
+_VALUES: dict[str, Any] = {
+    "method": str,
+    "status": str,
+    "objective": int | float,
+    "lower_bound": int | float,
+    "upper_bound": int | float,
+    "radius_h": int | float,
+    "max_failures": int,
+    "max_outage_h": int | float,
+    "options": dict,
+    "first_stage_costs": dict,
+    "margins": dict,
+    "margin_cost": int | float,
+    "holds_in_ac": bool | None,
+    "solve_time_s": int | float,
+    "notes": tuple,
+}
+_TABLES = {
+    "res_meg": ("bus", "name", "energy_mwh", "peak_mw", "note"),
+    "res_line": ("closed", "was_closed", "max_loading_percent"),
+    "res_trafo": ("closed", "was_closed", "max_loading_percent"),
+    "res_trafo3w": ("closed_hv", "closed_mv", "closed_lv"),
+    "res_switch": ("closed", "was_closed"),
+    "res_bus": ("microgrid", "min_vm_pu", "max_vm_pu"),
+    "res_load": ("priority", "demand_mwh", "served_mwh"),
+    "res_heat_consumer": ("priority", "demand_mwh", "served_mwh"),
+    "res_unit": ("element_type", "element", "step", "kind", "on", "low_mw", "high_mw", "p_mw"),
+    "res_step": ("demand_mw", "served_mw", "feed_in_mw", "generation_mw", "heater_mw"),
+    "worst_case": ("sample", "element_type", "element", "step", "probability", "cost"),
+    "history": ("time_s", "event", "objective", "lower_bound", "upper_bound"),
+}
+
+# A study never changes, and a run saves it again with each better plan.
+_encoded: WeakKeyDictionary[Study, str] = WeakKeyDictionary()
+
+
+def to_json(plan: Plan, path: FilePath) -> None:
+    """Save a plan with its whole study. An existing file is replaced only by a complete one."""
+    require_plan(plan)
+    if plan.study not in _encoded:
+        _encoded[plan.study] = _text(_study_entries(plan.study))
+    parts = {
+        "format": _text(FORMAT),
+        "version": _text(VERSION),
+        "plan": _text({name: getattr(plan, name) for name in _VALUES}),
+        "tables": _text({name: getattr(plan, name) for name in _TABLES}),
+        "study": _encoded[plan.study],
+    }
+    write_text(
+        path, "{\n" + ",\n".join(f'"{key}": {part}' for key, part in parts.items()) + "\n}\n"
+    )
+
+
+def from_json(path: FilePath) -> Plan:
+    """Load a plan that `to_json` saved. No code that the file names is run."""
+    plain = parse_json(decode(read_bytes(path, MAX_FILE_BYTES), path, "utf-8"), path)
+    if not isinstance(plain, dict) or plain.get("format") != FORMAT:
+        raise InputError(
+            f"{path}: holds no plan; give a file that to_json wrote, such as plan.json"
+        )
+    if plain.get("version") != VERSION:
+        raise InputError(
+            f"{path}: has format version {plain.get('version')!r}, and this release reads "
+            f"{VERSION}; upgrade pp_restoration"
+        )
+    try:
+        return _plan(codec.decode(plain))
+    except InputError as error:
+        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from error
+    except Exception as error:  # a damaged table can fail anywhere in pandas or the net's library
+        raise InputError(
+            f"{path}: the plan is damaged ({type(error).__name__}: {error}); use another copy, "
+            "or solve the study again"
+        ) from error
+
+
+def _text(value: Any) -> str:
+    encoder = codec.Encoder()
+    text = json.dumps(encoder.encode(value), allow_nan=False, separators=(",", ":"))
+    if encoder.left_out:
+        classes = listed(dict.fromkeys(encoder.left_out))
+        _log.warning("the saved plan leaves out objects of the foreign class %s", classes)
+    return text
+
+
+def _study_entries(study: Study) -> dict[str, Any]:
+    if study._heat_net is not None:
+        encoder = codec.Encoder()
+        encoder.encode(study._heat_net["fluid"])
+        if encoder.left_out:
+            raise InputError(
+                f"heat_net.fluid: a {encoder.left_out[0]} cannot be saved; build the fluid from "
+                "pandapipes' own property classes"
+            )
+    return {
+        "settings": {name: getattr(study._settings, name) for name in _SETTINGS},
+        "assumptions": study.assumptions,
+        "warnings": study.warnings,
+        "strikes": study._strikes,
+        "profiles": study._profiles,
+        "net": study._net,
+        "heat_net": study._heat_net,
+    }
+
+
+def _plan(saved: dict[str, Any]) -> Plan:
+    values = {name: saved["plan"][name] for name in _VALUES}
+    tables = {name: saved["tables"][name] for name in _TABLES}
+    for name, value in values.items():
+        if not isinstance(value, _VALUES[name]):
+            raise ValueError(f"its {name} is {value!r}")
+    for name, table in tables.items():
+        if not isinstance(table, pd.DataFrame) or not set(_TABLES[name]) <= set(table.columns):
+            raise ValueError(f"its {name} is no table with the columns {listed(_TABLES[name])}")
+    values["margins"] = vars(Margins(**values["margins"]))
+    plan = Plan(study=_study(saved["study"]), **values, **tables)
+    repr(plan)  # reads every table against the nets, so that damage shows now
+    return plan
+
+
+def _study(saved: dict[str, Any]) -> Study:
+    study = Study(
+        _net(saved["net"]),
+        _net(saved["heat_net"]),
+        strikes=saved["strikes"],
+        profiles=saved["profiles"],
+        **{name: saved["settings"][name] for name in _SETTINGS},
+    )
+    study._assumptions = tuple(map(str, saved["assumptions"]))
+    study._warnings = tuple(map(str, saved["warnings"]))
+    return study
+
+
+def _net(net: Any) -> Any:
+    """The net in the installed format, without the controllers that could not be saved."""
+    if net is None:
+        return None
+    if "controller" in net:
+        net["controller"] = net["controller"].dropna(subset=["object"])
+    return update_format(net)
