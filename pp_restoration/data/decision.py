@@ -39,6 +39,11 @@ class Schedule(Frozen):
     low: Floats
     high: Floats
 
+    @property
+    def whole(self) -> bool:
+        """Whether every unit is either on or off, as it is outside relaxations."""
+        return bool(np.all(self.on == self.on.round()))
+
 
 @dataclass(frozen=True, eq=False)
 class Decision:

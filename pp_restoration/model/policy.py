@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
-from ..data import Floats, Heat, Ints, Problem
+from ..data import Floats, Ints, Problem
 from .compile import Compiled, compile_model
 from .heat import add_heat
 from .plant import add_units
@@ -47,52 +47,50 @@ def compile_rule_choice(problem: Problem, supply: Floats, most: Floats, reward: 
     m.down = pyo.Var(range(len(source)), steps, bounds=lambda _, f, t: (0, supply[f, t]))
     m.up = pyo.Var(range(len(source)), steps, bounds=lambda _, f, t: (0, room[f, t]))
     m.rule = pyo.ConstraintList()
-    fall, rise = (_passed_on(m, heat, source, name) for name in ("down", "up"))
+    effect = _passed_on(problem)
+
+    def reach(a: int, t: int, along: pyo.Var, against: pyo.Var) -> pyo.Expression:
+        """The largest change at a station if the feeds move within these limits."""
+        row = effect[a, t]
+        moves = zip(*np.nonzero(np.abs(row) > 1e-10), strict=True)
+        return sum(abs(row[at]) * (along if row[at] > 0 else against)[at] for at in moves)
+
     for (a, t), shed in m.heat_shed.items():
-        m.rule.add(shed + fall[a, t] <= heat.demand_mw[a, t])
-        m.rule.add(shed - rise[a, t] >= 0)
+        m.rule.add(shed + reach(a, t, m.down, m.up) <= heat.demand_mw[a, t])
+        m.rule.add(shed - reach(a, t, m.up, m.down) >= 0)
     for a, t in m.boiler:
         if m.warm[a, t].ub is not None:
-            m.rule.add(m.warm[a, t] + rise[a, t] <= m.warm[a, t].ub)
+            m.rule.add(m.warm[a, t] + reach(a, t, m.up, m.down) <= m.warm[a, t].ub)
     room_reward = reward * (2 * pyo.quicksum(m.down.values()) + pyo.quicksum(m.up.values()))
     m.objective = pyo.Objective(expr=m.heat_cost - room_reward)
     return compile_model(m, {"down": supply.shape, "up": supply.shape})
 
 
-def _passed_on(
-    m: pyo.ConcreteModel, heat: Heat, source: list[int], name: str
-) -> dict[tuple[int, int], pyo.Expression]:
-    """The change at each source's outlet, and at each consumer's inlet, as `name` takes effect."""
-    steps, response = heat.base_k.shape[1], heat.response_mw().tolil()
-    outlet = pyo.Var(np.flatnonzero(heat.is_source).tolist(), range(steps))
-    m.add_component(f"{name}_at_outlet", outlet)
-    change = {}
-    for row, (columns, weights) in enumerate(zip(response.rows, response.data, strict=True)):
-        origins = (divmod(column, steps) for column in columns)
-        terms = zip(origins, weights, strict=True)
-        change[divmod(row, steps)] = sum(w * outlet[at] for at, w in terms if at in outlet)
-    for a, t in outlet:
-        fed = sum(getattr(m, name)[f, t] for f, s in enumerate(source) if s == a)
-        m.rule.add(outlet[a, t] == change[a, t] + fed)
-        change[a, t] = outlet[a, t]
-    return change
+def _passed_on(problem: Problem) -> Floats:
+    """[station, step, feed, step] what 1 MW more adds at a source's outlet or a consumer's inlet."""
+    heat, steps = problem.heat, problem.steps
+    assert heat is not None
+    from_sources = heat.response_mw() * np.repeat(heat.is_source, steps)
+    rows = _feed_rows(problem)
+    fed = np.zeros((from_sources.shape[0], rows.size))
+    fed[rows.ravel(), np.arange(rows.size)] = 1.0
+    effect = splu(sparse.csc_array(sparse.eye_array(len(fed)) - from_sources)).solve(fed)
+    return effect.reshape(len(heat), steps, *rows.shape)
+
+
+def _feed_rows(problem: Problem) -> Ints:
+    source = np.array([problem.units.heat_source[feed[0]] for feed in feeds(problem)], dtype=np.int64)
+    return source[:, None] * problem.steps + np.arange(problem.steps)
 
 
 def rule_prices(problem: Problem) -> tuple[Floats, Floats]:
-    """[feed, step] `worth` and `lack`. Lack is not finite if a deficit would never fade."""
+    """[feed, step] `worth` and `lack`. A deficit stays in the water, and is paid for at each pass."""
     heat = problem.heat
     assert heat is not None
-    response, consumes = heat.response_mw(), np.repeat(~heat.is_source, problem.steps)
-    one = sparse.eye_array(len(consumes))
-    from_sources = response * ~consumes
-    between = from_sources * ~consumes[:, None]
-    taken = from_sources.T @ (np.repeat(heat.price, problem.steps) * consumes)
-    worth = spsolve(sparse.csc_array((one - between).T), taken)
-    damped = sparse.csc_array((one * (1 + 1e-12) - response).T)
-    lack = problem.prices.cold_water * spsolve(damped, consumes.astype(float))
-    source = [problem.units.heat_source[feed[0]] for feed in feeds(problem)]
-    worth, lack = (problem.step_h * v.reshape(-1, problem.steps)[source] for v in (worth, lack))
-    return worth, lack
+    worth = np.einsum("a,atfs->fs", heat.price * ~heat.is_source, _passed_on(problem))
+    consumes = np.repeat(~heat.is_source, problem.steps).astype(float)
+    passes = splu(sparse.csc_array(sparse.eye_array(len(consumes)) - heat.response_mw().T)).solve(consumes)
+    return problem.step_h * worth, problem.step_h * problem.prices.cold_water * passes[_feed_rows(problem)]
 
 
 def compile_ruled_plant(problem: Problem, rule: HeatRule | None, discharge: Floats) -> Compiled:

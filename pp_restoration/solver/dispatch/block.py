@@ -22,11 +22,11 @@ class Block:
     """Dense coefficients [step, row, column]: first the island's own columns, then the plant's.
 
     A relaxed block takes every island as live, makes no-load losses optional, and may draw
-    from the floating MEGs.
+    from the `floating` MEGs, which are None for a real layout.
     """
 
-    def __init__(self, island: Island, held: frozenset[Limit], relaxed: bool) -> None:
-        self.island, self.held = island, held
+    def __init__(self, island: Island, held: frozenset[Limit], floating: Ints | None) -> None:
+        self.island, self.held, relaxed = island, held, floating is not None
         self._problem, self._limits = island.context.problem, island.context.limits
         self._steps = self._problem.steps
         self._own: list[tuple[Floats, Floats, Floats]] = []
@@ -42,7 +42,7 @@ class Block:
         uncertain = bool(matters and not certain)
         self.share = self._columns(len(load_p), 0.0, 1.0, -self._value)
         self.live = self._columns(1, 0.0 if uncertain or relaxed else 1.0, 1.0)
-        self.floating = self._columns(int(relaxed), 0.0, np.inf)
+        self.floating = self._floating_columns(floating) if floating is not None else self._columns(0, 0.0, 0.0)
         self._declare_reactive(len(watched))
         self._link_plant()
 
@@ -53,7 +53,7 @@ class Block:
             terms = [
                 (self.share, -loads),
                 (self.live, -(on_p @ island.shunt.real + on_q @ island.shunt.imag + bound[row])),
-                (self.floating, 1.0),
+                (self.floating, np.arange(len(self.floating))[:, None] == row),
                 (self._in_band, output),
                 (self._below, -output),
                 (self._overload, on_p[at_units, None]),
@@ -121,6 +121,12 @@ class Block:
         zeros = np.zeros((count, self._steps))
         self._own.append((zeros + lower, zeros + upper, zeros + cost))
         return np.arange(start, start + count)
+
+    def _floating_columns(self, megs: Ints) -> Ints:
+        """Their P, which the day shares out, and their Q, which every island may use in full."""
+        spare = np.inf if self._problem.grid.has_shunts else 0.0  # charging depends on the switches
+        low, high = self._limits.q_min[megs].sum() - spare, self._limits.q_max[megs].sum() + spare
+        return self._columns(2, np.array([[0.0], [low]]), np.array([[np.inf], [high]]))
 
     def _declare_reactive(self, watched: int) -> None:
         island, price = self.island, self._problem.breach_price * self._problem.step_h

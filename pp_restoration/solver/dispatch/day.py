@@ -10,7 +10,7 @@ from ...data import Floats, Ints, Schedule
 from ...model.compile import Lp
 from ..backend import Solution, load
 from .block import Block
-from .island import Flows, Island, Limit
+from .island import REACTIVE, Flows, Island, Limit
 from .topology import Timeline, Topology
 
 
@@ -54,6 +54,8 @@ class Day:
         self.topology, self.timeline = topology, timeline
         self._context = topology.context
         self._held = {i: start.limits_for(i) if start else frozenset() for i, _, _ in timeline}
+        if topology.layout.relaxed:
+            self._held = dict.fromkeys(self._held, frozenset({REACTIVE}))
         self._fixed: tuple[Ints, Floats] | None = None
         columns, self._banded = self._context.plant.columns, self._context.problem.units.banded
         bands = [columns[name][self._banded] for name in ("in_band", "below")]

@@ -90,6 +90,7 @@ class Topology:
         if block is None:
             if self._coefficients > _MOST_CACHED:
                 self._blocks, self._coefficients = {}, 0
-            block = self._blocks[island, held] = Block(island, held, self.layout.relaxed)
+            floating = self.floating if self.layout.relaxed else None
+            block = self._blocks[island, held] = Block(island, held, floating)
             self._coefficients += len(block.data)
         return block

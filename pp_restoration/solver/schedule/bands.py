@@ -58,7 +58,7 @@ class Bands:
         return Schedule(free.on, (wish - width).clip(0), wish)
 
     def _price(self, proposal: Proposal, check: bool) -> Pricing:
-        pricing = self.pool.price(proposal.schedule, check and proposal.whole)
+        pricing = self.pool.price(proposal.schedule, check and proposal.schedule.whole)
         self.master.add_cuts(pricing)
         return pricing
 
@@ -69,7 +69,7 @@ class Bands:
 
     def _try(self, proposal: Proposal, check: bool = False) -> bool:
         pricing = self._price(proposal, check)
-        better = proposal.whole and proposal.cost + pricing.worst.value < self.value
+        better = proposal.schedule.whole and proposal.cost + pricing.worst.value < self.value
         if better:
             self._centre, self._pricing = proposal, pricing
         return better
@@ -112,7 +112,7 @@ class Bands:
         """Try the commitment that the cuts favour, and raise `lower`. True if it was new."""
         proposal = self.master.solve()
         self.lower = max(self.lower, proposal.bound)
-        if not proposal.whole:
+        if not proposal.schedule.whole:
             proposal = self.master.solve_whole(tolerance)
             self.lower = max(self.lower, proposal.bound)
         promising = proposal.bound < self.value - tolerance * abs(self.value)
@@ -149,7 +149,7 @@ class Bands:
             return False
         merit = Merit(self.setting.context, pricing.schedule, pricing.heat_price)
         forest = Forest(self.setting.context, self.layout)
-        adversary = Adversary(ambiguity, merit.on(forest, self.layout.sites))
+        adversary = Adversary(ambiguity, merit.on(forest, self.layout.sites, rough=True))
         samples, betas = list(ambiguity.samples), [pricing.worst.beta]
         if np.isinf(ambiguity.radius):
             samples = [(), *(pricing.strikes[i] for i in np.argsort(-pricing.costs)[:8])]
@@ -157,7 +157,7 @@ class Bands:
             betas = [self._beta_floor * adversary.top_harm]  # a thin pool understates beta
             self._beta_floor /= 2
         if self.pool.add(adversary.propose(samples, betas)):
-            self.refresh()
+            self._pricing = self._price(self._centre, check=False)
             self.pool.prune(self._pricing, _NEARLY_WORST * abs(self.value))
         underused = self._pricing.worst.beta == 0 and 0.01 < self._beta_floor < 0.5
         return underused or self.value > before + 5e-4 * abs(before)

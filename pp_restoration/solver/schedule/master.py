@@ -26,10 +26,6 @@ class Proposal:
     cost: float  # of the first stage
     bound: float  # on the total, within the limits that the master was given
 
-    @property
-    def whole(self) -> bool:
-        return bool(np.all(self.schedule.on == self.schedule.on.round()))
-
 
 class Master:
     """Columns: the first stage, beta, and one alpha for each group of samples."""
@@ -150,7 +146,7 @@ class Master:
             row_upper=np.concatenate([first.row_upper, flatten(wish)]),
         )
         proposal = self._proposal(load(lp, self._solver).solve())
-        if not proposal.whole:
+        if not proposal.schedule.whole:
             whole = replace(lp, integer=np.pad(first.integer, (0, 2 * count)))
             proposal = self._proposal(load(whole, self._solver).solve(self.clock.left, 0.02))
         return replace(proposal, bound=-np.inf)

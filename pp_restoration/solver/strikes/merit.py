@@ -14,7 +14,7 @@ from ..context import Context
 from .forest import Forest
 
 _MOST_PRICES = 20
-_ROWS_AT_ONCE = 400_000  # numbers per temporary array, to stay in the processor's cache
+_ROWS_AT_ONCE = 100_000  # numbers per temporary array, to stay in the processor's cache
 
 
 class Merit:
@@ -68,20 +68,21 @@ class Merit:
         self.of_nodes = np.add.reduceat(self.of_nodes, starts, axis=2)
         self.of_units = np.add.reduceat(self.of_units, starts, axis=2)
 
-    def on(self, forest: Forest, sites: tuple[int, ...]) -> "Appraisal":
+    def on(self, forest: Forest, sites: tuple[int, ...], rough: bool = False) -> "Appraisal":
+        """A `rough` appraisal works in single precision, which is quicker but proves nothing."""
         earnings = self.of_nodes[forest.order]
         for meg, site in enumerate(sites):
             if site >= 0:
                 earnings[forest.position[site]] += self.of_units[meg]
-        return Appraisal(forest, earnings)
+        return Appraisal(forest, earnings, np.float32 if rough else np.float64)
 
 
 class Appraisal:
     """The surplus of one layout's islands."""
 
-    def __init__(self, forest: Forest, earnings: Floats) -> None:
+    def __init__(self, forest: Forest, earnings: Floats, precision: type) -> None:
         self.forest = forest
-        self._subtree = forest.subtree_sums(earnings)
+        self._subtree = forest.subtree_sums(earnings).astype(precision)
         self.intact = _surplus(self._subtree[forest.roots])  # [microgrid, step]
 
     def single_losses(self) -> Floats:
@@ -114,8 +115,8 @@ class Appraisal:
         else:
             below, whole = (subtree[i, :, steps[:, None]][..., None] for i in (cuts, roots))
         flat = below.reshape(*cuts.shape, below.shape[2] * below.shape[3])
-        cut_off = below - (children.astype(float) @ flat).reshape(below.shape)
-        tops = (together & (depth == 0)[:, None, :]).astype(float)
+        cut_off = below - (children.astype(flat.dtype) @ flat).reshape(below.shape)
+        tops = (together & (depth == 0)[:, None, :]).astype(flat.dtype)
         rest = whole - (tops @ flat).reshape(below.shape)
         lost = first[..., None] * (_surplus(whole) - _surplus(rest)) - _surplus(cut_off)
         return lost.sum(axis=1)
