@@ -88,6 +88,22 @@ def test_cells_of_a_workbook_are_checked(tmp_path):
         read_net(tmp_path / "net.xlsx")
 
 
+@pytest.mark.parametrize(
+    ("cell", "value", "message"),
+    [
+        ("C1", "VN KV", "column vn_kv: is not in the first row"),
+        ("A2", None, "whole number as index"),
+        ("F3", "no", "index 1: set in_service"),
+    ],
+)
+def test_a_slip_in_a_workbook_is_named(tmp_path, cell, value, message):
+    book = openpyxl.load_workbook(DATA / "pandapower_3.5.xlsx")
+    book["bus"][cell] = value
+    book.save(tmp_path / "net.xlsx")
+    with pytest.raises(InputError, match=message):
+        read_net(tmp_path / "net.xlsx")
+
+
 def test_a_net_that_cannot_be_read_names_its_version(tmp_path):
     with pytest.raises(InputError, match="saved by pandapower 9.1.0"):
         read_net(

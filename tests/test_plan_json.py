@@ -101,6 +101,7 @@ def test_the_users_own_columns_survive():
         ("\n}\n", "", "damaged"),
         ('"res_line"', '"res_lime"', "damaged.*res_line"),
         ('"low_mw"', '"low"', "damaged.*res_unit"),
+        ('["meg","meg"]', '["meg","MEG"]', "damaged.*res_unit"),
         ('"method":"robust"', '"method":3', "damaged.*method"),
         ('"name":"DFData"', '"name":"Popen"', "Popen.*safe classes"),
         ('"steps":2', '"steps":1000000', "plan.json: steps"),

@@ -14,7 +14,8 @@ import pandas as pd
 from pandapower.io_utils import from_dict_of_dfs
 
 from ..convert.multinet import is_multinet
-from ..errors import InputError
+from ..errors import Findings, InputError
+from ..inputs.checks import is_whole
 from ..inputs.limits import MAX_FILE_BYTES
 from .allowed import check_allowed
 from .source import FilePath, decode, is_workbook, parse_json, read_bytes
@@ -61,16 +62,41 @@ def _from_json(text: str, path: FilePath) -> Any:
 def _from_workbook(data: bytes, path: FilePath) -> Any:
     with _loading(path, pandapower, None):
         sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="openpyxl")
-    if "bus" not in sheets or "parameters" not in sheets:
+    if not {"bus", "parameters", "dtypes"} <= sheets.keys():
         raise InputError(f"{path}: holds no net; save it with pandapower.to_excel")
     version = next(iter(sheets["parameters"].get("version", ())), None)
     with _loading(path, pandapower, version):
         for title, sheet in sheets.items():
             check_allowed(sheet.to_numpy().tolist(), f"{path}, sheet {title}")
+        sheets = {title: _without_empty_rows(sheet) for title, sheet in sheets.items()}
+        _check_sheets(sheets, path)
         geodata = {title: _points(sheets.pop(title)) for title in _GEODATA if title in sheets}
         net = from_dict_of_dfs(sheets)
         net.update(geodata)
         return _checked(update_format(net))
+
+
+def _without_empty_rows(sheet: pd.DataFrame) -> pd.DataFrame:
+    return sheet[sheet.index.notna() | sheet.notna().any(axis=1)].copy()
+
+
+def _check_sheets(sheets: dict[str, pd.DataFrame], path: FilePath) -> None:
+    """Hold sheets that were edited by hand to the workbook's own list of columns."""
+    findings = Findings()
+    for title, columns in sheets["dtypes"].groupby("element"):
+        if title not in sheets or title in _GEODATA or title.startswith("res_"):
+            continue
+        sheet, where = sheets[title], f"{path}, sheet {title}"
+        if missing := [name for name in columns["column"] if name not in sheet]:
+            text = "is not in the first row; restore the headings as pandapower wrote them"
+            findings.refuse(f"{where}, column", missing, text)
+            continue
+        if not all(map(is_whole, sheet.index)):
+            findings.refuse(where, None, "give each row a whole number as index in column A")
+        for name in columns.loc[columns["dtype"] == "bool", "column"]:
+            unclear = sheet.index[~sheet[name].isin([True, False])]
+            findings.refuse(f"{where}, index", unclear, f"set {name} to TRUE or FALSE")
+    findings.raise_problems()
 
 
 def _points(sheet: pd.DataFrame) -> pd.DataFrame:
@@ -100,7 +126,7 @@ def _loading(path: FilePath, library: Any, version: Any) -> Iterator[None]:
     except InputError as error:
         if _release(version) in ([], _release(library.__version__)):
             raise
-        raise InputError(f"{error} ({versions})") from None
+        raise InputError(*error.problems[:-1], f"{error.problems[-1]} ({versions})") from None
     except Exception as error:  # the loaders raise whatever a damaged table happens to cause
         raise InputError(
             f"{path}: cannot be loaded ({type(error).__name__}: {error}); {versions}. "

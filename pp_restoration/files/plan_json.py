@@ -17,6 +17,7 @@ from ..inputs.limits import MAX_FILE_BYTES
 from ..inputs.study import Study
 from ..planning.operate import require_plan
 from ..planning.plan import Plan
+from ..planning.tables import read_schedule
 from . import codec
 from .atomic import write_text
 from .net_file import update_format
@@ -147,6 +148,8 @@ def _plan(saved: dict[str, Any]) -> Plan:
             raise ValueError(f"its {name} is no table with the columns {listed(_TABLES[name])}")
     values["margins"] = vars(Margins(**values["margins"]))
     plan = Plan(study=_study(saved["study"]), **values, **tables)
+    if read_schedule(plan.study._problem, plan.res_unit) is None:
+        raise ValueError("its res_unit does not hold the study's units and steps")
     repr(plan)  # reads every table against the nets, so that damage shows now
     return plan
 
