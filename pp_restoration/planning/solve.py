@@ -11,6 +11,7 @@ from ..errors import Findings, InputError
 from ..inputs.checks import check_whole, is_number
 from ..inputs.study import Study
 from ..solver.backend import SOLVERS
+from ..solver.ccg.generation import generate
 from ..solver.clock import Clock, OutOfTime
 from ..solver.decomposition import decompose
 from ..solver.standing import Standing
@@ -21,7 +22,7 @@ from .options import check_choice, check_client, check_time_limit, frame
 from .plan import Plan
 from .tables import read_layout, read_schedule
 
-ALGORITHMS = {"decomposition": decompose}
+ALGORITHMS = {"decomposition": decompose, "ccg": generate}
 _WRAP_UP_SHARE = 0.05
 
 

@@ -1,6 +1,7 @@
 """HiGHS and Gurobi behind one narrow interface."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -34,12 +35,21 @@ class Program(Protocol):
     def drop_rows(self, rows: Ints) -> None: ...
     def basis(self) -> tuple[list[Any], list[Any]]: ...
     def start_from(self, columns: list[Any], rows: list[Any]) -> None: ...
+    def suggest(self, columns: Ints, values: Floats) -> None: ...
     def solve(self, time_limit_s: float = np.inf, gap: float = 0.0) -> Solution: ...
 
 
 def load(lp: Lp, solver: str) -> Program:
     """Hand a programme to a solver."""
     return _Gurobi(lp) if solver == "gurobi" else _Highs(lp)
+
+
+def load_stoppable(lp: Lp, solver: str, due: Callable[[], bool]) -> Program:
+    """HiGHS ends this integer programme once `due()`. Gurobi watches for Ctrl-C itself."""
+    program = load(lp, solver)
+    if isinstance(program, _Highs):
+        program.stop_when(due)
+    return program
 
 
 def _is_integer(lp: Lp) -> bool:
@@ -89,12 +99,25 @@ class _Highs:
         basis.alien = True
         self._highs.setBasis(basis)
 
+    def suggest(self, columns: Ints, values: Floats) -> None:
+        """A MIP start, which the solver completes."""
+        self._highs.setSolution(len(columns), columns.astype(np.int32), values)
+
+    def stop_when(self, due: Callable[[], bool]) -> None:
+        """End an integer programme early, as at a time limit."""
+
+        def ask(_kind: Any, _message: str, _state: Any, reply: Any, _data: Any) -> None:
+            reply.user_interrupt = due()
+
+        self._highs.setCallback(ask, None)
+        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
+
     def solve(self, time_limit_s: float = np.inf, gap: float = 0.0) -> Solution:
         h, status = self._highs, highspy.HighsModelStatus
         h.setOptionValue("time_limit", h.getRunTime() + max(time_limit_s, 0.0))
         h.setOptionValue("mip_rel_gap", gap)
         h.run()
-        ends = (status.kOptimal, status.kModelEmpty, status.kTimeLimit)
+        ends = (status.kOptimal, status.kModelEmpty, status.kTimeLimit, status.kInterrupt)
         if h.getModelStatus() not in ends:  # a warm start can strand the simplex numerically
             h.clearSolver()
             h.setOptionValue("presolve", "on")
@@ -104,7 +127,7 @@ class _Highs:
             raise SolverError(
                 f"HiGHS stopped with '{reason}'. Look for extreme values in the study."
             )
-        optimal = h.getModelStatus() != status.kTimeLimit
+        optimal = h.getModelStatus() not in (status.kTimeLimit, status.kInterrupt)
         solution, objective = h.getSolution(), h.getObjectiveValue()
         if self._integer:
             found = h.getInfo().primal_solution_status == int(highspy.kSolutionStatusFeasible)
@@ -172,6 +195,9 @@ class _Gurobi:
         self._model.update()
         self._model.setAttr("VBasis", [-1 if s is None else s for s in columns])
         self._model.setAttr("CBasis", [0 if s is None else s for s in rows])
+
+    def suggest(self, columns: Ints, values: Floats) -> None:
+        self._x[columns].Start = values
 
     def solve(self, time_limit_s: float = np.inf, gap: float = 0.0) -> Solution:
         model, codes = self._model, self._api.GRB

@@ -15,12 +15,14 @@ class Setting:
     context: Context
     ambiguity: Ambiguity
     first_stage: Compiled
+    reserve_share: float
 
     @classmethod
     def of(
         cls, problem: Problem, ambiguity: Ambiguity, reserve_share: float, solver: str
     ) -> "Setting":
-        return cls(Context.of(problem, solver), ambiguity, compile_schedule(problem, reserve_share))
+        first_stage = compile_schedule(problem, reserve_share)
+        return cls(Context.of(problem, solver), ambiguity, first_stage, reserve_share)
 
     @property
     def problem(self) -> Problem:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...data import FLOATING, UNUSED, Layout, Problem
 from ...errors import InputError
+from ...model.layout import Choices
 from ...physics.acflow import components
 from ..context import classes
 
@@ -67,6 +68,19 @@ class Space:
         layout = self.repair(self._sites_with(UNUSED), self._radial(self.present), rng)
         assert layout is not None
         return layout
+
+    def choices(self) -> Choices:
+        """The same rules, for `model.layout`."""
+        sites = [(self._fixed[m],) if m in self._fixed else self.sites for m in range(self._megs)]
+        return Choices(
+            sites=tuple(map(tuple, sites)),
+            opened=self._stay_open,
+            switches=tuple(sorted(self.switches)),
+            zone=tuple(self.zone),
+            required=tuple(self._fixed),
+            twins=tuple(map(tuple, self._twins)),
+            parallel=self.parallel,
+        )
 
     def relaxation(self) -> Layout:
         return Layout(self._sites_with(FLOATING), self._stay_open, relaxed=True)

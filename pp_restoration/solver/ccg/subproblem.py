@@ -1,0 +1,158 @@
+"""The subproblem (62): a sample's worst strike, as a MILP over the dual of the day.
+
+Its products of duals and strikes need limits on the duals, and none that are proven are small
+enough to solve with. A limit that is too small makes a strike look milder than it is. So (62)
+only proposes strikes, and its value is never used as a bound.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from ...data import Decision, Floats, Ints, Strike
+from ...model.branches import ACROSS
+from ...model.compile import Lp
+from ...model.layout import Choices
+from ...model.limits import BREACHES_PER_SQUARED_PU
+from ..ambiguity import Ambiguity
+from ..clock import Clock
+from ..setting import Setting
+from ..workers import Workers
+from .mip import solve_mip
+from .recourse import Recourse, decision_values, selection
+
+
+def worst_strikes(
+    setting: Setting, decision: Decision, beta: float, gap: float, workers: Workers, clock: Clock
+) -> list[Strike]:
+    """Each sample's worst strike at a price of `beta` per line-step, as far as the clock allows."""
+    ambiguity = setting.ambiguity
+    if ambiguity.radius == 0 or ambiguity.max_failures == 0 or clock.left <= 0:
+        return []
+    task = partial(Subproblem.of(setting, decision).solve, beta, gap, clock)
+    samples = ambiguity.samples if beta else ((),)  # at no price, all samples are alike
+    return [strike for strike in workers.map(task, samples) if strike is not None]
+
+
+@dataclass(frozen=True, eq=False)
+class Subproblem:
+    """Minimises the negative of (62). The last columns are `failed[line, step]`."""
+
+    lp: Lp
+    ambiguity: Ambiguity
+    solver: str
+
+    @classmethod
+    def of(cls, setting: Setting, decision: Decision) -> "Subproblem":
+        problem, ambiguity = setting.problem, setting.ambiguity
+        day = Recourse.of(problem, Choices.only(decision.layout), problem.units.p_max.sum())
+        day = day.given(decision_values(problem, decision))
+        columns, failure, limit, across = _struck_columns(day, setting)
+        lower, upper = day.lp.lower.copy(), day.lp.upper.copy()
+        lower[columns[across]], upper[columns[across]] = -np.inf, np.inf
+        dual = _dual(replace(day.lp, lower=lower, upper=upper))
+        support, most = _support(ambiguity)
+
+        # A column that is held at zero has a free reduced cost, and any other has none.
+        count, binaries = len(columns), support.shape[1]
+        one = sparse.eye_array(count)
+        gate = selection(failure, binaries) * np.where(across, limit, -limit)[:, None]
+        blocks = [
+            [dual.matrix, selection(columns, len(lower)).T, None],
+            [None, one, gate],
+            [None, -one, gate],
+            [None, None, support],
+        ]
+        lp = Lp(
+            cost=np.pad(dual.cost, (0, count + binaries)),
+            lower=np.concatenate([dual.lower, -limit, np.zeros(binaries)]),
+            upper=np.concatenate([dual.upper, limit, np.ones(binaries)]),
+            matrix=sparse.block_array(blocks, format="csr"),
+            row_lower=np.concatenate([dual.row_lower, np.full(2 * count + len(most), -np.inf)]),
+            row_upper=np.concatenate([dual.row_upper, limit * across, limit * across, most]),
+            offset=dual.offset,
+            integer=np.repeat([False, True], [len(dual.cost) + count, binaries]),
+        )
+        return cls(lp, ambiguity, setting.context.solver)
+
+    def solve(self, beta: float, gap: float, clock: Clock, sample: Strike) -> Strike | None:
+        """The 1-norm is linear in binary strikes, so kappa is beta * (1 - 2 * sample)."""
+        if clock.left <= 0:
+            return None
+        lines, steps = self.ambiguity.branches, self.ambiguity.steps
+        own = _failed(sample, lines, steps).ravel()
+        columns = np.arange(len(self.lp.cost) - len(own), len(self.lp.cost))
+        cost = self.lp.cost.copy()
+        cost[columns] = beta * (1 - 2 * own)
+        lp = replace(self.lp, cost=cost, offset=self.lp.offset + beta * own.sum())
+        x = solve_mip(lp, self.solver, gap, clock, (columns, own)).x
+        if not len(x):
+            return None
+        failed = zip(lines, x[columns].reshape(-1, steps) > 0.5, strict=True)
+        return tuple((line, int(out.argmax())) for line, out in failed if out.any())
+
+
+def _failed(strike: Strike, lines: Sequence[int], steps: int) -> Floats:
+    first = np.array([dict(strike).get(line, steps) for line in lines])
+    return (np.arange(steps) >= first[:, None]).astype(float)
+
+
+def _dual(lp: Lp) -> Lp:
+    """The dual, negated. Its columns belong to the rows, the lower bounds and the upper bounds."""
+    above, below = np.isfinite(lp.row_lower), np.isfinite(lp.row_upper)
+    floors, ceilings = np.flatnonzero(np.isfinite(lp.lower)), np.flatnonzero(np.isfinite(lp.upper))
+    bounds, width = len(floors) + len(ceilings), len(lp.cost)
+    gain = [np.where(above, lp.row_lower, lp.row_upper), lp.lower[floors], -lp.upper[ceilings]]
+    parts = [lp.matrix.T, selection(floors, width).T, -selection(ceilings, width).T]
+    return Lp(
+        cost=-np.concatenate(gain),
+        lower=np.pad(np.where(below, -np.inf, 0.0), (0, bounds)),
+        upper=np.concatenate([np.where(above, np.inf, 0.0), np.full(bounds, np.inf)]),
+        matrix=sparse.hstack(parts, "csr"),
+        row_lower=lp.cost,
+        row_upper=lp.cost,
+        offset=-lp.offset,
+    )
+
+
+def _support(ambiguity: Ambiguity) -> tuple[sparse.csr_array, Floats]:
+    """(11), as rows and their upper limits: failures last, and keep within k and Gamma."""
+    lines, steps = len(ambiguity.branches), ambiguity.steps
+    lasting = sparse.kron(sparse.eye_array(lines), -np.diff(np.eye(steps), axis=0))
+    totals = np.tile([np.arange(steps) == steps - 1, np.ones(steps)], lines)
+    most = [*np.zeros(lasting.shape[0]), ambiguity.max_failures, ambiguity.max_outage]
+    return sparse.vstack([lasting, sparse.csr_array(totals)], "csr"), np.array(most)
+
+
+def _struck_columns(day: Recourse, setting: Setting) -> tuple[Ints, Ints, Floats, np.ndarray]:
+    """The columns that strikes change, each with its failure, its dual's limit and its kind."""
+    lines, limits, found = list(setting.ambiguity.branches), _dual_limits(setting), []
+    for name, columns in day.columns.items():
+        flat = columns[lines].ravel()
+        failure = np.flatnonzero(flat >= 0)
+        ones = np.ones(len(failure), dtype=bool)
+        found.append((flat[failure], failure, limits[name] * ones, ones & (name in ACROSS)))
+    columns, failure, limit, across = map(np.concatenate, zip(*found, strict=True))
+    return columns, failure, limit, across
+
+
+def _dual_limits(setting: Setting) -> dict[str, float]:
+    """Estimates of the most that one unit of each variable can be worth in a step."""
+    problem = setting.problem
+    power = problem.top_price * problem.step_h
+    voltage = BREACHES_PER_SQUARED_PU * problem.breach_price * problem.step_h
+    heat_mw = 0.0 if problem.heat is None else problem.heat.demand_mw.sum(axis=0).max()
+    everything = 2 * power * (np.abs(problem.loads.p_mw).sum(axis=0).max(initial=0.0) + heat_mw)
+    return {
+        "p_flow": 1.5 * power,
+        "q_flow": 5 * power,
+        "v_torn": voltage,
+        "angle_torn": voltage,
+        "live_flow": everything * problem.grid.nodes,
+        **dict.fromkeys(
+            ("live_torn", "charged_from", "charged_to", "spared_from", "spared_to"), everything
+        ),
+    }
