@@ -1,6 +1,6 @@
 """Distributionally robust restoration planning for pandapower and pandapipes nets."""
 
-from . import networks
+from . import networks, plotting
 from .errors import InputError, RestorationError, SolverError
 from .files.strike_file import read_strikes
 from .files.study_file import read_study
@@ -11,7 +11,10 @@ from .inputs.study import Study
 from .planning.certify import certify
 from .planning.evaluate import compare, evaluate
 from .planning.plan import Plan
+from .planning.radius import cross_validate_radius
 from .planning.solve import solve
+from .reporting.html import write_report
+from .reporting.tables import write_tables
 from .validation.validate import Validation, switching_order, validate
 from .writeback.apply import apply_plan
 
@@ -30,13 +33,17 @@ __all__ = [
     "create_chp",
     "create_electric_heater",
     "create_meg",
+    "cross_validate_radius",
     "evaluate",
     "forecast_strikes",
     "networks",
+    "plotting",
     "read_strikes",
     "read_study",
     "sample_strikes",
     "solve",
     "switching_order",
     "validate",
+    "write_report",
+    "write_tables",
 ]

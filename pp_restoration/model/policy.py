@@ -79,7 +79,9 @@ def _passed_on(problem: Problem) -> Floats:
 
 
 def _feed_rows(problem: Problem) -> Ints:
-    source = np.array([problem.units.heat_source[feed[0]] for feed in feeds(problem)], dtype=np.int64)
+    source = np.array(
+        [problem.units.heat_source[feed[0]] for feed in feeds(problem)], dtype=np.int64
+    )
     return source[:, None] * problem.steps + np.arange(problem.steps)
 
 
@@ -89,8 +91,12 @@ def rule_prices(problem: Problem) -> tuple[Floats, Floats]:
     assert heat is not None
     worth = np.einsum("a,atfs->fs", heat.price * ~heat.is_source, _passed_on(problem))
     consumes = np.repeat(~heat.is_source, problem.steps).astype(float)
-    passes = splu(sparse.csc_array(sparse.eye_array(len(consumes)) - heat.response_mw().T)).solve(consumes)
-    return problem.step_h * worth, problem.step_h * problem.prices.cold_water * passes[_feed_rows(problem)]
+    passes = splu(sparse.csc_array(sparse.eye_array(len(consumes)) - heat.response_mw().T)).solve(
+        consumes
+    )
+    return problem.step_h * worth, problem.step_h * problem.prices.cold_water * passes[
+        _feed_rows(problem)
+    ]
 
 
 def compile_ruled_plant(problem: Problem, rule: HeatRule | None, discharge: Floats) -> Compiled:

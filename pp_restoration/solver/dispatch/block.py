@@ -42,7 +42,9 @@ class Block:
         uncertain = bool(matters and not certain)
         self.share = self._columns(len(load_p), 0.0, 1.0, -self._value)
         self.live = self._columns(1, 0.0 if uncertain or relaxed else 1.0, 1.0)
-        self.floating = self._floating_columns(floating) if floating is not None else self._columns(0, 0.0, 0.0)
+        self.floating = (
+            self._floating_columns(floating) if floating is not None else self._columns(0, 0.0, 0.0)
+        )
         self._declare_reactive(len(watched))
         self._link_plant()
 

@@ -7,14 +7,19 @@ import numpy as np
 from ...data import Floats, Layout
 from ..setting import Setting
 from ..strikes.forest import Forest
-from ..strikes.merit import Merit, free_schedule
+from ..strikes.merit import Appraisal, Merit, free_schedule
 
 _PERIODS = 6
 _MOST_SAMPLES = 100
+_MOST_LINES = 3
+_MOST_NEAR = 30
 
 
 class Estimate:
-    """Merit-order surplus under the history, less the harm that the radius can buy."""
+    """Merit-order surplus under the history, less the harm that the radius can buy.
+
+    The radius pays for rewriting a share of the samples into the worst few lines.
+    """
 
     def __init__(self, setting: Setting, heat_price: Floats) -> None:
         self._context, self._ambiguity = setting.context, setting.ambiguity
@@ -39,8 +44,11 @@ class Estimate:
             len(s) >= ambiguity.max_failures or ambiguity.outage(s) >= ambiguity.max_outage
             for s in ambiguity.samples
         ]
-        bought = min(ambiguity.radius / (1 + ambiguity.weights @ full), ambiguity.max_outage)
-        self._days_out = np.clip(bought / problem.steps - np.arange(ambiguity.max_failures), 0, 1)
+        lines = np.arange(1, min(ambiguity.max_failures, _MOST_LINES) + 1)
+        self._day_share = np.minimum(1.0, ambiguity.max_outage / (lines * problem.steps))
+        moved = float(lines * problem.steps @ self._day_share) / max(len(lines), 1)
+        room_made = 1 + (ambiguity.weights @ full) / 2  # a full sample must first give up failures
+        self._attacked = min(1.0, ambiguity.radius / (room_made * moved)) if moved else 0.0
         self._exposed = np.zeros(problem.grid.branches + 1, dtype=bool)
         self._exposed[list(ambiguity.branches)] = True
         self._network = _Network(setting)
@@ -54,11 +62,37 @@ class Estimate:
         cost = self._network.penalty(layout, forest, surplus) - surplus.sum()
         if len(self._weight):
             cost += self._weight @ appraisal.losses(self._failed, self._period)
-        if self._days_out.any():
-            harm = appraisal.single_losses().sum(axis=1) * self._exposed[forest.above]
-            worst = np.sort(harm)[::-1][: len(self._days_out)]
-            cost += worst @ self._days_out[: len(worst)]
+        if self._attacked:
+            harm = self._worst_sets(layout, appraisal) * self._day_share
+            cost += self._attacked * harm.mean() if self._attacked < 1 else harm.max()
         return float(cost)
+
+    def _worst_sets(self, layout: Layout, appraisal: Appraisal) -> Floats:
+        """The day's harm of the worst one, two and three lines.
+
+        Lines that are harmless alone can strand a unit together, so its neighbours are tried too.
+        """
+        forest, units, adjacency = (
+            appraisal.forest,
+            self._context.problem.units,
+            self._context.adjacency,
+        )
+        single = appraisal.single_losses().sum(axis=1) * self._exposed[forest.above]
+        worst = np.full(len(self._day_share), single.max())
+        holders = [node for node in layout.unit_nodes(units)[units.forming].tolist() if node >= 0]
+        near = [branch for node in holders for _, branch in adjacency[node]]
+        lines = np.unique([*forest.above[np.argsort(-single)[:4]], *near[:_MOST_NEAR]])
+        lines = lines[self._exposed[lines] & (forest.cut[lines] < len(single))]
+        sets = lines[np.column_stack(np.triu_indices(len(lines), 1))]
+        for size in range(2, min(len(worst), len(lines)) + 1):
+            harm = appraisal.losses(sets, distinct=True).sum(axis=1)
+            worst[size - 1 :] = max(worst[size - 2], harm.max())
+            leaders = sets[np.argsort(-harm)[:3]]
+            sets = np.column_stack(
+                [np.repeat(leaders, len(lines), axis=0), np.tile(lines, len(leaders))]
+            )
+            sets = sets[(sets[:, :-1] != sets[:, -1:]).all(axis=1)]
+        return worst
 
 
 class _Network:

@@ -58,7 +58,7 @@ class Search:
             self._anneal(None, self._moves // 2, clock.part(0.06 * clock.left))
             layout = self._next(1)[0]
         layout = self._space.tidy(layout)
-        bands = Bands(self._sketch, layout, Clock(), start=schedule)
+        bands = Bands(self._sketch, layout, Clock(), start=schedule and Decision(layout, schedule))
         bands.pool.clock = clock
         bands.master.clock = clock
         result = bands.result()
@@ -167,9 +167,8 @@ def score(
     setting: Setting, hint: Result, to_beat: float, clock: Clock, layout: Layout
 ) -> Result | None:
     """A layout's bands against its own worst strikes, or None if it is hopeless or time is up."""
-    start = hint.decision.schedule if layout == hint.decision.layout else None
     with suppress(OutOfTime):
-        bands = Bands(setting, layout, clock, strikes=hint.likely, start=start)
+        bands = Bands(setting, layout, clock, strikes=hint.likely, start=hint.decision)
         bands.descend(4, _TOLERANCE)
         for _ in range(4):
             if bands.value > to_beat + 2 * _HOPELESS * abs(to_beat):
@@ -193,7 +192,7 @@ def _polish(setting: Setting, result: Result, clock: Clock) -> Result:
             decision.layout,
             clock,
             strikes=result.likely,
-            start=decision.schedule,
+            start=decision,
             groups=64,
         )
         for _ in range(6):

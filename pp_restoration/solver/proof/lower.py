@@ -36,8 +36,7 @@ def settle(
     cutoff = math.inf if own else rival.objective - 0.9 * tolerance * abs(rival.objective)
     verdict = Verdict(-math.inf)
     with suppress(OutOfTime):
-        start = rival.decision.schedule if own else None
-        bands = Bands(setting, layout, clock, strikes=rival.likely, start=start, groups=64)
+        bands = Bands(setting, layout, clock, strikes=rival.likely, start=rival.decision, groups=64)
         try:
             while True:
                 bands.attack()

@@ -30,7 +30,7 @@ class Bands:
         clock: Clock,
         *,
         strikes: Iterable[Strike] = (),
-        start: Schedule | None = None,
+        start: Decision | None = None,
         groups: int = 12,
     ) -> None:
         self.setting, self.layout = setting, layout
@@ -42,20 +42,32 @@ class Bands:
         self._size = np.repeat(units.p_max.max(axis=1), setting.problem.steps)
         self._reach = np.zeros(0)
         self._beta_floor = 0.5
-        self._move_to(self.master.nearest(start or self._first_guess()), reach=0.1)
+        self._move_to(self.master.nearest(self._first_guess(start)), reach=0.1)
 
     @property
     def value(self) -> float:
         return self._centre.cost + self._pricing.worst.value
 
-    def _first_guess(self) -> Schedule:
-        """Bands around the dispatch that the units would like on a day without strikes."""
+    def _first_guess(self, start: Decision | None) -> Schedule:
+        """Bands around the calm day's dispatch. Units that stay in place keep those of `start`."""
+        if start is not None and start.layout == self.layout:
+            return start.schedule
         context, units = self.setting.context, self.setting.problem.units
         free = free_schedule(context, self.layout.sites)
+        width = np.minimum(units.ramp_mw[:, None], 0.3 * units.p_max) / 2
+        mobile = units.of_kind("meg")[:, None]
+        if start is not None:
+            width = 0 * width
+            old = vars(start.schedule)
+            free = Schedule(**{k: np.where(mobile, v, old[k]) for k, v in vars(free).items()})
         solution = Operator(context, Decision(self.layout, free)).run(())[1]
         wish = context.plant.values("in_band", solution.x) * units.banded[:, None]
-        width = np.minimum(units.ramp_mw[:, None], 0.3 * units.p_max) / 2
-        return Schedule(free.on, (wish - width).clip(0), wish)
+        guessed = mobile | (start is None)
+        low, high = (
+            np.where(guessed, (wish - width).clip(0), free.low),
+            np.where(guessed, wish, free.high),
+        )
+        return Schedule(free.on, low, high)
 
     def _price(self, proposal: Proposal, check: bool) -> Pricing:
         pricing = self.pool.price(proposal.schedule, check and proposal.schedule.whole)

@@ -92,14 +92,19 @@ class Appraisal:
         lost = self.intact[forest.tree_of] - _surplus(below) - _surplus(above)
         return lost * forest.cuttable[:, None]
 
-    def losses(self, failed: Ints, steps: Ints | None = None) -> Floats:
-        """The surplus lost to each row of branches (padded with -1): [row, step], or at `steps`."""
+    def losses(self, failed: Ints, steps: Ints | None = None, distinct: bool = False) -> Floats:
+        """The surplus lost to each row of branches (padded with -1): [row, step], or at `steps`.
+
+        `distinct` says that looking for equal rows would not pay.
+        """
         cuts = np.sort(self.forest.cut[failed], axis=1)
         if steps is not None:
             return self._losses(cuts, steps)[:, 0]
-        distinct, back = np.unique(cuts, axis=0, return_inverse=True)
+        if distinct:
+            return self._losses(cuts, None)
+        cuts, back = np.unique(cuts, axis=0, return_inverse=True)
         rows = max(1, _ROWS_AT_ONCE // max(1, cuts.shape[1] * self._subtree[0].size))
-        parts = [self._losses(distinct[i : i + rows], None) for i in range(0, len(distinct), rows)]
+        parts = [self._losses(cuts[i : i + rows], None) for i in range(0, len(cuts), rows)]
         return np.concatenate(parts)[back.ravel()]
 
     def _losses(self, cuts: Ints, steps: Ints | None) -> Floats:
