@@ -1,0 +1,16 @@
+"""Pictures of plans and their results. Each draws on `ax`, or on new axes, and returns them."""
+
+from .network import microgrids
+from .operation import heat_balance, reserve_bands, stored_heat
+from .quality import convergence, cost_against_radius, cost_distributions, linear_against_ac
+
+__all__ = [
+    "convergence",
+    "cost_against_radius",
+    "cost_distributions",
+    "heat_balance",
+    "linear_against_ac",
+    "microgrids",
+    "reserve_bands",
+    "stored_heat",
+]

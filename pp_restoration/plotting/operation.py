@@ -1,0 +1,161 @@
+"""How a plan runs through the day."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ..data import Dispatch, Floats, Heat, Problem
+from ..errors import InputError, listed
+from ..inputs.checks import is_collection
+from ..physics.stored import stored_mwh
+from ..planning.operate import operator_of, require_plan
+from ..planning.plan import Plan
+from .style import BLUE, CHART_INCHES, GREEN, INK, ORANGE, PALE, RED, SKY, axes, finish
+
+_MOST_UNITS = 12
+_LANE = 1.3  # a unit's capacity is 1 high
+_TIME = "Time (h)"
+_CALM, _STRUCK = "No further strike", "Under the strike"
+
+
+def reserve_bands(
+    plan: Plan,
+    *,
+    strike: pd.DataFrame | None = None,
+    units: Iterable[tuple[str, int]] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each unit's reserve band and dispatch, in a lane that runs from 0 to its capacity.
+
+    Args:
+        plan: The plan to show.
+        strike: The rows of one sample of a strike table. Its dispatch is shown as well.
+        units: Such as `[("meg", 0), ("sgen", 2)]`. By default the 12 largest that hold a band.
+        ax: Where to draw.
+    """
+    require_plan(plan)
+    problem = plan.study._problem
+    chosen, days = _chosen_units(problem, units), _days(plan, strike)
+    ax, edges = axes(ax, bands_inches(len(chosen))), _edges(plan)
+    bands = plan.res_unit.sort_values("step").groupby(["element_type", "element"])
+    names = []
+    for lane, unit in enumerate(chosen):
+        size, floor = problem.units.p_max[unit].max(), -_LANE * lane
+        band, scale = bands.get_group(problem.units.ref[unit]), 1 / (size or 1.0)
+        low, high = (floor + scale * band[name].to_numpy() for name in ("low_mw", "high_mw"))
+        hide = "_" * (lane > 0)  # matplotlib leaves such labels out of the legend
+        ax.axhspan(floor, floor + 1, color=PALE, alpha=0.2, linewidth=0)
+        ax.stairs(high, edges, baseline=low, fill=True, color=SKY, label=f"{hide}Reserve band")
+        for name, day in days.items():
+            _steps(ax, floor + scale * day.p_mw[unit], edges, hide + name, name == _STRUCK)
+        names.append(f"{_unit_name(problem, unit)}\n0 to {size:.3g} MW")
+    ax.set_yticks(0.5 - _LANE * np.arange(len(chosen)), names, fontsize="small")
+    ax.tick_params(axis="y", length=0)
+    ax.set(xlim=(0, edges[-1]), ylim=(-_LANE * (len(chosen) - 1) - 0.15, 1.15))
+    total = problem.units.banded.sum()
+    part = f", {len(chosen)} of {total} units" if len(chosen) < total else ""
+    finish(ax, f"Reserve bands and dispatch{part}", _TIME, "").yaxis.grid(False)
+    return ax
+
+
+def heat_balance(plan: Plan, *, strike: pd.DataFrame | None = None, ax: Axes | None = None) -> Axes:
+    """The heat fed in by each kind of plant, against the heat that is wanted and served.
+
+    What is fed in beyond the served heat is lost or stored. With `strike`, the rows of one
+    sample, the plot shows that day in place of the day without further strikes.
+    """
+    heat = _heat_of(plan)
+    name, day = _days(plan, strike).popitem()
+    ax, edges, units = axes(ax), _edges(plan), plan.study._problem.units
+    made = (units.heat_ratio * (units.heat_source >= 0))[:, None] * day.p_mw
+    parts = {
+        "CHP": made[units.of_kind("chp")].sum(axis=0),
+        "Electric heaters": made[units.of_kind("heater")].sum(axis=0),
+        "Other plants": day.heat_mw[heat.is_source].sum(axis=0) - made.sum(axis=0),
+    }
+    below = np.zeros(plan.study.steps)
+    for (label, mw), colour in zip(parts.items(), (SKY, ORANGE, GREEN), strict=True):
+        if mw.max() > 1e-6:
+            ax.stairs(below + mw, edges, baseline=below, fill=True, color=colour, label=label)
+            below = below + mw
+    _steps(ax, -day.heat_mw[~heat.is_source].sum(axis=0), edges, "Served", False)
+    demand = heat.demand_mw.sum(axis=0)
+    ax.stairs(demand, edges, baseline=None, color=INK, lw=2.5, ls=":", label="Demand")
+    ax.set(xlim=(0, edges[-1]), ylim=(0, None))
+    return finish(ax, f"Heat balance: {name.lower()}", _TIME, "Heat (MW)")
+
+
+def stored_heat(plan: Plan, *, strike: pd.DataFrame | None = None, ax: Axes | None = None) -> Axes:
+    """The heat on its way through the pipes, above what they held before the event.
+
+    Heat that the pipes lose is not counted. With `strike`, the rows of one sample, the plot
+    shows that day as well.
+    """
+    heat, days = _heat_of(plan), _days(plan, strike)
+    ax, edges = axes(ax), _edges(plan)
+    ax.axhline(0, color=INK, linewidth=0.6)
+    for name, day in days.items():
+        colour, dashes = (RED, "--") if name == _STRUCK else (BLUE, "-")
+        mwh = stored_mwh(heat, day.t_out_k, plan.study.step_h)
+        ax.plot(edges, mwh, color=colour, linestyle=dashes, label=name)
+    ax.set_xlim(0, edges[-1])
+    return finish(ax, "Heat stored in the pipes", _TIME, "Change since the start (MWh)")
+
+
+def bands_inches(units: int) -> tuple[float, float]:
+    return CHART_INCHES[0], 1.2 + 0.62 * min(units, 3 * _MOST_UNITS)
+
+
+def default_units(problem: Problem) -> list[int]:
+    banded = np.flatnonzero(problem.units.banded)
+    by_size = np.argsort(-problem.units.p_max[banded].max(axis=1), kind="stable")
+    return sorted(banded[by_size[:_MOST_UNITS]].tolist())
+
+
+def _chosen_units(problem: Problem, units: Any) -> list[int]:
+    known = {problem.units.ref[unit]: int(unit) for unit in np.flatnonzero(problem.units.banded)}
+    if not known:
+        raise InputError("plan: no unit holds a reserve band; add a MEG with create_meg")
+    if units is None:
+        return default_units(problem)
+    given = [tuple(u) if is_collection(u) else u for u in units] if is_collection(units) else []
+    if not given or not all(isinstance(u, tuple) and u in list(known) for u in given):
+        raise InputError(f"units: is {units!r}; give a list with some of {listed(known)}")
+    return [known[unit] for unit in dict.fromkeys(given)]
+
+
+def _unit_name(problem: Problem, unit: int) -> str:
+    (table, index), kind = problem.units.ref[unit], problem.units.kind[unit]
+    prefix = {"chp": "CHP, ", "heater": "Heater, "}.get(kind, "")
+    return f"MEG {index}" if kind == "meg" else f"{prefix}{table} {index}"
+
+
+def _days(plan: Plan, strike: pd.DataFrame | None) -> dict[str, Dispatch]:
+    calm = strike is None or (isinstance(strike, pd.DataFrame) and strike.empty)
+    samples = {} if calm else plan.study._strikes_of(strike)
+    if len(samples) > 1:
+        raise InputError(f"strike: holds the samples {listed(samples)}; give the rows of one")
+    operator = operator_of(plan)
+    days = {_CALM: operator.dispatch(())}
+    if samples:
+        days[_STRUCK] = operator.dispatch(samples.popitem()[1])
+    return days
+
+
+def _heat_of(plan: Plan) -> Heat:
+    require_plan(plan)
+    if (heat := plan.study._problem.heat) is None:
+        raise InputError("plan: its study has no heat net; give the Study one and solve again")
+    return heat
+
+
+def _edges(plan: Plan) -> Floats:
+    return np.linspace(0, plan.study.steps * plan.study.step_h, plan.study.steps + 1)
+
+
+def _steps(ax: Axes, values: Floats, edges: Floats, label: str, struck: bool) -> None:
+    colour, dashes = (RED, "--") if struck else (INK, "-")
+    ax.stairs(values, edges, baseline=None, color=colour, ls=dashes, lw=1.2, label=label, zorder=3)

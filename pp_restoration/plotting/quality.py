@@ -1,0 +1,113 @@
+"""How good a plan is: its bounds, its model's error, and its costs out of sample."""
+
+import textwrap
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ..errors import InputError
+from ..planning.evaluate import compare
+from ..planning.operate import require_plan
+from ..planning.plan import Plan
+from ..validation.validate import Validation
+from .given import Scores, named_scores, require_validation
+from .style import BLUE, GREEN, GREY, INK, ORANGE, RED, SERIES, axes, finish, legend, thousands
+
+_DASHES = ("-", "--", "-.", ":")
+_RADIUS_COLUMNS = {"mean_cost", "standard_error", "best", "formula"}
+
+
+def convergence(plan: Plan, *, ax: Axes | None = None) -> Axes:
+    """The objective and the proven bounds over the time of the solve."""
+    require_plan(plan)
+    ax, history = axes(ax), plan.history
+    time_s = [*history.time_s, max([plan.solve_time_s, *history.time_s])]
+    for column, colour, dashes, shape in (
+        ("upper_bound", ORANGE, "--", "v"),
+        ("objective", BLUE, "-", "o"),
+        ("lower_bound", GREEN, "-.", "^"),
+    ):
+        values = np.array([*history[column], getattr(plan, column)], dtype=float)
+        proven = np.isfinite(values)
+        ax.step(
+            time_s,
+            np.where(proven, values, np.nan),
+            where="post",
+            color=colour,
+            linestyle=dashes,
+            marker=shape,
+            markersize=4,
+            label=column.replace("_", " ").capitalize() + ("" if proven[-1] else ": not proven"),
+        )
+    ax.set_xlim(left=0)
+    ax.yaxis.set_major_formatter(thousands())
+    gap = f"gap {plan.gap:.2%}" if np.isfinite(plan.gap) else "gap unknown"
+    return finish(ax, f"Convergence: {gap}", "Solve time (s)", "Cost")
+
+
+def linear_against_ac(validation: Validation, *, ax: Axes | None = None) -> Axes:
+    """LinDistFlow's voltage error at each live bus and step of the day without further strikes."""
+    require_validation(validation)
+    ax = axes(ax)
+    ac = validation.vm_ac_pu.to_numpy().ravel()
+    error = validation.vm_linear_pu.to_numpy().ravel() - ac
+    live = np.isfinite(error)
+    ax.axhline(0, color=INK, linewidth=0.8, label="Exact")
+    ax.plot(
+        ac[live],
+        error[live],
+        ".",
+        color=BLUE,
+        markersize=4,
+        alpha=0.5,
+        label="A bus at a step",
+    )
+    ax.ticklabel_format(useOffset=False, style="plain")
+    ax.locator_params(axis="x", nbins=6)
+    found = f"within {np.abs(error[live]).max():.2g} pu" if live.any() else "no live bus"
+    title = f"LinDistFlow against AC: {found}"
+    return finish(ax, title, "AC voltage (pu)", "LinDistFlow minus AC (pu)")
+
+
+def cost_distributions(
+    scores: Scores,
+    *,
+    column: str = "total_cost",
+    ax: Axes | None = None,
+) -> Axes:
+    """The cumulative distribution of one result of `evaluate`, or of several by name."""
+    named = named_scores(scores)
+    means = [compare({name: table}, column=column)["mean"].item() for name, table in named.items()]
+    ax, curves, labels = axes(ax), [], []
+    for number, ((name, table), mean) in enumerate(zip(named.items(), means, strict=True)):
+        values, colour = np.sort(table[column].to_numpy(dtype=float)), SERIES[number % len(SERIES)]
+        percent = np.linspace(0, 100, len(values) + 1)
+        dashes = _DASHES[number % len(_DASHES)]
+        curves += ax.step([values[0], *values], percent, where="post", color=colour, ls=dashes)
+        shown = f"{mean:,.0f}" if abs(mean) >= 1000 else f"{mean:.4g}"
+        labels.append(f"{textwrap.fill(str(name), 24, max_lines=2)}\nmean {shown}")
+    ax.xaxis.set_major_formatter(thousands())
+    ax.locator_params(axis="x", nbins=6)
+    quantity = column.replace("_", " ").capitalize().replace(" mwh", " (MWh)")
+    finish(ax, "Distribution over the samples", "", "Samples at or below (%)")
+    ax.set_xlabel(quantity, parse_math=False)
+    legend(ax, curves, labels)
+    return ax
+
+
+def cost_against_radius(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """The result of `cross_validate_radius`. Radii are evenly spaced, whatever their values."""
+    if not (isinstance(table, pd.DataFrame) and set(table) >= _RADIUS_COLUMNS and len(table)):
+        raise InputError("table: give the result of cross_validate_radius")
+    ax, table = axes(ax), table.sort_index()
+    place, cost = np.arange(len(table)), table.mean_cost.to_numpy()
+    label = "Mean and its\nstandard error"
+    ax.errorbar(place, cost, table.standard_error, fmt="o-", color=BLUE, capsize=3, label=label)
+    best, formula = table.best.to_numpy(dtype=bool), table.formula.to_numpy(dtype=bool)
+    ax.plot(place[best], cost[best], "*", color=RED, markersize=15, zorder=4, label="Best")
+    for at in place[formula]:
+        ax.axvline(at, color=GREY, linestyle="--", label="The paper's formula")
+    ax.set_xticks(place, [f"{radius:.3g}" if radius < np.inf else "∞" for radius in table.index])
+    ax.yaxis.set_major_formatter(thousands())
+    return finish(ax, "Cost against radius", "Wasserstein radius (line-hours)", "Held-out cost")
