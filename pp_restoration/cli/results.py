@@ -6,14 +6,16 @@ from pathlib import Path
 
 import pandapipes
 import pandapower
-import pandas as pd
 
 from ..errors import InputError
 from ..files.atomic import write_text
 from ..files.export import write_csv
 from ..files.plan_json import to_json
 from ..planning.plan import Plan
-from ..validation.validate import Validation, switching_order
+from ..reporting.html import write_page
+from ..reporting.results import Results
+from ..reporting.tables import write_result_tables
+from ..validation.validate import Validation
 from ..writeback.apply import apply_plan
 
 _log = logging.getLogger(__name__)
@@ -22,7 +24,6 @@ _WRITTEN = (
     *("report.html", "switching_order.csv", "assumptions.txt", "nets/*_step_*.json"),
     *("result_tables/*.csv", "plan.json"),
 )
-_NUMBERED_ROWS = ("res_unit", "worst_case", "history")
 
 
 class PlanKeeper:
@@ -51,19 +52,11 @@ class PlanKeeper:
 def write_results(plan: Plan, validation: Validation, folder: Path) -> None:
     """Write all that follows from a plan."""
     write_text(folder / "assumptions.txt", "".join(f"{a}\n" for a in plan.study.assumptions))
-    _write_tables(plan, validation, folder / "result_tables")
+    results = Results(plan, validation, None)
+    write_result_tables(results, folder / "result_tables")
     _write_nets(plan, folder / "nets")
-    write_csv(switching_order(plan), folder / "switching_order.csv")
-
-
-def _write_tables(plan: Plan, validation: Validation, folder: Path) -> None:
-    for name, table in vars(plan).items():
-        if isinstance(table, pd.DataFrame):
-            labelled = table.rename_axis(table.index.name or name.removeprefix("res_"))
-            write_csv(labelled, folder / f"{name}.csv", index=name not in _NUMBERED_ROWS)
-    for name in ("violations", "notices", "power_steps", "heat_steps"):
-        if (table := getattr(validation, name)) is not None:
-            write_csv(table, folder / f"{name}.csv", index=False)
+    write_csv(results.order, folder / "switching_order.csv")
+    write_page(folder / "report.html", results)
 
 
 def _write_nets(plan: Plan, folder: Path) -> None:

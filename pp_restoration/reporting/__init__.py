@@ -1,1 +1,1 @@
-"""Plots, tables and the HTML report."""
+"""The HTML report and the CSV tables."""

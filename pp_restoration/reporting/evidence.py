@@ -1,0 +1,166 @@
+"""The report's second part: the risk, the validation, the bounds and the assumptions."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from .. import plotting
+from ..planning.evaluate import compare
+from ..planning.summary import _cost, _physics
+from ..plotting.risk import failure_chances, worst_days
+from ..writeback.power_units import element_name
+from .figures import figure
+from .markup import Html, bullets, counted, table, tag
+from .results import Results
+from .verdicts import optimality, physics
+
+_BREACHES = {
+    "kind": "Kind",
+    "where": "Element",
+    "count": "Steps|,d",
+    "sample": "Worst: sample",
+    "step": "Step|d",
+    "value": "Value|.4g",
+    "limit": "Limit|.4g",
+}
+
+
+def risk(results: Results) -> Iterator[Html]:
+    plan, days = results.plan, worst_days(results.plan)
+    yield tag("h3", "The distribution that the plan is made for")
+    yield tag(
+        "p",
+        f"It has {counted(len(days), 'day')}, listed with the dearest first. Their expected cost "
+        f"is the objective, {plan.objective:,.0f}. Dearer days can occur.",
+    )
+    columns = {
+        "failures": "Failures",
+        "probability": "Probability|.2%",
+        "total_cost": "Total cost|,.0f",
+    }
+    yield table(days, columns, shown=8)
+    if len(chances := failure_chances(plan)):
+        yield tag("h3", "The branches that fail in it")
+        yield _branches(results, chances)
+    yield tag("h3", "Scores on other strikes")
+    if results.scores:
+        yield from _scores(results.scores)
+    else:
+        yield tag("p", "None were given. Pass the result of evaluate to write_report as scores.")
+
+
+def _branches(results: Results, chances: pd.DataFrame) -> Html:
+    plan, refs = results.plan, list(zip(chances.element_type, chances.element, strict=True))
+    closed = [getattr(plan, f"res_{kind}").closed[index] for kind, index in refs]
+    rows = chances.assign(
+        branch=[f"{kind} {index}" for kind, index in refs],
+        name=[element_name(plan.study._net, ref) for ref in refs],
+        state=["closed" if state else "open" for state in closed],
+    )
+    columns = {
+        "branch": "Branch",
+        "name": "Name",
+        "state": "In the plan",
+        "probability": "Probability|.1%",
+    }
+    return table(rows, columns, shown=8)
+
+
+def _scores(scores: dict[str, pd.DataFrame]) -> Iterator[Html]:
+    first = next(iter(scores.values()))
+    paired = len(scores) > 1 and all(s.index.equals(first.index) for s in scores.values())
+    groups = [scores] if paired else [{name: days} for name, days in scores.items()]
+    rows = pd.concat([compare(group, confidence=0.95, tail=0.05) for group in groups])
+    rows = rows.assign(name=[str(name) for name in scores], days=[*map(len, scores.values())])
+    columns = {"name": "Scores", "days": "Samples|,d", "mean": "Mean|,.0f", "spread": "±|,.0f"}
+    columns |= {"cvar": "Worst 5 %|,.0f", "worst": "Worst day|,.0f"}
+    rows["spread"] = rows.mean_high - rows["mean"]
+    if paired:
+        rows["paired_spread"] = rows.difference_high - rows.difference
+        columns |= {"difference": "Above the first|,.0f", "paired_spread": "±|,.0f"}
+    yield table(rows, columns)
+    yield tag("p", "± is half the 95 % confidence interval. Mean values per day follow.")
+    parts = {
+        "start_stop_cost": "Start and stop|,.0f",
+        "reserve_cost": "Reserve|,.0f",
+        "adjustment_cost": "Adjustment|,.0f",
+        "penalty_cost": "Penalty|,.0f",
+        "unserved_power_mwh": "Unserved power (MWh)|,.2f",
+        "unserved_heat_mwh": "Unserved heat (MWh)|,.2f",
+    }
+    means = pd.DataFrame([days.reindex(columns=list(parts)).mean() for days in scores.values()])
+    yield table(means.assign(name=rows["name"].tolist()), {"name": "Scores", **parts})
+    yield figure(partial(plotting.cost_distributions, scores), "Further left is cheaper.")
+
+
+def validation(results: Results) -> Iterator[Html]:
+    checked = results.validation
+    yield physics(results).paragraph()
+    if checked is None:
+        return
+    yield bullets(_ranges(results))
+    if len(checked.violations):
+        yield tag("h3", "Violations")
+        yield _breaches(checked.violations)
+    if len(checked.notices):
+        yield tag("h3", "Notices")
+        yield tag("p", "These limits are not kept either, but they do not count as violations.")
+        yield _breaches(checked.notices)
+    caption = "The error of the planning model's voltages, on the day without further strikes."
+    yield figure(partial(plotting.linear_against_ac, checked), caption)
+
+
+def _ranges(results: Results) -> Iterator[str]:
+    assert results.validation is not None
+    power, heat = results.validation.power_steps, results.validation.heat_steps
+    if power.min_vm_pu.notna().any():
+        yield f"Voltages run from {power.min_vm_pu.min():.4f} to {power.max_vm_pu.max():.4f} pu."
+    if math.isfinite(loading := power.max_loading_percent.max()):
+        yield f"The highest loading is {loading:.1f} %."
+    if heat is not None:
+        yield f"Temperatures in the pipes are within {heat.max_t_error_k.max():.2f} K of the plan."
+    elif results.plan.study._heat_net is not None:
+        yield "The heat schedule was not replayed in the pipes."
+
+
+def _breaches(breaches: pd.DataFrame) -> Html:
+    """A row per kind and element, with its worst case."""
+    index = breaches.element.astype("string").fillna("")
+    rows = breaches.assign(
+        kind=breaches.kind.str.replace("_", " "),
+        where=breaches.element_type.fillna("").str.replace("_", " ") + " " + index,
+        excess=(breaches.value - breaches.limit).abs(),
+    )
+    rows["count"] = rows.groupby(["kind", "where"]).step.transform("size")
+    worst = rows.sort_values(["kind", "excess"], ascending=[True, False])
+    return table(worst.drop_duplicates(["kind", "where"]), _BREACHES, shown=15)
+
+
+def bounds(results: Results) -> Iterator[Html]:
+    plan = results.plan
+    yield optimality(plan).paragraph()
+    *_, margins = _physics(plan)
+    starts, reserve = (plan.first_stage_costs[name] for name in ("start_stop", "reserve"))
+    objective, *proofs = _cost(plan)
+    fixed = f"Of this, {starts:,.0f} is for start, stop and no-load and {reserve:,.0f} for reserve"
+    lines = [f"The objective is {objective}", fixed, *proofs, margins]
+    yield bullets(f"{line}." for line in lines)
+    caption = "The objective covers the strikes found so far, so it can rise as more are found."
+    yield figure(partial(plotting.convergence, plan), caption)
+
+
+def assumptions(results: Results) -> Iterator[Html]:
+    plan, study = results.plan, results.plan.study
+    options = ", ".join(f"{name} = {value}" for name, value in plan.options.items())
+    damaged = ", ".join(f"{kind} {index}" for kind, index in study.damaged) or "nothing"
+    yield bullets(
+        [
+            f"Damaged in the first strike: {damaged}.",
+            f"Options of the solve: {options}.",
+            "Costs are in the currency of the study's prices. Elements are named by their indices.",
+            "In planning, the dispatch knows each day's failures in advance.",
+            *study.assumptions,
+        ]
+    )

@@ -1,0 +1,34 @@
+"""A plan with all that is known about it, checked once for the report and the CSV files."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..planning.operate import CALM, dispatches
+from ..planning.plan import Plan
+from ..plotting.given import Scores, named_scores, require_validation
+from ..validation.validate import Validation, switching_order
+from .supply import supply_table
+
+
+class Results:
+    def __init__(self, plan: Plan, validation: Validation | None, scores: Scores | None) -> None:
+        self.plan, self.validation = plan, validation
+        self.scores = {} if scores is None else named_scores(scores)
+        self._day = dispatches(plan)[CALM]
+        if validation is not None:
+            require_validation(validation)
+            planned = self._day.vm_pu[plan.study._problem.grid.bus >= 0]
+            checked = validation.vm_linear_pu.to_numpy()
+            if planned.shape != checked.shape or not np.allclose(planned, checked, equal_nan=True):
+                raise InputError("validation: belongs to another plan; give validate(plan)")
+
+    @cached_property
+    def order(self) -> pd.DataFrame:
+        return switching_order(self.plan)
+
+    @cached_property
+    def supply(self) -> pd.DataFrame:
+        return supply_table(self.plan.study, self._day)

@@ -1,0 +1,84 @@
+"""What a reader must know before acting on a plan."""
+
+import math
+from typing import NamedTuple
+
+from ..planning.plan import Plan
+from .markup import Html, counted, tag
+from .results import Results
+
+_ENDINGS = {
+    "time_limit": "The solve reached its time limit",
+    "interrupted": "The solve was interrupted",
+    "feasible": "The solve had nothing more to try",
+}
+_HISTORY = {
+    True: "The solve found that it holds in AC under every strike of the history.",
+    False: "The solve found broken limits in AC, on the calm day or under a strike of the history.",
+    None: "The solve did not check it in AC.",
+}
+
+
+class Verdict(NamedTuple):
+    kind: str  # "good", "open" or "alert"
+    headline: str
+    detail: str
+
+    def paragraph(self) -> Html:
+        return tag("p", tag("strong", self.headline), " ", self.detail, kind=self.kind)
+
+
+def verdicts(results: Results) -> list[Verdict]:
+    found = [physics(results), optimality(results.plan), _supply(results)]
+    if failed := int((~results.order.ok).sum()):
+        detail = f"A limit is broken after {counted(failed, 'action')}."
+        found.insert(1, Verdict("alert", "The switching order does not hold in AC.", detail))
+    return found
+
+
+def physics(results: Results) -> Verdict:
+    checked, holds = results.validation, results.plan.holds_in_ac
+    if checked is None:
+        kind, headline = "open", "Not validated."
+        detail = "No result of validate was given."
+    else:
+        kind, headline = "good", "No violation found."
+        strikes = checked.power_steps["sample"].nunique() - 1
+        detail = (
+            f"Validation{'' if checked.heat_steps is None else ', also in the pipes,'} found "
+            f"{counted(len(checked.violations), 'violation')} and "
+            f"{counted(len(checked.notices), 'notice')} on the day without further strikes"
+            + (f" and under {counted(strikes, 'strike sample')}." if strikes else ".")
+        )
+    if holds is False or (checked is not None and not checked.ok):
+        kind, headline = "alert", "This plan violates limits."
+    return Verdict(kind, headline, f"{detail} {_HISTORY[holds]}")
+
+
+def optimality(plan: Plan) -> Verdict:
+    cost = f"It plans for a cost of {plan.objective:,.0f}."
+    if plan.status == "optimal":
+        return Verdict("good", "Proven optimal.", f"{cost} The gap is {plan.gap:.2%}.")
+    bounds = {"lower": plan.lower_bound, "upper": plan.upper_bound}
+    missing = " or ".join(name for name, bound in bounds.items() if not math.isfinite(bound))
+    proof = f"no {missing} bound proven" if missing else f"a gap of {plan.gap:.2%}"
+    if not math.isfinite(plan.upper_bound):
+        cost = f"It plans for a cost of {plan.objective:,.0f}, and worse strikes may exist."
+    ending = _ENDINGS.get(plan.status, f"The solve ended as “{plan.status}”")
+    return Verdict("open", "Not proven optimal.", f"{ending}, with {proof}. {cost}")
+
+
+def _supply(results: Results) -> Verdict:
+    supply = results.supply
+    short = int((supply.supply != "full").sum())
+    if not short:
+        return Verdict("good", "Everyone is served,", "as long as nothing more fails.")
+    totals = supply.groupby("carrier")[["served_mwh", "demand_mwh"]].sum().iloc[::-1]
+    shares = [
+        f"{row.served_mwh / row.demand_mwh:.1%} of the {row.Index}"
+        for row in totals[totals.demand_mwh > 0].itertuples()
+    ]
+    dark = int((~(supply.served_mwh >= 0.1 * supply.demand_mwh)).sum())
+    headline = f"Supply falls short for {short:,} of {counted(len(supply), 'consumer')}."
+    served = f"Without further strikes, the plan serves {' and '.join(shares) or 'nothing'}."
+    return Verdict("open", headline, f"{served} Consumers left with under a tenth: {dark:,}.")
