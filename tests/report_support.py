@@ -24,6 +24,7 @@ def ring_plan():
     pp.create_motor(net, 4, 0.09, 0.9, efficiency_percent=90.0, name=MARKUP)
     pp.create_asymmetric_load(net, 4, p_a_mw=0.01, p_b_mw=0.02, name="=1+1")
     pp.create_load(net, 5, 0.1, index=9, name="Farm")
+    net.line["switchable"] = net.line.index != 30  # leaves one best layout: open 20, close 40
     net.load["priority"] = [1, 2, 3]
     net.bus.loc[3, "name"] = net.line.loc[20, "name"] = net.meg.loc[0, "name"] = MARKUP
     damaged = {"line": [50], "bus": [5]}
