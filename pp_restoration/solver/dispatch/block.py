@@ -45,7 +45,8 @@ class Block:
         self.floating = (
             self._floating_columns(floating) if floating is not None else self._columns(0, 0.0, 0.0)
         )
-        self._declare_reactive(len(watched))
+        breaches = list(dict.fromkeys(limit[:2] for limit in watched))  # a rating's facets share
+        self._declare_reactive(len(breaches))
         self._link_plant()
 
         for row in range(per_p.shape[1]):
@@ -65,7 +66,7 @@ class Block:
                 terms += [(self.q, on_q[at_units, None]), (self.root_v, per_root[row])]
                 terms += [(self.q_over, extra), (self.q_under, -extra)]
             if row >= 2:
-                terms.append((self.breach[[row - 2]], -1.0))
+                terms.append((self.breach[[breaches.index(watched[row - 2][:2])]], -1.0))
             self._rows.append((terms, row < 2))
         if held:
             self._reactive_limits(followers, uncertain)
@@ -130,7 +131,7 @@ class Block:
         low, high = self._limits.q_min[megs].sum() - spare, self._limits.q_max[megs].sum() + spare
         return self._columns(2, np.array([[0.0], [low]]), np.array([[np.inf], [high]]))
 
-    def _declare_reactive(self, watched: int) -> None:
+    def _declare_reactive(self, breaches: int) -> None:
         island, price = self.island, self._problem.breach_price * self._problem.step_h
         self.holders = np.flatnonzero(
             island.context.plant.columns["overload"][island.units, 0] >= 0
@@ -143,7 +144,7 @@ class Block:
         self.q_under = self._columns(len(self.holders), 0.0, np.inf, price)
         fixed = island.root_v
         self.root_v = self._columns(1, 0.0 if fixed is None else fixed, fixed or np.inf)
-        self.breach = self._columns(watched, 0.0, np.inf, price)
+        self.breach = self._columns(breaches, 0.0, np.inf, price)
 
     def _link_plant(self) -> None:
         columns, units = self.island.context.plant.columns, self.island.units
