@@ -69,6 +69,8 @@ class Master:
             (worst.near, groups),
             (worst.far, np.flatnonzero(self._mean @ (worst.far != worst.near))),
         ]
+        if self._ambiguity.radius == 0:  # beta is held at zero, so only a sample's own cut is valid
+            choices = choices[:1]
         if self._robust:
             top = np.argsort(-pricing.costs)[:_ROBUST_CUTS]
             choices = [(np.full(len(samples), strike), groups) for strike in top]
