@@ -45,13 +45,13 @@ def generate(
     generation = Generation(setting, space, standing, workers, tolerance, ac)
     if start is not None and (layout := space.adopt(start[0], random.Random(seed))):
         generation.start_from(space.tidy(layout), start[1], clock)
-    gap = _LOOSEST_GAP if setting.ambiguity.radius > 0 else 0.0
-    while generation.iterate(gap, clock) or gap > generation.least_gap:
+    gap = _LOOSEST_GAP if setting.ambiguity.radius > 0 else generation.least_gap
+    while (changed := generation.iterate(gap, clock)) or gap > generation.least_gap:
         best = generation.best
         if best.gap <= tolerance or not generation.fits():
             return
         clock.check()
-        gap = min(gap / 2, 0.1 * relative_gap(best.lower, best.result.objective))
+        gap = changed * min(gap, 0.1 * relative_gap(best.lower, best.result.objective))
 
 
 class Generation:
