@@ -11,8 +11,10 @@ from .setting import Setting
 from .standing import Standing
 from .workers import Workers
 
-_SEARCH_SHARE = 0.6
-_PATIENCE_SHARE = 0.25
+_PROOF_SHARE = 0.5
+_SEARCH_FIRST_S = 30.0  # a short solve is for a plan, not for its proof
+_POLISH_SHARE = 0.03
+_PATIENCE_SHARE = 0.35
 
 
 def decompose(
@@ -36,10 +38,12 @@ def decompose(
         if proof.layouts is None
         else min(len(proof.layouts), 4 + len(proof.layouts) // 200)
     )
+    proving_s = max(0.0, _PROOF_SHARE * limit_s - _SEARCH_FIRST_S)
+    finishing_s = 2 * search.adoption_s + _POLISH_SHARE * limit_s
     with suppress(OutOfTime):
-        seconds = min(_SEARCH_SHARE * limit_s, clock.left - 2.5 * search.adoption_s)
-        search.improve(clock.part(seconds), _PATIENCE_SHARE * limit_s, most)
-        search.adopt(clock)
-    with suppress(OutOfTime):
-        clock.check()
-        prove(proof, clock)
+        search.improve(
+            clock.part(clock.left - proving_s - finishing_s), _PATIENCE_SHARE * limit_s, most
+        )
+        search.finish(clock.part(max(finishing_s, clock.left - proving_s)))
+    clock.check()
+    prove(proof, clock)

@@ -24,7 +24,6 @@ class Result:
     strikes: tuple[Strike, ...]
     costs: Floats
     worst: Worst
-    heat_price: Floats | None = None  # [station, step] a hint for the layout search
 
     @property
     def objective(self) -> float:

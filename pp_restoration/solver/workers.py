@@ -5,9 +5,10 @@ The solvers release the GIL, so threads suffice, and they need no `__main__` gua
 
 import os
 import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from operator import call
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -59,6 +60,33 @@ class Workers:
             return list(pool.map(lambda item: _alone(task, item), items))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+
+    def stream(self, next_task: Callable[[], Callable[[], Result] | None]) -> Iterator[Result]:
+        """Keep every worker busy, and give results as they come.
+
+        `next_task` is asked whenever a worker is free. If it has none while all are free, that ends
+        the stream.
+        """
+        if self.client is None and self.threads == 1:
+            while task := next_task():
+                yield task()
+            return
+        pool = (
+            ThreadPoolExecutor(self.threads)
+            if self.client is None
+            else self.client.get_executor(pure=False)
+        )
+        running: set[Future[Result]] = set()
+        try:
+            while True:
+                while len(running) < self.count and (task := next_task()):
+                    running.add(pool.submit(_alone, call, task))
+                if not running:
+                    return
+                done, running = wait(running, return_when=FIRST_COMPLETED)
+                yield from (future.result() for future in done)
+        finally:
+            pool.shutdown(wait=False)
 
     def map_chunks(
         self, task: Callable[[Sequence[Item]], list[Result]], items: Sequence[Item], size: int

@@ -44,7 +44,9 @@ class Start:
 
     def limits_for(self, island: Island) -> frozenset[Limit]:
         held = [p.block.held for p in self.pieces if island.nodes[0] in p.block.island.nodes]
-        return frozenset(limit for limits in held for limit in limits if island.holds(limit))
+        kept = {limit for limits in held for limit in limits - {REACTIVE} if island.holds(limit)}
+        same = any(p.block.island is island and p.block.held for p in self.pieces)
+        return frozenset(kept | {REACTIVE}) if kept or same else island.likely_limits
 
 
 class Day:
@@ -53,7 +55,7 @@ class Day:
     def __init__(self, topology: Topology, timeline: Timeline, start: Start | None = None) -> None:
         self.topology, self.timeline = topology, timeline
         self._context = topology.context
-        self._held = {i: start.limits_for(i) if start else frozenset() for i, _, _ in timeline}
+        self._held = {i: start.limits_for(i) if start else i.likely_limits for i, _, _ in timeline}
         if topology.layout.relaxed:
             self._held = dict.fromkeys(self._held, frozenset({REACTIVE}))
         self._fixed: tuple[Ints, Floats] | None = None

@@ -75,9 +75,21 @@ class Island:
         shape = (len(self.nodes), len(at))
         return sparse.csc_array((np.ones(len(at)), at, np.arange(len(at) + 1)), shape=shape)
 
+    @cached_property
+    def likely_limits(self) -> frozenset[Limit]:
+        """Those worth holding from the start: Q, if serving all loads alike would exhaust it."""
+        problem = self.context.problem
+        p, q = problem.loads.p_mw[self.loads], problem.loads.q_mvar[self.loads].sum(axis=0)
+        supply = problem.units.p_max[self.units[self.forming]].sum(axis=0) - p.clip(None, 0).sum(
+            axis=0
+        )
+        served = np.minimum(1.0, supply / np.maximum(p.clip(0).sum(axis=0), 1e-12))
+        short = served * q + self.shunt.imag.sum() > self.context.limits.q_max[self.units].sum()
+        return frozenset({REACTIVE} if short.any() else ())
+
     def holds(self, limit: Limit) -> bool:
         elements = self.branches if limit.kind == "flow" else self.nodes
-        return limit == REACTIVE or limit.element in elements
+        return limit.element in elements
 
     def live(self, on: Floats) -> Bools:
         """[step] from the commitment of the island's units."""

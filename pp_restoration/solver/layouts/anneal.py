@@ -4,24 +4,23 @@ import heapq
 import math
 import random
 
-from ...data import UNUSED, Layout
+from ...data import UNUSED, Floats, Layout
 from ..clock import Clock
 from ..context import Context
 from ..strikes.forest import Forest
 from .estimate import Estimate
 from .space import Space
 
-_HOT, _COLD = 2e-2, 5e-4  # of the surplus per source
+_HOT, _COLD = 5e-2, 1e-3  # of the surplus per source
 _SWITCHING = 2e-6  # of the surplus, per switching operation: it only breaks ties
 _KEPT = 300
-_MOST_REMEMBERED = 200_000
+_MAY_SHRINK = 0.25  # how much of its remaining parts a move may hope to save
 
 
 class Annealer:
     def __init__(self, context: Context, space: Space, estimate: Estimate, seed: int) -> None:
         self._context, self._space, self._estimate = context, space, estimate
         self._rng = random.Random(seed)
-        self._costs: dict[Layout, float] = {}
         self._site_set = set(space.sites)
         self._weights = self._site_weights()
 
@@ -47,36 +46,40 @@ class Annealer:
         rng, seconds = self._rng, clock.left
         layout = start or self._seeded()
         forest = Forest(self._context, layout)
-        cost = self._cost(layout, forest)
-        sources = max(1, int(self._context.problem.units.forming.sum()))
-        met = {layout: cost}
+        totals = self._estimate.cost(layout, forest)
+        cost, sources = (
+            self._total(layout, totals),
+            max(1, self._context.problem.units.forming.sum()),
+        )
+        met, known = {layout: cost}, {layout: totals}
         for move in range(moves):
-            progress = max(move / moves, 1 - clock.left / seconds if 0 < seconds < math.inf else 0)
             if clock.left <= 0:
                 break
             other = self._neighbour(layout, forest)
             if other is None or other == layout:
                 continue
-            other_forest = None if other in self._costs else Forest(self._context, other)
-            other_cost = self._cost(other, other_forest)
+            progress = max(move / moves, 1 - clock.left / seconds if seconds < math.inf else 0)
             temperature = abs(cost) / sources * _COLD * (heat * _HOT / _COLD) ** (1 - progress)
+            allowed = -temperature * math.log(1 - rng.random())
+            other_forest = None
+            if other not in known:
+                other_forest = Forest(self._context, other)
+                hopeless = totals + _MAY_SHRINK * (totals[-1] - totals) + allowed + temperature
+                known[other] = self._estimate.cost(other, other_forest, hopeless)
+            other_cost = self._total(other, known[other])
             if other_cost < cost + 5 * temperature:
                 met[other] = other_cost
-            if other_cost <= cost - temperature * math.log(1 - rng.random()):
-                layout, cost = other, other_cost
+            if other_cost <= cost + allowed:
+                layout, cost, totals = other, other_cost, known[other]
                 forest = other_forest or Forest(self._context, other)
+            elif math.isinf(other_cost):
+                del known[other]
         best = heapq.nsmallest(_KEPT, met, key=met.__getitem__)
         return [(met[layout], layout) for layout in best]
 
-    def _cost(self, layout: Layout, forest: Forest | None) -> float:
-        if forest is None:
-            return self._costs[layout]
-        if len(self._costs) > _MOST_REMEMBERED:
-            self._costs.clear()
-        cost = self._estimate.cost(layout, forest)
-        cost += _SWITCHING * abs(cost) * len(layout.opened ^ self._space.present)
-        self._costs[layout] = cost
-        return cost
+    def _total(self, layout: Layout, totals: Floats) -> float:
+        changes = len(layout.opened ^ self._space.present)
+        return float(totals[-1] + _SWITCHING * abs(totals[0]) * changes)
 
     def _seeded(self) -> Layout:
         """Place the MEGs one by one, each at the best of a few sites."""
@@ -86,7 +89,10 @@ class Annealer:
                 layout,
                 *filter(None, (self._move(layout, meg, self._jump()) for _ in range(12))),
             ]
-            layout = min(tries, key=lambda tried: self._cost(tried, Forest(self._context, tried)))
+            layout = min(
+                tries,
+                key=lambda tried: self._estimate.cost(tried, Forest(self._context, tried))[-1],
+            )
         return layout
 
     def _neighbour(self, layout: Layout, forest: Forest) -> Layout | None:

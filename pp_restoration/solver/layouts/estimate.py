@@ -1,6 +1,7 @@
 """A layout's worth in a fraction of a millisecond, good enough to steer the annealing."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -53,19 +54,34 @@ class Estimate:
         self._exposed[list(ambiguity.branches)] = True
         self._network = _Network(setting)
 
-    def cost(self, layout: Layout, forest: Forest) -> float:
-        """Lower is better, and zero is a blackout."""
-        if not len(forest.order):
-            return 0.0
-        appraisal = self._merit.on(forest, layout.sites)
-        surplus = appraisal.intact.sum(axis=1)
-        cost = self._network.penalty(layout, forest, surplus) - surplus.sum()
-        if len(self._weight):
-            cost += self._weight @ appraisal.losses(self._failed, self._period)
-        if self._attacked:
-            harm = self._worst_sets(layout, appraisal) * self._day_share
-            cost += self._attacked * harm.mean() if self._attacked < 1 else harm.max()
-        return float(cost)
+    def cost(self, layout: Layout, forest: Forest, hopeless: Floats | None = None) -> Floats:
+        """The running total after each part: calm day, history, attack, network limits.
+
+        Lower is better, and zero is a blackout. Once a total exceeds its entry in `hopeless`, the
+        rest is not worked out and counts as infinite.
+        """
+        totals = np.full(4, np.inf if len(forest.order) else 0.0)
+        total = 0.0
+        for i, part in enumerate(self._parts(layout, forest) if len(forest.order) else ()):
+            totals[i] = total = total + part
+            if hopeless is not None and total > hopeless[i]:
+                break
+        return totals
+
+    def _parts(self, layout: Layout, forest: Forest) -> Iterator[float]:
+        appraisal = self._merit.on(forest, layout.sites, rough=True)
+        surplus = appraisal.intact.sum(axis=1, dtype=float)
+        yield -surplus.sum()
+        yield (
+            self._weight @ appraisal.losses(self._failed, self._period)
+            if len(self._weight)
+            else 0.0
+        )
+        harm = (
+            self._worst_sets(layout, appraisal) * self._day_share if self._attacked else np.zeros(1)
+        )
+        yield self._attacked * harm.mean() if self._attacked < 1 else harm.max()
+        yield self._network.penalty(layout, forest, surplus)
 
     def _worst_sets(self, layout: Layout, appraisal: Appraisal) -> Floats:
         """The day's harm of the worst one, two and three lines.

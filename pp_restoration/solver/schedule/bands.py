@@ -48,6 +48,9 @@ class Bands:
     def value(self) -> float:
         return self._centre.cost + self._pricing.worst.value
 
+    def use(self, clock: Clock) -> None:
+        self.pool.clock = self.master.clock = clock
+
     def _first_guess(self, start: Decision | None) -> Schedule:
         """Bands around the calm day's dispatch. Units that stay in place keep those of `start`."""
         if start is not None and start.layout == self.layout:
@@ -75,7 +78,7 @@ class Bands:
         return pricing
 
     def _move_to(self, proposal: Proposal, reach: float) -> None:
-        self._centre, self._pricing = proposal, self._price(proposal, check=True)
+        self._centre, self._pricing = proposal, self._price(proposal, check=False)
         self._reach = np.concatenate([0 * self._size, reach * self._size, reach * self._size])
         self._last_move = np.zeros(len(self._reach))
 
@@ -176,6 +179,10 @@ class Bands:
 
     def result(self) -> Result:
         self.refresh()
+        return self.estimate()
+
+    def estimate(self) -> Result:
+        """The centre as it was last priced, perhaps without some network limits."""
         pricing = self._pricing
         return Result(
             Decision(self.layout, self._centre.schedule),
@@ -183,5 +190,4 @@ class Bands:
             pricing.strikes,
             pricing.costs,
             pricing.worst,
-            pricing.heat_price,
         )

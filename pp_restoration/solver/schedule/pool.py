@@ -65,25 +65,24 @@ class Pool:
         self._days = {timeline: day for timeline, day in self._days.items() if timeline in used}
 
     def price(self, schedule: Schedule, check: bool) -> Pricing:
-        """Unless `check` is set, only new strikes are checked, and other costs may be too low."""
+        """Unless `check` is set, only the calm day is checked, and costs may be too low."""
         if schedule is not self._schedule:
             self._schedule, self._results, self._start = schedule, {}, None
-        known, whole = self._results, schedule.whole
+        known = self._results
         wanted = dict.fromkeys(self._timelines.values())
         todo = [t for t in wanted if t not in known or (check and not known[t][0])]
         if self._start is None and any(timeline not in self._days for timeline in todo):
-            self._calm.solve(schedule, whole)
+            self._calm.solve(schedule, schedule.whole)
             self._start = self._calm.start()
 
         def solve(timeline: Timeline) -> None:
             self.clock.check()
-            checked = check or (whole and timeline not in self._days)
             if timeline not in self._days:
                 self._days[timeline] = Day(self._topology, timeline, self._start)
             day = self._days[timeline]
-            solution = day.solve(schedule, checked)
+            solution = day.solve(schedule, check)
             prices = heat_prices(self._setting.context, solution)
-            known[timeline] = checked, solution.objective, day.slope(solution).ravel(), prices
+            known[timeline] = check, solution.objective, day.slope(solution).ravel(), prices
 
         local = Workers(self._setting.context.solver)
         local.map_chunks(lambda chunk: [solve(t) for t in chunk], todo, _DAYS_PER_TASK)
