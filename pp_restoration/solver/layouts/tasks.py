@@ -1,0 +1,96 @@
+"""The layout search's units of work. Each needs only its arguments, so it can run anywhere."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+from ...data import Decision, Floats, Layout
+from ..clock import Clock, OutOfTime
+from ..result import Result
+from ..schedule.bands import Bands
+from ..setting import Setting
+from .anneal import Annealer
+from .estimate import Estimate
+from .space import Space
+
+_TOLERANCE = 2e-4
+_CATCH_UP = 0.008  # what further descent may still save, as a share of the objective
+
+
+@dataclass(frozen=True, eq=False)
+class Proposals:
+    found: list[tuple[float, Layout]]
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    layout: Layout
+    value: float  # a guess if there is no result; NaN if time ran out
+    result: Result | None = None
+
+
+def propose(
+    setting: Setting,
+    space: Space,
+    heat_price: Floats,
+    start: Layout | None,
+    moves: int,
+    seed: int,
+    seconds: float,
+    clock: Clock,
+) -> Proposals:
+    """One run of annealing: from scratch, or cooler from `start`."""
+    clock = clock.part(seconds)
+    annealer = Annealer(setting.context, space, Estimate(setting, heat_price), seed)
+    found = annealer.run(start, moves, clock, heat=0.3 if start else 1.0)
+    return Proposals([(cost, space.tidy(layout)) for cost, layout in found], clock.elapsed)
+
+
+def score(setting: Setting, hint: Result, to_beat: float, layout: Layout, clock: Clock) -> Score:
+    """Set a layout's bands against its own worst strikes, unless it falls too far behind."""
+    hopeless = to_beat + _CATCH_UP * abs(to_beat)
+    with suppress(OutOfTime):
+        bands = Bands(setting, layout, clock, strikes=hint.likely, start=hint.decision)
+        bands.descend(3, _TOLERANCE)
+        if bands.value > hopeless:  # its own worst strikes are still to come
+            return Score(layout, bands.value + _CATCH_UP * abs(bands.value))
+        for _ in range(4):
+            grew = bands.attack()
+            bands.descend(3, _TOLERANCE)
+            if bands.value > hopeless:
+                return Score(layout, bands.value)
+            if not grew:
+                break
+        result = bands.result()
+        return Score(layout, result.objective, result)
+    return Score(layout, float("nan"))
+
+
+def first_result(setting: Setting, layout: Layout, start: Decision | None, clock: Clock) -> Result:
+    """Bands for a layout, improved for as long as the clock allows."""
+    bands = Bands(setting, layout, Clock(), start=start)
+    bands.use(clock)
+    with suppress(OutOfTime):
+        bands.descend(2, _TOLERANCE)
+        bands.attack()
+        bands.descend(4, _TOLERANCE)
+    return bands.estimate()
+
+
+def polish(setting: Setting, result: Result, clock: Clock) -> Result:
+    """Take one layout's commitment and bands as far as the clock allows."""
+    decision = result.decision
+    with suppress(OutOfTime):
+        bands = Bands(
+            setting, decision.layout, clock, strikes=result.likely, start=decision, groups=64
+        )
+        for _ in range(6):
+            grew = bands.attack()
+            bands.refresh()
+            bands.descend(6, _TOLERANCE / 2)
+            result = bands.estimate()
+            recommitted = setting.problem.units.committed.any() and bands.recommit(_TOLERANCE)
+            result = bands.estimate()
+            if not grew and not recommitted:
+                break
+    return result
