@@ -134,7 +134,7 @@ def test_subproblems_run_on_a_client():
 def test_a_master_too_large_for_memory_is_refused_before_it_is_built(monkeypatch):
     net = pn.case33bw()
     ppr.create_meg(net, 1.0)
-    strikes = ppr.sample_strikes(net, samples=400, max_failures=3, steps=96, seed=0)
+    strikes = ppr.sample_strikes(net, samples=600, max_failures=3, steps=96, seed=0)
     monkeypatch.delattr(generation, "Master")
     with pytest.raises(ppr.SolverError, match="GB.*decomposition"):
         solve(ppr.Study(net, strikes=strikes, steps=96))

@@ -4,8 +4,8 @@ from ...data import Problem
 from ...errors import SolverError
 from ...model.layout import Choices
 
-MOST_NONZEROS = 12_000_000
-_BYTES_PER_NONZERO = 700  # measured with HiGHS at the root node
+MOST_NONZEROS = 15_000_000
+_BYTES_PER_NONZERO = 1000  # about what HiGHS takes at the root node
 _COPIES_FOR_BUILDING = 3  # Pyomo's objects for one day weigh as much as this many copies
 
 
