@@ -1,6 +1,7 @@
 """What must hold on any net, tried on seeded random ones."""
 
 from copy import deepcopy
+from dataclasses import replace
 from functools import cache
 from itertools import count
 
@@ -149,20 +150,22 @@ def test_bounds_hold_after_ctrl_c(kind, algorithm):
     check_bounds(plan, oracle, optimum)
 
 
+@pytest.mark.parametrize("radius_h", [0.01, 0.4])
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_dynamic_programme_bounds_the_worst_case(kind, monkeypatch):
+def test_the_dynamic_programme_bounds_the_worst_case(kind, radius_h, monkeypatch):
     """It is exact unless heat or storage links the steps."""
-    (study, oracle, _), plan = case(kind), plan_of(kind)
+    study, plan = case(kind)[0], plan_of(kind)
+    oracle = Oracle(study, **BALL | {"radius_h": radius_h})
     monkeypatch.setattr(upper, "_SMALL_SUPPORT", 0)
     monkeypatch.setattr(upper, "_LISTABLE_SUPPORT", 0)
-    setting = FRAMING.setting(study, "highs", Margins())
+    setting = replace(FRAMING, radius_h=radius_h).setting(study, "highs", Margins())
     decision = decision_of(plan, setting.problem)
     costs = price(setting.context, decision, setting.ambiguity.samples, Workers(), Clock())
     result = Result.of(setting.ambiguity, decision, sum(plan.first_stage_costs.values()), costs)
     certificate = upper.Certificate(setting, result, Workers(), Clock())
     certificate.tighten(1e-6)
     true_cost = oracle.cost_of(plan)
-    assert result.objective < true_cost - 0.1
+    assert result.objective < true_cost - 0.01
     assert true_cost * (1 - ROUNDING) <= certificate.upper < np.inf
     if kind in ("plain", "hard"):
         assert certificate.upper == pytest.approx(true_cost, rel=2e-5)
@@ -183,3 +186,12 @@ def test_quick_lower_bounds_never_exceed_the_optimum(kind):
         megs = [site if site >= 0 else None for site in layout.sites]
         closed = set(range(setting.problem.grid.branches)) - layout.opened
         assert bound <= oracle.best_for((megs, closed))[0] * (1 + ROUNDING)
+
+
+def test_commitments_do_not_cycle():
+    """Here the integer master returns to the same commitments unless their cuts are kept."""
+    study = random_study(134, hard=True, storage=True)
+    ball = BALL | {"radius_h": np.inf}
+    plan = solve(study, time_limit_s=60, **ball)
+    assert plan.status == "optimal"
+    assert plan.objective == pytest.approx(Oracle(study, **ball).cost_of(plan), rel=3e-5)

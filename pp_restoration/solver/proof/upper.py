@@ -103,7 +103,7 @@ class Certificate:
             if self._within(tolerance):
                 return
             settled = self.result.objective - before <= 0.05 * (self.upper - self.result.objective)
-            if settled or self.result.worst.beta == beta:
+            if math.isclose(self.result.worst.beta, beta, rel_tol=0.02 * settled):
                 break
         if links_steps(self._setting.context):
             self._refine(suspects, beta, tolerance)

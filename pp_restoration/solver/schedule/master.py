@@ -60,6 +60,7 @@ class Master:
         self._program = load(self._lp, self._solver)
         self._cuts = sparse.csr_array((0, matrix.shape[1]))
         self._floors, self._idle = np.empty(0), np.empty(0)
+        self._keep_next = False  # commitments would cycle if the cuts at them were dropped
 
     def add_cuts(self, pricing: Pricing) -> None:
         """alpha + beta * distance >= cost + slope * (x - here), for each group's worst strikes."""
@@ -90,7 +91,8 @@ class Master:
         self._program.add_rows(cuts, floor)
         self._cuts = sparse.vstack([self._cuts, cuts], format="csr")
         self._floors = np.concatenate([self._floors, floor])
-        self._idle = np.concatenate([self._idle, np.zeros(len(floor))])
+        self._idle = np.append(self._idle, np.full(len(floor), -np.inf if self._keep_next else 0))
+        self._keep_next = False
 
     def _drop_idle_cuts(self) -> None:
         keep = self._idle < _IDLE_ROUNDS
@@ -121,12 +123,13 @@ class Master:
             row_upper=np.concatenate([self._lp.row_upper, np.full(len(self._floors), np.inf)]),
             integer=np.pad(self._first.integer, (0, len(self._lp.cost) - self._width)),
         )
+        self._keep_next = True
         return self._counted(load(lp, self._solver).solve(self.clock.left, gap))
 
     def _counted(self, solution: Solution) -> Proposal:
         proposal = self._proposal(solution)
         slack = self._cuts @ solution.x - self._floors > 1e-6 * (1 + np.abs(self._floors))
-        self._idle = np.where(slack, self._idle + 1, 0)
+        self._idle = np.where(slack, self._idle + 1, np.minimum(self._idle, 0))
         return proposal
 
     def nearest(self, wish: Schedule) -> Proposal:
