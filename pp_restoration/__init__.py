@@ -2,6 +2,7 @@
 
 from . import networks, plotting
 from .errors import InputError, RestorationError, SolverError
+from .files.plan_json import from_json, to_json
 from .files.strike_file import read_strikes
 from .files.study_file import read_study
 from .inputs.create import create_chp, create_electric_heater, create_meg
@@ -36,6 +37,7 @@ __all__ = [
     "cross_validate_radius",
     "evaluate",
     "forecast_strikes",
+    "from_json",
     "networks",
     "plotting",
     "read_strikes",
@@ -43,6 +45,7 @@ __all__ = [
     "sample_strikes",
     "solve",
     "switching_order",
+    "to_json",
     "validate",
     "write_report",
     "write_tables",

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import networks
-from ..errors import Findings, InputError
+from ..errors import InputError
 from ..files.export import write_csv
 from ..files.plan_json import from_json, to_json
 from ..files.strike_file import read_strikes
@@ -15,9 +15,8 @@ from ..inputs.study import Study
 from ..planning.certify import certify as certify_plan
 from ..planning.evaluate import compare
 from ..planning.evaluate import evaluate as evaluate_plan
-from ..planning.options import frame
 from ..planning.plan import Plan
-from ..planning.solve import check_run_options, solve
+from ..planning.solve import check_options, solve
 from ..validation.validate import validate as validate_plan
 from .results import PlanKeeper, write_results
 
@@ -54,9 +53,7 @@ def check(source: str) -> Exit:
     """List a study's problems and assumptions, without solving."""
     study, options = _load(source)
     given = {name: p.default for name, p in inspect.signature(solve).parameters.items()} | options
-    findings = Findings()
-    check_run_options(findings, given["time_limit_s"], given["solver"], True, None)
-    frame(study, findings, given)
+    check_options(study, given).space(study)
     print(study)
     for assumption in study.assumptions:
         print(f"- {assumption}")

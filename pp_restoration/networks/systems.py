@@ -4,6 +4,8 @@ They follow every parameter that the paper gives. It publishes neither its netwo
 samples, so the rest is synthetic or from other public cases, and its costs cannot be reproduced.
 """
 
+import json
+
 import numpy as np
 import pandapower
 import pandapower.networks
@@ -52,6 +54,7 @@ def m33b32n() -> Study:
     net = pandapower.networks.case33bw()
     net.name = "M33B32N"
     net.line["max_i_ka"] = _MAX_I_KA
+    _draw_as_one_line_diagram(net)
     net.load["priority"] = 3
     net.load.loc[net.load.bus.isin([3, 7, 13, 23, 29]), "priority"] = 1
     net.load.loc[net.load.bus.isin([1, 6, 10, 16, 19, 24, 27, 31]), "priority"] = 2
@@ -61,6 +64,18 @@ def m33b32n() -> Study:
         _add_heater(net, bus, heater_mw, heat_node=node)
     _add_megs(net, [0.5, 0.5, 0.4])
     return _study("M33B32N", net, thirty_two_nodes(), max_failures=4, max_outage_h=60)
+
+
+def _draw_as_one_line_diagram(net: pandapowerNet) -> None:
+    """The coordinates that come with case33bw make its lines cross."""
+    trunk = [(x, 0.0) for x in range(18)]
+    below = [(x, -3.0) for x in (1, 4, 7, 11)]
+    above = [(2, 3), (2, 6), (9, 6), *((x, 3) for x in (5, 6.3, 7.6, 9, 11, 13, 15, 17))]
+    points = [*trunk, *below, *above]
+    net.bus["geo"] = [json.dumps({"type": "Point", "coordinates": xy}) for xy in points]
+    detour = [(8, 0), (8, 1.4), (14, 1.4), (14, 0)]
+    net.line["geo"] = None
+    net.line.loc[33, "geo"] = json.dumps({"type": "LineString", "coordinates": detour})
 
 
 def _add_wind(net: pandapowerNet, buses: list[int]) -> None:

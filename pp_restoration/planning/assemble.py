@@ -27,7 +27,7 @@ def assemble(
     best = standing.best
     assert best is not None
     problem, result = best.setting.problem, best.result
-    day = Operator(best.setting.context, result.decision).dispatch(())
+    day = Operator(best.setting.context, result.decision).set_points(())
     options = {
         name: getattr(framing, name) for name in ("meg_buses", "reconfigure", "parallel_megs")
     }
@@ -84,9 +84,7 @@ def cost_of_margins(best: Incumbent, workers: Workers, clock: Clock) -> float:
 def _notes(best: Incumbent, framing: Framing, day: Dispatch) -> tuple[str, ...]:
     problem, notes = best.setting.problem, []
     if not (day.island >= 0).any():
-        notes.append(
-            "Nothing is live: add a MEG with create_meg, a grid-forming unit or a live grid"
-        )
+        notes.append("Nothing is live: no grid-forming unit is worth running")
     if day.costs["limit_breach"]:
         notes.append(
             "Line charging, no-load losses or taps break a limit that shedding cannot keep; the cost holds a penalty for that"

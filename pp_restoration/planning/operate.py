@@ -62,4 +62,4 @@ def dispatches(plan: Plan, strikes: pd.DataFrame | None = None) -> dict[Hashable
     samples = {} if strikes is None else plan.study._strikes_of(strikes)
     if CALM in samples and samples[CALM]:
         raise InputError(f"strikes: the label {CALM!r} stands for the calm day; rename that sample")
-    return {label: operator.dispatch(strike) for label, strike in ({CALM: ()} | samples).items()}
+    return {label: operator.set_points(strike) for label, strike in ({CALM: ()} | samples).items()}

@@ -77,6 +77,9 @@ def frame(study: Study, findings: Findings, given: Mapping[str, Any]) -> Framing
     for name in ("reconfigure", "parallel_megs"):
         check_choice(findings, name, given[name], (True, False))
     _check_uncertainty(findings, given)
+    if not study._problem.units.forming.any():
+        remedy = "add a MEG with create_meg, a grid-forming unit, or an ext_grid in live_grids"
+        findings.refuse("net", None, f"nothing can energise a bus; {remedy}")
     buses = _meg_buses(study, given["meg_buses"], findings)
     findings.raise_problems()
 

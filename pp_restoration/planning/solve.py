@@ -18,7 +18,7 @@ from ..solver.standing import Standing
 from ..solver.workers import Workers
 from .assemble import assemble, cost_of_margins
 from .operate import require_plan
-from .options import check_choice, check_client, check_time_limit, frame
+from .options import Framing, check_choice, check_client, check_time_limit, frame
 from .plan import Plan
 from .tables import read_layout, read_schedule
 
@@ -81,18 +81,7 @@ def solve(
     given = locals().copy()
     if not isinstance(study, Study):
         raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
-    findings = Findings()
-    check_run_options(findings, time_limit_s, solver, progress, client)
-    check_choice(findings, "algorithm", algorithm, tuple(ALGORITHMS))
-    check_choice(findings, "ac_margins", ac_margins, (True, False))
-    check_whole(findings, "seed", seed, 0)
-    if not (is_number(gap) and 1e-7 <= gap < 1):
-        findings.refuse(
-            "gap", None, f"is {gap!r}; give a share from 1e-7 to below 1, such as 0.001"
-        )
-    if on_plan is not None and not callable(on_plan):
-        findings.refuse("on_plan", None, f"is {on_plan!r}; give a function that takes a Plan")
-    framing = frame(study, findings, given)
+    framing = check_options(study, given)
     start = None
     if start_from is not None:
         require_plan(start_from)
@@ -126,6 +115,24 @@ def solve(
                 standing.best, workers, Clock(clock.left + 0.04 * time_limit_s)
             )
     return assemble(study, framing, standing, gap, ended, margin_cost)
+
+
+def check_options(study: Study, given: Mapping[str, Any]) -> Framing:
+    """Refuse any unusable option of `solve`. `given` holds them all."""
+    findings, gap, on_plan = Findings(), given["gap"], given["on_plan"]
+    check_run_options(
+        findings, *(given[name] for name in ("time_limit_s", "solver", "progress", "client"))
+    )
+    check_choice(findings, "algorithm", given["algorithm"], tuple(ALGORITHMS))
+    check_choice(findings, "ac_margins", given["ac_margins"], (True, False))
+    check_whole(findings, "seed", given["seed"], 0)
+    if not (is_number(gap) and 1e-7 <= gap < 1):
+        findings.refuse(
+            "gap", None, f"is {gap!r}; give a share from 1e-7 to below 1, such as 0.001"
+        )
+    if on_plan is not None and not callable(on_plan):
+        findings.refuse("on_plan", None, f"is {on_plan!r}; give a function that takes a Plan")
+    return frame(study, findings, given)
 
 
 def check_run_options(

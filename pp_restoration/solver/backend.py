@@ -64,6 +64,7 @@ class _Highs:
         if not self._integer:
             h.setOptionValue("presolve", "off")
             h.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+            h.setOptionValue("simplex_scale_strategy", 0)  # rows are in MW; a quarter quicker
         rows, columns = lp.matrix.shape
         integer = np.zeros(columns) if lp.integer is None else lp.integer
         status = h.passModel(
@@ -121,6 +122,7 @@ class _Highs:
         if h.getModelStatus() not in ends:  # a warm start can strand the simplex numerically
             h.clearSolver()
             h.setOptionValue("presolve", "on")
+            h.setOptionValue("simplex_scale_strategy", 2)
             h.run()
         if h.getModelStatus() not in ends:
             reason = h.modelStatusToString(h.getModelStatus())

@@ -31,11 +31,6 @@ class Incumbent:
     def gap(self) -> float:
         return relative_gap(self.lower, self.upper)
 
-    def beats(self, other: "Incumbent") -> bool:
-        if bool(self.holds_in_ac) != bool(other.holds_in_ac):
-            return bool(self.holds_in_ac)
-        return self.result.objective < other.result.objective - _NOTHING
-
 
 @dataclass
 class Standing:
@@ -52,15 +47,3 @@ class Standing:
         if not self.history or self.history[-1][2:] != row[1:]:
             self.history.append((self.clock.elapsed, *row))
             self.on_change(self, event)
-
-    def offer(self, other: Incumbent) -> bool:
-        """Take a plan if it is better, keeping the lower bound if the model is the same."""
-        best = self.best
-        if best is not None and not other.beats(best):
-            return False
-        if best is not None and best.setting.problem.margins == other.setting.problem.margins:
-            other = Incumbent(
-                other.setting, other.result, other.holds_in_ac, other.upper, best.lower
-            )
-        self.record(other, "plan")
-        return True

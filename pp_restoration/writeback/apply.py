@@ -29,7 +29,7 @@ def apply_plan(plan: Plan, *, step: int = 0, strike: pd.DataFrame | None = None)
     samples = {} if calm else study._strikes_of(strike)
     if len(samples) > 1:
         raise InputError(f"strike: holds the samples {listed(samples)}; give the rows of one")
-    day, problem = operator.dispatch(next(iter(samples.values()), ())), operator.context.problem
+    day, problem = operator.set_points(next(iter(samples.values()), ())), operator.context.problem
     net = write_power(study._net, problem, day, int(step), damaged=study.damaged)
     if study._heat_net is None:
         return net, None

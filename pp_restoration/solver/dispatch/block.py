@@ -5,7 +5,7 @@ broken adds a row of sensitivities. Loads that no row tells apart share a column
 network of `model.network` exactly, in a form whose size does not grow with the number of buses.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -114,8 +114,24 @@ class Block:
             return sums
 
         self._value = total(context.loss_value[island.loads])
+        self._queue(total)
         draw = self._limits.draw[island.loads, None]
         return total(draw * loads.p_mw[island.loads]), total(loads.q_mvar[island.loads])
+
+    def _queue(self, total: Callable[[Floats], Floats]) -> None:
+        """A load's share is `stretch` times its group's, less `ahead`, kept within 0 and 1.
+
+        So the loads nearest to the source are served whole and the others not at all, which a
+        control room can carry out. Feed-in is curtailed evenly.
+        """
+        demand = self._problem.loads.p_mw[self.island.loads].clip(0)
+        order = np.lexsort([self.island.load_at, self.group])
+        sums, before = total(demand), np.empty_like(demand)
+        before[order] = demand[order].cumsum(axis=0) - demand[order]
+        before -= (sums.cumsum(axis=0) - sums)[self.group]
+        queued = demand > 1e-9
+        self.stretch = np.divide(sums[self.group], demand, out=np.ones_like(demand), where=queued)
+        self.ahead = np.divide(before, demand, out=np.zeros_like(demand), where=queued)
 
     def _columns(
         self, count: int, lower: Floats | float, upper: Floats | float, cost: Floats | float = 0.0

@@ -33,6 +33,12 @@ class Piece:
         count = self.end - self.start
         return x[self.column : self.column + count * self.block.width].reshape(count, -1).T
 
+    def shares(self, x: Floats) -> Floats:
+        """[load, step] how much of each load is served."""
+        block = self.block
+        share = self.values(x)[block.share][block.group]
+        return (share * block.stretch[:, self.steps] - block.ahead[:, self.steps]).clip(0, 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Start:
@@ -118,7 +124,7 @@ class Day:
             q = own[block.q]
             q[block.holders] += own[block.q_over] - own[block.q_under]
             planned = q, own[block.root_v[0]]
-        return island.flows(piece.steps, on, p, own[block.share][block.group], block.held, planned)
+        return island.flows(piece.steps, on, p, piece.shares(x), block.held, planned)
 
     def _build(self, start: Start | None) -> None:
         plant = self._context.plant.lp

@@ -10,6 +10,7 @@ from ...data import Decision, Dispatch, Floats, Strike
 from ..backend import Solution
 from ..context import Context
 from .day import Day
+from .settle import Settler
 from .topology import Topology
 
 _CONTROLS = ("in_band", "below", "heat_shed", "boiler")
@@ -23,6 +24,7 @@ class Operator:
         calm = Day(self.topology, self.topology.timeline(()))
         self._calm = calm, calm.solve(self._schedule, check=True)
         self._start = calm.start()
+        self.settler = Settler(context.problem, decision.schedule)
 
     def run(self, strike: Strike, causal: bool = False) -> tuple[Day, Solution]:
         """With `causal`, each failure is a surprise, and no further one is expected."""
@@ -39,6 +41,7 @@ class Operator:
         return day, solution
 
     def dispatch(self, strike: Strike, causal: bool = False) -> Dispatch:
+        """The linear model's day."""
         day, solution = self.run(strike, causal)
         problem, plant, x = self.context.problem, self.context.plant, solution.x
         grid, loads, steps = problem.grid, problem.loads, problem.steps
@@ -60,12 +63,11 @@ class Operator:
             mva[part.branches, when] = np.hypot(flows.p, flows.q) * live
             q_mvar[part.units, when] = flows.q_mvar * live
             running[part.units, when] = (on > 0.5) & live
-            served = piece.values(x)[piece.block.share][piece.block.group]
+            served = piece.shares(x)
             idle = (loads.p_mw[part.loads, when] == 0) & (loads.q_mvar[part.loads, when] == 0)
-            share[part.loads, when] = np.where(idle, 1.0, served.clip(0, 1)) * live
+            share[part.loads, when] = np.where(idle, 1.0, served) * live
         costs = self._cost_parts(solution, share)
         p_mw *= running
-        self._hand_back(island, p_mw, share)
         return Dispatch(
             *(self.topology.closed, struck, island, vm_pu, mva),
             *(self.topology.unit_nodes, running, p_mw, q_mvar, share),
@@ -73,41 +75,16 @@ class Operator:
             costs=costs,
         )
 
+    def set_points(self, strike: Strike) -> Dispatch:
+        """The dispatch as it is written into the nets."""
+        return self.settler.settle(self.dispatch(strike))[0]
+
     def _rank(self) -> Floats:
         """An island's slack is its grid, else its MEG, else its largest grid-forming unit."""
         units = self.context.problem.units
         size = units.p_max.max(axis=1)
         rank = 1 + size / (1 + size) + 2 * units.of_kind("meg") + 4 * units.of_kind("grid")
         return rank * units.forming
-
-    def _hand_back(self, island: np.ndarray, p_mw: Floats, share: Floats) -> None:
-        """Let each slack carry its island's loss allowance, and turn others down instead.
-
-        Real losses are smaller than the allowance, and the slack gives up the difference. One
-        that is planned at zero would run backwards.
-        """
-        problem, at = self.context.problem, self.topology.unit_nodes
-        units, loads, loss = problem.units, problem.loads, problem.margins.loss
-        floor = np.where(units.banded, 0.0, units.p_min)
-        drawn = share * loads.p_mw
-        of_load, of_unit = island[loads.node], island[np.maximum(at, 0)]
-        for slack in np.unique(island[island >= 0]) if loss else ():
-            own_loads, own_units = of_load == slack, of_unit == slack
-            consumed = (drawn.clip(0) * own_loads).sum(axis=0)
-            consumed += (p_mw * own_units)[units.sign < 0].sum(axis=0)
-            missing = (floor[slack] + loss * consumed - p_mw[slack]).clip(0)
-            makers = own_units & (units.sign > 0)[:, None] & (p_mw > 0)
-            makers[slack] = False
-            heats = (units.heat_source >= 0)[:, None]
-            for values, giving in (
-                (share, -drawn.clip(None, 0) * own_loads),
-                (p_mw, p_mw * (makers & ~heats)),
-                (p_mw, p_mw * (makers & heats)),
-            ):
-                moved = np.minimum(missing, giving.sum(axis=0))
-                values *= 1 - (giving > 0) * moved / np.maximum(giving.sum(axis=0), 1e-12)
-                p_mw[slack] += moved
-                missing -= moved
 
     def _heat(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         heat, plant = self.context.problem.heat, self.context.plant

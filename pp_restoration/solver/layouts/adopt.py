@@ -1,8 +1,9 @@
 """Turns a promising result into a plan: scored on the real model, with margins that hold in AC."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from ...data import Decision, Strike
+from ...data import Decision, Margins, Strike
 from ..clock import Clock
 from ..dispatch.margins import ac_check, tightened
 from ..result import Result, price
@@ -11,6 +12,7 @@ from ..standing import Incumbent
 from ..workers import Workers
 
 _MOST_ROUNDS = 12
+_WIDE = Margins(loss=0.04, reactive=0.08, voltage_pu=0.005, loading=0.04)
 
 
 def calibrated(
@@ -26,6 +28,21 @@ def calibrated(
             break
         setting = setting.with_margins(margins)
     return setting, lacking is None, costs
+
+
+def loosened(
+    setting: Setting, decision: Decision, strikes: Sequence[Strike], workers: Workers, clock: Clock
+) -> Setting:
+    """Halve each wide margin while the decision still holds. One margin can make another needless."""
+    for name, wide in vars(_WIDE).items():
+        while (value := getattr(setting.problem.margins, name)) > wide:
+            trial = setting.with_margins(
+                replace(setting.problem.margins, **{name: round(value / 2, 4)})
+            )
+            if ac_check(trial.context, decision, strikes, workers, clock)[0] is not None:
+                break
+            setting = trial
+    return setting
 
 
 def adopt(setting: Setting, result: Result, ac: bool, workers: Workers, clock: Clock) -> Incumbent:

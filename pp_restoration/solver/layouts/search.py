@@ -18,7 +18,7 @@ from ..setting import Setting
 from ..standing import Standing
 from ..strikes.merit import free_schedule
 from ..workers import Workers
-from .adopt import adopt, calibrated
+from .adopt import adopt, calibrated, loosened
 from .shortlist import Shortlist
 from .space import Space
 from .tasks import Proposals, Score, first_result, polish, propose, score
@@ -133,10 +133,9 @@ class Search:
             few = sorted(result.likely, key=result.known.__getitem__)
             few = few[:: max(1, len(few) // _CALIBRATION_STRIKES)]
             bare = self._sketch.with_margins(margins)
-            margins = calibrated(bare, result.decision, few, self._workers, clock)[
-                0
-            ].problem.margins
-            self._sketch = self._sketch.with_margins(margins)
+            self._sketch = calibrated(bare, result.decision, few, self._workers, clock)[0]
+            self._sketch = loosened(self._sketch, result.decision, few, self._workers, clock)
+            margins = self._sketch.problem.margins
         if polishing_s > 0:
             result = polish(self._whole.with_margins(margins), result, clock.part(polishing_s))
         plan = adopt(self._exact.with_margins(margins), result, self._ac, self._workers, clock)

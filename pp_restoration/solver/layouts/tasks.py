@@ -55,9 +55,9 @@ def score(setting: Setting, hint: Result, to_beat: float, layout: Layout, clock:
         if bands.value > hopeless:  # its own worst strikes are still to come
             return Score(layout, bands.value + _CATCH_UP * abs(bands.value))
         for _ in range(4):
-            grew = bands.attack()
-            bands.descend(3, _TOLERANCE)
-            if bands.value > hopeless:
+            grew = bands.attack(notable=_CATCH_UP)
+            bands.descend(2, _TOLERANCE)
+            if bands.value > hopeless or (not grew and bands.value > to_beat):
                 return Score(layout, bands.value)
             if not grew:
                 break

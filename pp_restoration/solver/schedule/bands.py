@@ -157,7 +157,7 @@ class Bands:
                 self.recommit(tolerance / 4)
                 self.refresh()
 
-    def attack(self) -> bool:
+    def attack(self, notable: float = 5e-4) -> bool:
         """Look for worse strikes against the centre. True if that raised its value notably."""
         ambiguity, pricing, before = self.setting.ambiguity, self._pricing, self.value
         if ambiguity.radius == 0 or ambiguity.max_failures == 0:
@@ -175,7 +175,7 @@ class Bands:
             self._pricing = self._price(self._centre, check=False)
             self.pool.prune(self._pricing, _NEARLY_WORST * abs(self.value))
         underused = self._pricing.worst.beta == 0 and 0.01 < self._beta_floor < 0.5
-        return underused or self.value > before + 5e-4 * abs(before)
+        return underused or self.value > before + notable * abs(before)
 
     def result(self) -> Result:
         self.refresh()

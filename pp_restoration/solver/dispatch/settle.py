@@ -1,0 +1,155 @@
+"""A dispatch in AC: the slack takes the losses, and passes on what it cannot carry.
+
+The linear model spreads a loss allowance over all units and knows no reactive losses, while in AC
+the whole difference lands on the slack. Where that takes it beyond its limits, the island's other
+units make up for it, within their bands. What is still broken afterwards needs wider margins.
+"""
+
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from ...data import Bools, Complexes, Dispatch, Floats, Ints, Margins, Problem, Schedule
+from ...physics.acflow import AcFlow, AcResult
+
+_VOLTAGE_TOLERANCE_PU = 0.0008  # a little inside those of the validation
+_RATING_TOLERANCE = 0.004
+_AFTER_DIVERGENCE = np.array(astuple(Margins(loss=0.02, voltage_pu=0.01, loading=0.05)))
+_ROUNDS = 6
+_MOST_FLOWS = 64
+
+
+class Settler:
+    """Keeps the factorised topologies of one decision."""
+
+    def __init__(self, problem: Problem, schedule: Schedule) -> None:
+        self._problem, units = problem, problem.units
+        self._floor = np.where(units.banded, 0.0, units.p_min)[:, None]
+        self._ceiling = np.where(units.banded[:, None], schedule.high, units.p_max)
+        self._flows: dict[bytes, AcFlow] = {}
+
+    def settle(self, day: Dispatch) -> tuple[Dispatch, Floats]:
+        """The adjusted day, and how much each field of Margins is too small for it."""
+        output, share = day.p_mw + 1j * day.q_mvar, day.share.copy()
+        slack, states = day.slack, dict[bytes, list[int]]()
+        for step, state in enumerate(np.vstack([day.struck, slack]).T):
+            states.setdefault(state.tobytes(), []).append(step)
+        lacking = np.zeros(len(_AFTER_DIVERGENCE))
+        for key, steps in states.items():
+            slacks = np.flatnonzero(slack[:, steps[0]])
+            if not len(slacks):
+                continue
+            flow, at = self._flow(key, day, steps[0], slacks), np.array(steps)
+            for round_ in range(_ROUNDS):
+                injection = self._injection(day, output * ~slack, share, at)
+                ac = flow.solve(injection, day.vm_pu[day.unit_node[slacks]][:, at])
+                excess = self._excess(day, slacks, at, ac.slack_mva)
+                if round_ == _ROUNDS - 1 or not self._pass_on(
+                    day, output, share, slacks, at, excess
+                ):
+                    break
+            lacking = np.maximum(lacking, self._lacking(day, slacks, at, ac, excess))
+        return replace(
+            day, p_mw=output.real.copy(), q_mvar=output.imag.copy(), share=share
+        ), lacking
+
+    def _flow(self, key: bytes, day: Dispatch, step: int, slacks: Ints) -> AcFlow:
+        if key not in self._flows:
+            if len(self._flows) >= _MOST_FLOWS:
+                self._flows.clear()
+            whole = ~day.struck[:, step]
+            self._flows[key] = AcFlow(
+                self._problem.grid, day.closed & whole, ~day.closed & whole, day.unit_node[slacks]
+            )
+        return self._flows[key]
+
+    def _injection(self, day: Dispatch, output: Complexes, share: Floats, at: Ints) -> Complexes:
+        loads, sign = self._problem.loads, self._problem.units.sign[:, None]
+        injection = np.zeros((self._problem.grid.nodes, len(at)), dtype=complex)
+        np.add.at(
+            injection, loads.node, -share[:, at] * (loads.p_mw[:, at] + 1j * loads.q_mvar[:, at])
+        )
+        np.add.at(
+            injection, day.unit_node.clip(0), sign * output.real[:, at] + 1j * output.imag[:, at]
+        )
+        return injection
+
+    def _excess(self, day: Dispatch, slacks: Ints, at: Ints, mva: Complexes) -> Complexes:
+        """How far each slack is beyond its limits. Storage keeps to its planned state of charge."""
+        units = self._problem.units
+        planned, stores = day.p_mw[slacks][:, at], units.of_kind("storage")[slacks, None]
+        low = np.where(stores, planned, self._floor[slacks])
+        high = np.where(stores, planned, units.p_max[slacks][:, at])
+        q = mva.imag.clip(units.q_min[slacks, None], units.q_max[slacks, None])
+        return np.nan_to_num(mva - mva.real.clip(low, high) - 1j * q)
+
+    def _pass_on(
+        self,
+        day: Dispatch,
+        output: Complexes,
+        share: Floats,
+        slacks: Ints,
+        at: Ints,
+        excess: Complexes,
+    ) -> bool:
+        """Shift each slack's excess to the rest of its island. True if anything moved."""
+        units, loads, moved = self._problem.units, self._problem.loads, False
+        island = day.island[:, at[0]]
+        for slack, over in zip(slacks, excess, strict=True):
+            size = 0.05 * _RATING_TOLERANCE * units.p_max[slack].max()
+            if np.abs(over).max() <= size:
+                continue
+            others: Bools = day.running[:, at] & (island[day.unit_node] == slack)[:, None]
+            others[slack] = False
+            makers = others & ((units.sign > 0) & ~units.of_kind("storage"))[:, None]
+            p, q, heats = output.real[:, at], output.imag[:, at], (units.heat_source >= 0)[:, None]
+            q_room = np.where(over.imag > 0, units.q_max[:, None] - q, q - units.q_min[:, None])
+            p_room = np.where(over.real > 0, self._ceiling[:, at] - p, p - self._floor)
+            fed = (
+                -(share * loads.p_mw)[:, at].clip(None, 0) * (island[loads.node] == slack)[:, None]
+            )
+            by_plain = _spread(over.real, p_room * (makers & ~heats))
+            by_feeds = _spread((over.real - by_plain.sum(axis=0)).clip(None, 0), fed)
+            left = over.real - by_plain.sum(axis=0) - by_feeds.sum(axis=0)
+            change = (
+                by_plain
+                + _spread(left, p_room * (makers & heats))
+                + 1j * _spread(over.imag, q_room * others)
+            )
+            output[:, at] += change
+            output[slack, at] -= change.sum(axis=0) + by_feeds.sum(axis=0)
+            share[:, at] *= 1 + by_feeds / np.maximum(fed, 1e-12)
+            moved |= bool(np.abs(change.sum(axis=0) + by_feeds.sum(axis=0)).max() > size)
+        return moved
+
+    def _lacking(
+        self, day: Dispatch, slacks: Ints, at: Ints, ac: AcResult, excess: Complexes
+    ) -> Floats:
+        grid, units, loads = self._problem.grid, self._problem.units, self._problem.loads
+        members = day.island[:, at[0]] == slacks[:, None]
+        own_units = members[:, day.unit_node.clip(0)] & day.running[:, at[0]]
+        consumed = members[:, loads.node] @ (day.share * loads.p_mw)[:, at].clip(0)
+        consumed += own_units @ (day.p_mw[:, at] * (units.sign < 0)[:, None])
+        size = units.p_max[slacks].max(axis=1, keepdims=True)
+        leeway = (
+            _RATING_TOLERANCE * size * np.where(units.of_kind("storage")[slacks, None], 0.05, 1)
+        )
+        q_range = np.stack([units.q_max, -units.q_min])[:, :, None]
+        own_q = np.where(excess.imag > 0, *q_range[:, slacks])
+        island_q = np.where(excess.imag > 0, *(own_units @ q_range))
+        q_over = np.abs(excess.imag)
+        v_over = np.maximum(grid.vm_min[:, None] - ac.vm_pu, ac.vm_pu - grid.vm_max[:, None])
+        beyond = [
+            (excess.real / np.maximum(consumed, 0.1 * size))[excess.real > leeway],
+            (q_over / np.maximum(island_q, 1e-9))[q_over > _RATING_TOLERANCE * own_q + 1e-7],
+            v_over[v_over > _VOLTAGE_TOLERANCE_PU],
+            ac.loading[ac.loading > 1 + _RATING_TOLERANCE] - 1,
+        ]
+        lacking = np.array([part.max(initial=0.0) for part in beyond])
+        return lacking if ac.converged.all() else np.maximum(lacking, _AFTER_DIVERGENCE)
+
+
+def _spread(amount: Floats, room: Floats) -> Floats:
+    """[element, step] shares of `amount` [step] in proportion to `room`, and never beyond it."""
+    room = room.clip(0)
+    return room * np.clip(amount / np.maximum(room.sum(axis=0), 1e-12), -1, 1)
