@@ -54,4 +54,4 @@ def compile_heat_market(problem: Problem) -> Compiled:
     )
     add_heat(m, problem, lambda source, t: m.bought[source, t])
     m.objective = pyo.Objective(expr=m.heat_cost)
-    return compile_model(m, {"bought": heat.demand_mw.shape})
+    return compile_model(m, dict.fromkeys(("bought", *HEAT_VARIABLES), heat.demand_mw.shape))

@@ -40,9 +40,7 @@ def certify(
     check_run_options(findings, time_limit_s, solver, progress, client)
     findings.raise_problems()
     clock, workers = Clock(time_limit_s), Workers(solver, client)
-    options: dict[str, Any] = dict(plan.options)
-    gap = options.pop("gap")
-    framing = Framing(plan.method, plan.radius_h, plan.max_failures, plan.max_outage_h, **options)
+    framing, gap = Framing.of(plan), plan.options["gap"]
     standing = Standing(clock, show_progress if progress else lambda *_: None)
     best = _incumbent(plan, framing, workers)
     standing.record(best, "plan")

@@ -14,6 +14,7 @@ from ..inputs.study import Study
 from ..solver.ambiguity import Ambiguity, mean_strike, radius_at
 from ..solver.layouts.space import Space
 from ..solver.setting import Setting
+from .plan import Plan
 
 METHODS = ("dro", "stochastic", "robust", "deterministic")
 _CONFIDENCE = 0.95
@@ -31,6 +32,11 @@ class Framing:
     meg_buses: Mapping[int, int]
     reconfigure: bool
     parallel_megs: bool
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Framing":
+        options: dict[str, Any] = {name: v for name, v in plan.options.items() if name != "gap"}
+        return cls(plan.method, plan.radius_h, plan.max_failures, plan.max_outage_h, **options)
 
     def setting(self, study: Study, solver: str, margins: Margins) -> Setting:
         problem, deterministic = study._problem, self.method == "deterministic"

@@ -1,6 +1,7 @@
 """The Plan: what to do, what it costs, and what is proven."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -62,7 +63,7 @@ class Plan:
     radius_h: float
     max_failures: int
     max_outage_h: float
-    options: dict[str, object]
+    options: dict[str, Any]
     first_stage_costs: dict[str, float]
     margins: dict[str, float]
     margin_cost: float

@@ -13,7 +13,6 @@ from ...data import Decision, Floats, Layout, Margins, Schedule
 from ..ambiguity import Ambiguity
 from ..clock import Clock, OutOfTime
 from ..dispatch.operator import Operator, heat_prices
-from ..result import Result
 from ..setting import Setting
 from ..standing import Standing
 from ..strikes.merit import free_schedule

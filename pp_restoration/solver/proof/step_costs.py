@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...data import Decision, Floats, Ints, Strike
-from ...model.policy import HeatRule, compile_rule_choice, compile_ruled_plant, feeds, rule_prices
-from ..backend import load
+from ...model.policy import HeatRule, compile_ruled_plant, feeds
 from ..clock import Clock
 from ..context import Context
 from ..dispatch.day import Day
@@ -17,6 +16,7 @@ from ..dispatch.operator import Operator
 from ..dispatch.topology import Timeline, Topology
 from ..strikes.chains import Lattice
 from ..workers import Workers
+from .heat_rule import HeatRules
 
 _ISLANDS_PER_TASK = 40
 
@@ -28,71 +28,81 @@ def links_steps(context: Context) -> bool:
 
 
 class StepCosts:
-    """A day's cost is at most `fixed` plus the step costs of its failed sets.
+    """Step costs for each set of a lattice. A day costs at most the sum along its chain of sets.
 
-    Heat and storage follow a rule (`model.policy`) that is built around the `anchor` strike, so
-    the bound is tight near it. `room` trades tightness there for tightness further away.
+    Heat and storage follow a rule that is built around the dispatch under some strikes, so the
+    bound is tightest near those.
     """
 
-    def __init__(self, operator: Operator, anchor: Strike, room: float) -> None:
-        context, self._decision = operator.context, operator.decision
-        problem, plant, x = context.problem, context.plant, operator.run(anchor)[1].x
-        output = plant.values("in_band", x) - plant.values("below", x)
-        rule, heat_cost = self._heat_rule(context, output, room)
-        energy, giving = problem.units.energy_mwh, output.clip(0)
-        given = problem.step_h * giving.sum(axis=1)
-        giving *= np.minimum(1, (energy[:, 1] - energy[:, 0]) / np.maximum(given, 1e-12))[:, None]
-        self._context = replace(context, plant=compile_ruled_plant(problem, rule, giving))
-        self._topology = operator.topology
-        self._dark = _by_step(Topology(self._context, self._decision.layout), (), self._decision)
-        self.fixed = heat_cost + self._dark.sum() + float(context.loss_value.sum())
-        self._islands: dict[Island, Floats] = {}
+    def __init__(
+        self, operator: Operator, lattice: Lattice, workers: Workers, clock: Clock
+    ) -> None:
+        self._operator, self._workers, self._clock = operator, workers, clock
+        self._problem, topology = operator.context.problem, operator.topology
+        islands = [topology.intact]
+        for lines in lattice.sets[1:]:
+            islands.append(topology.without(islands[lattice.index[lines[:-1]]], lines[-1]))
+            if len(islands) % 256 == 0:
+                clock.check()
+        self._partitions = {parts: i for i, parts in enumerate(dict.fromkeys(islands))}
+        self._partition_of = [self._partitions[parts] for parts in islands]
 
-    def _heat_rule(
-        self, context: Context, output: Floats, room: float
-    ) -> tuple[HeatRule | None, float]:
-        problem, units, groups = context.problem, context.problem.units, feeds(context.problem)
+    def around(self, anchors: Sequence[Strike]) -> Floats:
+        """[step, set], with the rule built around the mean dispatch under some strikes."""
+        problem, plant, energy = (
+            self._problem,
+            self._operator.context.plant,
+            self._problem.units.energy_mwh,
+        )
+        x = np.mean(
+            [self._operator.run(strike)[1].x[: len(plant.lp.cost)] for strike in anchors],
+            axis=0,
+        )
+        output = (plant.values("in_band", x) - plant.values("below", x)).clip(0)
+        given = np.maximum(problem.step_h * output.sum(axis=1), 1e-12)
+        discharge = output * np.minimum(1, (energy[:, 1] - energy[:, 0]) / given)[:, None]
+        rule, fixed = self._heat_rule(output, discharge)
+        fixed += self._operator.context.loss_value.sum()
+        return self._tabulate(rule, discharge)[self._partition_of, 0].T + fixed / problem.steps
+
+    def _heat_rule(self, output: Floats, discharge: Floats) -> tuple[HeatRule | None, float]:
+        """The rule reaches down to the least heat that any island finds worth making."""
+        problem, groups = self._problem, feeds(self._problem)
         if problem.heat is None:
             return None, 0.0
         supply, most = (
-            np.array([units.heat_ratio[feed] @ mw[feed] for feed in groups]).reshape(
-                -1, problem.steps
+            np.reshape(
+                [problem.units.heat_ratio[feed] @ mw[feed] for feed in groups], (-1, problem.steps)
             )
-            for mw in (output.clip(0), self._decision.schedule.high)
+            for mw in (output, self._operator.decision.schedule.high)
         )
-        reward = room * problem.step_h * problem.heat.price.max()
-        choice = compile_rule_choice(problem, supply, most, reward)
-        solution = load(choice.lp, context.solver).solve()
-        down, up = (choice.values(name, solution.x).clip(0) for name in ("down", "up"))
-        cost = solution.objective + reward * (2 * down.sum() + up.sum())
-        return HeatRule(supply, down, up, *rule_prices(problem)) if groups else None, cost
+        rules = HeatRules(problem, self._operator.context.solver)
+        if not groups:
+            return None, rules.cheapest(supply).objective
+        worth = np.full((1, *most.shape), problem.step_h * problem.heat.price.max())
+        least = self._tabulate(HeatRule(0 * most, most[None], worth), discharge)[:, 1:].min(axis=0)
+        return rules.around(supply, least, most)
 
-    def of(self, lattice: Lattice, workers: Workers, clock: Clock) -> Floats:
-        """[step, set]."""
-        islands = [self._topology.intact]
-        for lines in lattice.sets[1:]:
-            islands.append(self._topology.without(islands[lattice.index[lines[:-1]]], lines[-1]))
-            if len(islands) % 256 == 0:
-                clock.check()
-        new = [
-            i
-            for i in dict.fromkeys(i for parts in islands for i in parts)
-            if i not in self._islands
-        ]
-        task = partial(_island_costs, self._context, self._decision, clock)
-        shapes = [(int(island.nodes[0]), island.branches) for island in new]
-        costs = workers.map_chunks(task, shapes, _ISLANDS_PER_TASK)
-        self._islands.update((i, cost - self._dark) for i, cost in zip(new, costs, strict=True))
-        sums = {
-            parts: sum((self._islands[i] for i in parts), 0 * self._dark) for parts in set(islands)
-        }
-        return np.array([sums[parts] for parts in islands]).T
+    def _tabulate(self, rule: HeatRule | None, discharge: Floats) -> Floats:
+        """[partition, cost and then each feed's change, step]."""
+        decision = self._operator.decision
+        context = replace(
+            self._operator.context, plant=compile_ruled_plant(self._problem, rule, discharge)
+        )
+        dark = _by_step(Topology(context, decision.layout), (), decision)
+        islands: list[Island] = list(dict.fromkeys(i for parts in self._partitions for i in parts))
+        shapes = [(int(island.nodes[0]), island.branches) for island in islands]
+        task = partial(_island_costs, context, decision, self._clock)
+        alone = dict(
+            zip(islands, self._workers.map_chunks(task, shapes, _ISLANDS_PER_TASK), strict=True)
+        )
+        return np.array([sum((alone[i] - dark for i in parts), dark) for parts in self._partitions])
 
 
 def _island_costs(
     context: Context, decision: Decision, clock: Clock, shapes: Sequence[tuple[int, Ints]]
 ) -> list[Floats]:
-    """Each island's cost by step if it is the only one left."""
+    """Each island's day if it is the only one left."""
     topology, costs = Topology(context, decision.layout), []
     for node, branches in shapes:
         clock.check()
@@ -102,7 +112,15 @@ def _island_costs(
 
 
 def _by_step(topology: Topology, timeline: Timeline, decision: Decision) -> Floats:
-    day, plant = Day(topology, timeline), topology.context.plant
-    paid = day.solve(decision.schedule, check=True).x * day.lp.cost
-    parts = [plant.values(name, paid) for name in plant.columns]
-    return np.vstack(parts + [piece.values(paid) for piece in day.pieces]).sum(axis=0)
+    day, plant, steps = (
+        Day(topology, timeline),
+        topology.context.plant,
+        topology.context.problem.steps,
+    )
+    x = day.solve(decision.schedule, check=True).x
+    paid = x * day.lp.cost
+    parts = [plant.values(name, paid).reshape(-1, steps) for name in plant.columns]
+    cost = np.vstack(parts + [piece.values(paid) for piece in day.pieces]).sum(axis=0)
+    return np.vstack(
+        [cost, *(plant.values("change", x).sum(axis=0) if "change" in plant.columns else ())]
+    )

@@ -6,26 +6,27 @@ never too low; each sample's worst strike is priced on the way and joins the poo
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 from itertools import combinations
 
 import numpy as np
 
-from ...data import Decision, Floats, Ints, Strike
+from ...data import Floats, Strike
 from ..clock import Clock, OutOfTime
 from ..dispatch.operator import Operator
 from ..result import Result, price
 from ..setting import Setting
-from ..strikes.chains import Lattice, changes
+from ..strikes.chains import Lattice
 from ..workers import Workers
 from .step_costs import StepCosts, links_steps
+from .suspects import Suspects, reanchored, suspects_of
 
 _SMALL_SUPPORT = 600
 _LISTABLE_SUPPORT = 30_000
 _MOST_SETS = 300_000
 _MOST_STATES = 30_000_000
-_WIDE, _NARROW = 0.1, 0.01  # the heat rule's room
+_ANCHORS = 8
 
 
 class Certificate:
@@ -77,134 +78,52 @@ class Certificate:
         if sets > _MOST_SETS or sets * max(ambiguity.max_outage, ambiguity.steps) > _MOST_STATES:
             return
         lattice = Lattice(combinations(lines, k))
-        bounds = StepCosts(self._operator, (), _WIDE)
-        costs = bounds.of(lattice, self._workers, self._clock)
+        dearest = sorted(self.result.likely, key=self.result.known.__getitem__)[-_ANCHORS:]
+        costs = StepCosts(self._operator, lattice, self._workers, self._clock).around(
+            [(), *dearest]
+        )
+        inexact = links_steps(self._setting.context)
         while True:
             beta, before = self.result.worst.beta, self.result.objective
             samples = ambiguity.samples if beta else ((),)  # at no price, all samples are alike
-            floor = self.result.worst.alpha.min() if not beta else self.result.worst.alpha
-            cases = list(
-                zip(samples, np.broadcast_to(floor - bounds.fixed, len(samples)), strict=True)
-            )
-            task = partial(_open_sets, lattice, costs, beta, ambiguity.max_outage, self._clock)
-            found = self._workers.map_chunks(
+            cases = list(zip(samples, self.result.worst.alpha, strict=False))
+            task = partial(suspects_of, lattice, costs, beta, ambiguity.max_outage, self._clock)
+            suspects = self._workers.map_chunks(
                 task, cases, math.ceil(len(cases) / self._workers.count)
             )
-            suspects = [
-                _Suspects(
-                    sample,
-                    {lattice.sets[i]: v + bounds.fixed for i, v in zip(*ends, strict=True)},
-                    top,
-                )
-                for sample, (*ends, top) in zip(samples, found, strict=True)
-            ]
             self._prove(beta, np.array([s.bound for s in suspects]))
             self._price(s.strike for s in suspects)
             if self._within(tolerance):
                 return
             settled = self.result.objective - before <= 0.05 * (self.upper - self.result.objective)
-            if math.isclose(self.result.worst.beta, beta, rel_tol=0.02 * settled):
+            if math.isclose(self.result.worst.beta, beta, rel_tol=0.02 * (settled or inexact)):
                 break
-        if links_steps(self._setting.context):
+        if inexact:
             self._refine(suspects, beta, tolerance)
 
-    def _refine(self, suspects: list["_Suspects"], beta: float, tolerance: float) -> None:
+    def _refine(self, suspects: list[Suspects], beta: float, tolerance: float) -> None:
         """Rebuild the rule around the strikes whose bounds are loosest."""
         ambiguity, tried = self._ambiguity, set()
         while not self._within(tolerance):
-            pooled = self.result.costs - beta * ambiguity.distances(self.result.strikes)
-            floor = pooled.max(axis=1)[: len(suspects)]
-            loose = (np.array([s.bound for s in suspects]) - floor) * ambiguity.weights[
-                : len(floor)
+            floor = (self.result.costs - beta * ambiguity.distances(self.result.strikes)).max(
+                axis=1
+            )
+            loose = [
+                w * (s.bound - f)
+                for s, f, w in zip(suspects, floor, ambiguity.weights, strict=False)
             ]
             order = [
                 i
-                for i in np.argsort(-loose)
+                for i in np.argsort(loose)[::-1]
                 if loose[i] > 0 and (i, suspects[i].strike) not in tried
             ]
-            chosen = order[: self._workers.count]
+            chosen = order[: 4 * self._workers.count]
             if not chosen:
                 return
             tried.update((i, suspects[i].strike) for i in chosen)
-            task = partial(_reanchor, self._setting, self.result.decision, beta, self._clock)
+            task = partial(reanchored, self._setting, self.result.decision, beta, self._clock)
             refined = self._workers.map(task, [suspects[i].above(floor[i]) for i in chosen])
             for i, better in zip(chosen, refined, strict=True):
                 suspects[i] = better
             self._prove(beta, np.array([s.bound for s in suspects]))
             self._price(s.strike for s in refined)
-
-
-class _Suspects:
-    """The final sets of lines that may beat a sample's worst known strike, with their bounds."""
-
-    def __init__(
-        self, sample: Strike, bounds: dict[tuple[int, ...], float], strike: Strike
-    ) -> None:
-        self.sample, self.bounds, self.strike = sample, bounds, strike
-
-    @property
-    def bound(self) -> float:
-        return max(self.bounds.values())
-
-    def above(self, floor: float) -> "_Suspects":
-        kept = {lines: bound for lines, bound in self.bounds.items() if bound > floor}
-        return _Suspects(self.sample, kept, self.strike)
-
-
-def _reward(lattice: Lattice, costs: Floats, sample: Strike, beta: float) -> tuple[Floats, float]:
-    """[step, set, 1] relative to the intact day, and what to add back with room for rounding."""
-    steps = len(costs)
-    own_step = np.full(max([lattice.members.max(initial=0), *dict(sample)]) + 1, steps)
-    own_step[list(dict(sample))] = list(dict(sample).values())
-    reward = costs - costs[:, :1] - beta * changes(lattice.members, own_step, steps)
-    rounding = 2 * steps * np.finfo(np.float32).eps * np.abs(reward).max(axis=1).sum()
-    return reward.astype(np.float32)[..., None], float(costs[:, 0].sum() + rounding)
-
-
-def _worst_strike(
-    lattice: Lattice,
-    costs: Floats,
-    lines: tuple[int, ...],
-    sample: Strike,
-    beta: float,
-    budget: int,
-) -> Strike:
-    small = Lattice([lines])
-    reward, _ = _reward(small, costs[:, [lattice.index[s] for s in small.sets]], sample, beta)
-    chain = small.best_chains(reward, budget, end=np.array([len(small.sets) - 1]))
-    return tuple(sorted(small.failures(chain[:, 0]).items()))
-
-
-def _open_sets(
-    lattice: Lattice,
-    costs: Floats,
-    beta: float,
-    budget: int,
-    clock: Clock,
-    cases: Sequence[tuple[Strike, float]],
-) -> list[tuple[Ints, Floats, Strike]]:
-    """For each (sample, floor): the sets whose bound reaches the floor, and the top strike."""
-    found = []
-    for sample, floor in cases:
-        clock.check()
-        reward, base = _reward(lattice, costs, sample, beta)
-        ends = lattice.best_ends(reward, budget)[:, 0].astype(float) + base
-        kept = np.flatnonzero(ends >= min(floor, ends.max()))
-        top = _worst_strike(lattice, costs, lattice.sets[ends.argmax()], sample, beta, budget)
-        found.append((kept, ends[kept], top))
-    return found
-
-
-def _reanchor(
-    setting: Setting, decision: Decision, beta: float, clock: Clock, suspects: _Suspects
-) -> _Suspects:
-    bounds = StepCosts(Operator(setting.context, decision), suspects.strike, _NARROW)
-    lattice, budget = Lattice(suspects.bounds), setting.ambiguity.max_outage
-    costs = bounds.of(lattice, Workers(setting.context.solver), clock)
-    reward, base = _reward(lattice, costs, suspects.sample, beta)
-    ends = lattice.best_ends(reward, budget)[:, 0].astype(float) + base + bounds.fixed
-    tighter = {s: min(bound, ends[lattice.index[s]]) for s, bound in suspects.bounds.items()}
-    top = max(tighter, key=tighter.__getitem__)
-    return _Suspects(
-        suspects.sample, tighter, _worst_strike(lattice, costs, top, suspects.sample, beta, budget)
-    )

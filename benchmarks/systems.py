@@ -1,0 +1,91 @@
+"""The studies that the benchmarks run, beside the two reference systems."""
+
+import random
+
+import numpy as np
+import pandapipes.networks
+import pandapower as pp
+import pandapower.networks as pn
+
+import pp_restoration as ppr
+
+
+def _study(net, meg_mw, samples=50, heat_net=None, **options):
+    for size in meg_mw:
+        ppr.create_meg(net, max_p_mw=size)
+    strikes = ppr.sample_strikes(net, samples=samples, max_failures=2, steps=24, seed=0)
+    return ppr.Study(net, heat_net, strikes=strikes, **options)
+
+
+def _with_priorities(net, table="load"):
+    """A tenth of the loads critical and a fifth important, so that distant loads matter."""
+    net[table]["priority"] = np.random.default_rng(0).choice(
+        [1, 2, 3], len(net[table]), p=[0.1, 0.2, 0.7]
+    )
+    return net
+
+
+def oberrhein():
+    """The example of the README."""
+    net = pn.mv_oberrhein()
+    net.load["priority"] = 3
+    return _study(net, [2.0] * 4)
+
+
+def large():
+    """17 copies of mv_oberrhein (3,043 buses), each tied to the next by an open line."""
+    net = pn.mv_oberrhein()
+    for _ in range(16):
+        last = net.load.bus.iloc[-1]
+        net = pp.merge_nets(net, pn.mv_oberrhein(), validate=False, net2_reindex_log_level=None)
+        tie = pp.create_line(
+            net, last, net.load.bus.iloc[-100], 1.0, "NA2XS2Y 1x185 RM/25 12/20 kV"
+        )
+        pp.create_switch(net, last, tie, "l", closed=False)
+    return _study(_with_priorities(net), [2.0] * 10)
+
+
+def cigre_mv():
+    return _study(_with_priorities(pn.create_cigre_network_mv(with_der="all")), [2.0, 1.0], 20)
+
+
+def cigre_lv():
+    return _study(_with_priorities(pn.create_cigre_network_lv()), [0.2, 0.1], 20)
+
+
+def multivoltage():
+    return _study(_with_priorities(pn.example_multivoltage()), [2.0, 0.2], 20)
+
+
+def kerber():
+    random.seed(0)  # the Kerber nets are drawn at random
+    return _study(_with_priorities(pn.create_kerber_dorfnetz()), [0.1, 0.1], 20)
+
+
+def european_lv():
+    return _study(
+        _with_priorities(pn.ieee_european_lv_asymmetric(), "asymmetric_load"), [0.02, 0.02], 20
+    )
+
+
+def schutterwald():
+    """The heat net as delivered, fed by a CHP and a heater in case33bw."""
+    net, heat_net = _with_priorities(pn.case33bw()), pandapipes.networks.schutterwald_heat()
+    junction = int(heat_net.circ_pump_pressure.flow_junction.iloc[0])
+    ppr.create_chp(net, 5, 0.6, heat_junction=junction, heat_per_power=1.2)
+    ppr.create_electric_heater(net, 20, 0.3, heat_junction=junction, efficiency=0.98)
+    return _study(net, [0.5, 0.5], 20, heat_net)
+
+
+SYSTEMS = {
+    "m6b6n": ppr.networks.m6b6n,
+    "m33b32n": ppr.networks.m33b32n,
+    "cigre_mv": cigre_mv,
+    "cigre_lv": cigre_lv,
+    "mv_oberrhein": oberrhein,
+    "example_multivoltage": multivoltage,
+    "kerber": kerber,
+    "european_lv": european_lv,
+    "schutterwald": schutterwald,
+    "large": large,
+}

@@ -1,0 +1,122 @@
+"""A linear rule by which the heat network answers any change in supply.
+
+Each consumer takes a fixed share of the change that reaches it, as less or more shed heat, and
+leaves the rest in the water. An LP then finds a base schedule, and how far each feed may move at
+each step, such that every limit holds however the moves combine. So the rule is feasible, and its
+cost, which adds up over feeds and steps, is never below the optimum's.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ...data import Floats, Ints, Problem
+from ...model.compile import Lp
+from ...model.policy import HeatRule, feeds
+from ...model.stages import compile_heat_market
+from ..backend import Solution, load
+
+_SHARE_ROUNDS = 25
+_NEEDED, _WELCOME = 1.5, 0.05  # rewards for room to fall and to rise, in heat prices
+
+
+class HeatRules:
+    """Stations and steps are flattened, and so are feeds and steps."""
+
+    def __init__(self, problem: Problem, solver: str) -> None:
+        assert problem.heat is not None
+        self._problem, self._solver, heat = problem, solver, problem.heat
+        self._market, self._response = compile_heat_market(problem), heat.response_mw()
+        self._consumes = np.repeat(~heat.is_source, problem.steps)
+        self._price = problem.step_h * np.repeat(heat.price, problem.steps) * self._consumes
+        source = np.array(
+            [problem.units.heat_source[feed[0]] for feed in feeds(problem)], dtype=int
+        )
+        rows = (source[:, None] * problem.steps + np.arange(problem.steps)).ravel()
+        self._fed = (np.arange(len(self._consumes))[:, None] == rows).astype(float)
+        self._warm, self._shed, self._bought = (
+            self._market.columns[name].ravel() for name in ("warm", "heat_shed", "bought")
+        )
+
+    def _supplied(self, supply: Floats) -> Lp:
+        lp = self._market.lp
+        lower, upper = lp.lower.copy(), lp.upper.copy()
+        lower[self._bought] = upper[self._bought] = self._fed @ supply.ravel()
+        return replace(lp, lower=lower, upper=upper)
+
+    def cheapest(self, supply: Floats) -> Solution:
+        return load(self._supplied(supply), self._solver).solve()
+
+    def around(self, supply: Floats, least: Floats, most: Floats) -> tuple[HeatRule, float]:
+        """A rule near `supply` that tries to reach from `least` to `most`, and its base cost."""
+        x = self.cheapest(supply).x
+        wanted = (least - supply).clip(None, 0).ravel(), (most - supply).clip(0).ravel()
+        moves = [self._effects(self._left_in_water(x, change)) for change in wanted]
+        outlet, taken = (np.hstack(part) for part in zip(*moves, strict=True))
+        direction = np.repeat([-1.0, 1.0], supply.size)
+        lp = self._robust(supply, np.abs(wanted).ravel(), outlet * direction, taken * direction)
+        x, room = np.split(load(lp, self._solver).solve().x, [len(self._market.lp.cost)])
+
+        kept = x[self._bought] / np.maximum(self._fed @ supply.ravel(), 1e-12)
+        supply = supply * (kept @ self._fed).reshape(supply.shape)
+        cold = self._problem.step_h * self._problem.prices.cold_water * self._consumes
+        lack = cold @ self._effects(np.ones(len(cold)))[0]  # beyond the rule, the water runs cold
+        shape = (3, *supply.shape)
+        rooms = np.concatenate([direction * room.clip(0), -supply], axis=None).reshape(shape)
+        worth = np.concatenate([self._price @ taken, lack]).reshape(shape)
+        return HeatRule(supply, rooms, worth), float(self._market.lp.cost @ x + lp.offset)
+
+    def _robust(self, supply: Floats, reach: Floats, outlet: Floats, taken: Floats) -> Lp:
+        """The heat network with a column for each move. It may give up supply to gain room."""
+        base, price = self._supplied(supply), self._price.max()
+        cost, lower = base.cost.copy(), base.lower.copy()
+        cost[self._bought], lower[self._bought] = -price, 0.0
+        rows, floors = zip(
+            *self._kept(self._warm, outlet), *self._kept(self._shed, -taken), strict=True
+        )
+        floor, matrix = np.concatenate(floors), base.matrix.copy()
+        matrix.resize((matrix.shape[0], len(cost) + len(reach)))
+        return Lp(
+            cost=np.concatenate([cost, -price * np.repeat([_NEEDED, _WELCOME], supply.size)]),
+            lower=np.concatenate([lower, 0 * reach]),
+            upper=np.concatenate([base.upper, reach]),
+            matrix=sparse.vstack([matrix, *rows], format="csr"),
+            row_lower=np.concatenate([base.row_lower, floor]),
+            row_upper=np.concatenate([base.row_upper, np.full(len(floor), np.inf)]),
+            offset=base.offset,
+        )
+
+    def _effects(self, left: Floats, change: Floats | None = None) -> tuple[Floats, Floats]:
+        """What a change in supply (or 1 MW more from each feed) adds to outlets and to heat taken."""
+        passing = sparse.csc_array(sparse.eye_array(len(left)) - self._response * left[:, None])
+        outlet = splu(passing).solve(self._fed if change is None else self._fed @ change[:, None])
+        return outlet, (1 - left)[:, None] * (self._response @ outlet)
+
+    def _left_in_water(self, x: Floats, change: Floats) -> Floats:
+        """Shares that suit the whole `change`: cool to the limit before shedding, and serve first."""
+        lp, consumes = self._market.lp, self._consumes
+        spare = np.where(consumes, x[self._warm] - lp.lower[self._warm], 0.0)
+        shed = np.where(consumes, x[self._shed], 0.0)
+        served = np.where(consumes, lp.upper[self._shed], 0.0) - shed
+        left = np.ones(len(consumes))
+        for _ in range(_SHARE_ROUNDS):
+            arriving = np.abs(self._response @ self._effects(left, change)[0][:, 0]) + 1e-9
+            if change.sum() < 0:
+                share = np.maximum(spare / arriving, 1 - served / arriving)
+            else:
+                share = 1 - shed / arriving
+            left = np.where(consumes, (left + share.clip(0, 1)) / 2, 1.0)
+        return left
+
+    def _kept(self, columns: Ints, change: Floats) -> list[tuple[sparse.csr_array, Floats]]:
+        """Rows that keep variables within their bounds under every combination of the moves."""
+        lp, rows = self._market.lp, []
+        for sign, bound in ((1.0, lp.lower), (-1.0, lp.upper)):
+            at = np.flatnonzero((columns >= 0) & np.isfinite(bound[columns]))
+            against = (sign * change[at]).clip(None, 0)
+            pick = sparse.eye_array(len(lp.cost), format="csr")[columns[at]]
+            matrix = sparse.hstack([sign * pick, sparse.csr_array(against * (against < -1e-9))])
+            rows.append((matrix, sign * bound[columns[at]]))
+        return rows
