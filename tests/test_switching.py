@@ -5,9 +5,11 @@ import copy
 import networkx as nx
 import pandapower as pp
 import pandapower.topology as top
+import pandas as pd
 import pytest
 
 from pp_restoration.errors import RestorationError
+from pp_restoration.files.export import write_csv
 from pp_restoration.inputs.create import create_chp, create_meg
 from pp_restoration.validation.switching import switching_order
 from pp_restoration.writeback.power import write_power
@@ -132,3 +134,39 @@ def test_a_plan_that_closes_a_loop_has_no_order():
     dispatch = make_dispatch(problem, MEGS[:1], sites=[0], closed=closed)
     with pytest.raises(RestorationError, match="line 33 would close a loop"):
         switching_order(net, problem, dispatch, damaged=())
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        ("Bus 2", ""),
+        ("BUS_2", ""),
+        ("bus2", ""),
+        ("2", ""),
+        ("Bus 3", ' "Bus 3"'),
+        ("Mill", ' "Mill"'),
+    ],
+)
+def test_a_name_is_given_only_if_it_adds_to_the_index(name, shown):
+    net = feeder()
+    net.bus.loc[2, "name"] = name
+    create_meg(net, 1.0)
+    problem, _ = convert(net)
+    order = switching_order(net, problem, make_dispatch(problem, MEGS[:1], sites=[2]), damaged=())
+    assert f"at bus 2{shown} and start" in order.instruction[order.stage == "connect"].item()
+
+
+def test_a_list_that_is_cut_short_points_to_the_full_one(tmp_path):
+    net = feeder(61, load_mw=0.01, km=0.01)
+    pp.create_sgens(net, range(1, 61), 0.001)
+    create_meg(net, 1.0)
+    problem, _ = convert(net)
+    order = switching_order(net, problem, make_dispatch(problem, MEGS[:1], sites=[0]), damaged=())
+    write_csv(order, tmp_path / "order.csv")
+    saved = pd.read_csv(tmp_path / "order.csv")
+    cut = saved.instruction.str.contains(" more")
+    assert cut.any()
+    assert cut.equals(saved.instruction.str.contains('see the column "elements"'))
+    everything = {f"{table} {index}" for table in ("load", "sgen") for index in range(60)}
+    assert set(saved.elements[saved.action == "switch off"].item().split(", ")) == everything
+    assert set(picked_up(saved)) == everything

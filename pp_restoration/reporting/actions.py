@@ -11,6 +11,7 @@ from .. import plotting
 from ..plotting.operation import bands_inches, default_units
 from ..plotting.risk import dearest_strike
 from ..plotting.style import MAP_INCHES
+from ..validation.switch_log import SEE_ELEMENTS
 from ..writeback.power_units import element_name
 from .figures import figure
 from .markup import Html, alert, counted, join, table, tag
@@ -82,8 +83,9 @@ def switching(results: Results) -> Iterator[Html]:
 
 def _action(row: Any) -> Html:
     """The instruction, with the full list of elements where it names only the first few."""
-    parts = [tag("div", part) for part in row.instruction.replace("; ", ";\n").splitlines()]
-    if " more" in row.instruction and pd.isna(row.element):
+    text = row.instruction.replace(SEE_ELEMENTS, "")
+    parts = [tag("div", part) for part in text.replace("; ", ";\n").splitlines()]
+    if SEE_ELEMENTS in row.instruction and pd.isna(row.element):
         refs = sorted((kind, int(i)) for kind, i in map(str.split, row.elements.split(", ")))
         lists = [
             f"{kind.replace('_', ' ')} {_ranges([index for _, index in group])}"

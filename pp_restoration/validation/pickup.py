@@ -118,11 +118,9 @@ def _write_block(
         power = f"{now.output[unit].real:.3g} MW and {now.output[unit].imag:.3g} Mvar"
         parts.append(f"{verb} {log.label(units.ref[unit])} to {power}")
     feeders = np.flatnonzero(island.loads & loads.feeds & (now.consumed != before.consumed))
-    if len(feeders):
-        names, fed = (
-            log.group([loads.ref[row] for row in feeders]),
-            -now.consumed[feeders].real.sum(),
-        )
+    feeding = [loads.ref[row] for row in feeders]
+    if feeding:
+        names, fed = log.group(feeding), -now.consumed[feeders].real.sum()
         parts.append(f"let {names} feed in {fed:.3g} MW, {progress:.0%} of the plan")
     if now.vm_pu[island.slack] != before.vm_pu[island.slack] or not before.slack[island.slack]:
         parts.append(f"hold {now.vm_pu[island.slack]:.3f} pu at {log.label(slack)}")
@@ -131,6 +129,6 @@ def _write_block(
         log.add(
             "pick up",
             "pick up" if refs else "set",
-            refs or [slack],
+            [*refs, *feeding] or [slack],
             f"{text[0].upper()}{text[1:]}.",
         )

@@ -1,5 +1,6 @@
 """The rows of a switching order, each with the AC result of the state that it leaves."""
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -25,7 +26,14 @@ COLUMNS = [
     "problem",
 ]
 
+SEE_ELEMENTS = ' (see the column "elements")'
+
 _SPOKEN = {"meg": "MEG", "ext_grid": "external grid", "trafo": "transformer"}
+
+
+def _words(text: str) -> tuple[str, ...]:
+    """A name's words and numbers, without letter case, spaces and underscores."""
+    return tuple(re.findall(r"\d+|[^\d\s_]+", text.casefold()))
 
 
 class SwitchLog:
@@ -64,17 +72,19 @@ class SwitchLog:
         """An element as an operator would name it."""
         name = element_name(self._net, ref)
         text = f"{_SPOKEN.get(ref[0], ref[0].replace('_', ' '))} {ref[1]}"
-        return f'{text} "{name}"' if name and name not in (text, str(ref[1])) else text
+        known = {_words(form) for form in ("", text, f"{ref[1]}", f"{ref[0]} {ref[1]}")}
+        return text if _words(name) in known else f'{text} "{name}"'
 
     def group(self, refs: Sequence[Ref]) -> str:
-        """Several elements in few words."""
+        """Several elements in few words. The row's `elements` must hold them all."""
         if len(refs) == 1:
             return self.label(refs[0])
         tables = dict.fromkeys(table for table, _ in refs)
-        return " and ".join(
+        text = " and ".join(
             f"{name.replace('_', ' ')} {listed(index for table, index in refs if table == name)}"
             for name in tables
         )
+        return text + SEE_ELEMENTS if " more" in text else text
 
     def frame(self) -> pd.DataFrame:
         index = pd.RangeIndex(1, len(self._rows) + 1, name="number")

@@ -55,8 +55,9 @@ class Validation:
             for kind, rows in table.groupby("kind"):
                 first = rows.iloc[0]
                 lines.append(
-                    f"  {label} {kind}: {len(rows)}, first at {first.element_type} {first.element}, "
-                    f"sample {first['sample']}, step {first.step} ({first.value:.4g} against {first.limit:.4g})"
+                    f"  {label} {kind}: {len(rows)}, first at {first.element_type} "
+                    f"{first.element}, sample {first['sample']}, step {first.step} "
+                    f"({first.value:.4g} against {first.limit:.4g})"
                 )
         return "\n".join(lines)
 
