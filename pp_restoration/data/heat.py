@@ -46,7 +46,7 @@ class Heat(Frozen):
         return len(self.ref)
 
     def response(self) -> sparse.csr_array:
-        """The terms as a matrix from outlet to inlet temperatures, both [station, step] flattened."""
+        """The terms as a matrix from outlet to inlet temperatures, [station, step] flattened."""
         steps = self.base_k.shape[1]
         term, step = np.nonzero(np.arange(steps) >= self.lag[:, None])
         rows = self.target[term] * steps + step

@@ -41,7 +41,7 @@ def _outlet(b: pyo.Block, a: int, t: int) -> pyo.Expression:
 
 
 def _heat_balance(b: pyo.Block, heat: Heat, supply: Supply) -> None:
-    """(49) and (50), with the inlet temperature from delay, loss and mixing: (3), (4), (51), (52)."""
+    """(49) and (50). The inlet follows from delay, loss and mixing: (3), (4), (51) and (52)."""
     steps = heat.base_k.shape[1]
     initial = np.repeat(heat.initial_t_out_k[:, None], steps, axis=1)
     drift = heat.mw_per_k[:, None] * (initial - heat.inlet_k(initial))

@@ -42,7 +42,7 @@ def add_units(b: pyo.Block, problem: Problem) -> None:
 
 
 def add_bands(b: pyo.Block, first: pyo.Block) -> None:
-    """(38)-(40). Once the first stage is fixed, these are bounds, and `solver.dispatch.day` sets them so."""
+    """(38)-(40). Once the first stage is fixed these are bounds, and the solver sets them so."""
     b.bands = pyo.ConstraintList()
     for u, t in b.below:
         b.bands.add(b.in_band[u, t] >= first.low[u, t])

@@ -13,7 +13,7 @@ from .stages import compile_day
 
 @dataclass(frozen=True, eq=False)
 class HeatRule:
-    """What it costs if a feed departs from `supply`. All are [feed, step], or [tier, feed, step]."""
+    """What it costs if a feed departs from `supply` [feed, step]. The rest is by tier too."""
 
     supply: Floats
     room: Floats  # how far each tier reaches: above zero for more heat, below zero for less

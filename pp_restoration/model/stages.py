@@ -32,7 +32,7 @@ def compile_plant(problem: Problem) -> Compiled:
 def compile_day(
     m: pyo.ConcreteModel, problem: Problem, cost: pyo.Expression, **more: tuple[int, ...]
 ) -> Compiled:
-    """Compile a plant for `solver.dispatch.day`. `more` gives the shapes of further [.., step] variables."""
+    """Compile a plant for the dispatch LP. `more` has the shapes of its further variables."""
     m.on = pyo.Var(range(len(problem.units)), range(problem.steps), bounds=(0, 1))
     m.objective = pyo.Objective(expr=cost)
     stations = 0 if problem.heat is None else len(problem.heat)

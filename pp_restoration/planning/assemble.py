@@ -87,7 +87,8 @@ def _notes(best: Incumbent, framing: Framing, day: Dispatch) -> tuple[str, ...]:
         notes.append("Nothing is live: no grid-forming unit is worth running")
     if day.costs["limit_breach"]:
         notes.append(
-            "Line charging, no-load losses or taps break a limit that shedding cannot keep; the cost holds a penalty for that"
+            "Line charging, no-load losses or taps break a limit that shedding cannot keep; "
+            "the cost holds a penalty for that"
         )
     for name, text in (
         ("cold_water", "water falls below its lowest temperature"),
@@ -97,6 +98,7 @@ def _notes(best: Incumbent, framing: Framing, day: Dispatch) -> tuple[str, ...]:
             notes.append(f"Even without further strikes, {text} (penalty {day.costs[name]:,.0f})")
     if framing.method == "dro" and framing.radius_h == 0 and len(set(problem.samples)) == 1:
         notes.append(
-            "The history has no spread, so the radius is 0: give strikes, or radius_h and max_failures"
+            "The history has no spread, so the radius is 0: "
+            "give strikes, or radius_h and max_failures"
         )
     return tuple(notes)

@@ -102,7 +102,7 @@ def compare(
     confidence: float = 0.95,
     tail: float = 0.05,
 ) -> pd.DataFrame:
-    """Statistics of results from `evaluate` on the same strikes, such as {"dro": ..., "robust": ...}.
+    """Statistics of named results from `evaluate` on the same strikes: {"dro": ..., ...}.
 
     Returns:
         A row per plan: the `mean` with its confidence interval (Student's t), `cvar` (the mean of

@@ -112,7 +112,7 @@ def solve(
     if ended != "interrupted" and standing.best is not None:
         with suppress(KeyboardInterrupt):
             margin_cost = cost_of_margins(
-                standing.best, workers, Clock(clock.left + 0.04 * time_limit_s)
+                standing.best, workers, Clock(1.06 * time_limit_s - clock.elapsed)
             )
     return assemble(study, framing, standing, gap, ended, margin_cost)
 

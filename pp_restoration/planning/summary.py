@@ -75,7 +75,8 @@ def _actions(plan: "Plan") -> Iterator[str]:
                 yield f"{verb} {kind} {_listed(changed)}"
     for side in ("hv", "mv", "lv"):
         if len(opened := plan.res_trafo3w.index[~plan.res_trafo3w[f"closed_{side}"]]):
-            yield f"Keep the {side.upper()} side of three-winding transformers {_listed(opened)} open"
+            which = f"three-winding transformers {_listed(opened)}"
+            yield f"Keep the {side.upper()} side of {which} open"
     banded = plan.res_unit[~plan.res_unit.kind.isin(["storage", "grid"])]
     for (table, index, kind), unit in banded.groupby(
         ["element_type", "element", "kind"], sort=False
@@ -88,7 +89,8 @@ def _actions(plan: "Plan") -> Iterator[str]:
             )
             stops = f", off at steps {_listed(unit.step[~unit.on])}" if not unit.on.all() else ""
             width = (unit.high_mw - unit.low_mw).mean()
-            yield f"Run {label} up to {unit.high_mw.max():.3g} MW, in bands {width:.3f} MW wide on average{stops}"
+            bands = f"in bands {width:.3f} MW wide on average"
+            yield f"Run {label} up to {unit.high_mw.max():.3g} MW, {bands}{stops}"
 
 
 def _supply(plan: "Plan") -> Iterator[str]:
@@ -99,26 +101,27 @@ def _supply(plan: "Plan") -> Iterator[str]:
         )
     if dead := int(plan.res_bus.microgrid.isna().sum()):
         yield f"Dead: {dead} of {len(plan.res_bus)} buses"
-    for what, table in (("Power", plan.res_load), ("Heat", plan.res_heat_consumer)):
+    for what, users, table in (
+        ("Power", "loads", plan.res_load),
+        ("Heat", "consumers", plan.res_heat_consumer),
+    ):
         for priority, rows in table[table.demand_mwh > 0].groupby("priority"):
             demand, served = rows.demand_mwh.sum(), rows.served_mwh.sum()
             none = rows.index[rows.served_mwh <= 1e-6 * rows.demand_mwh]
-            which = _listed(none) if len(none) <= 12 else f"{len(none)} of {len(rows)}"
-            yield (
-                f"{what}, priority {priority}: {served:.4g} of {demand:.4g} MWh ({served / demand:.0%})"
-                + (
-                    f"; nothing for {'loads' if what == 'Power' else 'consumers'} {which}"
-                    if len(none)
-                    else ""
-                )
-            )
+            line = f"{what}, priority {priority}: {served:.4g} of {demand:.4g} MWh"
+            line += f" ({served / demand:.0%})"
+            if len(none) > 12:
+                line += f"; nothing for {len(none)} of {len(rows)} {users}"
+            elif len(none):
+                line += f"; nothing for {users} {_listed(none)}"
+            yield line
 
 
 def _cost(plan: "Plan") -> Iterator[str]:
     against = _METHODS[plan.method].format(radius=plan.radius_h)
     yield f"{plan.objective:,.0f} against {against}"
     if plan.method in ("dro", "robust"):
-        yield f"A day has failures on at most {plan.max_failures} of the branches, for {plan.max_outage_h:g} line-hours in all"
+        yield f"Limits of a day: failures {plan.max_failures}, line-hours {plan.max_outage_h:g}"
     upper, lower = plan.upper_bound, plan.lower_bound
     yield (
         f"Proven: this plan costs at most {upper:,.0f}"
@@ -131,7 +134,8 @@ def _cost(plan: "Plan") -> Iterator[str]:
         else "No lower bound is proven"
     )
     gap = f"Gap {plan.gap:.2%}" if math.isfinite(plan.gap) else "Gap unknown"
-    yield f"{gap} after {plan.solve_time_s:.0f} s. The bounds hold for the linear model with the margins below"
+    model = "The bounds hold for the linear model with the margins below"
+    yield f"{gap} after {plan.solve_time_s:.0f} s. {model}"
 
 
 def _physics(plan: "Plan") -> Iterator[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..data import UNUSED, Decision, Dispatch, Floats, Layout, Problem, Ref, Schedule, Strike
 from ..errors import Findings
-from ..inputs.strikes import strike_table
+from ..inputs.strikes import Row, strike_table
 
 _SIDES = ("hv", "mv", "lv")
 
@@ -49,12 +49,12 @@ def _megs(net: Any, problem: Problem, day: Dispatch) -> pd.DataFrame:
     units, placed = problem.units, day.unit_node >= 0
     reason = "no bus is meg_connectable"
     if problem.grid.meg_site.any():
-        reason = "no site was found where it lowers the cost without sharing a microgrid with another MEG"
+        reason = "no free site was found at which it lowers the cost"
     found = _of_table(
         units.ref,
         "meg",
         {
-            "bus": pd.array(np.where(placed, problem.grid.bus[day.unit_node], None), dtype="Int64"),
+            "bus": pd.arrays.IntegerArray(problem.grid.bus[day.unit_node], ~placed),
             "energy_mwh": day.p_mw.sum(axis=1) * problem.step_h,
             "peak_mw": day.p_mw.max(axis=1),
             "note": np.where(placed, "", reason).astype(object),
@@ -163,12 +163,11 @@ def worst_case_table(
 ) -> pd.DataFrame:
     """The strikes that have any probability, the dearest first."""
     order = [i for i in np.argsort(-costs, kind="stable") if probability[i] > 0]
-    table = strike_table(
-        row
-        for sample, i in enumerate(order)
-        for row in [(sample, *problem.grid.ref[b], step) for b, step in strikes[i]]
-        or [(sample, None, None, None)]
-    )
+    rows: list[Row] = []
+    for sample, i in enumerate(order):
+        failures: list[Row] = [(sample, *problem.grid.ref[b], step) for b, step in strikes[i]]
+        rows += failures or [(sample, None, None, None)]
+    table = strike_table(rows)
     at = np.array(order)[table["sample"].to_numpy(dtype=int)]
     return table.assign(probability=probability[at], cost=costs[at])
 

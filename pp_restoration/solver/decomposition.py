@@ -1,5 +1,6 @@
 """The default algorithm: how the time is shared between finding a plan and proving it."""
 
+import math
 from contextlib import suppress
 
 from ..data import Layout, Schedule
@@ -15,6 +16,8 @@ _PROOF_SHARE = 0.5
 _SEARCH_FIRST_S = 30.0  # a short solve is for a plan, not for its proof
 _POLISH_SHARE = 0.03
 _PATIENCE_SHARE = 0.35
+_GRACE_SHARE = 0.07  # rather overrun than lose what the search has found
+_AFTER_CTRL_C_S = 15.0
 
 
 def decompose(
@@ -33,17 +36,21 @@ def decompose(
     search = Search(setting, space, standing, workers, seed, ac)
     search.first_plan(start, clock)
     proof = Proof(space, standing, workers, tolerance, improve=True, ac=ac)
-    most = (
-        float("inf")
-        if proof.layouts is None
-        else min(len(proof.layouts), 4 + len(proof.layouts) // 200)
-    )
+    most = math.inf
+    if proof.layouts is not None:  # the proof will visit them all, and only needs a good start
+        most = min(len(proof.layouts), 4 + len(proof.layouts) // 200)
     proving_s = max(0.0, _PROOF_SHARE * limit_s - _SEARCH_FIRST_S)
-    finishing_s = 2 * search.adoption_s + _POLISH_SHARE * limit_s
-    with suppress(OutOfTime):
-        search.improve(
-            clock.part(clock.left - proving_s - finishing_s), _PATIENCE_SHARE * limit_s, most
-        )
-        search.finish(clock.part(max(finishing_s, clock.left - proving_s)))
+    finishing_s = 1.5 * search.adoption_s + _POLISH_SHARE * limit_s
+    try:
+        with suppress(OutOfTime):
+            searching = clock.part(clock.left - proving_s - finishing_s)
+            search.improve(searching, _PATIENCE_SHARE * limit_s, most)
+        polishing_s = max(finishing_s, clock.left - proving_s) - 1.2 * search.adoption_s
+        search.publish(Clock(clock.left + _GRACE_SHARE * limit_s), min(polishing_s, clock.left))
+    except KeyboardInterrupt:
+        clock.stop()
+        with suppress(OutOfTime):
+            search.publish(Clock(min(2 * search.adoption_s + 1, _AFTER_CTRL_C_S)))
+        raise
     clock.check()
     prove(proof, clock)

@@ -30,7 +30,7 @@ class Block:
         self._problem, self._limits = island.context.problem, island.context.limits
         self._steps = self._problem.steps
         self._own: list[tuple[Floats, Floats, Floats]] = []
-        self._rows: list[tuple[list[tuple[Ints, Floats]], bool]] = []
+        self._rows: list[tuple[list[tuple[Ints, Floats | float]], bool]] = []
         watched = sorted(held - {REACTIVE})
         per_p, per_q, per_root, bound = self._sensitivities(watched)
         load_p, load_q = self._group_loads(per_p, per_q)
@@ -53,7 +53,7 @@ class Block:
             at_units, on_p, on_q = island.unit_at, per_p[:, row], per_q[:, row]
             loads = on_p[self._group_at, None] * load_p + on_q[self._group_at, None] * load_q
             output = (on_p[at_units] * self._limits.inject[island.units])[:, None]
-            terms = [
+            terms: list[tuple[Ints, Floats | float]] = [
                 (self.share, -loads),
                 (self.live, -(on_p @ island.shunt.real + on_q @ island.shunt.imag + bound[row])),
                 (self.floating, np.arange(len(self.floating))[:, None] == row),

@@ -1,6 +1,5 @@
 """An island of a layout, and the check of a dispatch against its network limits."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -27,15 +26,14 @@ class Limit(NamedTuple):
 REACTIVE = Limit("reactive")
 
 
-@dataclass(frozen=True, eq=False)
-class Flows:
+class Flows(NamedTuple):
     """The linear power flow of an island over some steps."""
 
     q_mvar: Floats  # [unit, step]
     v: Floats  # [node, step] squared
     p: Floats  # [branch, step]
     q: Floats
-    broken: frozenset[Limit]  # and not yet in the LP
+    broken: frozenset[Limit] = frozenset()  # and not yet in the LP
 
 
 class Island:
@@ -117,27 +115,29 @@ class Island:
         shunt = self.shunt[:, None] * live
         p = self._gather @ np.vstack([-load_p, p_mw * limits.inject[self.units, None]]) - shunt.real
 
-        def attempt(q_mvar: Floats, root_v: Floats | None) -> tuple[Floats, ...]:
+        def attempt(q_mvar: Floats, root_v: Floats | None) -> Flows:
             q = self._gather @ np.vstack([-load_q, q_mvar]) - shunt.imag
-            return q_mvar, *self._at_best_voltage(self.network.solve(p, q), root_v)
+            v, branch_p, branch_q = self._at_best_voltage(self.network.solve(p, q), root_v)
+            return Flows(q_mvar, v, branch_p, branch_q)
 
         need = load_q.sum(axis=0) + shunt.imag.sum(axis=0)
         room = on * np.where(
             need > 0, limits.q_max[self.units, None], -limits.q_min[self.units, None]
         )
         short = live & (np.abs(need) > room.sum(axis=0) + _TOLERANCE)
-        state = attempt(need * room / np.maximum(room.sum(axis=0), 1e-12), None)
-        excess = self._excess(*state[1:], live)
+        flows = attempt(need * room / np.maximum(room.sum(axis=0), 1e-12), None)
+        excess = self._excess(flows, live)
         bad = short | np.any([np.any(part > _TOLERANCE, axis=0) for part in excess], axis=0)
         if not bad.any():
-            return Flows(*state, broken=frozenset())
+            return flows
         if planned is None and short.any():
-            return Flows(*state, broken=frozenset({REACTIVE}))
+            return flows._replace(broken=frozenset({REACTIVE}))
         if planned is not None:
-            pairs = zip(attempt(*planned), state, strict=True)
-            state = tuple(np.where(bad, theirs, shared) for theirs, shared in pairs)
-            excess = self._excess(*state[1:], live)
-        return Flows(*state, broken=self._worst(excess, state[2], state[3], held))
+            pairs = zip(attempt(*planned)[:4], flows[:4], strict=True)
+            q_mvar, v, branch_p, branch_q = (np.where(bad, lps, shared) for lps, shared in pairs)
+            flows = Flows(q_mvar, v, branch_p, branch_q)
+            excess = self._excess(flows, live)
+        return flows._replace(broken=self._worst(excess, flows.p, flows.q, held))
 
     def _at_best_voltage(
         self, state: tuple[Floats, Floats, Floats], fallback: Floats | None
@@ -153,9 +153,9 @@ class Island:
                 root = np.where(low > high + _TOLERANCE, fallback, root)
         return tuple(part + slope * root for part, slope in zip(state, per_root, strict=True))
 
-    def _excess(self, v: Floats, p: Floats, q: Floats, live: Bools) -> tuple[Floats, ...]:
+    def _excess(self, flows: Flows, live: Bools) -> tuple[Floats, ...]:
         """How far each low voltage, high voltage and flow is beyond its limit."""
-        limits = self.context.limits
+        limits, v, p, q = self.context.limits, flows.v, flows.p, flows.q
         rating = limits.flow[self.branches, None]
         size = np.hypot(p, q)
         if np.any(size > rating):

@@ -33,7 +33,7 @@ def calibrated(
 def loosened(
     setting: Setting, decision: Decision, strikes: Sequence[Strike], workers: Workers, clock: Clock
 ) -> Setting:
-    """Halve each wide margin while the decision still holds. One margin can make another needless."""
+    """Halve each wide margin while the decision holds: one margin can make another needless."""
     for name, wide in vars(_WIDE).items():
         while (value := getattr(setting.problem.margins, name)) > wide:
             trial = setting.with_margins(

@@ -80,7 +80,7 @@ class Estimate:
         harm = (
             self._worst_sets(layout, appraisal) * self._day_share if self._attacked else np.zeros(1)
         )
-        yield self._attacked * harm.mean() if self._attacked < 1 else harm.max()
+        yield float(self._attacked * harm.mean() if self._attacked < 1 else harm.max())
         yield self._network.penalty(layout, forest, surplus)
 
     def _worst_sets(self, layout: Layout, appraisal: Appraisal) -> Floats:
@@ -102,7 +102,7 @@ class Estimate:
         sets = lines[np.column_stack(np.triu_indices(len(lines), 1))]
         for size in range(2, min(len(worst), len(lines)) + 1):
             harm = appraisal.losses(sets, distinct=True).sum(axis=1)
-            worst[size - 1 :] = max(worst[size - 2], harm.max())
+            worst[size - 1 :] = harm.max(initial=worst[size - 2])
             leaders = sets[np.argsort(-harm)[:3]]
             sets = np.column_stack(
                 [np.repeat(leaders, len(lines), axis=0), np.tile(lines, len(leaders))]
@@ -135,7 +135,7 @@ class _Network:
         at = layout.unit_nodes(self._units)
 
         def of_units(values: Floats) -> Floats:
-            return np.bincount(at[at >= 0], values[at >= 0], self._grid.nodes)[order]
+            return np.bincount(at[at >= 0], values[at >= 0], self._grid.nodes)[order].astype(float)
 
         supply, demand = of_units(self._capacity) + self._feed[order], self._demand[order]
         have, want = np.add.reduceat(supply, roots), np.add.reduceat(demand.real, roots)

@@ -13,8 +13,9 @@ from ...data import Decision, Floats, Layout, Margins, Schedule
 from ..ambiguity import Ambiguity
 from ..clock import Clock, OutOfTime
 from ..dispatch.operator import Operator, heat_prices
+from ..result import Result
 from ..setting import Setting
-from ..standing import Standing
+from ..standing import Incumbent, Standing
 from ..strikes.merit import free_schedule
 from ..workers import Workers
 from .adopt import adopt, calibrated, loosened
@@ -26,6 +27,8 @@ _SEARCH_SAMPLES = 100  # layouts are compared on this many; the plan is then sco
 _CALIBRATION_STRIKES = 16
 _ANNEALING_SHARE = 0.35  # of the workers' time
 _NOTABLE = 1e-3
+_SCARCITY = 0.6  # the least worth of heat, as a share of the price of shedding it
+_PUBLISHING_SHARE = 0.1  # of the time, spent on keeping the plan up to date
 
 
 class Search:
@@ -44,13 +47,14 @@ class Search:
         self._workers, self._ac, self._rng = workers, ac, random.Random(seed)
         self._whole = setting.sketched()
         self._sketch = replace(self._whole, ambiguity=_thinned(setting.ambiguity, self._rng))
-        self._heat_price = _calm_heat_price(self._sketch, space)
+        self._heat_price = _heat_price(self._sketch, space)
         self._shortlist = Shortlist()
         choices = len(space.sites) * len(space.free_megs) + len(space.switches)
         self._moves = int(np.clip(40 * choices, 200, 60_000))
         self._annealing_s = self._one_run_s = 0.0
         self._runs_under_way = self._barren_runs = 0
         self._to_beat = math.inf
+        self._published: Result | None = None
         self.adoption_s = 0.0
 
     def first_plan(self, start: tuple[Layout, Schedule | None] | None, clock: Clock) -> None:
@@ -68,15 +72,22 @@ class Search:
         self._best = first_result(self._sketch, layout, earlier, clock.part(0.3 * clock.left))
         started = clock.elapsed
         with suppress(OutOfTime):
-            self._adopt(clock, polishing_s=0.0)
+            self.publish(clock)
         if self._standing.best is None:
-            exact = self._exact.with_margins(self._sketch.problem.margins)
-            self._standing.record(adopt(exact, self._best, False, self._workers, Clock()), "plan")
+            self._standing.record(
+                adopt(self._exact, self._best, False, self._workers, Clock()), "plan"
+            )
+        self._sketch = self._sketch.with_margins(self._plan.setting.problem.margins)
         self.adoption_s = clock.elapsed - started
+
+    @property
+    def _plan(self) -> Incumbent:
+        assert self._standing.best is not None
+        return self._standing.best
 
     def improve(self, clock: Clock, patience_s: float, most_layouts: float) -> None:
         """Propose and score until the clock ends, or nothing better turns up for a while."""
-        gained = 0.0
+        gained = published = 0.0
 
         def next_task() -> Callable[[], Proposals | Score] | None:
             over = clock.elapsed - gained > patience_s or self._shortlist.taken >= most_layouts
@@ -96,6 +107,14 @@ class Search:
                 if outcome.value < self._to_beat - _NOTABLE * abs(outcome.value):
                     gained = clock.elapsed
                 self._best, self._to_beat = outcome.result, outcome.value
+            wait_s = max(self.adoption_s, 0.5) / _PUBLISHING_SHARE
+            if (
+                gained > published
+                and clock.elapsed - published > wait_s
+                and clock.left > wait_s / 3
+            ):
+                self.publish(clock)
+                published = clock.elapsed
 
     def _next_task(self, clock: Clock) -> Callable[[], Proposals | Score] | None:
         first = None if self._shortlist.taken else self._best.decision.layout
@@ -121,35 +140,38 @@ class Search:
             propose, bare, self._space, self._heat_price, start, moves, seed, seconds, clock
         )
 
-    def finish(self, clock: Clock) -> None:
-        """Polish the best layout and make it the plan."""
-        self._adopt(clock, polishing_s=clock.left - 1.3 * self.adoption_s)
+    def publish(self, clock: Clock, polishing_s: float = 0.0) -> None:
+        """Make the best result the plan, with margins of its own: first on a few strikes, then all.
 
-    def _adopt(self, clock: Clock, polishing_s: float) -> None:
-        """The best result gets margins of its own: first on a few strikes, then on all."""
-        result, margins = self._best, Margins()
+        It replaces an earlier plan even if that looks cheaper, for that one met fewer strikes.
+        """
+        best, margins = self._best, Margins()
+        if best is self._published and polishing_s <= 0:
+            return
         if self._ac:
-            few = sorted(result.likely, key=result.known.__getitem__)
+            few = sorted(best.likely, key=best.known.__getitem__)
             few = few[:: max(1, len(few) // _CALIBRATION_STRIKES)]
-            bare = self._sketch.with_margins(margins)
-            self._sketch = calibrated(bare, result.decision, few, self._workers, clock)[0]
-            self._sketch = loosened(self._sketch, result.decision, few, self._workers, clock)
-            margins = self._sketch.problem.margins
+            setting = self._sketch.with_margins(margins)
+            setting = calibrated(setting, best.decision, few, self._workers, clock)[0]
+            margins = loosened(setting, best.decision, few, self._workers, clock).problem.margins
+        result = best
         if polishing_s > 0:
-            result = polish(self._whole.with_margins(margins), result, clock.part(polishing_s))
+            result = polish(self._whole.with_margins(margins), best, clock.part(polishing_s))
         plan = adopt(self._exact.with_margins(margins), result, self._ac, self._workers, clock)
-        earlier = self._standing.best
-        if earlier is None or plan.holds_in_ac or not earlier.holds_in_ac:
-            self._standing.record(
-                plan, "plan"
-            )  # the first plan met fewer strikes, so may look cheaper
+        self._published = best
+        if self._standing.best is None or plan.holds_in_ac or not self._plan.holds_in_ac:
+            self._standing.record(plan, "plan")
 
 
-def _calm_heat_price(setting: Setting, space: Space) -> Floats:
-    """What heat is worth on a calm day with all switches closed."""
-    context, layout = setting.context, space.relaxation()
-    operator = Operator(context, Decision(layout, free_schedule(context)))
-    return heat_prices(context, operator.run(())[1])
+def _heat_price(setting: Setting, space: Space) -> Floats:
+    """What heat is worth with all switches closed. It may abound then, but not after strikes."""
+    context, heat = setting.context, setting.problem.heat
+    operator = Operator(context, Decision(space.relaxation(), free_schedule(context)))
+    calm = heat_prices(context, operator.run(())[1])
+    if heat is None or heat.is_source.all():
+        return calm
+    scarce = _SCARCITY * heat.price[~heat.is_source].min()
+    return np.maximum(calm, np.where(heat.boiler_mw > 0, 0.0, scarce))
 
 
 def _thinned(ambiguity: Ambiguity, rng: random.Random) -> Ambiguity:

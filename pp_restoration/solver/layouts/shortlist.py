@@ -29,7 +29,7 @@ class Shortlist:
         return len(self._scores)
 
     def add(self, found: Iterable[tuple[float, Layout]]) -> int:
-        """Add layouts by rising estimate, but only the first of near ties. Gives how many are new."""
+        """Add layouts by rising estimate, the first only of near ties. Gives how many are new."""
         before, last = len(self._estimates), -np.inf
         for estimate, layout in found:
             if estimate - last > 2e-5 * abs(estimate):

@@ -178,7 +178,7 @@ class Space:
             return None
         placements = [s for s in product(*choices) if s == self._sorted(s)]
         switches, rng = sorted(self.switches), random.Random(0)
-        layouts = {}
+        layouts: dict[Layout, None] = {}
         for count in range(len(switches) + 1):
             for chosen in combinations(switches, count):
                 opened = self._stay_open | frozenset(chosen)

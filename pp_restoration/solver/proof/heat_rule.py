@@ -89,13 +89,13 @@ class HeatRules:
         )
 
     def _effects(self, left: Floats, change: Floats | None = None) -> tuple[Floats, Floats]:
-        """What a change in supply (or 1 MW more from each feed) adds to outlets and to heat taken."""
+        """What a change in supply, or 1 MW from each feed, adds to outlets and to heat taken."""
         passing = sparse.csc_array(sparse.eye_array(len(left)) - self._response * left[:, None])
         outlet = splu(passing).solve(self._fed if change is None else self._fed @ change[:, None])
         return outlet, (1 - left)[:, None] * (self._response @ outlet)
 
     def _left_in_water(self, x: Floats, change: Floats) -> Floats:
-        """Shares that suit the whole `change`: cool to the limit before shedding, and serve first."""
+        """Shares that suit all of `change`: cool before shedding, and serve before storing."""
         lp, consumes = self._market.lp, self._consumes
         spare = np.where(consumes, x[self._warm] - lp.lower[self._warm], 0.0)
         shed = np.where(consumes, x[self._shed], 0.0)

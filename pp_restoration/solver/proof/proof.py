@@ -101,8 +101,8 @@ class Proof:
                 return
             clock.check()
             layouts, waiting, batch = waiting[:batch], waiting[batch:], 4 * self._workers.count
-            task = partial(settle, best.setting, best.result, self._tolerance, clock)
-            for layout, verdict in zip(layouts, self._workers.map(task, layouts), strict=True):
+            judge = partial(settle, best.setting, best.result, self._tolerance, clock)
+            for layout, verdict in zip(layouts, self._workers.map(judge, layouts), strict=True):
                 bounds[layout] = max(bounds[layout], verdict.lower)
                 self._consider(layout, verdict, clock)
                 if self._best.setting.problem.margins != margins:

@@ -9,7 +9,7 @@ from ...data import Decision, Floats, Strike
 from ..clock import Clock
 from ..dispatch.operator import Operator
 from ..setting import Setting
-from ..strikes.chains import Lattice, changes
+from ..strikes.chains import Lattice, Rewards, changes
 from ..workers import Workers
 from .step_costs import StepCosts
 
@@ -75,7 +75,7 @@ def _ends(lattice: Lattice, costs: Floats, sample: Strike, beta: float, budget: 
     return lattice.best_ends(reward, budget)[:, 0].astype(float) + costs[:, 0].sum() + rounding
 
 
-def _reward(lattice: Lattice, costs: Floats, sample: Strike, beta: float) -> Floats:
+def _reward(lattice: Lattice, costs: Floats, sample: Strike, beta: float) -> Rewards:
     """[step, set, 1] relative to the intact day."""
     steps = len(costs)
     own_step = np.full(max([lattice.members.max(initial=0), *dict(sample)]) + 1, steps)

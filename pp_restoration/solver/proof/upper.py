@@ -103,7 +103,7 @@ class Certificate:
 
     def _refine(self, suspects: list[Suspects], beta: float, tolerance: float) -> None:
         """Rebuild the rule around the strikes whose bounds are loosest."""
-        ambiguity, tried = self._ambiguity, set()
+        ambiguity, tried = self._ambiguity, set[tuple[int, Strike]]()
         while not self._within(tolerance):
             floor = (self.result.costs - beta * ambiguity.distances(self.result.strikes)).max(
                 axis=1

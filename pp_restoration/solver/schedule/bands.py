@@ -139,7 +139,7 @@ class Bands:
         return False
 
     def close_gap(self, tolerance: float, cutoff: float = np.inf) -> None:
-        """Go on until `lower` is within `tolerance` of the value on this pool, or above `cutoff`."""
+        """Go on until `lower` is within `tolerance` of `value`, or above `cutoff`."""
         for round_ in count(1):
             proposal = self.master.solve()
             self.lower = max(self.lower, proposal.bound)

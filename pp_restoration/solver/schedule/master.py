@@ -104,7 +104,7 @@ class Master:
                 self._idle[keep],
             )
 
-    def solve(self, centre: Schedule | None = None, reach: Floats | None = None) -> Proposal:
+    def solve(self, centre: Schedule | None = None, reach: Floats | float = 0.0) -> Proposal:
         """With commitment relaxed: anywhere, or within `reach` of a flat `centre`."""
         lower, upper = self._lp.lower[self._columns], self._lp.upper[self._columns]
         if centre is not None:

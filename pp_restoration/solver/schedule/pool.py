@@ -75,7 +75,7 @@ class Pool:
             self._calm.solve(schedule, schedule.whole)
             self._start = self._calm.start()
 
-        def solve(timeline: Timeline) -> None:
+        def solve(timeline: Timeline) -> float:
             self.clock.check()
             if timeline not in self._days:
                 self._days[timeline] = Day(self._topology, timeline, self._start)
@@ -83,6 +83,7 @@ class Pool:
             solution = day.solve(schedule, check)
             prices = heat_prices(self._setting.context, solution)
             known[timeline] = check, solution.objective, day.slope(solution).ravel(), prices
+            return solution.objective
 
         local = Workers(self._setting.context.solver)
         local.map_chunks(lambda chunk: [solve(t) for t in chunk], todo, _DAYS_PER_TASK)

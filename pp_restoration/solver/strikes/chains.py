@@ -9,8 +9,11 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...data import Floats, Ints
+from ...data import Ints
+
+Rewards = NDArray[np.float32]
 
 
 class Lattice:
@@ -36,7 +39,7 @@ class Lattice:
             below = [[self.index[s] for s in combinations(f, size - 1)] for f in self.sets[level]]
             self._levels.append((level, np.array(below).T))
 
-    def tables(self, reward: Floats, budget: int) -> Iterator[Floats]:
+    def tables(self, reward: Rewards, budget: int) -> Iterator[Rewards]:
         """After each step, the best reward so far as [set, line-steps spent at most, case].
 
         `reward` is [step, set, case].
@@ -53,13 +56,13 @@ class Lattice:
                 np.add(reached[level, :-size], earned[level, None], out=best[level, size:])
             yield best
 
-    def best_ends(self, reward: Floats, budget: int) -> Floats:
+    def best_ends(self, reward: Rewards, budget: int) -> Rewards:
         """[set, case] the best reward of the chains that end in each set."""
         for table in self.tables(reward, budget):
             ends = table[:, budget]
         return ends
 
-    def best_chains(self, reward: Floats, budget: int, end: Ints | None = None) -> Ints:
+    def best_chains(self, reward: Rewards, budget: int, end: Ints | None = None) -> Ints:
         """[step, case] the sets of the best chain, or of the best one to `end`. Small lattices."""
         tables = list(self.tables(reward, budget))
         present = (self.members[:, :, None] == np.unique(self.members)[1:]).any(axis=1)

@@ -82,7 +82,7 @@ class Appraisal:
 
     def __init__(self, forest: Forest, earnings: Floats, precision: type) -> None:
         self.forest = forest
-        self._subtree = forest.subtree_sums(earnings).astype(precision)
+        self._subtree: Floats = forest.subtree_sums(earnings).astype(precision)
         self.intact = _surplus(self._subtree[forest.roots])  # [microgrid, step]
 
     def single_losses(self) -> Floats:
