@@ -108,7 +108,8 @@ class Ambiguity:
                 else:
                     near, near_cost, near_moved = best, cost, moved
             share = (self.radius - near_moved) / (far_moved - near_moved)
-        probability: Floats = share * np.bincount(far, self.weights, len(costs))
+        probability = np.zeros(len(costs))
+        probability += share * np.bincount(far, self.weights, len(costs))
         probability += (1 - share) * np.bincount(near, self.weights, len(costs))
         alpha = np.max(costs - beta * distance, axis=1)
         return Worst(float(probability @ costs), probability, float(beta), alpha, near, far)

@@ -49,7 +49,7 @@ class Estimate:
         self._day_share = np.minimum(1.0, ambiguity.max_outage / (lines * problem.steps))
         moved = float(lines * problem.steps @ self._day_share) / max(len(lines), 1)
         room_made = 1 + (ambiguity.weights @ full) / 2  # a full sample must first give up failures
-        self._attacked = min(1.0, ambiguity.radius / (room_made * moved)) if moved else 0.0
+        self._attacked = min(1.0, float(ambiguity.radius / (room_made * moved))) if moved else 0.0
         self._exposed = np.zeros(problem.grid.branches + 1, dtype=bool)
         self._exposed[list(ambiguity.branches)] = True
         self._network = _Network(setting)
@@ -77,9 +77,9 @@ class Estimate:
             if len(self._weight)
             else 0.0
         )
-        harm = (
-            self._worst_sets(layout, appraisal) * self._day_share if self._attacked else np.zeros(1)
-        )
+        harm = np.zeros(1)
+        if self._attacked:
+            harm = self._worst_sets(layout, appraisal) * self._day_share
         yield float(self._attacked * harm.mean() if self._attacked < 1 else harm.max())
         yield self._network.penalty(layout, forest, surplus)
 

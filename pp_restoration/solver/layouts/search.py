@@ -52,7 +52,7 @@ class Search:
         choices = len(space.sites) * len(space.free_megs) + len(space.switches)
         self._moves = int(np.clip(40 * choices, 200, 60_000))
         self._annealing_s = self._one_run_s = 0.0
-        self._runs_under_way = self._barren_runs = 0
+        self._runs = self._runs_under_way = self._barren_runs = 0
         self._to_beat = math.inf
         self._published: Result | None = None
         self.adoption_s = 0.0
@@ -91,7 +91,7 @@ class Search:
 
         def next_task() -> Callable[[], Proposals | Score] | None:
             over = clock.elapsed - gained > patience_s or self._shortlist.taken >= most_layouts
-            return None if over or clock.left <= 0 else self._next_task(clock)
+            return None if over or clock.left <= 0 else self._next_task(clock, most_layouts)
 
         for outcome in self._workers.stream(next_task):
             if isinstance(outcome, Proposals):
@@ -116,17 +116,20 @@ class Search:
                 self.publish(clock)
                 published = clock.elapsed
 
-    def _next_task(self, clock: Clock) -> Callable[[], Proposals | Score] | None:
+    def _next_task(
+        self, clock: Clock, most_layouts: float
+    ) -> Callable[[], Proposals | Score] | None:
         first = None if self._shortlist.taken else self._best.decision.layout
         spent = self._annealing_s + self._runs_under_way * max(self._one_run_s, 0.1 * clock.left)
         due = spent < _ANNEALING_SHARE * self._workers.count * (clock.elapsed + 0.2 * clock.left)
-        fertile = self._barren_runs < 3
+        fertile = self._barren_runs < 3 and self._runs < most_layouts / 3
         if first or not (due and fertile and clock.left > 4 * self._one_run_s):
             layout = self._shortlist.take(first)
             if layout is not None:
                 return partial(score, self._sketch, self._best, self._to_beat, layout, clock)
         if not fertile:
             return None
+        self._runs += 1
         self._runs_under_way += 1
         start = self._best.decision.layout if self._rng.random() < 0.35 else None
         return self._annealing(start, self._moves, 0.2 * clock.left, clock)

@@ -57,7 +57,7 @@ class Master:
             matrix=matrix,
             integer=None,
         )
-        self._program = load(self._lp, self._solver)
+        self._near, self._anywhere = (load(self._lp, self._solver) for _ in range(2))  # own bases
         self._cuts = sparse.csr_array((0, matrix.shape[1]))
         self._floors, self._idle = np.empty(0), np.empty(0)
         self._keep_next = False  # commitments would cycle if the cuts at them were dropped
@@ -88,7 +88,8 @@ class Master:
             floors.append(mean @ pricing.costs[strike] - slope @ flatten(pricing.schedule))
         self._drop_idle_cuts()
         cuts, floor = sparse.csr_array(np.vstack(rows)), np.concatenate(floors)
-        self._program.add_rows(cuts, floor)
+        for program in (self._near, self._anywhere):
+            program.add_rows(cuts, floor)
         self._cuts = sparse.vstack([self._cuts, cuts], format="csr")
         self._floors = np.concatenate([self._floors, floor])
         self._idle = np.append(self._idle, np.full(len(floor), -np.inf if self._keep_next else 0))
@@ -97,7 +98,8 @@ class Master:
     def _drop_idle_cuts(self) -> None:
         keep = self._idle < _IDLE_ROUNDS
         if not keep.all():
-            self._program.drop_rows(self._lp.matrix.shape[0] + np.flatnonzero(~keep))
+            for program in (self._near, self._anywhere):
+                program.drop_rows(self._lp.matrix.shape[0] + np.flatnonzero(~keep))
             self._cuts, self._floors, self._idle = (
                 self._cuts[keep],
                 self._floors[keep],
@@ -106,12 +108,16 @@ class Master:
 
     def solve(self, centre: Schedule | None = None, reach: Floats | float = 0.0) -> Proposal:
         """With commitment relaxed: anywhere, or within `reach` of a flat `centre`."""
-        lower, upper = self._lp.lower[self._columns], self._lp.upper[self._columns]
-        if centre is not None:
-            here = flatten(centre)
-            lower, upper = np.clip(here - reach, lower, upper), np.clip(here + reach, lower, upper)
-        self._program.set_bounds(self._columns, lower, upper)
-        return self._counted(self._program.solve(self.clock.left))
+        if centre is None:
+            return self._counted(self._anywhere.solve(self.clock.left))
+        here, limits = (
+            flatten(centre),
+            (self._lp.lower[self._columns], self._lp.upper[self._columns]),
+        )
+        self._near.set_bounds(
+            self._columns, np.clip(here - reach, *limits), np.clip(here + reach, *limits)
+        )
+        return self._counted(self._near.solve(self.clock.left))
 
     def solve_whole(self, gap: float) -> Proposal:
         """With every unit either on or off."""
