@@ -8,12 +8,13 @@ from .clock import Clock, OutOfTime
 from .layouts.search import Search
 from .layouts.space import Space
 from .proof.proof import Proof, prove
+from .proof.upper import search_seconds
 from .setting import Setting
 from .standing import Standing
 from .workers import Workers
 
 _PROOF_SHARE = 0.5
-_SEARCH_FIRST_S = 30.0  # a short solve is for a plan, not for its proof
+_SEARCH_FIRST_S = 30.0  # a short solve is for a plan, and for bounds only if they come cheap
 _POLISH_SHARE = 0.03
 _PATIENCE_SHARE = 0.35
 _GRACE_SHARE = 0.07  # rather overrun than lose what the search has found
@@ -39,7 +40,9 @@ def decompose(
     most = math.inf
     if proof.layouts is not None:  # the proof will visit them all, and only needs a good start
         most = min(len(proof.layouts), 4 + len(proof.layouts) // 200)
-    proving_s = max(0.0, _PROOF_SHARE * limit_s - _SEARCH_FIRST_S)
+    assert standing.best is not None
+    bounds_s = search_seconds(setting, standing.best.result.decision.layout) + 3 * search.adoption_s
+    proving_s = max(bounds_s * (bounds_s < limit_s / 3), _PROOF_SHARE * limit_s - _SEARCH_FIRST_S)
     finishing_s = 1.5 * search.adoption_s + _POLISH_SHARE * limit_s
     try:
         with suppress(OutOfTime):

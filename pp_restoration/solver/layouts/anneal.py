@@ -4,6 +4,8 @@ import heapq
 import math
 import random
 
+import numpy as np
+
 from ...data import UNUSED, Floats, Layout
 from ..clock import Clock
 from ..context import Context
@@ -22,22 +24,18 @@ class Annealer:
         self._context, self._space, self._estimate = context, space, estimate
         self._rng = random.Random(seed)
         self._site_set = set(space.sites)
-        self._weights = self._site_weights()
+        worth = self._node_worth()
+        self._to_sites, self._to_nodes = (
+            worth[space.sites].cumsum().tolist(),
+            worth.cumsum().tolist(),
+        )
 
-    def _site_weights(self) -> list[float]:
-        """Cumulative. Jumps favour valuable loads, but can reach any site."""
-        problem = self._context.problem
-        worth = [0.0] * problem.grid.nodes
-        for node, price, value in zip(
-            problem.loads.node,
-            problem.loads.price,
-            self._context.loss_value.sum(axis=1),
-            strict=True,
-        ):
-            worth[node] += price * value
-        mean = sum(worth) / len(worth) or 1.0
-        total = 0.0
-        return [total := total + worth[site] + mean for site in self._space.sites]
+    def _node_worth(self) -> Floats:
+        """Dear loads count for much more than their share, and every node counts a little."""
+        problem, loads = self._context.problem, self._context.problem.loads
+        value = loads.price**2 * self._context.loss_value.sum(axis=1)
+        worth = np.bincount(loads.node, value, problem.grid.nodes).astype(float)
+        return worth + (worth.mean() / 4 or 1.0)
 
     def run(
         self, start: Layout | None, moves: int, clock: Clock, heat: float = 1.0
@@ -87,7 +85,7 @@ class Annealer:
         for meg in self._space.free_megs if self._space.sites else ():
             tries = [
                 layout,
-                *filter(None, (self._move(layout, meg, self._jump()) for _ in range(12))),
+                *filter(None, (self._move(layout, meg, self._jump(), far=True) for _ in range(12))),
             ]
             layout = min(
                 tries,
@@ -100,7 +98,10 @@ class Annealer:
         if space.free_megs and space.sites and (rng.random() < 0.4 or not space.switches):
             return self._meg_move(layout)
         grid, position = self._context.problem.grid, forest.position
-        if rng.random() < 0.12:
+        node = rng.choices(range(grid.nodes), cum_weights=self._to_nodes)[0]
+        if position[node] < 0 and rng.random() < 0.4:
+            return space.extend(layout, node, {space.zone[live] for live in forest.order.tolist()})
+        if rng.random() < 0.15:
             closed = [b for b in forest.above.tolist() if b in space.switches]
             return Layout(layout.sites, layout.opened | {rng.choice(closed)}) if closed else None
         ties = [
@@ -120,7 +121,7 @@ class Annealer:
         meg, draw = rng.choice(megs), rng.random()
         site = layout.sites[meg]
         if draw < 0.3 or site < 0:
-            return self._move(layout, meg, self._jump())
+            return self._move(layout, meg, self._jump(), far=True)
         if draw < 0.32:
             return self._move(layout, meg, UNUSED)
         if draw < 0.42:
@@ -130,12 +131,18 @@ class Annealer:
         return self._move(layout, meg, site if site in self._site_set else self._jump())
 
     def _jump(self) -> int:
-        return self._rng.choices(self._space.sites, cum_weights=self._weights)[0]
+        return self._rng.choices(self._space.sites, cum_weights=self._to_sites)[0]
 
-    def _move(self, layout: Layout, meg: int, site: int) -> Layout | None:
-        """Put a MEG at a site. A MEG that stands there takes its old one."""
+    def _move(self, layout: Layout, meg: int, site: int, far: bool = False) -> Layout | None:
+        """Put a MEG at a site. A MEG that stands there takes its old one.
+
+        After a `far` move, it may get a microgrid of about its own size.
+        """
         sites = list(layout.sites)
         if site >= 0 and site in sites and sites.index(site) in self._space.free_megs:
             sites[sites.index(site)] = sites[meg]
         sites[meg] = site
+        if site >= 0 and far and self._rng.random() < 0.4:
+            capacity_mw = self._context.problem.units.p_max[meg].max()
+            layout = self._space.carve(layout, site, capacity_mw * self._rng.uniform(1, 4))
         return self._space.repair(tuple(sites), layout.opened, self._rng)

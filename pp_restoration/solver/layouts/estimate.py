@@ -155,6 +155,7 @@ class _Network:
         if self._has_shunts:
             closed = layout.closed(self._grid.branches)
             shunt = np.add.reduceat(self._grid.node_shunts(closed, ~closed)[order], roots)
-            charging = -shunt.imag + np.add.reduceat(of_units(self._limits.q_min), roots)
+            charging = -shunt.imag - np.add.reduceat(served.imag, roots) / 2
+            charging += np.add.reduceat(of_units(self._limits.q_min), roots)
             penalty += self._per_mw * (shunt.real.sum() + 5 * charging.clip(0).sum())
         return float(penalty)

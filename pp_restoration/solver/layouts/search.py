@@ -53,7 +53,7 @@ class Search:
         self._moves = int(np.clip(40 * choices, 200, 60_000))
         self._annealing_s = self._one_run_s = 0.0
         self._runs = self._runs_under_way = self._barren_runs = 0
-        self._to_beat = math.inf
+        self._to_beat, self._hurried = math.inf, False
         self._published: Result | None = None
         self.adoption_s = 0.0
 
@@ -97,7 +97,7 @@ class Search:
             if isinstance(outcome, Proposals):
                 self._runs_under_way -= 1
                 self._annealing_s += outcome.seconds
-                self._one_run_s = outcome.seconds
+                self._one_run_s, self._hurried = outcome.seconds, outcome.hurried
                 self._barren_runs = (
                     0 if self._shortlist.add(outcome.found) else self._barren_runs + 1
                 )
@@ -130,9 +130,12 @@ class Search:
         if not fertile:
             return None
         self._runs += 1
+        warm = 0.8 if self._hurried else 0.35  # a run that is cut short cannot afford a new start
         self._runs_under_way += 1
-        start = self._best.decision.layout if self._rng.random() < 0.35 else None
-        return self._annealing(start, self._moves, 0.2 * clock.left, clock)
+        start = self._best.decision.layout if self._rng.random() < warm else None
+        return self._annealing(
+            start, self._moves, max(0.3 * clock.left, min(1.0, clock.left / 2)), clock
+        )
 
     def _annealing(
         self, start: Layout | None, moves: int, seconds: float, clock: Clock

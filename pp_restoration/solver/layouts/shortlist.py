@@ -45,10 +45,12 @@ class Shortlist:
         self._scores[layout] = score
 
     def take(self, first: Layout | None = None) -> Layout | None:
-        """The layout whose score could plausibly be lowest."""
+        """The layout whose score could plausibly be lowest, or None if none could beat the best."""
         if first not in self._waiting and self._waiting:
             waiting = list(self._waiting)
-            first = waiting[int(self._optimistic(waiting).argmin())]
+            hopes = self._optimistic(waiting)
+            best = np.fmin.reduce(np.array([*self._scores.values()], dtype=float), initial=np.inf)
+            first = waiting[int(hopes.argmin())] if hopes.min() < best else None
         if first is not None:
             del self._waiting[first]
             self._scores[first] = None
@@ -70,10 +72,10 @@ class Shortlist:
         )
         if not known.any():
             return estimates - doubt
-        surprise = (errors[known] - np.median(errors[known])).clip(-4 * spread, 4 * spread)
-        return (
-            estimates + across[known].T @ np.linalg.solve(among[known][:, known], surprise) - doubt
-        )
+        usual = np.median(errors[known])
+        surprise = (errors[known] - usual).clip(-4 * spread, 4 * spread)
+        expected = usual + across[known].T @ np.linalg.solve(among[known][:, known], surprise)
+        return estimates + expected - doubt
 
 
 def _likeness(these: list[Layout], those: list[Layout]) -> Floats:

@@ -41,6 +41,8 @@ class Space:
         self._grids = zone[units.node[units.of_kind("grid")]].tolist()
         self._forming = zone[units.node[units.forming & (units.node >= 0)]].tolist()
         self._megs = units.megs
+        peak_mw = problem.loads.p_mw.max(axis=1).clip(0)
+        self._demand_mw = np.bincount(zone[problem.loads.node], peak_mw, len(self._links)).tolist()
         self.free_megs = [meg for meg in range(units.megs) if meg not in self._fixed]
         self.sites: list[int] = np.flatnonzero(grid.meg_site).tolist()
         data = [v for v in vars(units).values() if isinstance(v, np.ndarray)]
@@ -113,6 +115,24 @@ class Space:
         if loop := self._path(self._ends[branch][0], {self._ends[branch][1]}, layout.opened):
             opened |= {rng.choice(loop if rng.random() < 0.5 else loop[:2] + loop[-2:])}
         return self.repair(layout.sites, opened, rng, near=branch)
+
+    def extend(self, layout: Layout, node: int, live: set[int]) -> Layout | None:
+        """Join a dead node to the nearest `live` zone by the shortest path, and by that alone."""
+        path = self._path(self.zone[node], live, frozenset())
+        dead = {zone for branch in path for zone in self._ends[branch]} - live
+        beside = {branch for zone in dead for _, branch in self._links[zone]}
+        return Layout(layout.sites, (layout.opened | beside) - set(path)) if path else None
+
+    def carve(self, layout: Layout, node: int, demand_mw: float) -> Layout:
+        """Cut a node's microgrid down to the nearest zones that hold so much demand."""
+        kept = set()
+        for zone, _ in self._reach(self.zone[node], layout.opened):
+            kept.add(zone)
+            demand_mw -= self._demand_mw[zone]
+            if demand_mw <= 0:
+                break
+        leaving = {b for zone in kept for other, b in self._links[zone] if other not in kept}
+        return Layout(layout.sites, layout.opened | leaving)
 
     def repair(
         self, sites: tuple[int, ...], opened: frozenset[int], rng: random.Random, near: int = -1

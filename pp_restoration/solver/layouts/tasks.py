@@ -20,6 +20,7 @@ _CATCH_UP = 0.008  # what further descent may still save, as a share of the obje
 class Proposals:
     found: list[tuple[float, Layout]]
     seconds: float
+    hurried: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,9 @@ def propose(
     clock = clock.part(seconds)
     annealer = Annealer(setting.context, space, Estimate(setting, heat_price), seed)
     found = annealer.run(start, moves, clock, heat=0.3 if start else 1.0)
-    return Proposals([(cost, space.tidy(layout)) for cost, layout in found], clock.elapsed)
+    return Proposals(
+        [(cost, space.tidy(layout)) for cost, layout in found], clock.elapsed, clock.left <= 0
+    )
 
 
 def score(setting: Setting, hint: Result, to_beat: float, layout: Layout, clock: Clock) -> Score:

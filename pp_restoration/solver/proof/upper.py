@@ -12,9 +12,11 @@ from itertools import combinations
 
 import numpy as np
 
-from ...data import Floats, Strike
+from ...data import Floats, Layout, Strike
+from ..ambiguity import Ambiguity
 from ..clock import Clock, OutOfTime
 from ..dispatch.operator import Operator
+from ..dispatch.topology import Topology
 from ..result import Result, price
 from ..setting import Setting
 from ..strikes.chains import Lattice
@@ -27,6 +29,26 @@ _LISTABLE_SUPPORT = 30_000
 _MOST_SETS = 300_000
 _MOST_STATES = 30_000_000
 _ANCHORS = 8
+_SECONDS_PER_SET, _SECONDS_PER_STATE = 5e-4, 6e-9
+
+
+def _lines_and_sets(ambiguity: Ambiguity, topology: Topology) -> tuple[list[int], float]:
+    """The lines that matter, and how many sets of them can fail: infinite if too many to search."""
+    own = {line for sample in ambiguity.samples for line, _ in sample}
+    lines = [line for line in ambiguity.branches if line in topology.microgrid or line in own]
+    sets = sum(math.comb(len(lines), count) for count in range(ambiguity.max_failures + 1))
+    fits = sets <= _MOST_SETS and sets * max(ambiguity.max_outage, ambiguity.steps) <= _MOST_STATES
+    return lines, sets if fits else math.inf
+
+
+def search_seconds(setting: Setting, layout: Layout) -> float:
+    """Roughly what a first bound takes on one core."""
+    ambiguity = setting.ambiguity
+    if ambiguity.radius == 0:
+        return 0.0
+    sets = _lines_and_sets(ambiguity, Topology(setting.context, layout))[1]
+    states = (ambiguity.max_outage + 1) * ambiguity.steps * len(ambiguity.samples)
+    return sets * (_SECONDS_PER_SET + _SECONDS_PER_STATE * states)
 
 
 class Certificate:
@@ -70,14 +92,11 @@ class Certificate:
         self.upper = min(self.upper, max(result.first_stage_cost + bound, result.objective))
 
     def _search(self, tolerance: float) -> None:
-        ambiguity, live = self._ambiguity, self._operator.topology.microgrid
-        own = {line for sample in ambiguity.samples for line, _ in sample}
-        lines = [line for line in ambiguity.branches if line in live or line in own]
-        k = min(ambiguity.max_failures, len(lines))
-        sets = sum(math.comb(len(lines), count) for count in range(k + 1))
-        if sets > _MOST_SETS or sets * max(ambiguity.max_outage, ambiguity.steps) > _MOST_STATES:
+        ambiguity = self._ambiguity
+        lines, sets = _lines_and_sets(ambiguity, self._operator.topology)
+        if math.isinf(sets):
             return
-        lattice = Lattice(combinations(lines, k))
+        lattice = Lattice(combinations(lines, min(ambiguity.max_failures, len(lines))))
         dearest = sorted(self.result.likely, key=self.result.known.__getitem__)[-_ANCHORS:]
         costs = StepCosts(self._operator, lattice, self._workers, self._clock).around(
             [(), *dearest]

@@ -16,7 +16,6 @@ from ..strikes.merit import Merit, free_schedule
 from .master import Master, Proposal, flatten
 from .pool import Pool, Pricing
 
-
 _NOTHING = 1e-6
 _NEARLY_WORST = 0.002  # of the objective
 
