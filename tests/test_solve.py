@@ -155,6 +155,14 @@ def test_loads_of_one_price_are_shed_whole():
     assert plan.res_load.served_mwh.tolist() == pytest.approx([1.0, 0.4, 0.0])
 
 
+def test_a_plan_says_when_fear_of_strikes_holds_supply_back():
+    study = long_feeder().replace(strikes=systems.history({0: 1}))
+    fearful = solve(study, method="robust", max_outage_h=2)
+    assert fearful.res_load.served_mwh.sum() < 1
+    assert "hold back" in fearful.notes[0]
+    assert solve(long_feeder()).notes[-1].startswith("The history has no spread")
+
+
 def test_a_large_net_gets_a_radial_plan_that_holds():
     net = pn.mv_oberrhein()
     for _ in range(4):

@@ -12,12 +12,14 @@ from ..solver.clock import Clock, OutOfTime
 from ..solver.dispatch.operator import Operator
 from ..solver.result import price
 from ..solver.standing import Incumbent, Standing
+from ..solver.strikes.merit import free_schedule
 from ..solver.workers import Workers
 from .options import Framing
 from .plan import Plan
 from .tables import result_tables, worst_case_table
 
 HISTORY_COLUMNS = ["time_s", "event", "objective", "lower_bound", "upper_bound"]
+_NOTABLY_LESS = 0.85
 
 
 def assemble(
@@ -81,6 +83,15 @@ def cost_of_margins(best: Incumbent, workers: Workers, clock: Clock) -> float:
     return result.worst.value - float(weights @ list(costs.values()))
 
 
+def _held_back_mwh(best: Incumbent, day: Dispatch) -> float:
+    """The load that free bands would add to the calm day, if that is a notable share."""
+    context, layout = best.setting.context, best.result.decision.layout
+    free = Operator(context, Decision(layout, free_schedule(context, layout.sites))).dispatch(())
+    demand = context.problem.loads.p_mw.clip(0) * context.problem.step_h
+    possible, served = (float((demand * d.share).sum()) for d in (free, day))
+    return possible - served if served < _NOTABLY_LESS * possible else 0.0
+
+
 def _notes(best: Incumbent, framing: Framing, day: Dispatch) -> tuple[str, ...]:
     problem, notes = best.setting.problem, []
     if not (day.island >= 0).any():
@@ -96,6 +107,11 @@ def _notes(best: Incumbent, framing: Framing, day: Dispatch) -> tuple[str, ...]:
     ):
         if day.costs[name] > 1e-4 * abs(best.result.objective):
             notes.append(f"Even without further strikes, {text} (penalty {day.costs[name]:,.0f})")
+    if held_back := _held_back_mwh(best, day):
+        notes.append(
+            f"On a calm day the bands hold back {held_back:.3g} MWh that the units could serve: "
+            "ramps limit their width, and strikes could strand them"
+        )
     if framing.method == "dro" and framing.radius_h == 0 and len(set(problem.samples)) == 1:
         notes.append(
             "The history has no spread, so the radius is 0: "
