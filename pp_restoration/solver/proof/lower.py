@@ -18,6 +18,9 @@ from ..strikes.merit import Merit, free_schedule
 from ..workers import Workers
 from .upper import Certificate
 
+_RELAXATION_GAP = 3e-4
+_ATTACKS = 5
+
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
@@ -111,13 +114,17 @@ def relaxed_bound(
     setting: Setting, relaxation: Layout, strikes: Sequence[Strike], clock: Clock
 ) -> float:
     """A bound for all layouts: every switch closed, and MEGs that feed wherever they are needed."""
-    bands = None
+    start, bands = None, None
+    with suppress(OutOfTime):  # the sketch finds strikes and bands quickly, but proves nothing
+        rough = Bands(setting.sketched(), relaxation, clock.part(clock.left / 2), strikes=strikes)
+        for _ in range(_ATTACKS):
+            rough.descend(4, _RELAXATION_GAP / 4)
+            start, strikes = rough.estimate().decision, rough.estimate().likely
+            if not rough.attack():
+                break
     with suppress(OutOfTime):
-        bands = Bands(setting, relaxation, clock, strikes=strikes, groups=64)
-        bands.lower = bands.master.solve().bound
-        for _ in range(3):
-            bands.descend(3, 1e-3)
-            bands.attack()
-            bands.lower = max(bands.lower, bands.master.solve().bound)
-        bands.close_gap(2e-3)
+        bands = Bands(setting, relaxation, clock, strikes=strikes, start=start, groups=64)
+        bands.close_gap(_RELAXATION_GAP)
+        while bands.attack(notable=_RELAXATION_GAP):
+            bands.close_gap(_RELAXATION_GAP)
     return -math.inf if bands is None else bands.lower

@@ -10,9 +10,10 @@ from ..clock import Clock
 from ..dispatch.operator import Operator
 from ..result import Result
 from ..setting import Setting
-from ..strikes.adversary import Adversary
+from ..strikes.adversary import SHORTLIST, Adversary
 from ..strikes.forest import Forest
-from ..strikes.merit import Merit, free_schedule
+from ..strikes.merit import Appraisal, Merit, free_schedule
+from ..strikes.meshed import MeshAppraisal
 from .master import Master, Proposal, flatten
 from .pool import Pool, Pricing
 
@@ -162,9 +163,7 @@ class Bands:
         ambiguity, pricing, before = self.setting.ambiguity, self._pricing, self.value
         if ambiguity.radius == 0 or ambiguity.max_failures == 0:
             return False
-        merit = Merit(self.setting.context, pricing.schedule, pricing.heat_price)
-        forest = Forest(self.setting.context, self.layout)
-        adversary = Adversary(ambiguity, merit.on(forest, self.layout.sites, rough=True))
+        adversary = Adversary(ambiguity, self._appraisal())
         samples, betas = list(ambiguity.samples), [pricing.worst.beta]
         if np.isinf(ambiguity.radius):
             samples = [(), *(pricing.strikes[i] for i in np.argsort(-pricing.costs)[:8])]
@@ -176,6 +175,13 @@ class Bands:
             self.pool.prune(self._pricing, _NEARLY_WORST * abs(self.value))
         underused = self._pricing.worst.beta == 0 and 0.01 < self._beta_floor < 0.5
         return underused or self.value > before + notable * abs(before)
+
+    def _appraisal(self) -> Appraisal | MeshAppraisal:
+        context, pricing = self.setting.context, self._pricing
+        merit = Merit(context, pricing.schedule, pricing.heat_price)
+        if self.layout.relaxed and len(self.setting.ambiguity.branches) <= SHORTLIST:
+            return MeshAppraisal(merit, self.pool.topology)
+        return merit.on(Forest(context, self.layout), self.layout.sites, rough=True)
 
     def result(self) -> Result:
         self.refresh()

@@ -35,11 +35,11 @@ class Pool:
 
     def __init__(self, setting: Setting, layout: Layout, clock: Clock) -> None:
         self._setting, self.clock = setting, clock
-        self._topology = Topology(setting.context, layout)
+        self.topology = Topology(setting.context, layout)
         self._timelines: dict[Strike, Timeline] = {}
         self._days: dict[Timeline, Day] = {}
         self._results: dict[Timeline, tuple[bool, float, Floats, Floats]] = {}
-        self._calm = Day(self._topology, self._topology.timeline(()))
+        self._calm = Day(self.topology, self.topology.timeline(()))
         self._schedule: Schedule | None = None
         self._start: Start | None = None
         self._distance: Floats | None = None
@@ -49,7 +49,7 @@ class Pool:
         before = len(self._timelines)
         for strike in strikes:
             if strike not in self._timelines and self._setting.ambiguity.allows(strike):
-                self._timelines[strike] = self._topology.timeline(strike)
+                self._timelines[strike] = self.topology.timeline(strike)
                 self._distance = None
         return len(self._timelines) - before
 
@@ -78,7 +78,7 @@ class Pool:
         def solve(timeline: Timeline) -> float:
             self.clock.check()
             if timeline not in self._days:
-                self._days[timeline] = Day(self._topology, timeline, self._start)
+                self._days[timeline] = Day(self.topology, timeline, self._start)
             day = self._days[timeline]
             solution = day.solve(schedule, check)
             prices = heat_prices(self._setting.context, solution)

@@ -13,20 +13,21 @@ from ...data import Floats, Ints, Strike
 from ..ambiguity import Ambiguity
 from .chains import changes, slots
 from .merit import Appraisal
+from .meshed import MeshAppraisal
 
-_SHORTLIST = 40
+SHORTLIST = 40
 _MOST_SETS = 170
 _MOST_PERIODS = 32
 _CASES_AT_ONCE = 16
 
 
 class Adversary:
-    def __init__(self, ambiguity: Ambiguity, appraisal: Appraisal) -> None:
+    def __init__(self, ambiguity: Ambiguity, appraisal: Appraisal | MeshAppraisal) -> None:
         self._ambiguity, self._appraisal = ambiguity, appraisal
-        forest = appraisal.forest
-        exposed = np.isin(forest.above, ambiguity.branches) & forest.cuttable
-        harm = appraisal.single_losses()[exposed].mean(axis=1)
-        self._shortlist = forest.above[exposed][np.argsort(-harm, kind="stable")[:_SHORTLIST]]
+        lines, harm = appraisal.lone_harm()
+        exposed = np.isin(lines, ambiguity.branches)
+        lines, harm = lines[exposed], harm[exposed]
+        self._shortlist = lines[np.argsort(-harm, kind="stable")[:SHORTLIST]]
         self.top_harm = float(harm.max(initial=0.0))  # per line-step
         k = ambiguity.max_failures
         sizes = range(1, 2 * k + 5)

@@ -34,8 +34,8 @@ class Merit:
         stores = units.of_kind("storage")
         stored_value = loads.price[~loads.feeds].min(initial=problem.top_price)
         cost[stores] += stored_value
-        self.p_price, q_price = _prices(context, cost, schedule)
-        p_price = self.p_price
+        p_price, q_price = _prices(context, cost, schedule)
+        self.active_prices = int((q_price[:, 0] == 0).sum())  # these come first, in rising order
 
         net = p_price * limits.inject[:, None, None] - cost[:, None]
         low = schedule.low[:, None]
@@ -91,6 +91,11 @@ class Appraisal:
         above = self._subtree[forest.root_of[:-1]] - below
         lost = self.intact[forest.tree_of] - _surplus(below) - _surplus(above)
         return lost * forest.cuttable[:, None]
+
+    def lone_harm(self) -> tuple[Ints, Floats]:
+        """The branches that cut something off alone, and each one's mean loss per step."""
+        cuts = self.forest.cuttable
+        return self.forest.above[cuts], self.single_losses()[cuts].mean(axis=1)
 
     def losses(self, failed: Ints, steps: Ints | None = None, distinct: bool = False) -> Floats:
         """The surplus lost to each row of branches (padded with -1): [row, step], or at `steps`.
