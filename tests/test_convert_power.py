@@ -195,6 +195,15 @@ def test_a_bad_cell_gives_one_problem_that_names_it(table, column, value, messag
         convert(net)
 
 
+def test_an_impedance_that_feeds_in_is_refused():
+    net = feeder()
+    pp.create_shunt(net, 1, 0.1, p_mw=-0.1)
+    pp.create_ward(net, 2, 0.0, 0.0, -0.1, 0.0)
+    with pytest.raises(InputError) as error:
+        convert(net)
+    assert {problem.partition(":")[0] for problem in error.value.problems} == {"shunt 0", "ward 0"}
+
+
 def test_a_repeated_index_is_refused():
     net = feeder()
     net.load.index = [0, 1, 1]

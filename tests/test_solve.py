@@ -245,6 +245,12 @@ def test_bad_options_are_named(options, message):
         solve(long_feeder(), **options)
 
 
+def test_a_history_beyond_the_limit_is_refused():
+    strikes = ppr.networks.future_strikes("m33b32n", samples=2100)
+    with pytest.raises(ppr.InputError, match="plan on at most 2000"):
+        solve(ppr.networks.m33b32n().replace(strikes=strikes))
+
+
 def test_a_net_without_a_source_is_refused():
     net = long_feeder().net
     net.meg["in_service"] = False

@@ -86,7 +86,7 @@ def _lines(lines: Table, buses: Buses) -> pd.DataFrame:
     ohm = (lines.number("r_ohm_per_km") + 1j * lines.number("x_ohm_per_km")) * km / circuits
     _refuse_short(lines, ohm == 0)
     charging = 2e-9 * np.pi * lines.reader.net.f_hz * lines.number("c_nf_per_km")
-    siemens = (1e-6 * lines.number("g_us_per_km") + 1j * charging) * km * circuits
+    siemens = (1e-6 * lines.number("g_us_per_km", "nonnegative") + 1j * charging) * km * circuits
     max_ka = lines.optional("max_i_ka", "positive", limit=True)
     unrated = ~(max_ka < _PLACEHOLDER_KA)
     lines.assume(unrated, "max_i_ka gives no real rating, so the current is not limited.")

@@ -84,11 +84,15 @@ def fixed_shunts(buses: Buses) -> Complexes:
     shunts = buses.connected("shunt")
     bus_kv, rated_kv = buses.vn_kv(shunts), shunts.optional("vn_kv", "positive")
     scale = np.where(np.isnan(rated_kv), 1.0, (bus_kv / rated_kv) ** 2)
-    np.add.at(total, buses.nodes(shunts), _shunt_power(shunts) * scale)
+    power = _shunt_power(shunts)
+    np.add.at(total, buses.nodes(shunts), power * scale)
+    shunts.refuse(power.real < 0, "a negative p_mw feeds in, and cannot be cut. Use an sgen.")
     shunts.assume(True, "stays at its present step.")
     for name in ("ward", "xward"):
         wards = buses.connected(name)
-        np.add.at(total, buses.nodes(wards), wards.number("pz_mw") + 1j * wards.number("qz_mvar"))
+        drawn = wards.number("pz_mw")
+        np.add.at(total, buses.nodes(wards), drawn + 1j * wards.number("qz_mvar"))
+        wards.refuse(drawn < 0, "a negative pz_mw feeds in, and cannot be cut. Move it to ps_mw.")
     return total
 
 

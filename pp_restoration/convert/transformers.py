@@ -58,7 +58,7 @@ def _check(table: Table, suffixes: list[str], sides: list[str]) -> None:
         table.refuse((vk == 0) | (np.abs(vkr) > np.abs(vk)), text)
     for side in sides:
         table.number(f"vn_{side}_kv", "positive")
-    table.number("pfe_kw")
+    table.number("pfe_kw", "nonnegative")
     table.number("i0_percent")
     table.number("parallel", "positive", empty=1.0)
     off_neutral = np.abs(table.optional("tap_pos") - table.optional("tap_neutral")) > 0

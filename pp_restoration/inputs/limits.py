@@ -3,6 +3,9 @@
 MAX_STEPS = 3_000
 MAX_SAMPLES = 100_000
 
+MAX_HISTORY = 2_000
+"""Distinct samples that a solve plans against. Each keeps an LP in memory."""
+
 MAX_FILE_BYTES = 500_000_000
 """For nets and plans. A workbook counts with its unpacked size."""
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..data import Margins
 from ..errors import Findings, listed
 from ..inputs.checks import check_amount, check_whole, is_number, is_whole
+from ..inputs.limits import MAX_HISTORY
 from ..inputs.study import Study
 from ..solver.ambiguity import Ambiguity, mean_strike, radius_at
 from ..solver.layouts.space import Space
@@ -86,6 +87,9 @@ def frame(study: Study, findings: Findings, given: Mapping[str, Any]) -> Framing
     if not study._problem.units.forming.any():
         remedy = "add a MEG with create_meg, a grid-forming unit, or an ext_grid in live_grids"
         findings.refuse("net", None, f"nothing can energise a bus; {remedy}")
+    if (distinct := len(set(study._problem.samples))) > MAX_HISTORY:
+        remedy = f"plan on at most {MAX_HISTORY}, and use the rest to evaluate the plan"
+        findings.refuse("strikes", None, f"holds {distinct} distinct samples; {remedy}")
     buses = _meg_buses(study, given["meg_buses"], findings)
     findings.raise_problems()
 
