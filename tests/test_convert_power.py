@@ -204,6 +204,15 @@ def test_an_impedance_that_feeds_in_is_refused():
     assert {problem.partition(":")[0] for problem in error.value.problems} == {"shunt 0", "ward 0"}
 
 
+def test_kilowatts_taken_for_megawatts_are_warned_of():
+    net = feeder()
+    net.load.loc[1, "p_mw"] = 800.0
+    create_meg(net, 1.0)
+    create_meg(net, 20_000.0)
+    warned = [w.partition(":")[0] for w in convert(net)[1].warnings if "in kW" in w]
+    assert warned == ["load 1", "meg 1"]
+
+
 def test_a_repeated_index_is_refused():
     net = feeder()
     net.load.index = [0, 1, 1]

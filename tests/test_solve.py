@@ -213,10 +213,20 @@ def test_an_edited_plan_loses_its_proof(small):
 def test_replanning_starts_from_the_earlier_plan(small):
     lost = int(small.res_line.index[small.res_line.closed][-1])
     damaged, plans = small.study.replace(damaged={"line": [lost]}), []
-    again = solve(damaged, start_from=small, on_plan=plans.append)
+    again = solve(damaged, start_from=small, on_plan=plans.append, ac_margins=False)
     assert plans[0].res_meg.bus.equals(small.res_meg.bus)
     assert not again.res_line.closed[lost]
-    assert again.objective == pytest.approx(solve(damaged).objective, rel=2e-3)
+    assert again.objective == pytest.approx(solve(damaged, ac_margins=False).objective, rel=2e-3)
+
+
+def test_a_start_on_the_same_study_is_never_made_worse():
+    """Large losses and a coarse linear model: margins that are found anew can differ widely."""
+    net = pn.case14()
+    ppr.create_meg(net, max_p_mw=50.0)
+    first = solve(ppr.Study(net, steps=2), time_limit_s=3)
+    again = solve(first.study, time_limit_s=3, start_from=first)
+    assert ppr.validate(again).ok
+    assert again.objective <= 1.001 * first.objective
 
 
 def test_progress_and_summary_say_what_matters(capsys):

@@ -22,6 +22,7 @@ from .net_checks import (
 from .two_way import storages, surviving_grids
 from .units import generators, heaters, join_units
 
+_IMPLAUSIBLE = 20
 _AMPLE = 3.0  # an unlimited grid can carry this many times all that the net can draw and feed in
 
 
@@ -65,6 +66,7 @@ def convert_power(
 
     refuse_unread_profiles(reader, {*loads.ref, *units.ref})
     _note_sources(reader, grid, units)
+    _warn_of_kilowatts(findings, grid, loads, units)
     return grid, loads, units
 
 
@@ -100,6 +102,30 @@ def _local_units(
     return join_units([*parts, storages(tables["storage"], buses)])
 
 
+def _warn_of_kilowatts(findings: Findings, grid: Grid, loads: Loads, units: Units) -> None:
+    """Figures in kW, taken for MW, are far beyond what the net can carry or use."""
+    ends = np.concatenate([grid.from_node, grid.to_node])
+    carried = np.bincount(ends, np.tile(grid.rating_mva, 2), grid.nodes)[loads.node]
+    peak = np.abs(loads.p_mw).max(axis=1)
+    large = [
+        loads.ref[row] for row in np.flatnonzero((carried > 0) & (peak > _IMPLAUSIBLE * carried))
+    ]
+    for table in dict.fromkeys(table for table, _ in large):
+        text = (
+            f"is over {_IMPLAUSIBLE} times what the branches at its bus carry. Is it in kW, not MW?"
+        )
+        findings.warn(table, dict.fromkeys(index for name, index in large if name == table), text)
+    demand, sizes = peak[~loads.feeds].sum(), units.p_max[: units.megs].max(axis=1)
+    huge = [
+        index
+        for (_, index), mw in zip(units.ref, sizes, strict=False)
+        if 0 < _IMPLAUSIBLE * demand < mw
+    ]
+    findings.warn(
+        "meg", huge, f"is over {_IMPLAUSIBLE} times the net's demand. Is it in kW, not MW?"
+    )
+
+
 def _ample_mva(grid: Grid, loads: Loads, units: Units) -> float:
     shunts = sum(np.abs(part).sum() for part in (grid.shunt, grid.shunt_from, grid.shunt_to))
     profiles = np.hypot(loads.p_mw, loads.q_mvar).max(axis=1).sum()
@@ -110,7 +136,7 @@ def _ample_mva(grid: Grid, loads: Loads, units: Units) -> float:
 def _note_sources(reader: Reader, grid: Grid, units: Units) -> None:
     findings = reader.findings
     if not units.forming.any():
-        text = "nothing can form a grid, so no load can be served. Add a MEG or name live_grids."
+        text = "nothing can form a grid. Add a MEG, set grid_forming on a unit, or name live_grids."
         findings.warn("net", None, text)
     if units.megs and not grid.meg_site.any():
         findings.warn("bus", None, "meg_connectable allows no working bus, so no MEG can be used.")

@@ -110,7 +110,8 @@ def _fault(sample: Any, kind: Any, element: Any, step: Any, steps: int) -> str |
     if not is_whole(step) or step < 0:
         return "the step must be a whole number, counted from 0"
     if step >= steps:
-        return f"the step lies beyond the last one, {steps - 1}; raise steps or drop the failure"
+        remedy = "give the study and the strikes the same steps, or drop the failure"
+        return f"the step lies beyond the last one, {steps - 1}; {remedy}"
     return None
 
 

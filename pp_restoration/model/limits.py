@@ -29,7 +29,7 @@ class Limits:
     @classmethod
     def of(cls, problem: Problem) -> "Limits":
         grid, units, margins = problem.grid, problem.units, problem.margins
-        room = np.minimum(margins.voltage_pu, (grid.vm_max - grid.vm_min) / 2)
+        room = np.minimum(margins.voltage_pu, 0.4 * (grid.vm_max - grid.vm_min))
         low, high = grid.vm_min + room, grid.vm_max - room
         held = np.isfinite(units.vm_pu)  # a live grid's voltage needs no margin
         low[units.node[held]] = np.minimum(low[units.node[held]], units.vm_pu[held])

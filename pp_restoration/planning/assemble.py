@@ -98,7 +98,7 @@ def _notes(best: Incumbent, framing: Framing, day: Dispatch) -> tuple[str, ...]:
         notes.append("Nothing is live: no grid-forming unit is worth running")
     if day.costs["limit_breach"]:
         notes.append(
-            "Line charging, no-load losses or taps break a limit that shedding cannot keep; "
+            "Charging, no-load losses, taps or margins break a limit that shedding cannot keep; "
             "the cost holds a penalty for that"
         )
     for name, text in (
@@ -106,7 +106,9 @@ def _notes(best: Incumbent, framing: Framing, day: Dispatch) -> tuple[str, ...]:
         ("below_band", "a unit runs below its band"),
     ):
         if day.costs[name] > 1e-4 * abs(best.result.objective):
-            notes.append(f"Even without further strikes, {text} (penalty {day.costs[name]:,.0f})")
+            notes.append(f"Even without further strikes, {text} (penalty {day.costs[name]:.4g})")
+    if framing.method == "deterministic":
+        notes.append("This method holds bands of 5 % of the load, needed or not")
     if held_back := _held_back_mwh(best, day):
         notes.append(
             f"On a calm day the bands hold back {held_back:.3g} MWh that the units could serve: "

@@ -82,11 +82,12 @@ def solve(
     if not isinstance(study, Study):
         raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
     framing = check_options(study, given)
-    start = None
+    start, margins = None, Margins()
     if start_from is not None:
         require_plan(start_from)
         layout = read_layout(study._problem, vars(start_from), Findings())
         start = layout, read_schedule(study._problem, start_from.res_unit)
+        margins = Margins(**start_from.margins) if ac_margins else margins
 
     def on_change(standing: Standing, event: str) -> None:
         if progress:
@@ -98,7 +99,7 @@ def solve(
     standing = Standing(clock, on_change)
     work = partial(
         ALGORITHMS[algorithm],
-        framing.setting(study, solver, Margins()),
+        framing.setting(study, solver, margins),
         framing.space(study),
         standing,
         workers,

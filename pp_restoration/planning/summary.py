@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 _WIDTH = 96
 _MOST_LISTED = 40
+_ONE = {"lines": "line", "transformers": "transformer", "bus-bus switches": "bus-bus switch"}
+_KINDS = {"chp": "CHP", "gen": "generator"}
 _METHODS = {
     "dro": "the worst distribution within {radius:.3g} line-hours of the history",
     "stochastic": "the history",
@@ -27,8 +29,8 @@ def summary(plan: "Plan") -> str:
     for heading, rows in (
         ("Do", _actions(plan)),
         ("Without further strikes", _supply(plan)),
-        ("Cost", _cost(plan)),
-        ("AC power flow", _physics(plan)),
+        ("Cost", cost_lines(plan)),
+        ("AC power flow", physics_lines(plan)),
         ("Notes", _notes(plan)),
     ):
         wrapped = [
@@ -43,6 +45,10 @@ def _listed(indices: Iterable[object]) -> str:
     names = [str(index) for index in indices]
     more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
     return ", ".join(names[:_MOST_LISTED]) + more
+
+
+def _money(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def _named(table: pd.DataFrame, index: int) -> str:
@@ -72,7 +78,7 @@ def _actions(plan: "Plan") -> Iterator[str]:
         ):
             changed = table.index[(table.closed == closed) & (table.was_closed != closed)]
             if len(changed):
-                yield f"{verb} {kind} {_listed(changed)}"
+                yield f"{verb} {kind if len(changed) > 1 else _ONE[kind]} {_listed(changed)}"
     for side in ("hv", "mv", "lv"):
         if len(opened := plan.res_trafo3w.index[~plan.res_trafo3w[f"closed_{side}"]]):
             which = f"three-winding transformers {_listed(opened)}"
@@ -83,14 +89,15 @@ def _actions(plan: "Plan") -> Iterator[str]:
     ):
         if unit.high_mw.max() > 0:
             label = (
-                f"MEG {index}"
-                if kind == "meg"
-                else f"{kind.replace('chp', 'CHP')} ({table} {index})"
+                f"MEG {index}" if kind == "meg" else f"{_KINDS.get(kind, kind)} ({table} {index})"
             )
             stops = f", off at steps {_listed(unit.step[~unit.on])}" if not unit.on.all() else ""
             width = (unit.high_mw - unit.low_mw).mean()
             bands = f"in bands {width:.3f} MW wide on average"
             yield f"Run {label} up to {unit.high_mw.max():.3g} MW, {bands}{stops}"
+    for index, store in plan.res_unit[plan.res_unit.kind == "storage"].groupby("element"):
+        given, taken = (max(0.0, (sign * store.p_mw).max()) for sign in (1, -1))
+        yield f"Let storage {index} discharge up to {given:.3g} MW and charge up to {taken:.3g} MW"
 
 
 def _supply(plan: "Plan") -> Iterator[str]:
@@ -109,7 +116,7 @@ def _supply(plan: "Plan") -> Iterator[str]:
             demand, served = rows.demand_mwh.sum(), rows.served_mwh.sum()
             none = rows.index[rows.served_mwh <= 1e-6 * rows.demand_mwh]
             line = f"{what}, priority {priority}: {served:.4g} of {demand:.4g} MWh"
-            line += f" ({served / demand:.0%})"
+            line += f" ({math.floor(100 * served / demand + 1e-4)}%)"
             if len(none) > 12:
                 line += f"; nothing for {len(none)} of {len(rows)} {users}"
             elif len(none):
@@ -117,19 +124,19 @@ def _supply(plan: "Plan") -> Iterator[str]:
             yield line
 
 
-def _cost(plan: "Plan") -> Iterator[str]:
+def cost_lines(plan: "Plan") -> Iterator[str]:
     against = _METHODS[plan.method].format(radius=plan.radius_h)
-    yield f"{plan.objective:,.0f} against {against}"
+    yield f"{_money(plan.objective)} against {against}"
     if plan.method in ("dro", "robust"):
         yield f"Limits of a day: failures {plan.max_failures}, line-hours {plan.max_outage_h:g}"
     upper, lower = plan.upper_bound, plan.lower_bound
     yield (
-        f"Proven: this plan costs at most {upper:,.0f}"
+        f"Proven: this plan costs at most {_money(upper)}"
         if math.isfinite(upper)
         else "No upper bound is proven for this plan"
     )
     yield (
-        f"Proven: no plan costs less than {lower:,.0f}"
+        f"Proven: with these margins, no plan costs less than {_money(lower)}"
         if math.isfinite(lower)
         else "No lower bound is proven"
     )
@@ -138,14 +145,15 @@ def _cost(plan: "Plan") -> Iterator[str]:
     yield f"{gap} after {plan.solve_time_s:.0f} s. {model}"
 
 
-def _physics(plan: "Plan") -> Iterator[str]:
+def physics_lines(plan: "Plan") -> Iterator[str]:
+    history = "" if plan.study._strikes is None else " and under every strike of the history"
     yield {
-        True: "Holds on the calm day and under every strike of the history",
+        True: f"Holds on the calm day{history}",
         False: "VIOLATES limits, and wider margins did not help: see validate(plan, study.strikes)",
         None: "Not checked: see validate(plan)",
     }[plan.holds_in_ac]
     m = plan.margins
-    cost = f"; they cost {plan.margin_cost:,.0f}" if math.isfinite(plan.margin_cost) else ""
+    cost = f"; they cost {_money(plan.margin_cost)}" if math.isfinite(plan.margin_cost) else ""
     yield (
         f"Margins: losses {m['loss']:.2%}, reactive power {m['reactive']:.2%}, "
         f"voltage {m['voltage_pu']:.4f} pu, loading {m['loading']:.2%}{cost}"

@@ -154,7 +154,7 @@ def operation(results: Results) -> Iterator[Html]:
     strike = dearest_strike(plan)
     which = "" if strike is None else " The strike is the dearest one of the worst distribution."
     if units := default_units(problem):
-        caption = f"No unit runs above its band. Running below it costs a penalty.{which}"
+        caption = f"A slack may carry losses on top of its band. Below a band is a penalty.{which}"
         draw = partial(plotting.reserve_bands, plan, strike=strike)
         yield figure(draw, caption, bands_inches(len(units)))
     if problem.heat is not None:

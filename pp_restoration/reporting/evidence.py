@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import plotting
 from ..planning.evaluate import compare
-from ..planning.summary import _cost, _physics
+from ..planning.summary import cost_lines, physics_lines
 from ..plotting.risk import failure_chances, worst_days
 from ..writeback.power_units import element_name
 from .figures import figure
@@ -141,9 +141,9 @@ def _breaches(breaches: pd.DataFrame) -> Html:
 def bounds(results: Results) -> Iterator[Html]:
     plan = results.plan
     yield optimality(plan).paragraph()
-    *_, margins = _physics(plan)
+    *_, margins = physics_lines(plan)
     starts, reserve = (plan.first_stage_costs[name] for name in ("start_stop", "reserve"))
-    objective, *proofs = _cost(plan)
+    objective, *proofs = cost_lines(plan)
     fixed = f"Of this, {starts:,.0f} is for start, stop and no-load and {reserve:,.0f} for reserve"
     lines = [f"The objective is {objective}", fixed, *proofs, margins]
     yield bullets(f"{line}." for line in lines)

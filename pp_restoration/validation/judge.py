@@ -1,7 +1,9 @@
 """pandapower's verdict on one state of a working net."""
 
+import logging
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +20,21 @@ NO_POWER_MVA = 1e-6
 
 _RATED = ("line", "trafo", "trafo3w", "switch")
 _RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
+
+
+@contextmanager
+def _no_recycling_remark() -> Iterator[None]:
+    """With slack buses alone, pandapower has nothing to reuse. It says so and solves anew."""
+
+    def wanted(record: logging.LogRecord) -> bool:
+        return not record.getMessage().startswith("recycle is set")
+
+    logger = logging.getLogger("pandapower.auxiliary")
+    logger.addFilter(wanted)
+    try:
+        yield
+    finally:
+        logger.removeFilter(wanted)
 
 
 class Breach(NamedTuple):
@@ -96,7 +113,7 @@ class Judge:
         return solved
 
     def _runpp(self, recycle: dict[str, bool] | None) -> bool:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
+        with warnings.catch_warnings(), np.errstate(all="ignore"), _no_recycling_remark():
             warnings.simplefilter("ignore", MatrixRankWarning)
             try:
                 pp.runpp(self._net, numba=False, recycle=recycle)

@@ -115,7 +115,11 @@ def _write_block(
     moved = island.units & ~now.slack
     for unit in np.flatnonzero(moved & ((now.output != before.output) | ~before.running)):
         verb = "set" if before.running[unit] else "switch on and set"
-        power = f"{now.output[unit].real:.3g} MW and {now.output[unit].imag:.3g} Mvar"
+        output = now.output[unit]
+        active = f"{output.real:.3g}"
+        if units.kind[unit] == "storage":
+            active = f"{'discharge' if output.real >= 0 else 'charge'} at {abs(output.real):.3g}"
+        power = f"{active} MW and {output.imag:.3g} Mvar"
         parts.append(f"{verb} {log.label(units.ref[unit])} to {power}")
     feeders = np.flatnonzero(island.loads & loads.feeds & (now.consumed != before.consumed))
     feeding = [loads.ref[row] for row in feeders]

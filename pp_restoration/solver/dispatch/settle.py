@@ -2,7 +2,8 @@
 
 The linear model spreads a loss allowance over all units and knows no reactive losses, while in AC
 the whole difference lands on the slack. Where that takes it beyond its limits, the island's other
-units make up for it, within their bands. What is still broken afterwards needs wider margins.
+units make up for it, within their bands. A slack also shifts its voltage if that keeps the limits.
+What is still broken afterwards needs wider margins.
 """
 
 from dataclasses import astuple, replace
@@ -30,7 +31,7 @@ class Settler:
 
     def settle(self, day: Dispatch) -> tuple[Dispatch, Floats]:
         """The adjusted day, and how much each field of Margins is too small for it."""
-        output, share = day.p_mw + 1j * day.q_mvar, day.share.copy()
+        output, share, vm_pu = day.p_mw + 1j * day.q_mvar, day.share.copy(), day.vm_pu.copy()
         slack, states = day.slack, dict[bytes, list[int]]()
         for step, state in enumerate(np.vstack([day.struck, slack]).T):
             states.setdefault(state.tobytes(), []).append(step)
@@ -40,18 +41,37 @@ class Settler:
             if not len(slacks):
                 continue
             flow, at = self._flow(key, day, steps[0], slacks), np.array(steps)
+            strained = np.zeros((len(slacks), len(at)), dtype=bool)
             for round_ in range(_ROUNDS):
                 injection = self._injection(day, output * ~slack, share, at)
-                ac = flow.solve(injection, day.vm_pu[day.unit_node[slacks]][:, at])
+                ac = flow.solve(injection, vm_pu[day.unit_node[slacks]][:, at])
                 excess = self._excess(day, slacks, at, ac.slack_mva)
-                if round_ == _ROUNDS - 1 or not self._pass_on(
-                    day, output, share, slacks, at, excess
-                ):
+                strained |= excess != 0
+                if round_ == _ROUNDS - 1:
                     break
+                passed_on = self._pass_on(day, output, share, slacks, at, excess)
+                if not (self._centre_voltages(day, vm_pu, slacks, at, ac) or passed_on):
+                    break
+            own = np.ix_(slacks, at)
+            output[own] = np.where(strained & ac.converged, ac.slack_mva - excess, output[own])
             lacking = np.maximum(lacking, self._lacking(day, slacks, at, ac, excess))
-        return replace(
-            day, p_mw=output.real.copy(), q_mvar=output.imag.copy(), share=share
-        ), lacking
+        p_mw, q_mvar = output.real.copy(), output.imag.copy()
+        return replace(day, p_mw=p_mw, q_mvar=q_mvar, share=share, vm_pu=vm_pu), lacking
+
+    def _centre_voltages(
+        self, day: Dispatch, vm_pu: Floats, slacks: Ints, at: Ints, ac: AcResult
+    ) -> bool:
+        """Shift the set point of each island that leaves its limits. True if any moved."""
+        grid, moved = self._problem.grid, False
+        for slack in slacks[np.isnan(self._problem.units.vm_pu[slacks])]:
+            nodes = np.flatnonzero(day.island[:, at[0]] == slack)
+            low = (grid.vm_min[nodes, None] - ac.vm_pu[nodes]).max(axis=0)
+            high = (ac.vm_pu[nodes] - grid.vm_max[nodes, None]).max(axis=0)
+            shift = np.where(np.maximum(low, high) > 0, (low - high) / 2, 0.0)
+            if np.abs(shift).max() > 0.1 * _VOLTAGE_TOLERANCE_PU:
+                vm_pu[np.ix_(nodes, at)] += shift
+                moved = True
+        return moved
 
     def _flow(self, key: bytes, day: Dispatch, step: int, slacks: Ints) -> AcFlow:
         if key not in self._flows:
@@ -117,7 +137,6 @@ class Settler:
                 + 1j * _spread(over.imag, q_room * others)
             )
             output[:, at] += change
-            output[slack, at] -= change.sum(axis=0) + by_feeds.sum(axis=0)
             share[:, at] *= 1 + by_feeds / np.maximum(fed, 1e-12)
             moved |= bool(np.abs(change.sum(axis=0) + by_feeds.sum(axis=0)).max() > size)
         return moved

@@ -30,6 +30,13 @@ def calibrated(
     return setting, lacking is None, costs
 
 
+def usual(margins: Margins) -> Margins:
+    """Margins to compare layouts under. One layout's wide ones would mislead for the others."""
+    return Margins(
+        **{name: min(wide, getattr(margins, name)) for name, wide in vars(_WIDE).items()}
+    )
+
+
 def loosened(
     setting: Setting, decision: Decision, strikes: Sequence[Strike], workers: Workers, clock: Clock
 ) -> Setting:

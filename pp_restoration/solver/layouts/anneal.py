@@ -14,7 +14,7 @@ from .estimate import Estimate
 from .space import Space
 
 _HOT, _COLD = 5e-2, 1e-3  # of the surplus per source
-_SWITCHING = 2e-6  # of the surplus, per switching operation: it only breaks ties
+_SWITCHING = 2e-6  # of the surplus, per switching operation or MEG: it only breaks ties
 _KEPT = 300
 _MAY_SHRINK = 0.25  # how much of its remaining parts a move may hope to save
 
@@ -76,7 +76,7 @@ class Annealer:
         return [(met[layout], layout) for layout in best]
 
     def _total(self, layout: Layout, totals: Floats) -> float:
-        changes = len(layout.opened ^ self._space.present)
+        changes = len(layout.opened ^ self._space.present) + sum(s >= 0 for s in layout.sites)
         return float(totals[-1] + _SWITCHING * abs(totals[0]) * changes)
 
     def _seeded(self) -> Layout:

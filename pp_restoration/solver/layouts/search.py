@@ -13,12 +13,12 @@ from ...data import Decision, Floats, Layout, Margins, Schedule
 from ..ambiguity import Ambiguity
 from ..clock import Clock, OutOfTime
 from ..dispatch.operator import Operator, heat_prices
-from ..result import Result
+from ..result import Result, price
 from ..setting import Setting
 from ..standing import Incumbent, Standing
 from ..strikes.merit import free_schedule
 from ..workers import Workers
-from .adopt import adopt, calibrated, loosened
+from .adopt import adopt, calibrated, loosened, usual
 from .shortlist import Shortlist
 from .space import Space
 from .tasks import Proposals, Score, first_result, polish, propose, score
@@ -27,6 +27,8 @@ _SEARCH_SAMPLES = 100  # layouts are compared on this many; the plan is then sco
 _CALIBRATION_STRIKES = 16
 _ANNEALING_SHARE = 0.35  # of the workers' time
 _NOTABLE = 1e-3
+_UNMET_STRIKES = 0.03  # the share of a plan's cost that a short search for strikes may miss
+_REFITS = 3
 _SCARCITY = 0.6  # the least worth of heat, as a share of the price of shedding it
 _PUBLISHING_SHARE = 0.1  # of the time, spent on keeping the plan up to date
 
@@ -77,7 +79,7 @@ class Search:
             self._standing.record(
                 adopt(self._exact, self._best, False, self._workers, Clock()), "plan"
             )
-        self._sketch = self._sketch.with_margins(self._plan.setting.problem.margins)
+        self._sketch = self._sketch.with_margins(usual(self._plan.setting.problem.margins))
         self.adoption_s = clock.elapsed - started
 
     @property
@@ -147,25 +149,47 @@ class Search:
         )
 
     def publish(self, clock: Clock, polishing_s: float = 0.0) -> None:
-        """Make the best result the plan, with margins of its own: first on a few strikes, then all.
-
-        It replaces an earlier plan even if that looks cheaper, for that one met fewer strikes.
-        """
-        best, margins = self._best, Margins()
+        """Offer the best result as the plan, with margins from a few strikes and then from all."""
+        best = self._best
         if best is self._published and polishing_s <= 0:
             return
+        margins = self._exact.problem.margins if self._standing.best is None else Margins()
         if self._ac:
             few = sorted(best.likely, key=best.known.__getitem__)
             few = few[:: max(1, len(few) // _CALIBRATION_STRIKES)]
             setting = self._sketch.with_margins(margins)
             setting = calibrated(setting, best.decision, few, self._workers, clock)[0]
             margins = loosened(setting, best.decision, few, self._workers, clock).problem.margins
-        result = best
-        if polishing_s > 0:
-            result = polish(self._whole.with_margins(margins), best, clock.part(polishing_s))
-        plan = adopt(self._exact.with_margins(margins), result, self._ac, self._workers, clock)
-        self._published = best
-        if self._standing.best is None or plan.holds_in_ac or not self._plan.holds_in_ac:
+        result, polishing = best, clock.part(polishing_s)
+        for _ in range(_REFITS):
+            if polishing.left > 0:
+                result = polish(self._whole.with_margins(margins), result, polishing)
+            plan = adopt(self._exact.with_margins(margins), result, self._ac, self._workers, clock)
+            self._offer(plan, clock)
+            self._published = best
+            if plan.setting.problem.margins == margins or polishing.left <= self.adoption_s:
+                return
+            margins = plan.setting.problem.margins  # the bands were set for narrower ones
+
+    def _offer(self, plan: Incumbent, clock: Clock) -> None:
+        """An earlier plan has met fewer strikes, so it stays only if it is clearly cheaper."""
+        earlier = self._standing.best
+        if earlier is None or bool(plan.holds_in_ac) > bool(earlier.holds_in_ac):
+            self._standing.record(plan, "plan")
+            return
+        if bool(plan.holds_in_ac) < bool(earlier.holds_in_ac):
+            return
+        ambiguity, old = self._exact.ambiguity, earlier.result
+        doubt = _UNMET_STRIKES * (ambiguity.radius > 0) * abs(plan.result.objective)
+        if old.objective + doubt < plan.result.objective:
+            unmet = set(plan.result.likely) - set(old.strikes)
+            costs = price(
+                earlier.setting.context, old.decision, sorted(unmet), self._workers, clock
+            )
+            old = old.scored(ambiguity, old.known | costs)
+        if old.objective + doubt < plan.result.objective:
+            self._standing.record(replace(earlier, result=old), "plan")
+        else:
             self._standing.record(plan, "plan")
 
 

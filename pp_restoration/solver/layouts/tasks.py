@@ -70,13 +70,14 @@ def score(setting: Setting, hint: Result, to_beat: float, layout: Layout, clock:
 
 
 def first_result(setting: Setting, layout: Layout, start: Decision | None, clock: Clock) -> Result:
-    """Bands for a layout, improved for as long as the clock allows."""
+    """Bands for a layout, as good as the clock allows. Those of `start` are scored as they are."""
     bands = Bands(setting, layout, Clock(), start=start)
     bands.use(clock)
     with suppress(OutOfTime):
-        bands.descend(2, _TOLERANCE)
-        bands.attack()
-        bands.descend(4, _TOLERANCE)
+        for rounds in (2, 4):
+            if start is None:
+                bands.descend(rounds, _TOLERANCE)
+            bands.attack()
     return bands.estimate()
 
 
@@ -96,4 +97,6 @@ def polish(setting: Setting, result: Result, clock: Clock) -> Result:
             result = bands.estimate()
             if not grew and not recommitted:
                 break
+        bands.close_gap(10 * _TOLERANCE)
+        result = bands.estimate()
     return result

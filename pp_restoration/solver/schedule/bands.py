@@ -60,8 +60,10 @@ class Bands:
         free = free_schedule(context, self.layout.sites)
         width = np.minimum(units.ramp_mw[:, None], 0.3 * units.p_max) / 2
         mobile = units.of_kind("meg")[:, None]
-        if start is not None:
+        ambiguity = self.setting.ambiguity
+        if start is not None or not (ambiguity.radius or any(ambiguity.samples)):
             width = 0 * width
+        if start is not None:
             old = vars(start.schedule)
             free = Schedule(**{k: np.where(mobile, v, old[k]) for k, v in vars(free).items()})
         solution = Operator(context, Decision(self.layout, free)).run(())[1]
