@@ -40,8 +40,14 @@ def solved(name, study, **options):
     seconds = time.perf_counter() - started
     ppr.to_json(plan, OUT / f"{name}.plan.json")
     figures = ("status", "objective", "lower_bound", "upper_bound", "gap", "holds_in_ac")
-    first = plan.history.time_s.iloc[0]
-    return {"time_s": seconds, "first_plan_s": first} | {f: getattr(plan, f) for f in figures}
+    history = plan.history
+    near = history.time_s[(history.objective / plan.objective - 1).abs() <= 0.01]
+    times = {
+        "time_s": seconds,
+        "first_plan_s": history.time_s.min(),
+        "within_1_percent_s": near.min(),
+    }
+    return times | {figure: getattr(plan, figure) for figure in figures}
 
 
 def evaluated(_name):
@@ -72,15 +78,15 @@ def run(study, **options):
 RUNS = {
     "m6b6n": run("m6b6n"),
     "m6b6n_ccg": run("m6b6n", algorithm="ccg", time_limit_s=900),
-    "m6b6n_10x_samples": run(partial(m6b6n_scaled, samples=10), time_limit_s=400),
-    "m6b6n_10x_steps": run(partial(m6b6n_scaled, steps=10), time_limit_s=400),
+    "m6b6n_10x_samples": run(partial(m6b6n_scaled, samples=10), time_limit_s=240),
+    "m6b6n_10x_steps": run(partial(m6b6n_scaled, steps=10), time_limit_s=240),
     "m33b32n_30_s": run("m33b32n", time_limit_s=30),
     **{f"m33b32n_seed_{s}": run("m33b32n", time_limit_s=60, seed=s) for s in range(3)},
     "m33b32n_20_min": run("m33b32n", time_limit_s=1200, seed=3),
     "m33b32n_ccg": run("m33b32n", algorithm="ccg", time_limit_s=900),
     "evaluate_1000": evaluated,
     "mv_oberrhein": run("mv_oberrhein", time_limit_s=110),
-    "large": run("large"),
+    "large": run("large", time_limit_s=150),
 }
 
 

@@ -13,7 +13,7 @@ from pandapower.toolbox import nets_equal, reindex_buses, reindex_elements
 
 import pp_restoration as ppr
 from pp_restoration.data import Margins
-from pp_restoration.planning.operate import decision_of, dispatches
+from pp_restoration.planning.operate import decision_of, operator_of
 from pp_restoration.planning.options import Framing
 from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.proof import upper
@@ -79,7 +79,7 @@ def test_plans_are_radial_and_balanced_and_leave_the_input_alone(seed, algorithm
     assert all(plan.res_meg.bus.isin(part).sum() <= 1 for part in nx.connected_components(graph))
 
     loads, units = study._problem.loads, study._problem.units
-    for day in dispatches(plan, study.strikes).values():
+    for day in map(operator_of(plan).dispatch, [(), *study._problem.samples]):
         balance = np.zeros(day.island.shape, dtype=complex)
         np.add.at(balance, loads.node, -day.share * (loads.p_mw + 1j * loads.q_mvar))
         np.add.at(balance, day.unit_node, units.sign[:, None] * day.p_mw + 1j * day.q_mvar)

@@ -26,6 +26,7 @@ from .tasks import Proposals, Score, first_result, polish, propose, score
 _SEARCH_SAMPLES = 100  # layouts are compared on this many; the plan is then scored on all
 _CALIBRATION_STRIKES = 16
 _ANNEALING_SHARE = 0.35  # of the workers' time
+_FIRST_SHARE = 0.12  # of the time, at most, for the first layout
 _NOTABLE = 1e-3
 _UNMET_STRIKES = 0.03  # the share of a plan's cost that a short search for strikes may miss
 _REFITS = 3
@@ -65,7 +66,8 @@ class Search:
         layout = layout and self._space.adopt(layout, self._rng)
         earlier = Decision(layout, schedule) if layout and schedule else None
         if layout is None:
-            found = self._annealing(None, self._moves // 2, 0.05 * clock.left, clock)().found
+            seconds = _FIRST_SHARE * clock.left
+            found = self._annealing(None, 3 * self._moves // 4, seconds, clock)().found
             layout = found[0][1]
         else:
             layout = self._space.tidy(layout)
