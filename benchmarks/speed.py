@@ -37,7 +37,10 @@ def solved(name, study, **options):
     except ppr.SolverError as error:
         print(error)
         return {"status": "no plan", "time_s": time.perf_counter() - started}
-    seconds = time.perf_counter() - started
+    return recorded(name, plan, time.perf_counter() - started)
+
+
+def recorded(name, plan, seconds):
     ppr.to_json(plan, OUT / f"{name}.plan.json")
     figures = ("status", "objective", "lower_bound", "upper_bound", "gap", "holds_in_ac")
     history = plan.history
@@ -48,6 +51,13 @@ def solved(name, study, **options):
         "within_1_percent_s": near.min(),
     }
     return times | {figure: getattr(plan, figure) for figure in figures}
+
+
+def certified(name):
+    """What is left of the 20 minutes, when the solve has nothing more to try."""
+    plan = ppr.from_json(OUT / "m33b32n_20_min.plan.json")
+    plan = ppr.certify(plan, time_limit_s=max(1.0, 1190 - plan.solve_time_s))
+    return recorded(name, plan, plan.solve_time_s)
 
 
 def evaluated(_name):
@@ -79,10 +89,11 @@ RUNS = {
     "m6b6n": run("m6b6n"),
     "m6b6n_ccg": run("m6b6n", algorithm="ccg", time_limit_s=900),
     "m6b6n_10x_samples": run(partial(m6b6n_scaled, samples=10), time_limit_s=240),
-    "m6b6n_10x_steps": run(partial(m6b6n_scaled, steps=10), time_limit_s=240),
+    "m6b6n_10x_steps": run(partial(m6b6n_scaled, steps=10), time_limit_s=120),
     "m33b32n_30_s": run("m33b32n", time_limit_s=30),
     **{f"m33b32n_seed_{s}": run("m33b32n", time_limit_s=60, seed=s) for s in range(3)},
     "m33b32n_20_min": run("m33b32n", time_limit_s=1200, seed=3),
+    "m33b32n_certified": certified,
     "m33b32n_ccg": run("m33b32n", algorithm="ccg", time_limit_s=900),
     "evaluate_1000": evaluated,
     "mv_oberrhein": run("mv_oberrhein", time_limit_s=110),

@@ -13,8 +13,13 @@ import pytest
 from scipy import optimize
 
 import pp_restoration as ppr
+from pp_restoration.data import Layout, Margins
+from pp_restoration.planning.options import Framing
 from pp_restoration.solver.ambiguity import Ambiguity, distances, radius_at
+from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.layouts import search
+from pp_restoration.solver.proof import upper
+from pp_restoration.solver.schedule.bands import Bands
 
 from . import systems
 
@@ -174,6 +179,30 @@ def test_a_large_net_gets_a_radial_plan_that_holds():
     assert plan.res_meg.bus.notna().all()
     assert ppr.validate(plan, strikes).ok
     assert ppr.switching_order(plan).ok.all()
+
+
+def test_the_search_goes_on_where_no_upper_bound_is_in_reach(monkeypatch):
+    monkeypatch.setattr(upper, "_MOST_SETS", 0)
+    given = []
+    monkeypatch.setattr(search.Search, "improve", lambda _, clock, *rest: given.append(clock.left))
+    solve(systems.power_only(), time_limit_s=1000)
+    assert given[0] > 100
+
+
+def test_two_cuts_that_strand_a_meg_are_found_among_many_lines():
+    """Alone, each line beside the MEG is the most harmless of all."""
+    net = systems.buses(45, sites=[22])
+    for bus in range(44):
+        systems.line(net, bus, bus + 1, ohm=0.01)
+    for bus in (0, 21, 23, 44):
+        systems.load(net, bus, 0.3, priority=1 if bus in (0, 44) else 3)
+    ppr.create_meg(net, 0.3, ramp_mw_per_h=1.0)
+    setting = Framing("robust", math.inf, 2, 2.0, {}, False, False).setting(
+        ppr.Study(net, steps=1), "highs", Margins()
+    )
+    bands = Bands(setting, Layout((22,), frozenset()), Clock())
+    bands.attack()
+    assert bands.estimate().likely == [((21, 0), (22, 0))]
 
 
 def test_ctrl_c_keeps_what_the_search_has_found(monkeypatch):

@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data import Floats, Ints, Margins, Problem
+from ..data import Floats, Ints, Layout, Margins, Problem
 from ..model.compile import Compiled
 from ..model.limits import Limits
 from ..model.stages import compile_plant
+
+_MOST_AT_SOURCES = 30
 
 Adjacency = list[list[tuple[int, int]]]
 """For each node, its (neighbour, branch) pairs."""
@@ -41,6 +43,13 @@ class Context:
             neighbours[a].append((b, branch))
             neighbours[b].append((a, branch))
         return neighbours
+
+    def at_sources(self, layout: Layout) -> list[int]:
+        """The branches at the nodes of grid-forming units: the first few, if there are many."""
+        nodes = layout.unit_nodes(self.problem.units)[self.problem.units.forming].tolist()
+        return [b for node in nodes if node >= 0 for _, b in self.adjacency[node]][
+            :_MOST_AT_SOURCES
+        ]
 
     @cached_property
     def loss_value(self) -> Floats:

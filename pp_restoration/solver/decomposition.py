@@ -42,13 +42,16 @@ def decompose(
         most = min(len(proof.layouts), 4 + len(proof.layouts) // 200)
     assert standing.best is not None
     bounds_s = search_seconds(setting, standing.best.result.decision.layout) + 3 * search.adoption_s
-    proving_s = max(bounds_s * (bounds_s < limit_s / 3), _PROOF_SHARE * limit_s - _SEARCH_FIRST_S)
+    proving_s = max(0.0, _PROOF_SHARE * limit_s - _SEARCH_FIRST_S)
+    if bounds_s < limit_s / 3:
+        proving_s = max(proving_s, bounds_s)
     finishing_s = 1.5 * search.adoption_s + _POLISH_SHARE * limit_s
     try:
         with suppress(OutOfTime):
             searching = clock.part(clock.left - proving_s - finishing_s)
             search.improve(searching, _PATIENCE_SHARE * limit_s, most)
-        polishing_s = max(finishing_s, clock.left - proving_s) - 1.2 * search.adoption_s
+        spare_s = min(clock.left - proving_s, 10 * search.adoption_s)
+        polishing_s = max(finishing_s, spare_s) - 1.2 * search.adoption_s
         search.publish(Clock(clock.left + _GRACE_SHARE * limit_s), min(polishing_s, clock.left))
     except KeyboardInterrupt:
         clock.stop()

@@ -13,7 +13,6 @@ from ..strikes.merit import Appraisal, Merit, free_schedule
 _PERIODS = 6
 _MOST_SAMPLES = 100
 _MOST_LINES = 3
-_MOST_NEAR = 30
 
 
 class Estimate:
@@ -88,16 +87,12 @@ class Estimate:
 
         Lines that are harmless alone can strand a unit together, so its neighbours are tried too.
         """
-        forest, units, adjacency = (
-            appraisal.forest,
-            self._context.problem.units,
-            self._context.adjacency,
-        )
+        forest = appraisal.forest
         single = appraisal.single_losses().sum(axis=1) * self._exposed[forest.above]
         worst = np.full(len(self._day_share), single.max())
-        holders = [node for node in layout.unit_nodes(units)[units.forming].tolist() if node >= 0]
-        near = [branch for node in holders for _, branch in adjacency[node]]
-        lines = np.unique([*forest.above[np.argsort(-single)[:4]], *near[:_MOST_NEAR]])
+        lines = np.unique(
+            [*forest.above[np.argsort(-single)[:4]], *self._context.at_sources(layout)]
+        )
         lines = lines[self._exposed[lines] & (forest.cut[lines] < len(single))]
         sets = lines[np.column_stack(np.triu_indices(len(lines), 1))]
         for size in range(2, min(len(worst), len(lines)) + 1):

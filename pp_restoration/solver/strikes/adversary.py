@@ -22,12 +22,16 @@ _CASES_AT_ONCE = 16
 
 
 class Adversary:
-    def __init__(self, ambiguity: Ambiguity, appraisal: Appraisal | MeshAppraisal) -> None:
+    def __init__(
+        self, ambiguity: Ambiguity, appraisal: Appraisal | MeshAppraisal, at_sources: Sequence[int]
+    ) -> None:
+        """`at_sources` are branches that may be harmless alone, yet strand a unit together."""
         self._ambiguity, self._appraisal = ambiguity, appraisal
         lines, harm = appraisal.lone_harm()
         exposed = np.isin(lines, ambiguity.branches)
         lines, harm = lines[exposed], harm[exposed]
-        self._shortlist = lines[np.argsort(-harm, kind="stable")[:SHORTLIST]]
+        ranked = lines[np.argsort(-harm, kind="stable")]
+        self._shortlist = ranked[(np.arange(len(ranked)) < SHORTLIST) | np.isin(ranked, at_sources)]
         self.top_harm = float(harm.max(initial=0.0))  # per line-step
         k = ambiguity.max_failures
         sizes = range(1, 2 * k + 5)
