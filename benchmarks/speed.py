@@ -37,10 +37,7 @@ def solved(name, study, **options):
     except ppr.SolverError as error:
         print(error)
         return {"status": "no plan", "time_s": time.perf_counter() - started}
-    return recorded(name, plan, time.perf_counter() - started)
-
-
-def recorded(name, plan, seconds):
+    seconds = time.perf_counter() - started
     ppr.to_json(plan, OUT / f"{name}.plan.json")
     figures = ("status", "objective", "lower_bound", "upper_bound", "gap", "holds_in_ac")
     history = plan.history
@@ -51,13 +48,6 @@ def recorded(name, plan, seconds):
         "within_1_percent_s": near.min(),
     }
     return times | {figure: getattr(plan, figure) for figure in figures}
-
-
-def certified(name):
-    """What is left of the 20 minutes, when the solve has nothing more to try."""
-    plan = ppr.from_json(OUT / "m33b32n_20_min.plan.json")
-    plan = ppr.certify(plan, time_limit_s=max(1.0, 1190 - plan.solve_time_s))
-    return recorded(name, plan, plan.solve_time_s)
 
 
 def evaluated(_name):
@@ -93,7 +83,6 @@ RUNS = {
     "m33b32n_30_s": run("m33b32n", time_limit_s=30),
     **{f"m33b32n_seed_{s}": run("m33b32n", time_limit_s=60, seed=s) for s in range(3)},
     "m33b32n_20_min": run("m33b32n", time_limit_s=1200, seed=3),
-    "m33b32n_certified": certified,
     "m33b32n_ccg": run("m33b32n", algorithm="ccg", time_limit_s=900),
     "evaluate_1000": evaluated,
     "mv_oberrhein": run("mv_oberrhein", time_limit_s=110),

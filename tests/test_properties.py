@@ -17,8 +17,7 @@ from pp_restoration.planning.operate import decision_of, operator_of
 from pp_restoration.planning.options import Framing
 from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.proof import upper
-from pp_restoration.solver.proof.lower import merit_bounds
-from pp_restoration.solver.proof.relaxation import branch, root
+from pp_restoration.solver.proof.lower import merit_bounds, relaxed_bound
 from pp_restoration.solver.result import Result, price
 from pp_restoration.solver.workers import Workers
 
@@ -176,11 +175,8 @@ def test_the_dynamic_programme_bounds_the_worst_case(kind, radius_h, monkeypatch
 def test_quick_lower_bounds_never_exceed_the_optimum(kind):
     study, oracle, optimum = case(kind)
     setting, space = FRAMING.setting(study, "highs", Margins()), FRAMING.space(study)
-    start = root(setting, space, oracle.strikes, Clock())
-    relaxed = [start.lower, *branch(setting, space, start, Workers(), Clock())]
-    assert relaxed == sorted(relaxed)
-    assert 0 < relaxed[0] <= relaxed[-1] <= optimum * (1 + ROUNDING)
-    assert (len(relaxed) > 1) == bool(space.loops(space.relaxation().opened))
+    relaxed = relaxed_bound(setting, space.relaxation(), oracle.strikes, Clock())
+    assert 0 < relaxed <= optimum * (1 + ROUNDING)
 
     heat, layouts = setting.problem.heat, space.every_layout(10_000)
     prices = [np.full((len(heat or ()), study.steps), value) for value in (0.0, 150.0, 700.0)]

@@ -109,15 +109,6 @@ class Space:
             joined.union(a, b)
         return frozenset(result)
 
-    def loops(self, opened: frozenset[int]) -> list[list[int]]:
-        """The shortest loop through each closed switch that lies on one."""
-        found: dict[frozenset[int], None] = {}
-        for branch in sorted(self.switches - opened):
-            a, b = self._ends[branch]
-            if path := self._path(a, {b}, opened | {branch}):
-                found[frozenset([branch, *path])] = None
-        return [sorted(loop) for loop in found]
-
     def close(self, layout: Layout, branch: int, rng: random.Random) -> Layout | None:
         """Close a branch, and open another if that makes a loop or joins two sources."""
         opened = layout.opened - {branch}

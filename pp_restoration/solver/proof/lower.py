@@ -1,4 +1,4 @@
-"""Proven lower bounds for single layouts: a quick one, and one that closes the gap."""
+"""Proven lower bounds: for one layout, and for all of them."""
 
 import math
 from collections.abc import Sequence
@@ -17,6 +17,9 @@ from ..strikes.forest import Forest
 from ..strikes.merit import Merit, free_schedule
 from ..workers import Workers
 from .upper import Certificate
+
+_RELAXATION_GAP = 3e-4
+_ATTACKS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,3 +108,23 @@ def _heat_cost(setting: Setting, price: Floats) -> float:
     cost = market.lp.cost.copy()
     cost[market.columns["bought"]] = setting.problem.step_h * price
     return load(replace(market.lp, cost=cost), setting.context.solver).solve().objective
+
+
+def relaxed_bound(
+    setting: Setting, relaxation: Layout, strikes: Sequence[Strike], clock: Clock
+) -> float:
+    """A bound for all layouts: every switch closed, and MEGs that feed wherever they are needed."""
+    start, bands = None, None
+    with suppress(OutOfTime):  # the sketch finds strikes and bands quickly, but proves nothing
+        rough = Bands(setting.sketched(), relaxation, clock.part(clock.left / 2), strikes=strikes)
+        for _ in range(_ATTACKS):
+            rough.descend(4, _RELAXATION_GAP / 4)
+            start, strikes = rough.estimate().decision, rough.estimate().likely
+            if not rough.attack():
+                break
+    with suppress(OutOfTime):
+        bands = Bands(setting, relaxation, clock, strikes=strikes, start=start, groups=64)
+        bands.close_gap(_RELAXATION_GAP)
+        while bands.attack(notable=_RELAXATION_GAP):
+            bands.close_gap(_RELAXATION_GAP)
+    return -math.inf if bands is None else bands.lower

@@ -1,6 +1,5 @@
 """Closes the gap: the incumbent's upper bound, and the lower bound over all layouts."""
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -12,14 +11,12 @@ from ..clock import Clock, OutOfTime
 from ..dispatch.operator import Operator, heat_prices
 from ..layouts.adopt import adopt
 from ..layouts.space import Space
-from ..standing import Incumbent, Standing, relative_gap
+from ..standing import Incumbent, Standing
 from ..workers import Workers
-from .lower import Verdict, merit_bounds, settle
-from .relaxation import Node, branch, root
+from .lower import Verdict, merit_bounds, relaxed_bound, settle
 from .upper import Certificate
 
 _MOST_CANDIDATES = 400_000  # sites times switch states, before the rules thin them
-_WIDE_GAP = 0.05
 _LAYOUTS_PER_TASK = 500
 
 
@@ -49,13 +46,6 @@ class Proof:
     def done(self) -> bool:
         return self._best.gap <= self._tolerance
 
-    @property
-    def tight_above(self) -> bool:
-        """Whether a wide gap is nearly all the lower bound's."""
-        best = self._best
-        above = relative_gap(best.result.objective, best.upper)
-        return _WIDE_GAP < best.gap < math.inf and above < best.gap / 20
-
     def _raise_lower(self, lower: float) -> None:
         lower = min(lower, self._best.result.objective)  # they can cross by a solver's tolerance
         if lower > self._best.lower:
@@ -72,16 +62,10 @@ class Proof:
                 replace(best, result=certificate.result, upper=upper), "upper bound"
             )
 
-    def bound_by_relaxation(self, clock: Clock) -> Node:
-        node = root(self._best.setting, self._space, self._best.result.likely, clock)
-        self._raise_lower(node.lower)
-        return node
-
-    def bound_by_branching(self, start: Node, clock: Clock) -> None:
-        for lower in branch(self._best.setting, self._space, start, self._workers, clock):
-            self._raise_lower(lower)
-            if self.done:
-                return
+    def bound_by_relaxation(self, clock: Clock) -> None:
+        best = self._best
+        relaxation = self._space.relaxation()
+        self._raise_lower(relaxed_bound(best.setting, relaxation, best.result.likely, clock))
 
     def bound_each_layout(self, clock: Clock) -> None:
         """Settle the layouts in the order of their bounds. New margins start the proof anew."""
@@ -153,10 +137,7 @@ def prove(proof: Proof, clock: Clock) -> None:
     if proof.layouts is not None:
         proof.bound_above(clock.part(0.3 * clock.left))
         proof.bound_each_layout(clock.part(0.8 * clock.left))
-    if proof.done:
-        return
-    node = proof.bound_by_relaxation(clock.part(0.4 * clock.left))
-    if not proof.done and not proof.tight_above:
-        proof.bound_above(clock)
     if not proof.done:
-        proof.bound_by_branching(node, clock)
+        proof.bound_by_relaxation(clock.part(0.4 * clock.left))
+    if not proof.done:
+        proof.bound_above(clock)

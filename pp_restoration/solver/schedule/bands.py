@@ -166,7 +166,7 @@ class Bands:
         if ambiguity.radius == 0 or ambiguity.max_failures == 0:
             return False
         adversary = Adversary(
-            ambiguity, self.appraisal(), self.setting.context.at_sources(self.layout)
+            ambiguity, self._appraisal(), self.setting.context.at_sources(self.layout)
         )
         samples, betas = list(ambiguity.samples), [pricing.worst.beta]
         if np.isinf(ambiguity.radius):
@@ -180,7 +180,7 @@ class Bands:
         underused = self._pricing.worst.beta == 0 and 0.01 < self._beta_floor < 0.5
         return underused or self.value > before + notable * abs(before)
 
-    def appraisal(self) -> Appraisal | MeshAppraisal:
+    def _appraisal(self) -> Appraisal | MeshAppraisal:
         """The merit-order estimate at the centre."""
         context, pricing = self.setting.context, self._pricing
         merit = Merit(context, pricing.schedule, pricing.heat_price)
