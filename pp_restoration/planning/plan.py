@@ -22,7 +22,7 @@ class Plan:
         study: The study that was solved.
         method: "dro", "stochastic", "robust" or "deterministic".
         status: "optimal" only if `gap` is within the tolerance. Otherwise why the solve ended:
-            "time_limit", "interrupted", or "feasible" if it had nothing more to try.
+            "time_limit", "interrupted", or "feasible" if search and proofs ended before that.
         objective: First-stage cost plus the worst expected cost over the strikes that were found.
         lower_bound: Proven over all plans, in the linear model with `margins`.
         upper_bound: Proven for this plan over the whole ambiguity set, in the same model.

@@ -5,7 +5,7 @@ from ...errors import SolverError
 from ...model.layout import Choices
 
 MOST_NONZEROS = 15_000_000
-_BYTES_PER_NONZERO = 1000  # about what HiGHS takes at the root node
+_BYTES_PER_NONZERO = 1500  # about what HiGHS takes at the root node
 _COPIES_FOR_BUILDING = 3  # Pyomo's objects for one day weigh as much as this many copies
 
 
