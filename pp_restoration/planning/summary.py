@@ -116,7 +116,7 @@ def _supply(plan: "Plan") -> Iterator[str]:
             demand, served = rows.demand_mwh.sum(), rows.served_mwh.sum()
             none = rows.index[rows.served_mwh <= 1e-6 * rows.demand_mwh]
             line = f"{what}, priority {priority}: {served:.4g} of {demand:.4g} MWh"
-            line += f" ({math.floor(100 * served / demand + 1e-4)}%)"
+            line += f" ({math.floor(1000 * served / demand + 1e-3) / 10:g}%)"
             if len(none) > 12:
                 line += f"; nothing for {len(none)} of {len(rows)} {users}"
             elif len(none):
