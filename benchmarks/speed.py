@@ -1,6 +1,6 @@
 """Times the default algorithm and the paper's side by side.
 
-    python benchmarks/speed.py            # everything: about 80 minutes
+    python benchmarks/speed.py            # everything: about an hour
     python benchmarks/speed.py m6b6n ...  # some runs; see RUNS
 
 Each run has a process of its own, and leaves its plan and figures in results/benchmarks. The table
