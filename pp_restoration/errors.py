@@ -27,11 +27,11 @@ class SolverError(RestorationError):
     """The solver is missing, unlicensed, or did not finish a problem that has a solution."""
 
 
-def listed(indices: Iterable[object]) -> str:
+def listed(indices: Iterable[object], most: int = _SHOWN) -> str:
     """Indices for a message, cut short if there are many."""
     names = [str(index) for index in indices]
-    more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
-    return ", ".join(names[:_SHOWN]) + more
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 @dataclass

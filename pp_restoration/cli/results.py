@@ -11,12 +11,13 @@ from ..errors import InputError
 from ..files.atomic import write_text
 from ..files.export import write_csv
 from ..files.plan_json import to_json
+from ..planning.operate import CALM, dispatches
 from ..planning.plan import Plan
 from ..reporting.html import write_page
 from ..reporting.results import Results
 from ..reporting.tables import write_result_tables
 from ..validation.validate import Validation
-from ..writeback.apply import apply_plan
+from ..writeback.apply import restored_nets
 
 _log = logging.getLogger(__name__)
 
@@ -60,9 +61,9 @@ def write_results(plan: Plan, validation: Validation, folder: Path) -> None:
 
 
 def _write_nets(plan: Plan, folder: Path) -> None:
-    digits = len(str(plan.study.steps - 1))
+    day, digits = dispatches(plan)[CALM], len(str(plan.study.steps - 1))
     for step in range(plan.study.steps):
-        net, heat_net = apply_plan(plan, step=step)
+        net, heat_net = restored_nets(plan.study, day, step)
         write_text(folder / f"power_step_{step:0{digits}}.json", pandapower.to_json(net))
         if heat_net is not None:
             write_text(folder / f"heat_step_{step:0{digits}}.json", pandapipes.to_json(heat_net))

@@ -127,6 +127,11 @@ class Units(Frozen):
         return self.of_kind("meg", "chp", "gen", "heater")
 
     @property
+    def floor(self) -> Floats:
+        """The lowest output: zero for a unit with a band, which a strike may strand."""
+        return np.where(self.banded, 0.0, self.p_min)
+
+    @property
     def committed(self) -> Bools:
         """Units with a reason to stop. The others run all day."""
         costly = (self.p_min + self.start_cost + self.stop_cost + self.no_load_cost) > 0

@@ -24,7 +24,7 @@ def add_units(b: pyo.Block, problem: Problem) -> None:
     `overload` covers no-load losses that a unit is too small for, which no shedding removes.
     """
     units, steps = problem.units, range(problem.steps)
-    floor = np.where(units.banded, 0.0, units.p_min)
+    floor = units.floor
     every, banded = range(len(units)), np.flatnonzero(units.banded).tolist()
     holders = np.flatnonzero(units.forming & problem.grid.has_shunts).tolist()
     b.in_band = pyo.Var(every, steps, bounds=lambda _, u, t: (floor[u], units.p_max[u, t]))

@@ -26,8 +26,7 @@ def assemble(
     study: Study, framing: Framing, standing: Standing, gap: float, ended: str, margin_cost: float
 ) -> Plan:
     """`ended` is the status if the gap is not closed."""
-    best = standing.best
-    assert best is not None
+    best = standing.incumbent
     problem, result = best.setting.problem, best.result
     day = Operator(best.setting.context, result.decision).set_points(())
     options = {

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ..errors import listed
+
 if TYPE_CHECKING:
     from .plan import Plan
 
@@ -42,9 +44,7 @@ def summary(plan: "Plan") -> str:
 
 
 def _listed(indices: Iterable[object]) -> str:
-    names = [str(index) for index in indices]
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(names[:_MOST_LISTED]) + more
+    return listed(indices, _MOST_LISTED)
 
 
 def _money(value: float) -> str:

@@ -40,8 +40,9 @@ def decompose(
     most = math.inf
     if proof.layouts is not None:  # the proof will visit them all, and only needs a good start
         most = min(len(proof.layouts), 4 + len(proof.layouts) // 200)
-    assert standing.best is not None
-    bounds_s = search_seconds(setting, standing.best.result.decision.layout) + 3 * search.adoption_s
+    bounds_s = (
+        search_seconds(setting, standing.incumbent.result.decision.layout) + 3 * search.adoption_s
+    )
     proving_s = max(0.0, _PROOF_SHARE * limit_s - _SEARCH_FIRST_S)
     if bounds_s < limit_s / 3:
         proving_s = max(proving_s, bounds_s)

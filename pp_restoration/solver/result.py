@@ -12,6 +12,7 @@ from .clock import Clock
 from .context import Context
 from .dispatch.operator import Operator
 from .dispatch.topology import Topology
+from .setting import Setting
 from .workers import Workers
 
 _STRIKES_PER_TASK = 25
@@ -54,6 +55,16 @@ class Result:
 
     def scored(self, ambiguity: Ambiguity, known: Mapping[Strike, float]) -> "Result":
         return self.of(ambiguity, self.decision, self.first_stage_cost, known)
+
+    def facing(
+        self, setting: Setting, strikes: Iterable[Strike], workers: Workers, clock: Clock
+    ) -> "Result":
+        """The same decision with more strikes in its pool. Itself, if it has met them all."""
+        known = self.known
+        if not (new := [strike for strike in strikes if strike not in known]):
+            return self
+        costs = price(setting.context, self.decision, new, workers, clock)
+        return self.scored(setting.ambiguity, known | costs)
 
 
 def price(

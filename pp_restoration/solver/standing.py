@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .clock import Clock
 from .result import Result
@@ -40,6 +40,18 @@ class Standing:
     on_change: Callable[["Standing", str], None]
     best: Incumbent | None = None
     history: list[tuple[float, str, float, float, float]] = field(default_factory=list)
+
+    @property
+    def incumbent(self) -> Incumbent:
+        """`best`, once there is a plan."""
+        assert self.best is not None
+        return self.best
+
+    def raise_lower(self, bound: float) -> None:
+        best = self.incumbent
+        lower = min(bound, best.result.objective)  # they can cross by a solver's tolerance
+        if lower > best.lower:
+            self.record(replace(best, lower=lower), "lower bound")
 
     def record(self, best: Incumbent, event: str) -> None:
         self.best = best

@@ -4,8 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from ..data import Dispatch
 from ..errors import Findings, InputError, listed
 from ..inputs.checks import check_whole
+from ..inputs.study import Study
 from ..planning.operate import operator_of
 from ..planning.plan import Plan
 from .heat import write_heat
@@ -29,8 +31,12 @@ def apply_plan(plan: Plan, *, step: int = 0, strike: pd.DataFrame | None = None)
     samples = {} if calm else study._strikes_of(strike)
     if len(samples) > 1:
         raise InputError(f"strike: holds the samples {listed(samples)}; give the rows of one")
-    day, problem = operator.set_points(next(iter(samples.values()), ())), operator.context.problem
-    net = write_power(study._net, problem, day, int(step), damaged=study.damaged)
+    day = operator.set_points(next(iter(samples.values()), ()))
+    return restored_nets(study, day, int(step))
+
+
+def restored_nets(study: Study, day: Dispatch, step: int) -> tuple[Any, Any]:
+    net = write_power(study._net, study._problem, day, step, damaged=study.damaged)
     if study._heat_net is None:
         return net, None
-    return net, write_heat(study._heat_net, problem, day, int(step))
+    return net, write_heat(study._heat_net, study._problem, day, step)

@@ -12,7 +12,7 @@ from ...errors import SolverError
 from ...model.joint import compile_first_stage
 from ..backend import Solution
 from ..clock import Clock
-from ..layouts.adopt import adopt
+from ..layouts.adopt import checked
 from ..layouts.space import Space
 from ..proof.upper import Certificate
 from ..result import Result, price
@@ -82,8 +82,7 @@ class Generation:
 
     @property
     def best(self) -> Incumbent:
-        assert self._standing.best is not None
-        return self._standing.best
+        return self._standing.incumbent
 
     def fits(self) -> bool:
         return self._master.nonzeros(len(self._strikes)) <= size.MOST_NONZEROS
@@ -166,9 +165,7 @@ class Generation:
         self._standing.record(Incumbent(self._bare, result, None), "plan")
 
     def _raise_lower(self, bound: float) -> None:
-        lower = min(bound, self._master.trusted, self.best.result.objective)
-        if lower > self.best.lower:
-            self._standing.record(replace(self.best, lower=lower), "lower bound")
+        self._standing.raise_lower(min(bound, self._master.trusted))
 
     def _score(self, candidate: Candidate, strikes: Iterable[Strike], clock: Clock) -> Result:
         setting, decision = self._master.setting, candidate.decision
@@ -198,10 +195,8 @@ class Generation:
     def _update_incumbent(self, rival: Result, clock: Clock) -> None:
         """Let the incumbent face its rival's worst strikes, so that the two can be compared."""
         best = self.best
-        setting, known = best.setting, best.result.known
-        if new := [strike for strike in rival.likely if strike not in known]:
-            known |= price(setting.context, best.result.decision, new, self._workers, clock)
-            result = best.result.scored(setting.ambiguity, known)
+        result = best.result.facing(best.setting, rival.likely, self._workers, clock)
+        if result is not best.result:
             upper = max(best.upper, result.objective)
             self._standing.record(replace(best, result=result, upper=upper), "strikes")
 
@@ -212,9 +207,7 @@ class Generation:
         if self._ac:
             if best.result.decision is result.decision:  # its bound stands if time runs out below
                 self._standing.record(replace(other, holds_in_ac=best.holds_in_ac), "upper bound")
-            checked = adopt(best.setting, result, True, self._workers, clock)
-            same = checked.setting.problem.margins == best.setting.problem.margins
-            other = replace(other, holds_in_ac=checked.holds_in_ac) if same else checked
+            other = checked(other, self._workers, clock)
         if other.holds_in_ac or not best.holds_in_ac:
             self._standing.record(other, "plan")
 

@@ -4,6 +4,8 @@ Each day starts from the no-strike day and from nothing else, so where several d
 the same, the AC check, the validation and the write-back all see the same one.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from ...data import Decision, Dispatch, Floats, Strike
@@ -57,7 +59,7 @@ class Operator:
             part, when, flows = piece.block.island, piece.steps, day.flows(piece, x)
             on = self.decision.schedule.on[part.units, when]
             live = part.live(on)
-            rank = self._rank()[part.units, None] * (on > 0.5)
+            rank = self._rank[part.units, None] * (on > 0.5)
             island[part.nodes, when] = np.where(live, part.units[rank.argmax(axis=0)], -1)
             vm_pu[part.nodes, when] = np.where(live, np.sqrt(np.abs(flows.v)), np.nan)
             mva[part.branches, when] = np.hypot(flows.p, flows.q) * live
@@ -79,6 +81,7 @@ class Operator:
         """The dispatch as it is written into the nets."""
         return self.settler.settle(self.dispatch(strike))[0]
 
+    @cached_property
     def _rank(self) -> Floats:
         """An island's slack is its grid, else its MEG, else its largest grid-forming unit."""
         units = self.context.problem.units

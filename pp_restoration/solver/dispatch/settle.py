@@ -25,7 +25,7 @@ class Settler:
 
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
         self._problem, units = problem, problem.units
-        self._floor = np.where(units.banded, 0.0, units.p_min)[:, None]
+        self._floor = units.floor[:, None]
         self._ceiling = np.where(units.banded[:, None], schedule.high, units.p_max)
         self._flows: dict[bytes, AcFlow] = {}
 

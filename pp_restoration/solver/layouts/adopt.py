@@ -62,3 +62,10 @@ def adopt(setting: Setting, result: Result, ac: bool, workers: Workers, clock: C
     else:
         costs = price(setting.context, result.decision, strikes, workers, clock)
     return Incumbent(setting, result.scored(setting.ambiguity, costs), holds)
+
+
+def checked(plan: Incumbent, workers: Workers, clock: Clock) -> Incumbent:
+    """A scored plan after the AC check. Its bounds stand unless it needs wider margins."""
+    adopted = adopt(plan.setting, plan.result, True, workers, clock)
+    same = adopted.setting.problem.margins == plan.setting.problem.margins
+    return replace(plan, holds_in_ac=adopted.holds_in_ac) if same else adopted

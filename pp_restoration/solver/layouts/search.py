@@ -13,7 +13,7 @@ from ...data import Decision, Floats, Layout, Margins, Schedule
 from ..ambiguity import Ambiguity
 from ..clock import Clock, OutOfTime
 from ..dispatch.operator import Operator, heat_prices
-from ..result import Result, price
+from ..result import Result
 from ..setting import Setting
 from ..standing import Incumbent, Standing
 from ..strikes.merit import free_schedule
@@ -81,13 +81,10 @@ class Search:
             self._standing.record(
                 adopt(self._exact, self._best, False, self._workers, Clock()), "plan"
             )
-        self._sketch = self._sketch.with_margins(usual(self._plan.setting.problem.margins))
+        self._sketch = self._sketch.with_margins(
+            usual(self._standing.incumbent.setting.problem.margins)
+        )
         self.adoption_s = clock.elapsed - started
-
-    @property
-    def _plan(self) -> Incumbent:
-        assert self._standing.best is not None
-        return self._standing.best
 
     def improve(self, clock: Clock, patience_s: float, most_layouts: float) -> None:
         """Propose and score until the clock ends, or nothing better turns up for a while."""
@@ -184,11 +181,7 @@ class Search:
         ambiguity, old = self._exact.ambiguity, earlier.result
         doubt = _UNMET_STRIKES * (ambiguity.radius > 0) * abs(plan.result.objective)
         if old.objective + doubt < plan.result.objective:
-            unmet = set(plan.result.likely) - set(old.strikes)
-            costs = price(
-                earlier.setting.context, old.decision, sorted(unmet), self._workers, clock
-            )
-            old = old.scored(ambiguity, old.known | costs)
+            old = old.facing(earlier.setting, sorted(plan.result.likely), self._workers, clock)
         if old.objective + doubt < plan.result.objective:
             self._standing.record(replace(earlier, result=old), "plan")
         else:

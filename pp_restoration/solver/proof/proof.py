@@ -9,7 +9,7 @@ import numpy as np
 from ...data import Floats, Layout
 from ..clock import Clock, OutOfTime
 from ..dispatch.operator import Operator, heat_prices
-from ..layouts.adopt import adopt
+from ..layouts.adopt import checked
 from ..layouts.space import Space
 from ..standing import Incumbent, Standing
 from ..workers import Workers
@@ -39,17 +39,11 @@ class Proof:
 
     @property
     def _best(self) -> Incumbent:
-        assert self._standing.best is not None
-        return self._standing.best
+        return self._standing.incumbent
 
     @property
     def done(self) -> bool:
         return self._best.gap <= self._tolerance
-
-    def _raise_lower(self, lower: float) -> None:
-        lower = min(lower, self._best.result.objective)  # they can cross by a solver's tolerance
-        if lower > self._best.lower:
-            self._standing.record(replace(self._best, lower=lower), "lower bound")
 
     def bound_above(self, clock: Clock) -> None:
         best = self._best
@@ -65,7 +59,9 @@ class Proof:
     def bound_by_relaxation(self, clock: Clock) -> None:
         best = self._best
         relaxation = self._space.relaxation()
-        self._raise_lower(relaxed_bound(best.setting, relaxation, best.result.likely, clock))
+        self._standing.raise_lower(
+            relaxed_bound(best.setting, relaxation, best.result.likely, clock)
+        )
 
     def bound_each_layout(self, clock: Clock) -> None:
         """Settle the layouts in the order of their bounds. New margins start the proof anew."""
@@ -93,7 +89,7 @@ class Proof:
         batch = 1
         while True:
             best = self._best
-            self._raise_lower(min(bounds.values()))
+            self._standing.raise_lower(min(bounds.values()))
             cutoff = best.result.objective - 0.9 * self._tolerance * abs(best.result.objective)
             own = best.result.decision.layout
             waiting = [layout for layout in waiting if bounds[layout] < cutoff or layout == own]
@@ -116,9 +112,7 @@ class Proof:
             return
         other = Incumbent(best.setting, result, None, verdict.upper, best.lower)
         if self._ac:
-            checked = adopt(best.setting, result, True, self._workers, clock)
-            same = checked.setting.problem.margins == best.setting.problem.margins
-            other = replace(other, holds_in_ac=checked.holds_in_ac) if same else checked
+            other = checked(other, self._workers, clock)
         if other.holds_in_ac or not best.holds_in_ac:
             self._standing.record(other, "plan")
 

@@ -17,7 +17,7 @@ from ..ambiguity import Ambiguity
 from ..clock import Clock, OutOfTime
 from ..dispatch.operator import Operator
 from ..dispatch.topology import Topology
-from ..result import Result, price
+from ..result import Result
 from ..setting import Setting
 from ..strikes.chains import Lattice
 from ..workers import Workers
@@ -79,10 +79,7 @@ class Certificate:
         return self.upper - self.result.objective <= tolerance * abs(self.result.objective)
 
     def _price(self, strikes: Iterable[Strike]) -> None:
-        known = self.result.known
-        new = [strike for strike in strikes if strike not in known]
-        known |= price(self._setting.context, self.result.decision, new, self._workers, self._clock)
-        self.result = self.result.scored(self._ambiguity, known)
+        self.result = self.result.facing(self._setting, strikes, self._workers, self._clock)
 
     def _prove(self, beta: float, alpha: Floats) -> None:
         """`alpha` holds over (11). The pool adds the samples, which may lie outside it."""

@@ -40,7 +40,7 @@ class Merit:
         net = p_price * limits.inject[:, None, None] - cost[:, None]
         low = schedule.low[:, None]
         high = np.where(units.banded[:, None], schedule.high, units.p_max)[:, None]
-        intake = np.where(units.banded, 0.0, -units.p_min)[:, None, None]
+        intake = -units.floor[:, None, None]
         earned = low * (net + below).clip(0) + (high - low) * net.clip(0) + intake * (-net).clip(0)
         earned += q_price * (limits.q_max[:, None] * schedule.on)[:, None]
         running = (schedule.on * units.forming[:, None])[:, None]
