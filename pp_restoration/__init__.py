@@ -9,6 +9,7 @@ from .inputs.create import create_chp, create_electric_heater, create_meg
 from .inputs.forecast import forecast_strikes
 from .inputs.sampling import sample_strikes
 from .inputs.study import Study
+from .order.sequence import switching_order
 from .planning.certify import certify
 from .planning.evaluate import compare, evaluate
 from .planning.plan import Plan
@@ -16,7 +17,7 @@ from .planning.radius import cross_validate_radius
 from .planning.solve import solve
 from .reporting.html import write_report
 from .reporting.tables import write_tables
-from .validation.validate import Validation, switching_order, validate
+from .validation.validate import Validation, validate
 from .writeback.apply import apply_plan
 
 __version__ = "0.1.0"

@@ -199,7 +199,7 @@ def convert(net, *, steps=4, step_h=1.0, profiles=None, coupled=(), pipe_storage
 
 
 def heat_problem(heat, step_h=1.0):
-    return Problem(None, None, None, heat, heat.base_k.shape[1], step_h, ((),))
+    return Problem(None, None, None, None, heat, heat.base_k.shape[1], step_h, ((),))
 
 
 def schedule(heat, supply_k, served=1.0):

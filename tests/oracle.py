@@ -26,13 +26,21 @@ def layouts(problem, sites=None, reconfigure=True, parallel=False):
     """Each allowed (MEG sites, closed branches). `sites` fixes some as {MEG's row: node}."""
     grid, units = problem.grid, problem.units
     free = grid.switchable & reconfigure
-    anywhere = [None, *np.flatnonzero(grid.meg_site)]
-    places = [[sites[m]] if m in (sites or {}) else anywhere for m in range(units.megs)]
-    grids = [node for node, kind in zip(units.node, units.kind, strict=True) if kind == "grid"]
-    for state in product(*([0, 1] if f else [c] for f, c in zip(free, grid.closed, strict=True))):
+    sites, fleet = sites or {}, problem.fleet
+    sides = set(grid.lost_side) - {-1} - {grid.lost_side[node] for node in sites.values()}
+    dead = np.isin(grid.lost_side, list(sides))
+    free = free & ~dead[grid.from_node] & ~dead[grid.to_node]
+    standing = grid.closed & (dead[grid.from_node] == dead[grid.to_node])
+    places = [
+        [sites[m]] if m in sites else [None, *np.flatnonzero(fleet.sites[m] & ~dead)]
+        for m in range(units.megs)
+    ]
+    grids = units.node[units.of_kind("grid") & units.forming]
+    for state in product(*([0, 1] if f else [c] for f, c in zip(free, standing, strict=True))):
         closed = frozenset(np.flatnonzero(state).tolist())
         parts = islands(grid, closed)
-        if any(free[b] and len(islands(grid, closed - {b})) == len(parts) for b in closed):
+        new = [b for b in closed if not grid.closed[b]]
+        if any(len(islands(grid, closed - {b})) == len(parts) for b in new):
             continue
         for megs in product(*places):
             placed = [node for node in megs if node is not None]
@@ -47,8 +55,10 @@ def first_stage(lp, problem, megs, reserve):
     units, hours, cost = problem.units, problem.step_h, [(0.0, None)]
     on, low, high = np.zeros((3, len(units), problem.steps), dtype=int)
     for u, t in np.ndindex(on.shape):
-        present = u >= len(megs) or megs[u] is not None
-        on[u, t] = lp.new(present and not units.committed[u], present, whole=True)
+        present = u >= len(megs) or (
+            megs[u] is not None and t * hours >= problem.fleet.arrival_h[u, megs[u]] - 1e-9
+        )
+        on[u, t] = lp.new(present and not units.stoppable[u], present, whole=True)
         low[u, t], high[u, t] = lp.new(), lp.new(0, np.inf if units.banded[u] else 0)
         lp.at_most_zero((units.p_min[u], on[u, t]), (-1, low[u, t]))
         lp.at_most_zero((1, low[u, t]), (-1, high[u, t]))
@@ -62,6 +72,10 @@ def first_stage(lp, problem, megs, reserve):
             lp.at_most_zero((1, high[u, t - 1]), (-1, low[u, t]), *allowed)
     for u in np.flatnonzero(units.committed):
         cost += commitment(lp, problem, u, on[u])
+    for u in np.flatnonzero(np.isfinite(units.fuel_l)):
+        idle = [(hours * units.idle_l_per_h[u], variable) for variable in on[u]]
+        working = [(hours * units.l_per_mwh[u], variable) for variable in high[u]]
+        lp.at_most_zero(*idle, *working, (-units.fuel_l[u], None))
     makers = [u for u, kind in enumerate(units.kind) if kind in ("meg", "chp", "gen")]
     for t in range(problem.steps if reserve else 0):
         need = min(problem.loads.p_mw[:, t].clip(0).sum(), units.p_max[makers, t].sum())
@@ -92,6 +106,7 @@ def commitment(lp, problem, u, on):
 def day(lp, problem, layout, schedule, strike):
     """Add one day's dispatch, and give its cost."""
     units, (on, low, high), cost = problem.units, schedule, []
+    grid = problem.grid
     nodes = [*layout[0], *units.node[units.megs :]]
     output = np.zeros(on.shape, dtype=int)
     for u, t in np.ndindex(on.shape):
@@ -107,19 +122,23 @@ def day(lp, problem, layout, schedule, strike):
             given = [(problem.step_h, v) for v in output[u, : t + 1]]
             lp.zero((1, lp.new(least, most)), (-initial, None), *given)
     for t in range(problem.steps):
-        intact = layout[1] - {branch for branch, step in strike if step <= t}
-        for part in islands(problem.grid, intact):
+        failed = {branch for branch, step in strike if step <= t}
+        dead = {
+            n for n in range(grid.nodes) if any(grid.section[n] == grid.hits[b] for b in failed)
+        }
+        intact = {b for b in layout[1] - failed if not {grid.from_node[b], grid.to_node[b]} & dead}
+        for part in islands(grid, intact):
             here = [(u, n, on[u, t], output[u, t]) for u, n in enumerate(nodes) if n in part]
-            cost += island(lp, problem, t, part, here, layout[1], intact)
+            cost += island(lp, problem, t, part, here, layout[1], intact, part <= dead)
     if problem.heat is not None:
         cost += heat_day(lp, problem, output)
     return [(problem.step_h * price, variable) for price, variable in cost]
 
 
-def island(lp, problem, t, part, here, closed, intact):
+def island(lp, problem, t, part, here, closed, intact, dead):
     """LinDistFlow at one step. `here` lists (unit, node, on, output). Gives the cost per hour."""
     grid, units, loads, cost = problem.grid, problem.units, problem.loads, []
-    live, running = lp.new(0, 1), [on for u, _, on, _ in here if units.forming[u]]
+    live, running = lp.new(0, 1), [on for u, _, on, _ in here if units.forming[u] and not dead]
     lp.at_most_zero((1, live), *((-1, on) for on in running))
     for on in running:
         lp.at_most_zero((1, on), (-1, live))
@@ -130,7 +149,7 @@ def island(lp, problem, t, part, here, closed, intact):
 
     into = defaultdict(list)  # complex power
     for i in np.flatnonzero(np.isin(loads.node, list(part))):
-        served, worth = lp.new(0, 1), loads.price[i] * abs(loads.p_mw[i, t])
+        served, worth = lp.new(0, 1, whole=loads.whole[i]), loads.price[i] * abs(loads.p_mw[i, t])
         lp.at_most_zero((1, served), (-1, live))
         into[loads.node[i]].append((-loads.p_mw[i, t] - 1j * loads.q_mvar[i, t], served))
         cost += [(worth, None), (-worth, served)]
@@ -144,7 +163,7 @@ def island(lp, problem, t, part, here, closed, intact):
         into[node] += [(-1 if units.kind[u] == "heater" else 1, p), (1j, q)]
         if units.forming[u] and grid.has_shunts:
             into[node] += [(1, breach()), (1j, breach()), (-1j, breach())]
-        if units.kind[u] == "grid":
+        if units.kind[u] == "grid" and units.forming[u] and not dead:
             lp.zero((1, v[node]), (-(units.vm_pu[u] ** 2), None))
     for b, (start, end, z) in enumerate(zip(grid.from_node, grid.to_node, grid.z, strict=True)):
         for node, shunt, stub in (
@@ -225,8 +244,9 @@ class Oracle:
         return self.problem.step_h * len(out[0] ^ out[1])
 
     def _each_day(self, layout, value):
-        """Failures of open branches change nothing, so such strikes share their value."""
-        felt = [tuple(f for f in strike if f[0] in layout[1]) for strike in self.strikes]
+        """An open branch that fails alone changes nothing, so such strikes share their value."""
+        hits = self.problem.grid.hits
+        felt = [tuple(f for f in s if f[0] in layout[1] or hits[f[0]] >= 0) for s in self.strikes]
         values = {strike: value(strike) for strike in dict.fromkeys(felt)}
         return [values[strike] for strike in felt]
 
@@ -248,6 +268,10 @@ class Oracle:
         lp = Programme()
         schedule, first = first_stage(lp, self.problem, layout[0], self.reserve)
 
+        grid = self.problem.grid
+        changed = [b for b in range(grid.branches) if grid.closed[b] != (b in layout[1])]
+        switching = self.problem.prices.switching * grid.operations[changed].sum()
+
         def cost_variable(strike):
             total = lp.new(-np.inf)
             lp.zero((-1, total), *day(lp, self.problem, layout, schedule, strike))
@@ -260,10 +284,10 @@ class Oracle:
             second.append((1 / len(self.hours), alpha))
             for total, distance in zip(days, distances, strict=True):
                 lp.at_most_zero((1, total), (-distance, beta), (-1, alpha))
-        value, x = lp.minimum(first + second)
+        value, x = lp.minimum([*first, *second, (switching, None)])
         on, low, high = x[np.array(schedule)]
         paid = sum(price * x[variable] for price, variable in first if variable is not None)
-        return value, (on.round(), low.clip(0), high.clip(0)), paid
+        return value, (on.round(), low.clip(0), high.clip(0)), paid + switching
 
     def optimum(self, **rules):
         """The least cost over `layouts(**rules)`, confirmed by the primal transport LP."""

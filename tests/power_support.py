@@ -8,7 +8,9 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 
+from pp_restoration.convert.fleet import Roads
 from pp_restoration.convert.power import convert_power
+from pp_restoration.convert.rules import Rules
 from pp_restoration.data import UNUSED, Dispatch, Problem
 from pp_restoration.errors import Findings
 from pp_restoration.physics.acflow import AcFlow, components
@@ -110,6 +112,8 @@ def convert(net, steps=1, step_h=1.0, **options):
         "curtail_price": 20.0,
         "vm_limits": None,
         "heat_sources": None,
+        "rules": Rules(),
+        "roads": Roads(),
     }
     arrays = convert_power(net, steps=steps, step_h=step_h, findings=findings, **defaults | options)
     findings.raise_problems()
@@ -141,10 +145,13 @@ def make_dispatch(
     for ref, step in dict(struck).items():
         out[grid.ref.index(ref), step:] = True
     slack = [units.ref.index(ref) for ref in slacks]
+    label = components(grid, closed)
+    connected = grid.connections(closed, np.isin(label, label[node[slack]]) * 1.0)
     island = np.full((grid.nodes, steps), -1)
     for step in range(steps):
-        label = components(grid, closed & ~out[:, step])
-        for unit in slack:
+        dead, cut = grid.outage(out[:, step])
+        label = components(grid, closed & ~cut)
+        for unit in (unit for unit in slack if not (dead | grid.faulted)[node[unit]]):
             island[label == label[node[unit]], step] = unit
     running = (node >= 0)[:, None] & (island[node] >= 0)
     power = np.zeros((len(units), steps), dtype=complex)
@@ -157,13 +164,13 @@ def make_dispatch(
     np.add.at(injection, node, power * units.sign[:, None])
     vm_pu, set_point = np.zeros((grid.nodes, steps)), np.nan_to_num(units.vm_pu[slack], nan=vm)
     for step in range(steps):
-        flow = AcFlow(grid, closed & ~out[:, step], ~closed & ~out[:, step], node[slack])
+        flow = AcFlow(grid, grid.isolating(connected, out[:, step]), node[slack])
         result = flow.solve(injection[:, [step]], set_point[:, None])
         vm_pu[:, step], power[slack, step] = result.vm_pu[:, 0], result.slack_mva[:, 0]
     vm_pu[node[slack]] = set_point[:, None]
     no_heat = np.zeros((0, steps))
     return Dispatch(
-        closed=closed.copy(),
+        connected=connected,
         struck=out,
         island=island,
         vm_pu=vm_pu,

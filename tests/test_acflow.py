@@ -13,7 +13,7 @@ def solve_as_delivered(net):
     problem, _ = convert(net, live_grids=list(net.ext_grid.index))
     grid, units = problem.grid, problem.units
     grids = units.of_kind("grid")
-    flow = AcFlow(grid, grid.closed, ~grid.closed, units.node[grids])
+    flow = AcFlow(grid, grid.joined, units.node[grids])
     return grid, flow.solve(injections(problem, 1.0), units.vm_pu[grids, None])
 
 
@@ -51,7 +51,7 @@ def test_two_buses_match_the_closed_form_until_the_voltage_collapses():
     net.line[["r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km"]] = 40.0, 0.0, 0.0
     grid = convert(net)[0].grid
     demand = np.array([0.0, 1.0, 2.4, 2.6])  # 0.1 pu of resistance carries 2.5 MW at most
-    flow = AcFlow(grid, grid.closed, ~grid.closed, np.array([0]))
+    flow = AcFlow(grid, grid.joined, np.array([0]))
     result = flow.solve(np.array([0 * demand, -demand], dtype=complex), np.ones((1, 4)))
     assert result.converged.tolist() == [True, True, True, False]
     assert result.vm_pu[1, :3] == pytest.approx(0.5 + np.sqrt(0.25 - 0.1 * demand[:3]))
@@ -60,17 +60,15 @@ def test_two_buses_match_the_closed_form_until_the_voltage_collapses():
 
 def test_lone_slack_and_dead_nodes():
     problem, _ = convert(feeder(3))
-    grid, none = problem.grid, np.zeros(2, dtype=bool)
-    result = AcFlow(grid, none, none, np.array([1])).solve(
-        injections(problem, 1.0), np.array([[1.03]])
-    )
+    grid, none = problem.grid, np.zeros((2, 2), dtype=bool)
+    result = AcFlow(grid, none, np.array([1])).solve(injections(problem, 1.0), np.array([[1.03]]))
     assert result.vm_pu[:, 0] == pytest.approx([np.nan, 1.03, np.nan], nan_ok=True)
     assert result.slack_mva[0, 0] == pytest.approx(0.2 + 0.06j)
-    dark = AcFlow(grid, grid.closed, none, np.array([], dtype=int))
+    dark = AcFlow(grid, grid.joined, np.array([], dtype=int))
     assert np.isnan(dark.solve(injections(problem, 1.0), np.zeros((0, 1))).vm_pu).all()
 
 
 def test_two_slacks_in_one_island_are_an_error():
     grid = convert(feeder(3))[0].grid
     with pytest.raises(ValueError, match="more than one slack"):
-        AcFlow(grid, grid.closed, ~grid.closed, np.array([0, 2]))
+        AcFlow(grid, grid.joined, np.array([0, 2]))

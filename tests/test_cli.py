@@ -94,7 +94,7 @@ def test_certify_keeps_the_decision(folder):
 
 def test_check_lists_the_assumptions_and_checks_the_solve_table(folder, capsys):
     assert main(["check", "study.toml"]) == 0
-    assert "every line may be opened" in capsys.readouterr().out
+    assert "each line counts as having one" in capsys.readouterr().out
     (folder / "study.toml").write_text(STUDY.replace("robust", "best"))
     assert main(["check", "study.toml"]) == 2
     assert "method" in capsys.readouterr().err

@@ -38,6 +38,7 @@ def test_with_line_switches_only_their_lines_switch_unless_overridden():
     net.switch["switchable"] = [None, None, False]
     net.line.loc[4, "in_service"] = False
     fixed = {("line", 0): (True, True), ("line", 1): (False, True), ("line", 3): (True, False)}
+    fixed[("line", 2)] = False, False  # locked open at one end, and hanging from bus 3
     assert states(net) == fixed
     net.line["switchable"] = [None, None, None, True, True]
     assert states(net) == fixed | {("line", 3): (True, True), ("line", 4): (False, True)}
@@ -146,10 +147,10 @@ def test_live_grids_must_be_separable_and_within_limits():
 
 def test_a_fixed_loop_stays_unless_its_phase_shifts_clash():
     net = example("odd_elements")
-    assert assumed(convert(net)[1], "closes a loop that no switch can open")
+    assert assumed(convert(net, live_grids=[3])[1], "closes a loop that no switch can open")
     net.trafo.loc[2, "shift_degree"] = 0.0
     with pytest.raises(InputError, match="trafo .*phase shifts do not cancel"):
-        convert(net)
+        convert(net, live_grids=[3])
 
 
 def test_unmodelled_elements_are_refused_by_name_while_they_work():
@@ -175,7 +176,7 @@ def test_unmodelled_elements_are_refused_by_name_while_they_work():
         ("load", "priority", 4, "this priority has no price"),
         ("load", "grid_forming", True, "cannot be grid-forming"),
         ("line", "length_km", 0.0, "the impedance is zero"),
-        ("line", "max_i_ka", 0.0, "max_i_ka must be a number above 0"),
+        ("line", "max_i_ka", -1.0, "max_i_ka must be a number from 0"),
         ("line", "switchable", "maybe", "switchable must be True or False"),
         ("switch", "bus", 50, "bus is not an end of its trafo"),
         ("switch", "element", 99, "element is not in net.trafo"),

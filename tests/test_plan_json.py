@@ -96,7 +96,7 @@ def test_the_users_own_columns_survive():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2.*upgrade"),
+        ('"version": 1', '"version": 3', "version 3.*upgrade"),
         ("pp_restoration plan", "other", "holds no plan"),
         ("\n}\n", "", "damaged"),
         ('"res_line"', '"res_lime"', "damaged.*res_line"),

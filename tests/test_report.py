@@ -75,7 +75,7 @@ def test_the_report_leads_with_what_to_do(page):
         "switching-order",
         "who-is-left-without-supply",
     ]
-    assert page.rows["where-the-megs-go"][1][:2] == [f"MEG 0 “{MARKUP}”", f"bus 3 “{MARKUP}”"]
+    assert page.rows["where-the-megs-go"][1][:2] == [f'MEG 0 "{MARKUP}"', f'bus 3 "{MARKUP}"']
     order = ppr.switching_order(ring_plan())
     assert [row[2] for row in page.rows["switching-order"][1:]] == order.instruction.tolist()
     assert "Proven optimal." in page.text["top"]
@@ -140,7 +140,8 @@ def test_a_plan_without_any_source_names_every_load(tmp_path):
     ppr.write_report(plan, tmp_path / "r.html", validation=ppr.validate(plan))
     page = Page((tmp_path / "r.html").read_text("utf-8"))
     assert "Supply falls short for 11 of 11 consumers." in page.text["top"]
-    assert "In full: load 0–10." in page.text["switching-order"]
+    assert all(f"load {index}" in page.text["who-is-left-without-supply"] for index in range(11))
+    assert "load" not in " ".join(row[2] for row in page.rows["switching-order"][1:])
 
 
 def test_long_tables_fold_and_say_what_they_leave_out():

@@ -7,11 +7,11 @@ import pandapower as pp
 import pandapower.topology as top
 import pandas as pd
 import pytest
+from pp_restoration.validation.switching import switching_order
 
 from pp_restoration.errors import RestorationError
 from pp_restoration.files.export import write_csv
 from pp_restoration.inputs.create import create_chp, create_meg
-from pp_restoration.validation.switching import switching_order
 from pp_restoration.writeback.power import write_power
 
 from .power_support import convert, example, feeder, make_dispatch, switched

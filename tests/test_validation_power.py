@@ -115,7 +115,7 @@ def test_two_slacks_in_one_island_are_caught():
     problem, _ = convert(net)
     apart = np.array([True, False, True])
     dispatch = make_dispatch(problem, [MEG, ("meg", 1)], sites=[0, 3], closed=apart)
-    joined = replace(dispatch, closed=np.ones(3, dtype=bool))
+    joined = replace(dispatch, connected=np.ones((2, 3), dtype=bool))
     result = check_power(net, problem, {"apart": dispatch, "joined": joined}, damaged=())
     assert set(result.violations["sample"]) == {"joined"}
     assert ("joined_slacks", "meg", 1) in found(result.violations)

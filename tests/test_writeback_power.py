@@ -9,6 +9,7 @@ import pytest
 from pandapower.control import ContinuousTapControl
 from pandapower.toolbox import nets_equal
 
+from pp_restoration.convert.rules import Rules
 from pp_restoration.inputs.create import create_chp, create_electric_heater, create_meg
 from pp_restoration.writeback.power import write_power
 
@@ -66,16 +67,22 @@ def test_random_switching_damage_and_strikes(seed):
     net.line["in_service"] = rng.random(len(net.line)) < 0.85
     tables = rng.choice(["bus", "line", "switch", "trafo", "trafo3w", "load", "shunt"], 2)
     damaged = {(str(name), int(rng.choice(net[name].index))) for name in tables} - {("bus", 50)}
-    problem, _ = convert(net, steps=2, damaged=damaged, live_grids=[3])
+    rules = Rules(crews_cut=seed % 2 == 1)
+    problem, _ = convert(net, steps=2, damaged=damaged, live_grids=[3], rules=rules)
     grid = problem.grid
     closed = np.where(grid.switchable, rng.random(grid.branches) < 0.7, grid.closed)
     struck = {grid.ref[rng.choice(grid.strikeable)]: 1}
     dispatch = make_dispatch(problem, [("ext_grid", 3)], closed=closed, struck=struck, share=0.5)
     for step in (0, 1):
-        solved_as_modelled(net, problem, dispatch, step, damaged)
+        if dispatch.slack[:, step].any():
+            solved_as_modelled(net, problem, dispatch, step, damaged)
+        else:
+            assert not write_power(
+                net, problem, dispatch, step, damaged=damaged
+            ).ext_grid.in_service[3]
 
 
-def test_opening_uses_every_operable_switch_and_an_open_branch_stays_as_it_is():
+def test_opening_uses_the_switch_at_the_live_end_and_an_open_branch_stays_as_it_is():
     net = feeder(5)
     buses, lines = [1, 2, 2, 3, 3, 4], [1, 1, 2, 2, 3, 3]
     pp.create_switches(net, buses, lines, "l", closed=[True, True, True, False, False, False])
@@ -83,7 +90,7 @@ def test_opening_uses_every_operable_switch_and_an_open_branch_stays_as_it_is():
     closed = switched(problem.grid, opened=[("line", 1)], closed=[("line", 3)])
     dispatch = make_dispatch(problem, [("ext_grid", 0)], closed=closed)
     written = solved_as_modelled(net, problem, dispatch)
-    assert written.switch.closed.tolist() == [False, False, True, False, True, True]
+    assert written.switch.closed.tolist() == [False, True, True, False, True, True]
     assert written.line.in_service.all()
 
 

@@ -1,64 +1,57 @@
 """Lines, transformers, impedances and bus-bus switches in one table of pi branches.
 
 The columns are `kind` and `element` (as in `Grid.ref`), `from_node` and `to_node` (-1 at a bus
-that is out of service), `in_service`, `wish` (the user's `switchable`), `z`, `ratio`, `shift`,
-`y_from` and `y_to` (the admittances beside the impedance) and `rating_mva`.
+that is out of service), `z`, `ratio`, `shift`, `y_from` and `y_to` (the admittances beside the
+impedance), `rating_mva` and `length_km`.
 """
+
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from ..data import Bools, Floats, Ints
+from ..data import Bools, Floats, Ints, Ref
 from .buses import Buses
 from .columns import Reader, Table
-from .switches import WINDINGS, lost_branches
+from .switches import WINDINGS
 from .transformers import transformer_circuits
 
 SQRT3 = float(np.sqrt(3))
 _SWITCH_ANGLE = (2 + 1j) / np.sqrt(5)  # runpp gives a switch's impedance R/X = 2
+_LEAST_Z_PU = 1e-12  # on 1 MVA; below it, the rounding of voltages is worth kilowatts
 _PLACEHOLDER_KA = 1000.0  # converted cases write 99999 kA for "no limit"
 
 
-def has_line_switches(reader: Reader) -> bool:
-    return bool((reader.net.switch["et"] == "l").any())
+def read_branches(reader: Reader, buses: Buses, usable: Collection[Ref]) -> pd.DataFrame:
+    """The branches of the `usable` rows of the net. Star points follow the buses."""
 
+    def rows(name: str) -> Table:
+        table = reader.table(name)
+        return table.where(np.array([ref in usable for ref in table.refs], dtype=bool))
 
-def read_branches(reader: Reader, buses: Buses) -> pd.DataFrame:
-    """Every branch that is in service or may be put into service. Star points follow the buses."""
     parts = [
-        _lines(_usable(reader, "line"), buses),
-        *_transformers(_usable(reader, "trafo"), _usable(reader, "trafo3w"), buses),
-        _impedances(_usable(reader, "impedance"), buses),
-        _couplers(reader.table("switch"), buses),
+        _lines(rows("line"), buses),
+        *_transformers(rows("trafo"), rows("trafo3w"), buses),
+        _impedances(rows("impedance"), buses),
+        _couplers(rows("switch"), buses),
     ]
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 
-def _usable(reader: Reader, name: str) -> Table:
-    table = reader.table(name)
-    wish = table.flag("switchable")
-    tie = wish != 0 if name == "line" and not has_line_switches(reader) else wish == 1
-    if name == "impedance":
-        table.refuse(tie, "an impedance cannot be switchable. Put a bus-bus switch in series.")
-    lost = np.isin(table.index, lost_branches(reader.net, name, reader.damaged))
-    table.assume(lost & ~table.damaged, "isolated at both ends, because a bus of it is damaged.")
-    return table.where((table.in_service | tie) & ~lost)
-
-
 def _frame(table: Table, kind: str, start: Ints, end: Ints, **circuit: object) -> pd.DataFrame:
-    table.refuse((start == end) & (start >= 0), "both ends are at one bus. Correct or drop it.")
+    looped = (start == end) & (start >= 0) & (kind != "line")
+    table.refuse(looped, "both ends are at one bus. Correct or drop it.")
     columns = {
         "kind": kind,
         "element": table.index,
         "from_node": start,
         "to_node": end,
-        "in_service": table.in_service,
-        "wish": table.flag("switchable"),
         "ratio": 1.0,
         "shift": 0.0,
         "y_from": 0j,
         "y_to": 0j,
         "rating_mva": np.inf,
+        "length_km": 0.0,
     }
     return pd.DataFrame(columns | circuit)
 
@@ -75,7 +68,7 @@ def _derating(table: Table) -> Floats:
 
 
 def _refuse_short(table: Table, short: Bools) -> None:
-    text = "the impedance is zero, which runpp cannot solve. Replace it with a bus-bus switch."
+    text = "the impedance is zero, or too near it for runpp. Replace it with a bus-bus switch."
     table.refuse(short, text)
 
 
@@ -84,11 +77,11 @@ def _lines(lines: Table, buses: Buses) -> pd.DataFrame:
     lines.warn(~np.isclose(from_kv, to_kv), "joins buses of different vn_kv.")
     km, circuits = lines.number("length_km", "nonnegative"), lines.number("parallel", "positive")
     ohm = (lines.number("r_ohm_per_km") + 1j * lines.number("x_ohm_per_km")) * km / circuits
-    _refuse_short(lines, ohm == 0)
+    _refuse_short(lines, np.abs(ohm) < _LEAST_Z_PU * from_kv**2)
     charging = 2e-9 * np.pi * lines.reader.net.f_hz * lines.number("c_nf_per_km")
     siemens = (1e-6 * lines.number("g_us_per_km", "nonnegative") + 1j * charging) * km * circuits
-    max_ka = lines.optional("max_i_ka", "positive", limit=True)
-    unrated = ~(max_ka < _PLACEHOLDER_KA)
+    max_ka = lines.optional("max_i_ka", "nonnegative", limit=True)
+    unrated = ~((max_ka > 0) & (max_ka < _PLACEHOLDER_KA))
     lines.assume(unrated, "max_i_ka gives no real rating, so the current is not limited.")
     rated_mva = SQRT3 * np.minimum(from_kv, to_kv) * np.where(unrated, np.inf, max_ka)
     return _frame(
@@ -100,6 +93,7 @@ def _lines(lines: Table, buses: Buses) -> pd.DataFrame:
         y_from=siemens * from_kv**2 / 2,
         y_to=siemens * from_kv**2 / 2,
         rating_mva=rated_mva * _derating(lines),
+        length_km=km,
     )
 
 
@@ -134,6 +128,9 @@ def _terminal_mva(table: Table, buses: Buses, column: str, side: str) -> Floats:
 
 
 def _impedances(table: Table, buses: Buses) -> pd.DataFrame:
+    text = "an impedance cannot be switchable. Put a bus-bus switch in series."
+    table.refuse(table.flag("switchable") == 1, text)
+    table.assume(True, "sn_mva is taken as its per-unit base only, so its current is not limited.")
     base = table.number("sn_mva", "positive")
     forward = table.number("rft_pu") + 1j * table.number("xft_pu")
     backward = table.number("rtf_pu") + 1j * table.number("xtf_pu")
@@ -142,7 +139,7 @@ def _impedances(table: Table, buses: Buses) -> pd.DataFrame:
         "an impedance that depends on the direction cannot be modelled. Make rtf_pu and xtf_pu "
         "equal to rft_pu and xft_pu.",
     )
-    _refuse_short(table, forward == 0)
+    _refuse_short(table, np.abs(forward) < _LEAST_Z_PU * base)
     y_from, y_to = (
         (table.number(f"g{end}_pu", empty=0.0) + 1j * table.number(f"b{end}_pu", empty=0.0)) * base
         for end in "ft"
@@ -151,7 +148,6 @@ def _impedances(table: Table, buses: Buses) -> pd.DataFrame:
     return _frame(table, "impedance", start, end, z=forward / base, y_from=y_from, y_to=y_to)
 
 
-def _couplers(switches: Table, buses: Buses) -> pd.DataFrame:
-    table = switches.where((switches.frame["et"] == "b").to_numpy())
+def _couplers(table: Table, buses: Buses) -> pd.DataFrame:
     z = table.number("z_ohm", "nonnegative", empty=0.0) * _SWITCH_ANGLE / buses.vn_kv(table) ** 2
     return _frame(table, "switch", buses.nodes(table), buses.nodes(table, "element"), z=z)

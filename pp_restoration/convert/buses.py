@@ -1,6 +1,6 @@
 """Buses as nodes: their voltage limits, MEG sites and fixed shunts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -66,6 +66,28 @@ def _voltage_limits(table: Table) -> tuple[Floats, Floats]:
     )
     table.refuse(limits[0] >= limits[1], "min_vm_pu is not below max_vm_pu. Set both.")
     return limits[0], limits[1]
+
+
+def within_gen_ranges(buses: Buses) -> Buses:
+    """A gen's own voltage range narrows the limits of its bus."""
+    gens = buses.connected("gen")
+    node, vm_min, vm_max = buses.nodes(gens), buses.vm_min.copy(), buses.vm_max.copy()
+    low, high = gens.optional("min_vm_pu", limit=True), gens.optional("max_vm_pu", limit=True)
+    low, high = np.fmax(low, vm_min[node]), np.fmin(np.where(high > 0, high, np.nan), vm_max[node])
+    narrower = (low > vm_min[node]) | (high < vm_max[node])
+    np.maximum.at(vm_min, node, low)
+    np.minimum.at(vm_max, node, high)
+    usable = vm_min < vm_max
+    gens.assume(
+        narrower & usable[node], "its min_vm_pu and max_vm_pu limit the voltage of its bus."
+    )
+    text = "min_vm_pu and max_vm_pu leave no range within the bus's limits, and are not kept."
+    gens.warn(narrower & ~usable[node], text)
+    return replace(
+        buses,
+        vm_min=np.where(usable, vm_min, buses.vm_min),
+        vm_max=np.where(usable, vm_max, buses.vm_max),
+    )
 
 
 def meg_sites(buses: Buses) -> Bools:

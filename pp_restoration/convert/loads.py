@@ -38,6 +38,8 @@ def _rows(
     priority, price = _priorities(table.where(~only_feeds), shed_prices)
     element = np.concatenate([consumers, feeders])
     feeds = np.arange(len(element)) >= len(consumers)
+    text = "divisible is False, but it only feeds in, and feed-in may be curtailed in part."
+    table.assume(only_feeds & (table.flag("divisible") == 0), text)
     own = np.where(feeding[element] == feeds[:, None], power[element], 0)
     refs = table.refs
     return Loads(
@@ -48,6 +50,7 @@ def _rows(
         q_mvar=own.imag,
         price=np.pad(price, (0, len(feeders)), constant_values=curtail_price),
         priority=np.pad(priority, (0, len(feeders))),
+        whole=(table.flag("divisible") == 0)[element] & ~feeds,
     )
 
 

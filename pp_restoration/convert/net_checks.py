@@ -23,6 +23,7 @@ BUS_COLUMNS = {
     "impedance": ("from_bus", "to_bus"),
     **dict.fromkeys((*INJECTIONS, "shunt", "ext_grid", "switch"), ("bus",)),
 }
+BRANCHES = ("line", "trafo", "trafo3w", "impedance")
 SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w", "b": "bus"}
 
 _MODELLED = ("bus", "meg", *BUS_COLUMNS)

@@ -1,15 +1,18 @@
-"""A pandapower net as Grid, Loads and Units."""
+"""A pandapower net as Grid, Loads, Units and Fleet."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from ..data import Grid, Loads, Ref, Units
+from ..data import Fleet, Grid, Loads, Ref, Units
 from ..errors import Findings
-from .buses import Buses, read_buses
+from .buses import Buses, read_buses, within_gen_ranges
 from .columns import Reader, Table
+from .doubts import note_doubts
+from .fleet import Roads, convert_fleet
 from .grid import convert_grid
 from .loads import convert_loads
 from .net_checks import (
@@ -19,10 +22,10 @@ from .net_checks import (
     refuse_unmodelled,
     refuse_unread_profiles,
 )
+from .rules import Rules
 from .two_way import storages, surviving_grids
 from .units import generators, heaters, join_units
 
-_IMPLAUSIBLE = 20
 _AMPLE = 3.0  # an unlimited grid can carry this many times all that the net can draw and feed in
 
 
@@ -38,8 +41,10 @@ def convert_power(
     curtail_price: float,
     vm_limits: tuple[float, float] | None,
     heat_sources: Mapping[int, int] | None,
+    rules: Rules,
+    roads: Roads,
     findings: Findings,
-) -> tuple[Grid, Loads, Units]:
+) -> tuple[Grid, Loads, Units, Fleet]:
     """Read a net without changing it.
 
     `profiles` maps (table, column) to a frame with a row per step and a column per element.
@@ -53,7 +58,9 @@ def convert_power(
     buses = read_buses(reader, vm_limits)
     if not len(buses.table):
         findings.raise_problems()
-    grid = convert_grid(reader, buses)
+    if not rules.format_1:
+        buses = within_gen_ranges(buses)
+    grid = convert_grid(reader, buses, live_grids, rules)
 
     tables = {name: buses.connected(name) for name in INJECTIONS}
     dispatched = {name: _is_dispatched(table) for name, table in tables.items()}
@@ -62,12 +69,24 @@ def convert_power(
     active = {name: table.where(dispatched[name]) for name, table in tables.items()}
     local = _local_units(active, buses, step_h, heat_sources)
     grids = surviving_grids(buses, grid, live_grids, _ample_mva(grid, loads, local))
-    units = join_units([local, grids])
+    fleet = convert_fleet(buses, grid, roads, step_h, rules.format_1)
+    units = _in_place(join_units([local, grids]), grid, fleet)
 
     refuse_unread_profiles(reader, {*loads.ref, *units.ref})
-    _note_sources(reader, grid, units)
-    _warn_of_kilowatts(findings, grid, loads, units)
-    return grid, loads, units
+    note_doubts(reader, grid, loads, units)
+    return grid, loads, units, fleet
+
+
+def _in_place(units: Units, grid: Grid, fleet: Fleet) -> Units:
+    """No unit may energise a faulted section, and a MEG may have to drive first."""
+    healthy = ~np.append(grid.faulted, False)[units.node]
+    late = (fleet.ready * np.isfinite(fleet.arrival_h)).max(axis=1) > 0
+    return replace(
+        units,
+        forming=units.forming & healthy,
+        supplying=units.supplying & healthy,
+        late=np.pad(late, (0, len(units) - len(late))),
+    )
 
 
 def _is_dispatched(table: Table) -> np.ndarray:
@@ -102,46 +121,8 @@ def _local_units(
     return join_units([*parts, storages(tables["storage"], buses)])
 
 
-def _warn_of_kilowatts(findings: Findings, grid: Grid, loads: Loads, units: Units) -> None:
-    """Figures in kW, taken for MW, are far beyond what the net can carry or use."""
-    ends = np.concatenate([grid.from_node, grid.to_node])
-    carried = np.bincount(ends, np.tile(grid.rating_mva, 2), grid.nodes)[loads.node]
-    peak = np.abs(loads.p_mw).max(axis=1)
-    large = [
-        loads.ref[row] for row in np.flatnonzero((carried > 0) & (peak > _IMPLAUSIBLE * carried))
-    ]
-    for table in dict.fromkeys(table for table, _ in large):
-        text = (
-            f"is over {_IMPLAUSIBLE} times what the branches at its bus carry. Is it in kW, not MW?"
-        )
-        findings.warn(table, dict.fromkeys(index for name, index in large if name == table), text)
-    demand, sizes = peak[~loads.feeds].sum(), units.p_max[: units.megs].max(axis=1)
-    huge = [
-        index
-        for (_, index), mw in zip(units.ref, sizes, strict=False)
-        if 0 < _IMPLAUSIBLE * demand < mw
-    ]
-    findings.warn(
-        "meg", huge, f"is over {_IMPLAUSIBLE} times the net's demand. Is it in kW, not MW?"
-    )
-
-
 def _ample_mva(grid: Grid, loads: Loads, units: Units) -> float:
     shunts = sum(np.abs(part).sum() for part in (grid.shunt, grid.shunt_from, grid.shunt_to))
     profiles = np.hypot(loads.p_mw, loads.q_mvar).max(axis=1).sum()
     capacity = np.maximum(units.p_max.max(axis=1), -units.p_min).sum()
     return _AMPLE * float(shunts + profiles + capacity) or 1.0
-
-
-def _note_sources(reader: Reader, grid: Grid, units: Units) -> None:
-    findings = reader.findings
-    if not units.forming.any():
-        text = "nothing can form a grid. Add a MEG, set grid_forming on a unit, or name live_grids."
-        findings.warn("net", None, text)
-    if units.megs and not grid.meg_site.any():
-        findings.warn("bus", None, "meg_connectable allows no working bus, so no MEG can be used.")
-    for name in ("poly_cost", "pwl_cost"):
-        costs = reader.table(name).frame
-        if len(costs):
-            priced = [ref in units.ref for ref in zip(costs["et"], costs["element"], strict=True)]
-            findings.assume(name, costs.index[priced], "not read; units use their cost_per_mwh.")

@@ -21,8 +21,7 @@ def branch_switches(net: pp.pandapowerNet, damaged: Collection[Ref]) -> pd.DataF
     """One row per switch, indexed like `net.switch`.
 
     `kind` and `element` name the branch as in `Grid.ref`; a bus-bus switch is its own branch.
-    `at_from` tells the end. A damaged switch is open and not `operable`, and the operable switches
-    of a damaged bus are open.
+    `at_from` tells the end. A damaged switch is open and not `operable`.
     """
     switch = net.switch
     kind = np.full(len(switch), "switch", dtype=object)
@@ -43,27 +42,11 @@ def branch_switches(net: pp.pandapowerNet, damaged: Collection[Ref]) -> pd.DataF
         kind[rows[here]], element[rows[here]], at_from[rows[here]] = name, owners[here], is_from
     intact = ~switch.index.isin(damaged_in("switch", damaged))
     operable = (truth(switch, "switchable") != 0) & intact
-    lost_buses = damaged_in("bus", damaged)
-    at_damage = switch["bus"].isin(lost_buses).to_numpy()
-    at_damage = at_damage | ((kind == "switch") & switch["element"].isin(lost_buses).to_numpy())
     columns = {
         "kind": kind,
         "element": element,
         "at_from": at_from,
-        "closed": (truth(switch, "closed") == 1) & intact & ~(operable & at_damage),
+        "closed": (truth(switch, "closed") == 1) & intact,
         "operable": operable,
     }
     return pd.DataFrame(columns, index=switch.index)
-
-
-def lost_branches(net: pp.pandapowerNet, name: str, damaged: Collection[Ref]) -> pd.Index:
-    """The rows of a branch table that are isolated for good: damaged, or on a damaged bus.
-
-    A three-winding transformer on a damaged bus loses only that winding.
-    """
-    table = net[name]
-    lost = table.index.isin(damaged_in(name, damaged))
-    if name != "trafo3w":
-        ends = ["hv_bus", "lv_bus"] if name == "trafo" else ["from_bus", "to_bus"]
-        lost |= table[ends].isin(damaged_in("bus", damaged)).any(axis=1).to_numpy()
-    return table.index[lost]

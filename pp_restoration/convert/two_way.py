@@ -100,6 +100,7 @@ def surviving_grids(buses: Buses, grid: Grid, live: Collection[int], ample_mva: 
         node,
         p_max,
         forming=np.ones(len(table), dtype=bool),
+        supplying=np.ones(len(table), dtype=bool),
         p_min=np.minimum(p_min, 0),
         q_min=np.minimum(_limit(table, "min_q_mvar", -ample_mva), 0),
         q_max=np.maximum(_limit(table, "max_q_mvar", ample_mva), 0),
@@ -109,7 +110,10 @@ def surviving_grids(buses: Buses, grid: Grid, live: Collection[int], ample_mva: 
 
 
 def _refuse_inseparable(table: Table, grid: Grid, buses: Buses) -> None:
-    block = components(grid, ~grid.switchable)[buses.nodes(table)]
+    joined = components(grid, grid.closed)[buses.nodes(table)]
+    text = "these live grids are joined, and an island has one slack, so a plan parts them."
+    table.assume(np.bincount(joined)[joined] > 1, text)
+    block = components(grid, grid.closed & ~grid.switchable)[buses.nodes(table)]
     table.refuse(
         np.bincount(block)[block] > 1,
         "no switch can separate these live grids, and an island has one slack. Keep one of them "

@@ -5,6 +5,9 @@ from math import inf
 PER_MW = ("min_p_mw", "max_q_mvar", "ramp_mw_per_h")
 """Columns whose default is per MW of capacity."""
 
+IDLE_L_PER_H_AND_MW = ((0.1, 0.5, 1.0, 2.0), (35.0, 18.0, 16.0, 15.0))
+"""A diesel set's use at no load, by its size in MW. See docs/power-net.md for the source."""
+
 _GEN: dict[str, float] = {
     "min_p_mw": 0.0,
     "max_q_mvar": 0.75,
@@ -30,6 +33,7 @@ DEFAULTS: dict[str, dict[str, float]] = {
         "reserve_cost_per_mwh": 60.0,
         "min_down_h": 1.0,
         "initially_on": False,
+        "fuel_l_per_kwh": 0.249,
     },
     "chp": _GEN
     | {

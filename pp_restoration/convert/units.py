@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data import Bools, Floats, Ints, Units
 from .columns import Table
-from .unit_defaults import DEFAULTS, PER_MW
+from .unit_defaults import DEFAULTS, IDLE_L_PER_H_AND_MW, PER_MW
 
 
 def make_units(table: Table, kind: str, node: Ints, p_max: Floats, **stated: np.ndarray) -> Units:
@@ -17,8 +17,9 @@ def make_units(table: Table, kind: str, node: Ints, p_max: Floats, **stated: np.
     arrays: dict[str, np.ndarray] = {
         **dict.fromkeys(("p_min", "q_min", "q_max", "heat_ratio", "cost", "reserve_cost"), zeros),
         **dict.fromkeys(("start_cost", "stop_cost", "no_load_cost"), zeros),
-        "forming": np.zeros(count, dtype=bool),
-        "ramp_mw": np.full(count, np.inf),
+        **dict.fromkeys(("l_per_mwh", "idle_l_per_h"), zeros),
+        **dict.fromkeys(("forming", "supplying", "late"), np.zeros(count, dtype=bool)),
+        **dict.fromkeys(("ramp_mw", "fuel_l"), np.full(count, np.inf)),
         "min_up": whole,
         "min_down": whole,
         "initially_on": np.ones(count, dtype=bool),
@@ -55,17 +56,19 @@ def generators(
     table.refuse(q_min > q_max, "min_q_mvar is above max_q_mvar. Correct it.")
     table.assume((q_min > 0) | (q_max < 0), "the reactive range is widened to include 0.")
     table.assume(table.flag("reactive_capability_curve") == 1, "its capability curve is not used.")
-    coupling = {}
+    extra = _fuel(cells) if kind == "meg" else {}
     if kind == "chp" and heat_sources is None:
         table.assume(True, "the study has no heat net, so this CHP is planned for power only.")
     elif kind == "chp" and heat_sources is not None:
-        coupling = _coupling(cells, "heat_per_power", heat_sources)
+        extra = _coupling(cells, "heat_per_power", heat_sources)
+    forming = cells.flag("grid_forming") & ~_pumps(table, capacity)
     units = make_units(
         table,
         kind,
         node,
         p_max,
-        forming=cells.flag("grid_forming"),
+        forming=forming,
+        supplying=forming & (table.flag("slack") == 1),
         p_min=np.maximum(p_min, 0),
         q_min=np.minimum(q_min, 0),
         q_max=np.maximum(q_max, 0),
@@ -76,7 +79,7 @@ def generators(
         stop_cost=cells.number("stop_cost"),
         no_load_cost=cells.number("no_load_cost_per_h"),
         **_band(cells, step_h),
-        **coupling,
+        **extra,
     )
     cells.report()
     return units
@@ -101,21 +104,21 @@ class _Cells:
         values = self.table.optional(column, "any" if signed else "nonnegative", limit=signed)
         default, empty = self.defaults[column], ~np.isfinite(values)
         scaled = column in PER_MW and default > 0
-        self._note(empty, f"{column} {default:g}" + (" per MW of capacity" if scaled else ""))
+        self.note(empty, f"{column} {default:g}" + (" per MW of capacity" if scaled else ""))
         return np.where(empty, default * (self.capacity if scaled else 1.0), values)
 
     def ramp(self) -> Floats:
         values = self.table.optional("ramp_mw_per_h", "positive", limit=True)
         default, empty = self.defaults["ramp_mw_per_h"], np.isnan(values)
         if np.isinf(default):
-            self._note(empty, "no ramp limit")
+            self.note(empty, "no ramp limit")
             return np.where(empty, default, values)
-        self._note(empty, f"ramp_mw_per_h {default:g} per MW of capacity")
+        self.note(empty, f"ramp_mw_per_h {default:g} per MW of capacity")
         return np.where(empty, default * self.capacity, values)
 
     def flag(self, column: str) -> Bools:
         values, default = self.table.flag(column), bool(self.defaults[column])
-        self._note(np.isnan(values), f"{column} {default}")
+        self.note(np.isnan(values), f"{column} {default}")
         return np.where(np.isnan(values), default, values == 1)
 
     def report(self) -> None:
@@ -124,9 +127,29 @@ class _Cells:
         for text in filter(None, dict.fromkeys(lists)):
             self.table.assume(np.array(lists) == text, f"defaults used: {text}.")
 
-    def _note(self, rows: Bools, text: str) -> None:
+    def note(self, rows: Bools, text: str) -> None:
         for row in np.flatnonzero(rows):
             self.applied[row].append(text)
+
+
+def _fuel(cells: _Cells) -> dict[str, np.ndarray]:
+    tank = cells.table.optional("fuel_l", "nonnegative", limit=True)
+    usual = np.interp(cells.capacity, *IDLE_L_PER_H_AND_MW) * cells.capacity
+    idle = cells.table.optional("idle_fuel_l_per_h", "nonnegative")
+    cells.note(np.isnan(idle), "idle_fuel_l_per_h by its size")
+    cells.note(np.isnan(tank), "no fuel limit")
+    return {
+        "fuel_l": np.where(np.isnan(tank), np.inf, tank),
+        "l_per_mwh": 1000 * cells.number("fuel_l_per_kwh"),
+        "idle_l_per_h": np.where(np.isnan(idle), usual, idle),
+    }
+
+
+def _pumps(table: Table, capacity: Floats) -> Bools:
+    """Generators that only draw power, as a pumped-storage plant does while it pumps."""
+    pumps = (capacity == 0) & (table.optional("p_mw") < 0)
+    table.warn(pumps, "only draws power, so it is left off. Model it as a load to have it served.")
+    return pumps
 
 
 def _band(cells: _Cells, step_h: float) -> dict[str, np.ndarray]:
@@ -156,9 +179,11 @@ def _whole_steps(hours: Floats, step_h: float) -> Ints:
 def _capacity(table: Table) -> tuple[Floats, Floats]:
     """[unit] the capacity, and [unit, step] what is available of it."""
     p_max = table.series("max_p_mw", "positive") if table.name == "meg" else _available(table)
-    table.refuse(p_max.min(axis=1) < 0, "its available power is negative. Correct the data.")
+    drawing = (p_max.min(axis=1) < 0) & (p_max.max(axis=1) > 0)
+    table.assume(drawing, "gives and takes nothing at the steps at which its profile is negative.")
+    p_max = p_max.clip(0)
     peak = p_max.max(axis=1)
-    table.warn(peak == 0, "has no power available. Set max_p_mw.")
+    table.warn((peak == 0) & ~(table.optional("p_mw") < 0), "has no power available. Set max_p_mw.")
     stated = table.optional("max_p_mw", limit=True)
     return np.where(np.isfinite(stated), np.fmax(stated, peak), peak), p_max
 

@@ -6,8 +6,9 @@ Power is in MW and Mvar, voltage in per unit of the bus's rating, and impedance 
 
 from .base import Bools, Complexes, Floats, Ints, Ref, Strike
 from .decision import FLOATING, UNUSED, Decision, Dispatch, Layout, Schedule
+from .grid import Cut, Fault, Grid
 from .heat import Heat
-from .power import Grid, Loads, Units
+from .power import Fleet, Loads, Units
 from .problem import Margins, Prices, Problem
 
 __all__ = [
@@ -15,8 +16,11 @@ __all__ = [
     "UNUSED",
     "Bools",
     "Complexes",
+    "Cut",
     "Decision",
     "Dispatch",
+    "Fault",
+    "Fleet",
     "Floats",
     "Grid",
     "Heat",

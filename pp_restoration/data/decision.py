@@ -57,7 +57,7 @@ class Decision:
 class Dispatch(Frozen):
     """The set points of one day under one strike, with the linear model's view of the net."""
 
-    closed: Bools  # [branch] as planned
+    connected: Bools  # [end, branch] as planned
     struck: Bools  # [branch, step]
     island: Ints  # [node, step] the unit that is the node's slack, or -1 if the node is dead
     vm_pu: Floats  # [node, step]; NaN if dead. At a slack's node it is the set point
@@ -74,6 +74,11 @@ class Dispatch(Frozen):
     t_out_k: Floats
 
     costs: dict[str, float]
+
+    @property
+    def closed(self) -> Bools:
+        """[branch] as planned."""
+        return np.asarray(self.connected.all(axis=0))
 
     @property
     def slack(self) -> Bools:

@@ -1,63 +1,10 @@
-"""The power system as arrays."""
+"""What consumes and what supplies power, as arrays."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .base import Bools, Complexes, Floats, Frozen, Ints, Ref
-
-
-@dataclass(frozen=True, eq=False)
-class Grid(Frozen):
-    """Nodes and branches. A shunt is the MW + j Mvar that it draws at 1 pu of its node.
-
-    Each in-service bus is a node. A branch is an ideal ratio at its from end, then an impedance.
-    Branches that are damaged, or open with no way to close, are left out.
-    """
-
-    bus: Ints  # [node] the user's bus, or -1 for the star point of a three-winding transformer
-    vm_min: Floats
-    vm_max: Floats
-    shunt: Complexes
-    meg_site: Bools
-
-    ref: tuple[Ref, ...]  # [branch] line, trafo, switch, impedance, or trafo3w_hv / _mv / _lv
-    from_node: Ints
-    to_node: Ints
-    z: Complexes  # zero for an ideal bus-bus switch
-    ratio: Floats  # the voltage ahead of the impedance is vm[from_node] / ratio
-    shunt_from: Complexes  # while closed
-    shunt_to: Complexes
-    stub_from: Complexes  # while open, if that end stays connected
-    stub_to: Complexes
-    rating_mva: Floats  # the permitted current, as power at 1 pu; inf if there is no limit
-    switchable: Bools
-    closed: Bools  # the present state; True wherever the branch is not switchable
-
-    @property
-    def nodes(self) -> int:
-        return len(self.bus)
-
-    @property
-    def branches(self) -> int:
-        return len(self.ref)
-
-    @property
-    def strikeable(self) -> Ints:
-        """The branches that a secondary strike can hit."""
-        return np.flatnonzero([table in ("line", "trafo") for table, _ in self.ref])
-
-    @property
-    def has_shunts(self) -> bool:
-        parts = (self.shunt, self.shunt_from, self.shunt_to, self.stub_from, self.stub_to)
-        return any(part.any() for part in parts)
-
-    def node_shunts(self, closed: Bools, stubs: Bools) -> Complexes:
-        """Each node's shunt, with those of the `closed` branches and of the open `stubs`."""
-        total = self.shunt.copy()
-        np.add.at(total, self.from_node, self.shunt_from * closed + self.stub_from * stubs)
-        np.add.at(total, self.to_node, self.shunt_to * closed + self.stub_to * stubs)
-        return total
+from .base import Bools, Floats, Frozen, Ints, Ref
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +22,7 @@ class Loads(Frozen):
     q_mvar: Floats
     price: Floats  # per MWh shed or curtailed
     priority: Ints  # 1 is the most critical; 0 for rows that feed in
+    whole: Bools  # gets all or nothing at each step
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +37,7 @@ class Units(Frozen):
     kind: tuple[str, ...]
     node: Ints  # -1 for a MEG
     forming: Bools
+    supplying: Bools  # holds the voltage before the plan begins: a live grid or a slack gen
     p_min: Floats  # while running; finite
     p_max: Floats  # [unit, step]; finite
     q_min: Floats  # finite, at most 0
@@ -106,6 +55,10 @@ class Units(Frozen):
     heat_source: Ints  # a row of Heat, or -1
     heat_ratio: Floats  # MW of heat per MW
     energy_mwh: Floats  # [unit, 3] storage's minimum, initial and maximum content; else zeros
+    late: Bools  # a MEG that at some site is not there at step 0
+    fuel_l: Floats  # for the horizon; inf if there is no limit
+    l_per_mwh: Floats  # zero for all but MEGs
+    idle_l_per_h: Floats
 
     def __len__(self) -> int:
         return len(self.ref)
@@ -132,7 +85,33 @@ class Units(Frozen):
         return np.where(self.banded, 0.0, self.p_min)
 
     @property
-    def committed(self) -> Bools:
-        """Units with a reason to stop. The others run all day."""
+    def stoppable(self) -> Bools:
+        """Units with a reason to stop. The others run whenever they are there."""
         costly = (self.p_min + self.start_cost + self.stop_cost + self.no_load_cost) > 0
-        return self.of_kind("meg", "chp", "gen") & costly
+        return self.of_kind("meg", "chp", "gen") & (costly | np.isfinite(self.fuel_l))
+
+    @property
+    def committed(self) -> Bools:
+        """Units that may be off at some steps."""
+        return self.stoppable | self.late
+
+    @property
+    def rank(self) -> Floats:
+        """An island's slack is its grid, else its MEG, else its largest grid-forming unit."""
+        size = self.p_max.max(axis=1)
+        return self.forming * (
+            1 + size / (1 + size) + 2 * self.of_kind("meg") + 4 * self.of_kind("grid")
+        )
+
+    def litres(self, on: Floats | Bools, p_mw: Floats, step_h: float) -> Floats:
+        """[unit] the fuel that a day uses."""
+        return step_h * (self.idle_l_per_h * on.sum(axis=1) + self.l_per_mwh * p_mw.sum(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet(Frozen):
+    """Where each MEG can go, and when it is there. All are [MEG, node]."""
+
+    arrival_h: Floats  # inf if it cannot get there, or cannot take the voltage
+    ready: Ints  # the first step at which it can run; the number of steps if there is none
+    sites: Bools  # where a plan may put it without being told to

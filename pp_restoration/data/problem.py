@@ -2,17 +2,22 @@
 
 from dataclasses import dataclass
 
-from .base import Strike
+import numpy as np
+
+from .base import Bools, Strike
+from .decision import FLOATING, UNUSED, Decision, Layout
+from .grid import Grid
 from .heat import Heat
-from .power import Grid, Loads, Units
+from .power import Fleet, Loads, Units
 
 
 @dataclass(frozen=True)
 class Prices:
-    """Penalties per MWh that belong to no single element."""
+    """Prices that belong to no single element."""
 
-    below_band: float = 200.0
+    below_band: float = 200.0  # per MWh
     cold_water: float = 800.0
+    switching: float = 0.0  # per operation
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Problem:
     grid: Grid
     loads: Loads
     units: Units
+    fleet: Fleet
     heat: Heat | None
     steps: int
     step_h: float
@@ -51,3 +57,42 @@ class Problem:
     def breach_price(self) -> float:
         """Per MWh, Mvarh or percent-hour beyond a limit that no shedding can keep."""
         return 50.0 * self.top_price
+
+    def present(self, sites: tuple[int, ...]) -> Bools:
+        """[unit, step] whether each unit is there. A FLOATING MEG is as early as it can be."""
+        first = np.zeros(len(self.units), dtype=np.int64)
+        for meg, site in enumerate(sites):
+            ready = self.fleet.ready[meg]
+            if site == FLOATING:
+                first[meg] = ready[self.fleet.sites[meg]].min(initial=self.steps)
+            else:
+                first[meg] = self.steps if site == UNUSED else ready[site]
+        return np.arange(self.steps) >= first[:, None]
+
+    def operations(self, layout: Layout) -> int:
+        """The switch operations that lead from the present state to a layout."""
+        grid = self.grid
+        return int(grid.operations @ (layout.closed(grid.branches) != grid.closed))
+
+    def switching_cost(self, layout: Layout) -> float:
+        """For a relaxation, only what every layout must pay: the branches that it opens."""
+        grid = self.grid
+        if layout.relaxed:
+            layout = Layout((), layout.opened | set(np.flatnonzero(~grid.closed).tolist()))
+        return self.prices.switching * self.operations(layout)
+
+    def first_stage_costs(self, decision: Decision) -> dict[str, float]:
+        """(23), split as in the paper's tables, and the price of switching."""
+        units, schedule = self.units, decision.schedule
+        change = np.diff(schedule.on, axis=1, prepend=units.initially_on[:, None])
+        start_stop = (
+            units.start_cost @ change.clip(0)
+            + units.stop_cost @ (-change).clip(0)
+            + units.no_load_cost @ schedule.on * self.step_h
+        )
+        reserve = units.reserve_cost @ (schedule.high - schedule.low) * self.step_h
+        return {
+            "start_stop": float(start_stop.sum()),
+            "reserve": float(reserve.sum()),
+            "switching": self.switching_cost(decision.layout),
+        }

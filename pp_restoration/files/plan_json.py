@@ -1,23 +1,24 @@
 """A plan with its study as one JSON file.
 
-The names listed here are format version 1. Every release must go on reading it, so a change to
-Plan or Study needs a new version and a translation from this one.
+Every release must go on reading each earlier format version, so a change to Plan or Study needs a
+new version and a translation from the last.
 """
 
 import json
 import logging
+from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import pandas as pd
 
 from ..data import Margins
-from ..errors import InputError, listed
+from ..errors import Findings, InputError, listed
 from ..inputs.limits import MAX_FILE_BYTES
 from ..inputs.study import Study
 from ..planning.operate import require_plan
 from ..planning.plan import Plan
-from ..planning.tables import read_schedule
+from ..planning.tables import read_layout, read_schedule, trips, unit_columns
 from . import codec
 from .atomic import write_text
 from .net_file import update_format
@@ -25,13 +26,20 @@ from .source import FilePath, decode, parse_json, read_bytes
 
 _log = logging.getLogger(__name__)
 
-FORMAT, VERSION = "pp_restoration plan", 1
+FORMAT, VERSION = "pp_restoration plan", 2
 
 _SETTINGS = (
     *("name", "steps", "step_h", "damaged", "live_grids", "max_failures", "max_outage_h"),
     *("shed_cost_per_mwh", "curtail_cost_per_mwh", "below_band_cost_per_mwh"),
     *("cold_water_cost_per_mwh", "vm_limits_pu", "pipe_storage"),
+    *("isolation", "switching_cost", "travel_h", "speed_km_per_h"),
 )
+_SETTINGS_OF_1 = {
+    "isolation": "ends",
+    "switching_cost": 0.0,
+    "travel_h": None,
+    "speed_km_per_h": None,
+}
 _VALUES: dict[str, Any] = {
     "method": str,
     "status": str,
@@ -92,10 +100,10 @@ def from_json(path: FilePath) -> Plan:
         raise InputError(
             f"{path}: holds no plan; give a file that to_json wrote, such as plan.json"
         )
-    if plain.get("version") != VERSION:
+    if plain.get("version") not in (1, VERSION) or plain["version"] is True:
         raise InputError(
             f"{path}: has format version {plain.get('version')!r}, and this release reads "
-            f"{VERSION}; upgrade pp_restoration"
+            f"1 to {VERSION}; upgrade pp_restoration"
         )
     try:
         return _plan(codec.decode(plain))
@@ -128,6 +136,7 @@ def _study_entries(study: Study) -> dict[str, Any]:
             )
     return {
         "settings": {name: getattr(study._settings, name) for name in _SETTINGS},
+        "format_1": study._format_1,
         "assumptions": study.assumptions,
         "warnings": study.warnings,
         "strikes": study._strikes,
@@ -138,6 +147,9 @@ def _study_entries(study: Study) -> dict[str, Any]:
 
 
 def _plan(saved: dict[str, Any]) -> Plan:
+    if saved["version"] == 1:
+        saved["study"]["format_1"] = True
+        saved["study"]["settings"] |= _SETTINGS_OF_1
     values = {name: saved["plan"][name] for name in _VALUES}
     tables = {name: saved["tables"][name] for name in _TABLES}
     for name, value in values.items():
@@ -150,12 +162,23 @@ def _plan(saved: dict[str, Any]) -> Plan:
     plan = Plan(study=_study(saved["study"]), **values, **tables)
     if read_schedule(plan.study._problem, plan.res_unit) is None:
         raise ValueError("its res_unit does not hold the study's units and steps")
+    if saved["version"] == 1:
+        plan = _with_later_columns(plan)
     repr(plan)  # reads every table against the nets, so that damage shows now
     return plan
 
 
+def _with_later_columns(plan: Plan) -> Plan:
+    """What format 1 did not hold. Its causes are unknown until `certify` works them out."""
+    problem = plan.study._problem
+    on, p_mw = unit_columns(problem, plan.res_unit, ("on", "p_mw"))
+    sites = read_layout(problem, vars(plan), Findings()).sites
+    res_meg = plan.res_meg.join(trips(problem, sites, on, p_mw)).fillna({"fuel_l": 0.0})
+    return replace(plan, res_meg=res_meg, res_load=plan.res_load.assign(cause=None))
+
+
 def _study(saved: dict[str, Any]) -> Study:
-    study = Study(
+    study = (Study._of_format_1 if saved["format_1"] else Study)(
         _net(saved["net"]),
         _net(saved["heat_net"]),
         strikes=saved["strikes"],

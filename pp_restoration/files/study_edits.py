@@ -20,12 +20,13 @@ UNITS: dict[str, Callable[..., int]] = {
 }
 
 # The columns that this package adds to the tables of pandapower and pandapipes.
-_FLAGS = ("meg_connectable", "switchable", "grid_forming", "initially_on")
+_FLAGS = ("meg_connectable", "switchable", "grid_forming", "initially_on", "divisible")
 _NUMBERS = (
     *("priority", "shed_cost_per_mwh", "min_vm_pu", "max_vm_pu", "max_loading_percent"),
     *("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "ramp_mw_per_h", "min_up_h"),
     *("min_down_h", "cost_per_mwh", "reserve_cost_per_mwh", "start_cost", "stop_cost"),
-    *("no_load_cost_per_h", "heat_junction", "heat_per_power", "efficiency"),
+    *("no_load_cost_per_h", "heat_junction", "heat_per_power", "efficiency", "max_vn_kv"),
+    *("available_h", "depot_bus", "fuel_l", "fuel_l_per_kwh", "idle_fuel_l_per_h"),
 )
 _HEAT_NUMBERS = (
     *("priority", "shed_cost_per_mwh", "cost_per_mwh", "qext_w", "max_heat_mw"),

@@ -55,6 +55,8 @@ def read_study_and_options(path: FilePath) -> tuple[Study, dict[str, Any]]:
     settings = top.pick(*_SETTINGS)
     if "shed_cost_per_mwh" in top:
         settings["shed_cost_per_mwh"] = _numbered(settings["shed_cost_per_mwh"])
+    if isinstance(drives := _numbered(settings.get("travel_h")), dict):
+        settings["travel_h"] = {depot: _numbered(row) for depot, row in drives.items()}
     strikes = _strikes(top, nets[0]) if "strikes" in top else None
     profiles = read_profiles(top, nets)
     with top.collecting():

@@ -13,10 +13,13 @@ import pandapower as pp
 import pandas as pd
 
 from ..errors import Findings
+from .checks import find_elements
 
 _FLAGS = ("initially_on", "grid_forming")
-_POSITIVE = ("max_p_mw", "ramp_mw_per_h", "heat_per_power", "efficiency")
-_UNLIMITED_RAMP = 1e9  # pandapower's JSON turns inf into an empty cell, which means the default
+_POSITIVE = ("max_p_mw", "ramp_mw_per_h", "heat_per_power", "efficiency", "max_vn_kv")
+
+# How inf is stored. pandapower's JSON turns it into an empty cell, which means the default.
+_UNLIMITED = {"ramp_mw_per_h": 1e9, "max_vn_kv": 1e9, "fuel_l": math.nan}
 
 
 def create_meg(
@@ -35,6 +38,12 @@ def create_meg(
     min_down_h: float | None = None,
     initially_on: bool | None = None,
     grid_forming: bool | None = None,
+    max_vn_kv: float | None = None,
+    available_h: float | None = None,
+    depot_bus: int | str | None = None,
+    fuel_l: float | None = None,
+    fuel_l_per_kwh: float | None = None,
+    idle_fuel_l_per_h: float | None = None,
     name: str | None = None,
     in_service: bool = True,
     index: int | None = None,
@@ -45,6 +54,11 @@ def create_meg(
     By default it is grid-forming and off at the start, has no minimum output, gives or takes
     0.75 Mvar per MW of capacity, ramps 30 % of its capacity per hour, and costs 200 per MWh and
     60 per MW of reserve band and hour.
+
+    It connects at up to `max_vn_kv`, by default 36 kV. It can run once `available_h` and the drive
+    from `depot_bus` have passed, by default at once. `fuel_l` is its fuel for the whole horizon, by
+    default unlimited. It burns `fuel_l_per_kwh`, by default 0.249, and `idle_fuel_l_per_h` while it
+    runs, by default 15 to 35 per MW of capacity.
     """
     values = {
         "max_p_mw": max_p_mw,
@@ -60,8 +74,14 @@ def create_meg(
         "min_down_h": min_down_h,
         "initially_on": initially_on,
         "grid_forming": grid_forming,
+        "max_vn_kv": max_vn_kv,
+        "available_h": available_h,
+        "fuel_l": fuel_l,
+        "fuel_l_per_kwh": fuel_l_per_kwh,
+        "idle_fuel_l_per_h": idle_fuel_l_per_h,
     }
     _check(net, "meg", index, in_service, values)
+    values["depot_bus"] = None if depot_bus is None else _depot(net, depot_bus)
     megs = net.get("meg", pd.DataFrame())
     if index is None:
         index = int(megs.index.max()) + 1 if len(megs) else 0
@@ -190,6 +210,13 @@ def _check(
     findings.raise_problems()
 
 
+def _depot(net: pp.pandapowerNet, label: int | str) -> int:
+    findings = Findings()
+    found = find_elements(net, "bus", [label], "new meg, depot_bus", findings)
+    findings.raise_problems()
+    return found[label]
+
+
 def _is_index(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0
 
@@ -206,7 +233,7 @@ def _fault(column: str, value: object) -> str | None:
         positive = column in _POSITIVE
         wanted = "a finite number " + ("above 0" if positive else "from 0")
         good = number > 0 if positive else number >= 0
-        good &= math.isfinite(number) or column == "ramp_mw_per_h"
+        good &= math.isfinite(number) or column in _UNLIMITED
     return None if good else f"{column} must be {wanted}, not {value!r}."
 
 
@@ -222,5 +249,5 @@ def _fill(table: pd.DataFrame, index: int, values: Mapping[str, float | None]) -
         elif table[column].dtype.kind in "iu":
             table[column] = table[column].astype(float)
         number = np.nan if value is None else float(value)
-        table.at[index, column] = _UNLIMITED_RAMP if math.isinf(number) else number
+        table.at[index, column] = _UNLIMITED[column] if math.isinf(number) else number
     return int(index)

@@ -19,8 +19,10 @@ from .checks import (
     is_whole,
 )
 from .limits import MAX_STEPS
+from .travel import check_travel
 
 SHED_COST_PER_MWH = {1: 1000.0, 2: 600.0, 3: 400.0}
+ISOLATIONS = ("switches", "ends")
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class Settings:
     vm_limits_pu: tuple[float, float] | None
     pipe_storage: bool
     name: str | None
+    isolation: str
+    switching_cost: float
+    travel_h: pd.DataFrame | None
+    speed_km_per_h: float | None
 
 
 def check_settings(net: Any, given: Mapping[str, Any], findings: Findings) -> Settings:
@@ -60,6 +66,11 @@ def check_settings(net: Any, given: Mapping[str, Any], findings: Findings) -> Se
         findings.refuse("pipe_storage", None, f"is {given['pipe_storage']!r}; give True or False")
     if not isinstance(given["name"], str | None):
         findings.refuse("name", None, f"is {given['name']!r}; give a text")
+    if not (isinstance(given["isolation"], str) and given["isolation"] in ISOLATIONS):
+        text = f"is {given['isolation']!r}; choose from {', '.join(map(repr, ISOLATIONS))}"
+        findings.refuse("isolation", None, text)
+    speed = given["speed_km_per_h"]
+    moving = speed is not None and check_amount(findings, "speed_km_per_h", speed, positive=True)
     settings = Settings(
         steps=int(given["steps"]) if timed else 1,
         step_h=float(given["step_h"]) if timed else 1.0,
@@ -74,6 +85,10 @@ def check_settings(net: Any, given: Mapping[str, Any], findings: Findings) -> Se
         vm_limits_pu=_vm_limits(given["vm_limits_pu"], findings),
         pipe_storage=given["pipe_storage"] is True or given["pipe_storage"] is np.True_,
         name=given["name"],
+        isolation=str(given["isolation"]),
+        switching_cost=amount("switching_cost"),
+        travel_h=check_travel(net, given["travel_h"], findings),
+        speed_km_per_h=float(speed) if moving else None,
     )
     both = [index for index in settings.live_grids if ("ext_grid", index) in settings.damaged]
     findings.refuse("ext_grid", both, "is both in damaged and in live_grids; keep one")

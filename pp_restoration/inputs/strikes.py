@@ -56,7 +56,7 @@ def branch_strikes(table: pd.DataFrame, grid: Grid, findings: Findings) -> dict[
         else:
             idle[kind].add(int(element))
     for kind, elements in idle.items():
-        text = "damaged or permanently open, so a strike on it changes nothing and is left out"
+        text = "faulted or permanently open, so a strike on it changes nothing and is left out"
         findings.assume(f"strikes, {kind}", sorted(elements), text)
     return {sample: tuple(sorted(day)) for sample, day in failures.items()}
 

@@ -8,9 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from ..convert.fleet import Roads
 from ..convert.heat import convert_heat
 from ..convert.multinet import is_multinet, split_multinet
 from ..convert.power import convert_power
+from ..convert.rules import Rules
 from ..data import Heat, Prices, Problem, Ref, Strike
 from ..errors import Findings, InputError, listed
 from .checks import is_whole, require_net
@@ -48,10 +50,18 @@ class Study:
         vm_limits_pu: The lowest and highest voltage, in place of the buses' own limits.
         pipe_storage: Whether the pipes' delays are modelled, so that they store heat.
         name: A title for summaries and reports.
+        isolation: With "switches", a failed element takes out its section: all that no operable
+            switch can part from it. With "ends", crews cut it free at both ends.
+        switching_cost: The price of one switch operation.
+        travel_h: Driving times, with a row per depot bus and a column per bus.
+        speed_km_per_h: Estimates the drives that `travel_h` does not give, along the straight line
+            between the buses' geodata. Without `travel_h` it is 30.
 
     Raises:
         InputError: With every problem that was found.
     """
+
+    _format_1 = False  # see Rules
 
     def __init__(
         self,
@@ -73,6 +83,10 @@ class Study:
         vm_limits_pu: tuple[float, float] | None = None,
         pipe_storage: bool = True,
         name: str | None = None,
+        isolation: str = "switches",
+        switching_cost: float = 0.0,
+        travel_h: pd.DataFrame | Mapping[Any, Mapping[Any, float]] | None = None,
+        speed_km_per_h: float | None = None,
     ) -> None:
         options = {
             "steps": steps,
@@ -88,6 +102,10 @@ class Study:
             "vm_limits_pu": vm_limits_pu,
             "pipe_storage": pipe_storage,
             "name": name,
+            "isolation": isolation,
+            "switching_cost": switching_cost,
+            "travel_h": travel_h,
+            "speed_km_per_h": speed_km_per_h,
         }
         findings = Findings()
         self._net, self._heat_net = _own_nets(net, heat_net, findings)
@@ -161,6 +179,11 @@ class Study:
         return self._settings.name
 
     @property
+    def isolation(self) -> str:
+        """How a failed element is parted from the rest: "switches" or "ends"."""
+        return self._settings.isolation
+
+    @property
     def assumptions(self) -> tuple[str, ...]:
         """Each default and approximation that was applied."""
         return self._assumptions
@@ -194,6 +217,14 @@ class Study:
         title = f" {self.name!r}" if self.name else ""
         return f"<Study{title}: {', '.join(parts)}, {samples} strike samples>"
 
+    @classmethod
+    def _of_format_1(cls, *nets: Any, **arguments: Any) -> "Study":
+        """The study of a plan that was saved in format 1. `replace` gives it today's rules."""
+        study = cls.__new__(cls)
+        study._format_1 = True
+        cls.__init__(study, *nets, **arguments)
+        return study
+
     def _strikes_of(self, table: pd.DataFrame) -> dict[Hashable, Strike]:
         """Any strike table as failures of this study's branches, in order of first appearance."""
         findings = Findings()
@@ -211,7 +242,7 @@ class Study:
         settings = self._settings
         heat, sources = self._convert_heat(heat_profiles, findings)
         with _apart(findings) as own:
-            grid, loads, units = convert_power(
+            grid, loads, units, fleet = convert_power(
                 self._net,
                 steps=self.steps,
                 step_h=self.step_h,
@@ -222,6 +253,8 @@ class Study:
                 curtail_price=settings.curtail_cost_per_mwh,
                 vm_limits=settings.vm_limits_pu,
                 heat_sources=sources,
+                rules=Rules(self.isolation == "ends", self._strikes is not None, self._format_1),
+                roads=Roads(settings.travel_h, settings.speed_km_per_h),
                 findings=own,
             )
         findings.raise_problems()
@@ -230,8 +263,12 @@ class Study:
             findings.assume("strikes", None, "none are given, so the history has no failures")
         else:
             samples = tuple(branch_strikes(self._strikes, grid, findings).values())
-        prices = Prices(settings.below_band_cost_per_mwh, settings.cold_water_cost_per_mwh)
-        return Problem(grid, loads, units, heat, self.steps, self.step_h, samples, prices)
+        prices = Prices(
+            settings.below_band_cost_per_mwh,
+            settings.cold_water_cost_per_mwh,
+            settings.switching_cost,
+        )
+        return Problem(grid, loads, units, fleet, heat, self.steps, self.step_h, samples, prices)
 
     def _convert_heat(
         self, profiles: Profiles, findings: Findings

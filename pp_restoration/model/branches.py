@@ -3,6 +3,7 @@
 A quantity either passes *through* a branch, like power, or is tied *across* it, like voltage. An
 open switch stops the first and frees the second by big-M rows. A strike does the same by bounds:
 it fixes the variables in THROUGH at zero, and frees those in ACROSS, which are zero otherwise.
+Those in AT_NODES belong to the nodes of the section that the strike takes out.
 """
 
 from collections import defaultdict
@@ -12,8 +13,9 @@ import pyomo.environ as pyo
 
 from .extent import Extent
 
-THROUGH = ("p_flow", "q_flow", "live_flow", "charged_from", "charged_to")
-ACROSS = ("v_torn", "angle_torn", "live_torn", "spared_from", "spared_to")
+THROUGH = ("p_flow", "q_flow", "live_flow", "charged_from", "charged_to", "live")
+ACROSS = ("v_torn", "angle_torn", "live_torn", "spared_from", "spared_to", "tripped")
+AT_NODES = ("live", "tripped")
 
 Terms = dict[tuple[int, int], list[pyo.Expression]]
 """What enters each (node, step)."""

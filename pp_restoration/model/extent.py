@@ -2,10 +2,10 @@
 
 from functools import cached_property
 
-import networkx as nx
 import numpy as np
 
 from ..data import Floats, Problem
+from ..errors import SolverError
 from .layout import Choices
 from .limits import BREACHES_PER_SQUARED_PU, FACET_P, FACET_Q, Limits
 
@@ -29,10 +29,13 @@ class Extent:
 
     @cached_property
     def looped(self) -> frozenset[int]:
-        """Branches in loops that no switch opens."""
-        fixed = [line for line in self.branches if line not in self.switches]
-        bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(self.ends[line] for line in fixed))))
-        return frozenset(line for line in fixed if frozenset(self.ends[line]) not in bridges)
+        return self.choices.looped(self.problem.grid)
+
+    @cached_property
+    def exposed(self) -> frozenset[int]:
+        """The nodes that a strike can take out."""
+        grid = self.problem.grid
+        return frozenset(np.flatnonzero(np.isin(grid.section, grid.hits[grid.strikeable])).tolist())
 
     @cached_property
     def p_mw(self) -> Floats:
@@ -52,6 +55,47 @@ class Extent:
         fed = self.limits.q_max.sum() + (-drawn).clip(0).sum(axis=0)
         taken = -self.limits.q_min.sum() + drawn.clip(0).sum(axis=0)
         return np.minimum(fed, taken) + self._unit_breach + self.shunt_mvar
+
+    def through(self, line: int, step: int) -> tuple[float, float]:
+        """The most P and Q that a switch carries."""
+        if line not in self.looped:
+            return self.p_mw[step], self.q_mvar[step]
+        z = np.abs(self.problem.grid.z[list(self.looped)])
+        own = abs(self.problem.grid.z[line])
+        most = self._in_loops / np.sqrt(own) if own else self._in_loops * (z[z > 0] ** -0.5).sum()
+        return most + self.p_mw[step], most + self.q_mvar[step]
+
+    @cached_property
+    def angle_across(self) -> float:
+        """The most that angles differ across an open switch of a loop: the sum of |z| |S|."""
+        return self._in_loops * np.sqrt(np.abs(self.problem.grid.z[list(self.looped)]).sum())
+
+    @cached_property
+    def _in_loops(self) -> float:
+        """A limit on N = sqrt(sum of |z| |S|^2) over the branches of loops.
+
+        These obey z conj(S) = a difference of potentials + e, where e comes from the tap. Take
+        any radial flow F with the same injections, so that |F| <= s. S - F only circulates, so
+        the potentials cancel in the sum of z conj(S) (S - F). By Cauchy-Schwarz, and with all z
+        within an angle whose half has the cosine c: c N^2 <= a N + b, with a and b as below.
+        """
+        grid, lines = self.problem.grid, list(self.looped)
+        z = grid.z[lines]
+        cosine = np.cos(np.ptp(np.angle(z[z != 0])) / 2) if z.any() else 1.0
+        if cosine < 1e-3:
+            raise SolverError(
+                "algorithm 'ccg' cannot limit the flow in a loop with opposite impedances. Use "
+                "algorithm='decomposition', or make the loop's branches not switchable."
+            )
+        top = self.limits.v_max.max() + self._voltage_breach
+        tap = np.abs(grid.ratio[lines] ** -2.0 - 1) * top / 2
+        s = float(np.hypot(self.p_mw, self.q_mvar).max())
+        a = s * np.sqrt(np.abs(z).sum()) + np.sqrt((tap[z != 0] ** 2 / np.abs(z[z != 0])).sum())
+        return float(a / cosine + np.sqrt(s * tap.sum() / cosine))
+
+    @property
+    def _voltage_breach(self) -> float:
+        return max(self.breach / BREACHES_PER_SQUARED_PU, _LEAST_VOLTAGE_BREACH)
 
     @property
     def _unit_breach(self) -> float:
@@ -77,9 +121,8 @@ class Extent:
         start, end = self.ends[line]
         low, high = self.limits.v_min * self.flat, self.limits.v_max
         scale = self.problem.grid.ratio[line] ** -2.0
-        beyond = max(self.breach / BREACHES_PER_SQUARED_PU, _LEAST_VOLTAGE_BREACH)
         within = max(scale * high[start] - low[end], high[end] - scale * low[start])
-        return float(within + max(scale, 1.0) * beyond)
+        return float(within + max(scale, 1.0) * self._voltage_breach)
 
     def facets(self, line: int, step: int) -> list[int]:
         """The sides of the rating polygon that the flow can reach."""

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from ..data import Problem
-from .branches import ACROSS, THROUGH
+from .branches import ACROSS, AT_NODES, THROUGH
 from .compile import Compiled, compile_model
 from .extent import Extent
 from .layout import Choices, add_layout, add_layout_variables
@@ -20,7 +20,7 @@ def compile_first_stage(problem: Problem, choices: Choices, reserve_share: float
     m = pyo.ConcreteModel()
     add_schedule(m, problem, reserve_share)
     add_layout(m, problem, choices)
-    m.objective = pyo.Objective(expr=m.first_stage_cost)
+    m.objective = pyo.Objective(expr=m.first_stage_cost + m.switching_cost)
     return compile_model(m, _decision_shapes(problem))
 
 
@@ -34,7 +34,11 @@ def compile_recourse(problem: Problem, choices: Choices, breach: float) -> Compi
     add_bands(m, m)
     add_network(m, Extent(problem, choices, breach))
     m.objective = pyo.Objective(expr=m.plant_cost + m.network_cost)
-    struck = dict.fromkeys((*THROUGH, *ACROSS), (problem.grid.branches, problem.steps))
+    grid = problem.grid
+    struck: dict[str, tuple[int, ...]] = {
+        name: (grid.nodes if name in AT_NODES else grid.branches, problem.steps)
+        for name in (*THROUGH, *ACROSS)
+    }
     return compile_model(m, _decision_shapes(problem) | struck)
 
 

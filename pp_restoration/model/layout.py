@@ -1,12 +1,14 @@
-"""MEG sites and radial microgrids as variables: (12)-(22)."""
+"""MEG sites and microgrids as variables: (12)-(22)."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 
-from ..data import UNUSED, Layout, Problem
+from ..data import UNUSED, Grid, Layout, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +17,7 @@ class Choices:
 
     sites: tuple[tuple[int, ...], ...]  # each MEG's possible nodes
     opened: frozenset[int]
-    switches: tuple[int, ...] = ()  # each joins two zones
+    switches: tuple[int, ...] = ()
     zone: tuple[int, ...] = ()  # [node] shared by nodes that no switch can part
     required: tuple[int, ...] = ()  # MEGs that must be placed
     twins: tuple[tuple[int, ...], ...] = ()  # groups of interchangeable MEGs
@@ -24,6 +26,18 @@ class Choices:
     @classmethod
     def only(cls, layout: Layout) -> "Choices":
         return cls(tuple(() if s == UNUSED else (s,) for s in layout.sites), layout.opened)
+
+    def looped(self, grid: Grid) -> frozenset[int]:
+        """The branches that may be part of a loop."""
+        switches = set(self.switches)
+        kept = [
+            branch
+            for branch in range(grid.branches)
+            if branch not in self.opened and (grid.meshable[branch] or branch not in switches)
+        ]
+        ends = {b: (int(grid.from_node[b]), int(grid.to_node[b])) for b in kept}
+        bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(list(ends.values())))))
+        return frozenset(b for b in kept if frozenset(ends[b]) not in bridges)
 
     @property
     def placements(self) -> list[tuple[int, int]]:
@@ -37,13 +51,17 @@ def add_layout_variables(m: pyo.Block, choices: Choices) -> None:
 
 
 def add_layout(m: pyo.Block, problem: Problem, choices: Choices) -> None:
-    """Add the layout and its rules to a block that holds the schedule."""
+    """Add the layout, its rules and its `switching_cost` to a block that holds the schedule."""
     add_layout_variables(m, choices)
+    m.placed = pyo.Var(range(problem.units.megs), within=pyo.Binary)
     m.layout_rows = pyo.ConstraintList()
     _meg_allocation(m, choices)
+    _arrival(m, problem, choices)
+    _switching_cost(m, problem, choices)
     _twins_in_order(m, choices)
     grid, zone = problem.grid, choices.zone
     ends = {s: (zone[grid.from_node[s]], zone[grid.to_node[s]]) for s in choices.switches}
+    _present_loops(m, ends, choices.looped(grid) & ends.keys())
     megs: dict[int, pyo.Expression] = defaultdict(int)
     for meg, node in [] if choices.parallel else choices.placements:
         megs[zone[node]] += m.site[meg, node]
@@ -69,6 +87,47 @@ def _meg_allocation(m: pyo.Block, choices: Choices) -> None:
         m.placed[meg].setlb(1)
 
 
+def _arrival(m: pyo.Block, problem: Problem, choices: Choices) -> None:
+    for (meg, t), present in m.present.items():
+        reached = (node for node in choices.sites[meg] if problem.fleet.ready[meg, node] <= t)
+        m.layout_rows.add(present == sum(m.site[meg, node] for node in reached))
+
+
+def _switching_cost(m: pyo.Block, problem: Problem, choices: Choices) -> None:
+    grid = problem.grid
+    operations = sum(grid.operations[b] for b in choices.opened if grid.closed[b]) + sum(
+        grid.operations[s] * (1 - closed if grid.closed[s] else closed)
+        for s, closed in m.closed.items()
+    )
+    m.switching_cost = pyo.Expression(expr=problem.prices.switching * operations)
+
+
+def _present_loops(m: pyo.Block, ends: dict[int, tuple[int, int]], looped: Collection[int]) -> None:
+    """Add `tree`: the closed switches that span the microgrids, which (15)-(22) keep radial.
+
+    A switch of a present loop may be closed beside the tree, if the tree joins its ends through
+    present loops alone. A fictitious flow shows that. So a switch that closes is never in a loop.
+    """
+    loops = sorted(looped)
+    m.spans = pyo.Var(loops, within=pyo.Binary)
+    m.tree = pyo.Expression(list(ends), rule=lambda _, s: (m.spans if s in looped else m.closed)[s])
+    m.detour = pyo.Var(loops, loops, bounds=(-1, 1))
+    for chord in loops:
+        beside = m.closed[chord] - m.spans[chord]
+        m.layout_rows.add(beside >= 0)
+        inflow = defaultdict(list)
+        for switch in loops:
+            flow = m.detour[chord, switch]
+            m.layout_rows.add(flow <= m.spans[switch])
+            m.layout_rows.add(flow >= -m.spans[switch])
+            inflow[ends[switch][0]].append(-flow - beside * (switch == chord))
+            inflow[ends[switch][1]].append(flow + beside * (switch == chord))
+        for terms in inflow.values() if len(set(ends[chord])) == 2 else ():
+            m.layout_rows.add(sum(terms) == 0)
+        if len(set(ends[chord])) == 1:
+            m.spans[chord].setub(0)
+
+
 def _twins_in_order(m: pyo.Block, choices: Choices) -> None:
     """Identical MEGs take their sites in one order, the unused ones last."""
     for twins in choices.twins:
@@ -91,7 +150,7 @@ def _radiality(
     b.rows = pyo.ConstraintList()
     parents = defaultdict(list)
     for switch, pair in ends.items():
-        b.rows.add(b.feeds[switch, 0] + b.feeds[switch, 1] == m.closed[switch])
+        b.rows.add(b.feeds[switch, 0] + b.feeds[switch, 1] == m.tree[switch])
         for side, zone in enumerate(pair):
             parents[zone].append(b.feeds[switch, side])
     for zone, root in b.root.items():
@@ -105,8 +164,8 @@ def _connectivity(b: pyo.Block, m: pyo.Block, ends: dict[int, tuple[int, int]]) 
     b.flow = pyo.Var(list(ends), bounds=(-1, 1))
     inflow = defaultdict(list)
     for switch, (start, end) in ends.items():
-        b.rows.add(b.flow[switch] <= m.closed[switch])
-        b.rows.add(b.flow[switch] >= -m.closed[switch])
+        b.rows.add(b.flow[switch] <= m.tree[switch])
+        b.rows.add(b.flow[switch] >= -m.tree[switch])
         inflow[start].append(-b.flow[switch])
         inflow[end].append(b.flow[switch])
     for zone, root in b.root.items():

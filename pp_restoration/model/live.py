@@ -16,6 +16,7 @@ def add_live(b: pyo.Block, extent: Extent) -> None:
     grid = extent.problem.grid
     costly = grid.has_shunts or not extent.flat
     followers = _followers(b, extent)
+    followers += _at_exposed_nodes(b, extent)
     nodes = range(grid.nodes) if costly else sorted({node for node, *_ in followers})
     b.live = pyo.Var(nodes, extent.steps, bounds=(0, 1))
     for node, t, output, most in followers:
@@ -33,6 +34,19 @@ def _followers(b: pyo.Block, extent: Extent) -> list[tuple[int, int, pyo.Express
     found = [(int(loads.node[i]), t, 1 - b.shed[i, t], 1.0) for i, t in b.shed if loads.feeds[i]]
     found += [(n, t, p, units.p_max[u, t]) for (u, n, t), p in b.meg_p.items() if follows[u]]
     for u in np.flatnonzero(follows & (units.node >= 0)).tolist():
+        found += [(int(units.node[u]), t, b.p[u, t], units.p_max[u, t]) for t in extent.steps]
+    return found
+
+
+def _at_exposed_nodes(b: pyo.Block, extent: Extent) -> list[tuple[int, int, pyo.Expression, float]]:
+    """In a section that has failed, a unit cannot even supply the loads and heaters beside it."""
+    units, exposed = extent.problem.units, extent.exposed
+    found = [
+        (n, t, p, units.p_max[u, t])
+        for (u, n, t), p in b.meg_p.items()
+        if units.forming[u] and n in exposed
+    ]
+    for u in np.flatnonzero(units.forming & np.isin(units.node, list(exposed))).tolist():
         found += [(int(units.node[u]), t, b.p[u, t], units.p_max[u, t]) for t in extent.steps]
     return found
 
@@ -62,13 +76,19 @@ def _live_only_if_reached(b: pyo.Block, extent: Extent, count: int) -> None:
 
 
 def _live_if_reached(b: pyo.Block, extent: Extent) -> None:
-    """A running unit makes its node live, and a closed branch passes that on."""
+    """A running unit makes its node live unless that has failed. A closed branch passes it on."""
     units = extent.problem.units
+    b.tripped = torn(extent.exposed, extent)
+
+    def running(node: int, t: int, on: pyo.Expression) -> None:
+        tripped = b.tripped[node, t] if node in extent.exposed else 0
+        b.network_rows.add(b.live[node, t] + tripped >= on)
+
     for meg, node, t in b.meg_forms:
-        b.network_rows.add(b.live[node, t] >= b.site[meg, node] + b.on[meg, t] - 1)
+        running(node, t, b.site[meg, node] + b.on[meg, t] - 1)
     for u in np.flatnonzero(units.forming & (units.node >= 0)).tolist():
         for t in extent.steps:
-            b.network_rows.add(b.live[int(units.node[u]), t] >= b.on[u, t])
+            running(int(units.node[u]), t, b.on[u, t])
     b.live_torn = torn(extent.branches, extent)
     for (line, t), tear in b.live_torn.items():
         start, end = extent.ends[line]

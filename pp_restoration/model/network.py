@@ -42,8 +42,9 @@ def _switched_flows(b: pyo.Block, extent: Extent) -> None:
     b.q_flow = pyo.Var(extent.branches, extent.steps)
     for line, closed in b.closed.items():
         for t in extent.steps:
-            add_within(b, b.p_flow[line, t], extent.p_mw[t] * closed)
-            add_within(b, b.q_flow[line, t], extent.q_mvar[t] * closed)
+            p_mw, q_mvar = extent.through(line, t)
+            add_within(b, b.p_flow[line, t], p_mw * closed)
+            add_within(b, b.q_flow[line, t], q_mvar * closed)
 
 
 def _loads(b: pyo.Block, extent: Extent, p: Terms, q: Terms) -> pyo.Expression:
@@ -213,11 +214,12 @@ def _voltage_drops(b: pyo.Block, extent: Extent) -> None:
 
 
 def _loop_angles(b: pyo.Block, extent: Extent) -> None:
-    """Angles divide the flow in loops that no switch opens."""
+    """Angles divide the flow in loops."""
     nodes = sorted({node for line in extent.looped for node in extent.ends[line]})
     b.angle = pyo.Var(nodes, extent.steps)
     b.angle_torn = torn(extent.looped, extent)
     for (line, t), tear in b.angle_torn.items():
         (start, end), z = extent.ends[line], extent.problem.grid.z[line]
         turn = z.imag * b.p_flow[line, t] - z.real * b.q_flow[line, t]
-        b.network_rows.add(b.angle[start, t] - b.angle[end, t] + tear == turn)
+        most = extent.angle_across if line in extent.switches else 0.0
+        add_tie(b, line, b.angle[start, t] - b.angle[end, t] + tear - turn, most)

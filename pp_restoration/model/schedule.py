@@ -3,17 +3,17 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from ..data import Problem
+from ..data import Floats, Problem
 
 
 def add_schedule(m: pyo.Block, problem: Problem, reserve_share: float = 0.0) -> None:
-    """Add `placed`, `on`, `low`, `high` and their `first_stage_cost`."""
+    """Add `present`, `on`, `low`, `high` and their `first_stage_cost`."""
     units, steps = range(len(problem.units)), range(problem.steps)
     ceiling = problem.units.p_max * problem.units.banded[:, None]
     m.on = pyo.Var(units, steps, within=pyo.Binary)
     m.low = pyo.Var(units, steps, bounds=lambda _, u, t: (0, ceiling[u, t]))
     m.high = pyo.Var(units, steps, bounds=lambda _, u, t: (0, ceiling[u, t]))
-    m.placed = pyo.Var(range(problem.units.megs), within=pyo.Binary)
+    m.present = pyo.Var(range(problem.units.megs), steps, bounds=(0, 1))
     switched = np.flatnonzero(problem.units.committed).tolist()
     m.start = pyo.Var(switched, steps, bounds=(0, 1))
     m.stop = pyo.Var(switched, steps, bounds=(0, 1))
@@ -23,17 +23,18 @@ def add_schedule(m: pyo.Block, problem: Problem, reserve_share: float = 0.0) -> 
     _minimum_times(m, problem)
     _band_limits(m, problem)
     _ramps(m, problem)
+    _fuel(m, problem)
     m.first_stage_cost = pyo.Expression(
         expr=_cost(m, problem) + _reserve_requirement(m, problem, reserve_share)
     )
 
 
 def _availability(m: pyo.Block, problem: Problem) -> None:
-    """Only a placed MEG runs. A unit with no reason to stop runs all day."""
-    committed = problem.units.committed
-    for (u, _), on in m.on.items():
-        present = m.placed[u] if u < problem.units.megs else 1
-        m.rows.add(on <= present if committed[u] else on == present)
+    """A MEG runs only once it is at its site. A unit with no reason to stop runs when it can."""
+    stoppable = problem.units.stoppable
+    for (u, t), on in m.on.items():
+        present = m.present[u, t] if u < problem.units.megs else 1
+        m.rows.add(on <= present if stoppable[u] else on == present)
 
 
 def _start_and_stop(m: pyo.Block, problem: Problem) -> None:
@@ -73,6 +74,18 @@ def _ramps(m: pyo.Block, problem: Problem) -> None:
             m.rows.add(m.high[u, t - 1] - m.low[u, t] <= ramp + units.p_max[u, t - 1] * stop)
 
 
+def _fuel(m: pyo.Block, problem: Problem) -> None:
+    """The fuel lasts at the top of every band, so no strike can exhaust it."""
+    units = problem.units
+    for u in np.flatnonzero(np.isfinite(units.fuel_l)).tolist():
+        per_hour = sum(
+            units.idle_l_per_h[u] * m.on[u, t] + units.l_per_mwh[u] * m.high[u, t]
+            for t in range(problem.steps)
+        )
+        if scale := units.idle_l_per_h[u] + units.l_per_mwh[u]:  # keeps the row near MW
+            m.rows.add(per_hour / scale <= units.fuel_l[u] / problem.step_h / scale)
+
+
 def _reserve_requirement(m: pyo.Block, problem: Problem, share: float) -> pyo.Expression:
     """The deterministic method's rule: bands as wide as a share of the load that can be served.
 
@@ -80,14 +93,20 @@ def _reserve_requirement(m: pyo.Block, problem: Problem, share: float) -> pyo.Ex
     """
     if not share:
         return 0.0
-    units, loads = problem.units, problem.loads
+    units, load = problem.units, reserve_base_mw(problem)
     makers = np.flatnonzero(units.banded & (units.sign > 0)).tolist()
-    load = np.minimum(loads.p_mw[~loads.feeds].sum(axis=0), units.p_max[makers].sum(axis=0))
     m.shortfall = pyo.Var(range(problem.steps), within=pyo.NonNegativeReals)
     for t in range(problem.steps):
         width = sum(m.high[u, t] - m.low[u, t] for u in makers)
         m.rows.add(width + m.shortfall[t] >= share * load[t])
     return problem.top_price * problem.step_h * sum(m.shortfall.values())
+
+
+def reserve_base_mw(problem: Problem) -> Floats:
+    """[step] the load that the generators with bands could serve."""
+    units, loads = problem.units, problem.loads
+    capacity = units.p_max[units.banded & (units.sign > 0)].sum(axis=0)
+    return np.minimum(loads.p_mw[~loads.feeds].sum(axis=0), capacity)
 
 
 def _cost(m: pyo.Block, problem: Problem) -> pyo.Expression:

@@ -19,7 +19,7 @@ def compile_schedule(problem: Problem, reserve_share: float) -> Compiled:
     add_schedule(m, problem, reserve_share)
     m.objective = pyo.Objective(expr=m.first_stage_cost)
     shapes = dict.fromkeys(("on", "low", "high"), problem.units.p_max.shape)
-    return compile_model(m, shapes | {"placed": (problem.units.megs,)})
+    return compile_model(m, shapes | {"present": (problem.units.megs, problem.steps)})
 
 
 def compile_plant(problem: Problem) -> Compiled:

@@ -35,13 +35,15 @@ class AcFlow:
     """A fixed-point iteration on the injected currents, around one sparse factorisation.
 
     Branch currents are unknowns beside the voltages, so a branch needs no admittance and may
-    have zero impedance. `stubs` are the open branches whose connected end is still charged. Nodes
-    that no slack reaches are dead, and what is injected there is disregarded.
+    have zero impedance. A branch that is `connected` at one end only is still charged from it.
+    Nodes that no slack reaches are dead, and what is injected there is disregarded.
     """
 
-    def __init__(self, grid: Grid, closed: Bools, stubs: Bools, slack_nodes: Ints) -> None:
+    def __init__(self, grid: Grid, connected: Bools, slack_nodes: Ints) -> None:
         self._grid, self._slacks = grid, np.asarray(slack_nodes, dtype=np.int64)
-        self._stubs = stubs & ~closed
+        closed = connected[0] & connected[1]
+        own = np.stack([grid.shunt_from, grid.shunt_to])
+        self._admittance = (np.where(closed, own, grid.charging) * connected).conj()
         label = components(grid, closed)
         if len(set(label[self._slacks])) < len(self._slacks):
             raise ValueError("An island has more than one slack node.")
@@ -49,7 +51,9 @@ class AcFlow:
         self._free = np.setdiff1d(np.flatnonzero(self._live), self._slacks)
         self._branches = np.flatnonzero(closed & self._live[grid.from_node])
 
-        equations = self._equations(grid.node_shunts(closed, self._stubs).conj())
+        at_nodes = grid.shunt.conj()
+        np.add.at(at_nodes, np.stack([grid.from_node, grid.to_node]), self._admittance)
+        equations = self._equations(at_nodes)
         unknown = np.concatenate([self._free, grid.nodes + np.arange(len(self._branches))])
         self._unknown = unknown
         self._slack_rows = equations[self._slacks]
@@ -110,9 +114,7 @@ class AcFlow:
     def _loading(self, voltage: Complexes, current: Complexes) -> Floats:
         """The larger of the two terminal currents, both referred to the impedance's side."""
         grid, live = self._grid, self._branches
-        conducts = np.isin(np.arange(grid.branches), live)
-        y_from = (grid.shunt_from * conducts + grid.stub_from * self._stubs).conj() * grid.ratio
-        y_to = (grid.shunt_to * conducts + grid.stub_to * self._stubs).conj()
+        y_from, y_to = self._admittance[0] * grid.ratio, self._admittance[1]
         at_from = y_from[:, None] * voltage[grid.from_node]
         at_to = y_to[:, None] * voltage[grid.to_node]
         at_from[live] += current

@@ -1,12 +1,13 @@
 """Makes a Plan of what the solver holds."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 
-from ..data import Decision, Dispatch, Margins, Problem
+from ..data import Decision, Dispatch, Margins
 from ..inputs.study import Study
 from ..solver.clock import Clock, OutOfTime
 from ..solver.dispatch.operator import Operator
@@ -14,8 +15,10 @@ from ..solver.result import price
 from ..solver.standing import Incumbent, Standing
 from ..solver.strikes.merit import free_schedule
 from ..solver.workers import Workers
+from .causes import explain
 from .options import Framing
 from .plan import Plan
+from .shortfalls import on_damaged_buses, shortfall_notes
 from .tables import result_tables, worst_case_table
 
 HISTORY_COLUMNS = ["time_s", "event", "objective", "lower_bound", "upper_bound"]
@@ -29,6 +32,7 @@ def assemble(
     best = standing.incumbent
     problem, result = best.setting.problem, best.result
     day = Operator(best.setting.context, result.decision).set_points(())
+    causes = explain(best.setting.context, framing.space(study), result.decision, day)
     options = {
         name: getattr(framing, name) for name in ("meg_buses", "reconfigure", "parallel_megs")
     }
@@ -43,31 +47,25 @@ def assemble(
         max_failures=framing.max_failures,
         max_outage_h=framing.max_outage_h,
         options=options | {"gap": float(gap)},
-        first_stage_costs=first_stage_costs(problem, result.decision),
+        first_stage_costs=problem.first_stage_costs(result.decision),
         margins=asdict(problem.margins),
         margin_cost=margin_cost,
         holds_in_ac=best.holds_in_ac,
         solve_time_s=standing.clock.elapsed,
-        notes=_notes(best, framing, day),
+        notes=_notes(best, framing, day, shortfall_notes(study, day, causes)),
         worst_case=worst_case_table(
             problem, result.strikes, result.worst.probability, result.costs
         ),
         history=pd.DataFrame(standing.history, columns=HISTORY_COLUMNS),
-        **result_tables(study._net, study._heat_net, problem, result.decision, day),
+        **result_tables(
+            study._net,
+            study._heat_net,
+            problem,
+            result.decision,
+            day,
+            causes | on_damaged_buses(study),
+        ),
     )
-
-
-def first_stage_costs(problem: Problem, decision: Decision) -> dict[str, float]:
-    """(23), split as in the paper's tables."""
-    units, schedule = problem.units, decision.schedule
-    change = np.diff(schedule.on, axis=1, prepend=units.initially_on[:, None])
-    start_stop = (
-        units.start_cost @ change.clip(0)
-        + units.stop_cost @ (-change).clip(0)
-        + units.no_load_cost @ schedule.on * problem.step_h
-    )
-    reserve = units.reserve_cost @ (schedule.high - schedule.low) * problem.step_h
-    return {"start_stop": float(start_stop.sum()), "reserve": float(reserve.sum())}
 
 
 def cost_of_margins(best: Incumbent, workers: Workers, clock: Clock) -> float:
@@ -91,7 +89,9 @@ def _held_back_mwh(best: Incumbent, day: Dispatch) -> float:
     return possible - served if served < _NOTABLY_LESS * possible else 0.0
 
 
-def _notes(best: Incumbent, framing: Framing, day: Dispatch) -> tuple[str, ...]:
+def _notes(
+    best: Incumbent, framing: Framing, day: Dispatch, short: Iterable[str]
+) -> tuple[str, ...]:
     problem, notes = best.setting.problem, []
     if not (day.island >= 0).any():
         notes.append("Nothing is live: no grid-forming unit is worth running")
@@ -109,10 +109,16 @@ def _notes(best: Incumbent, framing: Framing, day: Dispatch) -> tuple[str, ...]:
     if framing.method == "deterministic":
         notes.append("This method holds bands of 5 % of the load, needed or not")
     if held_back := _held_back_mwh(best, day):
+        fuel = "fuel is limited, " if np.isfinite(problem.units.fuel_l).any() else ""
         notes.append(
             f"On a calm day the bands hold back {held_back:.3g} MWh that the units could serve: "
-            "ramps limit their width, and strikes could strand them"
+            f"{fuel}ramps limit their width, and strikes could strand them"
         )
+    if problem.loads.whole.any():
+        notes.append(
+            "Whole loads are chosen by a heuristic, and the lower bound lets them be served in part"
+        )
+    notes += short
     if framing.method == "dro" and framing.radius_h == 0 and len(set(problem.samples)) == 1:
         notes.append(
             "The history has no spread, so the radius is 0: "

@@ -12,7 +12,7 @@ from ..data import Margins
 from ..errors import Findings, InputError
 from ..solver.clock import Clock
 from ..solver.proof.proof import Proof, prove
-from ..solver.result import Result, price
+from ..solver.result import score
 from ..solver.schedule.master import Master, flatten
 from ..solver.standing import Incumbent, Standing
 from ..solver.workers import Workers
@@ -68,9 +68,7 @@ def _incumbent(plan: Plan, framing: Framing, workers: Workers) -> Incumbent:
             "proven of it; pass it to solve as start_from"
         )
     found = study._strikes_of(plan.worst_case[["sample", "element_type", "element", "step"]])
-    strikes = [*setting.ambiguity.samples, *found.values()]
-    costs = price(setting.context, decision, strikes, workers, Clock())
-    result = Result.of(setting.ambiguity, decision, allowed.cost, costs)
+    result = score(setting, decision, found.values(), workers, Clock())
     if math.isclose(result.objective, plan.objective, rel_tol=1e-6, abs_tol=1e-6):
         return Incumbent(setting, result, plan.holds_in_ac, plan.upper_bound, plan.lower_bound)
     return Incumbent(setting, result, None, lower=plan.lower_bound)

@@ -15,7 +15,6 @@ from ..inputs.study import Study
 from ..solver.context import Context
 from ..solver.dispatch.operator import Operator
 from ..solver.workers import Workers
-from .assemble import first_stage_costs
 from .operate import context_of, decision_of, require_plan
 from .options import check_choice, check_client
 from .plan import Plan
@@ -43,8 +42,8 @@ def evaluate(
 
     Returns:
         A row per sample. `total_cost` is the sum of `start_stop_cost`, `reserve_cost`,
-        `adjustment_cost` (fuel) and `penalty_cost`, whose parts follow. Then come
-        `unserved_power_mwh` and `unserved_heat_mwh`, each also by priority.
+        `adjustment_cost` (fuel), `penalty_cost`, whose parts follow, and `switching_cost`.
+        `unserved_power_mwh` and `unserved_heat_mwh` are each also given by priority.
     """
     require_plan(plan)
     findings = Findings()
@@ -71,7 +70,7 @@ def evaluate(
 def _rows(
     context: Context, decision: Decision, causal: bool, strikes: Sequence[Strike]
 ) -> list[dict[str, float]]:
-    operator, first = Operator(context, decision), first_stage_costs(context.problem, decision)
+    operator, first = Operator(context, decision), context.problem.first_stage_costs(decision)
     return [_row(context.problem, first, operator.dispatch(strike, causal)) for strike in strikes]
 
 
@@ -92,6 +91,7 @@ def _row(problem: Problem, first: Mapping[str, float], day: Dispatch) -> dict[st
         row[f"unserved_{kind}_mwh"] = float(energy[priority > 0].sum())
         for rank in np.unique(priority[priority > 0]):
             row[f"unserved_{kind}_priority_{rank}_mwh"] = float(energy[priority == rank].sum())
+    row["switching_cost"] = row.pop("switching_cost")  # last, so that the others keep their places
     return row
 
 

@@ -37,9 +37,15 @@ def decision_of(plan: Plan, problem: Problem) -> Decision:
         table, index = problem.units.ref[unit]
         text = "needs 0 <= low_mw <= high_mw <= its capacity, and no band while it is off"
         findings.refuse(f"plan.res_unit, {table}", [index], text)
+    present = problem.present(layout.sites)
+    for meg, site in enumerate(layout.sites):
+        rows = [problem.units.ref[meg][1]]
+        if site != UNUSED and problem.grid.faulted[site]:
+            findings.refuse("plan.res_meg", rows, "its bus lies in a faulted section; move it")
+        elif site != UNUSED and schedule.on[meg, ~present[meg]].any():
+            text = "is on before it can be at its bus; switch it off until then, or move it"
+            findings.refuse("plan.res_unit, meg", rows, text)
     findings.raise_problems()
-    present = np.ones((len(problem.units), 1))
-    present[: problem.units.megs, 0] = np.array(layout.sites) != UNUSED
     return Decision(
         layout, replace(schedule, **{k: v * present for k, v in vars(schedule).items()})
     )

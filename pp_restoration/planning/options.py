@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data import Margins
 from ..errors import Findings, listed
-from ..inputs.checks import check_amount, check_whole, is_number, is_whole
+from ..inputs.checks import check_amount, check_whole, find_elements, is_number
 from ..inputs.limits import MAX_HISTORY
 from ..inputs.study import Study
 from ..solver.ambiguity import Ambiguity, mean_strike, radius_at
@@ -84,7 +84,8 @@ def frame(study: Study, findings: Findings, given: Mapping[str, Any]) -> Framing
     for name in ("reconfigure", "parallel_megs"):
         check_choice(findings, name, given[name], (True, False))
     _check_uncertainty(findings, given)
-    if not study._problem.units.forming.any():
+    grid, units = study._problem.grid, study._problem.units
+    if not (units.forming | np.append(grid.faulted, False)[units.node]).any():
         remedy = "add a MEG with create_meg, a grid-forming unit, or an ext_grid in live_grids"
         findings.refuse("net", None, f"nothing can energise a bus; {remedy}")
     if (distinct := len(set(study._problem.samples))) > MAX_HISTORY:
@@ -147,15 +148,30 @@ def _check_uncertainty(findings: Findings, given: Mapping[str, Any]) -> None:
 def _meg_buses(study: Study, given: Any, findings: Findings) -> dict[int, int]:
     if given is None:
         return {}
-    if not hasattr(given, "items") or not all(is_whole(i) for pair in given.items() for i in pair):
-        findings.refuse("meg_buses", None, f"is {given!r}; give indices as {{meg: bus}}")
+    if not hasattr(given, "items") or "meg" not in study._net:
+        findings.refuse("meg_buses", None, f"is {given!r}; give MEGs of net.meg as {{meg: bus}}")
         return {}
-    buses = {int(meg): int(bus) for meg, bus in given.items()}
+    pairs = list(given.items())
+    megs = find_elements(study._net, "meg", (meg for meg, _ in pairs), "meg_buses", findings)
+    sites = find_elements(study._net, "bus", (bus for _, bus in pairs), "meg_buses", findings)
+    found = [(megs[m], sites[b]) for m, b in pairs if m in list(megs) and b in list(sites)]
+    buses = dict(found)
+    if len(buses) < len(found):
+        findings.refuse("meg_buses", None, "names a MEG twice; give each one bus")
     grid, units = study._problem.grid, study._problem.units
     unknown = [meg for meg in buses if ("meg", meg) not in units.ref]
     findings.refuse("meg_buses, meg", unknown, "not in service in net.meg; give one of its indices")
-    barred = [bus for bus in buses.values() if bus not in grid.bus[grid.meg_site]]
+    faulted = [bus for bus in buses.values() if bus in grid.bus[grid.faulted]]
+    findings.refuse("meg_buses, bus", faulted, "lies in a faulted section; choose another bus")
+    barred = [bus for bus in buses.values() if bus not in grid.bus[grid.meg_site | grid.faulted]]
     findings.refuse(
         "meg_buses, bus", barred, "not an in-service, meg_connectable bus; choose one that is"
     )
+    for meg, bus in buses.items():
+        if meg not in unknown and bus not in barred:
+            arrival_h = study._problem.fleet.arrival_h[
+                units.ref.index(("meg", meg)), grid.bus == bus
+            ]
+            text = f"cannot connect at bus {bus}; check its max_vn_kv, and the drive from its depot"
+            findings.refuse("meg_buses, meg", [meg] if np.isinf(arrival_h).any() else [], text)
     return buses

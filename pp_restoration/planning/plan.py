@@ -30,7 +30,7 @@ class Plan:
         max_failures: The most failures in a day (k).
         max_outage_h: The most line-hours out of service in a day (Γ).
         options: The other options of `solve` that define the problem and its tolerance.
-        first_stage_costs: "start_stop" (with no-load cost) and "reserve".
+        first_stage_costs: "start_stop" (with no-load cost), "reserve" and "switching".
         margins: The room left for AC: "loss", "reactive" and "loading" as shares, "voltage_pu".
         margin_cost: How much less the same decision would cost under the worst distribution
             without the margins. NaN if the solve was cut off before that was measured.
@@ -38,14 +38,15 @@ class Plan:
             strike of the history. None if that was not checked.
         solve_time_s: Wall-clock time, with that of any `certify`.
         notes: What else an engineer should know.
-        res_meg: `bus` (missing if unused), `name`, `energy_mwh`, `peak_mw` and `note`.
+        res_meg: `bus` (missing if unused), `name`, `energy_mwh`, `peak_mw`, `note`,
+            `arrival_h`, and the `fuel_l` that it uses.
         res_line: `closed`, `was_closed`, `max_loading_percent`.
         res_trafo: The same columns.
         res_trafo3w: `closed_hv`, `closed_mv` and `closed_lv`.
         res_switch: `closed` and `was_closed` of the bus-bus switches.
         res_bus: `microgrid` (named after its slack; missing if dead), `min_vm_pu`, `max_vm_pu`.
-        res_load: `priority`, `demand_mwh`, `served_mwh`.
-        res_heat_consumer: The same columns.
+        res_load: `priority`, `demand_mwh`, `served_mwh`, and the main `cause` if it goes short.
+        res_heat_consumer: `priority`, `demand_mwh`, `served_mwh`.
         res_unit: A row per unit and step: `element_type`, `element`, `step`, `kind`, `on`,
             `low_mw`, `high_mw`, `p_mw`, `q_mvar`.
         res_step: Totals by step, of power and of heat.

@@ -40,7 +40,7 @@ def solve(
     algorithm: str = "decomposition",
     seed: int = 0,
     progress: bool = True,
-    meg_buses: Mapping[int, int] | None = None,
+    meg_buses: Mapping[Any, Any] | None = None,
     reconfigure: bool = True,
     parallel_megs: bool = False,
     ac_margins: bool = True,
@@ -66,8 +66,8 @@ def solve(
         algorithm: "decomposition", or the paper's column-and-constraint generation, "ccg".
         seed: Seeds the layout search.
         progress: Print a line whenever the plan or a bound improves.
-        meg_buses: Fixed sites, as {meg: bus}. Other MEGs are still placed freely.
-        reconfigure: If False, every switch stays as it is.
+        meg_buses: Fixed sites, as {meg: bus} by index or name. Other MEGs are still placed freely.
+        reconfigure: If False, nothing is switched but to isolate the damage and the lost grids.
         parallel_megs: Let several MEGs run in one microgrid.
         ac_margins: Check the plan by AC power flow, and tighten the margins until it holds.
         start_from: An earlier plan to start from. Its study may differ, for instance in damage.
@@ -81,6 +81,8 @@ def solve(
     given = locals().copy()
     if not isinstance(study, Study):
         raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
+    if study._format_1:  # a new plan keeps today's rules
+        study = study.replace()
     framing = check_options(study, given)
     start, margins = None, Margins()
     if start_from is not None:

@@ -5,16 +5,34 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
-from ..errors import listed
+from ..data import Bools, Ref
+from ..errors import Findings, listed
+from ..naming import label
+from .isolation import back_feeding, damaged_equipment, lost_grids, operate
+from .shortfalls import SHORT
+from .tables import read_layout
 
 if TYPE_CHECKING:
     from .plan import Plan
 
 _WIDTH = 96
 _MOST_LISTED = 40
-_ONE = {"lines": "line", "transformers": "transformer", "bus-bus switches": "bus-bus switch"}
+_MOST_SHORT = 15
+_NO_ACTION = "Nothing: the net stays as it is"
+_BRANCHES = {
+    "line": ("line", "lines"),
+    "trafo": ("transformer", "transformers"),
+    "switch": ("bus-bus switch", "bus-bus switches"),
+    **{
+        f"trafo3w_{side.lower()}": tuple(
+            f"the {side} side of three-winding transformer{plural}" for plural in ("", "s")
+        )
+        for side in ("HV", "MV", "LV")
+    },
+}
 _KINDS = {"chp": "CHP", "gen": "generator"}
 _METHODS = {
     "dro": "the worst distribution within {radius:.3g} line-hours of the history",
@@ -29,7 +47,7 @@ def summary(plan: "Plan") -> str:
     title = f"Restoration plan{f' for {study.name}' if study.name else ''}"
     lines = [f"{title} ({plan.method}, {study.steps} steps of {study.step_h:g} h): {plan.status}"]
     for heading, rows in (
-        ("Do", _actions(plan)),
+        ("Do", [*_isolation(plan), *_switching(plan), *_megs(plan), *_units(plan)] or [_NO_ACTION]),
         ("Without further strikes", _supply(plan)),
         ("Cost", cost_lines(plan)),
         ("AC power flow", physics_lines(plan)),
@@ -51,50 +69,68 @@ def _money(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def _named(table: pd.DataFrame, index: int) -> str:
-    name = table.at[index, "name"] if "name" in table else None
-    telling = isinstance(name, str) and name.lower() not in (
-        "",
-        f"{index}",
-        f"bus {index}",
-        f"meg {index}",
-    )
-    return f"{index} ({name})" if telling else str(index)
+def _isolation(plan: "Plan") -> Iterator[str]:
+    net, grid = plan.study._net, plan.study._problem.grid
+    for fault in grid.faults:
+        text = f"Isolate {_listed(label(net, ref) for ref in fault.damaged)}"
+        cuts = [operate(net, "cut" if c.by_crew else "open", c.device, c.bus) for c in fault.cuts]
+        text += f": {'; '.join(cuts)}" if cuts else ", which is open on every side already"
+        dead = [bus for bus in fault.buses if ("bus", bus) not in fault.damaged]
+        yield text + (f". Dead with it: bus {_listed(dead)}" if dead else "")
+    for ref in damaged_equipment(plan.study):
+        yield f"Disconnect the damaged {label(net, ref)}"
+    for ref in lost_grids(plan.study):
+        yield f"Disconnect the lost {label(net, ref)}"
+    for kind, index in _back_feeding(plan):
+        side = f"the {kind[-2:].upper()} side of " * (kind != "trafo")
+        name = label(net, (kind.partition("_")[0], index))
+        yield f"Disconnect {side}{name}, so that nothing feeds the lost grid"
 
 
-def _actions(plan: "Plan") -> Iterator[str]:
+def _closed(plan: "Plan") -> Bools:
+    problem = plan.study._problem
+    return read_layout(problem, vars(plan), Findings()).closed(problem.grid.branches)
+
+
+def _back_feeding(plan: "Plan") -> list[Ref]:
+    grid = plan.study._problem.grid
+    return [grid.ref[branch] for branch in back_feeding(grid, _closed(plan))]
+
+
+def _switching(plan: "Plan") -> Iterator[str]:
+    grid, closed, done = plan.study._problem.grid, _closed(plan), _back_feeding(plan)
+    for verb, state in (("Open", False), ("Close", True)):
+        changed = [grid.ref[b] for b in np.flatnonzero((closed == state) & (grid.closed != state))]
+        for kind, (one, many) in _BRANCHES.items():
+            if indices := [ref[1] for ref in changed if ref[0] == kind and ref not in done]:
+                yield f"{verb} {many if len(indices) > 1 else one} {_listed(indices)}"
+
+
+def _megs(plan: "Plan") -> Iterator[str]:
     net = plan.study._net
     for meg, row in plan.res_meg.iterrows():
-        what = f"MEG {_named(net.meg, meg)}, {net.meg.at[meg, 'max_p_mw']:g} MW"
+        what = f"{label(net, ('meg', meg))}, {net.meg.at[meg, 'max_p_mw']:g} MW"
         if pd.isna(row.bus):
             yield f"Leave {what}, unused: {row.note}"
         else:
-            yield f"Connect {what}, at bus {_named(net.bus, row.bus)}"
-    for verb, closed in (("Open", False), ("Close", True)):
-        for kind, table in (
-            ("lines", plan.res_line),
-            ("transformers", plan.res_trafo),
-            ("bus-bus switches", plan.res_switch),
-        ):
-            changed = table.index[(table.closed == closed) & (table.was_closed != closed)]
-            if len(changed):
-                yield f"{verb} {kind if len(changed) > 1 else _ONE[kind]} {_listed(changed)}"
-    for side in ("hv", "mv", "lv"):
-        if len(opened := plan.res_trafo3w.index[~plan.res_trafo3w[f"closed_{side}"]]):
-            which = f"three-winding transformers {_listed(opened)}"
-            yield f"Keep the {side.upper()} side of {which} open"
+            when = f", on its arrival after {row.arrival_h:.3g} h" if row.arrival_h > 0 else ""
+            site = label(net, ("bus", row.bus))
+            yield f"Connect {what}, at {site}{when}; it uses {row.fuel_l:,.0f} L of fuel"
+
+
+def _units(plan: "Plan") -> Iterator[str]:
     banded = plan.res_unit[~plan.res_unit.kind.isin(["storage", "grid"])]
     for (table, index, kind), unit in banded.groupby(
         ["element_type", "element", "kind"], sort=False
     ):
         if unit.high_mw.max() > 0:
-            label = (
+            name = (
                 f"MEG {index}" if kind == "meg" else f"{_KINDS.get(kind, kind)} ({table} {index})"
             )
             stops = f", off at steps {_listed(unit.step[~unit.on])}" if not unit.on.all() else ""
             width = (unit.high_mw - unit.low_mw).mean()
             bands = f"in bands {width:.3f} MW wide on average"
-            yield f"Run {label} up to {unit.high_mw.max():.3g} MW, {bands}{stops}"
+            yield f"Run {name} up to {unit.high_mw.max():.3g} MW, {bands}{stops}"
     for index, store in plan.res_unit[plan.res_unit.kind == "storage"].groupby("element"):
         given, taken = (max(0.0, (sign * store.p_mw).max()) for sign in (1, -1))
         yield f"Let storage {index} discharge up to {given:.3g} MW and charge up to {taken:.3g} MW"
@@ -122,6 +158,10 @@ def _supply(plan: "Plan") -> Iterator[str]:
             elif len(none):
                 line += f"; nothing for {users} {_listed(none)}"
             yield line
+    short = [note for note in plan.notes if note.startswith(SHORT)]
+    yield from short[:_MOST_SHORT]
+    if len(short) > _MOST_SHORT:
+        yield f"{len(short) - _MOST_SHORT} more of priority 1 go short; plan.notes has them all"
 
 
 def cost_lines(plan: "Plan") -> Iterator[str]:
@@ -161,7 +201,7 @@ def physics_lines(plan: "Plan") -> Iterator[str]:
 
 
 def _notes(plan: "Plan") -> Iterator[str]:
-    yield from plan.notes
+    yield from (note for note in plan.notes if not note.startswith(SHORT))
     yield from plan.study.warnings
     if plan.study.assumptions:
         yield f"Read the {len(plan.study.assumptions)} assumptions in plan.study.assumptions"

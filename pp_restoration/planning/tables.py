@@ -9,12 +9,13 @@ import pandas as pd
 from ..data import UNUSED, Decision, Dispatch, Floats, Layout, Problem, Ref, Schedule, Strike
 from ..errors import Findings
 from ..inputs.strikes import Row, strike_table
+from .causes import Causes
 
 _SIDES = ("hv", "mv", "lv")
 
 
 def result_tables(
-    net: Any, heat_net: Any, problem: Problem, decision: Decision, day: Dispatch
+    net: Any, heat_net: Any, problem: Problem, decision: Decision, day: Dispatch, causes: Causes
 ) -> dict[str, pd.DataFrame]:
     switches = net.switch.index[net.switch.et == "b"]
     windings = {
@@ -22,13 +23,13 @@ def result_tables(
         for s in _SIDES
     }
     return {
-        "res_meg": _megs(net, problem, day),
+        "res_meg": _megs(net, problem, decision, day),
         "res_line": _branches(problem, day, "line", net.line.index),
         "res_trafo": _branches(problem, day, "trafo", net.trafo.index),
         "res_trafo3w": pd.DataFrame(windings),
         "res_switch": _branches(problem, day, "switch", switches)[["closed", "was_closed"]],
         "res_bus": _buses(net, problem, day),
-        "res_load": _loads(net, problem, day),
+        "res_load": _loads(net, problem, day).assign(cause=_causes("load", causes)),
         "res_heat_consumer": _consumers(heat_net, problem, day),
         "res_unit": _units(problem, decision.schedule, day),
         "res_step": _steps(problem, day),
@@ -40,16 +41,31 @@ def _of_table(refs: Sequence[Ref], table: str, columns: Mapping[str, Any]) -> pd
     return pd.DataFrame(columns, index=index)[np.array([t == table for t, _ in refs], dtype=bool)]
 
 
-def _megs(net: Any, problem: Problem, day: Dispatch) -> pd.DataFrame:
+def _causes(table: str, causes: Causes) -> pd.Series:
+    found = {index: cause.kind for (name, index), cause in causes.items() if name == table}
+    return pd.Series(found, dtype=object)
+
+
+def trips(problem: Problem, sites: tuple[int, ...], on: Floats, p_mw: Floats) -> pd.DataFrame:
+    """Each working MEG's `arrival_h`, and the `fuel_l` that it uses for an output [unit, step]."""
+    units, arrival_h = problem.units, np.full(len(problem.units), np.nan)
+    for meg, site in enumerate(sites):
+        arrival_h[meg] = np.nan if site == UNUSED else problem.fleet.arrival_h[meg, site]
+    fuel_l = units.litres(on, p_mw, problem.step_h)
+    return _of_table(units.ref, "meg", {"arrival_h": arrival_h, "fuel_l": fuel_l})
+
+
+def _megs(net: Any, problem: Problem, decision: Decision, day: Dispatch) -> pd.DataFrame:
     table = (
         net["meg"]
         if "meg" in net
         else pd.DataFrame({"name": []}, index=pd.Index([], dtype="int64"))
     )
     units, placed = problem.units, day.unit_node >= 0
-    reason = "no bus is meg_connectable"
-    if problem.grid.meg_site.any():
-        reason = "no free site was found at which it lowers the cost"
+    reason = np.full(len(units), "no free site was found at which it lowers the cost", dtype=object)
+    reason[: units.megs][~problem.fleet.sites.any(axis=1)] = "it can reach no bus that it may take"
+    if not problem.grid.meg_site.any():
+        reason[:] = "no bus is meg_connectable"
     found = _of_table(
         units.ref,
         "meg",
@@ -59,9 +75,14 @@ def _megs(net: Any, problem: Problem, day: Dispatch) -> pd.DataFrame:
             "peak_mw": day.p_mw.max(axis=1),
             "note": np.where(placed, "", reason).astype(object),
         },
+    )
+    found = found.join(
+        trips(problem, decision.layout.sites, decision.schedule.on, day.p_mw)
     ).reindex(table.index)
     found.insert(1, "name", table.get("name"))
-    return found.fillna({"energy_mwh": 0.0, "peak_mw": 0.0, "note": "out of service or damaged"})
+    return found.fillna(
+        {"energy_mwh": 0.0, "peak_mw": 0.0, "fuel_l": 0.0, "note": "out of service or damaged"}
+    )
 
 
 def _branches(problem: Problem, day: Dispatch, table: str, index: pd.Index) -> pd.DataFrame:
@@ -187,7 +208,9 @@ def read_layout(problem: Problem, tables: Mapping[str, Any], findings: Findings)
     }
     opened = set()
     for branch, ref in enumerate(grid.ref):
-        if not states.pop(ref, ref[0] == "impedance" or grid.closed[branch]):
+        if not (grid.closed[branch] or grid.switchable[branch]):
+            opened.add(branch)
+        elif not states.pop(ref, grid.closed[branch]):
             if grid.switchable[branch]:
                 opened.add(branch)
             else:
@@ -199,7 +222,7 @@ def read_layout(problem: Problem, tables: Mapping[str, Any], findings: Findings)
             findings.refuse(
                 f"plan.res_{table}",
                 [index],
-                "is closed, but the study has it damaged or open for good",
+                "is closed, but the study has it damaged, in a faulted section or open for good",
             )
     node = {bus: node for node, bus in enumerate(grid.bus.tolist()) if bus >= 0}
     buses = tables["res_meg"].bus.dropna().to_dict()
@@ -211,16 +234,18 @@ def read_layout(problem: Problem, tables: Mapping[str, Any], findings: Findings)
     return Layout(sites, frozenset(opened))
 
 
-def read_schedule(problem: Problem, res_unit: pd.DataFrame) -> Schedule | None:
-    """A plan's schedule, or None if it is for other units or steps."""
+def unit_columns(problem: Problem, res_unit: pd.DataFrame, names: Sequence[str]) -> list[Floats]:
+    """Columns as [unit, step], or none if the table is for other units or steps."""
     wanted = [(*ref, step) for ref in problem.units.ref for step in range(problem.steps)]
     keys = list(zip(res_unit.element_type, res_unit.element, res_unit.step, strict=True))
     row = {key: position for position, key in enumerate(keys)}
     if row.keys() != set(wanted):
-        return None
+        return []
     rows = res_unit.iloc[[row[key] for key in wanted]]
-    on, low, high = (
-        rows[name].to_numpy(dtype=float).reshape(-1, problem.steps)
-        for name in ("on", "low_mw", "high_mw")
-    )
-    return Schedule(on, low, high)
+    return [rows[name].to_numpy(dtype=float).reshape(-1, problem.steps) for name in names]
+
+
+def read_schedule(problem: Problem, res_unit: pd.DataFrame) -> Schedule | None:
+    """A plan's schedule, or None if it is for other units or steps."""
+    columns = unit_columns(problem, res_unit, ("on", "low_mw", "high_mw"))
+    return Schedule(*columns) if columns else None

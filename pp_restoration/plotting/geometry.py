@@ -1,6 +1,5 @@
 """Where buses and branches are drawn: at their geodata, or else as a tree."""
 
-import json
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +9,11 @@ import numpy as np
 import pandas as pd
 from pandapower.plotting import create_line_collection
 
+from ..convert.geodata import bus_places, coordinates, in_degrees
 from ..data import Floats, Ref
 from ..planning.plan import Plan
 from .schematic import arc, elbow, tree_places
 
-_DEGREES_ACROSS = 1.5
 _GOLDEN_ANGLE = 2.4
 
 
@@ -32,7 +31,7 @@ def drawing_of(plan: Plan, geodata: bool) -> Drawing:
     graph: nx.Graph = nx.empty_graph(net.bus.index.tolist())
     for row in branches.sort_values("closed", kind="stable").itertuples():
         graph.add_edge(row.start, row.end, weight=1 if row.closed else 3 - row.was_closed)
-    places = _geodata(net.bus) if geodata else {}
+    places = bus_places(net.bus) if geodata else {}
     rows, aspect = list(branches.itertuples()), None
     if len({tuple(place) for place in places.values()}) > max(1, len(net.bus) / 4):
         aspect, routes = _aspect(places), _routes(net)
@@ -87,24 +86,9 @@ def _branches(plan: Plan) -> pd.DataFrame:
     return table[table.start.isin(net.bus.index) & table.end.isin(net.bus.index)]
 
 
-def _coordinates(geo: Any, dimensions: int) -> Floats | None:
-    """The finite x and y of a GeoJSON point (1 dimension) or line (2), or None."""
-    try:
-        values = np.array(json.loads(geo)["coordinates"], dtype=float)[..., :2]
-    except (TypeError, ValueError, KeyError, IndexError):
-        return None
-    usable = values.shape[-1] == 2 and values.ndim == dimensions and len(values) > 1
-    return values if usable and np.isfinite(values).all() else None
-
-
-def _geodata(buses: pd.DataFrame) -> dict[int, Floats]:
-    found = {bus: _coordinates(geo, 1) for bus, geo in buses.get("geo", {}).items()}
-    return {bus: place for bus, place in found.items() if place is not None}
-
-
 def _routes(net: Any) -> dict[Ref, Floats]:
     """The course of each line that has its own geodata, as pandapower draws it."""
-    lines = [i for i, geo in net.line.get("geo", {}).items() if _coordinates(geo, 2) is not None]
+    lines = [i for i, geo in net.line.get("geo", {}).items() if coordinates(geo, 2) is not None]
     if not lines:
         return {}
     try:
@@ -116,11 +100,9 @@ def _routes(net: Any) -> dict[Ref, Floats]:
 
 
 def _aspect(places: dict[int, Floats]) -> float:
-    """Coordinates that span little are taken as degrees, which narrow away from the equator."""
+    """Degrees of longitude narrow away from the equator."""
     points = np.array(list(places.values()))
-    latitude = points[:, 1].mean()
-    degrees = np.ptp(points, axis=0).max() < _DEGREES_ACROSS and abs(latitude) < 80
-    return 1 / math.cos(math.radians(latitude)) if degrees else 1.0
+    return 1 / math.cos(math.radians(points[:, 1].mean())) if in_degrees(points) else 1.0
 
 
 def _place_the_rest(graph: nx.Graph, places: dict[int, Floats]) -> None:

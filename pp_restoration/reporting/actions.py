@@ -2,17 +2,15 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import groupby
 from typing import Any
 
 import pandas as pd
 
 from .. import plotting
+from ..naming import label
 from ..plotting.operation import bands_inches, default_units
 from ..plotting.risk import dearest_strike
 from ..plotting.style import MAP_INCHES
-from ..validation.switch_log import SEE_ELEMENTS
-from ..writeback.power_units import element_name
 from .figures import figure
 from .markup import Html, alert, counted, join, table, tag
 from .results import Results
@@ -29,8 +27,10 @@ def sites(results: Results) -> Iterator[Html]:
             "site": "Connect at",
             "microgrid": "Microgrid",
             "rating": "Rating (MW)|g",
+            "arrival": "Arrives (h)|.2g",
             "peak": "Peak (MW)|.3f",
             "energy": "Energy (MWh)|,.2f",
+            "fuel": "Fuel (L)|,.0f",
         }
         yield table(pd.DataFrame(rows, columns=list(columns)), columns)
     else:
@@ -47,27 +47,26 @@ def _site(results: Results, meg: int, row: pd.Series) -> tuple[Any, ...]:
     net, owner = results.plan.study._net, results.plan.res_bus.microgrid
     site, microgrid = f"Leave unused: {row.note}", None
     if pd.notna(row.bus):
-        site = tag("strong", _named(net, "bus", row.bus, "bus"))
+        site = tag("strong", label(net, ("bus", row.bus)))
         if pd.notna(name := owner[row.bus]):
             microgrid = f"{name} ({counted(int((owner == name).sum()), 'bus')})"
-    figures = net.meg.at[meg, "max_p_mw"], row.peak_mw, row.energy_mwh
-    return _named(net, "meg", meg, "MEG"), site, microgrid, *figures
-
-
-def _named(net: Any, table_name: str, index: int, word: str) -> str:
-    label, name = f"{word} {index}", element_name(net, (table_name, index))
-    return label if name.lower() in ("", str(index), label.lower()) else f"{label} “{name}”"
+    figures = net.meg.at[meg, "max_p_mw"], row.arrival_h, row.peak_mw, row.energy_mwh, row.fuel_l
+    return label(net, ("meg", meg)), site, microgrid, *figures
 
 
 def switching(results: Results) -> Iterator[Html]:
     order = results.order.reset_index()
+    if order.empty:
+        yield tag("p", "Nothing is to be done: the net stays as it is.")
+        return
     if failed := order.number[~order.ok].tolist():
         numbers = ", ".join(map(str, failed))
         yield alert(f"AC power flow finds a broken limit after these actions: {numbers}.")
     yield tag(
         "p",
-        "From the net's present state to step 0. The figures are from AC power flow after each "
-        "action. Protection, inrush and cold-load pick-up are not modelled.",
+        "From the net's present state through a day without further strikes. The figures are from "
+        "AC power flow after each action. Protection, inrush and cold-load pick-up are not "
+        "modelled.",
     )
     actions = pd.Series([_action(row) for row in order.itertuples()], dtype=object)
     columns = {
@@ -82,25 +81,10 @@ def switching(results: Results) -> Iterator[Html]:
 
 
 def _action(row: Any) -> Html:
-    """The instruction, with the full list of elements where it names only the first few."""
-    text = row.instruction.replace(SEE_ELEMENTS, "")
-    parts = [tag("div", part) for part in text.replace("; ", ";\n").splitlines()]
-    if SEE_ELEMENTS in row.instruction and pd.isna(row.element):
-        refs = sorted((kind, int(i)) for kind, i in map(str.split, row.elements.split(", ")))
-        lists = [
-            f"{kind.replace('_', ' ')} {_ranges([index for _, index in group])}"
-            for kind, group in groupby(dict.fromkeys(refs), key=lambda ref: ref[0])
-        ]
-        parts.append(tag("small", f"In full: {'; '.join(lists)}."))
+    parts = [tag("div", row.instruction)]
     if not row.ok:
         parts.append(tag("strong", f"Broken limit: {row.problem}.", kind="bad"))
     return join(parts)
-
-
-def _ranges(indices: list[int]) -> str:
-    steps = groupby(enumerate(indices), key=lambda pair: pair[1] - pair[0])
-    runs = [[index for _, index in run] for _, run in steps]
-    return ", ".join(f"{r[0]}–{r[-1]}" if len(r) > 2 else ", ".join(map(str, r)) for r in runs)
 
 
 def supply(results: Results) -> Iterator[Html]:
@@ -126,10 +110,10 @@ def supply(results: Results) -> Iterator[Html]:
         "share": "Served|.1%",
         "hours_off": "Off (h)|g",
     }
-    label = short.element_type.str.replace("_", " ") + " " + short.element.astype(str)
+    names = short.element_type.str.replace("_", " ") + " " + short.element.astype(str)
     share = short.served_mwh / short.demand_mwh
     yield tag("h3", "Consumers that go short, the most critical first")
-    yield table(short.assign(consumer=label, share=share), columns, shown=25)
+    yield table(short.assign(consumer=names, share=share), columns, shown=25)
 
 
 def _by_priority(consumers: pd.DataFrame) -> Html:

@@ -7,10 +7,10 @@ from functools import partial
 import pandas as pd
 
 from .. import plotting
+from ..naming import element_name
 from ..planning.evaluate import compare
 from ..planning.summary import cost_lines, physics_lines
 from ..plotting.risk import failure_chances, worst_days
-from ..writeback.power_units import element_name
 from .figures import figure
 from .markup import Html, bullets, counted, table, tag
 from .results import Results
@@ -85,6 +85,7 @@ def _scores(scores: dict[str, pd.DataFrame]) -> Iterator[Html]:
     parts = {
         "start_stop_cost": "Start and stop|,.0f",
         "reserve_cost": "Reserve|,.0f",
+        "switching_cost": "Switching|,.0f",
         "adjustment_cost": "Adjustment|,.0f",
         "penalty_cost": "Penalty|,.0f",
         "unserved_power_mwh": "Unserved power (MWh)|,.2f",
@@ -145,6 +146,8 @@ def bounds(results: Results) -> Iterator[Html]:
     starts, reserve = (plan.first_stage_costs[name] for name in ("start_stop", "reserve"))
     objective, *proofs = cost_lines(plan)
     fixed = f"Of this, {starts:,.0f} is for start, stop and no-load and {reserve:,.0f} for reserve"
+    if switching := plan.first_stage_costs.get("switching"):
+        fixed += f". Switching costs {switching:,.0f}"
     lines = [f"The objective is {objective}", fixed, *proofs, margins]
     yield bullets(f"{line}." for line in lines)
     caption = "The objective covers the strikes found so far, so it can rise as more are found."

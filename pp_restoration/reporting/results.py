@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..order.sequence import switching_order
 from ..planning.operate import CALM, dispatches
 from ..planning.plan import Plan
 from ..plotting.given import Scores, named_scores, require_validation
-from ..validation.validate import Validation, switching_order
+from ..validation.validate import Validation
 from .supply import supply_table
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..data import Dispatch, Floats, Ints, Ref
 from ..inputs.study import Study
-from ..writeback.power_units import element_name
+from ..naming import element_name
 
 _COLUMNS = [
     *("carrier", "element_type", "element", "name", "bus", "priority"),

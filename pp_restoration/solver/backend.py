@@ -31,6 +31,8 @@ class Program(Protocol):
     """A linear programme held by a solver, which starts each solve from the last."""
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
+    def set_costs(self, columns: Ints, cost: Floats) -> None: ...
+    def row_prices(self) -> Floats: ...
     def add_rows(self, matrix: sparse.csr_array, lower: Floats) -> None: ...
     def drop_rows(self, rows: Ints) -> None: ...
     def basis(self) -> tuple[list[Any], list[Any]]: ...
@@ -77,6 +79,12 @@ class _Highs:
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self._highs.changeColsCost(len(columns), columns, cost)
+
+    def row_prices(self) -> Floats:
+        return np.array(self._highs.getSolution().row_dual)
 
     def add_rows(self, matrix: sparse.csr_array, lower: Floats) -> None:
         upper = np.full(len(lower), np.inf)
@@ -181,6 +189,12 @@ class _Gurobi:
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         chosen = self._x[columns]
         chosen.lb, chosen.ub = lower, upper
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self._x[columns].Obj = cost
+
+    def row_prices(self) -> Floats:
+        return np.array(self._model.getAttr("Pi"))
 
     def add_rows(self, matrix: sparse.csr_array, lower: Floats) -> None:
         self._add(matrix, ">", lower)

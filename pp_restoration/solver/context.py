@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data import Floats, Ints, Layout, Margins, Problem
+from ..data import Bools, Floats, Ints, Layout, Margins, Problem
 from ..model.compile import Compiled
 from ..model.limits import Limits
 from ..model.stages import compile_plant
+from ..physics.acflow import components
 
 _MOST_AT_SOURCES = 30
 
@@ -44,6 +45,28 @@ class Context:
             neighbours[b].append((a, branch))
         return neighbours
 
+    @cached_property
+    def sections(self) -> dict[int, tuple[frozenset[int], frozenset[int]]]:
+        """The nodes and branches that are out, for each branch that does not fail alone."""
+        grid, members = self.problem.grid, dict[int, list[int]]()
+        for node, section in enumerate(grid.section.tolist()):
+            members.setdefault(section, []).append(node)
+        out = {
+            section: (
+                frozenset(members[section]),
+                frozenset(b for node in members[section] for _, b in self.adjacency[node]),
+            )
+            for section in set(grid.hits[grid.strikeable].tolist()) - {-1}
+        }
+        return {b: out[grid.hits[b]] for b in grid.strikeable.tolist() if grid.hits[b] >= 0}
+
+    @cached_property
+    def supplied(self) -> Bools:
+        """[node] what has supply before the plan begins."""
+        grid, units = self.problem.grid, self.problem.units
+        label = components(grid, grid.closed)
+        return np.isin(label, label[units.node[units.supplying]])
+
     def at_sources(self, layout: Layout) -> list[int]:
         """The branches at the nodes of grid-forming units: the first few, if there are many."""
         nodes = layout.unit_nodes(self.problem.units)[self.problem.units.forming].tolist()
@@ -61,7 +84,8 @@ class Context:
     def price_class(self) -> Ints:
         """Loads of one class are interchangeable while only active power counts."""
         loads = self.problem.loads
-        return classes(np.column_stack([loads.price, loads.feeds]))
+        traits = [loads.price, loads.feeds, loads.whole, self.supplied[loads.node]]
+        return classes(np.column_stack(traits))
 
     @cached_property
     def power_factor_class(self) -> Ints:

@@ -16,6 +16,8 @@ from .workers import Workers
 _PROOF_SHARE = 0.5
 _SEARCH_FIRST_S = 30.0  # a short solve is for a plan, and for bounds only if they come cheap
 _POLISH_SHARE = 0.03
+_TRIM_SHARE = 0.06
+_EASY_SHARE = 0.05
 _PATIENCE_SHARE = 0.35
 _GRACE_SHARE = 0.07  # rather overrun than lose what the search has found
 _AFTER_CTRL_C_S = 15.0
@@ -34,9 +36,12 @@ def decompose(
     start: tuple[Layout, Schedule | None] | None,
 ) -> None:
     limit_s = clock.left
-    search = Search(setting, space, standing, workers, seed, ac)
+    search = Search(setting, space, standing, workers, seed, ac, tolerance)
     search.first_plan(start, clock)
     proof = Proof(space, standing, workers, tolerance, improve=True, ac=ac)
+    if setting.problem.units.supplying.any() and proof.is_easy(clock.part(_EASY_SHARE * limit_s)):
+        proof.conclude(clock)
+        return
     most = math.inf
     if proof.layouts is not None:  # the proof will visit them all, and only needs a good start
         most = min(len(proof.layouts), 4 + len(proof.layouts) // 200)
@@ -46,18 +51,24 @@ def decompose(
     proving_s = max(0.0, _PROOF_SHARE * limit_s - _SEARCH_FIRST_S)
     if bounds_s < limit_s / 3:
         proving_s = max(proving_s, bounds_s)
+    trimming_s = _TRIM_SHARE * limit_s
     finishing_s = 1.5 * search.adoption_s + _POLISH_SHARE * limit_s
     try:
         with suppress(OutOfTime):
-            searching = clock.part(clock.left - proving_s - finishing_s)
+            searching = clock.part(clock.left - proving_s - finishing_s - trimming_s)
             search.improve(searching, _PATIENCE_SHARE * limit_s, most)
         spare_s = min(clock.left - proving_s, 10 * search.adoption_s)
         polishing_s = max(finishing_s, spare_s) - 1.2 * search.adoption_s
-        search.publish(Clock(clock.left + _GRACE_SHARE * limit_s), min(polishing_s, clock.left))
+        search.publish(
+            Clock(clock.left + _GRACE_SHARE * limit_s),
+            trimming=clock.part(max(trimming_s, (clock.left - proving_s) / 3)),
+            polishing_s=min(polishing_s, clock.left),
+        )
     except KeyboardInterrupt:
         clock.stop()
         with suppress(OutOfTime):
-            search.publish(Clock(min(2 * search.adoption_s + 1, _AFTER_CTRL_C_S)))
+            last = Clock(min(3 * search.adoption_s + 1, _AFTER_CTRL_C_S))
+            search.publish(last, trimming=last.part(last.left / 3))
         raise
     clock.check()
     prove(proof, clock)

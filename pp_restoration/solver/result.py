@@ -67,6 +67,15 @@ class Result:
         return self.scored(setting.ambiguity, known | costs)
 
 
+def score(
+    setting: Setting, decision: Decision, strikes: Iterable[Strike], workers: Workers, clock: Clock
+) -> Result:
+    """A decision's true costs, on the samples and on `strikes`."""
+    pool = dict.fromkeys([*setting.ambiguity.samples, *strikes])
+    costs = price(setting.context, decision, pool, workers, clock)
+    return Result.of(setting.ambiguity, decision, setting.first_stage_cost(decision), costs)
+
+
 def price(
     context: Context, decision: Decision, strikes: Iterable[Strike], workers: Workers, clock: Clock
 ) -> dict[Strike, float]:
@@ -86,5 +95,5 @@ def _costs(
     operator, costs = Operator(context, decision), []
     for strike in strikes:
         clock.check()
-        costs.append(operator.run(strike)[1].objective)
+        costs.append(operator.cost(strike))
     return costs

@@ -1,5 +1,6 @@
 """pandapower's verdict on one state of a working net."""
 
+import hashlib
 import logging
 import warnings
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from scipy.sparse.linalg import MatrixRankWarning
 
 from ..data import Bools, Complexes, Floats
 from ..writeback.power import SetPoints, WorkingNet
+from .safety import unsafe
 
 VOLTAGE_TOLERANCE_PU = 0.001
 RATING_TOLERANCE = 0.005
@@ -70,6 +72,7 @@ class Judge:
     def __init__(self, working: WorkingNet) -> None:
         self._working, self._net, self._problem = working, working.net, working.problem
         self._solved_topology: bytes | None = None
+        self._known: dict[bytes, Verdict] = {}
         self._bus_rows = self._net.bus.index.get_indexer(self._problem.grid.bus)
         self._permitted = {name: self._permitted_percent(name) for name in _RATED}
 
@@ -80,8 +83,17 @@ class Judge:
         percent = table["max_loading_percent"].to_numpy(dtype=float, na_value=np.nan)
         return np.where(percent > 0, percent, 100.0)
 
-    def verdict(self, points: SetPoints) -> Verdict:
-        """Judge the net's present switch states with these set points."""
+    def verdict(self, connected: Bools, struck: Bools, points: SetPoints) -> Verdict:
+        """Each distinct state is solved once. Strikes leave many steps of a day as they were."""
+        digest = hashlib.blake2b()
+        for values in (connected, struck, *vars(points).values()):
+            digest.update((np.round(values + 0.0, 9) + 0.0).tobytes())
+        if (key := digest.digest()) not in self._known:
+            self._working.branches.write(connected, struck)
+            self._known[key] = self._solve(struck, points)
+        return self._known[key]
+
+    def _solve(self, struck: Bools, points: SetPoints) -> Verdict:
         self._working.set_points(points)
         vm_pu = np.full(self._problem.grid.nodes, np.nan)
         if not points.slack.any():
@@ -93,13 +105,17 @@ class Judge:
         vm_pu[is_bus] = self._result("bus", "vm_pu")[self._bus_rows[is_bus]]
         output = self._output(points)
         loading = {name: self._result(name, "loading_percent") for name in _RATED}
+        grid, megs = self._problem.grid, points.node[: self._problem.units.megs]
+        dangers = unsafe(self._net, grid, np.isfinite(vm_pu), struck, megs)
         violations = [
+            *(Breach(kind, *ref, 1.0, 0.0) for kind, ref in dangers),
             *self._dead(points, vm_pu),
             *self._voltages(vm_pu),
             *self._overloads(loading),
             *self._unit_limits(points, output),
         ]
-        highest = float(np.fmax.reduce(np.concatenate([[0.0], *loading.values()])))
+        percent = np.concatenate([*loading.values()])
+        highest = float(percent[np.isfinite(percent)].max(initial=0.0))
         notices = self._below_minimum(points, output)
         return Verdict(True, vm_pu, output, highest, self._losses(), violations, notices)
 

@@ -1,6 +1,5 @@
 """AC validation of whole days, by pandapower's power flow."""
 
-import hashlib
 from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,10 +8,12 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from ..data import Bools, Dispatch, Floats, Problem, Ref
+from ..data import Dispatch, Floats, Problem, Ref
 from ..physics.acflow import components
 from ..writeback.power import SetPoints, WorkingNet
 from .judge import RATING_TOLERANCE, Breach, Judge, Verdict
+
+_FUEL_TOLERANCE = 1e-3
 
 BREACH_COLUMNS = ["sample", "step", *Breach._fields]
 STEP_COLUMNS = [
@@ -56,19 +57,23 @@ def check_power(
     damaged: Collection[Ref],
 ) -> PowerCheck:
     """Run `runpp` on every step of every dispatch. The keys of `dispatches` label the samples."""
-    days = _Days(WorkingNet(net, problem, damaged))
+    judge = Judge(WorkingNet(net, problem, damaged))
     violations: list[tuple] = []
     notices: list[tuple] = []
     steps: list[tuple] = []
     linear = ac = np.full((problem.grid.nodes, problem.steps), np.nan)
     for position, (label, dispatch) in enumerate(dispatches.items()):
-        verdicts = days.verdicts(dispatch)
+        verdicts = [
+            judge.verdict(dispatch.connected, struck, SetPoints.planned(problem, dispatch, step))
+            for step, struck in enumerate(dispatch.struck.T)
+        ]
         for step, verdict in enumerate(verdicts):
-            joined = days.joined_slacks(dispatch, step)
+            joined = _joined_slacks(problem, dispatch, step)
             violations += [(label, step, *breach) for breach in (*verdict.violations, *joined)]
             notices += [(label, step, *breach) for breach in verdict.notices]
             steps.append(_summary(label, step, dispatch, verdict))
-        violations += [(label, step, *breach) for step, breach in _charge(problem, verdicts)]
+        spent = (*_charge(problem, verdicts), *_fuel(problem, dispatch, verdicts))
+        violations += [(label, step, *breach) for step, breach in spent]
         if position == 0:
             linear, ac = dispatch.vm_pu, np.column_stack([verdict.vm_pu for verdict in verdicts])
     return PowerCheck(
@@ -80,42 +85,29 @@ def check_power(
     )
 
 
-class _Days:
-    """Judges each distinct state once. Strikes leave many steps of a day as they were."""
+def _joined_slacks(problem: Problem, dispatch: Dispatch, step: int) -> list[Breach]:
+    """Slacks that share an island, which `runpp` would solve without a word."""
+    grid, slacks = problem.grid, np.flatnonzero(dispatch.slack[:, step])
+    if len(slacks) < 2:
+        return []
+    conducting = dispatch.closed & ~grid.outage(dispatch.struck[:, step])[1]
+    island = components(grid, conducting)[dispatch.unit_node[slacks]]
+    return [
+        Breach("joined_slacks", *problem.units.ref[unit], float(count), 1.0)
+        for unit, count in zip(slacks, np.bincount(island)[island], strict=True)
+        if count > 1
+    ]
 
-    def __init__(self, working: WorkingNet) -> None:
-        self._working, self._judge = working, Judge(working)
-        self._known: dict[bytes, Verdict] = {}
 
-    def verdicts(self, dispatch: Dispatch) -> list[Verdict]:
-        problem = self._working.problem
-        return [
-            self._verdict(dispatch.closed, struck, SetPoints.planned(problem, dispatch, step))
-            for step, struck in enumerate(dispatch.struck.T)
-        ]
-
-    def _verdict(self, closed: Bools, struck: Bools, points: SetPoints) -> Verdict:
-        digest = hashlib.blake2b()
-        for values in (closed, struck, *vars(points).values()):
-            digest.update((np.round(values + 0.0, 9) + 0.0).tobytes())
-        key = digest.digest()
-        if key not in self._known:
-            self._working.branches.write(closed, struck)
-            self._known[key] = self._judge.verdict(points)
-        return self._known[key]
-
-    def joined_slacks(self, dispatch: Dispatch, step: int) -> list[Breach]:
-        """Slacks that share an island, which `runpp` would solve without a word."""
-        problem, slacks = self._working.problem, np.flatnonzero(dispatch.slack[:, step])
-        if len(slacks) < 2:
-            return []
-        conducting = dispatch.closed & ~dispatch.struck[:, step]
-        island = components(problem.grid, conducting)[dispatch.unit_node[slacks]]
-        return [
-            Breach("joined_slacks", *problem.units.ref[unit], float(count), 1.0)
-            for unit, count in zip(slacks, np.bincount(island)[island], strict=True)
-            if count > 1
-        ]
+def _fuel(problem: Problem, day: Dispatch, verdicts: list[Verdict]) -> Iterator[tuple[int, Breach]]:
+    """The step at which each MEG runs dry, with the losses that it carries as a slack."""
+    units, p_mw = problem.units, np.column_stack([verdict.output.real for verdict in verdicts])
+    per_hour = units.idle_l_per_h[:, None] * day.running + units.l_per_mwh[:, None] * p_mw
+    used = per_hour.cumsum(axis=1) * problem.step_h
+    dry = used > units.fuel_l[:, None] * (1 + _FUEL_TOLERANCE)
+    for unit in np.flatnonzero(dry.any(axis=1)):
+        breach = Breach("fuel", *units.ref[unit], used[unit, -1], units.fuel_l[unit])
+        yield int(dry[unit].argmax()), breach
 
 
 def _charge(problem: Problem, verdicts: list[Verdict]) -> Iterator[tuple[int, Breach]]:

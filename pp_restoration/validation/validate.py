@@ -1,14 +1,13 @@
-"""`validate` and `switching_order`."""
+"""`validate`."""
 
 from dataclasses import dataclass
 
 import pandas as pd
 
 from ..errors import Findings
-from ..planning.operate import CALM, dispatches, require_plan
+from ..planning.operate import dispatches, require_plan
 from ..planning.options import check_choice
 from ..planning.plan import Plan
-from . import switching
 from .power import check_power
 from .thermal import check_heat
 
@@ -94,13 +93,3 @@ def validate(
         vm_linear_pu=power.vm_linear_pu,
         vm_ac_pu=power.vm_ac_pu,
     )
-
-
-def switching_order(plan: Plan) -> pd.DataFrame:
-    """The actions that lead from the net's present state to step 0 of the plan, in order.
-
-    The stages are "isolate", "open", "connect", "close" and "pick up". No action closes a loop
-    or joins two live islands, and each row holds the AC result of the state after it.
-    """
-    day, study = dispatches(plan)[CALM], plan.study
-    return switching.switching_order(study._net, study._problem, day, damaged=study.damaged)

@@ -12,10 +12,17 @@ import pandas as pd
 from ..convert.columns import truth
 from ..convert.net_checks import BUS_COLUMNS
 from ..convert.transformers import with_tap_table_column
-from ..data import Bools, Complexes, Dispatch, Floats, Ints, Problem, Ref
+from ..data import Bools, Complexes, Dispatch, Floats, Grid, Ints, Problem, Ref
 from .power_branches import BranchWriter, detach_unused_buses, remove_damage
 from .power_loads import LoadWriter
 from .power_units import UnitWriter
+
+_TOLERANCE = 1e-8  # runpp's own, on the mismatch in per unit
+_ROUNDING = 10 * np.finfo(float).eps
+_OWN_FLAGS = (
+    *("in_service", "closed", "slack", "current_source", "controllable"),
+    "reactive_capability_curve",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +58,8 @@ class WorkingNet:
 
     def __init__(self, net: pp.pandapowerNet, problem: Problem, damaged: Collection[Ref]) -> None:
         self.net, self.problem = _plain_copy(net), problem
-        self.isolated = remove_damage(self.net, damaged)
+        self.net["user_pf_options"] = _power_flow_options(self.net, problem.grid)
+        remove_damage(self.net, problem.grid, damaged)
         detach_unused_buses(self.net)
         self.branches = BranchWriter(self.net, problem.grid, damaged)
         self.units = UnitWriter(self.net, problem.grid, problem.units)
@@ -72,7 +80,7 @@ def write_power(
 ) -> pp.pandapowerNet:
     """A copy of `net` at one step. A plain `runpp` solves it, provided that an island is live."""
     working = WorkingNet(net, problem, damaged)
-    working.branches.write(dispatch.closed, dispatch.struck[:, step])
+    working.branches.write(dispatch.connected, dispatch.struck[:, step])
     working.set_points(SetPoints.planned(problem, dispatch, step))
     working.units.drop_idle_stand_ins()
     return working.net
@@ -92,8 +100,21 @@ def _plain_copy(original: pp.pandapowerNet) -> pp.pandapowerNet:
     for name in ("trafo", "trafo3w"):
         net[name] = with_tap_table_column(net[name])
     net.controller["in_service"] = False
-    net["user_pf_options"] = {"calculate_voltage_angles": False} if _lacks_reactance(net) else {}
+    for name in ("gen", "sgen", "ward", "switch"):  # these get rows that leave such cells empty
+        flags = net[name].select_dtypes(bool).columns.difference(_OWN_FLAGS)
+        net[name] = net[name].astype(dict.fromkeys(flags, object))
     return net
+
+
+def _power_flow_options(net: pp.pandapowerNet, grid: Grid) -> dict[str, bool | float]:
+    """Only those that `runpp` needs to solve this net at all."""
+    options: dict[str, bool | float] = {}
+    if _lacks_reactance(net):
+        options["calculate_voltage_angles"] = False
+    least_z = np.abs(grid.z[grid.z != 0]).min(initial=np.inf) * net.sn_mva
+    if (noise := _ROUNDING / least_z) > _TOLERANCE:  # a jumper's current is that inexact
+        options["tolerance_mva"] = float(noise)
+    return options
 
 
 def _lacks_reactance(net: pp.pandapowerNet) -> bool:

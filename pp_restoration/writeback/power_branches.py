@@ -1,45 +1,42 @@
 """Damage and switch states, written into a net."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 
 from ..convert.columns import damaged_in, truth
 from ..convert.net_checks import BUS_COLUMNS
-from ..convert.switches import branch_switches, lost_branches, table_of
+from ..convert.switches import WINDINGS, branch_switches
 from ..data import Bools, Grid, Ref
 
 _STRIKEABLE = ("line", "trafo")
 
 
-def remove_damage(net: pp.pandapowerNet, damaged: Collection[Ref]) -> dict[Ref, list[int]]:
-    """Take what is damaged out of service and open its switches.
+class Operation(NamedTuple):
+    """One device to open or close, and the ends of its branch that then change."""
 
-    Returns each element that was in service, with the switches that were opened for it.
-    """
-    switches = branch_switches(net, damaged)
-    lost = {(name, int(index)) for name, index in damaged if name in net}
-    for name in (*_STRIKEABLE, "impedance"):
-        lost |= {(name, int(index)) for index in lost_branches(net, name, damaged)}
-    operable = switches["operable"].to_numpy() & (truth(net.switch, "closed") == 1)
-    owner, element = switches["kind"].map(table_of).to_numpy(), switches["element"].to_numpy()
-    bus, far_bus = net.switch["bus"].to_numpy(), net.switch["element"].to_numpy()
-    isolated: dict[Ref, list[int]] = {}
-    for name, index in sorted(lost, key=lambda ref: (ref[0] == "bus", ref)):
-        own = (owner == name) & (element == index)
-        if name == "bus":
-            own = (bus == index) | ((owner == "switch") & (far_bus == index))
-        state = "closed" if name == "switch" else "in_service"
-        if truth(net[name].loc[[index]], state)[0] != 0:
-            isolated[name, index] = switches.index[own & operable].tolist()
-            switches.loc[own & operable, "closed"] = False
-            operable = operable & ~own
-    for name in {name for name, _ in lost} - {"switch"}:
+    device: Ref  # a switch, or the branch itself where the net models none
+    bus: int  # -1 for both ends
+    ends: tuple[int, ...]
+
+
+def remove_damage(net: pp.pandapowerNet, grid: Grid, damaged: Collection[Ref]) -> None:
+    """Part each faulted section from the rest, and take what is damaged out of service."""
+    net.switch["closed"] = branch_switches(net, damaged)["closed"]
+    for cut in (cut for fault in grid.faults for cut in fault.cuts):
+        table, index = cut.device
+        if table == "switch":
+            net.switch.at[index, "closed"] = False
+        elif table == "trafo3w" and cut.device not in damaged:
+            pp.create_switch(net, cut.bus, index, "t3", closed=False, name="isolation")
+        else:
+            net[table].at[index, "in_service"] = False
+    for name in {name for name, _ in damaged if name in net} - {"switch"}:
         serving = truth(net[name], "in_service") != 0
-        net[name]["in_service"] = serving & ~net[name].index.isin(damaged_in(name, lost))
-    net.switch["closed"] = switches["closed"]
-    return isolated
+        net[name]["in_service"] = serving & ~net[name].index.isin(damaged_in(name, damaged))
 
 
 def detach_unused_buses(net: pp.pandapowerNet) -> None:
@@ -67,47 +64,62 @@ class BranchWriter:
 
     def __init__(self, net: pp.pandapowerNet, grid: Grid, damaged: Collection[Ref]) -> None:
         self._net, self._grid = net, grid
+        self._stand_ins = _add_winding_switches(net, grid)
         position = {ref: branch for branch, ref in enumerate(grid.ref)}
         switches = branch_switches(net, damaged)
         refs = zip(switches["kind"], switches["element"], strict=True)
         branch = np.array([position.get(ref, -1) for ref in refs], dtype=np.int64)
-        self._switch_branch = np.where(switches["operable"], branch, -1)
-        self._switch_closed = switches["closed"].to_numpy(dtype=bool)
-        self._has_switch = np.isin(np.arange(grid.branches), self._switch_branch)
+        self._rows = np.flatnonzero(switches["operable"] & (branch >= 0))
+        self._closed = switches["closed"].to_numpy(dtype=bool)
+        self._branch = branch[self._rows]
+        self._end = 1 - switches["at_from"].to_numpy(dtype=np.int64)[self._rows]
+        places = pd.DataFrame({"branch": self._branch, "end": self._end})
+        self._opens = ~places.duplicated().to_numpy() & ~grid.all_or_none[self._branch]
         self._row_branch = {
             name: np.array([position.get((name, i), -1) for i in net[name].index], dtype=np.int64)
             for name in _STRIKEABLE
         }
         self._in_service = {name: net[name]["in_service"].copy() for name in _STRIKEABLE}
 
-    def write(self, closed: Bools, struck: Bools) -> None:
-        """A branch that keeps its present state keeps each of its switches as it is."""
-        opens, closes = self._grid.closed & ~closed, ~self._grid.closed & closed
-        self._net.switch["closed"] = _changed(
-            self._switch_closed, self._switch_branch, closes, opens | struck
-        )
+    def write(self, connected: Bools, struck: Bools) -> None:
+        """An end that keeps its present state keeps each of its switches as it is."""
+        grid = self._grid
+        connected = grid.isolating(connected, struck)
+        closes, opens = connected & ~grid.joined, grid.joined & ~connected
+        closed, at = self._closed.copy(), (self._end, self._branch)
+        closed[self._rows] = (closed[self._rows] | closes[at]) & ~(opens[at] & self._opens)
+        self._net.switch["closed"] = closed
+        on, off = closes.any(axis=0), (opens.any(axis=0) & grid.all_or_none) | struck
         for name, branch in self._row_branch.items():
-            present, out = self._in_service[name].to_numpy(), (opens & ~self._has_switch) | struck
-            self._net[name]["in_service"] = _changed(present, branch, closes, out)
+            serving = self._in_service[name].to_numpy() | np.append(on, False)[branch]
+            self._net[name]["in_service"] = serving & ~np.append(off, False)[branch]
 
-    def operations(self, branch: int) -> list[Ref]:
-        """What must be operated, in order, to change a branch from its present state."""
-        own, ref = self._switch_branch == branch, self._grid.ref[branch]
-        if self._grid.closed[branch]:
-            return self._switches(own) or [ref]
-        is_out = ref[0] in _STRIKEABLE and not self._in_service[ref[0]].at[ref[1]]
-        return [ref] * is_out + self._switches(own & ~self._switch_closed)
+    def operations(self, branch: int, ends: Sequence[int]) -> list[Operation]:
+        """What changes these ends of a branch from their present state, in the order given."""
+        grid, switch = self._grid, self._net.switch
+        whole = Operation(grid.ref[branch], -1, (0, 1))
+        if grid.closed[branch] and grid.all_or_none[branch]:
+            return [whole]
+        spare = grid.all_or_none[branch] and not self._in_service[whole.device[0]][whole.device[1]]
+        found = []
+        for end in ends:
+            wanted = self._opens if grid.closed[branch] else ~self._closed[self._rows]
+            rows = self._rows[(self._branch == branch) & (self._end == end) & wanted]
+            for row in rows.tolist():
+                index = int(switch.index[row])
+                device = self._stand_ins.get(index, ("switch", index))
+                changed = (end,) if row == rows[-1] and not spare else ()
+                found.append(Operation(device, int(switch["bus"].iloc[row]), changed))
+        return found + [whole] * bool(spare)
 
-    def closed_switches(self, branch: int) -> list[int]:
-        """The operable switches of a branch that are closed at present."""
-        return self._net.switch.index[
-            (self._switch_branch == branch) & self._switch_closed
-        ].tolist()
 
-    def _switches(self, chosen: Bools) -> list[Ref]:
-        return [("switch", index) for index in self._net.switch.index[chosen].tolist()]
-
-
-def _changed(present: Bools, branch: np.ndarray, on: Bools, off: Bools) -> Bools:
-    """Rows' states after their branches are turned on or off. Branch -1 is never changed."""
-    return (present | np.append(on, False)[branch]) & ~np.append(off, False)[branch]
+def _add_winding_switches(net: pp.pandapowerNet, grid: Grid) -> dict[int, Ref]:
+    """A switch for each winding that counts as having one, with the transformer that it is for."""
+    switches = net.switch[net.switch["et"] == "t3"]
+    modelled, added = set(zip(switches["element"], switches["bus"], strict=True)), {}
+    for branch, (kind, index) in enumerate(grid.ref):
+        if kind in WINDINGS and grid.breaker[:, branch].any():
+            bus = net.trafo3w.at[index, f"{kind.removeprefix('trafo3w_')}_bus"]
+            if (index, bus) not in modelled:
+                added[pp.create_switch(net, bus, index, "t3", name="isolation")] = "trafo3w", index
+    return added

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandapower as pp
-import pandas as pd
 
 from ..data import Bools, Complexes, Floats, Grid, Ints, Ref, Units
+from ..naming import element_name, spoken
 
 
 class UnitWriter:
@@ -42,7 +42,7 @@ class UnitWriter:
             net,
             self._grid.bus[np.maximum(units.node[members], 0)],
             p_mw=0.0,
-            name=[element_name(net, ref) or f"{_spoken(ref[0])} {ref[1]}" for ref in refs],
+            name=[element_name(net, ref) or f"{spoken(ref[0])} {ref[1]}" for ref in refs],
             in_service=False,
             min_p_mw=units.p_min[members],
             max_p_mw=units.p_max[members].max(axis=1),
@@ -92,14 +92,3 @@ class UnitWriter:
         for name, index in self._stand_ins:
             if not self._net[name].at[index, "in_service"]:
                 self._net[name] = self._net[name].drop(index)
-
-
-def element_name(net: pp.pandapowerNet, ref: Ref) -> str:
-    """An element's name, or "" if it has none."""
-    table = net[ref[0]]
-    name = table.at[ref[1], "name"] if "name" in table else None
-    return "" if pd.isna(name) else str(name)
-
-
-def _spoken(table: str) -> str:
-    return "MEG" if table == "meg" else table

@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +12,12 @@ from ...data import Decision, Layout, Problem, Schedule, Strike
 from ...errors import SolverError
 from ...model.joint import compile_first_stage
 from ..backend import Solution
-from ..clock import Clock
+from ..clock import Clock, OutOfTime
 from ..layouts.adopt import checked
 from ..layouts.space import Space
+from ..proof.proof import Proof
 from ..proof.upper import Certificate
-from ..result import Result, price
+from ..result import Result, score
 from ..schedule.master import Master as BandMaster
 from ..setting import Setting
 from ..standing import Incumbent, Standing, relative_gap
@@ -25,6 +27,7 @@ from .master import Candidate, Master
 from .mip import Interrupted, solve_mip
 from .subproblem import worst_strikes
 
+_ITERATION_SHARE = 0.95  # of the time; the rest is for taking back needless operations
 _MASTER_SHARE = 0.9  # of the time left; the rest is for scoring its plan
 _LOOSEST_GAP = 0.02  # of a master that still lacks strikes
 
@@ -45,7 +48,17 @@ def generate(
     generation = Generation(setting, space, standing, workers, tolerance, ac)
     if start is not None and (layout := space.adopt(start[0], random.Random(seed))):
         generation.start_from(space.tidy(layout), start[1], clock)
-    gap = _LOOSEST_GAP if setting.ambiguity.radius > 0 else generation.least_gap
+    iterating = clock.part(_ITERATION_SHARE * clock.left)
+    with suppress(OutOfTime):
+        _iterate(generation, tolerance, iterating)
+    cut_off = iterating.left <= 0
+    Proof(space, standing, workers, tolerance, improve=True, ac=ac).conclude(clock)
+    if cut_off:
+        clock.stop()
+
+
+def _iterate(generation: "Generation", tolerance: float, clock: Clock) -> None:
+    gap = generation.first_gap
     while (changed := generation.iterate(gap, clock)) or gap > generation.least_gap:
         best = generation.best
         if best.gap <= tolerance or not generation.fits():
@@ -73,6 +86,7 @@ class Generation:
         self._strikes = list(ambiguity.samples)
         if np.isinf(ambiguity.radius):
             self._strikes = [max(ambiguity.samples, key=ambiguity.outage)]
+        self.first_gap = _LOOSEST_GAP if ambiguity.radius > 0 else self.least_gap
         count = len(self._strikes)
         size.require_fit(size.least_nonzeros(problem, self._choices, count), count)
         self._first = compile_first_stage(problem, self._choices, setting.reserve_share)
@@ -92,7 +106,7 @@ class Generation:
         self._hint = layout
         if schedule is not None:
             allowed = BandMaster(self._bare, layout, 1, Clock()).nearest(schedule)
-            self._first_plan(Candidate(Decision(layout, allowed.schedule), allowed.cost, 0.0))
+            self._first_plan(Candidate(Decision(layout, allowed.schedule), 0.0))
             self._take(*self._certified(self.best.result, clock.part(0.1 * clock.left)), clock)
             self._renew_master()
 
@@ -153,7 +167,8 @@ class Generation:
     def _accept(self, solution: Solution) -> Candidate:
         candidate = self._master.candidate(solution)
         layout = self._space.tidy(candidate.decision.layout)
-        candidate = replace(candidate, decision=replace(candidate.decision, layout=layout))
+        decision = replace(candidate.decision, layout=layout)
+        candidate = replace(candidate, decision=decision)
         if self._standing.best is None:
             self._first_plan(candidate)
             self._raise_lower(solution.bound)
@@ -168,10 +183,7 @@ class Generation:
         self._standing.raise_lower(min(bound, self._master.trusted))
 
     def _score(self, candidate: Candidate, strikes: Iterable[Strike], clock: Clock) -> Result:
-        setting, decision = self._master.setting, candidate.decision
-        pool = dict.fromkeys([*setting.ambiguity.samples, *strikes])
-        costs = price(setting.context, decision, pool, self._workers, clock)
-        return Result.of(setting.ambiguity, decision, candidate.first_stage_cost, costs)
+        return score(self._master.setting, candidate.decision, strikes, self._workers, clock)
 
     def _certified(self, result: Result, clock: Clock) -> tuple[Result, float]:
         proof = Certificate(self._master.setting, result, self._workers, clock)

@@ -19,7 +19,6 @@ _MOST_BREACH = 500.0  # larger big-Ms would drown in the solver's tolerances
 @dataclass(frozen=True, eq=False)
 class Candidate:
     decision: Decision
-    first_stage_cost: float
     beta: float
 
 
@@ -110,8 +109,7 @@ class Master:
         opened = self._choices.opened | {s for s in self._choices.switches if not closed[s]}
         low = first.values("low", x).clip(0) * on
         schedule = Schedule(on.astype(float), low, np.maximum(low, first.values("high", x) * on))
-        cost = float(first.lp.cost @ x[: self._width] + first.lp.offset)
-        return Candidate(Decision(Layout(sites, opened), schedule), cost, max(x[self._width], 0.0))
+        return Candidate(Decision(Layout(sites, opened), schedule), max(x[self._width], 0.0))
 
 
 def _least_day_cost(setting: Setting) -> float:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ...data import UNUSED, Decision, Floats, Ints, Layout, Problem, Strike
-from ...model.branches import ACROSS, THROUGH
+from ...data import UNUSED, Bools, Decision, Floats, Grid, Ints, Layout, Problem, Strike
+from ...model.branches import ACROSS, AT_NODES, THROUGH
 from ...model.compile import Compiled, Lp
 from ...model.joint import DECISION, compile_recourse
 from ...model.layout import Choices
@@ -37,7 +37,8 @@ class Recourse:
 
     lp: Lp
     linked: sparse.csr_array
-    columns: dict[str, Ints]  # [branch, step] of the variables that a strike changes
+    columns: dict[str, Ints]  # [branch or node, step] of the variables that a strike changes
+    grid: Grid
 
     @classmethod
     def of(cls, problem: Problem, choices: Choices, breach: float) -> "Recourse":
@@ -53,13 +54,20 @@ class Recourse:
             ),
             sparse.csr_array(lp.matrix @ selection(shared, len(lp.cost)).T),
             {name: position[day.columns[name]] for name in (*THROUGH, *ACROSS)},
+            problem.grid,
         )
+
+    def hit_by(self, line: int) -> dict[str, Bools]:
+        """For each of `columns`, the rows that a strike on one line changes."""
+        nodes, branches = self.grid.outage(np.arange(self.grid.branches) == line)
+        return {name: nodes if name in AT_NODES else branches for name in self.columns}
 
     def under(self, strike: Strike) -> Lp:
         lower, upper = self.lp.lower.copy(), self.lp.upper.copy()
-        for name, columns in self.columns.items():
-            for line, step in strike:
-                hit = columns[line, step:][columns[line, step:] >= 0]
+        for line, step in strike:
+            for name, rows in self.hit_by(line).items():
+                hit = self.columns[name][rows, step:]
+                hit = hit[hit >= 0]
                 lower[hit], upper[hit] = (0.0, 0.0) if name in THROUGH else (-np.inf, np.inf)
         return replace(self.lp, lower=lower, upper=upper)
 

@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ...data import Decision, Floats, Ints, Strike
-from ...model.branches import ACROSS
+from ...data import Bools, Decision, Floats, Ints, Strike
+from ...model.branches import ACROSS, AT_NODES
 from ...model.compile import Lp
 from ...model.layout import Choices
 from ...model.limits import BREACHES_PER_SQUARED_PU
@@ -50,7 +50,7 @@ class Subproblem:
         problem, ambiguity = setting.problem, setting.ambiguity
         day = Recourse.of(problem, Choices.only(decision.layout), problem.units.p_max.sum())
         day = day.given(decision_values(problem, decision))
-        columns, failure, limit, across = _struck_columns(day, setting)
+        columns, failures, limit, across = _struck_columns(day, setting)
         lower, upper = day.lp.lower.copy(), day.lp.upper.copy()
         lower[columns[across]], upper[columns[across]] = -np.inf, np.inf
         dual = _dual(replace(day.lp, lower=lower, upper=upper))
@@ -58,12 +58,11 @@ class Subproblem:
 
         # A column that is held at zero has a free reduced cost, and any other has none.
         count, binaries = len(columns), support.shape[1]
-        one = sparse.eye_array(count)
-        gate = selection(failure, binaries) * np.where(across, limit, -limit)[:, None]
+        gated, gate, room = _gates(failures, limit, across)
         blocks = [
             [dual.matrix, selection(columns, len(lower)).T, None],
-            [None, one, gate],
-            [None, -one, gate],
+            [None, gated, gate],
+            [None, -gated, gate],
             [None, None, support],
         ]
         lp = Lp(
@@ -71,8 +70,8 @@ class Subproblem:
             lower=np.concatenate([dual.lower, -limit, np.zeros(binaries)]),
             upper=np.concatenate([dual.upper, limit, np.ones(binaries)]),
             matrix=sparse.block_array(blocks, format="csr"),
-            row_lower=np.concatenate([dual.row_lower, np.full(2 * count + len(most), -np.inf)]),
-            row_upper=np.concatenate([dual.row_upper, limit * across, limit * across, most]),
+            row_lower=np.concatenate([dual.row_lower, np.full(2 * len(room) + len(most), -np.inf)]),
+            row_upper=np.concatenate([dual.row_upper, room, room, most]),
             offset=dual.offset,
             integer=np.repeat([False, True], [len(dual.cost) + count, binaries]),
         )
@@ -127,16 +126,46 @@ def _support(ambiguity: Ambiguity) -> tuple[sparse.csr_array, Floats]:
     return sparse.vstack([lasting, sparse.csr_array(totals)], "csr"), np.array(most)
 
 
-def _struck_columns(day: Recourse, setting: Setting) -> tuple[Ints, Ints, Floats, np.ndarray]:
-    """The columns that strikes change, each with its failure, its dual's limit and its kind."""
-    lines, limits, found = list(setting.ambiguity.branches), _dual_limits(setting), []
+def _struck_columns(
+    day: Recourse, setting: Setting
+) -> tuple[Ints, sparse.csr_array, Floats, Bools]:
+    """The columns that strikes change, each with its failures, its dual's limit and its kind."""
+    limits, steps, found = _dual_limits(setting), setting.problem.steps, []
+    hits = [day.hit_by(line) for line in setting.ambiguity.branches]
     for name, columns in day.columns.items():
-        flat = columns[lines].ravel()
-        failure = np.flatnonzero(flat >= 0)
-        ones = np.ones(len(failure), dtype=bool)
-        found.append((flat[failure], failure, limits[name] * ones, ones & (name in ACROSS)))
-    columns, failure, limit, across = map(np.concatenate, zip(*found, strict=True))
-    return columns, failure, limit, across
+        by_line = sparse.csr_array(np.array([hit[name] for hit in hits], dtype=float).T)
+        failures = sparse.kron(by_line, sparse.eye_array(steps), "csr")
+        failures.eliminate_zeros()
+        kept = np.flatnonzero((columns.ravel() >= 0) & (np.diff(failures.indptr) > 0))
+        ones = np.ones(len(kept), dtype=bool)
+        found.append(
+            (failures[kept], columns.ravel()[kept], limits[name] * ones, ones & (name in ACROSS))
+        )
+    blocks, *arrays = zip(*found, strict=True)
+    columns, limit, across = map(np.concatenate, arrays)
+    return columns, sparse.vstack(blocks, "csr"), limit, across
+
+
+def _gates(
+    failures: sparse.csr_array, limit: Floats, across: Bools
+) -> tuple[sparse.csr_array, sparse.csr_array, Floats]:
+    """Rows |reduced cost| + gate @ failed <= room.
+
+    Any of its failures frees the reduced cost of a column in THROUGH, and each one holds that of a
+    column in ACROSS at zero.
+    """
+    through = np.flatnonzero(~across)
+    column, failure = failures.nonzero()
+    column, failure = column[across[column]], failure[across[column]]
+    gate = sparse.vstack(
+        [
+            failures[through] * -limit[through, None],
+            selection(failure, failures.shape[1]) * limit[column, None],
+        ],
+        "csr",
+    )
+    rows = np.concatenate([through, column])
+    return selection(rows, len(limit)), gate, (limit * across)[rows]
 
 
 def _dual_limits(setting: Setting) -> dict[str, float]:
@@ -152,6 +181,7 @@ def _dual_limits(setting: Setting) -> dict[str, float]:
         "v_torn": voltage,
         "angle_torn": voltage,
         "live_flow": everything * problem.grid.nodes,
+        **dict.fromkeys(AT_NODES, everything),
         **dict.fromkeys(
             ("live_torn", "charged_from", "charged_to", "spared_from", "spared_to"), everything
         ),

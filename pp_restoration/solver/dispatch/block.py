@@ -31,7 +31,7 @@ class Block:
         self._steps = self._problem.steps
         self._own: list[tuple[Floats, Floats, Floats]] = []
         self._rows: list[tuple[list[tuple[Ints, Floats | float]], bool]] = []
-        watched = sorted(held - {REACTIVE})
+        self.watched = watched = sorted(held - {REACTIVE})  # the rows after the two balances
         per_p, per_q, per_root, bound = self._sensitivities(watched)
         load_p, load_q = self._group_loads(per_p, per_q)
 
@@ -106,6 +106,7 @@ class Block:
         place = np.hstack([per_p, per_q])[island.load_at].round(9)
         self.group = classes(np.column_stack([kind[island.loads], place]))
         first = np.unique(self.group, return_index=True)[1]
+        self.leader = island.loads[first]  # [group] one of its loads
         self._group_at, self._feeds = island.load_at[first], loads.feeds[island.loads[first]]
 
         def total(values: Floats) -> Floats:

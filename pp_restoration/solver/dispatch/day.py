@@ -1,6 +1,7 @@
 """The second stage (2) for one layout and one strike, as an LP that grows only when it must."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,12 @@ class Piece:
         """[own column, step]."""
         count = self.end - self.start
         return x[self.column : self.column + count * self.block.width].reshape(count, -1).T
+
+    @property
+    def share_columns(self) -> Ints:
+        """[group, step]."""
+        steps = np.arange(self.end - self.start)
+        return self.column + self.block.share[:, None] + steps * self.block.width
 
     def shares(self, x: Floats) -> Floats:
         """[load, step] how much of each load is served."""
@@ -85,16 +92,44 @@ class Day:
             if self._fixed is not None:
                 self._program.set_bounds(self._fixed[0], self._fixed[1], self._fixed[1])
             solution = self._program.solve()
-            if not check or self.topology.layout.relaxed:
+            if not check or self.topology.layout.relaxed or not self.grow(solution.x):
                 return solution
-            grown = False
-            for piece in self.pieces:
-                if broken := self.flows(piece, solution.x).broken:
-                    self._held[piece.block.island] |= broken
-                    grown = True
-            if not grown:
-                return solution
+
+    def solve_nudged(
+        self, schedule: Schedule, columns: Ints, lower: Floats, upper: Floats, bonus: Floats
+    ) -> Solution:
+        """Without a check, and with some columns bounded and rewarded. The cost is the true one."""
+        self._program.set_bounds(columns, lower, upper)
+        self._program.set_costs(columns, self.lp.cost[columns] * (1 + bonus))
+        solution = self.solve(schedule, check=False)
+        return replace(solution, objective=float(self.lp.cost @ solution.x + self.lp.offset))
+
+    def grow(self, x: Floats, share: Floats | None = None) -> bool:
+        """Add the limits that a solution breaks. True if there are any: the LP is then new."""
+        broken = {piece: self.flows(piece, x, share).broken for piece in self.pieces}
+        for piece, limits in broken.items():
+            self._held[piece.block.island] |= limits
+        if grown := any(broken.values()):
             self._build(self.start())
+        return grown
+
+    def twin(self) -> "Day":
+        """A copy that can be changed and solved without disturbing this day."""
+        twin = copy.copy(self)
+        twin._held = dict(self._held)
+        twin._build(self.start())
+        return twin
+
+    def shares(self, x: Floats) -> Floats:
+        """[load, step] how much of each load is served."""
+        share = np.zeros(self._context.problem.loads.p_mw.shape)
+        for piece in self.pieces:
+            share[piece.block.island.loads, piece.steps] = piece.shares(x)
+        return share
+
+    def row_prices(self) -> Floats:
+        """The duals of the last solve."""
+        return self._program.row_prices()
 
     def slope(self, solution: Solution) -> Floats:
         """[on, low or high; unit, step] a subgradient of the cost, from the reduced costs."""
@@ -113,7 +148,8 @@ class Day:
     def start(self) -> Start:
         return Start(self.pieces, *self._program.basis())
 
-    def flows(self, piece: Piece, x: Floats) -> Flows:
+    def flows(self, piece: Piece, x: Floats, share: Floats | None = None) -> Flows:
+        """`share` [load, step] says who in each group is served, if not the nearest."""
         block, island = piece.block, piece.block.island
         own = piece.values(x)
         links = block.links[piece.steps].T
@@ -124,7 +160,8 @@ class Day:
             q = own[block.q]
             q[block.holders] += own[block.q_over] - own[block.q_under]
             planned = q, own[block.root_v[0]]
-        return island.flows(piece.steps, on, p, piece.shares(x), block.held, planned)
+        served = piece.shares(x) if share is None else share[island.loads, piece.steps]
+        return island.flows(piece.steps, on, p, served, block.held, planned)
 
     def _build(self, start: Start | None) -> None:
         plant = self._context.plant.lp

@@ -1,7 +1,7 @@
 """Checks a decision by AC power flow, and finds the margins that would make it hold."""
 
 from collections.abc import Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,8 @@ from ..workers import Workers
 from .operator import Operator
 
 _CUSHION = 1.25
-_LARGEST = np.array(astuple(Margins(loss=0.3, reactive=0.6, voltage_pu=0.1, loading=0.5)))
+_WIDEST = Margins(loss=0.3, reactive=0.6, voltage_pu=0.1, loading=0.5)
+_LESS_FLOW = 0.08
 _STRIKES_PER_TASK = 25
 
 
@@ -29,8 +30,13 @@ def ac_check(
 
 
 def tightened(margins: Margins, lacking: Margins) -> Margins:
+    """Once the reactive margin is at its widest, smaller flows are the way to lose less Q."""
+    if lacking.reactive and margins.reactive >= _WIDEST.reactive:
+        lacking = replace(lacking, loading=max(lacking.loading, _LESS_FLOW))
     wanted = np.array(astuple(margins)) + _CUSHION * np.array(astuple(lacking))
-    return Margins(*np.minimum(np.abs(np.ceil(wanted * 1e4 - 1e-6)) / 1e4, _LARGEST).tolist())
+    return Margins(
+        *np.minimum(np.abs(np.ceil(wanted * 1e4 - 1e-6)) / 1e4, astuple(_WIDEST)).tolist()
+    )
 
 
 def _check(

@@ -12,6 +12,7 @@ from ...data import Decision, Dispatch, Floats, Strike
 from ..backend import Solution
 from ..context import Context
 from .day import Day
+from .serving import Served, steadied, whole_loads
 from .settle import Settler
 from .topology import Topology
 
@@ -28,23 +29,51 @@ class Operator:
         self._start = calm.start()
         self.settler = Settler(context.problem, decision.schedule)
 
-    def run(self, strike: Strike, causal: bool = False) -> tuple[Day, Solution]:
+    def run(self, strike: Strike) -> tuple[Day, Solution]:
+        """The day's LP, in which any load may be served in part."""
+        timeline = self.topology.timeline(strike)
+        if timeline == self._calm[0].timeline:
+            return self._calm
+        day = Day(self.topology, timeline, self._start)
+        return day, day.solve(self._schedule, check=True)
+
+    def cost(self, strike: Strike) -> float:
+        if self.context.problem.loads.whole.any():
+            return self._serve(strike, causal=False).solution.objective
+        return self.run(strike)[1].objective
+
+    def shares(self, strike: Strike) -> Floats:
+        """[load, step] how much of each load is served."""
+        return self._serve(strike, causal=False).share
+
+    def _serve(self, strike: Strike, causal: bool) -> Served:
         """With `causal`, each failure is a surprise, and no further one is expected."""
-        day, solution = self._calm
-        for now in sorted({step for _, step in strike}) if causal else [self.context.problem.steps]:
+        problem, columns = self.context.problem, self.context.plant.columns
+        served = self._calm_served
+        for now in sorted({step for _, step in strike}) if causal else [problem.steps]:
             timeline = self.topology.timeline(tuple(f for f in strike if f[1] <= now))
-            if timeline == day.timeline:
+            if timeline == served.day.timeline:
                 continue
-            day = Day(self.topology, timeline, self._start)
-            if causal:
-                past = np.vstack([self.context.plant.columns[name] for name in _CONTROLS])[:, :now]
-                day.fix(past[past >= 0], solution.x[past[past >= 0]])
-            solution = day.solve(self._schedule, check=True)
-        return day, solution
+            day, over = Day(self.topology, timeline, self._start), now if causal else 0
+            if over:
+                past = np.vstack([columns[name] for name in _CONTROLS])[:, :over]
+                day.fix(past[past >= 0], served.solution.x[past[past >= 0]])
+            if problem.loads.whole.any():
+                served = whole_loads(day, self._schedule, served.share[:, :over])
+            else:
+                served = steadied(day, day.solve(self._schedule, check=True), self._schedule)
+        return served
+
+    @cached_property
+    def _calm_served(self) -> Served:
+        (day, solution), loads = self._calm, self.context.problem.loads
+        if loads.whole.any():
+            return whole_loads(day.twin(), self._schedule, loads.p_mw[:, :0])
+        return steadied(day, solution, self._schedule)
 
     def dispatch(self, strike: Strike, causal: bool = False) -> Dispatch:
         """The linear model's day."""
-        day, solution = self.run(strike, causal)
+        day, solution, served = self._serve(strike, causal)
         problem, plant, x = self.context.problem, self.context.plant, solution.x
         grid, loads, steps = problem.grid, problem.loads, problem.steps
         struck = np.zeros((grid.branches, steps), dtype=bool)
@@ -55,23 +84,23 @@ class Operator:
         p_mw = plant.values("in_band", x) - plant.values("below", x) + plant.values("overload", x)
         q_mvar, share = np.zeros(p_mw.shape), np.zeros(loads.p_mw.shape)
         running = np.zeros(p_mw.shape, dtype=bool)
+        ranks = problem.units.rank
         for piece in day.pieces:
-            part, when, flows = piece.block.island, piece.steps, day.flows(piece, x)
+            part, when, flows = piece.block.island, piece.steps, day.flows(piece, x, served)
             on = self.decision.schedule.on[part.units, when]
             live = part.live(on)
-            rank = self._rank[part.units, None] * (on > 0.5)
+            rank = ranks[part.units, None] * (on > 0.5)
             island[part.nodes, when] = np.where(live, part.units[rank.argmax(axis=0)], -1)
             vm_pu[part.nodes, when] = np.where(live, np.sqrt(np.abs(flows.v)), np.nan)
             mva[part.branches, when] = np.hypot(flows.p, flows.q) * live
             q_mvar[part.units, when] = flows.q_mvar * live
             running[part.units, when] = (on > 0.5) & live
-            served = piece.shares(x)
             idle = (loads.p_mw[part.loads, when] == 0) & (loads.q_mvar[part.loads, when] == 0)
-            share[part.loads, when] = np.where(idle, 1.0, served) * live
+            share[part.loads, when] = np.where(idle, 1.0, served[part.loads, when]) * live
         costs = self._cost_parts(solution, share)
         p_mw *= running
         return Dispatch(
-            *(self.topology.closed, struck, island, vm_pu, mva),
+            *(self.topology.connected, struck, island, vm_pu, mva),
             *(self.topology.unit_nodes, running, p_mw, q_mvar, share),
             *self._heat(x),
             costs=costs,
@@ -80,14 +109,6 @@ class Operator:
     def set_points(self, strike: Strike) -> Dispatch:
         """The dispatch as it is written into the nets."""
         return self.settler.settle(self.dispatch(strike))[0]
-
-    @cached_property
-    def _rank(self) -> Floats:
-        """An island's slack is its grid, else its MEG, else its largest grid-forming unit."""
-        units = self.context.problem.units
-        size = units.p_max.max(axis=1)
-        rank = 1 + size / (1 + size) + 2 * units.of_kind("meg") + 4 * units.of_kind("grid")
-        return rank * units.forming
 
     def _heat(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         heat, plant = self.context.problem.heat, self.context.plant

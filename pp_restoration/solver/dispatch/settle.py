@@ -15,6 +15,7 @@ from ...physics.acflow import AcFlow, AcResult
 
 _VOLTAGE_TOLERANCE_PU = 0.0008  # a little inside those of the validation
 _RATING_TOLERANCE = 0.004
+_FUEL_TOLERANCE = 1e-5
 _AFTER_DIVERGENCE = np.array(astuple(Margins(loss=0.02, voltage_pu=0.01, loading=0.05)))
 _ROUNDS = 6
 _MOST_FLOWS = 64
@@ -35,7 +36,7 @@ class Settler:
         slack, states = day.slack, dict[bytes, list[int]]()
         for step, state in enumerate(np.vstack([day.struck, slack]).T):
             states.setdefault(state.tobytes(), []).append(step)
-        lacking = np.zeros(len(_AFTER_DIVERGENCE))
+        lacking, real_mw = np.zeros(len(_AFTER_DIVERGENCE)), day.p_mw.copy()
         for key, steps in states.items():
             slacks = np.flatnonzero(slack[:, steps[0]])
             if not len(slacks):
@@ -54,9 +55,18 @@ class Settler:
                     break
             own = np.ix_(slacks, at)
             output[own] = np.where(strained & ac.converged, ac.slack_mva - excess, output[own])
+            real_mw[own] = np.nan_to_num(ac.slack_mva.real)
             lacking = np.maximum(lacking, self._lacking(day, slacks, at, ac, excess))
+        lacking[0] = max(lacking[0], self._lacking_fuel(day, np.where(slack, real_mw, output.real)))
         p_mw, q_mvar = output.real.copy(), output.imag.copy()
         return replace(day, p_mw=p_mw, q_mvar=q_mvar, share=share, vm_pu=vm_pu), lacking
+
+    def _lacking_fuel(self, day: Dispatch, p_mw: Floats) -> float:
+        """A slack burns fuel for the losses too. Gives their share that no tank covers."""
+        units, hours = self._problem.units, self._problem.step_h
+        over = units.litres(day.running, p_mw, hours) - units.fuel_l * (1 + _FUEL_TOLERANCE)
+        for_load = units.l_per_mwh * p_mw.sum(axis=1) * hours
+        return float((over / np.maximum(for_load, 1e-9)).max(initial=0.0))
 
     def _centre_voltages(
         self, day: Dispatch, vm_pu: Floats, slacks: Ints, at: Ints, ac: AcResult
@@ -77,10 +87,9 @@ class Settler:
         if key not in self._flows:
             if len(self._flows) >= _MOST_FLOWS:
                 self._flows.clear()
-            whole = ~day.struck[:, step]
-            self._flows[key] = AcFlow(
-                self._problem.grid, day.closed & whole, ~day.closed & whole, day.unit_node[slacks]
-            )
+            grid = self._problem.grid
+            connected = grid.isolating(day.connected, day.struck[:, step])
+            self._flows[key] = AcFlow(grid, connected, day.unit_node[slacks])
         return self._flows[key]
 
     def _injection(self, day: Dispatch, output: Complexes, share: Floats, at: Ints) -> Complexes:

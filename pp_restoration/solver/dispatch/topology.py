@@ -1,10 +1,11 @@
 """The islands that a layout falls into as its branches fail."""
 
 from collections.abc import Collection, Iterable
+from functools import cached_property
 
 import numpy as np
 
-from ...data import FLOATING, Layout, Strike
+from ...data import FLOATING, Bools, Layout, Strike
 from ..context import Context
 from .block import Block
 from .island import Island, Limit
@@ -16,7 +17,10 @@ _MOST_CACHED = 4_000_000  # coefficients in remembered blocks
 
 
 class Topology:
-    """Islands without a grid-forming unit are dead for good, and are left out."""
+    """Islands without a grid-forming unit are dead for good, and are left out.
+
+    `exposed` holds the branches whose failure changes an island.
+    """
 
     def __init__(self, context: Context, layout: Layout) -> None:
         self.context, self.layout = context, layout
@@ -35,7 +39,20 @@ class Topology:
         self._blocks: dict[tuple[Island, frozenset[Limit]], Block] = {}
         self._coefficients = 0
         self.intact = self.connect(self._seeds, set(np.flatnonzero(self.closed).tolist()))
-        self.microgrid = {int(b): island for island in self.intact for b in island.branches}
+        live = {node for island in self.intact for node in island.nodes.tolist()}
+        self.exposed = {b for island in self.intact for b in island.branches.tolist()}
+        self.exposed |= {
+            b for b, (nodes, _) in context.sections.items() if not live.isdisjoint(nodes)
+        }
+
+    @cached_property
+    def connected(self) -> Bools:
+        """[end, branch] as the switches are to stand."""
+        problem = self.context.problem
+        strength, rank = np.zeros(problem.grid.nodes), problem.units.rank
+        for island in self.intact:
+            strength[island.nodes] = rank[island.units].max(initial=0.0)
+        return problem.grid.connections(self.closed, strength)
 
     def connect(self, seeds: Iterable[int], closed: Collection[int]) -> tuple[Island, ...]:
         """The islands that `closed` branches form around `seeds`."""
@@ -61,14 +78,15 @@ class Topology:
         return tuple(found)
 
     def without(self, islands: Iterable[Island], branch: int) -> tuple[Island, ...]:
-        """The islands after one more failure."""
+        """The islands after one more failure, which takes out the branch's section."""
+        dead, cut = self.context.sections.get(branch, (frozenset[int](), frozenset([branch])))
         after: list[Island] = []
         for island in islands:
             if (island, branch) not in self._parts:
                 parts: tuple[Island, ...] = (island,)
-                if branch in island.branches:
-                    seeds = self._seeds.intersection(island.nodes.tolist())
-                    parts = self.connect(seeds, set(island.branches.tolist()) - {branch})
+                if branch in island.branches or not dead.isdisjoint(island.nodes.tolist()):
+                    seeds = self._seeds.intersection(island.nodes.tolist()) - dead
+                    parts = self.connect(seeds, set(island.branches.tolist()) - cut)
                 self._parts[island, branch] = parts
             after += self._parts[island, branch]
         return tuple(after)
@@ -78,7 +96,7 @@ class Topology:
         since = dict.fromkeys(self.intact, 0)
         spans = []
         for branch, step in sorted(strike, key=lambda failure: failure[1]):
-            if branch in self.microgrid:
+            if branch in self.exposed:
                 after = {island: since.get(island, step) for island in self.without(since, branch)}
                 spans += [(i, start, step) for i, start in since.items() if i not in after]
                 since = after

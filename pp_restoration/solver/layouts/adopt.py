@@ -61,7 +61,8 @@ def adopt(setting: Setting, result: Result, ac: bool, workers: Workers, clock: C
         setting, holds, costs = calibrated(setting, result.decision, strikes, workers, clock)
     else:
         costs = price(setting.context, result.decision, strikes, workers, clock)
-    return Incumbent(setting, result.scored(setting.ambiguity, costs), holds)
+    first = setting.first_stage_cost(result.decision)
+    return Incumbent(setting, Result.of(setting.ambiguity, result.decision, first, costs), holds)
 
 
 def checked(plan: Incumbent, workers: Workers, clock: Clock) -> Incumbent:

@@ -23,12 +23,9 @@ class Annealer:
     def __init__(self, context: Context, space: Space, estimate: Estimate, seed: int) -> None:
         self._context, self._space, self._estimate = context, space, estimate
         self._rng = random.Random(seed)
-        self._site_set = set(space.sites)
         worth = self._node_worth()
-        self._to_sites, self._to_nodes = (
-            worth[space.sites].cumsum().tolist(),
-            worth.cumsum().tolist(),
-        )
+        self._to_sites = [worth[sites].cumsum().tolist() for sites in space.sites]
+        self._to_nodes = worth.cumsum().tolist()
 
     def _node_worth(self) -> Floats:
         """Dear loads count for much more than their share, and every node counts a little."""
@@ -72,8 +69,20 @@ class Annealer:
                 forest = other_forest or Forest(self._context, other)
             elif math.isinf(other_cost):
                 del known[other]
+        self._take_back(met, clock)
         best = heapq.nsmallest(_KEPT, met, key=met.__getitem__)
         return [(met[layout], layout) for layout in best]
+
+    def _take_back(self, met: dict[Layout, float], clock: Clock) -> None:
+        """Annealing drifts through changes that gain nothing. Undo them in the best layout."""
+        layout: Layout | None = min(met, key=met.__getitem__)
+        while layout is not None:
+            cost, trials, layout = met[layout], self._space.undoings(layout), None
+            for trial in trials if clock.left > 0 else ():
+                totals = self._estimate.cost(trial, Forest(self._context, trial))
+                if (found := self._total(trial, totals)) < cost:
+                    met[trial], layout = found, trial
+                    break
 
     def _total(self, layout: Layout, totals: Floats) -> float:
         changes = len(layout.opened ^ self._space.present) + sum(s >= 0 for s in layout.sites)
@@ -82,10 +91,12 @@ class Annealer:
     def _seeded(self) -> Layout:
         """Place the MEGs one by one, each at the best of a few sites."""
         layout = self._space.start(self._rng)
-        for meg in self._space.free_megs if self._space.sites else ():
+        for meg in self._space.free_megs:
             tries = [
                 layout,
-                *filter(None, (self._move(layout, meg, self._jump(), far=True) for _ in range(12))),
+                *filter(
+                    None, (self._move(layout, meg, self._jump(meg), far=True) for _ in range(12))
+                ),
             ]
             layout = min(
                 tries,
@@ -95,7 +106,7 @@ class Annealer:
 
     def _neighbour(self, layout: Layout, forest: Forest) -> Layout | None:
         rng, space = self._rng, self._space
-        if space.free_megs and space.sites and (rng.random() < 0.4 or not space.switches):
+        if space.free_megs and (rng.random() < 0.4 or not space.switches):
             return self._meg_move(layout)
         grid, position = self._context.problem.grid, forest.position
         node = rng.choices(range(grid.nodes), cum_weights=self._to_nodes)[0]
@@ -112,7 +123,7 @@ class Annealer:
         if not ties:
             return None
         other = space.close(layout, rng.choice(ties), rng)
-        if other is not None and space.free_megs and space.sites and rng.random() < 0.2:
+        if other is not None and space.free_megs and rng.random() < 0.2:
             return self._meg_move(other)
         return other
 
@@ -121,17 +132,17 @@ class Annealer:
         meg, draw = rng.choice(megs), rng.random()
         site = layout.sites[meg]
         if draw < 0.3 or site < 0:
-            return self._move(layout, meg, self._jump(), far=True)
+            return self._move(layout, meg, self._jump(meg), far=True)
         if draw < 0.32:
             return self._move(layout, meg, UNUSED)
         if draw < 0.42:
             return self._move(layout, meg, layout.sites[rng.choice(megs)])
         for _ in range(rng.choice((1, 1, 2, 3, 6))):
             site = rng.choice(self._context.adjacency[site] or [(site, -1)])[0]
-        return self._move(layout, meg, site if site in self._site_set else self._jump())
+        return self._move(layout, meg, site if self._space.takes(meg, site) else self._jump(meg))
 
-    def _jump(self) -> int:
-        return self._rng.choices(self._space.sites, cum_weights=self._to_sites)[0]
+    def _jump(self, meg: int) -> int:
+        return self._rng.choices(self._space.sites[meg], cum_weights=self._to_sites[meg])[0]
 
     def _move(self, layout: Layout, meg: int, site: int, far: bool = False) -> Layout | None:
         """Put a MEG at a site. A MEG that stands there takes its old one.

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from ...data import Floats, Layout
+from ...data import Floats, Layout, Schedule
+from ..context import Context
 from ..setting import Setting
 from ..strikes.forest import Forest
 from ..strikes.merit import Appraisal, Merit, free_schedule
@@ -25,7 +27,7 @@ class Estimate:
         self._context, self._ambiguity = setting.context, setting.ambiguity
         problem, ambiguity = setting.problem, setting.ambiguity
         edges = np.unique(np.linspace(0, problem.steps, _PERIODS + 1).round().astype(np.int64))
-        self._merit = Merit(setting.context, free_schedule(setting.context), heat_price)
+        self._merit = Merit(setting.context, _within_fuel(setting.context), heat_price)
         self._merit.coarsen(edges[:-1])
 
         robust = np.isinf(ambiguity.radius)
@@ -67,10 +69,14 @@ class Estimate:
                 break
         return totals
 
+    def _switching_cost(self, layout: Layout) -> float:
+        problem = self._context.problem
+        return problem.switching_cost(layout) if problem.prices.switching else 0.0
+
     def _parts(self, layout: Layout, forest: Forest) -> Iterator[float]:
         appraisal = self._merit.on(forest, layout.sites, rough=True)
         surplus = appraisal.intact.sum(axis=1, dtype=float)
-        yield -surplus.sum()
+        yield self._switching_cost(layout) - surplus.sum()
         yield (
             self._weight @ appraisal.losses(self._failed, self._period)
             if len(self._weight)
@@ -88,12 +94,12 @@ class Estimate:
         Lines that are harmless alone can strand a unit together, so its neighbours are tried too.
         """
         forest = appraisal.forest
-        single = appraisal.single_losses().sum(axis=1) * self._exposed[forest.above]
-        worst = np.full(len(self._day_share), single.max())
-        lines = np.unique(
-            [*forest.above[np.argsort(-single)[:4]], *self._context.at_sources(layout)]
-        )
-        lines = lines[self._exposed[lines] & (forest.cut[lines] < len(single))]
+        lines, harm = appraisal.lone_harm()
+        single = harm * appraisal.intact.shape[1] * self._exposed[lines]
+        worst = np.full(len(self._day_share), single.max(initial=0.0))
+        lines = np.array([*lines[np.argsort(-single)[:4]], *self._context.at_sources(layout)])
+        lines = np.unique(lines).astype(np.int64)
+        lines = lines[self._exposed[lines] & forest.parts(lines)]
         sets = lines[np.column_stack(np.triu_indices(len(lines), 1))]
         for size in range(2, min(len(worst), len(lines)) + 1):
             harm = appraisal.losses(sets, distinct=True).sum(axis=1)
@@ -104,6 +110,14 @@ class Estimate:
             )
             sets = sets[(sets[:, :-1] != sets[:, -1:]).all(axis=1)]
         return worst
+
+
+def _within_fuel(context: Context) -> Schedule:
+    """Free bands, lowered evenly until the fuel lasts."""
+    free, units = free_schedule(context), context.problem.units
+    needed = units.litres(free.on, free.high, context.problem.step_h)
+    share = np.minimum(1.0, units.fuel_l / np.maximum(needed, 1e-12))
+    return replace(free, high=free.high * share[:, None])
 
 
 class _Network:
@@ -124,6 +138,8 @@ class _Network:
         self._z = np.append(problem.grid.z, 0.0)
         self._flow = np.append(self._limits.flow, np.inf)
         self._has_shunts = problem.grid.has_shunts
+        grids = problem.units.of_kind("grid") & problem.units.forming
+        self._at_grid = np.isin(np.arange(problem.grid.nodes), problem.units.node[grids])
 
     def penalty(self, layout: Layout, forest: Forest, surplus: Floats) -> float:
         order, roots, tree = forest.order, forest.roots, forest.tree_of
@@ -141,16 +157,18 @@ class _Network:
         drop = forest.path_sums(2 * (self._z[forest.above].conj() * flow).real)
         spread = np.maximum.reduceat(drop, roots) - np.minimum.reduceat(drop, roots)
         window = np.minimum.reduceat((self._limits.v_max - self._limits.v_min)[order], roots)
-        loading = np.maximum.reduceat(np.abs(flow) / self._flow[forest.above], roots)
+        # In a loop, the tree's one path would carry what two share.
+        rating = self._flow[forest.above] * np.where(forest.cuttable, 1, 2)
+        loading = np.maximum.reduceat(np.abs(flow) / rating, roots)
         stress = np.maximum(spread / np.maximum(window, 1e-6), loading).clip(1)
         penalty = surplus.clip(0) @ (1 - 1 / stress) / 2  # shedding the right loads does better
-        penalty += (
-            self._per_mw * (self._z[forest.above].real @ np.abs(flow / stress[tree]) ** 2) / 4
-        )
+        scarce = ~self._at_grid[order[roots]]  # a live grid covers losses at no harm
+        losses = self._z[forest.above].real * scarce[tree] @ np.abs(flow / stress[tree]) ** 2
+        penalty += self._per_mw * losses / 4
         if self._has_shunts:
             closed = layout.closed(self._grid.branches)
             shunt = np.add.reduceat(self._grid.node_shunts(closed, ~closed)[order], roots)
             charging = -shunt.imag - np.add.reduceat(served.imag, roots) / 2
             charging += np.add.reduceat(of_units(self._limits.q_min), roots)
-            penalty += self._per_mw * (shunt.real.sum() + 5 * charging.clip(0).sum())
+            penalty += self._per_mw * (shunt.real @ scarce + 5 * charging.clip(0).sum())
         return float(penalty)

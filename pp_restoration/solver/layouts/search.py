@@ -3,7 +3,6 @@
 import math
 import random
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from ...data import Decision, Floats, Layout, Margins, Schedule
 from ..ambiguity import Ambiguity
-from ..clock import Clock, OutOfTime
+from ..clock import Clock
 from ..dispatch.operator import Operator, heat_prices
 from ..result import Result
 from ..setting import Setting
@@ -19,14 +18,18 @@ from ..standing import Incumbent, Standing
 from ..strikes.merit import free_schedule
 from ..workers import Workers
 from .adopt import adopt, calibrated, loosened, usual
+from .fallback import holding_plan
+from .reconnect import reconnected
 from .shortlist import Shortlist
 from .space import Space
-from .tasks import Proposals, Score, first_result, polish, propose, score
+from .tasks import Proposals, Score, first_result, judge, polish, propose
+from .trim import allowance, trimmed
 
 _SEARCH_SAMPLES = 100  # layouts are compared on this many; the plan is then scored on all
 _CALIBRATION_STRIKES = 16
 _ANNEALING_SHARE = 0.35  # of the workers' time
 _FIRST_SHARE = 0.12  # of the time, at most, for the first layout
+_LEAST_S = 2.0
 _NOTABLE = 1e-3
 _UNMET_STRIKES = 0.03  # the share of a plan's cost that a short search for strikes may miss
 _REFITS = 3
@@ -45,6 +48,7 @@ class Search:
         workers: Workers,
         seed: int,
         ac: bool,
+        tolerance: float,
     ) -> None:
         self._exact, self._space, self._standing = setting, space, standing
         self._workers, self._ac, self._rng = workers, ac, random.Random(seed)
@@ -52,12 +56,14 @@ class Search:
         self._sketch = replace(self._whole, ambiguity=_thinned(setting.ambiguity, self._rng))
         self._heat_price = _heat_price(self._sketch, space)
         self._shortlist = Shortlist()
-        choices = len(space.sites) * len(space.free_megs) + len(space.switches)
+        choices = sum(len(space.sites[meg]) for meg in space.free_megs) + len(space.switches)
         self._moves = int(np.clip(40 * choices, 200, 60_000))
         self._annealing_s = self._one_run_s = 0.0
         self._runs = self._runs_under_way = self._barren_runs = 0
         self._to_beat, self._hurried = math.inf, False
         self._published: Result | None = None
+        self._tolerance, self._unscored = tolerance, list[Layout]()
+        self._failed: set[Layout] = set()  # in AC
         self.adoption_s = 0.0
 
     def first_plan(self, start: tuple[Layout, Schedule | None] | None, clock: Clock) -> None:
@@ -65,22 +71,22 @@ class Search:
         layout, schedule = start or (None, None)
         layout = layout and self._space.adopt(layout, self._rng)
         earlier = Decision(layout, schedule) if layout and schedule else None
+        moves = 0
         if layout is None:
-            seconds = _FIRST_SHARE * clock.left
-            found = self._annealing(None, 3 * self._moves // 4, seconds, clock)().found
-            layout = found[0][1]
-        else:
-            layout = self._space.tidy(layout)
-            found = self._annealing(layout, 0, math.inf, clock)().found
+            moves = 3 * self._moves // 4
+            if self._exact.problem.units.supplying.any():
+                present = self._space.start(self._rng)
+                layout = reconnected(self._sketch.context, self._space, present, _ample(clock))
+                self._unscored.append(layout)
+                moves *= bool(self._space.free_megs)
+        seconds = _FIRST_SHARE * clock.left if moves else math.inf
+        found = self._annealing(layout and self._space.tidy(layout), moves, seconds, clock)().found
+        layout = found[0][1]
+        self._unscored = list(dict.fromkeys([layout, *self._unscored]))
         self._shortlist.add(found)
         self._best = first_result(self._sketch, layout, earlier, clock.part(0.3 * clock.left))
         started = clock.elapsed
-        with suppress(OutOfTime):
-            self.publish(clock)
-        if self._standing.best is None:
-            self._standing.record(
-                adopt(self._exact, self._best, False, self._workers, Clock()), "plan"
-            )
+        self.publish(Clock(), trimming=_ample(clock))
         self._sketch = self._sketch.with_margins(
             usual(self._standing.incumbent.setting.problem.margins)
         )
@@ -104,30 +110,39 @@ class Search:
                 )
                 continue
             self._shortlist.record(outcome.layout, outcome.value)
-            if outcome.result is not None and outcome.value < self._to_beat:
+            if outcome.result is None or outcome.layout in self._failed:
+                continue
+            if outcome.value < self._bar(outcome.layout):
                 if outcome.value < self._to_beat - _NOTABLE * abs(outcome.value):
                     gained = clock.elapsed
-                self._best, self._to_beat = outcome.result, outcome.value
+                self._best, self._to_beat = outcome.result, min(outcome.value, self._to_beat)
             wait_s = max(self.adoption_s, 0.5) / _PUBLISHING_SHARE
             if (
                 gained > published
                 and clock.elapsed - published > wait_s
                 and clock.left > wait_s / 3
             ):
-                self.publish(clock)
+                self.publish(clock, trimming=clock.part(self.adoption_s))
                 published = clock.elapsed
+
+    def _bar(self, layout: Layout) -> float:
+        """What a layout must cost less than. Of two that cost the same, the simpler one wins."""
+        if math.isinf(self._to_beat):
+            return self._to_beat
+        more = self._space.effort(layout) - self._space.effort(self._best.decision.layout)
+        return self._to_beat - np.sign(more) * allowance(self._to_beat, self._tolerance) / 4
 
     def _next_task(
         self, clock: Clock, most_layouts: float
     ) -> Callable[[], Proposals | Score] | None:
-        first = None if self._shortlist.taken else self._best.decision.layout
+        first = self._unscored.pop(0) if self._unscored else None
         spent = self._annealing_s + self._runs_under_way * max(self._one_run_s, 0.1 * clock.left)
         due = spent < _ANNEALING_SHARE * self._workers.count * (clock.elapsed + 0.2 * clock.left)
         fertile = self._barren_runs < 3 and self._runs < most_layouts / 3
         if first or not (due and fertile and clock.left > 4 * self._one_run_s):
             layout = self._shortlist.take(first)
             if layout is not None:
-                return partial(score, self._sketch, self._best, self._to_beat, layout, clock)
+                return partial(judge, self._sketch, self._best, self._bar(layout), layout, clock)
         if not fertile:
             return None
         self._runs += 1
@@ -147,12 +162,17 @@ class Search:
             propose, bare, self._space, self._heat_price, start, moves, seed, seconds, clock
         )
 
-    def publish(self, clock: Clock, polishing_s: float = 0.0) -> None:
+    def publish(self, clock: Clock, *, trimming: Clock, polishing_s: float = 0.0) -> None:
         """Offer the best result as the plan, with margins from a few strikes and then from all."""
-        best = self._best
-        if best is self._published and polishing_s <= 0:
-            return
         margins = self._exact.problem.margins if self._standing.best is None else Margins()
+        sketch = self._sketch if self._standing.best else self._sketch.with_margins(margins)
+        best = trimmed(sketch, self._space, self._best, self._tolerance, self._workers, trimming)
+        if (
+            self._best is self._published
+            and best.decision is self._best.decision
+            and polishing_s <= 0
+        ):
+            return
         if self._ac:
             few = sorted(best.likely, key=best.known.__getitem__)
             few = few[:: max(1, len(few) // _CALIBRATION_STRIKES)]
@@ -160,15 +180,33 @@ class Search:
             setting = calibrated(setting, best.decision, few, self._workers, clock)[0]
             margins = loosened(setting, best.decision, few, self._workers, clock).problem.margins
         result, polishing = best, clock.part(polishing_s)
+        brittle = self._exact.problem.loads.whole.any()  # bands a little too low lose whole loads
+        fitted_to = sketch.problem.margins
         for _ in range(_REFITS):
+            whole = self._whole.with_margins(margins)
             if polishing.left > 0:
-                result = polish(self._whole.with_margins(margins), result, polishing)
+                result = polish(whole, result, polishing)
+            elif brittle and margins != fitted_to:
+                result = first_result(whole, result.decision.layout, None, clock)
             plan = adopt(self._exact.with_margins(margins), result, self._ac, self._workers, clock)
+            if plan.holds_in_ac is False:
+                plan = self._fallback(plan, clock)
             self._offer(plan, clock)
-            self._published = best
-            if plan.setting.problem.margins == margins or polishing.left <= self.adoption_s:
+            self._published = self._best
+            fitted_to, margins = margins, plan.setting.problem.margins
+            hurried = polishing.left <= self.adoption_s and not brittle
+            if margins == fitted_to or hurried or plan.result.decision is not result.decision:
                 return
-            margins = plan.setting.problem.margins  # the bands were set for narrower ones
+
+    def _fallback(self, failed: Incumbent, clock: Clock) -> Incumbent:
+        """The search goes on from a plan that holds, so that other layouts get their chance."""
+        layout, seconds = failed.result.decision.layout, _FIRST_SHARE * self._standing.clock.left
+        plan = holding_plan(self._exact, self._space, layout, self._workers, clock.part(seconds))
+        if plan is None:
+            return failed
+        self._failed |= {layout, self._best.decision.layout}
+        self._best, self._to_beat = plan.result, plan.result.objective
+        return plan
 
     def _offer(self, plan: Incumbent, clock: Clock) -> None:
         """An earlier plan has met fewer strikes, so it stays only if it is clearly cheaper."""
@@ -180,12 +218,21 @@ class Search:
             return
         ambiguity, old = self._exact.ambiguity, earlier.result
         doubt = _UNMET_STRIKES * (ambiguity.radius > 0) * abs(plan.result.objective)
+        if self._space.effort(plan.result.decision.layout) < self._space.effort(
+            old.decision.layout
+        ):
+            doubt += allowance(old.objective, self._tolerance)
         if old.objective + doubt < plan.result.objective:
             old = old.facing(earlier.setting, sorted(plan.result.likely), self._workers, clock)
         if old.objective + doubt < plan.result.objective:
             self._standing.record(replace(earlier, result=old), "plan")
         else:
             self._standing.record(plan, "plan")
+
+
+def _ample(clock: Clock) -> Clock:
+    """For cheap work without which a plan would be embarrassing, also if the time is short."""
+    return Clock(max(_FIRST_SHARE * clock.left, _LEAST_S))
 
 
 def _heat_price(setting: Setting, space: Space) -> Floats:

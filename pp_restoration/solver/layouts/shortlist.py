@@ -46,13 +46,13 @@ class Shortlist:
 
     def take(self, first: Layout | None = None) -> Layout | None:
         """The layout whose score could plausibly be lowest, or None if none could beat the best."""
-        if first not in self._waiting and self._waiting:
+        if first is None and self._waiting:
             waiting = list(self._waiting)
             hopes = self._optimistic(waiting)
             best = np.fmin.reduce(np.array([*self._scores.values()], dtype=float), initial=np.inf)
             first = waiting[int(hopes.argmin())] if hopes.min() < best else None
         if first is not None:
-            del self._waiting[first]
+            self._waiting.pop(first, None)
             self._scores[first] = None
         return first
 
@@ -62,7 +62,7 @@ class Shortlist:
         if not seen:
             return estimates
         errors = np.array([self._scores[s] for s in seen], dtype=float) - [
-            self._estimates[s] for s in seen
+            self._estimates.get(s, np.nan) for s in seen
         ]
         known = np.isfinite(errors)
         spread = _ERROR * np.abs(estimates).max()

@@ -1,7 +1,7 @@
 """The layouts that are allowed: (12)-(22), as rules on a graph of switch-bounded zones."""
 
 import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations, product
 from math import prod
 
@@ -16,36 +16,50 @@ from ..context import classes
 
 
 class Space:
-    """Closed switches form no loop, join no two live grids, and by default join no two MEGs."""
+    """No switch closes a new loop, feeds a lost grid's side, or leaves two live grids joined.
+
+    By default, no two MEGs are joined either.
+    """
 
     def __init__(
         self, problem: Problem, fixed_sites: Mapping[int, int], reconfigure: bool, parallel: bool
     ) -> None:
         grid, units = problem.grid, problem.units
         self.parallel, self._fixed = parallel, dict(fixed_sites)
-        movable = grid.switchable & reconfigure
-        self.zone: list[int] = components(grid, grid.closed & ~movable).tolist()
+        self._operations = problem.operations
+        invited = grid.lost_side[list(self._fixed.values())]
+        barred = (grid.lost_side >= 0) & ~np.isin(grid.lost_side, invited)
+        feeding = barred[grid.from_node] != barred[grid.to_node]
+        movable = grid.switchable & reconfigure & ~barred[grid.from_node] & ~barred[grid.to_node]
+        standing = grid.closed & ~movable & ~(feeding & grid.switchable)
+        self.zone: list[int] = components(grid, standing).tolist()
         zone = np.array(self.zone)
         self._ends = list(
             zip(zone[grid.from_node].tolist(), zone[grid.to_node].tolist(), strict=True)
         )
         inside = zone[grid.from_node] == zone[grid.to_node]
-        self.switches = frozenset(np.flatnonzero(movable & ~inside).tolist())
-        self.present = frozenset(np.flatnonzero(~grid.closed).tolist())
-        self._stay_open = (self.present | set(np.flatnonzero(movable).tolist())) - self.switches
+        self.switches = frozenset(np.flatnonzero(movable & (~inside | grid.meshable)).tolist())
+        self._stay_open = frozenset(np.flatnonzero(~standing).tolist()) - self.switches
+        self.present = frozenset(np.flatnonzero(~grid.closed).tolist()) | self._stay_open
+        self._meshable = frozenset(np.flatnonzero(grid.meshable).tolist()) & self.switches
         self._links: list[list[tuple[int, int]]] = [[] for _ in range(zone.max() + 1)]
         for branch in sorted(self.switches):
             a, b = self._ends[branch]
             self._links[a].append((b, branch))
             self._links[b].append((a, branch))
-        self._grids = zone[units.node[units.of_kind("grid")]].tolist()
+        self._grids = zone[units.node[units.of_kind("grid") & units.forming]].tolist()
         self._forming = zone[units.node[units.forming & (units.node >= 0)]].tolist()
         self._megs = units.megs
         peak_mw = problem.loads.p_mw.max(axis=1).clip(0)
         self._demand_mw = np.bincount(zone[problem.loads.node], peak_mw, len(self._links)).tolist()
-        self.free_megs = [meg for meg in range(units.megs) if meg not in self._fixed]
-        self.sites: list[int] = np.flatnonzero(grid.meg_site).tolist()
-        data = [v for v in vars(units).values() if isinstance(v, np.ndarray)]
+        self.sites: list[list[int]] = [  # [MEG] the nodes that it may go to
+            [self._fixed[meg]] if meg in self._fixed else np.flatnonzero(sites & ~barred).tolist()
+            for meg, sites in enumerate(problem.fleet.sites)
+        ]
+        self._site_sets = [set(sites) for sites in self.sites]
+        self.free_megs = [m for m in range(units.megs) if m not in self._fixed and self.sites[m]]
+        data = [v[: units.megs] for v in vars(units).values() if isinstance(v, np.ndarray)]
+        data += [problem.fleet.ready, problem.fleet.sites]
         kind = classes(np.column_stack(data).astype(float))
         self._twins = [
             [m for m in self.free_megs if kind[m] == k] for k in set(kind[self.free_megs])
@@ -66,16 +80,15 @@ class Space:
             )
 
     def start(self, rng: random.Random) -> Layout:
-        """The present state made radial, with only the MEGs whose sites are fixed."""
-        layout = self.repair(self._sites_with(UNUSED), self._radial(self.present), rng)
+        """The present state as far as it is allowed, with only the MEGs whose sites are fixed."""
+        layout = self.repair(self._sites_with(UNUSED), self._without_new_loops(self.present), rng)
         assert layout is not None
         return layout
 
     def choices(self) -> Choices:
         """The same rules, for `model.layout`."""
-        sites = [(self._fixed[m],) if m in self._fixed else self.sites for m in range(self._megs)]
         return Choices(
-            sites=tuple(map(tuple, sites)),
+            sites=tuple(map(tuple, self.sites)),
             opened=self._stay_open,
             switches=tuple(sorted(self.switches)),
             zone=tuple(self.zone),
@@ -88,33 +101,48 @@ class Space:
         return Layout(self._sites_with(FLOATING), self._stay_open, relaxed=True)
 
     def _sites_with(self, free: int) -> tuple[int, ...]:
-        return tuple(self._fixed.get(meg, free) for meg in range(self._megs))
+        return tuple(
+            free if meg in self.free_megs else self._fixed.get(meg, UNUSED)
+            for meg in range(self._megs)
+        )
+
+    def takes(self, meg: int, site: int) -> bool:
+        return site in self._site_sets[meg] or (site == UNUSED and meg not in self._fixed)
 
     def adopt(self, layout: Layout, rng: random.Random) -> Layout | None:
         """A layout from another study, changed as little as these rules require."""
-        allowed = [site if site in self.sites else UNUSED for site in layout.sites]
+        allowed = [
+            site if self.takes(meg, site) else UNUSED for meg, site in enumerate(layout.sites)
+        ]
         sites = tuple(self._fixed.get(meg, site) for meg, site in enumerate(allowed))
-        return self.repair(sites, self._radial(layout.opened), rng)
+        return self.repair(sites, self._without_new_loops(layout.opened), rng)
 
     def allows(self, layout: Layout) -> bool:
         adopted = self.adopt(layout, random.Random(0))
         return adopted == Layout(self._sorted(layout.sites), layout.opened)
 
-    def _radial(self, opened: frozenset[int]) -> frozenset[int]:
-        joined, result = nx.utils.UnionFind(), set(self._stay_open | (opened & self.switches))
-        for branch in sorted(self.switches - opened):
+    def _without_new_loops(self, opened: frozenset[int]) -> frozenset[int]:
+        opened = self._stay_open | (opened & self.switches)
+        return opened | (self._chords(self.switches - opened) - self._meshable)
+
+    def _chords(self, closed: frozenset[int]) -> set[int]:
+        """The switches that close a loop, when those of present loops are closed first."""
+        joined, chords = nx.utils.UnionFind(), set()
+        for branch in sorted(closed, key=lambda b: (b not in self._meshable, b)):
             a, b = self._ends[branch]
             if joined[a] == joined[b]:
-                result.add(branch)
+                chords.add(branch)
             joined.union(a, b)
-        return frozenset(result)
+        return chords
 
     def close(self, layout: Layout, branch: int, rng: random.Random) -> Layout | None:
-        """Close a branch, and open another if that makes a loop or joins two sources."""
-        opened = layout.opened - {branch}
-        if loop := self._path(self._ends[branch][0], {self._ends[branch][1]}, layout.opened):
+        """Close a branch, and open others if that makes a new loop or joins two sources."""
+        opened, (start, end) = layout.opened, self._ends[branch]
+        while loop := self._path(start, {end}, opened):
+            if branch in self._meshable and self._meshable.issuperset(loop):
+                break
             opened |= {rng.choice(loop if rng.random() < 0.5 else loop[:2] + loop[-2:])}
-        return self.repair(layout.sites, opened, rng, near=branch)
+        return self.repair(layout.sites, opened - {branch}, rng, near=branch)
 
     def extend(self, layout: Layout, node: int, live: set[int]) -> Layout | None:
         """Join a dead node to the nearest `live` zone by the shortest path, and by that alone."""
@@ -122,6 +150,27 @@ class Space:
         dead = {zone for branch in path for zone in self._ends[branch]} - live
         beside = {branch for zone in dead for _, branch in self._links[zone]}
         return Layout(layout.sites, (layout.opened | beside) - set(path)) if path else None
+
+    def joining(self, layout: Layout, nodes: Iterable[int]) -> Layout:
+        """Join each dead node that can be reached to the nearest live zone, by one path alone."""
+        live = self._live(layout)
+        came = dict.fromkeys(sorted(live), (-1, -1))
+        for zone in (queue := list(came)):
+            for other, branch in self._links[zone]:
+                if other not in came:
+                    came[other] = zone, branch
+                    queue.append(other)
+        paths = set()
+        for zone in (self.zone[node] for node in nodes):
+            while zone in came and zone not in live and came[zone][1] not in paths:
+                zone, branch = came[zone]
+                paths.add(branch)
+        dead = {branch for branch in self.switches if not live.issuperset(self._ends[branch])}
+        return Layout(layout.sites, (layout.opened | dead) - paths)
+
+    def _live(self, layout: Layout) -> set[int]:
+        seeds = [*self._forming, *(self.zone[site] for site in layout.sites if site >= 0)]
+        return {zone for seed in seeds for zone, _ in self._reach(seed, layout.opened)}
 
     def carve(self, layout: Layout, node: int, demand_mw: float) -> Layout:
         """Cut a node's microgrid down to the nearest zones that hold so much demand."""
@@ -141,6 +190,8 @@ class Space:
         placed = [site for site in sites if site >= 0]
         megs = [] if self.parallel else [self.zone[site] for site in placed]
         if len(set(placed)) < len(placed) or len(set(megs)) < len(megs):
+            return None
+        if not all(map(self.takes, range(self._megs), sites)):
             return None
         for rivals in (self._grids, megs):
             for i, zone in enumerate(rivals[:-1]):
@@ -182,17 +233,39 @@ class Space:
         return []
 
     def tidy(self, layout: Layout) -> Layout:
-        """Leave the switches in dead areas as they are now, as far as that is radial."""
-        seeds = [*self._forming, *(self.zone[site] for site in layout.sites if site >= 0)]
-        live = {zone for seed in seeds for zone, _ in self._reach(seed, layout.opened)}
+        """Leave the switches in dead areas as they are now, as far as that is allowed."""
+        live = self._live(layout)
         dead = {branch for branch in self.switches if live.isdisjoint(self._ends[branch])}
-        return Layout(layout.sites, self._radial((layout.opened - dead) | (self.present & dead)))
+        return Layout(
+            layout.sites, self._without_new_loops((layout.opened - dead) | (self.present & dead))
+        )
+
+    def undoings(self, layout: Layout) -> Iterator[Layout]:
+        """The layouts that take back a MEG, an operation, or two that need each other."""
+        rng, changed = random.Random(0), sorted(layout.opened ^ self.present)
+        trials = [Layout(layout.sites, self.present)] * (len(changed) > 2)
+        for meg in self.free_megs:
+            if layout.sites[meg] != UNUSED:
+                sites = tuple(UNUSED if m == meg else site for m, site in enumerate(layout.sites))
+                trials.append(Layout(self._sorted(sites), layout.opened))
+        closed = [branch for branch in changed if branch in self.present]
+        for branch in changed:
+            opened = layout.opened ^ {branch}
+            trials.append(Layout(layout.sites, opened))
+            if branch not in closed and self.adopt(trials[-1], rng) != trials[-1]:
+                trials += [Layout(layout.sites, opened | {other}) for other in closed]
+        for trial in trials:
+            if self.adopt(trial, rng) == trial:
+                yield self.tidy(trial)
+
+    def effort(self, layout: Layout) -> int:
+        """The operations of a layout. Connecting a MEG counts as one."""
+        return self._operations(layout) + sum(site >= 0 for site in layout.sites)
 
     def every_layout(self, most: int) -> list[Layout] | None:
         """All layouts that differ where it matters, or None if there may be more than `most`."""
         choices = [
-            (self._fixed[meg],) if meg in self._fixed else (*self.sites, UNUSED)
-            for meg in range(self._megs)
+            sites + [UNUSED] * (meg not in self._fixed) for meg, sites in enumerate(self.sites)
         ]
         if prod(map(len, choices)) * 2 ** len(self.switches) > most:
             return None
@@ -202,7 +275,7 @@ class Space:
         for count in range(len(switches) + 1):
             for chosen in combinations(switches, count):
                 opened = self._stay_open | frozenset(chosen)
-                if self._radial(opened) != opened:
+                if self._without_new_loops(opened) != opened:
                     continue
                 for sites in placements:
                     if self.repair(sites, opened, rng) == Layout(sites, opened):

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from ...data import Decision, Floats, Layout
 from ..clock import Clock, OutOfTime
-from ..result import Result
+from ..result import Result, score
 from ..schedule.bands import Bands
 from ..setting import Setting
+from ..workers import Workers
 from .anneal import Annealer
 from .estimate import Estimate
 from .space import Space
@@ -49,7 +50,7 @@ def propose(
     )
 
 
-def score(setting: Setting, hint: Result, to_beat: float, layout: Layout, clock: Clock) -> Score:
+def judge(setting: Setting, hint: Result, to_beat: float, layout: Layout, clock: Clock) -> Score:
     """Set a layout's bands against its own worst strikes, unless it falls too far behind."""
     hopeless = to_beat + _CATCH_UP * abs(to_beat)
     with suppress(OutOfTime):
@@ -78,12 +79,13 @@ def first_result(setting: Setting, layout: Layout, start: Decision | None, clock
             if start is None:
                 bands.descend(rounds, _TOLERANCE)
             bands.attack()
-    return bands.estimate()
+    bands.use(Clock())
+    return bands.result() if setting.problem.loads.whole.any() else bands.estimate()
 
 
 def polish(setting: Setting, result: Result, clock: Clock) -> Result:
     """Take one layout's commitment and bands as far as the clock allows."""
-    decision = result.decision
+    decision, given, bands = result.decision, result, None
     with suppress(OutOfTime):
         bands = Bands(
             setting, decision.layout, clock, strikes=result.likely, start=decision, groups=64
@@ -99,4 +101,9 @@ def polish(setting: Setting, result: Result, clock: Clock) -> Result:
                 break
         bands.close_gap(10 * _TOLERANCE)
         result = bands.estimate()
-    return result
+    if bands is None or not setting.problem.loads.whole.any():
+        return result
+    bands.use(Clock())  # the cuts know only loads that can be split, so both need their true costs
+    local = Workers(setting.context.solver)
+    before = score(setting, decision, given.likely, local, Clock())
+    return min(bands.result(), before, key=lambda found: found.objective)

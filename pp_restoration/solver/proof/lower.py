@@ -32,11 +32,10 @@ class Verdict:
 
 
 def settle(
-    setting: Setting, rival: Result, tolerance: float, clock: Clock, layout: Layout
+    setting: Setting, rival: Result, tolerance: float, cutoff: float, clock: Clock, layout: Layout
 ) -> Verdict:
-    """Solve one layout to the tolerance, or prove that it cannot beat `rival` by more."""
-    own = layout == rival.decision.layout
-    cutoff = math.inf if own else rival.objective - 0.9 * tolerance * abs(rival.objective)
+    """Solve one layout to the tolerance, or prove that it costs at least `cutoff`."""
+    cutoff = math.inf if layout == rival.decision.layout else cutoff
     verdict = Verdict(-math.inf)
     with suppress(OutOfTime):
         bands = Bands(setting, layout, clock, strikes=rival.likely, start=rival.decision, groups=64)

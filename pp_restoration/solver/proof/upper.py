@@ -2,7 +2,8 @@
 
 By (58), any beta and any alphas that hold over the support bound the worst case. A small support
 is priced strike by strike. A large one is searched exactly by `chains`, on step costs that are
-never too low; each sample's worst strike is priced on the way and joins the pool.
+never too low; each sample's worst strike is priced on the way and joins the pool. Those step
+costs let loads be served in part, so with whole loads only pricing each strike proves a bound.
 """
 
 import math
@@ -30,12 +31,13 @@ _MOST_SETS = 300_000
 _MOST_STATES = 30_000_000
 _ANCHORS = 8
 _SECONDS_PER_SET, _SECONDS_PER_STATE = 5e-4, 6e-9
+_SECONDS_PER_WHOLE_DAY = 0.01
 
 
 def _lines_and_sets(ambiguity: Ambiguity, topology: Topology) -> tuple[list[int], float]:
     """The lines that matter, and how many sets of them can fail: infinite if too many to search."""
     own = {line for sample in ambiguity.samples for line, _ in sample}
-    lines = [line for line in ambiguity.branches if line in topology.microgrid or line in own]
+    lines = [line for line in ambiguity.branches if line in topology.exposed or line in own]
     sets = sum(math.comb(len(lines), count) for count in range(ambiguity.max_failures + 1))
     fits = sets <= _MOST_SETS and sets * max(ambiguity.max_outage, ambiguity.steps) <= _MOST_STATES
     return lines, sets if fits else math.inf
@@ -46,6 +48,9 @@ def search_seconds(setting: Setting, layout: Layout) -> float:
     ambiguity = setting.ambiguity
     if ambiguity.radius == 0:
         return 0.0
+    if setting.problem.loads.whole.any():
+        size = ambiguity.size()
+        return _SECONDS_PER_WHOLE_DAY * size if size <= _LISTABLE_SUPPORT else math.inf
     sets = _lines_and_sets(ambiguity, Topology(setting.context, layout))[1]
     states = (ambiguity.max_outage + 1) * ambiguity.steps * len(ambiguity.samples)
     return sets * (_SECONDS_PER_SET + _SECONDS_PER_STATE * states)
@@ -67,7 +72,7 @@ class Certificate:
             if self._ambiguity.radius == 0:
                 self.upper = self.result.objective
                 return
-            if size > _SMALL_SUPPORT:
+            if size > _SMALL_SUPPORT and not self._setting.problem.loads.whole.any():
                 self._search(tolerance)
             if size <= _LISTABLE_SUPPORT and not self._within(tolerance):
                 self._price(self._ambiguity.support())

@@ -16,8 +16,10 @@ from ..strikes.merit import Appraisal, Merit, free_schedule
 from ..strikes.meshed import MeshAppraisal
 from .master import Master, Proposal, flatten
 from .pool import Pool, Pricing
+from .whole_loads import fit_to_whole_loads
 
 _NOTHING = 1e-6
+_MESHED_LINES = 150  # up to this many, loops are worth appraising island by island
 _NEARLY_WORST = 0.002  # of the objective
 
 
@@ -184,16 +186,20 @@ class Bands:
         """The merit-order estimate at the centre."""
         context, pricing = self.setting.context, self._pricing
         merit = Merit(context, pricing.schedule, pricing.heat_price)
-        if self.layout.relaxed and len(self.setting.ambiguity.branches) <= SHORTLIST:
+        forest, lines = Forest(context, self.layout), len(self.setting.ambiguity.branches)
+        if lines <= (SHORTLIST if self.layout.relaxed else _MESHED_LINES * forest.meshed):
             return MeshAppraisal(merit, self.pool.topology)
-        return merit.on(Forest(context, self.layout), self.layout.sites, rough=True)
+        return merit.on(forest, self.layout.sites, rough=True)
 
     def result(self) -> Result:
+        """The centre with its true costs."""
         self.refresh()
+        if self.setting.problem.loads.whole.any():
+            return fit_to_whole_loads(self.setting, self.estimate(), self.master, self.pool.clock)
         return self.estimate()
 
     def estimate(self) -> Result:
-        """The centre as it was last priced, perhaps without some network limits."""
+        """The centre as it was last priced, perhaps without some limits, and loads in part."""
         pricing = self._pricing
         return Result(
             Decision(self.layout, self._centre.schedule),

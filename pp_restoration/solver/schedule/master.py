@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ...data import UNUSED, Floats, Layout, Schedule
+from ...data import FLOATING, Floats, Layout, Schedule
 from ...model.compile import Lp
 from ..backend import Solution, load
 from ..clock import Clock, OutOfTime
@@ -35,10 +35,14 @@ class Master:
         self._ambiguity, self._solver, self.clock = ambiguity, setting.context.solver, clock
         self._columns = np.concatenate([first.columns[n] for n in ("on", "low", "high")], axis=None)
         lower, upper = first.lp.lower.copy(), first.lp.upper.copy()
-        sites = np.array(layout.sites)
-        upper[first.columns["placed"]] = sites != UNUSED
-        lower[first.columns["placed"]] = sites != UNUSED
-        self._first = replace(first.lp, lower=lower, upper=upper)
+        present, columns = setting.problem.present(layout.sites), first.columns["present"]
+        upper[columns] = present[: len(columns)]
+        for meg, site in enumerate(layout.sites):  # a floating one may also be there later
+            lower[columns[meg]] = present[meg] & ~(
+                setting.problem.units.late[meg] & (site == FLOATING)
+            )
+        offset = first.lp.offset + setting.problem.switching_cost(layout)
+        self._first = replace(first.lp, lower=lower, upper=upper, offset=offset)
         self._width = len(lower)
 
         self._robust = np.isinf(ambiguity.radius)
@@ -138,18 +142,22 @@ class Master:
         self._idle = np.where(slack, self._idle + 1, np.minimum(self._idle, 0))
         return proposal
 
-    def nearest(self, wish: Schedule) -> Proposal:
-        """The schedule that keeps the first stage's rules and is closest to `wish`."""
+    def nearest(self, wish: Schedule, keep_tops: bool = False) -> Proposal:
+        """The schedule that keeps the first stage's rules and is closest to `wish`.
+
+        With `keep_tops`, no band ends below that of `wish`. Some schedule must allow that.
+        """
         first, count = self._first, len(self._columns)
         assert first.integer is not None
         pick = sparse.eye_array(self._width, format="csr")[self._columns]
         one = sparse.eye_array(count)
         size = max(1e-6, float(first.upper[self._columns[count // 3 :]].max(initial=0.0)))
         weight = np.repeat([10 * size, 1.0, 1.0], count // 3)
+        below = np.repeat([np.inf, np.inf, 1e-7 if keep_tops else np.inf], count // 3)
         lp = Lp(
             cost=np.concatenate([1e-6 * first.cost, weight, weight]),
             lower=np.concatenate([first.lower, np.zeros(2 * count)]),
-            upper=np.concatenate([first.upper, np.full(2 * count, np.inf)]),
+            upper=np.concatenate([first.upper, below, np.full(count, np.inf)]),
             matrix=sparse.block_array(
                 [[first.matrix, None, None], [pick, one, -one]], format="csr"
             ),

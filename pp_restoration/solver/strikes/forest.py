@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from ...data import Floats, Layout
+from ...data import Bools, Floats, Grid, Ints, Layout
 from ..context import Context
 
 
 class Forest:
     """Holds the nodes that a grid-forming unit can reach. One last position stands for nowhere.
 
-    A branch that is open, dead or part of a loop cuts nothing off when it fails alone, and
-    `cut` sends it nowhere.
+    `cut[branch]` lists where a failure parts the trees: twice the position below each cut, plus
+    one if the part that begins there is the failed section itself. A branch that is open, dead or
+    part of a loop parts nothing, and is sent nowhere.
     """
 
     def __init__(self, context: Context, layout: Layout) -> None:
         grid, units, adjacency = context.problem.grid, context.problem.units, context.adjacency
-        seeds = [*units.node[units.of_kind("grid")], *layout.sites, *units.node[units.forming]]
+        seeds = [*units.node[units.supplying], *layout.sites, *units.node[units.forming]]
         opened, position = layout.opened, [-1] * grid.nodes
         order: list[int] = []
         parent: list[int] = []
@@ -55,8 +56,40 @@ class Forest:
             while a != b:
                 a, b = max(a, b), min(a, b)
                 self.cuttable[a], a = False, parent[a]
-        self.cut = np.full(grid.branches + 1, count)
-        self.cut[self.above[self.cuttable]] = np.flatnonzero(self.cuttable)
+        self.meshed = bool(loops)
+        self.cut = np.full((grid.branches + 1, 1), 2 * count)
+        self.cut[self.above[self.cuttable], 0] = 2 * np.flatnonzero(self.cuttable)
+        self.plain = self.cuttable  # [position] the branch above it parts the tree there alone
+        if context.sections:
+            self._cut_sections(grid, np.array(parent, dtype=np.int64))
+
+    def _cut_sections(self, grid: Grid, parent: Ints) -> None:
+        """A section is cut above its first position, and wherever the tree leaves it.
+
+        If a loop runs through it, the tree does not show what is left. It is then only cut from
+        what hangs on it alone, and stays live, which can only understate the harm.
+        """
+        section = np.append(grid.section[self.order], -1)
+        firsts = np.flatnonzero(section[:-1] != section[parent])
+        leaving = firsts[parent[firsts] >= 0]
+        owner = np.concatenate([section[firsts], section[parent[leaving]]])
+        place = np.concatenate([firsts, leaving])
+        sure = self.cuttable[place] | (parent[place] < 0)
+        dies = (np.arange(len(place)) < len(firsts)) & ~np.isin(owner, owner[~sure])
+        lines = np.flatnonzero(grid.hits >= 0)
+        kept = np.flatnonzero(sure & np.isin(owner, grid.hits[lines]))
+        kept = kept[np.argsort(owner[kept], kind="stable")]
+        column = np.arange(len(kept)) - np.searchsorted(owner[kept], owner[kept])
+        nowhere, width = 2 * len(self.order), column.max(initial=0) + 1
+        table = np.full((grid.nodes, width), nowhere)
+        table[owner[kept], column] = 2 * place[kept] + dies[kept]
+        self.cut = np.pad(self.cut, ((0, 0), (0, width - 1)), constant_values=nowhere)
+        self.cut[lines] = table[grid.hits[lines]]
+        self.plain = self.cuttable & (np.append(grid.hits, 0)[self.above] < 0)
+
+    def parts(self, branches: Ints) -> Bools:
+        """Whether each of these branches parts anything when it fails."""
+        return self.cut[branches, 0] < 2 * len(self.order)
 
     def subtree_sums(self, values: Floats) -> Floats:
         """[position, ...] with zeros for nowhere."""

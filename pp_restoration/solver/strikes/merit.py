@@ -9,11 +9,12 @@ with `heat_cost` the estimate is a proven lower bound on the cost.
 import numpy as np
 from scipy import sparse
 
-from ...data import UNUSED, Floats, Ints, Schedule
+from ...data import Floats, Ints, Schedule
 from ..context import Context
 from .forest import Forest
 
 _MOST_PRICES = 20
+_NARROW = 6
 _ROWS_AT_ONCE = 100_000  # numbers per temporary array, to stay in the processor's cache
 
 
@@ -28,7 +29,10 @@ class Merit:
             problem.grid,
             problem.prices.below_band,
         )
-        self._units, self._megs = units, units.megs
+        self._megs, self._ready = units.megs, problem.fleet.ready
+        self._since = 1.0 - np.tri(problem.steps + 1, problem.steps, -1)  # [first step, step]
+        _, first = np.unique(grid.hits[grid.strikeable], return_index=True)
+        self._section_lines = grid.strikeable[first][grid.hits[grid.strikeable[first]] >= 0]
         credit = np.vstack([heat_price, np.zeros(problem.steps)])[units.heat_source]
         cost = units.cost[:, None] - units.heat_ratio[:, None] * credit
         stores = units.of_kind("storage")
@@ -67,53 +71,75 @@ class Merit:
         """Merge the steps into periods that begin at `starts`."""
         self.of_nodes = np.add.reduceat(self.of_nodes, starts, axis=2)
         self.of_units = np.add.reduceat(self.of_units, starts, axis=2)
+        self._since = np.add.reduceat(self._since, starts, axis=1)
+        self._since /= self._since[0].copy()
 
     def on(self, forest: Forest, sites: tuple[int, ...], rough: bool = False) -> "Appraisal":
         """A `rough` appraisal works in single precision, which is quicker but proves nothing."""
         earnings = self.of_nodes[forest.order]
         for meg, site in enumerate(sites):
             if site >= 0:
-                earnings[forest.position[site]] += self.of_units[meg]
-        return Appraisal(forest, earnings, np.float32 if rough else np.float64)
+                there = self._since[self._ready[meg, site]]
+                earnings[forest.position[site]] += self.of_units[meg] * there
+        precision = np.float32 if rough else np.float64
+        return Appraisal(forest, earnings, precision, self._section_lines)
 
 
 class Appraisal:
     """The surplus of one layout's islands."""
 
-    def __init__(self, forest: Forest, earnings: Floats, precision: type) -> None:
-        self.forest = forest
+    def __init__(self, forest: Forest, earnings: Floats, precision: type, sections: Ints) -> None:
+        """`sections` has one branch for each section that a strike can take out."""
+        self.forest, self._sections = forest, sections
         self._subtree: Floats = forest.subtree_sums(earnings).astype(precision)
         self.intact = _surplus(self._subtree[forest.roots])  # [microgrid, step]
 
-    def single_losses(self) -> Floats:
-        """[position, step] the surplus lost when the branch above a position fails alone."""
-        forest, below = self.forest, self._subtree[:-1]
-        above = self._subtree[forest.root_of[:-1]] - below
-        lost = self.intact[forest.tree_of] - _surplus(below) - _surplus(above)
-        return lost * forest.cuttable[:, None]
-
     def lone_harm(self) -> tuple[Ints, Floats]:
-        """The branches that cut something off alone, and each one's mean loss per step."""
-        cuts = self.forest.cuttable
-        return self.forest.above[cuts], self.single_losses()[cuts].mean(axis=1)
+        """The branches that cut something off alone, and each one's mean loss per step.
+
+        One branch stands for all of its section.
+        """
+        forest, at = self.forest, np.flatnonzero(self.forest.plain)
+        below = self._subtree[at]
+        above = self._subtree[forest.root_of[at]] - below
+        lines = forest.above[at]
+        lost = self.intact[forest.tree_of[at]] - _surplus(below) - _surplus(above)
+        if len(sections := self._sections[forest.parts(self._sections)]):
+            lines = np.concatenate([lines, sections])
+            lost = np.vstack([lost, self.losses(sections[:, None], distinct=True)])
+        return lines, lost.mean(axis=1)
 
     def losses(self, failed: Ints, steps: Ints | None = None, distinct: bool = False) -> Floats:
         """The surplus lost to each row of branches (padded with -1): [row, step], or at `steps`.
 
         `distinct` says that looking for equal rows would not pay.
         """
-        cuts = np.sort(self.forest.cut[failed], axis=1)
+        cut = self.forest.cut
+        cuts = np.sort(cut[failed].reshape(len(failed), failed.shape[1] * cut.shape[1]), axis=1)
         if steps is not None:
-            return self._losses(cuts, steps)[:, 0]
+            return self._by_width(cuts, steps)[:, 0]
         if distinct:
-            return self._losses(cuts, None)
+            return self._by_width(cuts, None)
         cuts, back = np.unique(cuts, axis=0, return_inverse=True)
-        rows = max(1, _ROWS_AT_ONCE // max(1, cuts.shape[1] * self._subtree[0].size))
-        parts = [self._losses(cuts[i : i + rows], None) for i in range(0, len(cuts), rows)]
+        rows = max(1, _ROWS_AT_ONCE // max(1, failed.shape[1] * self._subtree[0].size))
+        parts = [self._by_width(cuts[i : i + rows], None) for i in range(0, len(cuts), rows)]
         return np.concatenate(parts)[back.ravel()]
 
-    def _losses(self, cuts: Ints, steps: Ints | None) -> Floats:
+    def _by_width(self, cuts: Ints, steps: Ints | None) -> Floats:
+        """A busbar has many cuts and most sections have few, so the wide rows go apart."""
+        if self.forest.cut.shape[1] == 1:
+            return self._losses(cuts, steps)
+        widths = (cuts < 2 * len(self.forest.order)).sum(axis=1)
+        lost = np.zeros((len(cuts), self.intact.shape[1] if steps is None else 1))
+        for rows in (widths > _NARROW, (widths > 0) & (widths <= _NARROW)):
+            if rows.any():
+                when = None if steps is None else steps[rows]
+                lost[rows] = self._losses(cuts[rows, : widths[rows].max()], when)
+        return lost
+
+    def _losses(self, marks: Ints, steps: Ints | None) -> Floats:
         forest, subtree = self.forest, self._subtree
+        cuts, alive = marks >> 1, (marks & 1 == 0)[..., None]
         roots, earlier = forest.root_of[cuts], np.tri(cuts.shape[1], k=-1, dtype=bool)
         under = earlier & (cuts[:, :, None] < forest.end[cuts][:, None, :])  # [row, cut, above it]
         depth = under.sum(axis=2)
@@ -128,7 +154,7 @@ class Appraisal:
         cut_off = below - (children.astype(flat.dtype) @ flat).reshape(below.shape)
         tops = (together & (depth == 0)[:, None, :]).astype(flat.dtype)
         rest = whole - (tops @ flat).reshape(below.shape)
-        lost = first[..., None] * (_surplus(whole) - _surplus(rest)) - _surplus(cut_off)
+        lost = first[..., None] * (_surplus(whole) - _surplus(rest)) - alive * _surplus(cut_off)
         return lost.sum(axis=1)
 
 
@@ -178,7 +204,5 @@ def _largest_shunts(context: Context) -> tuple[Floats, Floats]:
 def free_schedule(context: Context, sites: tuple[int, ...] | None = None) -> Schedule:
     """Bands that never bind. No plan can hold them, so they give a bound."""
     units = context.problem.units
-    on = np.ones(units.p_max.shape)
-    for meg, site in enumerate(sites or ()):
-        on[meg] = site != UNUSED
+    on = context.problem.present(sites or ()).astype(float)
     return Schedule(on, np.zeros(on.shape), units.p_max * on * units.banded[:, None])

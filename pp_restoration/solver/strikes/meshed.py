@@ -1,4 +1,4 @@
-"""The merit-order estimate for a relaxation, whose loops and floating MEGs no forest can hold."""
+"""The merit-order estimate island by island, for loops and floating MEGs."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class MeshAppraisal:
 
     def lone_harm(self) -> tuple[Ints, Floats]:
         """The branches, and each one's mean loss per step if it fails alone."""
-        branches = np.array(sorted(self._topology.microgrid), dtype=np.int64)
+        branches = np.array(sorted(self._topology.exposed), dtype=np.int64)
         return branches, self.losses(branches[:, None]).mean(axis=1)
 
     def losses(self, failed: Ints) -> Floats:

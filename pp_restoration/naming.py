@@ -1,0 +1,44 @@
+"""Elements as people name them."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from .data import Ref
+
+_SPOKEN = {
+    "meg": "MEG",
+    "ext_grid": "external grid",
+    "trafo": "transformer",
+    "trafo3w": "three-winding transformer",
+}
+
+
+def element_name(net: Any, ref: Ref) -> str:
+    """An element's name, or "" if it has none."""
+    table = net[ref[0]]
+    name = table.at[ref[1], "name"] if "name" in table else None
+    return "" if pd.isna(name) else str(name)
+
+
+def spoken(table: str) -> str:
+    """What one row of a table is called."""
+    return _SPOKEN.get(table, table.replace("_", " "))
+
+
+def label(net: Any, ref: Ref) -> str:
+    """Such as `line 3 "Mill Road"`. The name is given only if it adds to the index."""
+    name, text = element_name(net, ref), f"{spoken(ref[0])} {ref[1]}"
+    known = {_words(form) for form in ("", text, f"{ref[1]}", f"{ref[0]} {ref[1]}")}
+    return text if _words(name) in known else f'{text} "{name}"'
+
+
+def sentence(text: str) -> str:
+    """The text with a capital first letter. Names keep their case."""
+    return text[:1].upper() + text[1:]
+
+
+def _words(text: str) -> tuple[str, ...]:
+    """A name's words and numbers, without letter case, spaces and underscores."""
+    return tuple(re.findall(r"\d+|[^\d\s_]+", text.casefold()))

@@ -1,0 +1,98 @@
+"""The actions on switches: isolation, opening and closing."""
+
+import numpy as np
+
+from ..data import Bools, Grid, Ref
+from ..errors import RestorationError
+from ..inputs.study import Study
+from ..naming import label
+from ..physics.acflow import components
+from ..planning.isolation import damaged_equipment, lost_grids, operate
+from ..writeback.power_branches import BranchWriter, Operation
+from .actions import Actions
+
+_Row = tuple[bool, str, Ref, str, int]
+"""Whether it can wait for the others, and its action, element, instruction and bus."""
+
+
+def closing_sequence(grid: Grid, target: Bools, sources: np.ndarray) -> list[int]:
+    """The branches to close, outwards from the nodes of the slacks. Raises if one cannot be."""
+    area = components(grid, grid.closed & target)
+    live = set(area[sources])
+    if len(live) < len(sources):
+        raise RestorationError("The plan has two slacks in one island.")
+    waiting, sequence = np.flatnonzero(target & ~grid.closed).tolist(), []
+    while waiting:
+        ends = {b: (area[grid.from_node[b]], area[grid.to_node[b]]) for b in waiting}
+        branch = next((b for b in waiting if live.intersection(ends[b])), waiting[0])
+        near, far = sorted(ends[branch], key=lambda end: end not in live)
+        if near == far or far in live:
+            harm = "close a loop" if near == far else "join two live islands"
+            raise RestorationError("Closing {} {} would {}.".format(*grid.ref[branch], harm))
+        area[area == far] = near
+        waiting.remove(branch)
+        sequence.append(branch)
+    return sequence
+
+
+class Switchgear:
+    def __init__(self, study: Study, actions: Actions, writer: BranchWriter, target: Bools) -> None:
+        """`target` [end, branch] is what the plan has connected."""
+        self._study, self._net, self._grid = study, study._net, study._problem.grid
+        self._state, self._sheet, self._writer = actions.state, actions.sheet, writer
+        self._target = target
+
+    def isolate(self, back_feeding: list[int]) -> None:
+        """The state has all this open already. What protection must have tripped comes first."""
+        net, grid, live = self._net, self._grid, self._state.live()
+        fed = set(grid.bus[live].tolist())
+        rows: list[_Row] = []
+        for fault in grid.faults:
+            names = " and ".join(label(net, ref) for ref in fault.damaged)
+            for device, bus, by_crew, beyond in fault.cuts:
+                verb, feeds = "cut" if by_crew else "open", not fed.isdisjoint(beyond)
+                text = f"{operate(net, verb, device, bus)} to isolate {names}"
+                text += ", unless protection has done so" * (feeds and not by_crew)
+                rows.append((not feeds, verb, device, text, bus))
+        for branch in back_feeding:
+            feeds = bool(live[[grid.from_node[branch], grid.to_node[branch]]].any())
+            for operation in self._writer.operations(branch, self._changing(branch)):
+                text = (
+                    f"{self._spell('open', branch, operation)}, so that nothing feeds the lost grid"
+                )
+                rows.append((not feeds, "open", operation.device, text, operation.bus))
+        for ref in lost_grids(self._study):
+            text = f"disconnect the lost {label(net, ref)} and secure it against reclosing"
+            rows.append((True, "isolate", ref, text, int(net.ext_grid.at[ref[1], "bus"])))
+        for ref in [*(r for f in grid.faults for r in f.damaged), *damaged_equipment(self._study)]:
+            text = f"make sure that {label(net, ref)} is isolated on every side, and secure it"
+            rows.append((True, "isolate", ref, text, -1))
+        for _, action, ref, text, bus in sorted(rows, key=lambda row: row[0]):
+            self._sheet.add(action, ref, text, bus=bus)
+
+    def after(self, branch: int) -> Bools:
+        """[end, branch] once this branch is as planned."""
+        connected = self._state.connected.copy()
+        connected[:, branch] = self._target[:, branch]
+        return connected
+
+    def switch(self, branch: int, remark: str = "") -> None:
+        """A branch is closed at its dead end first, so that only the last operation energises."""
+        grid, state = self._grid, self._state
+        verb, live = "open" if grid.closed[branch] else "close", state.live()
+        nodes = grid.from_node[branch], grid.to_node[branch]
+        ends = sorted(self._changing(branch), key=lambda end: live[nodes[end]])
+        for operation in self._writer.operations(branch, ends):
+            state.connected = state.connected.copy()
+            state.connected[list(operation.ends), branch] = verb == "close"
+            text = self._spell(verb, branch, operation) + remark
+            self._sheet.add(verb, operation.device, text, bus=operation.bus)
+
+    def _changing(self, branch: int) -> list[int]:
+        return np.flatnonzero(self._target[:, branch] != self._grid.joined[:, branch]).tolist()
+
+    def _spell(self, verb: str, branch: int, operation: Operation) -> str:
+        kind, index = self._grid.ref[branch]
+        owner = kind.partition("_")[0], index
+        place = "" if operation.device == owner else f" on {label(self._net, owner)}"
+        return operate(self._net, verb, operation.device, operation.bus) + place

@@ -1,0 +1,65 @@
+"""The most critical consumers that go short, in words."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..data import Dispatch, Ref
+from ..inputs.study import Study
+from ..naming import label
+from .causes import NEGLIGIBLE_SHARE, Cause, Causes
+
+SHORT = "Priority 1: "
+"""How each note on such a consumer begins."""
+
+_WHY = {
+    "faulted section": "it lies in the faulted section of {at}",
+    "no path": "no path that may be switched leads to it from a source",
+    "capacity": "the capacity of the sources is used up",
+    "reactive power": "the sources are short of reactive power",
+    "voltage": "the voltage limit of {at} is reached",
+    "rating": "the rating of {at} is reached",
+    "fuel": "the fuel of {at} does not last",
+    "arrival": "{at} has not arrived yet",
+    "grid limit": "{at} is at its own limit, max_p_mw or max_q_mvar",
+    "reserve band": "the reserve band of {at} ends below its capacity, for its ramp or for strikes",
+    "cost": "no limit stops it, but the plans found to serve it cost more than its shedding",
+}
+
+
+def shortfall_notes(study: Study, day: Dispatch, causes: Causes) -> Iterator[str]:
+    net, loads, heat = study._net, study._problem.loads, study._problem.heat
+
+    def note(owner: object, ref: Ref, share: float, why: str) -> str:
+        percent = math.floor(1000 * share + 1e-3) / 10
+        amount = f"{percent:g}%" if percent > 0 else "nothing"
+        return f"{SHORT}{label(owner, ref)} gets {amount}: {why}"
+
+    def because(cause: Cause) -> str:
+        return _WHY[cause.kind].format(at=label(net, cause.at) if cause.at else "a star point")
+
+    for row in np.flatnonzero(loads.priority == 1).tolist():
+        if (ref := loads.ref[row]) in causes:
+            share = loads.p_mw[row] @ day.share[row] / loads.p_mw[row].sum()
+            yield note(net, ref, share, because(causes[ref]))
+    for ref, cause in on_damaged_buses(study).items():
+        if "priority" in net[ref[0]] and str(net[ref[0]].at[ref[1], "priority"]) in ("1", "1.0"):
+            yield note(net, ref, 0.0, because(cause))
+    if heat is not None:
+        for row in np.flatnonzero((heat.priority == 1) & heat.demand_mw.any(axis=1)).tolist():
+            share = -day.heat_mw[row].sum() / heat.demand_mw[row].sum()
+            if share < 1 - NEGLIGIBLE_SHARE:
+                why = "the capacity of the heat sources that run does not cover it"
+                yield note(study._heat_net, heat.ref[row], share, why)
+
+
+def on_damaged_buses(study: Study) -> Causes:
+    """The consumers that the study leaves out, because their own bus is damaged."""
+    net, lost = study._net, [index for table, index in study.damaged if table == "bus"]
+    return {
+        (table, int(index)): Cause("faulted section", ("bus", int(bus)))
+        for table in ("load", "asymmetric_load", "motor", "ward", "xward")
+        for index, bus in net[table].bus[net[table].in_service.astype(bool)].items()
+        if bus in lost
+    }

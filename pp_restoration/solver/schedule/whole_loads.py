@@ -1,0 +1,37 @@
+"""Bands for loads that get all or nothing. Benders cuts treat them as if they could be split."""
+
+import numpy as np
+
+from ...data import Decision, Schedule
+from ..clock import Clock
+from ..dispatch.operator import Operator
+from ..result import Result, score
+from ..setting import Setting
+from ..workers import Workers
+from .master import Master
+
+
+def fit_to_whole_loads(setting: Setting, relaxed: Result, master: Master, clock: Clock) -> Result:
+    """The true costs of a relaxed result, or of bands moved to what its days then really use."""
+    problem, ambiguity, decision = setting.problem, setting.ambiguity, relaxed.decision
+    strikes = list(dict.fromkeys([*ambiguity.samples, *relaxed.likely]))
+    operator, costs, outputs = Operator(setting.context, decision), {}, []
+    for strike in strikes:
+        clock.check()
+        day = operator.dispatch(strike)
+        costs[strike] = sum(day.costs.values())
+        outputs.append(day.p_mw)
+    as_given = Result.of(ambiguity, decision, setting.first_stage_cost(decision), costs)
+
+    # A band's floor pays as long as days fall below it less often than width costs against that.
+    units, weights = problem.units, as_given.worst.probability
+    order = np.argsort(outputs, axis=0)
+    often = units.reserve_cost / max(problem.prices.below_band, 1e-9)
+    rank = (weights[order].cumsum(axis=0) <= often[:, None]).sum(axis=0).clip(0, len(strikes) - 1)
+    ordered = np.take_along_axis(np.array(outputs), order, axis=0).clip(0, decision.schedule.high)
+    wish = Schedule(
+        decision.schedule.on, np.take_along_axis(ordered, rank[None], 0)[0], ordered[-1]
+    )
+    decision = Decision(decision.layout, master.nearest(wish, keep_tops=True).schedule)
+    moved = score(setting, decision, strikes, Workers(setting.context.solver), clock)
+    return min(as_given, moved, key=lambda result: result.objective)
