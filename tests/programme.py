@@ -36,7 +36,7 @@ class Programme:
             constraints=optimize.LinearConstraint(matrix, floors - constants, -constants),
             bounds=optimize.Bounds(low, high),
             integrality=whole,
-            options={"mip_rel_gap": 1e-8},
+            options={"mip_rel_gap": 1e-8, "presolve": False},  # SciPy's can cut the optimum off
         )
         assert found.success, found.message
         return found.fun + offset[0], found.x

@@ -150,3 +150,35 @@ def solve(study, **options):
     """To a tight gap, in the model without margins."""
     defaults = {"ac_margins": False, "progress": False, "gap": 1e-5, "time_limit_s": 600}
     return ppr.solve(study, **defaults | options)
+
+
+def field_study(seed, whole=False):
+    """Sparse switches, a closed loop, and a MEG that drives and has little fuel."""
+    rng = np.random.default_rng([seed, 2])
+    net = buses(4, sites=rng.choice(4, 2, replace=False))
+    pairs = [(int(rng.integers(bus)), bus) for bus in (1, 2, 3)]
+    pairs.append(tuple(rng.choice(4, 2, replace=False)))
+    for number, (start, end) in enumerate(pairs):
+        nf = rng.uniform(200, 2000) * (rng.random() < 0.3)
+        index = line(net, start, end, rng.uniform(1, 12), nf, rng.choice([0.015, 1.0]))
+        closed = number < 3 or rng.random() < 0.6
+        for bus in (start, end):
+            if rng.random() < 0.5 or (bus == end and number == 3):
+                pp.create_switch(net, bus, index, "l", closed=closed)
+    for bus in range(4):
+        p_mw = rng.uniform(0.1, 0.4)
+        load(net, bus, p_mw, p_mw * rng.uniform(0, 0.6), int(rng.integers(1, 4)))
+    net.load["divisible"] = not whole
+    if rng.random() < 0.4:
+        pp.create_ext_grid(net, int(rng.integers(4)), max_p_mw=0.4)
+    depot, fuel_l = int(rng.integers(4)), rng.choice([rng.uniform(60, 250), np.inf])
+    ppr.create_meg(net, rng.uniform(0.4, 0.9), depot_bus=depot, fuel_l=fuel_l)
+    return ppr.Study(
+        net,
+        strikes=history({}, *({int(rng.integers(4)): int(rng.integers(3))} for _ in range(2))),
+        steps=3,
+        live_grids=list(net.ext_grid.index),
+        damaged={"line": [int(rng.integers(4))] if rng.random() < 0.25 else []},
+        travel_h={depot: {bus: rng.choice([0.0, 0.6, 1.5]) for bus in range(4)}},
+        switching_cost=float(rng.choice([0.0, 15.0])),
+    )

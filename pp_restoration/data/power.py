@@ -6,6 +6,11 @@ import numpy as np
 
 from .base import Bools, Floats, Frozen, Ints, Ref
 
+_LOAD_STEPS = ((0.0, 0.5, 0.8), (0.5, 0.3, 0.2))  # shares of capacity: carried, and added at once
+
+LOAD_STEP_LEEWAY = 0.02
+"""The share by which a load that cannot be split may pass a load step."""
+
 
 @dataclass(frozen=True, eq=False)
 class Loads(Frozen):
@@ -102,6 +107,13 @@ class Units(Frozen):
         return self.forming * (
             1 + size / (1 + size) + 2 * self.of_kind("meg") + 4 * self.of_kind("grid")
         )
+
+    def load_step_mw(self, slack: int, p_mw: float) -> float:
+        """The most that a slack can pick up in one action while it gives `p_mw`."""
+        if self.kind[slack] == "grid":
+            return np.inf
+        size = self.p_max[slack].max()
+        return float(size * np.interp(p_mw / max(size, 1e-12), *_LOAD_STEPS))
 
     def litres(self, on: Floats | Bools, p_mw: Floats, step_h: float) -> Floats:
         """[unit] the fuel that a day uses."""

@@ -120,8 +120,8 @@ def _present_loops(m: pyo.Block, ends: dict[int, tuple[int, int]], looped: Colle
             flow = m.detour[chord, switch]
             m.layout_rows.add(flow <= m.spans[switch])
             m.layout_rows.add(flow >= -m.spans[switch])
-            inflow[ends[switch][0]].append(-flow - beside * (switch == chord))
-            inflow[ends[switch][1]].append(flow + beside * (switch == chord))
+            inflow[ends[switch][0]].append(-flow - beside * int(switch == chord))
+            inflow[ends[switch][1]].append(flow + beside * int(switch == chord))
         for terms in inflow.values() if len(set(ends[chord])) == 2 else ():
             m.layout_rows.add(sum(terms) == 0)
         if len(set(ends[chord])) == 1:

@@ -12,17 +12,6 @@ from .state import FULL, OFF, PART, State
 
 _NEGLIGIBLE = 1e-3  # of a load's demand or a unit's capacity; nobody is asked to set that
 
-LOAD_STEPS = ((0.0, 0.5, 0.8), (0.5, 0.3, 0.2))
-"""The shares of its capacity that a generator carries, and what it can then take at once."""
-
-
-def load_step_mw(problem: Problem, slack: int, p_mw: float) -> float:
-    """The most that a slack can pick up in one action while it gives `p_mw`."""
-    if problem.units.kind[slack] == "grid":
-        return np.inf
-    size = problem.units.p_max[slack].max()
-    return float(size * np.interp(p_mw / max(size, 1e-12), *LOAD_STEPS))
-
 
 @dataclass(frozen=True, eq=False)
 class Goal:
@@ -65,7 +54,7 @@ class Goal:
         size = np.abs(self.points.consumed[rows])
         slacks = self.points.slack & nodes[self.points.node.clip(0)]
         least = min(
-            (load_step_mw(self.problem, u, np.inf) for u in np.flatnonzero(slacks).tolist()),
+            (self.problem.units.load_step_mw(u, np.inf) for u in np.flatnonzero(slacks).tolist()),
             default=np.inf,
         )
         bulky = size * (loads.whole[rows] & (size > least))

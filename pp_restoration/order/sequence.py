@@ -17,7 +17,7 @@ from ..planning.operate import CALM, dispatches
 from ..planning.plan import Plan
 from ..writeback.power import SetPoints, WorkingNet
 from .actions import Actions, changed
-from .goal import Goal, load_step_mw
+from .goal import Goal
 from .microgrids import Start, energise, prepare, shut_down
 from .sheet import Sheet
 from .state import OFF, State
@@ -94,9 +94,8 @@ class _Order:
         self._gear.isolate(self._back_feeding.tolist())
         self._secure_units()
         sheet.stage = "open"
-        self._open()
-        sheet.stage = "close"
-        closing = self._restore(closing)
+        self._relieve()
+        closing = self._reconfigure(closing)
         sheet.stage = "open"
         starts = self._prepare()
         sheet.stage = "connect"
@@ -126,10 +125,9 @@ class _Order:
         for unit in _among(idle & ((self._units.sign > 0) | later_live)):
             self._actions.keep_off(unit)
 
-    def _open(self) -> None:
-        """What interrupts anybody is opened last, just before the closing that restores them."""
+    def _relieve(self) -> None:
+        """Prepare what has supply: cut back what keeps it, and stop the units that will lose it."""
         state, actions, goal = self._state, self._actions, self._goal
-        opening = _among(state.connected.all(axis=0) & ~self._day.closed)
         parted = state.connected & self._day.connected
         final, keepers = state.areas(self._day.connected), dict[int, int]()
         for unit in sorted(_among(state.points.slack), key=lambda u: -self._units.rank[u]):
@@ -145,44 +143,78 @@ class _Order:
                 actions.set_unit(unit, goal.points.output[unit])
         for unit in set(_among(state.points.slack)) - set(keepers.values()):
             actions.stop(unit)
-        while opening:
-            lost = {branch: self._interrupted(branch) for branch in opening}
-            branch = min(opening, key=lambda b: lost[b] > 0)
-            count = lost[branch]
-            remark = f"; this interrupts {count} consumer{'s' * (count > 1)}" if count else ""
-            self._gear.switch(branch, remark)
-            opening.remove(branch)
+
+    def _reconfigure(self, closing: list[int]) -> list[int]:
+        """Open all that is to be opened, and close what the surviving sources reach.
+
+        Each part is restored as early as it can be. An opening that interrupts anybody waits until
+        nothing else can be done. Of those, one whose consumers can be restored at once goes first.
+        Gives the branches that are left to close.
+        """
+        state = self._state
+        opening = _among(state.connected.all(axis=0) & ~self._day.closed)
+        while True:
+            ready = self._closable(closing, state.connected)
+            harmless = [branch for branch in opening if not self._interrupted(branch)]
+            easy = [branch for branch in ready if self._is_easy(branch, state.connected)]
+            if opening and (harmless or not easy):
+                branch = (
+                    harmless[0]
+                    if harmless
+                    else min(opening, key=lambda b: self._must_wait(b, closing))
+                )
+                count = self._interrupted(branch)
+                remark = f"; this interrupts {count} consumer{'s' * (count > 1)}" if count else ""
+                self.sheet.stage = "open"
+                self._gear.switch(branch, remark)
+                opening.remove(branch)
+            elif ready:
+                branch, self.sheet.stage = (easy or ready)[0], "close"
+                self._ready(self._gear.after(branch))
+                self._gear.switch(branch)
+                closing = [other for other in closing if other != branch]
+            else:
+                return closing
+
+    def _closable(self, closing: list[int], connected: Bools) -> list[int]:
+        """Those between a live part and a dead one, whose live end stays with its source."""
+        state, grid = self._state, self._grid
+        live, kept = state.live(connected), state.live(connected & self._day.connected)
+        ends = {b: [grid.from_node[b], grid.to_node[b]] for b in closing}
+        return [b for b in closing if kept[ends[b]].any() and not live[ends[b]].all()]
+
+    def _is_easy(self, branch: int, connected: Bools) -> bool:
+        """Whether the dead part can come on with its planned load."""
+        state, after = self._state, self._gear.after(branch, connected)
+        rows = (state.live(after) & ~state.live(connected))[self._loads.node]
+        points = changed(state.points, rows, consumed=self._goal.points.consumed[rows])
+        return state.look(points, after, self._source(after, connected)).strain == 0
+
+    def _must_wait(self, branch: int, closing: list[int]) -> bool:
+        after = self._gear.after(branch)
+        return not any(self._is_easy(tie, after) for tie in self._closable(closing, after))
+
+    def _source(self, after: Bools, before: Bools) -> int:
+        """The slack whose island grows."""
+        state = self._state
+        gained = state.live(after) & ~state.live(before)
+        return next(
+            u for u in _among(state.points.slack) if (state.island(u, after) & gained).any()
+        )
 
     def _interrupted(self, branch: int) -> int:
         state = self._state
         lost = state.live() & ~state.live(self._gear.after(branch))
         return int((lost[self._loads.node] & (state.points.consumed.real > 0)).sum())
 
-    def _restore(self, closing: list[int]) -> list[int]:
-        """Close what the surviving sources reach, and give the branches that are left."""
-        state, grid = self._state, self._grid
-        while closing:
-            live = state.live()
-            branch = next(
-                (b for b in closing if live[grid.from_node[b]] or live[grid.to_node[b]]), None
-            )
-            if branch is None:
-                break
-            after = self._gear.after(branch)
-            self._ready(after, state.live(after) & ~live)
-            self._gear.switch(branch)
-            closing = [other for other in closing if other != branch]
-        return closing
-
-    def _ready(self, after: Bools, nodes: Bools) -> None:
+    def _ready(self, after: Bools) -> None:
         """Set a dead part's loads as planned. They stay on if the source can take them at once."""
         state, goal, actions = self._state, self._goal, self._actions
+        nodes, slack = state.live(after) & ~state.live(), self._source(after, state.connected)
         for row in goal.loads_to_set(state, nodes).tolist():
             actions.set_load(row, goal.points.consumed[row], goal.setting[row])
-        slacks = _among(state.points.slack)
-        slack = next(unit for unit in slacks if (state.island(unit, after) & nodes).any())
         before = state.look(state.points, state.connected, slack)
-        step_mw = load_step_mw(self._problem, slack, before.slack_mva.real)
+        step_mw = self._problem.units.load_step_mw(slack, before.slack_mva.real)
         rows = np.flatnonzero(nodes[self._loads.node] & (state.points.consumed != 0))
         rows = rows[np.argsort(-np.abs(state.points.consumed[rows]), kind="stable")]
         for count in range(len(rows) + 1):

@@ -70,9 +70,9 @@ class Switchgear:
         for _, action, ref, text, bus in sorted(rows, key=lambda row: row[0]):
             self._sheet.add(action, ref, text, bus=bus)
 
-    def after(self, branch: int) -> Bools:
+    def after(self, branch: int, before: Bools | None = None) -> Bools:
         """[end, branch] once this branch is as planned."""
-        connected = self._state.connected.copy()
+        connected = (self._state.connected if before is None else before).copy()
         connected[:, branch] = self._target[:, branch]
         return connected
 

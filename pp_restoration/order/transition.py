@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data import Bools, Ints
+from ..data.power import LOAD_STEP_LEEWAY
 from ..writeback.power import SetPoints
 from .actions import Actions, changed
-from .goal import Goal, load_step_mw
+from .goal import Goal
 from .state import PART, Look
 
 _LEAST_PART = 0.05  # of the slack's capacity; a smaller part of an action is not worth a row
@@ -126,7 +127,11 @@ class Transition:
         for move in self._heads(moves):
             burden, room = self._burden(move), up
             if self._picks_up(move):
-                room = min(up, load_step_mw(self._problem, slack, p_mw))
+                whole = self._problem.loads.whole[move.index]
+                room = min(
+                    up,
+                    self._problem.units.load_step_mw(slack, p_mw) * (1 + LOAD_STEP_LEEWAY * whole),
+                )
             share = min(1.0, max(room if burden > 0 else down, 0.0) / max(abs(burden), 1e-12))
             if share == 1.0:
                 yield move, 1.0
@@ -194,8 +199,10 @@ class Transition:
         elif move.kind == "voltage":
             actions.set_voltage(self._slack, after.vm_pu[self._slack])
         elif move.kind == "load":
-            step_mw = load_step_mw(self._problem, self._slack, self._look().slack_mva.real)
-            over = self._picks_up(move) and share * self._burden(move) > step_mw * (1 + 1e-9)
+            step_mw = self._problem.units.load_step_mw(self._slack, self._look().slack_mva.real)
+            over = self._picks_up(move) and share * self._burden(move) > step_mw * (
+                1 + LOAD_STEP_LEEWAY
+            )
             warning = (
                 f"load step above the {step_mw:.3g} MW that the slack can take" if over else ""
             )

@@ -1,21 +1,23 @@
 """Makes a Plan of what the solver holds."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 
 from ..data import Decision, Dispatch, Margins
+from ..data.power import LOAD_STEP_LEEWAY
 from ..inputs.study import Study
+from ..naming import label
 from ..solver.clock import Clock, OutOfTime
 from ..solver.dispatch.operator import Operator
 from ..solver.result import price
 from ..solver.standing import Incumbent, Standing
 from ..solver.strikes.merit import free_schedule
 from ..solver.workers import Workers
-from .causes import explain
+from .causes import Causes, explain
 from .options import Framing
 from .plan import Plan
 from .shortfalls import on_damaged_buses, shortfall_notes
@@ -52,7 +54,7 @@ def assemble(
         margin_cost=margin_cost,
         holds_in_ac=best.holds_in_ac,
         solve_time_s=standing.clock.elapsed,
-        notes=_notes(best, framing, day, shortfall_notes(study, day, causes)),
+        notes=_notes(study, best, framing, day, causes),
         worst_case=worst_case_table(
             problem, result.strikes, result.worst.probability, result.costs
         ),
@@ -89,8 +91,23 @@ def _held_back_mwh(best: Incumbent, day: Dispatch) -> float:
     return possible - served if served < _NOTABLY_LESS * possible else 0.0
 
 
+def _load_steps(study: Study, day: Dispatch) -> Iterator[str]:
+    """Whole loads that are too large for their slack to pick up, even when it runs idle."""
+    problem, loads = study._problem, study._problem.loads
+    for row in np.flatnonzero(loads.whole).tolist():
+        step = int((day.share[row] * loads.p_mw[row] > 0).argmax())
+        slack, p_mw = day.island[loads.node[row], step], loads.p_mw[row, step]
+        most = problem.units.load_step_mw(slack, 0.0) if day.share[row, step] else np.inf
+        if p_mw > most * (1 + LOAD_STEP_LEEWAY):
+            names = [label(study._net, ref) for ref in (loads.ref[row], problem.units.ref[slack])]
+            yield (
+                f"Picking up {names[0]} is a step of {p_mw:.3g} MW, and {names[1]} is taken to "
+                f"accept {most:.3g} MW at once: check the generator's data, or split the load"
+            )
+
+
 def _notes(
-    best: Incumbent, framing: Framing, day: Dispatch, short: Iterable[str]
+    study: Study, best: Incumbent, framing: Framing, day: Dispatch, causes: Causes
 ) -> tuple[str, ...]:
     problem, notes = best.setting.problem, []
     if not (day.island >= 0).any():
@@ -118,7 +135,7 @@ def _notes(
         notes.append(
             "Whole loads are chosen by a heuristic, and the lower bound lets them be served in part"
         )
-    notes += short
+    notes += [*_load_steps(study, day), *shortfall_notes(study, day, causes)]
     if framing.method == "dro" and framing.radius_h == 0 and len(set(problem.samples)) == 1:
         notes.append(
             "The history has no spread, so the radius is 0: "

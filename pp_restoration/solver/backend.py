@@ -41,9 +41,9 @@ class Program(Protocol):
     def solve(self, time_limit_s: float = np.inf, gap: float = 0.0) -> Solution: ...
 
 
-def load(lp: Lp, solver: str) -> Program:
-    """Hand a programme to a solver."""
-    return _Gurobi(lp) if solver == "gurobi" else _Highs(lp)
+def load(lp: Lp, solver: str, cold: bool = False) -> Program:
+    """Hand a programme to a solver. A `cold` one is large and has no basis to start from."""
+    return _Gurobi(lp) if solver == "gurobi" else _Highs(lp, cold)
 
 
 def load_stoppable(lp: Lp, solver: str, due: Callable[[], bool]) -> Program:
@@ -59,11 +59,11 @@ def _is_integer(lp: Lp) -> bool:
 
 
 class _Highs:
-    def __init__(self, lp: Lp) -> None:
+    def __init__(self, lp: Lp, cold: bool) -> None:
         self._integer = _is_integer(lp)
         self._highs = h = highspy._core._Highs()
         h.setOptionValue("output_flag", False)
-        if not self._integer:
+        if not (self._integer or cold):
             h.setOptionValue("presolve", "off")
             h.setOptionValue("simplex_dual_edge_weight_strategy", 1)
             h.setOptionValue("simplex_scale_strategy", 0)  # rows are in MW; a quarter quicker

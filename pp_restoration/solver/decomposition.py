@@ -16,7 +16,7 @@ from .workers import Workers
 _PROOF_SHARE = 0.5
 _SEARCH_FIRST_S = 30.0  # a short solve is for a plan, and for bounds only if they come cheap
 _POLISH_SHARE = 0.03
-_TRIM_SHARE = 0.06
+_TRIM_SHARE = 0.15
 _EASY_SHARE = 0.05
 _PATIENCE_SHARE = 0.35
 _GRACE_SHARE = 0.07  # rather overrun than lose what the search has found
@@ -51,7 +51,7 @@ def decompose(
     proving_s = max(0.0, _PROOF_SHARE * limit_s - _SEARCH_FIRST_S)
     if bounds_s < limit_s / 3:
         proving_s = max(proving_s, bounds_s)
-    trimming_s = _TRIM_SHARE * limit_s
+    trimming_s = min(1.5 * search.trimming_s, _TRIM_SHARE * limit_s)
     finishing_s = 1.5 * search.adoption_s + _POLISH_SHARE * limit_s
     try:
         with suppress(OutOfTime):
@@ -61,7 +61,7 @@ def decompose(
         polishing_s = max(finishing_s, spare_s) - 1.2 * search.adoption_s
         search.publish(
             Clock(clock.left + _GRACE_SHARE * limit_s),
-            trimming=clock.part(max(trimming_s, (clock.left - proving_s) / 3)),
+            trimming=Clock(max(trimming_s, (clock.left - proving_s) / 2)),
             polishing_s=min(polishing_s, clock.left),
         )
     except KeyboardInterrupt:

@@ -75,16 +75,16 @@ class Day:
         columns, self._banded = self._context.plant.columns, self._context.problem.units.banded
         bands = [columns[name][self._banded] for name in ("in_band", "below")]
         self._scheduled = np.concatenate([columns["on"], *bands], axis=None)
-        self._dead = np.ones(columns["on"].shape, dtype=bool)
-        self._dead[topology.floating] = False
+        self.dead = np.ones(columns["on"].shape, dtype=bool)  # [unit, step]
+        self.dead[topology.floating] = False
         for island, first, end in timeline:
-            self._dead[island.units, first:end] = False
+            self.dead[island.units, first:end] = False
         self._build(start)
 
     def solve(self, schedule: Schedule, check: bool) -> Solution:
         """The best dispatch within a schedule. A check needs a whole-numbered commitment."""
         on, banded, low = schedule.on.ravel(), self._banded, schedule.low[self._banded]
-        dead = self._dead[banded]
+        dead = self.dead[banded]
         lower = np.concatenate([on, low, low * dead], axis=None)
         upper = np.concatenate([on, np.where(dead, low, schedule.high[banded]), low], axis=None)
         while True:
@@ -137,8 +137,8 @@ class Day:
             self._context.plant.values(name, solution.reduced_cost)
             for name in ("on", "in_band", "below")
         )
-        low = np.where(self._dead, in_band + below, in_band.clip(0) + below.clip(None, 0))
-        high = np.where(self._dead, 0.0, in_band.clip(None, 0))
+        low = np.where(self.dead, in_band + below, in_band.clip(0) + below.clip(None, 0))
+        high = np.where(self.dead, 0.0, in_band.clip(None, 0))
         return np.stack([on, low * self._banded[:, None], high * self._banded[:, None]])
 
     def fix(self, columns: Ints, values: Floats) -> None:
@@ -202,7 +202,7 @@ class Day:
             return np.concatenate([getattr(plant, name), *own])
 
         lower, upper = joined("lower"), joined("upper")
-        idle = context.plant.columns["in_band"][self._dead]
+        idle = context.plant.columns["in_band"][self.dead]
         lower[idle] = upper[idle] = 0.0
         pointers = np.concatenate([[0], np.cumsum(np.concatenate(counts))])
         height = len(pointers) - 1

@@ -34,9 +34,7 @@ def tightened(margins: Margins, lacking: Margins) -> Margins:
     if lacking.reactive and margins.reactive >= _WIDEST.reactive:
         lacking = replace(lacking, loading=max(lacking.loading, _LESS_FLOW))
     wanted = np.array(astuple(margins)) + _CUSHION * np.array(astuple(lacking))
-    return Margins(
-        *np.minimum(np.abs(np.ceil(wanted * 1e4 - 1e-6)) / 1e4, astuple(_WIDEST)).tolist()
-    )
+    return Margins(*np.minimum(np.ceil(wanted * 1e4 - 1e-6) / 1e4 + 0.0, astuple(_WIDEST)).tolist())
 
 
 def _check(

@@ -4,14 +4,28 @@ import math
 
 import numpy as np
 
-from ...data import Bools, Floats, Ints
+from ...data import Bools, Floats, Ints, Problem
 from .day import Day
 
-LEAST_SPELL_H = 2.0
+LEAST_SPELL_H = 4.0
 """A whole load is switched on and off again only to be on for at least this long."""
 
 _LEFT_OUT = 6  # the last loads that fit are each tried at the back of the queue
 _PASSES = 3
+
+
+def pick_up_price(problem: Problem) -> Floats:
+    """[load] what a search must gain for a whole load to be picked up later in the day.
+
+    It is the worth of half an hour's supply, and is no part of any cost that a plan reports.
+    """
+    loads = problem.loads
+    return 0.5 * loads.whole * loads.price * loads.p_mw.mean(axis=1)
+
+
+def restlessness(problem: Problem, on: Bools) -> float:
+    """`pick_up_price` for each time that a load of `on` [load, step] comes on."""
+    return float(pick_up_price(problem) @ (on[:, 1:] & ~on[:, :-1]).sum(axis=1))
 
 
 class Packing:
@@ -22,6 +36,7 @@ class Packing:
         context = day.topology.context
         problem, loads = context.problem, context.problem.loads
         self._whole, self._price, self._past = loads.whole, loads.price, past > 0.5
+        self._problem = problem
         self._spell = math.ceil(LEAST_SPELL_H / problem.step_h - 1e-9)
         self._demand = demand = loads.p_mw.clip(0)
         self._relaxed_mw = demand * relaxed
@@ -64,7 +79,7 @@ class Packing:
             for load in taken if waiting.any() else ():
                 other = np.append(queue[queue != load], load)
                 found = self._greedy(other)
-                if found[0] > worth * (1 + 1e-6):
+                if found[0] > worth + 1e-6 * abs(worth):
                     (worth, on), better = found, other
             if worth == best:
                 break
@@ -86,7 +101,7 @@ class Packing:
             np.subtract.at(room, self._slot[queue[:count]], given)
             worth += self._price[queue[:count]] @ given.sum(axis=1)
             queue = queue[count:][asked[count:].any(axis=1)]
-        return worth, on
+        return worth * self._problem.step_h - restlessness(self._problem, on), on
 
     def _leading(self, queue: Ints, asked: Floats, room: Floats) -> int:
         """How many of the first loads can all have what they ask for; at least one."""

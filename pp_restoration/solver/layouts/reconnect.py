@@ -1,33 +1,114 @@
-"""What an operator tries first where a source has survived: close ties, the best one first."""
+"""What an operator tries first where a source has survived: close ties, then move load."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from ...data import Decision, Layout
+from ...data import Decision, Layout, Margins
 from ...physics.acflow import components
 from ..clock import Clock
 from ..context import Context
+from ..dispatch.margins import ac_check
 from ..dispatch.operator import Operator
 from ..strikes.merit import free_schedule
+from ..workers import Workers
 from .space import Space
 
+_RELUCTANCE = 0.45
 _MOST_IN_SERIES = 3  # a breaker between two disconnectors
 
 
-def reconnected(context: Context, space: Space, layout: Layout, clock: Clock) -> Layout:
+EASED = tuple(
+    Margins(loading=0.0 - loading, voltage_pu=0.0 - voltage_pu)
+    for loading, voltage_pu in ((0.02, 0.0), (0.04, 0.0), (0.07, 0.0), (0.0, 0.004), (0.07, 0.004))
+)
+"""Margins that give back what the linear model's polygons and voltages hold back."""
+
+
+def with_ties(context: Context, space: Space, layout: Layout, clock: Clock) -> Layout:
     """Close one tie after another, as long as that makes the calm day cheaper."""
-    cost = calm_cost(context, layout)
-    while clock.left > 0:
+    costs = _Costs(context, space, clock)
+    while True:
         trials = (
-            Layout(layout.sites, layout.opened - ties) for ties in _ties(context, space, layout)
+            Layout(layout.sites, layout.opened - way) for way in _ties(context, space, layout)
         )
-        costs = {t: calm_cost(context, t) for t in trials if clock.left > 0 and space.allows(t)}
-        best = min(costs, key=lambda t: (round(costs[t], 6), space.effort(t)), default=None)
-        if best is None or costs[best] >= cost - 1e-6:
+        best = costs.best([layout, *filter(space.allows, trials)])
+        if best == layout:
+            return layout
+        layout = best
+
+
+def with_transfers(context: Context, space: Space, layout: Layout, clock: Clock) -> Layout:
+    """Close a tie and open another switch, as long as that serves more on the calm day."""
+    costs = _Costs(context, space, clock)
+    while _sheds(context, layout):
+        trials = [layout]
+        for row in space.exchanges(layout):  # along a feeder, the cost falls and then rises
+            stride = math.isqrt(len(row))
+            at = row.index(costs.best(row[::stride]))
+            trials += row[max(0, at - stride) : at + stride + 1]
+        best = costs.best(trials)
+        if best == layout:
             break
-        layout, cost = best, costs[best]
+        layout = best
     return layout
+
+
+def easing(context: Context, layout: Layout, workers: Workers) -> Margins | None:
+    """The least of EASED with which a layout sheds nothing, if it needs one and holds in AC."""
+    decision = Decision(layout, free_schedule(context, layout.sites))
+    if not _sheds(context, layout):
+        return None
+    for margins in EASED:
+        eased = context.with_margins(margins)
+        if not _sheds(eased, layout):
+            return margins if ac_check(eased, decision, (), workers, Clock())[0] is None else None
+    return None
+
+
+def reluctance(context: Context, decision: Decision) -> float:
+    """A surcharge, for searches only, on cutting back consumers who have supply on the calm day.
+
+    It is less than the step between two default priorities, so a more critical load still wins.
+    """
+    loads = context.problem.loads
+    supplied = context.supplied[loads.node] & ~loads.feeds
+    if supplied.sum() in (0, (~loads.feeds).sum()):
+        return 0.0
+    lost = context.loss_value * (1 - Operator(context, decision).shares(()))
+    return _RELUCTANCE * float(lost[supplied].sum())
+
+
+def _sheds(context: Context, layout: Layout) -> bool:
+    """Whether the calm day cuts back any load or feed-in on a live bus."""
+    day = Operator(context, Decision(layout, free_schedule(context, layout.sites))).dispatch(())
+    return bool((day.share[day.island[context.problem.loads.node] >= 0] < 1 - 1e-6).any())
+
+
+class _Costs:
+    def __init__(self, context: Context, space: Space, clock: Clock) -> None:
+        self._context, self._space, self._clock = context, space, clock
+        self._known: dict[Layout, tuple[float, int, int]] = {}
+
+    def best(self, layouts: list[Layout]) -> Layout:
+        """The cheapest, then the simplest, then the one that interrupts the fewest consumers.
+
+        Once the time is over, only the first and those that are known count.
+        """
+        for layout in layouts:
+            if layout not in self._known and (self._clock.left > 0 or layout is layouts[0]):
+                free = Decision(layout, free_schedule(self._context, layout.sites))
+                cost = calm_cost(self._context, layout) + reluctance(self._context, free)
+                cost = round(cost, 5)
+                self._known[layout] = cost, self._space.effort(layout), self._interrupted(layout)
+        return min(filter(self._known.__contains__, layouts), key=self._known.__getitem__)
+
+    def _interrupted(self, layout: Layout) -> int:
+        problem, grid = self._context.problem, self._context.problem.grid
+        area = components(grid, grid.closed & layout.closed(grid.branches))
+        kept = np.isin(area, area[problem.units.node[problem.units.supplying]])
+        return int((self._context.supplied & ~kept)[problem.loads.node].sum())
 
 
 def calm_cost(context: Context, layout: Layout) -> float:

@@ -19,7 +19,7 @@ from ..strikes.merit import free_schedule
 from ..workers import Workers
 from .adopt import adopt, calibrated, loosened, usual
 from .fallback import holding_plan
-from .reconnect import reconnected
+from .reconnect import EASED, easing, with_ties, with_transfers
 from .shortlist import Shortlist
 from .space import Space
 from .tasks import Proposals, Score, first_result, judge, polish, propose
@@ -63,8 +63,9 @@ class Search:
         self._to_beat, self._hurried = math.inf, False
         self._published: Result | None = None
         self._tolerance, self._unscored = tolerance, list[Layout]()
+        self._least_margins = Margins()
         self._failed: set[Layout] = set()  # in AC
-        self.adoption_s = 0.0
+        self.adoption_s = self.trimming_s = 0.0
 
     def first_plan(self, start: tuple[Layout, Schedule | None] | None, clock: Clock) -> None:
         """Some plan, whatever the time limit."""
@@ -75,8 +76,7 @@ class Search:
         if layout is None:
             moves = 3 * self._moves // 4
             if self._exact.problem.units.supplying.any():
-                present = self._space.start(self._rng)
-                layout = reconnected(self._sketch.context, self._space, present, _ample(clock))
+                layout = self._reconnect(clock)
                 self._unscored.append(layout)
                 moves *= bool(self._space.free_megs)
         seconds = _FIRST_SHARE * clock.left if moves else math.inf
@@ -90,7 +90,19 @@ class Search:
         self._sketch = self._sketch.with_margins(
             usual(self._standing.incumbent.setting.problem.margins)
         )
-        self.adoption_s = clock.elapsed - started
+        self.adoption_s = clock.elapsed - started - self.trimming_s
+
+    def _reconnect(self, clock: Clock) -> Layout:
+        """The operator's own first plan. The ratings are eased if AC shows that it needs that."""
+        space, context = self._space, self._sketch.context
+        eased = context.with_margins(EASED[-1]) if self._ac else context
+        layout = with_ties(eased, space, space.start(self._rng), _ample(clock))
+        if self._ac and (margins := easing(context, layout, self._workers)):
+            self._least_margins = margins
+            self._exact, self._sketch = (
+                s.with_margins(margins) for s in (self._exact, self._sketch)
+            )
+        return with_transfers(self._sketch.context, space, layout, _ample(clock, 2 * _FIRST_SHARE))
 
     def improve(self, clock: Clock, patience_s: float, most_layouts: float) -> None:
         """Propose and score until the clock ends, or nothing better turns up for a while."""
@@ -122,7 +134,7 @@ class Search:
                 and clock.elapsed - published > wait_s
                 and clock.left > wait_s / 3
             ):
-                self.publish(clock, trimming=clock.part(self.adoption_s))
+                self.publish(clock, trimming=clock.part(2 * self.trimming_s))
                 published = clock.elapsed
 
     def _bar(self, layout: Layout) -> float:
@@ -164,9 +176,12 @@ class Search:
 
     def publish(self, clock: Clock, *, trimming: Clock, polishing_s: float = 0.0) -> None:
         """Offer the best result as the plan, with margins from a few strikes and then from all."""
-        margins = self._exact.problem.margins if self._standing.best is None else Margins()
+        margins = (
+            self._exact.problem.margins if self._standing.best is None else self._least_margins
+        )
         sketch = self._sketch if self._standing.best else self._sketch.with_margins(margins)
         best = trimmed(sketch, self._space, self._best, self._tolerance, self._workers, trimming)
+        self.trimming_s = self.trimming_s or trimming.elapsed
         if (
             self._best is self._published
             and best.decision is self._best.decision
@@ -230,9 +245,9 @@ class Search:
             self._standing.record(plan, "plan")
 
 
-def _ample(clock: Clock) -> Clock:
+def _ample(clock: Clock, share: float = _FIRST_SHARE) -> Clock:
     """For cheap work without which a plan would be embarrassing, also if the time is short."""
-    return Clock(max(_FIRST_SHARE * clock.left, _LEAST_S))
+    return Clock(max(share * clock.left, _LEAST_S))
 
 
 def _heat_price(setting: Setting, space: Space) -> Floats:

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations, product
 from math import prod
 
-import networkx as nx
 import numpy as np
 
 from ...data import FLOATING, UNUSED, Layout, Problem
 from ...errors import InputError
 from ...model.layout import Choices
 from ...physics.acflow import components
+from ..clock import Clock
 from ..context import classes
 
 
@@ -127,12 +127,18 @@ class Space:
 
     def _chords(self, closed: frozenset[int]) -> set[int]:
         """The switches that close a loop, when those of present loops are closed first."""
-        joined, chords = nx.utils.UnionFind(), set()
-        for branch in sorted(closed, key=lambda b: (b not in self._meshable, b)):
-            a, b = self._ends[branch]
-            if joined[a] == joined[b]:
+        above, chords = list(range(len(self._links))), set()
+
+        def top(zone: int) -> int:
+            while above[zone] != zone:
+                above[zone] = zone = above[above[zone]]
+            return zone
+
+        for branch in (*sorted(closed & self._meshable), *sorted(closed - self._meshable)):
+            a, b = map(top, self._ends[branch])
+            if a == b:
                 chords.add(branch)
-            joined.union(a, b)
+            above[a] = b
         return chords
 
     def close(self, layout: Layout, branch: int, rng: random.Random) -> Layout | None:
@@ -143,6 +149,20 @@ class Space:
                 break
             opened |= {rng.choice(loop if rng.random() < 0.5 else loop[:2] + loop[-2:])}
         return self.repair(layout.sites, opened - {branch}, rng, near=branch)
+
+    def exchanges(self, layout: Layout) -> Iterator[list[Layout]]:
+        """For each open switch, those that close it and open one of the path that it joins."""
+        for tie in sorted(layout.opened & self.switches):
+            opened, (start, end) = layout.opened - {tie}, self._ends[tie]
+            path = self._path(start, {end}, layout.opened)
+            if not path:
+                ways = (
+                    self._path(zone, set(self._forming), layout.opened) for zone in (start, end)
+                )
+                path = [*next(ways), *reversed(next(ways))]
+            trials = (Layout(layout.sites, opened | {branch}) for branch in path)
+            if row := [self.tidy(trial) for trial in trials if self.allows(trial)]:
+                yield row
 
     def extend(self, layout: Layout, node: int, live: set[int]) -> Layout | None:
         """Join a dead node to the nearest `live` zone by the shortest path, and by that alone."""
@@ -262,8 +282,8 @@ class Space:
         """The operations of a layout. Connecting a MEG counts as one."""
         return self._operations(layout) + sum(site >= 0 for site in layout.sites)
 
-    def every_layout(self, most: int) -> list[Layout] | None:
-        """All layouts that differ where it matters, or None if there may be more than `most`."""
+    def every_layout(self, most: int, clock: Clock | None = None) -> list[Layout] | None:
+        """All layouts that differ where it matters, or None if they are too many to list."""
         choices = [
             sites + [UNUSED] * (meg not in self._fixed) for meg, sites in enumerate(self.sites)
         ]
@@ -274,6 +294,8 @@ class Space:
         layouts: dict[Layout, None] = {}
         for count in range(len(switches) + 1):
             for chosen in combinations(switches, count):
+                if clock is not None and clock.left <= 0:
+                    return None
                 opened = self._stay_open | frozenset(chosen)
                 if self._without_new_loops(opened) != opened:
                     continue

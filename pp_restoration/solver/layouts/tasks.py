@@ -7,10 +7,12 @@ from ...data import Decision, Floats, Layout
 from ..clock import Clock, OutOfTime
 from ..result import Result, score
 from ..schedule.bands import Bands
+from ..schedule.whole_loads import steady_value
 from ..setting import Setting
 from ..workers import Workers
 from .anneal import Annealer
 from .estimate import Estimate
+from .reconnect import reluctance
 from .space import Space
 
 _TOLERANCE = 2e-4
@@ -66,7 +68,9 @@ def judge(setting: Setting, hint: Result, to_beat: float, layout: Layout, clock:
             if not grew:
                 break
         result = bands.result()
-        return Score(layout, result.objective, result)
+        return Score(
+            layout, result.objective + reluctance(setting.context, result.decision), result
+        )
     return Score(layout, float("nan"))
 
 
@@ -104,6 +108,5 @@ def polish(setting: Setting, result: Result, clock: Clock) -> Result:
     if bands is None or not setting.problem.loads.whole.any():
         return result
     bands.use(Clock())  # the cuts know only loads that can be split, so both need their true costs
-    local = Workers(setting.context.solver)
-    before = score(setting, decision, given.likely, local, Clock())
-    return min(bands.result(), before, key=lambda found: found.objective)
+    before = score(setting, decision, given.likely, Workers(setting.context.solver), Clock())
+    return min(bands.result(), before, key=lambda found: steady_value(setting, found))

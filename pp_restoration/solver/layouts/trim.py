@@ -18,7 +18,7 @@ TIE_SHARE = 0.4
 """Plans cost the same if they differ by less than this share of the tolerance."""
 
 _SCREEN = 8  # the likeliest strikes, on which a trial must look harmless before all are priced
-_ROUNDS = 3
+_ROUNDS = 4
 
 
 def allowance(objective: float, tolerance: float) -> float:
@@ -29,21 +29,12 @@ def allowance(objective: float, tolerance: float) -> float:
 def trimmed(
     setting: Setting, space: Space, result: Result, tolerance: float, workers: Workers, clock: Clock
 ) -> Result:
-    """The simplest variant that costs the same, as far as the clock allows. Bands stay as set.
-
-    A simpler layout may have new weak spots, so it must also stand a search for worse strikes.
-    """
+    """The simplest variant that costs the same, as far as the clock allows. Bands stay as set."""
+    trimmer = _Trimmer(setting, space, result, tolerance, workers, clock)
     with suppress(OutOfTime):
-        for _ in range(_ROUNDS):
-            trimmer = _Trimmer(setting, space, result, tolerance, workers, clock)
-            lean = trimmer.run(clock.part(0.7 * clock.left))
-            if lean is None:
-                break
-            found = _worse_strikes(setting, lean, clock)
-            lean, result = (r.facing(setting, found, workers, clock) for r in (lean, trimmer.full))
-            if lean.objective <= result.objective + allowance(result.objective, tolerance):
-                return lean
-    return result
+        trimmer.prune()
+        trimmer.undo(clock.part(0.7 * clock.left))
+    return trimmer.best
 
 
 def spares_critical_loads(setting: Setting, before: Decision, after: Decision) -> bool:
@@ -59,17 +50,9 @@ def spares_critical_loads(setting: Setting, before: Decision, after: Decision) -
     return bool(new >= old * (1 - 1e-5))
 
 
-def _worse_strikes(setting: Setting, result: Result, clock: Clock) -> list[Strike]:
-    if not setting.ambiguity.radius:
-        return []
-    decision = result.decision
-    bands = Bands(setting, decision.layout, clock, strikes=result.likely, start=decision)
-    for _ in range(2):
-        bands.attack()
-    return bands.estimate().likely
-
-
 class _Trimmer:
+    """`best` is safe to use at any moment: it has stood a search for worse strikes of its own."""
+
     def __init__(
         self,
         setting: Setting,
@@ -79,86 +62,101 @@ class _Trimmer:
         workers: Workers,
         clock: Clock,
     ) -> None:
-        self._setting, self._space, self._given = setting, space, given
+        self._setting, self._space, self._given, self.best = setting, space, given, given
         self._workers, self._clock = workers, clock
         self._allowance = allowance(given.objective, tolerance)
-        self._full: Result | None = None
-        likeliest = np.argsort(-given.worst.probability, kind="stable")[:_SCREEN]
-        weights = given.worst.probability[likeliest]
-        self._screen = {
-            given.strikes[i]: weight / weights.sum()
-            for i, weight in zip(likeliest, weights, strict=True)
-            if weight > 0
-        }
-        self._screened = self._screen_cost(Operator(setting.context, given.decision))
+        self._strikes = given.likely
+        self._standard: Result | None = None
 
-    @property
-    def full(self) -> Result:
-        """The given decision, scored as the trials are. Most plans never need that."""
-        self._full = self._full or self._score(self._given.decision)
-        return self._full
+    def prune(self) -> None:
+        """A part that a newly found strike makes useful is kept in the next round."""
+        operator = Operator(self._setting.context, self.best.decision)
+        if self._without_idle(operator, None) == self.best.decision.layout:
+            return
+        for round_ in range(_ROUNDS):
+            known, budget = len(self._strikes), self._allowance / 2 * (round_ == 0)
+            lean = self._without_idle(operator, self._risked(operator), budget)
+            if lean == self.best.decision.layout or self._take(_moved(self.best.decision, lean)):
+                return
+            if round_ and len(self._strikes) == known:
+                return
 
-    def run(self, clock: Clock) -> Result | None:
-        """The simplest result found, or None if that is the given one."""
-        best, tried = None, set[Layout]()
-        with suppress(OutOfTime):
-            best = self._pruned(self._given)
-            while True:
-                now = (best or self._given).decision
-                for layout in self._space.undoings(now.layout):
-                    clock.check()
-                    if layout not in tried and (simpler := self._simpler(now, layout)):
-                        best = simpler
-                        break
-                    tried.add(layout)
-                else:
+    def undo(self, clock: Clock) -> None:
+        """An operation goes if that costs the same, and leaves no idle parts to open instead."""
+        context, effort, tried = self._setting.context, self._space.effort, set[Layout]()
+        start = now = self.best.decision
+        screened = self._screen_cost(Operator(context, now)) + 3 * self._allowance
+        while clock.left > 0:
+            for layout in (
+                trial for trial in self._space.undoings(now.layout) if trial not in tried
+            ):
+                tried.add(layout)
+                operator = Operator(context, _moved(now, layout))
+                if clock.left <= 0 or (
+                    effort(self._without_idle(operator, None)) < effort(now.layout)
+                    and self._screen_cost(operator) <= screened
+                    and self._costs_the_same(self._score(operator.decision))
+                ):
+                    now = operator.decision if clock.left > 0 else now
                     break
-        return best
+            else:
+                break
+        if now is not start and self._take(now):
+            self.prune()
 
-    def _simpler(self, now: Decision, layout: Layout) -> Result | None:
-        """A trial's result, if it costs the same and needs less effort even without idle parts."""
-        decision, effort = _moved(now, layout), self._space.effort
-        operator = Operator(self._setting.context, decision)
-        if self._screen_cost(operator) > self._screened + 3 * self._allowance:
-            return None
-        if effort(self._calmly_pruned(operator)) >= effort(now.layout):
-            return None
-        result = self._accepted(decision)
-        return result and (self._pruned(result) or result)
-
-    def _pruned(self, result: Result) -> Result | None:
-        context, decision = self._setting.context, result.decision
-        operator = Operator(context, decision)
-        if self._calmly_pruned(operator) == decision.layout:
-            return None
-        risked = np.zeros(len(context.loss_value))
-        for strike, weight in zip(result.strikes, result.worst.probability, strict=True):
-            self._clock.check()
-            risked += weight * _served_worth(operator, strike) if weight else 0.0
-        calm = _served_worth(operator, ())
-        for budget in (self._allowance / 2, 0.0):
-            lean = without_idle_parts(context, self._space, decision.layout, calm, risked, budget)
-            if lean != decision.layout and (found := self._accepted(_moved(decision, lean))):
-                return found
-        return None
-
-    def _calmly_pruned(self, operator: Operator) -> Layout:
-        calm, layout = _served_worth(operator, ()), operator.decision.layout
-        budget = self._allowance / 2
-        return without_idle_parts(operator.context, self._space, layout, calm, 0 * calm, budget)
-
-    def _accepted(self, decision: Decision) -> Result | None:
+    def _take(self, decision: Decision) -> bool:
         result = self._score(decision)
-        cheap = result.objective <= self.full.objective + self._allowance
-        fair = cheap and spares_critical_loads(self._setting, self._given.decision, decision)
-        return result if fair else None
+        if self._costs_the_same(result) and self._setting.ambiguity.radius:
+            setting, layout = self._setting, decision.layout
+            bands = Bands(setting, layout, self._clock, strikes=result.likely, start=decision)
+            for _ in range(2):
+                bands.attack()
+            self._strikes = list(dict.fromkeys([*self._strikes, *bands.estimate().likely]))
+            result = result.facing(setting, self._strikes, self._workers, self._clock)
+        if taken := self._costs_the_same(result):
+            self.best = result
+        return taken
+
+    def _costs_the_same(self, result: Result) -> bool:
+        """Against the given decision, on the same strikes. Most plans never need it scored."""
+        standard = self._standard or self._score(self._given.decision)
+        self._standard = standard.facing(self._setting, self._strikes, self._workers, self._clock)
+        cheap = result.objective <= self._standard.objective + self._allowance
+        return cheap and spares_critical_loads(self._setting, self._given.decision, result.decision)
+
+    def _risked(self, operator: Operator) -> Floats:
+        """[load] the expected worth of what each gets. Each known strike counts for something."""
+        worst = dict(zip(self.best.strikes, self.best.worst.probability, strict=True))
+        risked = np.zeros(len(operator.context.loss_value))
+        for strike in self._strikes:
+            self._clock.check()
+            risked += (worst.get(strike) or 1 / len(worst)) * _served_worth(operator, strike)
+        return risked
+
+    def _without_idle(
+        self, operator: Operator, risked: Floats | None, budget: float = 0.0
+    ) -> Layout:
+        """Without `risked`, as if no strike mattered."""
+        calm, layout = _served_worth(operator, ()), operator.decision.layout
+        if risked is None:
+            risked, budget = 0 * calm, self._allowance / 2
+        return without_idle_parts(operator.context, self._space, layout, calm, risked, budget)
 
     def _score(self, decision: Decision) -> Result:
-        return score(self._setting, decision, self._given.likely, self._workers, self._clock)
+        return score(self._setting, decision, self._strikes, self._workers, self._clock)
 
     def _screen_cost(self, operator: Operator) -> float:
-        days = sum(weight * operator.cost(strike) for strike, weight in self._screen.items())
-        return self._setting.first_stage_cost(operator.decision) + days
+        """A quick stand-in for the objective, from the likeliest strikes."""
+        given = self._given
+        likeliest = np.argsort(-given.worst.probability, kind="stable")[:_SCREEN]
+        weights = given.worst.probability[likeliest]
+        costs = [
+            operator.cost(given.strikes[i]) if p else 0.0
+            for i, p in zip(likeliest, weights, strict=True)
+        ]
+        return self._setting.first_stage_cost(operator.decision) + np.average(
+            costs, weights=weights
+        )
 
 
 def _served_worth(operator: Operator, strike: Strike) -> Floats:

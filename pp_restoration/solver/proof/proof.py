@@ -21,6 +21,7 @@ from .lower import Verdict, merit_bounds, relaxed_bound, settle
 from .upper import Certificate
 
 _MOST_CANDIDATES = 400_000  # sites times switch states, before the rules thin them
+_LISTING_SHARE = 0.2  # of the time; layouts that take longer to list are too many to bound
 _LAYOUTS_PER_TASK = 500
 _SIMPLIFICATIONS = 3
 
@@ -45,7 +46,8 @@ class Proof:
 
     @cached_property
     def layouts(self) -> list[Layout] | None:
-        return self._space.every_layout(_MOST_CANDIDATES)
+        clock = self._standing.clock
+        return self._space.every_layout(_MOST_CANDIDATES, clock.part(_LISTING_SHARE * clock.left))
 
     @property
     def _best(self) -> Incumbent:

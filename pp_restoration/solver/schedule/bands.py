@@ -5,8 +5,9 @@ from itertools import count
 
 import numpy as np
 
-from ...data import Decision, Layout, Schedule, Strike
+from ...data import UNUSED, Decision, Layout, Schedule, Strike
 from ..clock import Clock
+from ..dispatch.day import Day
 from ..dispatch.operator import Operator
 from ..result import Result
 from ..setting import Setting
@@ -14,12 +15,17 @@ from ..strikes.adversary import SHORTLIST, Adversary
 from ..strikes.forest import Forest
 from ..strikes.merit import Appraisal, Merit, free_schedule
 from ..strikes.meshed import MeshAppraisal
+from .extensive import Ball
 from .master import Master, Proposal, flatten
 from .pool import Pool, Pricing
-from .whole_loads import fit_to_whole_loads
+from .whole_loads import fit_to_whole_loads, steady_value
 
 _NOTHING = 1e-6
 _MESHED_LINES = 150  # up to this many, loops are worth appraising island by island
+_COLUMNS_PER_GROUP = 500  # of the extensive form: more cuts, or more days, for more care
+_DIRECT_ROUNDS = 4
+_MOST_BINARIES = 300
+_WHOLE_GAP = 2e-3
 _NEARLY_WORST = 0.002  # of the objective
 
 
@@ -45,6 +51,9 @@ class Bands:
         self._size = np.repeat(units.p_max.max(axis=1), setting.problem.steps)
         self._reach = np.zeros(0)
         self._beta_floor = 0.5
+        placed = np.array([site != UNUSED for site in layout.sites], dtype=bool)
+        self._fuel_limited = bool(np.isfinite(units.fuel_l[: units.megs][placed]).any())
+        self._most_columns, self._solved_for = _COLUMNS_PER_GROUP * groups, set[Strike]()
         self._move_to(self.master.nearest(self._first_guess(start)), reach=0.1)
 
     @property
@@ -104,6 +113,8 @@ class Bands:
         Each edge of each band has its own reach, which grows while it keeps its direction and
         shrinks when it turns. The edges barely interact, so this needs few rounds.
         """
+        if self._solve_directly(tolerance):
+            return
         for _ in range(rounds):
             centre = self._centre.schedule
             proposal = self.master.solve(centre, self._reach)
@@ -119,6 +130,45 @@ class Bands:
                 self._reach * factor * (1.0 if better else 0.7), 2e-3 * size, 0.3 * size
             )
             self._last_move = move
+
+    def _solve_directly(self, tolerance: float) -> bool:
+        """With limited fuel, use the extensive form. True if that leaves cuts nothing to add."""
+        if not self._fuel_limited or self._solved_for.issuperset(self._pricing.strikes):
+            return self._fuel_limited and self.value - self.lower <= tolerance * abs(self.value)
+        self._solved_for = set(self._pricing.strikes)
+        for _ in range(_DIRECT_ROUNDS):  # a check can add network limits to the days
+            days, ball, complete = self._likely_days(self._most_columns)
+            size = sum(day.lp.matrix.shape[0] for day in days)
+            proposal = self.master.solve_extensive(days, ball, tolerance / 2, whole=False)
+            if complete:
+                self.lower = max(self.lower, proposal.bound)
+            self.refresh()
+            self._try(proposal, check=True)
+            if size == sum(day.lp.matrix.shape[0] for day in days):
+                break
+        return self.value - self.lower <= tolerance * abs(self.value)
+
+    def _likely_days(self, most_columns: int) -> tuple[list[Day], Ball, bool]:
+        """The whole pool and its ball, if that fits. Else its likeliest days at fixed weights."""
+        pricing, ambiguity = self._pricing, self.setting.ambiguity
+        days, day = self.pool.days(pricing.strikes)
+        sizes = np.array([len(each.lp.cost) for each in days])
+        if sizes.sum() + pricing.distance.size <= most_columns:
+            radius = min(ambiguity.radius, float(pricing.distance.max()))
+            alpha, strike = np.nonzero((pricing.distance == 0) | (radius > 0))
+            return (
+                days,
+                Ball(
+                    radius, ambiguity.weights, alpha, day[strike], pricing.distance[alpha, strike]
+                ),
+                True,
+            )
+        weights = np.bincount(day, pricing.worst.probability)
+        kept = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+        kept = kept[: max(1, int((sizes[kept].cumsum() <= most_columns).sum()))]
+        each = np.arange(len(kept))
+        ball = Ball(0.0, weights[kept] / weights[kept].sum(), each, each, np.zeros(len(kept)))
+        return [days[i] for i in kept], ball, len(kept) == np.count_nonzero(weights)
 
     def _explore(self, proposal: Proposal, tolerance: float) -> None:
         """Give another commitment its own descent before judging it."""
@@ -145,6 +195,7 @@ class Bands:
 
     def close_gap(self, tolerance: float, cutoff: float = np.inf) -> None:
         """Go on until `lower` is within `tolerance` of `value`, or above `cutoff`."""
+        self._solve_directly(tolerance)
         for round_ in count(1):
             proposal = self.master.solve()
             self.lower = max(self.lower, proposal.bound)
@@ -194,9 +245,22 @@ class Bands:
     def result(self) -> Result:
         """The centre with its true costs."""
         self.refresh()
-        if self.setting.problem.loads.whole.any():
-            return fit_to_whole_loads(self.setting, self.estimate(), self.master, self.pool.clock)
-        return self.estimate()
+        whole, relaxed = self.setting.problem.loads.whole, self.estimate()
+        if not whole.any():
+            return relaxed
+
+        def fitted(schedule: Schedule) -> tuple[float, Result]:
+            decision = Decision(self.layout, schedule)
+            result = fit_to_whole_loads(self.setting, decision, relaxed.likely, self.master)
+            return steady_value(self.setting, result), result
+
+        value, result = fitted(relaxed.decision.schedule)
+        days, ball, complete = self._likely_days(self._most_columns)
+        small = complete and len(days) * whole.sum() * self.setting.problem.steps <= _MOST_BINARIES
+        if small and value > relaxed.objective + _WHOLE_GAP * abs(relaxed.objective):
+            exact = fitted(self.master.solve_extensive(days, ball, _WHOLE_GAP, whole=True).schedule)
+            result = exact[1] if exact[0] < value else result
+        return result
 
     def estimate(self) -> Result:
         """The centre as it was last priced, perhaps without some limits, and loads in part."""

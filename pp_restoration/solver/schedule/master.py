@@ -1,5 +1,6 @@
 """The master problem (61) for one layout, with Benders cuts in place of copies of the dispatch."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,10 +10,15 @@ from ...data import FLOATING, Floats, Layout, Schedule
 from ...model.compile import Lp
 from ..backend import Solution, load
 from ..clock import Clock, OutOfTime
+from ..dispatch.day import Day
 from ..setting import Setting
+from .extensive import Ball, extensive_form
 from .pool import Pricing
 
 _ROBUST_CUTS = 6
+_MOST_BRANCHED = 4000  # columns
+_BRANCHING_S = 1.0
+_BARELY_ON = 0.05
 _IDLE_ROUNDS = 6  # a cut that is slack for this many solves is dropped
 
 
@@ -33,6 +39,7 @@ class Master:
     def __init__(self, setting: Setting, layout: Layout, groups: int, clock: Clock) -> None:
         first, ambiguity = setting.first_stage, setting.ambiguity
         self._ambiguity, self._solver, self.clock = ambiguity, setting.context.solver, clock
+        self._setting = setting
         self._columns = np.concatenate([first.columns[n] for n in ("on", "low", "high")], axis=None)
         lower, upper = first.lp.lower.copy(), first.lp.upper.copy()
         present, columns = setting.problem.present(layout.sites), first.columns["present"]
@@ -136,6 +143,23 @@ class Master:
         self._keep_next = True
         return self._counted(load(lp, self._solver).solve(self.clock.left, gap))
 
+    def solve_extensive(self, days: Sequence[Day], ball: Ball, gap: float, whole: bool) -> Proposal:
+        """Against whole days instead of cuts. Only a small programme is left to branch."""
+        lp = extensive_form(self._setting, self._first, days, ball, whole)
+        relaxed = load(replace(lp, integer=None), self._solver, cold=True)
+        proposal = self._proposal(relaxed.solve(self.clock.left))
+        if proposal.schedule.whole and not whole:
+            return proposal
+        bound = proposal.bound
+        if len(lp.cost) <= _MOST_BRANCHED:
+            solution = load(lp, self._solver).solve(min(self.clock.left, _BRANCHING_S), gap)
+            if len(solution.x):
+                return replace(self._proposal(solution), bound=max(bound, solution.bound))
+        needed = replace(proposal.schedule, on=(proposal.schedule.on > _BARELY_ON).astype(float))
+        on = self.nearest(needed).schedule.on.ravel()
+        relaxed.set_bounds(self._columns[: len(on)], on, on)
+        return replace(self._proposal(relaxed.solve(self.clock.left)), bound=bound)
+
     def _counted(self, solution: Solution) -> Proposal:
         proposal = self._proposal(solution)
         slack = self._cuts @ solution.x - self._floors > 1e-6 * (1 + np.abs(self._floors))
@@ -176,6 +200,6 @@ class Master:
         on, low, high = solution.x[self._columns].reshape(3, -1, self._ambiguity.steps)
         on = np.where(np.abs(on - on.round()) < 1e-5, on.round(), on) + 0.0
         low = low.clip(0) * (on > 0)
-        schedule = Schedule(on, low, np.maximum(low, high * (on > 0)))
+        schedule = Schedule(on, low, np.maximum(low, high * (on > 0)) + 0.0)
         cost = self._first.cost @ solution.x[: self._width] + self._first.offset
         return Proposal(schedule, float(cost), solution.bound)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data import Floats, Layout, Schedule, Strike
+from ...data import Floats, Ints, Layout, Schedule, Strike
 from ..ambiguity import Worst
 from ..clock import Clock
 from ..dispatch.day import Day, Start
@@ -63,6 +63,13 @@ class Pool:
                 self._distance = None
         used = set(self._timelines.values())
         self._days = {timeline: day for timeline, day in self._days.items() if timeline in used}
+
+    def days(self, strikes: Iterable[Strike]) -> tuple[list[Day], Ints]:
+        """The distinct LPs of strikes that were priced, and the position of each strike's."""
+        timelines = [self._timelines.get(s) or self.topology.timeline(s) for s in strikes]
+        position = {timeline: i for i, timeline in enumerate(dict.fromkeys(timelines))}
+        days = [self._days.get(t) or Day(self.topology, t, self._start) for t in position]
+        return days, np.array([position[timeline] for timeline in timelines])
 
     def price(self, schedule: Schedule, check: bool) -> Pricing:
         """Unless `check` is set, only the calm day is checked, and costs may be too low."""

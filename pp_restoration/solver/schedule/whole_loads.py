@@ -1,20 +1,24 @@
 """Bands for loads that get all or nothing. Benders cuts treat them as if they could be split."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ...data import Decision, Schedule
-from ..clock import Clock
+from ...data import Decision, Schedule, Strike
 from ..dispatch.operator import Operator
+from ..dispatch.packing import restlessness
 from ..result import Result, score
 from ..setting import Setting
 from ..workers import Workers
 from .master import Master
 
 
-def fit_to_whole_loads(setting: Setting, relaxed: Result, master: Master, clock: Clock) -> Result:
-    """The true costs of a relaxed result, or of bands moved to what its days then really use."""
-    problem, ambiguity, decision = setting.problem, setting.ambiguity, relaxed.decision
-    strikes = list(dict.fromkeys([*ambiguity.samples, *relaxed.likely]))
+def fit_to_whole_loads(
+    setting: Setting, decision: Decision, likely: Sequence[Strike], master: Master
+) -> Result:
+    """The true costs of a decision, or of its bands moved to what its days then really use."""
+    problem, ambiguity, clock = setting.problem, setting.ambiguity, master.clock
+    strikes = list(dict.fromkeys([*ambiguity.samples, *likely]))
     operator, costs, outputs = Operator(setting.context, decision), {}, []
     for strike in strikes:
         clock.check()
@@ -35,3 +39,9 @@ def fit_to_whole_loads(setting: Setting, relaxed: Result, master: Master, clock:
     decision = Decision(decision.layout, master.nearest(wish, keep_tops=True).schedule)
     moved = score(setting, decision, strikes, Workers(setting.context.solver), clock)
     return min(as_given, moved, key=lambda result: result.objective)
+
+
+def steady_value(setting: Setting, result: Result) -> float:
+    """The objective, with a surcharge on loads that go off and on again on the calm day."""
+    on = Operator(setting.context, result.decision).shares(()) > 0.5
+    return result.objective + restlessness(setting.problem, on)
