@@ -23,7 +23,8 @@ class Field:
         self.net, self.failed = copy.deepcopy(net), set(failed)
         self.parted = set()  # (branch, bus), where the net has no switch
         self.slacks = {("ext_grid", i): net.ext_grid.bus[i] for i in live_grids}
-        self.lost = {("bus", bus) for i, bus in net.ext_grid.bus.items() if i not in live_grids}
+        lost = net.ext_grid.bus.drop(list(live_grids))
+        self.lost = {("bus", bus) for bus in lost if net.bus.vn_kv[bus] > 36}
         self.followers = {}
         for table, index in failed:
             if table == "switch":
@@ -54,6 +55,10 @@ class Field:
                 ref = table, index
                 graph.add_edges_from((ref, ("bus", b)) for b in buses if (ref, b) not in apart)
         return graph
+
+    @staticmethod
+    def part(graph, vertex):
+        return nx.node_connected_component(graph, vertex) if vertex in graph else set()
 
     def islands(self):
         graph = self.graph()

@@ -129,3 +129,43 @@ def field_study(seed, steps=3):
         profiles={"load.scaling": scaling},
         isolation=str(rng.choice(["switches", "switches", "ends"])),
     )
+
+
+def feeder(loads_mw, *, switches="both", priority=None, km=1.0):
+    """A 20 kV chain from an ext_grid at bus 0, with load i at bus i + 1.
+
+    Each line has a switch at "both" ends, or there are "none" in the net.
+    """
+    net = empty(len(loads_mw) + 1)
+    pp.create_ext_grid(net, 0)
+    for bus, p_mw in enumerate(loads_mw):
+        cable(net, bus, bus + 1, *((bus, bus + 1) if switches == "both" else ()), km=km)
+        pp.create_load(net, bus + 1, p_mw, 0.3 * p_mw)
+    if priority is not None:
+        net.load["priority"] = priority
+    return net
+
+
+def solve(study, **options):
+    defaults = {"method": "stochastic", "time_limit_s": 60, "progress": False}
+    return ppr.solve(study, **defaults | options)
+
+
+def flow(plan, **options):
+    """The written net after `runpp`."""
+    net = ppr.apply_plan(plan, **options)[0]
+    pp.runpp(net, numba=False)
+    return net
+
+
+def live_buses(net):
+    return net.res_bus.index[net.res_bus.vm_pu.notna()].tolist()
+
+
+def operations(order):
+    rows = order[order.action.isin(["open", "close", "cut"])]
+    return list(zip(rows.action, rows.elements, strict=True))
+
+
+def said(study, *words):
+    return any(all(w in text for w in words) for text in (*study.assumptions, *study.warnings))

@@ -4,6 +4,7 @@ import sys
 import threading
 from functools import cache
 
+import numpy as np
 import pandapower as pp
 import pytest
 
@@ -19,6 +20,7 @@ METHODS = ("dro", "stochastic", "robust", "deterministic")
 SYSTEMS = ("power_only", "with_heat")
 SUPPORT = {"max_failures": 2, "max_outage_h": 2.0}
 OPTIONS = {"dro": SUPPORT | {"radius_h": 0.4}, "robust": SUPPORT}
+FIELD_SEEDS = (1, 3, 9, 12, 14, 17, 22, 33)
 MEAN_DAY = {"power_only": ((2, 0),), "with_heat": ()}
 
 
@@ -56,6 +58,30 @@ def check_optimal(system, method, **options):
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_the_optimum_is_that_of_brute_force(system, method, algorithm):
     check_optimal(system, method, algorithm=algorithm)
+
+
+@cache
+def field_truth(seed):
+    oracle = Oracle(systems.field_study(seed), **OPTIONS["dro"])
+    return oracle, oracle.optimum()
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("seed", FIELD_SEEDS)
+def test_sections_loops_arrival_and_fuel_give_the_optimum_of_brute_force(seed, algorithm):
+    oracle, optimum = field_truth(seed)
+    plan = solve(systems.field_study(seed), algorithm=algorithm, **OPTIONS["dro"])
+    assert plan.status == "optimal"
+    for value in (plan.lower_bound, plan.objective, plan.upper_bound, oracle.cost_of(plan)):
+        assert value == close_to(optimum)
+
+
+def test_the_field_seeds_cover_what_they_should():
+    problems = [systems.field_study(seed)._problem for seed in FIELD_SEEDS]
+    assert any(p.grid.closed.all() and p.grid.branches == 4 for p in problems)
+    assert any(p.grid.faulted.any() for p in problems)
+    assert any(p.units.late.any() and np.isfinite(p.units.fuel_l).any() for p in problems)
+    assert any(p.prices.switching and (p.grid.hits >= 0).any() for p in problems)
 
 
 @pytest.mark.parametrize("system", SYSTEMS)

@@ -15,10 +15,12 @@ from pp_restoration.files import codec
 from pp_restoration.files.plan_json import from_json, to_json
 from pp_restoration.inputs.study import Study
 from pp_restoration.networks import m6b6n
+from pp_restoration.planning.certify import certify
 from pp_restoration.planning.evaluate import evaluate
 from pp_restoration.planning.solve import solve
 
 from .files_support import assert_same, feeder, strikes
+from .systems import history
 
 VERSION_1 = Path(__file__).parent / "data" / "plan_version_1.json"
 
@@ -33,8 +35,8 @@ def plan():
     net.line["max_i_ka"] = [np.inf, 0.3, 0.3, 0.1 + 0.2]
     ConstControl(net, "load", "p_mw", 5, "a", DFData(pd.DataFrame({"a": [1 / 30, 1 / 7]})))
     OwnControl(net, "load", "p_mw", 7, "a", DFData(pd.DataFrame({"a": [0.3, 1 / 3]})))
-    history = strikes(("Ada", "line", "Süd", 1), ("Bo", None, None, None))
-    study = Study(net, strikes=history, steps=2, step_h=0.5, damaged={"line": [10]}, name="Süd")
+    storms = strikes(("Ada", "line", "Süd", 1), ("Bo", None, None, None))
+    study = Study(net, strikes=storms, steps=2, step_h=0.5, damaged={"line": [10]}, name="Süd")
     return solve(study, method="robust", meg_buses={0: 1}, progress=False)
 
 
@@ -72,6 +74,19 @@ def test_format_version_1_stays_readable():
     assert plan.res_meg.bus.tolist() == [1]
     assert plan.study.damaged == (("line", 10),)
     assert plan.study.profiles["load", "p_mw"][5].tolist() == [1 / 30, 1 / 7]
+
+
+def test_a_plan_of_format_1_keeps_its_meaning_and_its_costs(tmp_path):
+    """It feeds a lost grid's side, passes a gen's voltage range, and cuts lines free."""
+    plan = from_json(VERSION_1.with_name("plan_version_1_back_feed.json"))
+    days = history({}, {3: 1}, {0: 0}, {1: 0, 2: 1})
+    released = [812.58014149935, 850.0272125740861, 1402.4997561082275, 1225.744436262838]
+    for opened in (plan, reloaded(plan, tmp_path)):
+        assert opened.study.isolation == "ends"
+        assert evaluate(opened, days).total_cost.tolist() == pytest.approx(released, rel=1e-9)
+        assert certify(opened, progress=False).status == "optimal"
+    assert plan.res_meg.arrival_h[0] == 0
+    assert not solve(plan.study, method="stochastic", progress=False).res_trafo.closed[0]
 
 
 def test_the_users_own_columns_survive():

@@ -22,7 +22,7 @@ from pp_restoration.solver.result import Result, price
 from pp_restoration.solver.workers import Workers
 
 from .oracle import Oracle
-from .systems import random_net, random_study, solve
+from .systems import field_study, random_net, random_study, solve
 
 ALGORITHMS = ("decomposition", "ccg")
 BALL = {"radius_h": 0.4, "max_failures": 2, "max_outage_h": 2.0}
@@ -32,6 +32,7 @@ KINDS = {
     "hard": (5, {"hard": True}),
     "heat": (3, {"heat": True}),
     "storage": (2, {"storage": True, "hard": True}),
+    "field": (22, None),
 }
 ROUNDING = 2e-6
 
@@ -40,7 +41,7 @@ ROUNDING = 2e-6
 def case(kind):
     """The study, its oracle and its optimum."""
     seed, features = KINDS[kind]
-    study = random_study(seed, **features)
+    study = field_study(seed) if features is None else random_study(seed, **features)
     oracle = Oracle(study, **BALL)
     return study, oracle, oracle.optimum()
 
@@ -167,7 +168,7 @@ def test_the_dynamic_programme_bounds_the_worst_case(kind, radius_h, monkeypatch
     true_cost = oracle.cost_of(plan)
     assert result.objective < true_cost - 0.01
     assert true_cost * (1 - ROUNDING) <= certificate.upper < np.inf
-    if kind in ("plain", "hard"):
+    if kind in ("plain", "hard", "field"):
         assert certificate.upper == pytest.approx(true_cost, rel=2e-5)
 
 

@@ -13,6 +13,7 @@ from .goal import Goal
 from .state import PART, Look
 
 _LEAST_PART = 0.05  # of the slack's capacity; a smaller part of an action is not worth a row
+_LARGEST_PART = 0.6  # of a load that needs two steps, so that the second is no trifle
 _TRIED = 3  # of the loads that wait for the same kind of action
 _ROOM = 0.003  # of its capacity, by which a slack may pass its limits
 _SMALL_SLACK = 3.0
@@ -20,7 +21,10 @@ _SMALL_SLACK = 3.0
 
 @dataclass(frozen=True, eq=False)
 class _Move:
-    """A "load" or "unit" to set, the slack's "voltage", or the "drift" that needs no action."""
+    """What is set: a "load", a "unit", only its "reactive" power, or the slack's "voltage".
+
+    The "drift" is the change in demand, which needs no action.
+    """
 
     kind: str
     index: int = -1
@@ -84,10 +88,18 @@ class Transition:
         if abs(self._planned_vm_pu - state.points.vm_pu[slack]) > 2e-4:
             spare.append(_Move("voltage"))
         while moves:
-            if found := self._next(moves):
+            found = self._next(moves)
+            early = [
+                _Move("reactive", m.index)
+                for m in moves
+                if m.kind == "unit" and self._lacks_q(m.index)
+            ]
+            if (not found or found[1] < 1) and (
+                helper := self._helpful(early + spare, moves, not found)
+            ):
+                self._do(spare if helper[0] in spare else early, *helper)
+            elif found:
                 self._do(moves, *found)
-            elif found := self._helpful(spare, moves):
-                self._do(spare, *found)
             else:
                 self._do(
                     moves, min(self._heads(moves), key=lambda m: self._look(m, 1.0).strain), 1.0
@@ -105,7 +117,7 @@ class Transition:
         return float(np.nan_to_num(planned, nan=self._state.points.vm_pu[self._slack]))
 
     def _heads(self, moves: list[_Move]) -> list[_Move]:
-        """Shedding first, then the drift, the next loads to pick up, feed-in, and the units."""
+        """Shedding first, then the drift, the next load or heater, feed-in, and the units."""
         loads, now, goal = self._problem.loads, self._state.points, self._goal.points
         queues: dict[tuple[int, bool], list[_Move]] = {}
         for move in moves:
@@ -113,6 +125,8 @@ class Transition:
             if move.kind == "load":
                 rises = abs(goal.consumed[move.index]) >= abs(now.consumed[move.index])
                 place = 2 * rises, bool(loads.feeds[move.index])
+            elif move.kind == "unit" and self._problem.units.sign[move.index] < 0:
+                place = 2 * (goal.output[move.index].real > now.output[move.index].real), False
             queues.setdefault(place, []).append(move)
         limits = {(2, False): 1, (3, False): len(moves)}  # no load overtakes a more critical one
         return [m for place in sorted(queues) for m in queues[place][: limits.get(place, _TRIED)]]
@@ -123,7 +137,7 @@ class Transition:
         size = units.p_max[slack].max()
         up = self._state.points.p_max[slack] - p_mw + _ROOM * size
         down = p_mw - units.floor[slack] + _ROOM * size
-        parts = []
+        parts: dict[bool, list[tuple[_Move, float]]] = {False: [], True: []}
         for move in self._heads(moves):
             burden, room = self._burden(move), up
             if self._picks_up(move):
@@ -137,24 +151,32 @@ class Transition:
                 yield move, 1.0
             if not (move.kind == "load" and self._problem.loads.whole[move.index]):
                 least = max(_LEAST_PART * min(size, 4 * abs(burden)), 1e-3 * size)
+                share = min(share, _LARGEST_PART) if move.kind == "load" and share < 1 else share
                 shares = [share, share / 2] if share < 1 else [0.5]
-                parts += [(move, part) for part in shares if part * abs(burden) >= least]
-        yield from parts
+                last = move.kind == "load" and room == up  # rather make room for all of it
+                parts[last] += [(move, part) for part in shares if part * abs(burden) >= least]
+        yield from (*parts[False], *parts[True])
 
     def _next(self, moves: list[_Move]) -> tuple[_Move, float] | None:
         now = self._look()
         options = self._options(moves, now)
         return next((o for o in options if self._look(*o).strain <= now.strain + 1e-9), None)
 
-    def _helpful(self, spare: list[_Move], moves: list[_Move]) -> tuple[_Move, float] | None:
-        """A change of Q or voltage that does no harm, and lets another move go ahead."""
+    def _lacks_q(self, unit: int) -> bool:
+        planned, now = self._goal.points, self._state.points
+        return bool(planned.running[unit] and planned.output[unit].imag != now.output[unit].imag)
+
+    def _helpful(
+        self, spare: list[_Move], moves: list[_Move], stuck: bool
+    ) -> tuple[_Move, float] | None:
+        """A harmless change of Q or voltage that frees a whole move, or if `stuck` any move."""
         state, before, strain = self._state, self._state.points, self._look().strain
         for move in spare:
             for share in (1.0, 0.5):
                 state.points = self._after(move, share)
-                helps = self._look().strain <= strain and self._next(moves) is not None
+                found = self._next(moves) if self._look().strain <= strain else None
                 state.points = before
-                if helps:
+                if found and (stuck or found[1] == 1):
                     return move, share
         return None
 
@@ -176,6 +198,11 @@ class Transition:
         if move.kind == "voltage":
             vm_pu = (1 - share) * now.vm_pu[self._slack] + share * self._planned_vm_pu
             return changed(now, self._slack, vm_pu=vm_pu)
+        if move.kind == "reactive":
+            q_mvar = towards("output", move.index)["output"].imag
+            return changed(
+                now, move.index, running=True, output=now.output[move.index].real + 1j * q_mvar
+            )
         if move.kind == "unit":
             return changed(now, move.index, running=True, **towards("output", move.index))
         rows = self._drifting if move.kind == "drift" else move.index

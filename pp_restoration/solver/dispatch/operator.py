@@ -69,7 +69,7 @@ class Operator:
         (day, solution), loads = self._calm, self.context.problem.loads
         if loads.whole.any():
             return whole_loads(day.twin(), self._schedule, loads.p_mw[:, :0])
-        return steadied(day, solution, self._schedule)
+        return steadied(day.twin(), solution, self._schedule)
 
     def dispatch(self, strike: Strike, causal: bool = False) -> Dispatch:
         """The linear model's day."""

@@ -4,6 +4,7 @@ The LP is free to split any load, and to favour other loads at each step where t
 A control room needs loads that stay as they are, and some that get all or nothing.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ _NOTHING = 1e-7
 
 
 class Served(NamedTuple):
+    """A solved day. The functions that make one use up the day that they are given."""
+
     day: Day
     solution: Solution
     share: Floats  # [load, step]
@@ -27,10 +30,10 @@ class Served(NamedTuple):
 
 def steadied(day: Day, solution: Solution, schedule: Schedule) -> Served:
     """The same cost and unit outputs, with ties between loads always broken the same way."""
-    given = Served(day, solution, day.shares(solution.x))
+    given = Served(copy.copy(day), solution, day.shares(solution.x))
     if not _has_ties(day, solution):
         return given
-    day, plant = day.twin(), day.topology.context.plant
+    plant = day.topology.context.plant
     columns = np.arange(len(plant.lp.cost))
     day.fix(columns, solution.x[columns])
     try:

@@ -86,7 +86,7 @@ class Search:
         self._shortlist.add(found)
         self._best = first_result(self._sketch, layout, earlier, clock.part(0.3 * clock.left))
         started = clock.elapsed
-        self.publish(Clock(), trimming=_ample(clock))
+        self.publish(Clock(), trimming=_ample(clock, _FIRST_SHARE / 4))
         self._sketch = self._sketch.with_margins(
             usual(self._standing.incumbent.setting.problem.margins)
         )
