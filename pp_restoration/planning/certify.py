@@ -11,7 +11,8 @@ import pandas as pd
 from ..data import Margins
 from ..errors import Findings, InputError
 from ..solver.clock import Clock
-from ..solver.proof.proof import Proof, prove
+from ..solver.proof.conclusion import prove
+from ..solver.proof.proof import Proof
 from ..solver.result import score
 from ..solver.schedule.master import Master, flatten
 from ..solver.standing import Incumbent, Standing

@@ -7,7 +7,8 @@ from ..data import Layout, Schedule
 from .clock import Clock, OutOfTime
 from .layouts.search import Search
 from .layouts.space import Space
-from .proof.proof import Proof, prove
+from .proof.conclusion import conclude, prove
+from .proof.proof import Proof
 from .proof.upper import search_seconds
 from .setting import Setting
 from .standing import Standing
@@ -40,7 +41,7 @@ def decompose(
     search.first_plan(start, clock)
     proof = Proof(space, standing, workers, tolerance, improve=True, ac=ac)
     if setting.problem.units.supplying.any() and proof.is_easy(clock.part(_EASY_SHARE * limit_s)):
-        proof.conclude(clock)
+        conclude(proof, clock)
         return
     most = math.inf
     if proof.layouts is not None:  # the proof will visit them all, and only needs a good start

@@ -53,9 +53,6 @@ class Result:
         worst = ambiguity.worst(costs, ambiguity.distances(strikes))
         return cls(decision, first_stage_cost, strikes, costs, worst)
 
-    def scored(self, ambiguity: Ambiguity, known: Mapping[Strike, float]) -> "Result":
-        return self.of(ambiguity, self.decision, self.first_stage_cost, known)
-
     def facing(
         self, setting: Setting, strikes: Iterable[Strike], workers: Workers, clock: Clock
     ) -> "Result":
@@ -64,7 +61,7 @@ class Result:
         if not (new := [strike for strike in strikes if strike not in known]):
             return self
         costs = price(setting.context, self.decision, new, workers, clock)
-        return self.scored(setting.ambiguity, known | costs)
+        return self.of(setting.ambiguity, self.decision, self.first_stage_cost, known | costs)
 
 
 def score(

@@ -15,6 +15,7 @@ from ..backend import Solution
 from ..clock import Clock, OutOfTime
 from ..layouts.adopt import checked
 from ..layouts.space import Space
+from ..proof.conclusion import conclude
 from ..proof.proof import Proof
 from ..proof.upper import Certificate
 from ..result import Result, score
@@ -52,7 +53,7 @@ def generate(
     with suppress(OutOfTime):
         _iterate(generation, tolerance, iterating)
     cut_off = iterating.left <= 0
-    Proof(space, standing, workers, tolerance, improve=True, ac=ac).conclude(clock)
+    conclude(Proof(space, standing, workers, tolerance, improve=True, ac=ac), clock)
     if cut_off:
         clock.stop()
 
