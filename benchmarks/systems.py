@@ -26,7 +26,6 @@ def _with_priorities(net, table="load"):
 
 
 def oberrhein():
-    """The example of the README."""
     net = pn.mv_oberrhein()
     net.load["priority"] = 3
     return _study(net, [2.0] * 4)

@@ -140,3 +140,15 @@ def test_harmless_leftovers_give_a_plan_that_runpp_solves(name, live_grids):
     assert plan.holds_in_ac
     assert flow(plan).res_load.p_mw[0] == pytest.approx(0.3)
     assert ppr.switching_order(plan).ok.all()
+
+
+@pytest.mark.parametrize(("table", "cause"), [("bus", "faulted section"), ("load", "damaged")])
+def test_a_consumer_that_is_lost_itself_counts_as_unserved(table, cause):
+    net = feeder([0.3, 0.4], priority=[3, 1])
+    net.load["scaling"] = 0.5
+    damaged = {table: [net.load.bus[1] if table == "bus" else 1]}
+    profiles = {"load.p_mw": {1: [0.4, 0.8]}}
+    plan = solve(ppr.Study(net, steps=2, live_grids=[0], damaged=damaged, profiles=profiles))
+    assert plan.res_load.loc[1].tolist() == [1, pytest.approx(0.6), 0.0, cause]
+    assert "Power, priority 1: 0 of 0.6 MWh" in str(plan)
+    assert "Priority 1: load 1 gets nothing" in str(plan)

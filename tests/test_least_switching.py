@@ -186,3 +186,14 @@ def test_a_small_meg_in_a_high_voltage_net_holds_in_ac():
     plan = solve(ppr.Study(net, steps=1), time_limit_s=2)
     assert net.bus.vn_kv[plan.res_meg.bus[0]] <= 36
     assert abs(flow(plan).res_gen.q_mvar.iloc[-1]) < 0.755
+
+
+def test_feed_in_that_must_be_cut_back_stays_the_same_all_day():
+    net = feeder([0.1, 0.1, 0.1, 0.1])
+    net.line.loc[0, "max_i_ka"] = 0.05
+    pp.create_sgens(net, net.load.bus, 1.0, [0.0, 0.01, 0.02, 0.03])
+    plan = solve(ppr.Study(net, steps=8, live_grids=[0]))
+    order = ppr.switching_order(plan)
+    assert "cut back" in set(order.action)
+    assert (order.step == 0).all()
+    assert "Cut feed-in back" in str(plan)

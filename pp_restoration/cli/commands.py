@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import networks
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..files.export import write_csv
 from ..files.plan_json import from_json, to_json
 from ..files.strike_file import read_strikes
@@ -117,6 +117,9 @@ def _load(source: str) -> tuple[Study, dict[str, Any]]:
 def _finish(plan: Plan, folder: Path) -> Exit:
     validation = validate_plan(plan)
     print(validation)
-    write_results(plan, validation, folder)
+    order = write_results(plan, validation, folder).order
+    if not order.ok.all():
+        rows = listed(order.index[~order.ok])
+        print(f"Check rows {rows} of the switching order; the column problem says why")
     print(f"\nThe results are in {folder}")
     return Exit.DONE if validation.ok and plan.holds_in_ac is not False else Exit.VIOLATION

@@ -50,7 +50,7 @@ class PlanKeeper:
             _log.warning("%s", error)
 
 
-def write_results(plan: Plan, validation: Validation, folder: Path) -> None:
+def write_results(plan: Plan, validation: Validation, folder: Path) -> Results:
     """Write all that follows from a plan."""
     write_text(folder / "assumptions.txt", "".join(f"{a}\n" for a in plan.study.assumptions))
     results = Results(plan, validation, None)
@@ -58,6 +58,7 @@ def write_results(plan: Plan, validation: Validation, folder: Path) -> None:
     _write_nets(plan, folder / "nets")
     write_csv(results.order, folder / "switching_order.csv")
     write_page(folder / "report.html", results)
+    return results
 
 
 def _write_nets(plan: Plan, folder: Path) -> None:

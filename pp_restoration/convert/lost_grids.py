@@ -5,8 +5,10 @@ from collections.abc import Collection
 import networkx as nx
 import pandas as pd
 
+from ..data import Ref
 from .columns import Reader
 from .net_checks import INJECTIONS
+from .switches import DISCONNECTOR
 from .terminals import TRANSFORMERS, Terminal, Terminals
 
 DISTRIBUTION_KV = 36.0
@@ -37,12 +39,14 @@ def lost_sides(
     invited = {level[bus] for bus in marked.index[marked.flag("meg_connectable") == 1].tolist()}
 
     dead: dict[int, int] = {}
+    bays, behind_breaker = _Bays(reader, terminals), dict[int, int]()
     queue = [(level[bus], level[bus]) for bus in lost if level[bus] not in map(level.get, fed)]
     for here, side in queue:
         facing = windings.get(here, [])
         if here in used:
             facing = [end for end in facing if end.bus in lost and end.end == 0]
-        locked = [end.owner for end in facing if not _give_breaker(end, terminals)]
+        bay = {end.owner: bays.up_to_breaker(end) for end in facing}
+        locked = [e.owner for e in facing if not bay[e.owner] and not _give_breaker(e, terminals)]
         high = vn_kv[here] > DISTRIBUTION_KV
         links = here in lined and len(facing) > 1 and not high
         if here in used or here in invited or here in dead or links or not facing:
@@ -52,9 +56,43 @@ def lost_sides(
             reader.findings.warn(table, [index], text)
         if not locked:
             dead[here] = side
+            behind_breaker |= {bus: side for buses in bay.values() for bus in buses}
             behind = {level[other.bus] for end in facing for other in terminals[end.owner]}
             queue += [(b, side) for b in sorted(behind - used) if vn_kv[b] > DISTRIBUTION_KV]
-    return {bus: dead[at] for bus, at in level.items() if at in dead}
+    return behind_breaker | {bus: dead[at] for bus, at in level.items() if at in dead}
+
+
+class _Bays:
+    """The chains of bus-bus switches by which a node-breaker net connects its transformers."""
+
+    def __init__(self, reader: Reader, terminals: Terminals) -> None:
+        self._terminals, self._in_use = terminals, set(_buses_in_use(reader))
+        self._types = reader.net.switch.get("type", {})
+        self._at: dict[int, list[Ref]] = {}
+        for ref, ends in terminals.items():
+            for end in ends:
+                self._at.setdefault(end.bus, []).append(ref)
+
+    def up_to_breaker(self, facing: Terminal) -> list[int]:
+        """The buses between a transformer's other side and its bay's breaker, if it has a bay."""
+        if facing.owner[0] != "trafo" or (near := self._far(facing.owner, facing.bus)).has_switch:
+            return []
+        came, bus, passed, found = facing.owner, near.bus, list[int](), list[int]()
+        while bus not in self._in_use and bus not in passed and len(self._at[bus]) == 2:
+            (came,) = set(self._at[bus]) - {came} or {facing.owner}
+            if came[0] != "switch":
+                break
+            passed.append(bus)
+            if any(end.has_switch for end in self._terminals[came]):
+                if str(self._types.get(came[1])) != DISCONNECTOR:
+                    return passed
+                found = found or passed.copy()
+            bus = self._far(came, bus).bus
+        return found
+
+    def _far(self, ref: Ref, bus: int) -> Terminal:
+        first, second = self._terminals[ref]
+        return second if first.bus == bus else first
 
 
 def _grid_buses(reader: Reader, live: Collection[int]) -> tuple[list[int], list[int]]:

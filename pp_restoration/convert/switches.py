@@ -9,6 +9,9 @@ import pandas as pd
 from ..data import Ref
 from .columns import damaged_in, truth
 
+DISCONNECTOR = "DS"
+"""The `type` of a switch that can neither make nor break load."""
+
 WINDINGS = ("trafo3w_hv", "trafo3w_mv", "trafo3w_lv")
 
 

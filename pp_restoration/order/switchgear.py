@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..convert.switches import DISCONNECTOR
 from ..data import Bools, Grid, Ref
 from ..errors import RestorationError
 from ..inputs.study import Study
@@ -10,6 +11,8 @@ from ..physics.acflow import components
 from ..planning.isolation import damaged_equipment, lost_grids, operate
 from ..writeback.power_branches import BranchWriter, Operation
 from .actions import Actions
+
+_BAY_SWITCHES = 3
 
 _Row = tuple[bool, str, Ref, str, int]
 """Whether it can wait for the others, and its action, element, instruction and bus."""
@@ -52,14 +55,16 @@ class Switchgear:
             for device, bus, by_crew, beyond in fault.cuts:
                 verb, feeds = "cut" if by_crew else "open", not fed.isdisjoint(beyond)
                 text = f"{operate(net, verb, device, bus)} to isolate {names}"
-                text += ", unless protection has done so" * (feeds and not by_crew)
+                if feeds and (by_crew or self._is_disconnector(device)):
+                    text += ", with the breaker that feeds it open; reclose that afterwards"
+                elif feeds:
+                    text += ", unless protection has done so"
                 rows.append((not feeds, verb, device, text, bus))
         for branch in back_feeding:
             feeds = bool(live[[grid.from_node[branch], grid.to_node[branch]]].any())
             for operation in self._writer.operations(branch, self._changing(branch)):
-                text = (
-                    f"{self._spell('open', branch, operation)}, so that nothing feeds the lost grid"
-                )
+                text = self._spell("open", branch, operation)
+                text += ", so that nothing feeds the lost grid"
                 rows.append((not feeds, "open", operation.device, text, operation.bus))
         for ref in lost_grids(self._study):
             text = f"disconnect the lost {label(net, ref)} and secure it against reclosing"
@@ -77,6 +82,59 @@ class Switchgear:
         return connected
 
     def switch(self, branch: int, remark: str = "") -> None:
+        """A disconnector cannot switch load, so the breaker of its bay does that."""
+        state, grid = self._state, self._grid
+        devices = self._writer.operations(branch, self._changing(branch))
+        weak = any(self._is_disconnector(operation.device) for operation in devices)
+        if not (weak and self._affected(state.connected, self.after(branch)).any()):
+            self._operate(branch, remark)
+        elif (breaker := self._breaker_for(branch)) is None:
+            self._operate(branch, f"{remark}; it is a disconnector, so open its breaker meanwhile")
+        else:
+            name = label(self._net, grid.ref[branch])
+            self._toggle(breaker, False, f", so that {name} can move without load{remark}")
+            self._operate(branch, "")
+            self._toggle(breaker, True, " again")
+
+    def _is_disconnector(self, device: Ref) -> bool:
+        types = self._net.switch.get("type", {})
+        return device[0] == "switch" and str(types.get(device[1])) == DISCONNECTOR
+
+    def _affected(self, before: Bools, after: Bools) -> Bools:
+        """[load] those that are on, and gain or lose their supply."""
+        state = self._state
+        changes = (state.live(before) != state.live(after))[state.problem.loads.node]
+        return changes & (state.points.consumed != 0)
+
+    def _breaker_for(self, branch: int) -> int | None:
+        """A closed breaker in series with a branch, by which nobody else would lose supply."""
+        grid, now = self._grid, self._state.connected
+        couplers = np.array([table == "switch" for table, _ in grid.ref])
+        nodes, own = [grid.from_node[branch], grid.to_node[branch]], self.after(branch)
+        for _ in range(_BAY_SWITCHES):
+            near = couplers & (np.isin(grid.from_node, nodes) | np.isin(grid.to_node, nodes))
+            near &= now.all(axis=0) & grid.closed
+            for other in np.flatnonzero(near & grid.switchable).tolist():
+                before, after = now.copy(), own.copy()
+                before[:, other] = after[:, other] = False
+                if not (
+                    self._is_disconnector(grid.ref[other])
+                    or self._affected(before, after).any()
+                    or (self._affected(now, before) & ~self._affected(now, own)).any()
+                ):
+                    return int(other)
+            nodes += [*grid.from_node[near], *grid.to_node[near]]
+        return None
+
+    def _toggle(self, coupler: int, closed: bool, remark: str) -> None:
+        grid, state = self._grid, self._state
+        state.connected = state.connected.copy()
+        state.connected[:, coupler] = closed
+        verb, device = "close" if closed else "open", grid.ref[coupler]
+        bus = int(self._net.switch.at[device[1], "bus"])
+        self._sheet.add(verb, device, operate(self._net, verb, device, bus) + remark, bus=bus)
+
+    def _operate(self, branch: int, remark: str) -> None:
         """A branch is closed at its dead end first, so that only the last operation energises."""
         grid, state = self._grid, self._state
         verb, live = "open" if grid.closed[branch] else "close", state.live()

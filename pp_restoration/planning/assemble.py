@@ -20,7 +20,7 @@ from ..solver.workers import Workers
 from .causes import Causes, explain
 from .options import Framing
 from .plan import Plan
-from .shortfalls import on_damaged_buses, shortfall_notes
+from .shortfalls import shortfall_notes
 from .tables import result_tables, worst_case_table
 
 HISTORY_COLUMNS = ["time_s", "event", "objective", "lower_bound", "upper_bound"]
@@ -59,14 +59,7 @@ def assemble(
             problem, result.strikes, result.worst.probability, result.costs
         ),
         history=pd.DataFrame(standing.history, columns=HISTORY_COLUMNS),
-        **result_tables(
-            study._net,
-            study._heat_net,
-            problem,
-            result.decision,
-            day,
-            causes | on_damaged_buses(study),
-        ),
+        **result_tables(study, problem, result.decision, day, causes),
     )
 
 
@@ -126,10 +119,11 @@ def _notes(
     if framing.method == "deterministic":
         notes.append("This method holds bands of 5 % of the load, needed or not")
     if held_back := _held_back_mwh(best, day):
-        fuel = "fuel is limited, " if np.isfinite(problem.units.fuel_l).any() else ""
+        limited = bool(np.isfinite(problem.units.fuel_l).any())
         notes.append(
-            f"On a calm day the bands hold back {held_back:.3g} MWh that the units could serve: "
-            f"{fuel}ramps limit their width, and strikes could strand them"
+            f"On a calm day the bands hold back {held_back:.3g} MWh that the units could serve"
+            f"{' if they had the fuel' * limited}: ramps limit their width, and strikes could "
+            "strand them"
         )
     if problem.loads.whole.any():
         notes.append(

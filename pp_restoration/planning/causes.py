@@ -96,6 +96,8 @@ class _Trial:
         own = piece.block.island.units
         on, high = schedule.on.copy(), schedule.high.copy()
         on[:, step], high[:, step] = 1.0, self._output[:, step]
+        if self._problem.loads.whole[load]:  # it would have to stay on, not just for this step
+            on, high = self._free.on, self._output
         dry = units.litres(on, high, self._problem.step_h) > units.fuel_l
         under = units.banded & (schedule.high[:, step] < self._output[:, step] - 1e-6)
         low = own[under[own] & (units.sign[own] > 0)]

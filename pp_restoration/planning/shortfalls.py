@@ -9,12 +9,14 @@ from ..data import Dispatch, Ref
 from ..inputs.study import Study
 from ..naming import label
 from .causes import NEGLIGIBLE_SHARE, Cause, Causes
+from .lost_consumers import lost_consumers
 
 SHORT = "Priority 1: "
 """How each note on such a consumer begins."""
 
 _WHY = {
     "faulted section": "it lies in the faulted section of {at}",
+    "damaged": "it is damaged",
     "no path": "no path that may be switched leads to it from a source",
     "capacity": "the capacity of the sources is used up",
     "reactive power": "the sources are short of reactive power",
@@ -43,23 +45,12 @@ def shortfall_notes(study: Study, day: Dispatch, causes: Causes) -> Iterator[str
         if (ref := loads.ref[row]) in causes:
             share = loads.p_mw[row] @ day.share[row] / loads.p_mw[row].sum()
             yield note(net, ref, share, because(causes[ref]))
-    for ref, cause in on_damaged_buses(study).items():
-        if "priority" in net[ref[0]] and str(net[ref[0]].at[ref[1], "priority"]) in ("1", "1.0"):
-            yield note(net, ref, 0.0, because(cause))
+    for ref, lost in lost_consumers(study).items():
+        if lost.priority == 1:
+            yield note(net, ref, 0.0, because(lost.cause))
     if heat is not None:
         for row in np.flatnonzero((heat.priority == 1) & heat.demand_mw.any(axis=1)).tolist():
             share = -day.heat_mw[row].sum() / heat.demand_mw[row].sum()
             if share < 1 - NEGLIGIBLE_SHARE:
                 why = "the capacity of the heat sources that run does not cover it"
                 yield note(study._heat_net, heat.ref[row], share, why)
-
-
-def on_damaged_buses(study: Study) -> Causes:
-    """The consumers that the study leaves out, because their own bus is damaged."""
-    net, lost = study._net, [index for table, index in study.damaged if table == "bus"]
-    return {
-        (table, int(index)): Cause("faulted section", ("bus", int(bus)))
-        for table in ("load", "asymmetric_load", "motor", "ward", "xward")
-        for index, bus in net[table].bus[net[table].in_service.astype(bool)].items()
-        if bus in lost
-    }

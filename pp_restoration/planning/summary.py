@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _WIDTH = 96
 _MOST_LISTED = 40
 _MOST_SHORT = 15
+_NO_MW = 1e-6
 _NO_ACTION = "Nothing: the net stays as it is"
 _BRANCHES = {
     "line": ("line", "lines"),
@@ -74,7 +75,7 @@ def _isolation(plan: "Plan") -> Iterator[str]:
     for fault in grid.faults:
         text = f"Isolate {_listed(label(net, ref) for ref in fault.damaged)}"
         cuts = [operate(net, "cut" if c.by_crew else "open", c.device, c.bus) for c in fault.cuts]
-        text += f": {'; '.join(cuts)}" if cuts else ", which is open on every side already"
+        text += f": {'; '.join(cuts)}" if cuts else ": make sure that it is open on every side"
         dead = [bus for bus in fault.buses if ("bus", bus) not in fault.damaged]
         yield text + (f". Dead with it: bus {_listed(dead)}" if dead else "")
     for ref in damaged_equipment(plan.study):
@@ -82,9 +83,10 @@ def _isolation(plan: "Plan") -> Iterator[str]:
     for ref in lost_grids(plan.study):
         yield f"Disconnect the lost {label(net, ref)}"
     for kind, index in _back_feeding(plan):
-        side = f"the {kind[-2:].upper()} side of " * (kind != "trafo")
+        side = f"the {kind[-2:].upper()} side of " * kind.startswith("trafo3w")
         name = label(net, (kind.partition("_")[0], index))
-        yield f"Disconnect {side}{name}, so that nothing feeds the lost grid"
+        verb = "Open" if kind == "switch" else "Disconnect"
+        yield f"{verb} {side}{name}, so that nothing feeds the lost grid"
 
 
 def _closed(plan: "Plan") -> Bools:
@@ -123,7 +125,7 @@ def _units(plan: "Plan") -> Iterator[str]:
     for (table, index, kind), unit in banded.groupby(
         ["element_type", "element", "kind"], sort=False
     ):
-        if unit.high_mw.max() > 0:
+        if unit.high_mw.max() > _NO_MW:
             name = (
                 f"MEG {index}" if kind == "meg" else f"{_KINDS.get(kind, kind)} ({table} {index})"
             )
@@ -133,7 +135,18 @@ def _units(plan: "Plan") -> Iterator[str]:
             yield f"Run {name} up to {unit.high_mw.max():.3g} MW, {bands}{stops}"
     for index, store in plan.res_unit[plan.res_unit.kind == "storage"].groupby("element"):
         given, taken = (max(0.0, (sign * store.p_mw).max()) for sign in (1, -1))
-        yield f"Let storage {index} discharge up to {given:.3g} MW and charge up to {taken:.3g} MW"
+        parts = [
+            f"{verb} up to {mw:.3g} MW"
+            for verb, mw in (("discharge", given), ("charge", taken))
+            if mw > _NO_MW
+        ]
+        if parts:
+            yield f"Let storage {index} {' and '.join(parts)}"
+    study, grid = plan.study, plan.study._problem.grid
+    loads, live = study._problem.loads, plan.res_bus.index[plan.res_bus.microgrid.notna()]
+    offered = -loads.p_mw[loads.feeds & np.isin(grid.bus[loads.node], live)].sum() * study.step_h
+    if (cut := offered - plan.res_step.feed_in_mw.sum() * study.step_h) > 1e-3 * offered > 0:
+        yield f"Cut feed-in back by {cut:.3g} of {offered:.3g} MWh; the switching order says where"
 
 
 def _supply(plan: "Plan") -> Iterator[str]:

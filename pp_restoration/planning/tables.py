@@ -9,14 +9,17 @@ import pandas as pd
 from ..data import UNUSED, Decision, Dispatch, Floats, Layout, Problem, Ref, Schedule, Strike
 from ..errors import Findings
 from ..inputs.strikes import Row, strike_table
+from ..inputs.study import Study
 from .causes import Causes
+from .lost_consumers import lost_consumers
 
 _SIDES = ("hv", "mv", "lv")
 
 
 def result_tables(
-    net: Any, heat_net: Any, problem: Problem, decision: Decision, day: Dispatch, causes: Causes
+    study: Study, problem: Problem, decision: Decision, day: Dispatch, causes: Causes
 ) -> dict[str, pd.DataFrame]:
+    net, heat_net = study._net, study._heat_net
     switches = net.switch.index[net.switch.et == "b"]
     windings = {
         f"closed_{s}": _branches(problem, day, f"trafo3w_{s}", net.trafo3w.index).closed
@@ -29,7 +32,7 @@ def result_tables(
         "res_trafo3w": pd.DataFrame(windings),
         "res_switch": _branches(problem, day, "switch", switches)[["closed", "was_closed"]],
         "res_bus": _buses(net, problem, day),
-        "res_load": _loads(net, problem, day).assign(cause=_causes("load", causes)),
+        "res_load": _loads(study, problem, day, causes),
         "res_heat_consumer": _consumers(heat_net, problem, day),
         "res_unit": _units(problem, decision.schedule, day),
         "res_step": _steps(problem, day),
@@ -39,11 +42,6 @@ def result_tables(
 def _of_table(refs: Sequence[Ref], table: str, columns: Mapping[str, Any]) -> pd.DataFrame:
     index = pd.Index([index for _, index in refs], dtype="int64")
     return pd.DataFrame(columns, index=index)[np.array([t == table for t, _ in refs], dtype=bool)]
-
-
-def _causes(table: str, causes: Causes) -> pd.Series:
-    found = {index: cause.kind for (name, index), cause in causes.items() if name == table}
-    return pd.Series(found, dtype=object)
 
 
 def trips(problem: Problem, sites: tuple[int, ...], on: Floats, p_mw: Floats) -> pd.DataFrame:
@@ -120,17 +118,20 @@ def _served(
     )
 
 
-def _loads(net: Any, problem: Problem, day: Dispatch) -> pd.DataFrame:
-    loads = problem.loads
+def _loads(study: Study, problem: Problem, day: Dispatch, causes: Causes) -> pd.DataFrame:
+    loads, lost = problem.loads, lost_consumers(study)
     demand = loads.p_mw.clip(0) * problem.step_h
-    return _served(
-        loads.ref,
+    table = _served(
+        [*loads.ref, *lost],
         "load",
-        net.load.index,
-        loads.priority,
-        demand.sum(axis=1),
-        (demand * day.share).sum(axis=1),
+        study._net.load.index,
+        [*loads.priority, *(consumer.priority for consumer in lost.values())],
+        np.array([*demand.sum(axis=1), *(consumer.demand_mwh for consumer in lost.values())]),
+        np.pad((demand * day.share).sum(axis=1), (0, len(lost))),
     )
+    causes = causes | {ref: consumer.cause for ref, consumer in lost.items()}
+    kinds = {index: cause.kind for (name, index), cause in causes.items() if name == "load"}
+    return table.assign(cause=pd.Series(kinds, dtype=object))
 
 
 def _consumers(heat_net: Any, problem: Problem, day: Dispatch) -> pd.DataFrame:

@@ -74,7 +74,7 @@ def _has_ties(day: Day, solution: Solution) -> bool:
     loads = day.topology.context.problem.loads
     for piece in day.pieces:
         leader, share = piece.block.leader, solution.x[piece.share_columns]
-        wanted = loads.p_mw[leader, piece.steps] > 0
+        wanted = loads.p_mw[leader, piece.steps] != 0
         for price in np.unique(loads.price[leader]):
             own = (loads.price[leader] == price)[:, None] & wanted
             if own.any(axis=1).sum() > 1 and _NOTHING < share[own].mean() < 1 - _NOTHING:
