@@ -1,4 +1,4 @@
-"""The thermal replay's distance from exact plug flow, on random bang-bang days.
+"""How far the thermal replay and the planner's exact plug flow differ, on random bang-bang days.
 
 Usage: python benchmarks/thermal_replay.py [days]
 """
@@ -14,7 +14,7 @@ from pp_restoration.convert.heat import convert_heat
 from pp_restoration.errors import Findings
 from pp_restoration.networks.heat_nets import six_nodes, thirty_two_nodes
 from pp_restoration.physics.transport import simulate
-from pp_restoration.validation.replay import replay
+from pp_restoration.validation.replay import Days, Replayer
 
 STEPS = 24
 SUPPLY_K = (313.15, 343.15, 373.15)
@@ -39,16 +39,17 @@ def measure(net: pandapipesNet, days: int) -> str:
     exact = [simulate(heat, heat_mw[..., day], held_k[..., day]) for day in range(days)]
     t_in_k, t_out_k = np.stack(exact, axis=-1)
     started = time.perf_counter()
-    real = replay(net, heat, heat_mw, t_out_k, 1.0)
+    rig = Replayer(net, heat, {}, 1.0)
+    rig.boiler_mw, rig.lowest_outlet_k = rig.boiler_mw + np.inf, rig.lowest_outlet_k - np.inf
+    added_mw = heat.mw_per_k[:, None, None] * (t_out_k - t_in_k)
+    real = rig.run(Days(t_out_k, added_mw, 0 * added_mw, t_out_k > 0))
     seconds = time.perf_counter() - started
-    raw = np.abs(real.t_in_k + real.smearing_k - t_in_k).max()
-    inlets, outlets = np.abs(real.t_in_k - t_in_k).max(), np.abs(real.t_out_k - t_out_k).max()
-    return f"{raw:.1f} K | {inlets:.2f} K | {outlets:.2f} K | {seconds:.0f} s"
+    return f"{np.abs(real.t_in_k - t_in_k).max():.2f} K | {seconds:.0f} s"
 
 
 def main() -> None:
     days = int(sys.argv[1]) if len(sys.argv) > 1 else 100
-    print("| net | raw | corrected, inlets | corrected, outlets | time |\n|---|---|---|---|---|")
+    print("| net | largest difference | time |\n|---|---|---|")
     nets = {
         "M6B6N": six_nodes,
         "M33B32N": thirty_two_nodes,

@@ -1,6 +1,6 @@
 """Solves nine systems, and checks each plan in pandapower and pandapipes over its whole history.
 
-python benchmarks/validation.py [SYSTEM ...]    # about 15 minutes for all
+python benchmarks/validation.py [SYSTEM ...]    # about 5 minutes for all but "large"
 """
 
 import dataclasses
@@ -12,6 +12,7 @@ from systems import SYSTEMS
 import pp_restoration as ppr
 
 TIME_LIMITS_S = dict.fromkeys(SYSTEMS.keys() - {"large"}, 20) | {"m33b32n": 60, "m6b6n": 60}
+LARGE_S = 150
 HEADER = (
     "system | buses | steps checked | violations | voltage, pu | MEG use | of what is possible | "
     "loss, Q, voltage, loading margins | their cost"
@@ -34,7 +35,7 @@ def possible_mwh(plan):
 
 def row(name):
     study = SYSTEMS[name]()
-    plan = ppr.solve(study, time_limit_s=TIME_LIMITS_S[name], progress=False)
+    plan = ppr.solve(study, time_limit_s=TIME_LIMITS_S.get(name, LARGE_S), progress=False)
     validation = ppr.validate(plan, study.strikes)
     steps, margins = validation.power_steps, plan.margins
     used, rating = plan.res_meg.energy_mwh.sum(), study.net.meg.max_p_mw.sum()

@@ -12,12 +12,14 @@ _SPOKEN = {
     "ext_grid": "external grid",
     "trafo": "transformer",
     "trafo3w": "three-winding transformer",
+    "circ_pump_pressure": "circulation pump",
+    "circ_pump_mass": "mass-flow circulation pump",
 }
 
 
 def element_name(net: Any, ref: Ref) -> str:
-    """An element's name, or "" if it has none."""
-    table = net[ref[0]]
+    """An element's name, or "" if it has none or belongs to the other net."""
+    table = net.get(ref[0], ())
     name = table.at[ref[1], "name"] if "name" in table else None
     return "" if pd.isna(name) else str(name)
 

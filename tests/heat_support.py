@@ -1,15 +1,19 @@
 """Small heat nets of every ordinary kind, and hand-made schedules for them."""
 
 from dataclasses import fields
+from types import SimpleNamespace
 
 import numpy as np
 import pandapipes as ps
 import pandas as pd
 
+import pp_restoration as ppr
 from pp_restoration.convert.heat import convert_heat
 from pp_restoration.data import Dispatch, Problem
 from pp_restoration.errors import Findings
 from pp_restoration.physics.transport import simulate
+
+from .field_nets import feeder
 
 SUPPLY_K = 353.15
 AMBIENT_K = 280.0
@@ -166,6 +170,14 @@ def open_with_two_feeds():
     return net
 
 
+def pressure_holder():
+    """An ext_grid of the default type, through which nothing flows."""
+    net = loop()
+    net.circ_pump_pressure["type"] = "t"
+    ps.create_ext_grid(net, 3, 3.0, 293.15)
+    return net
+
+
 KINDS = [
     all_consumer_modes,
     exchangers_in_series,
@@ -178,6 +190,7 @@ KINDS = [
     supply_only,
     open_return,
     open_with_two_feeds,
+    pressure_holder,
 ]
 
 
@@ -198,8 +211,16 @@ def convert(net, *, steps=4, step_h=1.0, profiles=None, coupled=(), pipe_storage
     return heat, rows, findings
 
 
+def small_grid(meg_mw=0.2, **meg):
+    """Three buses in a row behind a lost grid, with a load of 0.1 MW at the last."""
+    net = feeder([0.0, 0.1])
+    ppr.create_meg(net, meg_mw, **meg)
+    return net
+
+
 def heat_problem(heat, step_h=1.0):
-    return Problem(None, None, None, None, heat, heat.base_k.shape[1], step_h, ((),))
+    no_units = SimpleNamespace(heat_source=np.zeros(0))
+    return Problem(None, None, no_units, None, heat, heat.base_k.shape[1], step_h, ((),))
 
 
 def schedule(heat, supply_k, served=1.0):

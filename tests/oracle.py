@@ -192,7 +192,7 @@ def island(lp, problem, t, part, here, closed, intact, dead):
 
 def heat_day(lp, problem, output):
     """Outlet temperatures in kelvin. Gives the cost per hour."""
-    heat, units, cost = problem.heat, problem.units, []
+    heat, units, cost, colds = problem.heat, problem.units, [], {}
     t_out = np.array([[lp.new(-np.inf, top) for _ in range(problem.steps)] for top in heat.t_max_k])
     for a, t in np.ndindex(t_out.shape):
         per_k = heat.mw_per_k[a]
@@ -208,9 +208,22 @@ def heat_day(lp, problem, output):
             cost.append((heat.boiler_cost[a], boiler))
         else:
             shed, cold = lp.new(0, heat.demand_mw[a, t]), lp.new()
+            colds[a, t] = cold
             lp.zero(*taken_up, (heat.demand_mw[a, t], None), (-1, shed))
             lp.at_most_zero((per_k * heat.t_min_k[a], None), (-per_k, t_out[a, t]), (-1, cold))
-            cost += [(heat.price[a], shed), (problem.prices.cold_water, cold)]
+            lp.at_most_zero((heat.demand_mw[a, t] - heat.servable_mw[a, t], None), (-1, shed))
+            dear = (1.02 * heat.price[a] + 0.01) * (heat.servable_mw[a, t] > 0)
+            cost += [(heat.price[a], shed), (max(dear, problem.prices.cold_water), cold)]
+    if heat.servable_mw[:, -1].any():  # the water in transit at the end is not below its limit
+        debt, lowest_k = lp.new(), heat.t_min_k[~heat.is_source].min()
+        terms = [(-1, debt)]
+        for a, b, lag, weight in zip(heat.origin, heat.target, heat.lag, heat.weight, strict=True):
+            for t in range(problem.steps - lag, problem.steps):
+                per_k = weight * heat.mw_per_k[b]
+                terms += [(-per_k, t_out[a, t]), (per_k * max(lowest_k, heat.t_min_k[a]), None)]
+                terms += [(-per_k / heat.mw_per_k[a], colds[a, t])] if (a, t) in colds else []
+        lp.at_most_zero(*terms)
+        cost.append((1.02 * heat.price.max() + 0.01, debt))
     return cost
 
 

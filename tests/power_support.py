@@ -183,6 +183,7 @@ def make_dispatch(
         heat_mw=no_heat,
         t_in_k=no_heat,
         t_out_k=no_heat,
+        flowing=no_heat > 0,
         costs={},
     )
 

@@ -34,12 +34,14 @@ def test_each_kind_starts_from_the_state_that_pandapipes_finds(build):
     assert hs.same_net(net, before)
     if build is hs.open_return:
         net.junction.loc[4, "in_service"] = False
+    if build is hs.pressure_holder:
+        net.ext_grid["type"] = "p"
     mode = "bidirectional" if build is hs.all_consumer_modes else "sequential"
     ps.pipeflow(
         net,
         mode=mode,
         iter=100,
-        check_connectivity=build not in (hs.open_return, hs.expansion_vessel),
+        check_connectivity=build not in (hs.open_return, hs.expansion_vessel, hs.pressure_holder),
     )
     expected = hs.outlet_k(net, heat)
     known = [table != "sink" for table, _ in heat.ref]
@@ -136,6 +138,12 @@ def test_implausible_data_gets_warnings():
         ("pipe", "to_junction", 99, "pipe 0: to_junction"),
         ("heat_consumer", "deltat_k", 20.0, "heat_consumer 0: set exactly two"),
         ("heat_consumer", "min_return_t_k", 35.0, "heat_consumer 0: min_return_t_k .* kelvin"),
+        ("heat_consumer", "min_supply_t_k", 65.0, "heat_consumer 0: min_supply_t_k .* kelvin"),
+        ("heat_consumer", "ramp_k_per_h", 5.0, "heat_consumer 0: a consumer has no ramp"),
+        ("heat_consumer", "pump_bus", 1, "heat_consumer 0: pump_bus is read on circulation pumps"),
+        ("circ_pump_pressure", "min_supply_t_k", 340.0, "circ_pump_pressure 0: a source has no"),
+        ("circ_pump_pressure", "ramp_k_per_h", -1.0, "circ_pump_pressure 0: ramp_k_per_h"),
+        ("circ_pump_pressure", "pump_p_mw", 0.0, "circ_pump_pressure 0: pump_p_mw"),
         ("heat_consumer", "priority", "high", "heat_consumer 0: priority"),
         ("heat_consumer", "priority", 7, "heat_consumer 0: its priority has no price"),
         ("heat_consumer", "qext_w", 0.0, "no consumer"),

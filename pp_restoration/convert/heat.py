@@ -1,6 +1,7 @@
 """A pandapipes net into the arrays of the constant-flow, variable-temperature node method."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 
 import networkx as nx
@@ -8,14 +9,27 @@ import numpy as np
 import pandas as pd
 from pandapipes import pandapipesNet
 
-from ..data import Floats, Heat
+from ..data import Floats, Heat, Ref
 from ..errors import Findings, InputError
 from ..physics.circuit import Circuit, steady_state
+from ..physics.first_water import after_standing, along_pipes, base_offset
 from ..physics.transport import base_temperatures, response, simulate
+from .heat_before import along_the_flow, set_first_demand, water_before
 from .heat_checks import check_net
-from .heat_flows import fresh_copy, solve_flows
+from .heat_flows import fix_flows, fresh_copy, solve_flows
 from .heat_graph import build_circuit, fill_pipes, flowing_branches, supplied
-from .heat_limits import MIN_RETURN_T_K, boilers, lower_limits, priorities_and_prices, upper_limits
+from .heat_limits import (
+    MAX_T_K_OF_FORMAT_1,
+    MIN_RETURN_T_K,
+    boilers,
+    lower_limits,
+    present_supply,
+    priorities_and_prices,
+    ramps,
+    serving_limits,
+    upper_limits,
+)
+from .heat_pumps import read_pumps, without_plants
 from .heat_stations import (
     Profiles,
     Stations,
@@ -40,17 +54,26 @@ def convert_heat(
     shed_prices: Mapping[int, float],
     pipe_storage: bool,
     findings: Findings,
+    idle: Collection[Ref] = (),
+    late_starts: Collection[int] = (),
+    format_1: bool = False,
 ) -> tuple[Heat, dict[int, int]]:
     """The heat network as arrays, and the row of the source at each flow junction.
 
-    `coupled` are the junctions that CHPs and heaters feed. Problems are recorded in `findings`,
-    and raised as an InputError only if they leave nothing to convert.
+    `coupled` are the junctions that CHPs and heaters feed, `idle` the plants that cannot run, and
+    `late_starts` the steps after the first at which pumps can get power. Problems are recorded in
+    `findings`, and raised as an InputError only if they leave nothing to convert.
     """
-    stations, branches = _read(heat_net, profiles, coupled, findings)
+    stations, branches, stopped = _read(heat_net, profiles, coupled, idle, format_1, findings)
     circuit, heat_mw = _usual_heat(stations, branches, profiles, steps, findings)
-    t_in_k, t_out_k = steady_state(circuit, branches.held_k.to_numpy()[circuit.station], heat_mw)
-    filled = fill_pipes(circuit, branches, heat_net, (t_in_k[:, 0] + t_out_k[:, 0]) / 2)
-    t_in_k, t_out_k = t_in_k[circuit.station], t_out_k[circuit.station]
+    state = steady_state(circuit, branches.held_k.to_numpy()[circuit.station], heat_mw)
+    steady_k = first_k = along_pipes(circuit, state[0][:, 0], state[1][:, 0])
+    if not format_1:
+        with _refusing(findings):
+            water = water_before(heat_net, profiles, findings)
+        first_k = along_pipes(circuit, *along_the_flow(water, branches, stations.net, state))
+    filled = fill_pipes(circuit, branches, heat_net, (first_k[:, 0] + first_k[:, -1]) / 2)
+    t_in_k, t_out_k = (t_k[circuit.station] for t_k in state)
     usual_mw = circuit.mw_per_k[:, None] * (t_out_k - t_in_k)
     _warn_of_implausible(stations, filled, t_out_k, usual_mw, findings)
 
@@ -58,47 +81,93 @@ def convert_heat(
     fed = np.isin(np.arange(len(stations.ref)), [rows[j] for j in coupled if j in rows])
     priority, price = priorities_and_prices(stations, shed_prices, findings)
     boiler_mw, boiler_cost = boilers(stations, fed, usual_mw, profiles, findings)
-    terms = response(filled if pipe_storage else circuit, steps, step_h)
+    circuit = filled if pipe_storage else circuit
+    terms = response(circuit, steps, step_h)
+
+    def base_k(start: int) -> Floats:
+        excess_k = after_standing(circuit, first_k, start * step_h) - steady_k
+        steady = base_temperatures(terms, t_in_k[:, 0], t_out_k[:, 0], steps)
+        return steady + base_offset(circuit, excess_k, steps, step_h)
+
+    t_min_k = lower_limits(stations, t_out_k, findings)
+    demand_mw = np.where(stations.is_source[:, None], 0.0, -heat_mw)
     heat = Heat(
         ref=stations.ref,
         is_source=stations.is_source,
+        circuit=circuit.first_station,
         mw_per_k=circuit.mw_per_k,
-        demand_mw=np.where(stations.is_source[:, None], 0.0, -heat_mw),
+        demand_mw=demand_mw,
+        servable_mw=demand_mw,
         price=price,
         priority=priority,
         boiler_mw=boiler_mw,
         boiler_cost=boiler_cost,
-        t_min_k=lower_limits(stations, t_out_k, findings),
-        t_max_k=np.full(len(stations.ref), np.inf),
+        t_min_k=t_min_k,
+        t_serve_k=t_min_k,
+        t_supply_min_k=np.full(len(t_min_k), -np.inf),
+        fade_k=np.ones(demand_mw.shape),
+        t_max_k=np.full(len(t_min_k), np.inf),
+        ramp_k=np.full(len(t_min_k), np.inf),
         initial_t_out_k=t_out_k[:, 0].copy(),
         initial_heat_mw=usual_mw[:, 0].copy(),
-        target=terms.target,
-        origin=terms.origin,
-        lag=terms.lag,
-        weight=terms.weight,
-        base_k=base_temperatures(terms, t_in_k[:, 0], t_out_k[:, 0], steps),
+        **terms._asdict(),
+        base_k=base_k(0),
         heat_capacity=circuit.heat_capacity,
+        late_base_k={start: base_k(start) for start in late_starts},
+        stopped=stopped,
+        cold_serves=format_1,
     )
-    _, idle_k = simulate(heat, np.zeros_like(heat_mw))
-    return replace(heat, t_max_k=upper_limits(stations, t_out_k[:, 0], idle_k, findings)), rows
+    default_k = np.maximum(t_out_k[:, 0], MAX_T_K_OF_FORMAT_1)
+    if not format_1:
+        given = replace(stations, net=heat_net)  # fixing the flows has emptied treturn_k
+        t_serve_k, t_supply_min_k = serving_limits(given, t_min_k, t_in_k, t_out_k, findings)
+        heat = replace(
+            heat,
+            t_serve_k=t_serve_k,
+            t_supply_min_k=t_supply_min_k,
+            ramp_k=ramps(stations, step_h, findings),
+            pumps=read_pumps(stations, heat.circuit, usual_mw.max(axis=1), findings),
+        )
+        default_k = present_supply(stations, heat.circuit, t_out_k)
+    idle_k = np.hstack([simulate(heat.started_at(s), 0 * heat_mw)[1] for s in heat.starts])
+    t_max_k = upper_limits(stations, t_out_k[:, 0], default_k, idle_k, findings)
+    return replace(heat, t_max_k=t_max_k), rows
+
+
+@contextmanager
+def _refusing(findings: Findings) -> Iterator[None]:
+    """If pandapipes fails, raise that together with the problems so far."""
+    try:
+        yield
+    except InputError as error:
+        findings.problems.extend(error.problems)
+        findings.raise_problems()
 
 
 def _read(
-    heat_net: pandapipesNet, profiles: Profiles, coupled: Collection[int], findings: Findings
-) -> tuple[Stations, pd.DataFrame]:
-    """Check the net, solve its flows on a copy, and find its stations."""
+    heat_net: pandapipesNet,
+    profiles: Profiles,
+    coupled: Collection[int],
+    idle: Collection[Ref],
+    format_1: bool,
+    findings: Findings,
+) -> tuple[Stations, pd.DataFrame, tuple[Ref, ...]]:
+    """Check the net, solve its flows on a copy, and find its stations and the stopped plants."""
     known = len(findings.problems)
     check_net(heat_net, findings)
     check_profiles(profiles, findings)
     if len(findings.problems) > known:
         findings.raise_problems()
     net = fresh_copy(heat_net)
+    if format_1:
+        net.user_pf_options["mode"] = "sequential"
     size_flows(net, profiles, findings)
-    try:
+    with _refusing(findings):
+        fix_flows(net)
+        if net.user_pf_options["mode"] == "bidirectional":
+            set_first_demand(net, profiles)
         solve_flows(net)
-    except InputError as error:
-        findings.problems.extend(error.problems)
-        findings.raise_problems()
+    net, stopped = without_plants(net, idle)
     flowing = flowing_branches(net)
     branches = supplied(flowing)
     stations = find_stations(net, branches, profiles, coupled)
@@ -111,7 +180,7 @@ def _read(
     open_ends = [element for table, element in stations.ref if table == "ext_grid"]
     text = "the loop is open, so it is taken to reheat the water that leaves the net"
     findings.assume("ext_grid", open_ends, text)
-    return stations, branches
+    return stations, branches, stopped
 
 
 def _usual_heat(

@@ -5,7 +5,16 @@ import pandas as pd
 from pandapipes import pandapipesNet
 
 from ..errors import Findings
-from .heat_tables import BRANCH_ENDS, CONSUMER_INPUTS, NODE_TABLES, PUMPS, active, ambient_k, number
+from .heat_tables import (
+    BRANCH_ENDS,
+    CONSUMER_INPUTS,
+    EXCHANGERS,
+    NODE_TABLES,
+    PUMPS,
+    active,
+    ambient_k,
+    number,
+)
 
 _PLAUSIBLE_AMBIENT_K = (223.15, 333.15)
 _FREEZING_K = 273.15
@@ -13,6 +22,9 @@ _FREEZING_K = 273.15
 _OPTIONAL = {
     "max_t_k": (_FREEZING_K, "a temperature in kelvin"),
     "min_return_t_k": (200.0, "a temperature in kelvin"),
+    "min_supply_t_k": (_FREEZING_K, "a temperature in kelvin"),
+    "ramp_k_per_h": (0.0, "a number that is not negative"),
+    "pump_p_mw": (1e-9, "a finite number above 0"),
     "max_heat_mw": (0.0, "a finite number that is not negative"),
     "cost_per_mwh": (0.0, "a finite number that is not negative"),
     "shed_cost_per_mwh": (0.0, "a finite number that is not negative"),
@@ -34,6 +46,11 @@ def check_net(net: pandapipesNet, findings: Findings) -> None:
     _check_supply(net, findings)
     for table in (*PUMPS, "heat_consumer", "heat_exchanger", "ext_grid", "sink"):
         _check_optional(active(net, table), table, findings)
+    for table in (*EXCHANGERS, "ext_grid", "pump"):
+        rows = active(net, table)
+        for column in {"pump_bus", "pump_p_mw"}.intersection(rows):
+            text = f"{column} is read on circulation pumps only; move it to one, or leave it empty"
+            findings.refuse(table, rows.index[rows[column].notna()], text)
 
 
 def _check_components(net: pandapipesNet, findings: Findings) -> None:
@@ -112,7 +129,7 @@ def _check_optional(rows: pd.DataFrame, table: str, findings: Findings) -> None:
     for column, (least, wanted) in _OPTIONAL.items():
         if column in rows:
             values = number(rows, column)
-            good = np.isfinite(values) & (values >= least)
+            good = (np.isfinite(values) | (column == "ramp_k_per_h")) & (values >= least)
             if column == "priority":
                 good &= values == values.round()
             text = f"{column} must be {wanted}; correct it or leave it empty"

@@ -2,18 +2,21 @@
 
 import copy
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandapipes
+import pandas as pd
 from pandapipes import pandapipesNet
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 
+from ..data import Ref
 from ..errors import InputError
 from .heat_tables import BRANCH_ENDS, STAGNANT_KG_PER_S, active, number
 
 _ITERATIONS = dict.fromkeys(("max_iter_hyd", "max_iter_therm", "max_iter_bidirect"), 200)
-_DAMPING = (1.0, 0.5, 0.2)
+_TRIES = ((1.0, 25), (0.5, 200), (1.0, 200), (0.2, 200))  # damping and iterations
 
 
 def fresh_copy(net: pandapipesNet) -> pandapipesNet:
@@ -23,7 +26,8 @@ def fresh_copy(net: pandapipesNet) -> pandapipesNet:
     dropped = ("iter", "alpha", "transient", "dt", "simulation_time_step", "hyd_flag")
     stored = fresh.get("user_pf_options", {})
     options = {key: value for key, value in stored.items() if key not in dropped}
-    fresh["user_pf_options"] = {**options, **_ITERATIONS, "mode": "sequential"}
+    mode = "bidirectional" if options.get("mode") == "bidirectional" else "sequential"
+    fresh["user_pf_options"] = {**options, **_ITERATIONS, "mode": mode}
     return fresh
 
 
@@ -36,16 +40,33 @@ def clear_results(net: pandapipesNet) -> None:
 
 
 def solve_flows(net: pandapipesNet) -> None:
-    """Calculate the flows of a fresh copy, and fix those that would follow the demand."""
+    """Calculate the flows of a fresh copy, with temperatures only if the net asks for that."""
+    if net.user_pf_options["mode"] == "bidirectional":
+        reach_return_side(net)
+        run_pipeflow(net, mode="bidirectional")
+    else:
+        run_pipeflow(net, mode="hydraulics")
+
+
+def following_demand(net: pandapipesNet) -> pd.Index:
+    """The heat consumers whose flow is not set."""
     consumers = active(net, "heat_consumer")
-    free = consumers.index[number(consumers, "controlled_mdot_kg_per_s").isna()]
-    if len(free):
+    return consumers.index[number(consumers, "controlled_mdot_kg_per_s").isna()]
+
+
+def fix_flows(net: pandapipesNet) -> None:
+    """Hold each flow that follows the demand at its present value."""
+    if len(free := following_demand(net)):
         reach_return_side(net)
         run_pipeflow(net, mode="bidirectional")
         flows = net.res_heat_consumer.mdot_from_kg_per_s[free].fillna(0.0)
         net.heat_consumer.loc[free, "controlled_mdot_kg_per_s"] = flows
         net.heat_consumer.loc[free, ["deltat_k", "treturn_k"]] = np.nan
-    run_pipeflow(net, mode="hydraulics")
+
+
+def stop(net: pandapipesNet, plants: Iterable[Ref]) -> None:
+    for table, element in plants:
+        net[table].loc[element, "in_service"] = False
 
 
 def reach_return_side(net: pandapipesNet) -> None:
@@ -63,19 +84,30 @@ def reach_return_side(net: pandapipesNet) -> None:
         if len(net.get(table, ())):
             cut_off = net[f"res_{table}"].mdot_from_kg_per_s.isna()
             net[table].loc[cut_off, "opened" if table == "valve" else "in_service"] = False
-    draining = net.res_ext_grid.mdot_kg_per_s > STAGNANT_KG_PER_S
-    net.ext_grid.loc[draining, "type"] = "p"
+    _free_temperatures(net)
     net.user_pf_options["check_connectivity"] = False
+
+
+def _free_temperatures(net: pandapipesNet) -> None:
+    """An ext_grid can set a temperature only where water enters the net."""
+    grids, taken = net.ext_grid, net.res_ext_grid.mdot_kg_per_s.fillna(0.0)
+    fed = grids.junction[taken < -STAGNANT_KG_PER_S].tolist()
+    if len(sources := active(net, "source")):
+        fed += sources.junction[net.res_source.mdot_kg_per_s > STAGNANT_KG_PER_S].tolist()
+    idle = ~grids.junction.isin(fed) | (taken > STAGNANT_KG_PER_S)
+    grids.loc[idle & (grids["type"] == "t"), "in_service"] = False
+    grids.loc[idle & (grids["type"] != "t"), "type"] = "p"
 
 
 def run_pipeflow(net: pandapipesNet, **options: Any) -> None:
     """Run `pipeflow`, with more damping if it does not converge."""
     failure: Exception | None = None
-    for alpha in _DAMPING:
+    for alpha, most in _TRIES:
+        limits = dict.fromkeys(_ITERATIONS, most)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                pandapipes.pipeflow(net, alpha=alpha, use_numba=False, **options)
+                pandapipes.pipeflow(net, alpha=alpha, use_numba=False, **limits, **options)
             return
         except PipeflowNotConverged as error:
             failure = error

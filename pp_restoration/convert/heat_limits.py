@@ -1,17 +1,22 @@
 """Prices, boilers and temperature limits of the stations, from optional columns or defaults."""
 
+import copy
 from collections.abc import Mapping
 
 import numpy as np
+from pandapipes import pandapipesNet
 
-from ..data import Bools, Floats, Ints
+from ..data import Bools, Floats, Heat, Ints
 from ..errors import Findings
 from .heat_stations import Profiles, Stations
+from .heat_tables import EXCHANGERS
 
-MAX_T_K = 373.15
+MAX_T_K_OF_FORMAT_1 = 373.15
 MIN_RETURN_T_K = 308.15
 
 _ROUNDING_K = 1e-6
+_HEAT_CAPACITY_K = 0.25  # by which one heat capacity for the whole net can shift an outlet
+_NOTABLY_HOTTER_K = 1.0
 
 
 def priorities_and_prices(
@@ -81,8 +86,43 @@ def lower_limits(stations: Stations, usual_k: Floats, findings: Findings) -> Flo
     return np.where(consumer, limit, -np.inf)
 
 
+def serving_limits(
+    stations: Stations, t_min_k: Floats, t_in_k: Floats, t_out_k: Floats, findings: Findings
+) -> tuple[Floats, Floats]:
+    """The lowest outlet and inlet at which a consumer takes heat.
+
+    `t_in_k` and `t_out_k` [station, step] are the temperatures without the event.
+    """
+    consumer, own_k = ~stations.is_source, stations.column("treturn_k")
+    coldest = t_out_k.min(axis=1)
+    own_k = np.where(coldest > own_k - _HEAT_CAPACITY_K, np.minimum(own_k, coldest), own_k)
+    supply_k = stations.column("min_supply_t_k")
+    for table, rows in stations.named(~consumer & ~np.isnan(supply_k)):
+        findings.refuse(table, rows, "a source has no min_supply_t_k; set it on the consumers")
+    for table, rows in stations.named(consumer & (t_in_k[:, 0] < supply_k)):
+        text = "its water is below min_supply_t_k before the event, so it gets no heat unless"
+        findings.warn(table, rows, f"{text} a source may run hotter; check that limit and max_t_k")
+    outlet_k = np.where(consumer, np.fmax(t_min_k, own_k), -np.inf)
+    return outlet_k, np.nan_to_num(supply_k, nan=-np.inf)
+
+
+def ramps(stations: Stations, step_h: float, findings: Findings) -> Floats:
+    given = stations.column("ramp_k_per_h")
+    for table, rows in stations.named(~stations.is_source & ~np.isnan(given)):
+        findings.refuse(table, rows, "a consumer has no ramp_k_per_h; set it on the sources")
+    return np.where(np.isnan(given), np.inf, given * step_h)
+
+
+def present_supply(stations: Stations, circuit: Ints, usual_k: Floats) -> Floats:
+    """A pump's own temperature. An exchanger may also reach that of the hottest pump near it."""
+    own_k, held = usual_k.max(axis=1), ~stations.of_table(*EXCHANGERS) & stations.is_source
+    hottest = np.zeros(len(own_k))
+    np.maximum.at(hottest, circuit[held], own_k[held])
+    return np.where(held, own_k, np.maximum(own_k, hottest[circuit]))
+
+
 def upper_limits(
-    stations: Stations, initial_k: Floats, idle_k: Floats, findings: Findings
+    stations: Stations, initial_k: Floats, default_k: Floats, idle_k: Floats, findings: Findings
 ) -> Floats:
     """The highest outlet temperatures.
 
@@ -92,14 +132,24 @@ def upper_limits(
     source = stations.is_source
     given = stations.column("max_t_k")
     for table, rows in stations.named(source & np.isnan(given)):
-        text = f"no max_t_k is given, so it is {MAX_T_K} K, or the present supply if that is hotter"
+        text = "no max_t_k is given, so the supply stays at or below its present temperature"
         findings.assume(table, rows, text)
     too_low = source & (given < initial_k - _ROUNDING_K)
     for table, rows in stations.named(too_low):
         findings.refuse(table, rows, "max_t_k is below its present supply temperature; raise it")
-    limit = np.where(np.isnan(given), np.maximum(initial_k, MAX_T_K), given)
+    limit = np.where(np.isnan(given), default_k, given)
     hottest = idle_k.max(axis=1)
-    for row in np.flatnonzero(source & ~too_low & (hottest > limit + _ROUNDING_K)):
+    raised = hottest > limit + np.where(np.isnan(given), _NOTABLY_HOTTER_K, _ROUNDING_K)
+    for row in np.flatnonzero(source & ~too_low & raised):
         text = f"max_t_k is raised to {hottest[row]:.2f} K, as water that hot can return to it"
         findings.warn(stations.ref[row][0], [stations.ref[row][1]], text)
     return np.where(source, np.maximum(limit, hottest), np.inf)
+
+
+def with_upper_limits(heat_net: pandapipesNet, heat: Heat | None) -> pandapipesNet:
+    """A copy in which each source states the `max_t_k` that it has in `heat`."""
+    net = copy.deepcopy(heat_net)
+    for (table, element), limit in zip(heat.ref, heat.t_max_k, strict=True) if heat else ():
+        if np.isfinite(limit):
+            net[table].loc[element, "max_t_k"] = limit
+    return net

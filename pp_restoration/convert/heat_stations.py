@@ -9,6 +9,7 @@ from pandapipes import pandapipesNet
 
 from ..data import Bools, Floats, Ref
 from ..errors import Findings
+from .heat_flows import following_demand
 from .heat_graph import downstream
 from .heat_tables import EXCHANGERS, PUMPS, active, number
 
@@ -72,8 +73,7 @@ def check_profiles(profiles: Profiles, findings: Findings) -> None:
 
 def size_flows(net: pandapipesNet, profiles: Profiles, findings: Findings) -> None:
     """Set the consumers whose flow follows their demand to their peak demand."""
-    consumers = active(net, "heat_consumer")
-    free = consumers.index[number(consumers, "controlled_mdot_kg_per_s").isna()]
+    free = following_demand(net)
     findings.assume("heat_consumer", free, "the flow is held at its value for the peak demand")
     for element, values in profiles.get(("heat_consumer", "qext_w"), pd.DataFrame()).items():
         if element in free:

@@ -7,7 +7,7 @@ Power is in MW and Mvar, voltage in per unit of the bus's rating, and impedance 
 from .base import Bools, Complexes, Floats, Ints, Ref, Strike
 from .decision import FLOATING, UNUSED, Decision, Dispatch, Layout, Schedule
 from .grid import Cut, Fault, Grid
-from .heat import Heat
+from .heat import Heat, Pump
 from .power import Fleet, Loads, Units
 from .problem import Margins, Prices, Problem
 
@@ -30,6 +30,7 @@ __all__ = [
     "Margins",
     "Prices",
     "Problem",
+    "Pump",
     "Ref",
     "Schedule",
     "Strike",

@@ -72,6 +72,7 @@ class Dispatch(Frozen):
     heat_mw: Floats  # [station, step] added to the water; negative for consumers
     t_in_k: Floats
     t_out_k: Floats
+    flowing: Bools  # False while a pump has no power; the temperatures are then the last ones
 
     costs: dict[str, float]
 

@@ -1,11 +1,21 @@
 """The heat network as arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .base import Bools, Floats, Frozen, Ints, Ref
+
+
+class Pump(NamedTuple):
+    """A circulation pump that needs power. Without it, no water moves in its circuit."""
+
+    ref: Ref
+    circuit: int
+    p_mw: float
+    load: int = -1  # its row of Loads; -1 if its bus is damaged or out of service
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,15 +33,21 @@ class Heat(Frozen):
 
     ref: tuple[Ref, ...]  # [station]
     is_source: Bools
+    circuit: Ints  # the first station of those that share its water
     mw_per_k: Floats  # mass flow times heat capacity; positive
     demand_mw: Floats  # [station, step]; zero for sources
+    servable_mw: Floats  # [station, step] the part of it for which the water can be warm enough
     price: Floats  # per MWh shed
     priority: Ints  # 0 for sources
     boiler_mw: Floats  # [station, step] heat that a source can add without the power net
     boiler_cost: Floats  # per MWh
     t_min_k: Floats  # at a consumer's outlet; -inf for sources
+    t_serve_k: Floats  # the same while the consumer takes heat; at least t_min_k
+    t_supply_min_k: Floats  # at the inlet of a consumer that takes heat; else -inf
+    fade_k: Floats  # [station, step] how far above that the inlet must be for all of its heat
     t_max_k: Floats  # at a source's outlet; inf for consumers
-    initial_t_out_k: Floats  # the steady state before the event
+    ramp_k: Floats  # per step, at a source's outlet; inf if there is no limit
+    initial_t_out_k: Floats  # the steady state of the planned flows at the first step's demand
     initial_heat_mw: Floats  # added to the water in that state; negative for consumers
 
     target: Ints  # [term]
@@ -41,9 +57,39 @@ class Heat(Frozen):
     base_k: Floats  # [station, step]
 
     heat_capacity: float = 4190.0  # J/(kg K); turns mw_per_k back into a mass flow
+    pumps: tuple[Pump, ...] = ()
+    late_base_k: dict[int, Floats] = field(default_factory=dict)  # see `started_at`
+    stopped: tuple[Ref, ...] = ()  # plants that cannot run, with their flow controls
+    cold_serves: bool = False  # as in format 1: water below its limit is only priced
 
     def __len__(self) -> int:
         return len(self.ref)
+
+    @property
+    def pumped(self) -> Bools:
+        """[station] whether its water moves only while some pump has power."""
+        return np.isin(self.circuit, [pump.circuit for pump in self.pumps])
+
+    @property
+    def starts(self) -> tuple[int, ...]:
+        """The steps at which pumps can start."""
+        return 0, *sorted(self.late_base_k)
+
+    def started_at(self, step: int) -> "Heat":
+        """The net whose water has stood still until `step`, with time counted from then."""
+        if not step:
+            return self
+        demand_mw, boiler_mw = (since(step, mw) for mw in (self.demand_mw, self.boiler_mw))
+        return replace(
+            self, base_k=self.late_base_k[step], demand_mw=demand_mw, boiler_mw=boiler_mw
+        )
+
+    def worth_of_pumping(self, cost_per_mwh: Floats | float = 0.0) -> Floats:
+        """[circuit, step] per hour, if heat costs `cost_per_mwh` [step]."""
+        worth = np.zeros(self.base_k.shape)
+        gain = (self.price[:, None] - cost_per_mwh).clip(0)
+        np.add.at(worth, self.circuit, gain * self.servable_mw)
+        return worth
 
     def response(self) -> sparse.csr_array:
         """The terms as a matrix from outlet to inlet temperatures, [station, step] flattened."""
@@ -60,3 +106,13 @@ class Heat(Frozen):
 
     def inlet_k(self, t_out_k: Floats) -> Floats:
         return self.base_k + (self.response() @ t_out_k.ravel()).reshape(t_out_k.shape)
+
+
+def since(step: int, values: Floats) -> Floats:
+    """[row, step] from `step` on, with the last step repeated to keep the length."""
+    return np.pad(values[:, step:], ((0, 0), (0, step)), mode="edge")
+
+
+def after(step: int, values: Floats) -> Floats:
+    """The reverse of `since`, with zeros before `step`."""
+    return np.pad(values, ((0, 0), (step, 0)))[:, : values.shape[1]]

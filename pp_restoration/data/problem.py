@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .base import Bools, Strike
+from .base import Bools, Floats, Strike
 from .decision import FLOATING, UNUSED, Decision, Layout
 from .grid import Grid
 from .heat import Heat
@@ -18,6 +18,7 @@ class Prices:
     below_band: float = 200.0  # per MWh
     cold_water: float = 800.0
     switching: float = 0.0  # per operation
+    stored: float = 0.0  # what a MWh that is left at the end is worth
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,17 @@ class Problem:
     def breach_price(self) -> float:
         """Per MWh, Mvarh or percent-hour beyond a limit that no shedding can keep."""
         return 50.0 * self.top_price
+
+    @property
+    def has_integer_days(self) -> bool:
+        """Whether a day's cost can lie above that of its LP, for whole loads or for pumps."""
+        return bool(self.loads.whole.any() or (self.heat is not None and self.heat.pumps))
+
+    def unit_heat_mw(self, p_mw: Floats) -> Floats:
+        """[station, step] the heat of the CHPs and heaters at an output [unit, step]."""
+        made = np.zeros((len(self.heat or ()) + 1, self.steps))
+        np.add.at(made, self.units.heat_source, self.units.heat_ratio[:, None] * p_mw)
+        return made[:-1]
 
     def present(self, sites: tuple[int, ...]) -> Bools:
         """[unit, step] whether each unit is there. A FLOATING MEG is as early as it can be."""

@@ -6,6 +6,7 @@ new version and a translation from the last.
 
 import json
 import logging
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -16,7 +17,8 @@ from ..data import Margins
 from ..errors import Findings, InputError, listed
 from ..inputs.limits import MAX_FILE_BYTES
 from ..inputs.study import Study
-from ..planning.operate import require_plan
+from ..planning.consumers import supply_tables
+from ..planning.operate import CALM, dispatches, require_plan
 from ..planning.plan import Plan
 from ..planning.tables import read_layout, read_schedule, trips, unit_columns
 from . import codec
@@ -32,13 +34,14 @@ _SETTINGS = (
     *("name", "steps", "step_h", "damaged", "live_grids", "max_failures", "max_outage_h"),
     *("shed_cost_per_mwh", "curtail_cost_per_mwh", "below_band_cost_per_mwh"),
     *("cold_water_cost_per_mwh", "vm_limits_pu", "pipe_storage"),
-    *("isolation", "switching_cost", "travel_h", "speed_km_per_h"),
+    *("isolation", "switching_cost", "travel_h", "speed_km_per_h", "stored_value_per_mwh"),
 )
 _SETTINGS_OF_1 = {
     "isolation": "ends",
     "switching_cost": 0.0,
     "travel_h": None,
     "speed_km_per_h": None,
+    "stored_value_per_mwh": 0.0,
 }
 _VALUES: dict[str, Any] = {
     "method": str,
@@ -71,6 +74,10 @@ _TABLES = {
     "worst_case": ("sample", "element_type", "element", "step", "probability", "cost"),
     "history": ("time_s", "event", "objective", "lower_bound", "upper_bound"),
 }
+_TABLES_SINCE_2 = {
+    "res_consumer": ("carrier", "element_type", "element", "priority", "demand_mwh", "served_mwh"),
+    "res_heat_source": ("element_type", "element", "step", "t_supply_k", "t_return_k", "heat_mw"),
+}
 
 # A study never changes, and a run saves it again with each better plan.
 _encoded: WeakKeyDictionary[Study, str] = WeakKeyDictionary()
@@ -85,7 +92,7 @@ def to_json(plan: Plan, path: FilePath) -> None:
         "format": _text(FORMAT),
         "version": _text(VERSION),
         "plan": _text({name: getattr(plan, name) for name in _VALUES}),
-        "tables": _text({name: getattr(plan, name) for name in _TABLES}),
+        "tables": _text({name: getattr(plan, name) for name in _TABLES | _TABLES_SINCE_2}),
         "study": _encoded[plan.study],
     }
     write_text(
@@ -151,13 +158,16 @@ def _plan(saved: dict[str, Any]) -> Plan:
         saved["study"]["format_1"] = True
         saved["study"]["settings"] |= _SETTINGS_OF_1
     values = {name: saved["plan"][name] for name in _VALUES}
-    tables = {name: saved["tables"][name] for name in _TABLES}
+    columns = _TABLES if saved["version"] == 1 else _TABLES | _TABLES_SINCE_2
+    tables = {name: saved["tables"][name] for name in columns}
     for name, value in values.items():
         if not isinstance(value, _VALUES[name]):
             raise ValueError(f"its {name} is {value!r}")
     for name, table in tables.items():
-        if not isinstance(table, pd.DataFrame) or not set(_TABLES[name]) <= set(table.columns):
-            raise ValueError(f"its {name} is no table with the columns {listed(_TABLES[name])}")
+        if name in _TABLES_SINCE_2 and isinstance(table, pd.DataFrame) and table.columns.empty:
+            continue
+        if not isinstance(table, pd.DataFrame) or not set(columns[name]) <= set(table.columns):
+            raise ValueError(f"its {name} is no table with the columns {listed(columns[name])}")
     values["margins"] = vars(Margins(**values["margins"]))
     plan = Plan(study=_study(saved["study"]), **values, **tables)
     if read_schedule(plan.study._problem, plan.res_unit) is None:
@@ -174,7 +184,11 @@ def _with_later_columns(plan: Plan) -> Plan:
     on, p_mw = unit_columns(problem, plan.res_unit, ("on", "p_mw"))
     sites = read_layout(problem, vars(plan), Findings()).sites
     res_meg = plan.res_meg.join(trips(problem, sites, on, p_mw)).fillna({"fuel_l": 0.0})
-    return replace(plan, res_meg=res_meg, res_load=plan.res_load.assign(cause=None))
+    plan = replace(plan, res_meg=res_meg, res_load=plan.res_load.assign(cause=None))
+    with suppress(InputError):  # a plan whose tables were edited into no decision still opens
+        tables = supply_tables(plan.study, dispatches(plan)[CALM], {})
+        plan = replace(plan, **{name: tables[name] for name in _TABLES_SINCE_2})
+    return plan
 
 
 def _study(saved: dict[str, Any]) -> Study:

@@ -30,7 +30,7 @@ _NUMBERS = (
 )
 _HEAT_NUMBERS = (
     *("priority", "shed_cost_per_mwh", "cost_per_mwh", "qext_w", "max_heat_mw"),
-    *("max_t_k", "min_return_t_k"),
+    *("max_t_k", "min_return_t_k", "min_supply_t_k", "ramp_k_per_h", "pump_bus", "pump_p_mw"),
 )
 _READING = ("sheet", "encoding", "decimal")
 
@@ -87,6 +87,8 @@ def _set_column(section: Section, nets: tuple[Any, Any]) -> None:
     held = table[column].dtype.kind if column in table else ""
     if column in _FLAGS or held == "b":
         wanted, fits = "true or false", isinstance(value, bool)
+    elif column in ("depot_bus", "pump_bus"):
+        wanted, fits = "a bus by index or name", isinstance(value, str) or is_number(value)
     elif column in _NUMBERS + _HEAT_NUMBERS or held != "O":
         wanted, fits = "a number", is_number(value)
     else:

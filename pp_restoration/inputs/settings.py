@@ -46,6 +46,7 @@ class Settings:
     switching_cost: float
     travel_h: pd.DataFrame | None
     speed_km_per_h: float | None
+    stored_value_per_mwh: float
 
 
 def check_settings(net: Any, given: Mapping[str, Any], findings: Findings) -> Settings:
@@ -89,6 +90,7 @@ def check_settings(net: Any, given: Mapping[str, Any], findings: Findings) -> Se
         switching_cost=amount("switching_cost"),
         travel_h=check_travel(net, given["travel_h"], findings),
         speed_km_per_h=float(speed) if moving else None,
+        stored_value_per_mwh=amount("stored_value_per_mwh"),
     )
     both = [index for index in settings.live_grids if ("ext_grid", index) in settings.damaged]
     findings.refuse("ext_grid", both, "is both in damaged and in live_grids; keep one")

@@ -1,21 +1,18 @@
 """The Study: all input, checked and converted once."""
 
 import logging
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable, Mapping
 from copy import deepcopy
 from typing import Any
 
 import pandas as pd
 
-from ..convert.fleet import Roads
-from ..convert.heat import convert_heat
+from ..convert.heat_limits import with_upper_limits
 from ..convert.multinet import is_multinet, split_multinet
-from ..convert.power import convert_power
-from ..convert.rules import Rules
-from ..data import Heat, Prices, Problem, Ref, Strike
+from ..data import Ref, Strike
 from ..errors import Findings, InputError, listed
-from .checks import is_whole, require_net
+from .checks import require_net
+from .conversion import convert
 from .profiles import Profiles, normalise_profiles
 from .settings import check_settings
 from .strikes import branch_strikes, check_strikes
@@ -56,6 +53,7 @@ class Study:
         travel_h: Driving times, with a row per depot bus and a column per bus.
         speed_km_per_h: Estimates the drives that `travel_h` does not give, along the straight line
             between the buses' geodata. Without `travel_h` it is 30.
+        stored_value_per_mwh: What a MWh is worth that is left in the pipes or a battery at the end.
 
     Raises:
         InputError: With every problem that was found.
@@ -87,6 +85,7 @@ class Study:
         switching_cost: float = 0.0,
         travel_h: pd.DataFrame | Mapping[Any, Mapping[Any, float]] | None = None,
         speed_km_per_h: float | None = None,
+        stored_value_per_mwh: float = 0.0,
     ) -> None:
         options = {
             "steps": steps,
@@ -106,6 +105,7 @@ class Study:
             "switching_cost": switching_cost,
             "travel_h": travel_h,
             "speed_km_per_h": speed_km_per_h,
+            "stored_value_per_mwh": stored_value_per_mwh,
         }
         findings = Findings()
         self._net, self._heat_net = _own_nets(net, heat_net, findings)
@@ -117,7 +117,14 @@ class Study:
             profiles, self._net, self._heat_net, self.steps, self.step_h, findings
         )
         self._profiles = power_profiles | heat_profiles
-        self._problem = self._convert(power_profiles, heat_profiles, findings)
+        self._problem = convert(
+            (self._net, self._heat_net),
+            (power_profiles, heat_profiles),
+            self._strikes,
+            self._settings,
+            self._format_1,
+            findings,
+        )
         self._given_profiles = deepcopy(dict(profiles or {}))
         self._assumptions: tuple[str, ...] = ()
         self._warnings: tuple[str, ...] = ()
@@ -201,6 +208,8 @@ class Study:
             "strikes": self._strikes,
             "profiles": self._given_profiles,
         }
+        if self._format_1 and arguments["heat_net"] is not None:
+            arguments["heat_net"] = with_upper_limits(self._heat_net, self._problem.heat)
         if unknown := sorted(set(changes) - set(arguments)):
             raise InputError(
                 f"replace: Study has no argument {listed(unknown)}; "
@@ -238,71 +247,6 @@ class Study:
         for warning in findings.warnings:
             _log.warning("%s", warning)
 
-    def _convert(self, power: Profiles, heat_profiles: Profiles, findings: Findings) -> Problem:
-        settings = self._settings
-        heat, sources = self._convert_heat(heat_profiles, findings)
-        with _apart(findings) as own:
-            grid, loads, units, fleet = convert_power(
-                self._net,
-                steps=self.steps,
-                step_h=self.step_h,
-                profiles=power,
-                damaged=self.damaged,
-                live_grids=self.live_grids,
-                shed_prices=settings.shed_cost_per_mwh,
-                curtail_price=settings.curtail_cost_per_mwh,
-                vm_limits=settings.vm_limits_pu,
-                heat_sources=sources,
-                rules=Rules(self.isolation == "ends", self._strikes is not None, self._format_1),
-                roads=Roads(settings.travel_h, settings.speed_km_per_h),
-                findings=own,
-            )
-        findings.raise_problems()
-        samples: tuple[Strike, ...] = ((),)
-        if self._strikes is None:
-            findings.assume("strikes", None, "none are given, so the history has no failures")
-        else:
-            samples = tuple(branch_strikes(self._strikes, grid, findings).values())
-        prices = Prices(
-            settings.below_band_cost_per_mwh,
-            settings.cold_water_cost_per_mwh,
-            settings.switching_cost,
-        )
-        return Problem(grid, loads, units, fleet, heat, self.steps, self.step_h, samples, prices)
-
-    def _convert_heat(
-        self, profiles: Profiles, findings: Findings
-    ) -> tuple[Heat | None, dict[int, int] | None]:
-        if self._heat_net is None:
-            return None, None
-        coupled = _coupled_junctions(self._net)
-        with _apart(findings) as own:
-            return convert_heat(
-                self._heat_net,
-                steps=self.steps,
-                step_h=self.step_h,
-                profiles=profiles,
-                coupled=coupled,
-                shed_prices=self._settings.shed_cost_per_mwh,
-                pipe_storage=self._settings.pipe_storage,
-                findings=own,
-            )
-        # The heat net was refused. Stand-in rows let the power net be checked all the same.
-        return None, dict.fromkeys(coupled, 0)
-
-
-@contextmanager
-def _apart(findings: Findings) -> Iterator[Findings]:
-    """Findings of one converter, so that it is stopped only by its own problems."""
-    own = Findings()
-    try:
-        yield own
-    except InputError as error:
-        own.problems += error.problems
-    findings.problems += dict.fromkeys(own.problems)
-    findings.assumptions += own.assumptions
-    findings.warnings += own.warnings
-
 
 def _own_nets(net: Any, heat_net: Any, findings: Findings) -> tuple[Any, Any]:
     if is_multinet(net):
@@ -313,13 +257,3 @@ def _own_nets(net: Any, heat_net: Any, findings: Findings) -> tuple[Any, Any]:
     if heat_net is not None:
         require_net(heat_net, "heat_net", "junction", "pandapipes")
     return deepcopy(net), deepcopy(heat_net)
-
-
-def _coupled_junctions(net: Any) -> set[int]:
-    return {
-        int(junction)
-        for table in (net.sgen, net.load)
-        if "heat_junction" in table
-        for junction in table.loc[table["in_service"].astype(bool), "heat_junction"]
-        if is_whole(junction)
-    }

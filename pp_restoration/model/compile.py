@@ -33,6 +33,7 @@ class Compiled:
 
     lp: Lp
     columns: dict[str, Ints] = field(default_factory=dict)
+    rows: dict[str, Ints] = field(default_factory=dict)  # the same for some constraints
 
     def values(self, name: str, x: Floats) -> Floats:
         """A variable's values, with zeros where it does not exist."""
@@ -40,8 +41,15 @@ class Compiled:
         return np.where(columns >= 0, x[columns], 0.0)
 
 
-def compile_model(model: pyo.ConcreteModel, shapes: dict[str, tuple[int, ...]]) -> Compiled:
-    """Compile a minimisation. `shapes` names the variables to locate, which all get columns."""
+def compile_model(
+    model: pyo.ConcreteModel,
+    shapes: dict[str, tuple[int, ...]],
+    row_shapes: dict[str, tuple[int, ...]] | None = None,
+) -> Compiled:
+    """Compile a minimisation. `shapes` names the variables to locate, which all get columns.
+
+    `row_shapes` does the same for constraints.
+    """
     with _PYOMO:
         form = LinearStandardFormCompiler().write(
             model, format=StandardFormFormat.MIXED_STANDARD_FORM
@@ -73,4 +81,9 @@ def compile_model(model: pyo.ConcreteModel, shapes: dict[str, tuple[int, ...]]) 
         offset=float(form.c_offset[0]),
         integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
     )
-    return Compiled(lp, columns)
+    row_of = {id(row[0]): number for number, row in enumerate(form.rows)}
+    rows = {name: np.full(shape, -1) for name, shape in (row_shapes or {}).items()}
+    for name, numbers in rows.items():
+        for index, constraint in getattr(model, name, {}).items():
+            numbers[index] = row_of.get(id(constraint), -1)
+    return Compiled(lp, columns, rows)

@@ -1,16 +1,16 @@
 """The two stages, built and compiled once per study."""
 
-import numpy as np
 import pyomo.environ as pyo
 
 from ..data import Problem
 from .compile import Compiled, compile_model
-from .heat import add_heat
+from .heat import COLD, RAMP, add_heat
 from .plant import add_plant
 from .schedule import add_schedule
 
 UNIT_VARIABLES = ("on", "in_band", "below", "overload")
-HEAT_VARIABLES = ("warm", "heat_shed", "boiler", "cold")
+HEAT_VARIABLES = ("warm", "heat_shed", "boiler", *COLD, *RAMP, "left", "start", "pumping")
+_HEAT_ROWS = ("heat_balance", "no_overdraft")
 
 
 def compile_schedule(problem: Problem, reserve_share: float) -> Compiled:
@@ -37,21 +37,19 @@ def compile_day(
     m.objective = pyo.Objective(expr=cost)
     stations = 0 if problem.heat is None else len(problem.heat)
     shapes = dict.fromkeys(UNIT_VARIABLES, problem.units.p_max.shape)
-    return compile_model(
-        m, shapes | dict.fromkeys(HEAT_VARIABLES, (stations, problem.steps)) | more
-    )
+    shapes |= dict.fromkeys(HEAT_VARIABLES, (stations, problem.steps)) | more
+    return compile_model(m, shapes, dict.fromkeys(_HEAT_ROWS, shapes["warm"]))
 
 
 def compile_heat_market(problem: Problem) -> Compiled:
     """The heat network alone, buying what its units could make. The caller sets the prices."""
-    heat, units = problem.heat, problem.units
+    heat, most = problem.heat, problem.unit_heat_mw(problem.units.p_max)
     assert heat is not None
-    most = np.zeros((len(heat) + 1, problem.steps))
-    np.add.at(most, units.heat_source, units.heat_ratio[:, None] * units.p_max)
     m = pyo.ConcreteModel()
     m.bought = pyo.Var(
         range(len(heat)), range(problem.steps), bounds=lambda _, a, t: (0, most[a, t])
     )
     add_heat(m, problem, lambda source, t: m.bought[source, t])
     m.objective = pyo.Objective(expr=m.heat_cost)
-    return compile_model(m, dict.fromkeys(("bought", *HEAT_VARIABLES), heat.demand_mw.shape))
+    shapes = dict.fromkeys(("bought", *HEAT_VARIABLES), heat.demand_mw.shape)
+    return compile_model(m, shapes, dict.fromkeys(_HEAT_ROWS, heat.demand_mw.shape))

@@ -5,9 +5,9 @@ travel as plug flow along whole paths, through consumers and back to the sources
 of the paper's (3) are applied once per path, which makes every step mean exact.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -22,7 +22,6 @@ SHORTEST_ROUND = 1e-3
 """In steps. A lossless loop with no delay at all would leave its temperature undetermined."""
 
 _NEGLIGIBLE = 1e-7
-_SETTLED = 1e-10
 
 
 class Response(NamedTuple):
@@ -53,11 +52,7 @@ def response(circuit: Circuit, steps: int, step_h: float) -> Response:
     """
     signals = signal_response(circuit, steps, step_h)
     count = len(circuit.station)
-    # A consumer's signal is t_out - t_in, so its terms appear on both sides of the equations.
-    drops = signals._replace(weight=signals.weight * ~circuit.is_source[signals.origin])
-    left = sparse.eye_array(count * steps) + as_matrix(drops, count, steps)
-    left.eliminate_zeros()
-    solve = splu(sparse.csc_matrix(left), permc_spec="NATURAL").solve
+    solve = _through_consumers(circuit, signals, steps)
     right = sparse.csc_array(as_matrix(signals, count, steps))
     terms = []
     for origin in range(count):
@@ -65,6 +60,24 @@ def response(circuit: Circuit, steps: int, step_h: float) -> Response:
         rows = np.flatnonzero(np.abs(column) > _NEGLIGIBLE)
         terms.append((rows % count, np.full(len(rows), origin), rows // count, column[rows]))
     return Response(*(np.concatenate(part) for part in zip(*terms, strict=True)))
+
+
+def base_change(circuit: Circuit, step_h: float, arriving_k: Floats) -> Floats:
+    """[station, step] what `base_k` gains if the inlets gain `arriving_k` at unchanged signals."""
+    steps = arriving_k.shape[1]
+    solve = _through_consumers(circuit, signal_response(circuit, steps, step_h), steps)
+    return solve(arriving_k.T.ravel()).reshape(steps, -1).T
+
+
+def _through_consumers(
+    circuit: Circuit, signals: Response, steps: int
+) -> Callable[[Floats], Floats]:
+    """A consumer's signal is t_out - t_in, so its terms appear on both sides of the equations."""
+    count = len(circuit.station)
+    drops = signals._replace(weight=signals.weight * ~circuit.is_source[signals.origin])
+    left = sparse.eye_array(count * steps) + as_matrix(drops, count, steps)
+    left.eliminate_zeros()
+    return splu(sparse.csc_matrix(left), permc_spec="NATURAL").solve
 
 
 def signal_response(circuit: Circuit, steps: int, step_h: float) -> Response:
@@ -120,14 +133,8 @@ def _trace(circuit: Circuit, steps: int, step_h: float) -> list[_Paths]:
     delay = circuit.delay_s / (3600 * step_h)
     share = circuit.share
     gain = share * np.exp(-circuit.cooling)
-    sources = set(circuit.station[circuit.is_source].tolist())
-    carriers: list[list[int]] = [[] for _ in range(circuit.nodes)]
+    carriers = circuit.carriers()
     emitted = [[_NO_PATHS] for _ in range(circuit.nodes)]
-    graph = nx.empty_graph(circuit.nodes, nx.DiGraph)
-    for branch, (start, end) in enumerate(zip(circuit.start, circuit.end, strict=True)):
-        if branch not in sources:
-            carriers[end].append(branch)
-            graph.add_edge(int(start), int(end))
     for station, own in enumerate(circuit.station):
         emitted[circuit.end[own]].append(_Paths(np.array([station]), np.zeros(1), share[[own]]))
 
@@ -142,15 +149,7 @@ def _trace(circuit: Circuit, steps: int, step_h: float) -> list[_Paths]:
         arriving[node] = _merge(parts, steps)
         return float(arriving[node].weight.sum() - before)
 
-    # A group of several nodes is water that a booster pump recirculates.
-    groups = nx.condensation(graph)
-    for group in nx.topological_sort(groups):
-        members = groups.nodes[group]["members"]
-        gained = sum(map(update, members))
-        if len(members) > 1:
-            order = list(nx.dfs_preorder_nodes(graph.subgraph(members)))
-            while gained > _SETTLED:
-                gained = sum(map(update, order))
+    circuit.sweep(update)
     return arriving
 
 

@@ -113,8 +113,9 @@ def _notes(
     for name, text in (
         ("cold_water", "water falls below its lowest temperature"),
         ("below_band", "a unit runs below its band"),
+        ("ramp", "a supply temperature changes faster than its ramp"),
     ):
-        if day.costs[name] > 1e-4 * abs(best.result.objective):
+        if day.costs.get(name, 0.0) > 1e-4 * abs(best.result.objective) + 1e-6:
             notes.append(f"Even without further strikes, {text} (penalty {day.costs[name]:.4g})")
     if framing.method == "deterministic":
         notes.append("This method holds bands of 5 % of the load, needed or not")

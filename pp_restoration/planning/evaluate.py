@@ -43,6 +43,7 @@ def evaluate(
     Returns:
         A row per sample. `total_cost` is the sum of `start_stop_cost`, `reserve_cost`,
         `adjustment_cost` (fuel), `penalty_cost`, whose parts follow, and `switching_cost`.
+        With `stored_value_per_mwh`, it also holds `stored_cost`, for what pipes and batteries lose.
         `unserved_power_mwh` and `unserved_heat_mwh` are each also given by priority.
     """
     require_plan(plan)
@@ -75,8 +76,9 @@ def _rows(
 
 
 def _row(problem: Problem, first: Mapping[str, float], day: Dispatch) -> dict[str, float]:
-    penalties = {name: cost for name, cost in day.costs.items() if name != "fuel"}
+    penalties = {name: cost for name, cost in day.costs.items() if name not in ("fuel", "stored")}
     parts = {**first, "adjustment": day.costs["fuel"], "penalty": sum(penalties.values())}
+    parts |= {name: cost for name, cost in day.costs.items() if name == "stored"}
     row = {
         f"{name}_cost": cost
         for name, cost in {"total": sum(parts.values()), **parts, **penalties}.items()

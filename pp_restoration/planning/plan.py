@@ -1,6 +1,6 @@
 """The Plan: what to do, what it costs, and what is proven."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -47,6 +47,10 @@ class Plan:
         res_bus: `microgrid` (named after its slack; missing if dead), `min_vm_pu`, `max_vm_pu`.
         res_load: `priority`, `demand_mwh`, `served_mwh`, and the main `cause` if it goes short.
         res_heat_consumer: `priority`, `demand_mwh`, `served_mwh`.
+        res_consumer: The same for every consumer, whatever its table: `carrier` ("power" or
+            "heat"), `element_type` and `element` come first.
+        res_heat_source: A row per source and step: `element_type`, `element`, `step`,
+            `t_supply_k`, `t_return_k`, `heat_mw`. Temperatures are NaN while its pump stands still.
         res_unit: A row per unit and step: `element_type`, `element`, `step`, `kind`, `on`,
             `low_mw`, `high_mw`, `p_mw`, `q_mvar`.
         res_step: Totals by step, of power and of heat.
@@ -83,6 +87,8 @@ class Plan:
     res_step: pd.DataFrame
     worst_case: pd.DataFrame
     history: pd.DataFrame
+    res_consumer: pd.DataFrame = field(default_factory=pd.DataFrame)
+    res_heat_source: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def gap(self) -> float:

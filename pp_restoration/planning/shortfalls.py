@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..data import Dispatch, Ref
+from ..data import Dispatch, Heat, Ref
 from ..inputs.study import Study
 from ..naming import label
 from .causes import NEGLIGIBLE_SHARE, Cause, Causes
@@ -14,6 +14,7 @@ from .lost_consumers import lost_consumers
 SHORT = "Priority 1: "
 """How each note on such a consumer begins."""
 
+_AT_LIMIT_K = 0.01
 _WHY = {
     "faulted section": "it lies in the faulted section of {at}",
     "damaged": "it is damaged",
@@ -52,5 +53,17 @@ def shortfall_notes(study: Study, day: Dispatch, causes: Causes) -> Iterator[str
         for row in np.flatnonzero((heat.priority == 1) & heat.demand_mw.any(axis=1)).tolist():
             share = -day.heat_mw[row].sum() / heat.demand_mw[row].sum()
             if share < 1 - NEGLIGIBLE_SHARE:
-                why = "the capacity of the heat sources that run does not cover it"
-                yield note(study._heat_net, heat.ref[row], share, why)
+                yield note(study._heat_net, heat.ref[row], share, _why_cold(heat, day, row))
+
+
+def _why_cold(heat: Heat, day: Dispatch, row: int) -> str:
+    """The cause of most of the heat that a consumer lacks."""
+    lacking, flowing = heat.demand_mw[row] + day.heat_mw[row], day.flowing[row]
+    sources = heat.is_source & (heat.circuit == heat.circuit[row])
+    hottest = (day.t_out_k[sources] > heat.t_max_k[sources, None] - _AT_LIMIT_K).any(axis=0)
+    causes = {
+        "a pump of its net has no power": ~flowing,
+        "its water is too cold, even at the highest supply temperature": flowing & hottest,
+        "the capacity of the heat sources that run does not cover it": flowing & ~hottest,
+    }
+    return max(causes, key=lambda cause: lacking @ causes[cause])

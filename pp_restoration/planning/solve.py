@@ -135,6 +135,9 @@ def check_options(study: Study, given: Mapping[str, Any]) -> Framing:
         )
     if on_plan is not None and not callable(on_plan):
         findings.refuse("on_plan", None, f"is {on_plan!r}; give a function that takes a Plan")
+    if given["algorithm"] == "ccg" and study._problem.heat and study._problem.heat.pumps:
+        text = "'ccg' is the paper's, and has no pumps that lose power; use 'decomposition'"
+        findings.refuse("algorithm", None, text)
     return frame(study, findings, given)
 
 

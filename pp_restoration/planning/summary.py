@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..data import Bools, Ref
 from ..errors import Findings, listed
-from ..naming import label
+from ..naming import label, sentence, spoken
 from .isolation import back_feeding, damaged_equipment, lost_grids, operate
 from .shortfalls import SHORT
 from .tables import read_layout
@@ -48,7 +48,17 @@ def summary(plan: "Plan") -> str:
     title = f"Restoration plan{f' for {study.name}' if study.name else ''}"
     lines = [f"{title} ({plan.method}, {study.steps} steps of {study.step_h:g} h): {plan.status}"]
     for heading, rows in (
-        ("Do", [*_isolation(plan), *_switching(plan), *_megs(plan), *_units(plan)] or [_NO_ACTION]),
+        (
+            "Do",
+            [
+                *_isolation(plan),
+                *_switching(plan),
+                *_megs(plan),
+                *_units(plan),
+                *_heat_sources(plan),
+            ]
+            or [_NO_ACTION],
+        ),
         ("Without further strikes", _supply(plan)),
         ("Cost", cost_lines(plan)),
         ("AC power flow", physics_lines(plan)),
@@ -149,6 +159,38 @@ def _units(plan: "Plan") -> Iterator[str]:
         yield f"Cut feed-in back by {cut:.3g} of {offered:.3g} MWh; the switching order says where"
 
 
+def _heat_sources(plan: "Plan") -> Iterator[str]:
+    net, heat, rows = plan.study._heat_net, plan.study._problem.heat, plan.res_heat_source
+    if heat is None or rows.empty:
+        return
+    for ref in heat.stopped:
+        yield f"{'Close' if ref[0] == 'flow_control' else 'Stop'} {label(net, ref)}"
+    for ref, source in rows.groupby(["element_type", "element"], sort=False):
+        settings = [f"{t_k - 273.15:.0f} °C".replace("nan °C", "off") for t_k in source.t_supply_k]
+        changes = [
+            f"{setting} after {step * plan.study.step_h:g} h" if step else setting
+            for step, setting in enumerate(settings)
+            if not step or setting != settings[step - 1]
+        ]
+        if changes == ["off"]:
+            yield f"No heat flows from {label(net, ref)}: a pump has no power"
+        else:
+            yield f"Supply temperature of {label(net, ref)}: {_listed(changes)}"
+
+
+def _consumers(plan: "Plan") -> pd.DataFrame:
+    """Every consumer. The two tables that follow the nets' own indices have the last word."""
+    own = {("power", "load"): plan.res_load, ("heat", "heat_consumer"): plan.res_heat_consumer}
+    parts = [
+        rows.assign(carrier=carrier, element_type=table, element=rows.index)
+        for (carrier, table), rows in own.items()
+    ]
+    if len(every := plan.res_consumer):
+        parts.append(every[~every.element_type.isin([table for _, table in own])])
+    rows = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+    return rows[rows.demand_mwh > 0]
+
+
 def _supply(plan: "Plan") -> Iterator[str]:
     for name, buses in plan.res_bus.groupby("microgrid", sort=False):
         count = f"{len(buses)} bus{'es' * (len(buses) > 1)}"
@@ -157,19 +199,18 @@ def _supply(plan: "Plan") -> Iterator[str]:
         )
     if dead := int(plan.res_bus.microgrid.isna().sum()):
         yield f"Dead: {dead} of {len(plan.res_bus)} buses"
-    for what, users, table in (
-        ("Power", "loads", plan.res_load),
-        ("Heat", "consumers", plan.res_heat_consumer),
-    ):
-        for priority, rows in table[table.demand_mwh > 0].groupby("priority"):
+    consumers = _consumers(plan)
+    for carrier, users in (("power", "loads"), ("heat", "consumers")):
+        for priority, rows in consumers[consumers.carrier == carrier].groupby("priority"):
             demand, served = rows.demand_mwh.sum(), rows.served_mwh.sum()
-            none = rows.index[rows.served_mwh <= 1e-6 * rows.demand_mwh]
-            line = f"{what}, priority {priority}: {served:.4g} of {demand:.4g} MWh"
+            none = rows[rows.served_mwh <= 1e-6 * rows.demand_mwh]
+            line = f"{sentence(carrier)}, priority {priority}: {served:.4g} of {demand:.4g} MWh"
             line += f" ({math.floor(1000 * served / demand + 1e-3) / 10:g}%)"
             if len(none) > 12:
                 line += f"; nothing for {len(none)} of {len(rows)} {users}"
-            elif len(none):
-                line += f"; nothing for {users} {_listed(none)}"
+            for table, own in none.groupby("element_type") if len(none) <= 12 else ():
+                kind = users if table in ("load", "heat_consumer") else spoken(table)
+                line += f"; nothing for {kind} {_listed(own.element)}"
             yield line
     short = [note for note in plan.notes if note.startswith(SHORT)]
     yield from short[:_MOST_SHORT]

@@ -11,7 +11,7 @@ from ..errors import Findings
 from ..inputs.strikes import Row, strike_table
 from ..inputs.study import Study
 from .causes import Causes
-from .lost_consumers import lost_consumers
+from .consumers import supply_tables
 
 _SIDES = ("hv", "mv", "lv")
 
@@ -19,7 +19,7 @@ _SIDES = ("hv", "mv", "lv")
 def result_tables(
     study: Study, problem: Problem, decision: Decision, day: Dispatch, causes: Causes
 ) -> dict[str, pd.DataFrame]:
-    net, heat_net = study._net, study._heat_net
+    net = study._net
     switches = net.switch.index[net.switch.et == "b"]
     windings = {
         f"closed_{s}": _branches(problem, day, f"trafo3w_{s}", net.trafo3w.index).closed
@@ -32,8 +32,7 @@ def result_tables(
         "res_trafo3w": pd.DataFrame(windings),
         "res_switch": _branches(problem, day, "switch", switches)[["closed", "was_closed"]],
         "res_bus": _buses(net, problem, day),
-        "res_load": _loads(study, problem, day, causes),
-        "res_heat_consumer": _consumers(heat_net, problem, day),
+        **supply_tables(study, day, causes),
         "res_unit": _units(problem, decision.schedule, day),
         "res_step": _steps(problem, day),
     }
@@ -103,46 +102,6 @@ def _buses(net: Any, problem: Problem, day: Dispatch) -> pd.DataFrame:
     return pd.DataFrame(columns, index=problem.grid.bus)[problem.grid.bus >= 0].reindex(
         net.bus.index
     )
-
-
-def _served(
-    refs: Sequence[Ref], table: str, index: pd.Index, priority: Any, demand: Floats, served: Floats
-) -> pd.DataFrame:
-    columns = {"priority": priority, "demand_mwh": demand, "served_mwh": served}
-    found = _of_table(refs, table, columns).groupby(level=0)
-    totals = found.agg({"priority": "max", "demand_mwh": "sum", "served_mwh": "sum"})
-    return (
-        totals.astype({"priority": "Int64"})
-        .reindex(index)
-        .fillna({"demand_mwh": 0.0, "served_mwh": 0.0})
-    )
-
-
-def _loads(study: Study, problem: Problem, day: Dispatch, causes: Causes) -> pd.DataFrame:
-    loads, lost = problem.loads, lost_consumers(study)
-    demand = loads.p_mw.clip(0) * problem.step_h
-    table = _served(
-        [*loads.ref, *lost],
-        "load",
-        study._net.load.index,
-        [*loads.priority, *(consumer.priority for consumer in lost.values())],
-        np.array([*demand.sum(axis=1), *(consumer.demand_mwh for consumer in lost.values())]),
-        np.pad((demand * day.share).sum(axis=1), (0, len(lost))),
-    )
-    causes = causes | {ref: consumer.cause for ref, consumer in lost.items()}
-    kinds = {index: cause.kind for (name, index), cause in causes.items() if name == "load"}
-    return table.assign(cause=pd.Series(kinds, dtype=object))
-
-
-def _consumers(heat_net: Any, problem: Problem, day: Dispatch) -> pd.DataFrame:
-    heat, none = problem.heat, pd.Index([], dtype="int64")
-    if heat is None:
-        return _served((), "", none, none, np.empty(0), np.empty(0))
-    index = heat_net["heat_consumer"].index if "heat_consumer" in heat_net else none
-    demand, served = (
-        problem.step_h * mw.sum(axis=1) for mw in (heat.demand_mw, (-day.heat_mw).clip(0))
-    )
-    return _served(heat.ref, "heat_consumer", index, heat.priority, demand, served)
 
 
 def _units(problem: Problem, schedule: Schedule, day: Dispatch) -> pd.DataFrame:

@@ -142,9 +142,31 @@ def operation(results: Results) -> Iterator[Html]:
         draw = partial(plotting.reserve_bands, plan, strike=strike)
         yield figure(draw, caption, bands_inches(len(units)))
     if problem.heat is not None:
+        yield from _supply_temperatures(results)
         caption = (
             "Heat fed in above the served heat is lost or stored. The pipes cover a shortfall."
         )
         yield figure(partial(plotting.heat_balance, plan), caption)
         caption = f"Heat on its way to a consumer or back to a plant, without losses.{which}"
         yield figure(partial(plotting.stored_heat, plan, strike=strike), caption)
+
+
+def _supply_temperatures(results: Results) -> Iterator[Html]:
+    rows, study = results.plan.res_heat_source, results.plan.study
+    if len(rows):
+        refs = zip(rows.element_type, rows.element, strict=True)
+        shown = rows.assign(
+            source=[label(study._heat_net, ref) for ref in refs],
+            time=rows.step * study.step_h,
+            supply=rows.t_supply_k - 273.15,
+            back=rows.t_return_k - 273.15,
+        )
+        columns = {
+            "source": "Source",
+            "time": "From (h)|g",
+            "supply": "Supply (°C)|.1f",
+            "back": "Return (°C)|.1f",
+            "heat_mw": "Heat (MW)|.3f",
+        }
+        yield tag("h3", "Supply temperatures without further strikes")
+        yield table(shown, columns, shown=24)

@@ -49,8 +49,12 @@ def _net(study: Study, carrier: str) -> Any:
 
 
 def _identity(study: Study, carrier: str, ref: Ref) -> tuple[Any, ...]:
-    net = _net(study, carrier)
-    bus = net[ref[0]].at[ref[1], "bus"] if carrier == "power" else None
+    net, bus = _net(study, carrier), None
+    if carrier == "power" and ref[0] in net:
+        bus = net[ref[0]].at[ref[1], "bus"]
+    elif carrier == "power":  # a pump
+        loads, net = study._problem.loads, study._heat_net
+        bus = study._problem.grid.bus[loads.node[loads.ref.index(ref)]]
     return carrier, *ref, element_name(net, ref), bus
 
 

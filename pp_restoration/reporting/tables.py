@@ -12,7 +12,7 @@ from ..plotting.given import Scores
 from ..validation.validate import Validation
 from .results import Results
 
-_NUMBERED_ROWS = ("res_unit", "worst_case", "history")
+_NUMBERED_ROWS = ("res_unit", "res_consumer", "res_heat_source", "worst_case", "history")
 
 
 def write_tables(

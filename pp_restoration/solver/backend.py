@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -30,6 +31,9 @@ class Solution:
 class Program(Protocol):
     """A linear programme held by a solver, which starts each solve from the last."""
 
+    statuses: tuple[Any, Any, Any]  # in a basis: at the lower bound, basic, at the upper bound
+
+    def ends_within(self, pivots: int) -> bool: ...
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
     def set_costs(self, columns: Ints, cost: Floats) -> None: ...
     def row_prices(self) -> Floats: ...
@@ -59,6 +63,12 @@ def _is_integer(lp: Lp) -> bool:
 
 
 class _Highs:
+    statuses = (
+        highspy.HighsBasisStatus.kLower,
+        highspy.HighsBasisStatus.kBasic,
+        highspy.HighsBasisStatus.kUpper,
+    )
+
     def __init__(self, lp: Lp, cold: bool) -> None:
         self._integer = _is_integer(lp)
         self._highs = h = highspy._core._Highs()
@@ -111,6 +121,15 @@ class _Highs:
     def suggest(self, columns: Ints, values: Floats) -> None:
         """A MIP start, which the solver completes."""
         self._highs.setSolution(len(columns), columns.astype(np.int32), values)
+
+    def ends_within(self, pivots: int) -> bool:
+        """Whether so many pivots solve the LP. If they do, the next `solve` has nothing to do."""
+        h = self._highs
+        h.setOptionValue("time_limit", np.inf)
+        h.setOptionValue("simplex_iteration_limit", pivots)
+        h.run()
+        h.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf)
+        return h.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
     def stop_when(self, due: Callable[[], bool]) -> None:
         """End an integer programme early, as at a time limit."""
@@ -168,6 +187,8 @@ def _gurobi() -> tuple[Any, Any]:
 
 
 class _Gurobi:
+    statuses = (-1, 0, -2)
+
     def __init__(self, lp: Lp) -> None:
         self._api, env = _gurobi()
         self._integer = _is_integer(lp)
@@ -214,6 +235,15 @@ class _Gurobi:
 
     def suggest(self, columns: Ints, values: Floats) -> None:
         self._x[columns].Start = values
+
+    def ends_within(self, pivots: int) -> bool:
+        self._model.Params.IterationLimit = pivots
+        try:
+            with suppress(self._api.GurobiError):  # `solve` explains it
+                self._model.optimize()
+        finally:
+            self._model.Params.IterationLimit = np.inf
+        return bool(self._model.Status == self._api.GRB.OPTIMAL)
 
     def solve(self, time_limit_s: float = np.inf, gap: float = 0.0) -> Solution:
         model, codes = self._model, self._api.GRB

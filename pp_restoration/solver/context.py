@@ -10,6 +10,8 @@ from ..model.compile import Compiled
 from ..model.limits import Limits
 from ..model.stages import compile_plant
 from ..physics.acflow import components
+from .classes import classes
+from .sketch import is_large, sketch
 
 _MOST_AT_SOURCES = 30
 
@@ -22,13 +24,22 @@ class Context:
     problem: Problem
     plant: Compiled
     solver: str
+    coarse: "Context | None" = None  # the sketch of a large heat net, from which its LPs start
 
     @classmethod
     def of(cls, problem: Problem, solver: str) -> "Context":
-        return cls(problem, compile_plant(problem), solver)
+        coarse = None
+        if is_large(problem):
+            rough = sketch(problem)
+            coarse = cls(rough, compile_plant(rough), solver)
+        return cls(problem, compile_plant(problem), solver, coarse)
+
+    def with_plant(self, plant: Compiled) -> "Context":
+        return replace(self, plant=plant, coarse=None)
 
     def with_margins(self, margins: Margins) -> "Context":
-        return replace(self, problem=replace(self.problem, margins=margins))
+        coarse = self.coarse and self.coarse.with_margins(margins)
+        return replace(self, problem=replace(self.problem, margins=margins), coarse=coarse)
 
     @cached_property
     def limits(self) -> Limits:
@@ -84,7 +95,9 @@ class Context:
     def price_class(self) -> Ints:
         """Loads of one class are interchangeable while only active power counts."""
         loads = self.problem.loads
-        traits = [loads.price, loads.feeds, loads.whole, self.supplied[loads.node]]
+        heat, rows = self.problem.heat, np.arange(len(loads.ref))
+        pump = np.where(np.isin(rows, [pump.load for pump in heat.pumps] if heat else []), rows, -1)
+        traits = [loads.price, loads.feeds, loads.whole, self.supplied[loads.node], pump]
         return classes(np.column_stack(traits))
 
     @cached_property
@@ -95,10 +108,3 @@ class Context:
         usual = np.fmax.reduce(angle, axis=1, initial=-9.0)[:, None]
         angle = np.where(np.isnan(angle), usual, angle)
         return classes(np.column_stack([self.price_class, angle.round(9)]))
-
-
-def classes(rows: Floats) -> Ints:
-    """Numbers equal rows alike, from 0."""
-    seen: dict[bytes, int] = {}
-    rows = rows + 0.0  # no negative zeros
-    return np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows], dtype=np.int64)

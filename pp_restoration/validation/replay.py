@@ -1,107 +1,125 @@
-"""Heat schedules replayed in pandapipes, with its numerical smearing taken out.
+"""Heat schedules replayed with what the sources really have and the consumers can really take.
 
-pandapipes smears a temperature front over many minutes at any resolution that can be afforded,
-which shifts the step means of a bang-bang schedule by several kelvin. That error belongs to the
-scheme and is known: it is the difference between stirred volumes and plug flow, for the same
-pipes and set points. It is calculated on plain arrays and subtracted.
+pandapipes gives the flows and the state before the event, and `Pipework` moves the water. As in
+the plan, a source holds one temperature over a step, and a consumer one rate of heat.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from pandapipes import pandapipesNet
+from scipy import sparse
 
+from ..convert.heat_before import water_before
 from ..convert.heat_flows import solve_flows
-from ..convert.heat_graph import build_circuit, fill_pipes, flowing_branches, supplied
-from ..convert.heat_tables import heat_capacity
-from ..data import Floats, Heat, Ints
+from ..convert.heat_graph import flowing_branches, supplied
+from ..convert.heat_stations import Profiles, Stations
+from ..data import Bools, Floats, Heat, Ints
 from ..errors import Findings
-from ..physics.circuit import Circuit, steady_state
-from ..physics.stirred import stirred_inlets, subdivide
-from ..physics.transport import base_temperatures, response, simulate
 from ..writeback.heat import with_set_points
-from .transient import TransientRig
+from .pipework import Pipework
 
-SUBSTEP_H = 1 / 6
+_LEEWAY_K = 0.25
+"""For rounding: by this much of its flow, a source may overdraw its heat for one step."""
 
-_EXTRA_SECTIONS = 300
+_SETTLED_K = 1e-4
+_MOST_ROUNDS = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """What is asked of the stations. Each array is [station, step, day]."""
+
+    t_out_k: Floats  # counts for sources
+    heat_mw: Floats  # counts for consumers
+    units_mw: Floats  # the heat of the CHPs and heaters
+    flowing: Bools
+
+    def only(self, days: Ints | slice) -> "Days":
+        return Days(**{name: values[..., days] for name, values in vars(self).items()})
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Step means, each [station, step, day]."""
+    """Step means, each [station, step, day]. Temperatures are NaN where no water moves."""
 
     t_in_k: Floats
     t_out_k: Floats
-    heat_mw: Floats  # added to the water, from its flow and temperatures
-    smearing_k: Floats  # what was subtracted from pandapipes' inlet temperatures
+    heat_mw: Floats  # added to the water
 
 
-def replay(
-    heat_net: pandapipesNet,
-    heat: Heat,
-    heat_mw: Floats,
-    t_out_k: Floats,
-    step_h: float,
-    substep_h: float = SUBSTEP_H,
-) -> Replay:
-    """Days on which the sources hold `t_out_k` and the consumers add `heat_mw`.
+class Replayer:
+    """The limits are read from the net, and only their defaults come from the plan's `heat`."""
 
-    Both are [station, step, day]. The pipes have their real delays, whatever the plan assumed.
-    """
-    net = with_set_points(heat_net, heat, heat.initial_heat_mw, heat.initial_t_out_k)
-    solve_flows(net)
-    branches = supplied(flowing_branches(net))
-    circuit, plug_flow = _real_pipes(net, heat, branches, step_h)
-    substeps = max(2, int(np.ceil(step_h / substep_h - 1e-9)))
-    sections = _sections(circuit, 3600 * step_h / substeps, _EXTRA_SECTIONS * SUBSTEP_H / substep_h)
+    def __init__(
+        self, heat_net: pandapipesNet, heat: Heat, profiles: Profiles, step_h: float
+    ) -> None:
+        net = with_set_points(heat_net, heat, heat.initial_heat_mw, heat.initial_t_out_k)
+        solve_flows(net)
+        flows, findings = supplied(flowing_branches(net)), Findings()
+        for table, element in set(heat.ref) - set(flows.index):
+            text = "the plan counts on it, but no water flows here; check the net that was planned"
+            findings.refuse(table, [element], text)
+        findings.raise_problems()
+        water, steps = water_before(heat_net, profiles, findings), heat.base_k.shape[1]
+        self._pipes = Pipework(
+            net, flows, water, heat.ref, heat.is_source, heat.heat_capacity, step_h, steps
+        )
+        own = Stations(heat_net, heat.ref, heat.is_source)
+        rated_mw = own.profile("max_heat_mw", profiles, steps)
+        rated_mw = np.where(np.isnan(rated_mw), own.column("max_heat_mw")[:, None], rated_mw)
+        self._is_source = heat.is_source[:, None]
+        self.mw_per_k = self._pipes.mw_per_k[:, None]
+        self.boiler_mw = np.fmin(heat.boiler_mw, rated_mw)
+        self.lowest_inlet_k = np.nan_to_num(own.column("min_supply_t_k"), nan=-np.inf)[:, None]
+        stated_k = np.fmax(own.column("min_return_t_k"), own.column("treturn_k"))
+        self.lowest_outlet_k = np.fmax(heat.t_min_k, stated_k)[:, None]
 
-    rig = TransientRig(net, heat, branches, sections.tolist())
-    raw_in_k, raw_out_k = rig.run(heat_mw, t_out_k, step_h, substeps)
+    def run(self, days: Days) -> Replay:
+        count, most = days.t_out_k.shape[2], self._pipes.days_at_once
+        batches = [days.only(slice(i, i + most)) for i in range(0, count, most)]
+        return Replay(*np.concatenate([self._run(batch) for batch in batches], axis=-1))
 
-    source = heat.is_source[:, None, None]
-    signal_k = signals(heat, heat_mw, t_out_k)
-    initial_k = signals(heat, heat.initial_heat_mw, heat.initial_t_out_k)
-    stirred_k = stirred_inlets(subdivide(circuit, sections), signal_k, initial_k, step_h, substeps)
-    days = zip(heat_mw.T, np.where(source, t_out_k, np.nan).T, strict=True)
-    plug_k = np.stack([simulate(plug_flow, added.T, held.T)[0] for added, held in days], axis=-1)
-    smearing_k = stirred_k - plug_k
+    def _run(self, days: Days) -> Floats:
+        state = np.repeat(self._pipes.first_state, days.t_out_k.shape[2], axis=1)
+        credit_k, results = _LEEWAY_K + 0 * days.t_out_k[:, 0], []
+        for step in range(days.t_out_k.shape[1]):
+            t_out_k, heat_mw, units_mw, flowing = (
+                values[:, step] for values in vars(days).values()
+            )
+            wanted = np.where(self._is_source, t_out_k, heat_mw / self.mw_per_k)
+            most_k = (units_mw + self.boiler_mw[:, [step]]) / self.mw_per_k + credit_k
+            least_k = np.minimum(units_mw, heat_mw) / self.mw_per_k - _LEEWAY_K
+            inlet_k, after = self._pipes.step(state, wanted)
+            signal = self._possible(wanted, inlet_k, least_k, most_k, flowing)
+            if np.abs(signal - wanted).max() > _SETTLED_K:
+                inlet_k, after = self._pipes.step(state, signal)
+            state = self._pipes.standing(state, after, flowing)
+            rise_k = np.where(self._is_source, signal - inlet_k, signal) * flowing
+            credit_k = (most_k - rise_k).clip(0, _LEEWAY_K)
+            inlet_k = np.where(flowing, inlet_k, np.nan)
+            results.append([inlet_k, inlet_k + rise_k, rise_k * self.mw_per_k])
+        return np.stack(results, axis=2)
 
-    # pandapipes knows nothing of the water beyond the ends of an open loop.
-    raw_in_k = np.where(np.isnan(raw_in_k), stirred_k, raw_in_k)
-    raw_out_k = np.where(np.isnan(raw_out_k), raw_in_k + signal_k, raw_out_k)
-    in_k, out_k = raw_in_k - smearing_k, raw_out_k - smearing_k * ~source
-    capacity = heat_capacity(net, in_k, out_k)
-    mdot = circuit.mdot_kg_per_s[circuit.station][:, None, None]
-    return Replay(in_k, out_k, mdot * capacity * (out_k - in_k) / 1e6, smearing_k)
+    def _possible(
+        self, wanted: Floats, inlet_k: Floats, least_k: Floats, most_k: Floats, flowing: Bools
+    ) -> Floats:
+        """The signals nearest to `wanted`. `inlet_k` is what those would lead to."""
+        signal, arriving_k, shut = wanted, inlet_k, np.zeros(wanted.shape, dtype=bool)
+        for _ in range(_MOST_ROUNDS):
+            shut |= arriving_k < self.lowest_inlet_k - 2 * _LEEWAY_K
+            taken = np.maximum(wanted, (self.lowest_outlet_k - arriving_k).clip(None, 0)) * ~shut
+            given = wanted.clip(arriving_k + least_k, arriving_k + most_k)
+            before, signal = (
+                signal,
+                np.where(flowing, np.where(self._is_source, given, taken), wanted),
+            )
+            if np.abs(signal - before).max() <= _SETTLED_K:
+                break
+            arriving_k = inlet_k + self._within_step @ (signal - wanted)
+        return signal
 
-
-def signals(heat: Heat, heat_mw: Floats, t_out_k: Floats) -> Floats:
-    """[station, ...] all that a replay depends on: supply temperatures and consumers' drops."""
-    return np.where(heat.is_source, t_out_k.T, heat_mw.T / heat.mw_per_k).T
-
-
-def _real_pipes(
-    net: pandapipesNet, heat: Heat, branches: pd.DataFrame, step_h: float
-) -> tuple[Circuit, Heat]:
-    """The net's circuit, and `heat` with the plug-flow response of that circuit."""
-    findings = Findings()
-    for table, element in set(heat.ref) - set(branches.index):
-        text = "the plan counts on it, but no water flows here; check the net that was planned"
-        findings.refuse(table, [element], text)
-    findings.raise_problems()
-    circuit = build_circuit(branches, heat.ref, heat.is_source, heat.heat_capacity)
-    held_k = np.where(heat.is_source, heat.initial_t_out_k, np.nan)
-    t_in_k, t_out_k = np.squeeze(steady_state(circuit, held_k, heat.initial_heat_mw[:, None]), 2)
-    circuit = fill_pipes(circuit, branches, net, (t_in_k + t_out_k) / 2)
-    steps = heat.base_k.shape[1]
-    terms = response(circuit, steps, step_h)
-    base_k = base_temperatures(terms, t_in_k[circuit.station], t_out_k[circuit.station], steps)
-    return circuit, replace(heat, mw_per_k=circuit.mw_per_k, base_k=base_k, **terms._asdict())
-
-
-def _sections(circuit: Circuit, dt_s: float, budget: float) -> Ints:
-    """[branch] enough for water to cross a section in a substep, as far as the budget goes."""
-    wanted = circuit.delay_s / dt_s
-    return 1 + (wanted * budget / max(budget, wanted.sum())).astype(np.int64)
+    @cached_property
+    def _within_step(self) -> sparse.csr_array:
+        return self._pipes.within_step()

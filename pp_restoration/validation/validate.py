@@ -69,7 +69,7 @@ def validate(
     Args:
         plan: The plan to check.
         strikes: A strike table, such as `plan.study.strikes`.
-        thermal: Also replay the heat schedule in pandapipes' transient mode.
+        thermal: Also replay the heat schedule in the pipes.
     """
     require_plan(plan)
     findings = Findings()
@@ -79,7 +79,9 @@ def validate(
     power = check_power(study._net, study._problem, days, damaged=study.damaged)
     heat = None
     if thermal and study._heat_net is not None:
-        heat = check_heat(study._heat_net, study._problem, days)
+        heat = check_heat(
+            study._heat_net, study._problem, days, study._profiles, study._settings.pipe_storage
+        )
 
     def joined(name: str) -> pd.DataFrame:
         tables = [getattr(check, name) for check in (power, heat) if check is not None]

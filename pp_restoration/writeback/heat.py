@@ -3,7 +3,7 @@
 import numpy as np
 from pandapipes import pandapipesNet
 
-from ..convert.heat_flows import clear_results, fresh_copy, reach_return_side
+from ..convert.heat_flows import clear_results, fresh_copy, reach_return_side, stop
 from ..convert.heat_graph import thermostats
 from ..convert.heat_tables import EXCHANGERS, PUMPS, active, number
 from ..data import Dispatch, Floats, Heat, Problem
@@ -34,6 +34,7 @@ def with_set_points(
     The other stations add `heat_mw`.
     """
     net = fresh_copy(heat_net)
+    stop(net, heat.stopped)
     _idle_exchangers(net)
     mdot = heat.mw_per_k * 1e6 / heat.heat_capacity
     for station, (table, element) in enumerate(heat.ref):

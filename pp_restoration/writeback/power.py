@@ -63,7 +63,7 @@ class WorkingNet:
         detach_unused_buses(self.net)
         self.branches = BranchWriter(self.net, problem.grid, damaged)
         self.units = UnitWriter(self.net, problem.grid, problem.units)
-        self._loads = LoadWriter(self.net, problem.loads)
+        self._loads = LoadWriter(self.net, problem)
 
     def set_points(self, points: SetPoints) -> None:
         self._loads.write(points.consumed)
@@ -100,7 +100,13 @@ def _plain_copy(original: pp.pandapowerNet) -> pp.pandapowerNet:
     for name in ("trafo", "trafo3w"):
         net[name] = with_tap_table_column(net[name])
     net.controller["in_service"] = False
-    for name in ("gen", "sgen", "ward", "switch"):  # these get rows that leave such cells empty
+    for name in (
+        "gen",
+        "sgen",
+        "ward",
+        "switch",
+        "load",
+    ):  # these get rows that leave such cells empty
         flags = net[name].select_dtypes(bool).columns.difference(_OWN_FLAGS)
         net[name] = net[name].astype(dict.fromkeys(flags, object))
     return net

@@ -5,7 +5,8 @@ import pandapower as pp
 import pandas as pd
 
 from ..convert.loads import FEEDERS, ZIP_COLUMNS
-from ..data import Complexes, Loads
+from ..data import Complexes, Problem, Ref
+from ..naming import label
 
 _TABLES = ("load", "sgen", "storage", "motor", "ward", "asymmetric_load", "asymmetric_sgen")
 _WARD_COLUMNS = ["ps_mw", "qs_mvar", "pz_mw", "qz_mvar"]
@@ -14,11 +15,11 @@ _WARD_COLUMNS = ["ps_mw", "qs_mvar", "pz_mw", "qz_mvar"]
 class LoadWriter:
     """Sets every element of the load-like tables. One that the plan does not hold gets zero."""
 
-    def __init__(self, net: pp.pandapowerNet, loads: Loads) -> None:
+    def __init__(self, net: pp.pandapowerNet, problem: Problem) -> None:
         self._net = net
-        wards = _replace_xwards(net)
+        stand_ins = _replace_xwards(net) | _add_pumps(net, problem)
         net.load[list(ZIP_COLUMNS)] = 0.0
-        refs = [("ward", wards[i]) if name == "xward" else (name, i) for name, i in loads.ref]
+        refs = [stand_ins.get(ref, ref) for ref in problem.loads.ref]
         self._rows, self._splits = {}, {}
         for name in (name for name in _TABLES if len(net[name])):
             own = np.flatnonzero([table == name for table, _ in refs])
@@ -61,12 +62,25 @@ def _phase_shares(phases: pd.DataFrame) -> np.ndarray:
     return np.divide(values, total, out=np.full(values.shape, 1 / 3), where=np.abs(total) > 1e-12)
 
 
-def _replace_xwards(net: pp.pandapowerNet) -> dict[int, int]:
-    """Put a ward in the place of each xward in service, and return the wards' indices."""
+def _replace_xwards(net: pp.pandapowerNet) -> dict[Ref, Ref]:
+    """Put a ward in the place of each xward in service."""
     wards = {}
     for index, xward in net.xward[net.xward["in_service"]].iterrows():
         values = xward[_WARD_COLUMNS].astype(float).to_dict()
-        wards[index] = pp.create_ward(net, xward["bus"], name=xward["name"], **values)
-        net.ward.loc[wards[index], "stands_for"] = f"xward {index}"
+        ward = pp.create_ward(net, xward["bus"], name=xward["name"], **values)
+        net.ward.loc[ward, "stands_for"] = f"xward {index}"
+        wards["xward", index] = "ward", ward
     net.xward["in_service"] = False
     return wards
+
+
+def _add_pumps(net: pp.pandapowerNet, problem: Problem) -> dict[Ref, Ref]:
+    """A load for each pump of the heat net."""
+    loads = {}
+    for ref, _, _, row in problem.heat.pumps if problem.heat else ():
+        if row >= 0:
+            bus = problem.grid.bus[problem.loads.node[row]]
+            load = pp.create_load(net, bus, 0.0, name=label(net, ref))
+            net.load.loc[load, "stands_for"] = "{} {}".format(*ref)
+            loads[ref] = "load", load
+    return loads

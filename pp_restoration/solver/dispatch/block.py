@@ -11,7 +11,7 @@ import numpy as np
 
 from ...data import Floats, Ints
 from ...model.limits import BREACHES_PER_SQUARED_PU, FACET_P, FACET_Q
-from ..context import classes
+from ..classes import classes
 from .island import REACTIVE, Island, Limit
 
 _NOISE = 1e-10

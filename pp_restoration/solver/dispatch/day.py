@@ -12,7 +12,11 @@ from ...model.compile import Lp
 from ..backend import Solution, load
 from .block import Block
 from .island import REACTIVE, Flows, Island, Limit
+from .lifting import lifted
+from .pumping import Pumping
 from .topology import Timeline, Topology
+
+_FEW_PIVOTS = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +76,9 @@ class Day:
         if topology.layout.relaxed:
             self._held = dict.fromkeys(self._held, frozenset({REACTIVE}))
         self._fixed: tuple[Ints, Floats] | None = None
+        self._given: Start | None = None
+        self.pumping = Pumping.of(topology, timeline)
+        self.least_shed: Floats | None = None  # [station, step]
         columns, self._banded = self._context.plant.columns, self._context.problem.units.banded
         bands = [columns[name][self._banded] for name in ("in_band", "below")]
         self._scheduled = np.concatenate([columns["on"], *bands], axis=None)
@@ -91,16 +98,30 @@ class Day:
             self._program.set_bounds(self._scheduled, lower, upper)
             if self._fixed is not None:
                 self._program.set_bounds(self._fixed[0], self._fixed[1], self._fixed[1])
-            solution = self._program.solve()
+            if self._context.coarse and not (self._fixed or self._program.ends_within(_FEW_PIVOTS)):
+                self._start_from_sketch(schedule)
+            solution, self._given = self._program.solve(), None
             if not check or self.topology.layout.relaxed or not self.grow(solution.x):
                 return solution
 
+    def _start_from_sketch(self, schedule: Schedule) -> None:
+        topology = self.topology.coarse
+        same = {
+            island: topology.connect([int(island.nodes[0])], set(island.branches.tolist()))[0]
+            for island in self._held
+        }
+        rough = Day(topology, tuple((same[i], first, end) for i, first, end in self.timeline))
+        rough._held = {same[island]: held for island, held in self._held.items()}
+        rough._build(None)
+        x, program = rough.solve(schedule, check=False).x, self._program
+        program.start_from(*lifted(self._context, x, rough._program.basis(), program.statuses))
+
     def solve_nudged(
-        self, schedule: Schedule, columns: Ints, lower: Floats, upper: Floats, bonus: Floats
+        self, schedule: Schedule, columns: Ints, lower: Floats, upper: Floats, extra: Floats
     ) -> Solution:
-        """Without a check, and with some columns bounded and rewarded. The cost is the true one."""
+        """Without a check, and with some columns bounded and dearer. The cost is the true one."""
         self._program.set_bounds(columns, lower, upper)
-        self._program.set_costs(columns, self.lp.cost[columns] * (1 + bonus))
+        self._program.set_costs(columns, self.lp.cost[columns] + extra)
         solution = self.solve(schedule, check=False)
         return replace(solution, objective=float(self.lp.cost @ solution.x + self.lp.offset))
 
@@ -113,9 +134,11 @@ class Day:
             self._build(self.start())
         return grown
 
-    def twin(self) -> "Day":
+    def twin(self, *, pumping: Pumping | None = None, least_shed: Floats | None = None) -> "Day":
         """A copy that can be changed and solved without disturbing this day."""
         twin = copy.copy(self)
+        twin.pumping = pumping or self.pumping
+        twin.least_shed = self.least_shed if least_shed is None else least_shed
         twin._held = dict(self._held)
         twin._build(self.start())
         return twin
@@ -146,7 +169,7 @@ class Day:
         self._fixed = columns, values
 
     def start(self) -> Start:
-        return Start(self.pieces, *self._program.basis())
+        return self._given or Start(self.pieces, *self._program.basis())
 
     def flows(self, piece: Piece, x: Floats, share: Floats | None = None) -> Flows:
         """`share` [load, step] says who in each group is served, if not the nearest."""
@@ -174,7 +197,10 @@ class Day:
             row += block.height * (end - first)
         self.pieces = tuple(pieces)
         self.lp = self._assemble(column)
+        if self.pumping is not None:
+            self.lp = self.pumping.imposed(self.lp, self._context, self.pieces)
         self._program = load(self.lp, self._context.solver)
+        self._given = start  # until there is a basis of its own
         if start is not None:
             self._program.start_from(*self._basis(start))
 
@@ -204,6 +230,10 @@ class Day:
         lower, upper = joined("lower"), joined("upper")
         idle = context.plant.columns["in_band"][self.dead]
         lower[idle] = upper[idle] = 0.0
+        if self.least_shed is not None:
+            shed = context.plant.columns["heat_shed"]
+            least, shed = self.least_shed[shed >= 0], shed[shed >= 0]
+            lower[shed] = least.clip(lower[shed], upper[shed])
         pointers = np.concatenate([[0], np.cumsum(np.concatenate(counts))])
         height = len(pointers) - 1
         return Lp(

@@ -4,19 +4,25 @@ Each day starts from the no-strike day and from nothing else, so where several d
 the same, the AC check, the validation and the write-back all see the same one.
 """
 
+import copy
+from dataclasses import replace
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
-from ...data import Decision, Dispatch, Floats, Strike
+from ...data import Bools, Decision, Dispatch, Floats, Strike
+from ...model.heat import COLD, RAMP
 from ..backend import Solution
 from ..context import Context
 from .day import Day
+from .heating import calmed, shedding_for_cold, temperatures, with_whole_pumps
 from .serving import Served, steadied, whole_loads
 from .settle import Settler
 from .topology import Topology
 
 _CONTROLS = ("in_band", "below", "heat_shed", "boiler")
+_GENTLE_ROUNDS = 8
 
 
 class Operator:
@@ -38,9 +44,11 @@ class Operator:
         return day, day.solve(self._schedule, check=True)
 
     def cost(self, strike: Strike) -> float:
-        if self.context.problem.loads.whole.any():
-            return self._serve(strike, causal=False).solution.objective
-        return self.run(strike)[1].objective
+        if not self.context.problem.has_integer_days:
+            day, solution = self.run(strike)
+            if shedding_for_cold(day, solution) is None:
+                return solution.objective
+        return self._serve(strike, causal=False).solution.objective
 
     def shares(self, strike: Strike) -> Floats:
         """[load, step] how much of each load is served."""
@@ -58,18 +66,39 @@ class Operator:
             if over:
                 past = np.vstack([columns[name] for name in _CONTROLS])[:, :over]
                 day.fix(past[past >= 0], served.solution.x[past[past >= 0]])
-            if problem.loads.whole.any():
-                served = whole_loads(day, self._schedule, served.share[:, :over])
-            else:
-                served = steadied(day, day.solve(self._schedule, check=True), self._schedule)
+            solution = day.solve(self._schedule, check=True)
+            pumped = self.context.plant.values("pumping", served.solution.x) > 0.5
+            served = self._realised(day, solution, served.share[:, :over], pumped[:, :over])
         return served
 
     @cached_property
     def _calm_served(self) -> Served:
-        (day, solution), loads = self._calm, self.context.problem.loads
-        if loads.whole.any():
-            return whole_loads(day.twin(), self._schedule, loads.p_mw[:, :0])
-        return steadied(day.twin(), solution, self._schedule)
+        (day, solution), no_past = self._calm, self.context.problem.loads.p_mw[:, :0]
+        never = self.context.plant.columns["pumping"][:, :0] > 0
+        return self._realised(day.twin(), solution, no_past, never)
+
+    def _realised(self, day: Day, relaxed: Solution, shares: Floats, pumped: Bools) -> Served:
+        """A solved LP as a day that can be run. `shares` and `pumped` hold the steps that are over.
+
+        It never costs less than the LP, on which the lower bounds rest.
+        """
+        schedule, solution, heat = self._schedule, relaxed, self.context.problem.heat
+        if (whole := with_whole_pumps(day, solution, schedule, pumped)) is not None:
+            day, solution = whole, whole.solve(schedule, check=True)
+        fresh = copy.copy(day)  # as it is before anything is held fixed in it
+        for round_ in count():
+            if self.context.problem.loads.whole.any():
+                served = whole_loads(day.twin() if heat else day, schedule, shares)
+            else:
+                served = steadied(*calmed(day, solution, schedule), schedule)
+            if heat is None or (shed := shedding_for_cold(day, served.solution)) is None:
+                break
+            shed = shed if round_ < _GENTLE_ROUNDS else heat.demand_mw * (shed > 0)
+            before = 0.0 if day.least_shed is None else day.least_shed
+            day = fresh.twin(least_shed=np.maximum(shed, before))
+            solution = day.solve(schedule, check=True)
+        cost = max(served.solution.objective, relaxed.objective)
+        return served._replace(solution=replace(served.solution, objective=cost))
 
     def dispatch(self, strike: Strike, causal: bool = False) -> Dispatch:
         """The linear model's day."""
@@ -102,7 +131,7 @@ class Operator:
         return Dispatch(
             *(self.topology.connected, struck, island, vm_pu, mva),
             *(self.topology.unit_nodes, running, p_mw, q_mvar, share),
-            *self._heat(x),
+            *temperatures(day, x),
             costs=costs,
         )
 
@@ -110,37 +139,29 @@ class Operator:
         """The dispatch as it is written into the nets."""
         return self.settler.settle(self.dispatch(strike))[0]
 
-    def _heat(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        heat, plant = self.context.problem.heat, self.context.plant
-        stored = plant.values("warm", x) - plant.values("cold", x)
-        if heat is None:
-            return stored, stored, stored
-        t_out = heat.initial_t_out_k[:, None] + stored / heat.mw_per_k[:, None]
-        t_in = heat.inlet_k(t_out)
-        return heat.mw_per_k[:, None] * (t_out - t_in), t_in, t_out
-
     def _cost_parts(self, solution: Solution, share: Floats) -> dict[str, float]:
         plant, feeds = self.context.plant, self.context.problem.loads.feeds
-        paid = plant.lp.cost * solution.x[: len(plant.lp.cost)]
+        x = solution.x[: len(plant.lp.cost)]
+        paid = plant.lp.cost * x
         lost = (self.context.loss_value * (1 - share)).sum(axis=1)
         problem, below = self.context.problem, plant.values("below", solution.x)
         below_band = problem.step_h * problem.prices.below_band * below.sum()
-        fuel = (plant.values("in_band", paid) + plant.values("below", paid)).sum() - below_band
+        stores = problem.units.of_kind("storage")
+        drained = problem.step_h * problem.prices.stored * plant.values("in_band", x)[stores].sum()
+        fuel = (plant.values("in_band", paid) + plant.values("below", paid)).sum()
+        fuel -= below_band + drained
         costs = {
             "fuel": fuel + plant.values("boiler", paid).sum(),
             "power_shed": lost[~feeds].sum(),
             "heat_shed": plant.values("heat_shed", paid).sum(),
             "curtailment": lost[feeds].sum(),
             "below_band": below_band,
-            "cold_water": plant.values("cold", paid).sum(),
+            "cold_water": sum(plant.values(name, paid).sum() for name in COLD),
         }
+        if problem.heat is not None and np.isfinite(problem.heat.ramp_k).any():
+            costs["ramp"] = sum(plant.values(name, paid).sum() for name in RAMP)
+        if problem.prices.stored:
+            costs["stored"] = drained + plant.values("left", paid).sum()
         rest = solution.objective - sum(costs.values())
         costs["limit_breach"] = rest if rest > 1e-7 * (1 + abs(solution.objective)) else 0.0
         return {name: float(cost) for name, cost in costs.items()}
-
-
-def heat_prices(context: Context, solution: Solution) -> Floats:
-    """[station, step] the worth of one more MWh at each source, from a solved day."""
-    plant = context.plant
-    worth = plant.lp.cost - solution.reduced_cost[: len(plant.lp.cost)]
-    return plant.values("boiler", worth) / context.problem.step_h

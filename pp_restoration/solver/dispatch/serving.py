@@ -108,8 +108,10 @@ def _preferring(day: Day, schedule: Schedule, on: Bools | None = None, over: int
             bonus = _NUDGE * (rank[leader, None] - place - when / steps)
             lower = upper * whole * (when < over)
             parts.append(np.stack([piece.share_columns, lower, upper, bonus]).reshape(4, -1))
-        columns, *arrays = np.hstack(parts)
-        solution = day.solve_nudged(schedule, columns.astype(np.int64), *arrays)
+        at, lower, upper, bonus = np.hstack(parts)
+        columns, lp = at.astype(np.int64), day.lp
+        lower, upper = np.maximum(lower, lp.lower[columns]), np.minimum(upper, lp.upper[columns])
+        solution = day.solve_nudged(schedule, columns, lower, upper, bonus * lp.cost[columns])
         if on is not None or not day.grow(solution.x):
             return solution
 

@@ -54,6 +54,12 @@ class Topology:
             strength[island.nodes] = rank[island.units].max(initial=0.0)
         return problem.grid.connections(self.closed, strength)
 
+    @cached_property
+    def coarse(self) -> "Topology":
+        """The same with the sketch of a large heat net."""
+        assert self.context.coarse is not None
+        return Topology(self.context.coarse, self.layout)
+
     def connect(self, seeds: Iterable[int], closed: Collection[int]) -> tuple[Island, ...]:
         """The islands that `closed` branches form around `seeds`."""
         found, seen = [], set()

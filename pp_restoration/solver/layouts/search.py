@@ -11,7 +11,8 @@ import numpy as np
 from ...data import Decision, Floats, Layout, Margins, Schedule
 from ..ambiguity import Ambiguity
 from ..clock import Clock
-from ..dispatch.operator import Operator, heat_prices
+from ..dispatch.heating import heat_prices
+from ..dispatch.operator import Operator
 from ..result import Result
 from ..setting import Setting
 from ..standing import Incumbent, Standing

@@ -14,8 +14,10 @@ from scipy.sparse.linalg import splu
 
 from ...data import Floats, Ints, Problem
 from ...model.compile import Lp
+from ...model.heat import RAMP
 from ...model.policy import HeatRule, feeds
 from ...model.stages import compile_heat_market
+from ...physics.stored import left_at_end
 from ..backend import Solution, load
 
 _SHARE_ROUNDS = 25
@@ -31,6 +33,7 @@ class HeatRules:
         self._market, self._response = compile_heat_market(problem), heat.response_mw()
         self._consumes = np.repeat(~heat.is_source, problem.steps)
         self._price = problem.step_h * np.repeat(heat.price, problem.steps) * self._consumes
+        self._keeps = problem.step_h * problem.prices.stored * left_at_end(heat).ravel()
         source = np.array(
             [problem.units.heat_source[feed[0]] for feed in feeds(problem)], dtype=int
         )
@@ -39,6 +42,9 @@ class HeatRules:
         self._warm, self._shed, self._bought = (
             self._market.columns[name].ravel() for name in ("warm", "heat_shed", "bought")
         )
+        lp = self._market.lp
+        rows = np.flatnonzero(lp.row_lower < lp.row_upper)  # the limits that are no mere bounds
+        self._sign, self._limits = np.where(np.isinf(lp.row_lower[rows]), 1.0, -1.0), rows
 
     def _supplied(self, supply: Floats) -> Lp:
         lp = self._market.lp
@@ -61,21 +67,44 @@ class HeatRules:
 
         kept = x[self._bought] / np.maximum(self._fed @ supply.ravel(), 1e-12)
         supply = supply * (kept @ self._fed).reshape(supply.shape)
-        cold = self._problem.step_h * self._problem.prices.cold_water * self._consumes
-        lack = cold @ self._effects(np.ones(len(cold)))[0]  # beyond the rule, the water runs cold
         shape = (3, *supply.shape)
         rooms = np.concatenate([direction * room.clip(0), -supply], axis=None).reshape(shape)
-        worth = np.concatenate([self._price @ taken, lack]).reshape(shape)
+        within = self._price @ taken + self._keeps @ outlet
+        worth = np.concatenate([within, self._beyond()]).reshape(shape)
         return HeatRule(supply, rooms, worth), float(self._market.lp.cost @ x + lp.offset)
+
+    def _beyond(self) -> Floats:
+        """What each MW less costs beyond the rule: the water runs cold, and limits give way."""
+        lp, columns = self._market.lp, self._market.columns
+        outlet = self._effects(np.ones(len(self._price)))[0]
+        cold = self._market.values("cold", lp.cost).ravel()
+        slack = np.concatenate(
+            [columns[name][columns[name] >= 0] for name in ("lack", "overdraft", *RAMP)]
+        )
+        price = abs(lp.matrix[self._limits][:, slack]) @ lp.cost[slack]
+        return (cold + self._keeps) @ outlet + price @ self._strain(-outlet, 0 * outlet)
+
+    def _strain(self, outlet: Floats, taken: Floats) -> Floats:
+        """[limit, move] how far each move pushes the rows that are limits."""
+        rows = self._market.lp.matrix[self._limits]
+        push = rows[:, self._warm] @ outlet
+        push -= rows[:, self._shed[self._consumes]] @ taken[self._consumes]
+        return (self._sign[:, None] * push).clip(0)
 
     def _robust(self, supply: Floats, reach: Floats, outlet: Floats, taken: Floats) -> Lp:
         """The heat network with a column for each move. It may give up supply to gain room."""
         base, price = self._supplied(supply), self._price.max()
         cost, lower = base.cost.copy(), base.lower.copy()
         cost[self._bought], lower[self._bought] = -price, 0.0
-        rows, floors = zip(
-            *self._kept(self._warm, outlet), *self._kept(self._shed, -taken), strict=True
+        kept = [*self._kept(self._warm, outlet), *self._kept(self._shed, -taken)]
+        limits = -self._sign[:, None] * base.matrix[self._limits]
+        bound = np.where(
+            self._sign > 0, -base.row_upper[self._limits], base.row_lower[self._limits]
         )
+        kept.append(
+            (sparse.hstack([limits, sparse.csr_array(-self._strain(outlet, taken))]), bound)
+        )
+        rows, floors = zip(*kept, strict=True)
         floor, matrix = np.concatenate(floors), base.matrix.copy()
         matrix.resize((matrix.shape[0], len(cost) + len(reach)))
         return Lp(

@@ -13,9 +13,11 @@ from ..backend import load
 from ..clock import Clock, OutOfTime
 from ..schedule.bands import Bands, Result
 from ..setting import Setting
+from ..sketch import is_large
 from ..strikes.forest import Forest
 from ..strikes.merit import Merit, free_schedule
 from ..workers import Workers
+from .pooled import pool, pooled
 from .upper import Certificate
 
 _RELAXATION_GAP = 3e-4
@@ -60,6 +62,19 @@ def settle(
     return verdict
 
 
+def rule_out(
+    relaxed: Setting, rival: Result, tolerance: float, cutoff: float, clock: Clock, layout: Layout
+) -> float:
+    """A layout's bound in a relaxed model, raised until it passes `cutoff` or nears its limit."""
+    bands = None
+    with suppress(OutOfTime):
+        bands = Bands(relaxed, layout, clock, strikes=rival.likely, start=rival.decision, groups=64)
+        bands.close_gap(tolerance, cutoff)
+        while bands.lower < cutoff and bands.attack(notable=tolerance):
+            bands.close_gap(tolerance, cutoff)
+    return -math.inf if bands is None else bands.lower
+
+
 def merit_bounds(
     setting: Setting,
     strikes: Sequence[Strike],
@@ -69,10 +84,11 @@ def merit_bounds(
 ) -> list[float]:
     """A quick bound for each layout: no bands, no network limits, and heat at fixed prices."""
     context, ambiguity, steps = setting.context, setting.ambiguity, setting.problem.steps
-    merits = [Merit(context, free_schedule(context), price) for price in heat_prices]
-    fixed = [
-        m.blackout_cost + _heat_cost(setting, p) for m, p in zip(merits, heat_prices, strict=True)
+    merits = [
+        Merit(context, free_schedule(context), price, steering=False) for price in heat_prices
     ]
+    of_heat = _heat_costs(setting, heat_prices)
+    fixed = [merit.blackout_cost + cost for merit, cost in zip(merits, of_heat, strict=True)]
     sets: dict[tuple[int, ...], int] = {(): 0}
     state = np.array(
         [
@@ -99,14 +115,18 @@ def merit_bounds(
     return bounds
 
 
-def _heat_cost(setting: Setting, price: Floats) -> float:
-    """The least that the heat network costs if it buys its heat at `price`."""
-    if setting.problem.heat is None:
-        return 0.0
-    market = compile_heat_market(setting.problem)
-    cost = market.lp.cost.copy()
-    cost[market.columns["bought"]] = setting.problem.step_h * price
-    return load(replace(market.lp, cost=cost), setting.context.solver).solve().objective
+def _heat_costs(setting: Setting, prices: Sequence[Floats]) -> list[float]:
+    """No more than the heat network costs if it buys its heat at each of the prices."""
+    problem, costs = setting.problem, []
+    if problem.heat is None:
+        return [0.0] * len(prices)
+    market = compile_heat_market(problem)
+    market = pool(market, problem) if is_large(problem) else market
+    for price in prices:
+        cost = market.lp.cost.copy()
+        cost[market.columns["bought"]] = problem.step_h * price
+        costs.append(load(replace(market.lp, cost=cost), setting.context.solver).solve().objective)
+    return costs
 
 
 def relaxed_bound(
@@ -122,6 +142,7 @@ def relaxed_bound(
             if not rough.attack():
                 break
     with suppress(OutOfTime):
+        setting = pooled(setting) or setting
         bands = Bands(setting, relaxation, clock, strikes=strikes, start=start, groups=64)
         bands.close_gap(_RELAXATION_GAP)
         while bands.attack(notable=_RELAXATION_GAP):

@@ -8,18 +8,22 @@ import numpy as np
 
 from ...data import Floats, Layout, Margins
 from ..clock import Clock, OutOfTime
-from ..dispatch.operator import Operator, heat_prices
+from ..dispatch.heating import heat_prices
+from ..dispatch.operator import Operator
 from ..layouts.adopt import checked
 from ..layouts.space import Space
 from ..layouts.trim import allowance
+from ..setting import Setting
 from ..standing import Incumbent, Standing, relative_gap
 from ..workers import Workers
-from .lower import Verdict, merit_bounds, relaxed_bound, settle
+from .lower import Verdict, merit_bounds, relaxed_bound, rule_out, settle
+from .pooled import pooled
 from .upper import Certificate
 
 _MOST_CANDIDATES = 400_000  # sites times switch states, before the rules thin them
 _LISTING_SHARE = 0.2  # of the time; layouts that take longer to list are too many to bound
 _LAYOUTS_PER_TASK = 500
+_POOLED_GAP = 0.004
 
 
 class Proof:
@@ -98,10 +102,31 @@ class Proof:
                 margins = self.best.setting.problem.margins
                 self._settle_all(clock)
 
+    @property
+    def _cutoff(self) -> float:
+        """No layout that costs this much keeps the gap open."""
+        objective = self.best.result.objective
+        return objective - 0.9 * self.tolerance * abs(objective)
+
+    def _rule_out(self, relaxed: Setting, bounds: dict[Layout, float], clock: Clock) -> None:
+        """A first round on a smaller model, which also gives a bound if time runs out later."""
+        waiting = [
+            layout
+            for layout in sorted(bounds, key=bounds.__getitem__)
+            if bounds[layout] < self._cutoff
+        ]
+        tolerance = max(0.25 * self.tolerance, _POOLED_GAP)
+        cutoff = min(self._cutoff, (1 - 2 * _POOLED_GAP) * self.best.result.objective)
+        task = partial(rule_out, relaxed, self.best.result, tolerance, cutoff, clock)
+        for layout, lower in zip(waiting, self.workers.map(task, waiting), strict=True):
+            bounds[layout] = max(bounds[layout], lower)
+
     def _settle_all(self, clock: Clock) -> None:
         assert self.layouts is not None
         best, margins = self.best, self.best.setting.problem.margins
         bounds = self.layout_bounds(self.layouts, clock)
+        if relaxed := pooled(best.setting):
+            self._rule_out(relaxed, bounds, clock)
         waiting = sorted(
             bounds, key=lambda layout: (layout != best.result.decision.layout, bounds[layout])
         )
@@ -109,7 +134,7 @@ class Proof:
         while True:
             best = self.best
             self.standing.raise_lower(min(bounds.values()))
-            cutoff = best.result.objective - 0.9 * self.tolerance * abs(best.result.objective)
+            cutoff = self._cutoff
             own = best.result.decision.layout
             waiting = [layout for layout in waiting if bounds[layout] < cutoff or layout == own]
             if not waiting or self.done:

@@ -1,7 +1,6 @@
 """Upper bounds on the dispatch cost that add up over steps and islands."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -86,9 +85,8 @@ class StepCosts:
     def _tabulate(self, rule: HeatRule | None, discharge: Floats) -> Floats:
         """[partition, cost and then each feed's change, step]."""
         decision = self._operator.decision
-        context = replace(
-            self._operator.context, plant=compile_ruled_plant(self._problem, rule, discharge)
-        )
+        plant = compile_ruled_plant(self._problem, rule, discharge)
+        context = self._operator.context.with_plant(plant)
         dark = _by_step(Topology(context, decision.layout), (), decision)
         islands: list[Island] = list(dict.fromkeys(i for parts in self._partitions for i in parts))
         shapes = [(int(island.nodes[0]), island.branches) for island in islands]

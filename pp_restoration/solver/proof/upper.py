@@ -3,7 +3,8 @@
 By (58), any beta and any alphas that hold over the support bound the worst case. A small support
 is priced strike by strike. A large one is searched exactly by `chains`, on step costs that are
 never too low; each sample's worst strike is priced on the way and joins the pool. Those step
-costs let loads be served in part, so with whole loads only pricing each strike proves a bound.
+costs let loads be served in part, so with whole loads or pumps only pricing each strike proves a
+bound.
 """
 
 import math
@@ -48,7 +49,7 @@ def search_seconds(setting: Setting, layout: Layout) -> float:
     ambiguity = setting.ambiguity
     if ambiguity.radius == 0:
         return 0.0
-    if setting.problem.loads.whole.any():
+    if setting.problem.has_integer_days:
         size = ambiguity.size()
         return _SECONDS_PER_WHOLE_DAY * size if size <= _LISTABLE_SUPPORT else math.inf
     sets = _lines_and_sets(ambiguity, Topology(setting.context, layout))[1]
@@ -72,7 +73,7 @@ class Certificate:
             if self._ambiguity.radius == 0:
                 self.upper = self.result.objective
                 return
-            if size > _SMALL_SUPPORT and not self._setting.problem.loads.whole.any():
+            if size > _SMALL_SUPPORT and not self._setting.problem.has_integer_days:
                 self._search(tolerance)
             if size <= _LISTABLE_SUPPORT and not self._within(tolerance):
                 self._price(self._ambiguity.support())

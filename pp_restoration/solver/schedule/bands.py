@@ -9,12 +9,13 @@ from ...data import UNUSED, Decision, Layout, Schedule, Strike
 from ..clock import Clock
 from ..dispatch.day import Day
 from ..dispatch.operator import Operator
-from ..result import Result
+from ..result import Result, score
 from ..setting import Setting
 from ..strikes.adversary import SHORTLIST, Adversary
 from ..strikes.forest import Forest
 from ..strikes.merit import Appraisal, Merit, free_schedule
 from ..strikes.meshed import MeshAppraisal
+from ..workers import Workers
 from .extensive import Ball
 from .master import Master, Proposal, flatten
 from .pool import Pool, Pricing
@@ -246,8 +247,11 @@ class Bands:
         """The centre with its true costs."""
         self.refresh()
         whole, relaxed = self.setting.problem.loads.whole, self.estimate()
-        if not whole.any():
+        if not self.setting.problem.has_integer_days:
             return relaxed
+        if not whole.any():
+            workers = Workers(self.setting.context.solver)
+            return score(self.setting, relaxed.decision, relaxed.strikes, workers, self.pool.clock)
 
         def fitted(schedule: Schedule) -> tuple[float, Result]:
             decision = Decision(self.layout, schedule)

@@ -9,7 +9,7 @@ from ...data import Floats, Ints, Layout, Schedule, Strike
 from ..ambiguity import Worst
 from ..clock import Clock
 from ..dispatch.day import Day, Start
-from ..dispatch.operator import heat_prices
+from ..dispatch.heating import heat_prices
 from ..dispatch.topology import Timeline, Topology
 from ..setting import Setting
 from ..workers import Workers

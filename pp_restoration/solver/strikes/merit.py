@@ -15,13 +15,17 @@ from .forest import Forest
 
 _MOST_PRICES = 20
 _NARROW = 6
+_NET_OF_FUEL = 0.5  # at its full price, scarce heat would leave a pump no worth at all
 _ROWS_AT_ONCE = 100_000  # numbers per temporary array, to stay in the processor's cache
 
 
 class Merit:
     """Earnings [element, price, step]. One more "price" counts running grid-forming units."""
 
-    def __init__(self, context: Context, schedule: Schedule, heat_price: Floats) -> None:
+    def __init__(
+        self, context: Context, schedule: Schedule, heat_price: Floats, steering: bool = True
+    ) -> None:
+        """While `steering`, a pump is worth the heat that it moves. That proves nothing."""
         problem, limits = context.problem, context.limits
         units, loads, grid, below = (
             problem.units,
@@ -50,7 +54,8 @@ class Merit:
         running = (schedule.on * units.forming[:, None])[:, None]
         self.of_units = np.concatenate([problem.step_h * earned, running], axis=1)
 
-        worth = context.loss_value[:, None] / problem.step_h
+        value = context.loss_value + (_pump_values(context, heat_price) if steering else 0.0)
+        worth = value[:, None] / problem.step_h
         drawn = (limits.draw[:, None] * loads.p_mw)[:, None]
         earned = (worth - p_price * drawn - q_price * loads.q_mvar[:, None]).clip(0)
         at_node = sparse.csc_array(
@@ -64,7 +69,7 @@ class Merit:
         np.add.at(self.of_nodes, units.node[self._megs :], self.of_units[self._megs :])
 
         spare = (units.energy_mwh[stores, 1] - units.energy_mwh[stores, 0]).sum()
-        idle = context.loss_value.sum() + problem.step_h * below * schedule.low.sum()
+        idle = value.sum() + problem.step_h * below * schedule.low.sum()
         self.blackout_cost = float(idle - stored_value * spare)
 
     def coarsen(self, starts: Ints) -> None:
@@ -156,6 +161,17 @@ class Appraisal:
         rest = whole - (tops @ flat).reshape(below.shape)
         lost = first[..., None] * (_surplus(whole) - _surplus(rest)) - alive * _surplus(cut_off)
         return lost.sum(axis=1)
+
+
+def _pump_values(context: Context, heat_price: Floats) -> Floats:
+    """[load, step]"""
+    heat, value = context.problem.heat, np.zeros(context.loss_value.shape)
+    for pump in heat.pumps if heat else ():
+        if heat is not None and pump.load >= 0:
+            own = heat.is_source & (heat.circuit == pump.circuit)
+            worth = heat.worth_of_pumping(_NET_OF_FUEL * heat_price[own].min(axis=0))
+            value[pump.load] = context.problem.step_h * worth[pump.circuit]
+    return value
 
 
 def _surplus(earnings: Floats) -> Floats:

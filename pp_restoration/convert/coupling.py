@@ -1,0 +1,119 @@
+"""What the heat net and the power net need to know of each other."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import fields, replace
+
+import numpy as np
+
+from ..data import Bools, Heat, Loads, Problem, Ref, Units
+from ..errors import Findings
+from ..physics.acflow import components
+from ..physics.reach import within_reach
+
+Reconvert = Callable[[Collection[Ref], Collection[int]], Heat]
+"""Converts the heat net again, for some plants that cannot run and some late starts."""
+
+
+def couple(
+    problem: Problem, pump_buses: Mapping[Ref, int], reconvert: Reconvert, findings: Findings
+) -> Problem:
+    """Stop the plants that cannot run, make the pumps loads, and close who cannot be served."""
+    heat, units = problem.heat, problem.units
+    assert heat is not None
+    node = {bus: node for node, bus in enumerate(problem.grid.bus.tolist())}
+    pump_nodes = {ref: node.get(bus, -1) for ref, bus in pump_buses.items()}
+    reachable = _reachable(problem)
+    most_mw = units.p_max * reachable[units.node, None]
+    dead = [pump.ref for pump in heat.pumps if not reachable[pump_nodes[pump.ref]]]
+    cold = heat.is_source & ~(heat.boiler_mw + problem.unit_heat_mw(most_mw)).any(axis=1)
+    idle = [ref for ref, none in zip(heat.ref, cold, strict=True) if none or ref in dead]
+    ready = problem.fleet.ready[(problem.fleet.ready > 0) & (problem.fleet.ready < problem.steps)]
+    late_starts = np.unique(ready).tolist() if heat.pumps else []
+    shared = np.bincount(heat.circuit, heat.is_source)[heat.circuit] > 1
+    spare = [ref for ref in idle if shared[heat.ref.index(ref)] and ref[0] != "ext_grid"]
+    if spare or late_starts:
+        problem = _with_heat(problem, reconvert(spare, late_starts))
+    problem = _with_pump_loads(problem, pump_nodes)
+    heat = problem.heat
+    assert heat is not None
+    _note_plants(heat, idle, spare, dead, findings)
+    heat = within_reach(heat, problem.unit_heat_mw(most_mw))
+    blocked = np.isin(heat.circuit, [pump.circuit for pump in heat.pumps if pump.ref in dead])
+    return replace(problem, heat=replace(heat, servable_mw=heat.servable_mw * ~blocked[:, None]))
+
+
+def _reachable(problem: Problem) -> Bools:
+    """[node] whether some plan could energise it. The entry at -1 is False."""
+    grid, units = problem.grid, problem.units
+    area = components(grid, grid.closed | grid.switchable)
+    sites = np.flatnonzero(problem.fleet.sites.any(axis=0))
+    sources = np.concatenate([sites, units.node[units.forming & (units.node >= 0)]])
+    return np.append(np.isin(area, area[sources]) & ~grid.faulted, False)
+
+
+def _with_heat(problem: Problem, heat: Heat) -> Problem:
+    """No boiler grows because another plant stops, and the units of a stopped plant stay off."""
+    old, units = problem.heat, problem.units
+    assert old is not None
+    row = {ref: position for position, ref in enumerate(heat.ref)}
+    source = np.array([row.get(ref, -1) for ref in old.ref] + [-1])[units.heat_source]
+    boiler_mw = old.boiler_mw[[old.ref.index(ref) for ref in heat.ref]]
+    runs = (source >= 0) | (units.heat_source < 0)
+    return replace(
+        problem,
+        heat=replace(heat, boiler_mw=boiler_mw),
+        units=_only(replace(units, heat_source=source), runs),
+    )
+
+
+def _only(units: Units, runs: Bools) -> Units:
+    names = ("forming", "supplying", "initially_on", "p_min", "q_min", "q_max")
+    limits = {name: getattr(units, name) * runs for name in names}
+    return replace(units, p_max=units.p_max * runs[:, None], **limits)
+
+
+def _with_pump_loads(problem: Problem, nodes: Mapping[Ref, int]) -> Problem:
+    """A pump has the priority and the price of the most critical consumer in its circuit."""
+    heat, loads, pumps = problem.heat, problem.loads, []
+    assert heat is not None
+    for pump in heat.pumps:
+        if nodes[pump.ref] >= 0:
+            own = (heat.circuit == pump.circuit) & ~heat.is_source
+            p_mw = np.full((1, problem.steps), pump.p_mw)
+            row = Loads(
+                ref=(pump.ref,),
+                node=np.array([nodes[pump.ref]]),
+                feeds=np.array([False]),
+                p_mw=p_mw,
+                q_mvar=0 * p_mw,
+                price=np.array([heat.price[own].max(initial=0.0)]),
+                priority=np.array([heat.priority[own].min(initial=heat.priority.max())]),
+                whole=np.array([False]),
+            )
+            pump, loads = pump._replace(load=len(loads.ref)), _joined(loads, row)
+        pumps.append(pump)
+    return replace(problem, loads=loads, heat=replace(heat, pumps=tuple(pumps)))
+
+
+def _joined(first: Loads, second: Loads) -> Loads:
+    names = [field.name for field in fields(Loads) if field.name != "ref"]
+    arrays = {n: np.concatenate([getattr(first, n), getattr(second, n)]) for n in names}
+    return Loads(ref=first.ref + second.ref, **arrays)
+
+
+def _note_plants(
+    heat: Heat, idle: list[Ref], spare: list[Ref], dead: list[Ref], findings: Findings
+) -> None:
+    for table, element in idle:
+        lacks = "no source can reach its pump_bus" if (table, element) in dead else "it has no heat"
+        if (table, element) in heat.stopped:
+            findings.assume(table, [element], f"{lacks}, so it is stopped, and the flows change")
+        elif (table, element) in dead:
+            findings.warn(table, [element], f"{lacks}, so its net delivers no heat")
+        elif (table, element) in spare:
+            text = f"{lacks}, but the flows need it, so it goes on passing return water"
+            findings.assume(table, [element], text)
+    circuits = [pump.circuit for pump in heat.pumps]
+    for table, element in (pump.ref for pump in heat.pumps if circuits.count(pump.circuit) > 1):
+        text = "the flows are constant, so all heat of its net stops if this pump loses power"
+        findings.assume(table, [element], f"{text}; take it out of service to plan without it")

@@ -1,0 +1,123 @@
+"""A study's nets and settings into the arrays of a Problem."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ..convert.coupling import couple
+from ..convert.fleet import Roads
+from ..convert.heat import convert_heat
+from ..convert.heat_tables import PUMPS, active
+from ..convert.power import convert_power
+from ..convert.rules import Rules
+from ..data import Heat, Prices, Problem, Ref, Strike
+from ..errors import Findings, InputError
+from .checks import find_elements, is_whole
+from .profiles import Profiles
+from .settings import Settings
+from .strikes import branch_strikes
+
+
+def convert(
+    nets: tuple[Any, Any],
+    profiles: tuple[Profiles, Profiles],
+    strikes: pd.DataFrame | None,
+    settings: Settings,
+    format_1: bool,
+    findings: Findings,
+) -> Problem:
+    """`nets` and `profiles` are those of power and of heat."""
+    (net, heat_net), coupled = nets, _coupled_junctions(nets[0])
+    of_heat = partial(
+        convert_heat,
+        heat_net,
+        steps=settings.steps,
+        step_h=settings.step_h,
+        profiles=profiles[1],
+        coupled=coupled,
+        shed_prices=settings.shed_cost_per_mwh,
+        pipe_storage=settings.pipe_storage,
+        format_1=format_1,
+    )
+    heat, sources, pump_buses = None, None, {}
+    if heat_net is not None:
+        sources = dict.fromkeys(coupled, 0)  # if it is refused, the power net is still checked
+        with _apart(findings) as own:
+            heat, sources = of_heat(findings=own)
+            pump_buses = {} if format_1 else _pump_buses(net, heat_net, own)
+    with _apart(findings) as own:
+        grid, loads, units, fleet = convert_power(
+            net,
+            steps=settings.steps,
+            step_h=settings.step_h,
+            profiles=profiles[0],
+            damaged=settings.damaged,
+            live_grids=settings.live_grids,
+            shed_prices=settings.shed_cost_per_mwh,
+            curtail_price=settings.curtail_cost_per_mwh,
+            vm_limits=settings.vm_limits_pu,
+            heat_sources=sources,
+            rules=Rules(settings.isolation == "ends", strikes is not None, format_1),
+            roads=Roads(settings.travel_h, settings.speed_km_per_h),
+            findings=own,
+        )
+    findings.raise_problems()
+    samples: tuple[Strike, ...] = ((),)
+    if strikes is None:
+        findings.assume("strikes", None, "none are given, so the history has no failures")
+    else:
+        samples = tuple(branch_strikes(strikes, grid, findings).values())
+    prices = Prices(
+        settings.below_band_cost_per_mwh,
+        settings.cold_water_cost_per_mwh,
+        settings.switching_cost,
+        settings.stored_value_per_mwh,
+    )
+    # A battery has no losses, so what it keeps is what it does not give.
+    units = replace(units, cost=units.cost + prices.stored * units.of_kind("storage"))
+    problem = Problem(
+        grid, loads, units, fleet, heat, settings.steps, settings.step_h, samples, prices
+    )
+
+    def reconvert(idle: Collection[Ref], late_starts: Collection[int]) -> Heat:
+        return of_heat(idle=idle, late_starts=late_starts, findings=Findings())[0]
+
+    return problem if heat is None or format_1 else couple(problem, pump_buses, reconvert, findings)
+
+
+@contextmanager
+def _apart(findings: Findings) -> Iterator[Findings]:
+    """Findings of one converter, so that it is stopped only by its own problems."""
+    own = Findings()
+    try:
+        yield own
+    except InputError as error:
+        own.problems += error.problems
+    findings.problems += dict.fromkeys(own.problems)
+    findings.assumptions += own.assumptions
+    findings.warnings += own.warnings
+
+
+def _coupled_junctions(net: Any) -> set[int]:
+    return {
+        int(junction)
+        for table in (net.sgen, net.load)
+        if "heat_junction" in table
+        for junction in table.loc[table["in_service"].astype(bool), "heat_junction"]
+        if is_whole(junction)
+    }
+
+
+def _pump_buses(net: Any, heat_net: Any, findings: Findings) -> dict[Ref, int]:
+    buses = {}
+    for table in PUMPS:
+        given = active(heat_net, table).get("pump_bus", pd.Series(dtype=object)).dropna()
+        for element, label in given.items():
+            where = f"{table} {element}, pump_bus"
+            for bus in find_elements(net, "bus", [label], where, findings).values():
+                buses[table, int(element)] = bus
+    return buses

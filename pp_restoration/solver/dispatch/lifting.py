@@ -1,0 +1,73 @@
+"""A starting basis for the LP of a large heat net, from the solved LP of its sketch.
+
+A change in supply moves every consumer across a limit, and the simplex method takes a pivot for
+each. The sketch tells the supply temperatures, and from those follows where each consumer stands.
+This only saves time: the full LP is still solved to its optimum.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...data import Floats, Ints
+from ...model.stages import HEAT_VARIABLES, UNIT_VARIABLES
+from ..context import Context
+from ..sketch import like_stations
+
+_LOWER, _BASIC, _UPPER = range(3)
+_OF_CONSUMERS = ("warm", "heat_shed", "cool", "cold")
+
+
+def lifted(
+    context: Context, x: Floats, basis: tuple[list[Any], list[Any]], statuses: Sequence[Any]
+) -> tuple[list[Any], list[Any]]:
+    """`x` and `basis` belong to a day of `context.coarse` with the same network rows."""
+    heat, coarse, plant = context.problem.heat, context.coarse, context.plant
+    assert heat is not None and coarse is not None
+    code = {status: number for number, status in enumerate(statuses)}
+    columns, rows = (np.array([code.get(s, _LOWER) for s in part]) for part in basis)
+    group = like_stations(heat, context.problem.step_h)
+    rough = {
+        name: np.append(columns, _LOWER)[coarse.plant.columns[name]]
+        for name in (*UNIT_VARIABLES, *HEAT_VARIABLES)
+    }
+    own = rough | {name: rough[name][group] for name in HEAT_VARIABLES}
+    own |= _consumers(context, x, group, own)
+
+    height, width = plant.lp.matrix.shape
+    new_columns, new_rows = np.full(width + 1, _LOWER), np.full(height, _BASIC)
+    for name, status in own.items():
+        new_columns[plant.columns[name]] = status
+    new_rows[plant.lp.row_lower == plant.lp.row_upper] = _LOWER
+    height, width = coarse.plant.lp.matrix.shape
+    parts = [*new_columns[:-1], *columns[width:]], [*new_rows, *rows[height:]]
+    return [statuses[s] for s in parts[0]], [statuses[s] for s in parts[1]]
+
+
+def _consumers(context: Context, x: Floats, group: Ints, rough: dict[str, Ints]) -> dict[str, Ints]:
+    """[station, step] each takes what the water gives, unless its group is shed for the price."""
+    heat, coarse, plant = context.problem.heat, context.coarse, context.plant
+    assert heat is not None and coarse is not None and coarse.problem.heat is not None
+    warm, cool, cold = (coarse.plant.values(name, x) for name in ("warm", "cool", "cold"))
+    above_k = ((warm - cool - cold) / coarse.problem.heat.mw_per_k[:, None])[group]
+    initial_k, mw_per_k = heat.initial_t_out_k[:, None], heat.mw_per_k[:, None]
+    room = mw_per_k * (heat.inlet_k(initial_k + above_k) - initial_k)
+    room -= plant.values("warm", plant.lp.lower)
+    shed = (rough["heat_shed"] == _UPPER) & (rough["warm"] == _BASIC)
+    full, chilled = room >= heat.servable_mw, -room >= plant.values("cool", plant.lp.upper)
+    statuses = {
+        "warm": np.where((room > 0) & (shed | full), _BASIC, _LOWER),
+        "heat_shed": np.where(shed | (room <= 0), _UPPER, np.where(full, _LOWER, _BASIC)),
+        "cool": np.where(room > 0, _LOWER, np.where(chilled, _UPPER, _BASIC)),
+        "cold": np.where((room <= 0) & chilled, _BASIC, _LOWER),
+    }
+
+    # Where a group sets a price or a temperature, its member nearest to a limit takes that role.
+    pivotal = sum(rough[name] == _BASIC for name in _OF_CONSUMERS) != 1
+    distance_k = np.minimum(np.abs(room), np.abs(room - heat.servable_mw)) / mw_per_k
+    as_group = np.zeros(room.shape, dtype=bool)
+    for members in (np.flatnonzero(group == g) for g in range(group.max() + 1)):
+        as_group[members[distance_k[members].argmin(axis=0)], np.arange(room.shape[1])] = True
+    as_group = (as_group & pivotal) | heat.is_source[:, None]
+    return {name: np.where(as_group, rough[name], own) for name, own in statuses.items()}
