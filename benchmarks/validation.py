@@ -1,4 +1,4 @@
-"""Solves nine systems, and checks each plan in pandapower and pandapipes over its whole history.
+"""Solves nine systems, and checks each plan in pandapower and in the pipes over its whole history.
 
 python benchmarks/validation.py [SYSTEM ...]    # about 5 minutes for all but "large"
 """

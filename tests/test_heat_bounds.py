@@ -78,6 +78,16 @@ def test_random_plans_deliver_their_heat_under_every_strike(seed):
     assert surprised.mean() >= foreseen.mean() * (1 - 1e-3)
 
 
+def test_a_meg_that_has_not_arrived_gives_no_reactive_power():
+    """Here the CHP alone is too small for the cables' charging."""
+    plan = solve(
+        coupled_study(29, houses=4, pumps=True), meg_buses={0: 2}, reconfigure=False, gap=0.05
+    )
+    idle = plan.res_unit[~plan.res_unit.on]
+    assert len(idle) and not idle.q_mvar.any()
+    assert ppr.validate(plan, plan.study.strikes, thermal=False).ok == plan.holds_in_ac
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_step_costs_never_fall_below_a_day(seed):
     plan = solve(coupled_study(seed), gap=0.05, ac_margins=False)

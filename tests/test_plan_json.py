@@ -89,6 +89,15 @@ def test_a_plan_of_format_1_keeps_its_meaning_and_its_costs(tmp_path):
     assert not solve(plan.study, method="stochastic", progress=False).res_trafo.closed[0]
 
 
+def test_a_heat_plan_of_format_1_keeps_its_costs_and_its_hundred_degrees():
+    plan = from_json(VERSION_1.with_name("plan_version_1_heat.json"))
+    costs = evaluate(plan, plan.study.strikes).total_cost.tolist()
+    assert costs == pytest.approx([433.04780510808575, 305.755161318093], rel=1e-9)
+    assert plan.res_heat_source.t_supply_k.max() > 370
+    assert plan.study.replace().heat_net.circ_pump_pressure.max_t_k[0] == 373.15
+    assert "cold_consumer" in set(validate(plan).violations.kind)
+
+
 def test_the_users_own_columns_survive():
     table = pd.DataFrame(
         {

@@ -127,7 +127,7 @@ class Operator:
             idle = (loads.p_mw[part.loads, when] == 0) & (loads.q_mvar[part.loads, when] == 0)
             share[part.loads, when] = np.where(idle, 1.0, served[part.loads, when]) * live
         costs = self._cost_parts(solution, share)
-        p_mw *= running
+        p_mw, q_mvar = p_mw * running, q_mvar * running
         return Dispatch(
             *(self.topology.connected, struck, island, vm_pu, mva),
             *(self.topology.unit_nodes, running, p_mw, q_mvar, share),
