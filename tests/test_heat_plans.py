@@ -235,8 +235,8 @@ def test_a_pump_without_a_bus_is_said_to_keep_running():
 
 def test_a_pump_is_a_load_in_the_written_net_and_in_the_order():
     grid = hs.small_grid()
-    grid.bus.loc[1, "name"] = "Plant"
-    plan = checked(ppr.Study(grid, pumped("Plant"), steps=3))
+    grid.bus.loc[1, "name"] = "S\u00fcd"
+    plan = checked(ppr.Study(grid, pumped("Su\u0308d"), steps=3))
     net = flow(plan)
     assert net.res_load.p_mw[net.load.stands_for == "circ_pump_pressure 0"].item() == pytest.approx(
         0.01

@@ -18,6 +18,7 @@ from pp_restoration.networks import m6b6n
 from pp_restoration.planning.certify import certify
 from pp_restoration.planning.evaluate import evaluate
 from pp_restoration.planning.solve import solve
+from pp_restoration.validation.validate import validate
 
 from .files_support import assert_same, feeder, strikes
 from .systems import history

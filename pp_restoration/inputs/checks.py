@@ -1,6 +1,7 @@
 """Checks of single values, and the look-up of elements by index or name."""
 
 import math
+import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
@@ -121,7 +122,7 @@ def _distinct(labels: Iterable[Any]) -> list[Any]:
 
 
 def _loosely(name: str) -> str:
-    return " ".join(name.split()).casefold()
+    return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
 
 
 def _rows_by_name(table: pd.DataFrame) -> tuple[dict[str, set[int]], dict[str, set[int]]]:
