@@ -281,6 +281,31 @@ def test_the_water_stands_still_until_the_meg_arrives():
     assert "off, " in str(plan)
 
 
+def test_standing_water_costs_no_more_than_the_heat_that_is_shed():
+    grid, net = hs.small_grid(), pumped()
+    grid.load["priority"], net.heat_consumer["min_supply_t_k"] = 1, 343.15
+    net.heat_consumer["shed_cost_per_mwh"] = 200.0
+    plan = checked(ppr.Study(grid, net, steps=6, damaged={"line": [0, 1]}))
+    assert plan.res_meg.bus[0] == 2
+    assert ppr.evaluate(plan, history({})).cold_water_cost.item() == 0
+
+
+def test_a_consumer_that_a_meg_could_reach_lacks_capacity_and_not_a_path():
+    net = pumped()
+    net.heat_consumer["shed_cost_per_mwh"] = 5000.0
+    plan = solve(ppr.Study(hs.small_grid(), net, steps=2, damaged={"line": [0, 1]}))
+    assert plan.res_load.cause[1] == "capacity"
+
+
+def test_a_first_step_without_demand_does_not_leave_the_pipes_cold():
+    net = hs.bare_loop()
+    ps.create_heat_consumer(net, 1, 2, qext_w=2e5, treturn_k=318.15)
+    profiles = {"heat_consumer.qext_w": {0: [0.0, 2e5, 2e5]}}
+    plan = checked(ppr.Study(hs.small_grid(), net, steps=3, profiles=profiles))
+    assert served(plan) == pytest.approx([0.0, 0.2, 0.2], abs=1e-5)
+    assert said(plan.study, "flows for the peak")
+
+
 def test_a_pump_stops_when_the_battery_that_feeds_it_is_empty():
     grid = hs.small_grid()
     grid.meg["in_service"] = grid.load["in_service"] = False
@@ -306,6 +331,7 @@ def test_a_plant_that_cannot_run_is_stopped_before_the_flows_are_calculated(seco
     plan = checked(ppr.Study(grid, two_plants(**second), steps=4, damaged={"line": [0]}))
     assert served(plan) == pytest.approx(0.2)
     assert "Stop mass-flow circulation pump 0" in str(plan)
+    assert ppr.switching_order(plan).instruction.str.contains("Stop mass-flow").sum() == 1
     written = ppr.apply_plan(plan)[1]
     ps.pipeflow(written, use_numba=False)
     assert written.res_circ_pump_pressure.mdot_from_kg_per_s[0] == pytest.approx(2.0)

@@ -1,5 +1,7 @@
 """The state before the event, as pandapipes has it at the first step's demand."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 from pandapipes import pandapipesNet
@@ -7,6 +9,7 @@ from pandapipes import pandapipesNet
 from ..data import Floats
 from ..errors import Findings, InputError
 from .heat_flows import fix_flows, following_demand, fresh_copy, reach_return_side, run_pipeflow
+from .heat_graph import flowing_branches, supplied
 from .heat_stations import Profiles, size_flows
 from .heat_tables import EXCHANGERS, STAGNANT_KG_PER_S, active, ambient_k, number
 
@@ -22,15 +25,19 @@ def set_first_demand(net: pandapipesNet, profiles: Profiles) -> None:
 
 def water_before(heat_net: pandapipesNet, profiles: Profiles, findings: Findings) -> pd.DataFrame:
     """The water in each pipe at the junctions that it is drawn between: `from_k` and `to_k`."""
-    try:
+    net = None
+    with suppress(InputError):
         net = _steady(fresh_copy(heat_net), profiles)
-    except InputError:
+    if net is None or supplied(flowing_branches(net)).empty:
         net = fresh_copy(heat_net)
         size_flows(net, profiles, Findings())
         fix_flows(net)
         net = _steady(net, profiles)
         text = "pandapipes finds no state at the first step's flows, so the pipes start from the "
         findings.warn("heat_net", None, f"{text}flows for the peak; check the first step's demand")
+    shut = active(heat_net, "heat_consumer").index.difference(active(net, "heat_consumer").index)
+    text = "has no flow at the first step, so the pipes that serve it alone start cold"
+    findings.assume("heat_consumer", shut, text)
     pipes = active(net, "pipe")
     if pipes.empty:
         return pd.DataFrame(columns=["from_k", "to_k"], dtype=float)

@@ -117,7 +117,7 @@ def _pump_buses(net: Any, heat_net: Any, findings: Findings) -> dict[Ref, int]:
     for table in PUMPS:
         given = active(heat_net, table).get("pump_bus", pd.Series(dtype=object)).dropna()
         for element, label in given.items():
-            where = f"{table} {element}, pump_bus"
-            for bus in find_elements(net, "bus", [label], where, findings).values():
+            where, plain = f"{table} {element}, pump_bus", int(label) if is_whole(label) else label
+            for bus in find_elements(net, "bus", [plain], where, findings).values():
                 buses[table, int(element)] = bus
     return buses

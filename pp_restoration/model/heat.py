@@ -39,6 +39,7 @@ def add_heat(b: pyo.Block, problem: Problem, supply: Supply) -> None:
             return supply(a, t) + b.boiler[a, t]
         return b.heat_shed[a, t] - heat.demand_mw[a, t]
 
+    add_pumps(b, problem, added)
     per_hour = (
         pyo.quicksum(heat.price[a] * shed for (a, _), shed in b.heat_shed.items())
         + pyo.quicksum(heat.boiler_cost[a] * made for (a, _), made in b.boiler.items())
@@ -47,7 +48,6 @@ def add_heat(b: pyo.Block, problem: Problem, supply: Supply) -> None:
         + _no_overdraft(b, heat)
         + _ramps(b, heat, problem.breach_price, _FALL_PRICES * problem.top_price)
     )
-    add_pumps(b, problem, added)
     _heat_balance(b, heat, added)
     b.heat_cost = pyo.Expression(expr=problem.step_h * (per_hour - _left_over(b, problem)))
 
@@ -95,7 +95,11 @@ def _lowest_supply(b: pyo.Block, heat: Heat) -> pyo.Expression:
     def fading(_: pyo.Block, a: int, t: int) -> pyo.Expression:
         served = heat.demand_mw[a, t] - b.heat_shed[a, t]
         inlet_k = heat.initial_t_out_k[a] + (_outlet(b, a, t) + served) / heat.mw_per_k[a]
-        allowed = heat.servable_mw[a, t] * (inlet_k - heat.t_supply_min_k[a]) / heat.fade_k[a, t]
+        above_k = inlet_k - heat.t_supply_min_k[a]
+        if heat.pumped[a]:  # water that stands still is no supply
+            below_k = max(0.0, heat.t_supply_min_k[a] - heat.initial_t_out_k[a])
+            above_k += below_k * (1 - b.pumping[heat.circuit[a], t])
+        allowed = heat.servable_mw[a, t] * above_k / heat.fade_k[a, t]
         return served - allowed <= b.lack[a, t]
 
     b.lowest_supply = pyo.Constraint(limited, rule=fading)

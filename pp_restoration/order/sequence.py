@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..data import UNUSED, Bools, Dispatch, Problem
 from ..inputs.study import Study
+from ..naming import label
 from ..physics.acflow import components
 from ..planning.isolation import back_feeding
 from ..planning.operate import CALM, dispatches
@@ -71,7 +72,7 @@ def _present(problem: Problem, connected: Bools, goal: Goal) -> SetPoints:
 class _Order:
     def __init__(self, study: Study, day: Dispatch) -> None:
         problem = study._problem
-        self._problem, self._day = problem, day
+        self._problem, self._day, self._heat_net = problem, day, study._heat_net
         self._grid, self._units, self._loads = problem.grid, problem.units, problem.loads
         self._goal, self._back_feeding = (
             Goal.at(problem, day, 0),
@@ -124,6 +125,11 @@ class _Order:
         later_live = (self._day.island[self._units.node] >= 0).any(axis=1)
         for unit in _among(idle & ((self._units.sign > 0) | later_live)):
             self._actions.keep_off(unit)
+        for ref in self._problem.heat.stopped if self._problem.heat else ():
+            verb = "close" if ref[0] == "flow_control" else "stop"
+            self.sheet.add(
+                "stop", ref, f"{verb} {label(self._heat_net, ref)}, whose plant cannot run"
+            )
 
     def _relieve(self) -> None:
         """Prepare what has supply: cut back what keeps it, and stop the units that will lose it."""

@@ -13,7 +13,7 @@ from ..data import Bools, Floats, Heat
 from ..data.heat import after, since
 from .transport import simulate
 
-_WIDEST_FADE_K, _NARROWEST_FADE_K = 2.0, 0.02
+_WIDEST_FADE_K, _NARROWEST_FADE_K = 8.0, 0.02
 _MOST_PRICES = 6
 
 
@@ -27,7 +27,7 @@ def within_reach(heat: Heat, units_mw: Floats) -> Heat:
         hottest_k = np.maximum(
             hottest_k, after(start, lasts) * (heat.pumped | (start == 0))[:, None]
         )
-    fade_k = np.minimum((hottest_k - heat.t_supply_min_k[:, None]) / 2, _WIDEST_FADE_K)
+    fade_k = np.minimum(0.75 * (hottest_k - heat.t_supply_min_k[:, None]), _WIDEST_FADE_K)
     room_mw = heat.mw_per_k[:, None] * (hottest_k - heat.t_serve_k[:, None])
     servable_mw = room_mw.clip(0, heat.demand_mw) * (fade_k >= _NARROWEST_FADE_K)
     return replace(heat, servable_mw=servable_mw, fade_k=fade_k.clip(_NARROWEST_FADE_K))

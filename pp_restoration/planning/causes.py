@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data import Decision, Dispatch, Floats, Layout, Ref
+from ..physics.acflow import components
 from ..solver.context import Context
 from ..solver.dispatch.day import Piece
 from ..solver.dispatch.island import Limit
@@ -43,7 +44,8 @@ def explain(context: Context, space: Space, decision: Decision, day: Dispatch) -
     own = _Trial(context, decision, layout)
     dead = {int(loads.node[load]) for load in short if load not in own.pieces}
     joined = _Trial(context, decision, space.joining(layout, dead)) if dead else own
-    causes = {}
+    area, causes = components(grid, grid.closed | grid.switchable), {}
+    meg_areas = area[[site for meg in space.free_megs for site in space.sites[meg]]]
     for load in short:
         node = loads.node[load]
         if grid.faulted[node]:
@@ -54,7 +56,7 @@ def explain(context: Context, space: Space, decision: Decision, day: Dispatch) -
         elif load in joined.pieces:
             cause = joined.main_cause(load, None)
         else:
-            cause = Cause("no path")
+            cause = Cause("capacity" if area[node] in meg_areas else "no path")
         causes[loads.ref[load]] = cause
     return causes
 

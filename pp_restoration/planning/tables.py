@@ -133,7 +133,7 @@ def _steps(problem: Problem, day: Dispatch) -> pd.DataFrame:
     if heat is not None:
         columns |= {
             "heat_demand_mw": heat.demand_mw.sum(axis=0),
-            "heat_served_mw": -day.heat_mw[~heat.is_source].sum(axis=0),
+            "heat_served_mw": 0.0 - day.heat_mw[~heat.is_source].sum(axis=0),
             "heat_supply_mw": day.heat_mw[heat.is_source].sum(axis=0),
         }
     return pd.DataFrame(columns).rename_axis("step")
