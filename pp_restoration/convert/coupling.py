@@ -1,7 +1,7 @@
 """What the heat net and the power net need to know of each other."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..data import Bools, Heat, Loads, Problem, Ref, Units
 from ..errors import Findings
 from ..physics.acflow import components
 from ..physics.reach import within_reach
+from .loads import join_loads
 
 Reconvert = Callable[[Collection[Ref], Collection[int]], Heat]
 """Converts the heat net again, for some plants that cannot run and some late starts."""
@@ -90,15 +91,9 @@ def _with_pump_loads(problem: Problem, nodes: Mapping[Ref, int]) -> Problem:
                 priority=np.array([heat.priority[own].min(initial=heat.priority.max())]),
                 whole=np.array([False]),
             )
-            pump, loads = pump._replace(load=len(loads.ref)), _joined(loads, row)
+            pump, loads = pump._replace(load=len(loads.ref)), join_loads([loads, row])
         pumps.append(pump)
     return replace(problem, loads=loads, heat=replace(heat, pumps=tuple(pumps)))
-
-
-def _joined(first: Loads, second: Loads) -> Loads:
-    names = [field.name for field in fields(Loads) if field.name != "ref"]
-    arrays = {n: np.concatenate([getattr(first, n), getattr(second, n)]) for n in names}
-    return Loads(ref=first.ref + second.ref, **arrays)
 
 
 def _note_plants(

@@ -83,11 +83,11 @@ def convert_heat(
     boiler_mw, boiler_cost = boilers(stations, fed, usual_mw, profiles, findings)
     circuit = filled if pipe_storage else circuit
     terms = response(circuit, steps, step_h)
+    steady_base_k = base_temperatures(terms, t_in_k[:, 0], t_out_k[:, 0], steps)
 
     def base_k(start: int) -> Floats:
         excess_k = after_standing(circuit, first_k, start * step_h) - steady_k
-        steady = base_temperatures(terms, t_in_k[:, 0], t_out_k[:, 0], steps)
-        return steady + base_offset(circuit, excess_k, steps, step_h)
+        return steady_base_k + base_offset(circuit, excess_k, steps, step_h)
 
     t_min_k = lower_limits(stations, t_out_k, findings)
     demand_mw = np.where(stations.is_source[:, None], 0.0, -heat_mw)

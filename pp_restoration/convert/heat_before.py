@@ -16,10 +16,11 @@ from .heat_tables import EXCHANGERS, STAGNANT_KG_PER_S, active, ambient_k, numbe
 
 def set_first_demand(net: pandapipesNet, profiles: Profiles) -> None:
     """A consumer with a set flow then follows its `qext_w`, whatever else it had set."""
+    free = following_demand(net)
     for table in EXCHANGERS:
         for element, values in profiles.get((table, "qext_w"), pd.DataFrame()).items():
             net[table].loc[element, "qext_w"] = values.iloc[0]
-            if table == "heat_consumer" and element not in following_demand(net):
+            if table == "heat_consumer" and element not in free:
                 net[table].loc[element, ["deltat_k", "treturn_k"]] = np.nan
 
 

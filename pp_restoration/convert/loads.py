@@ -16,7 +16,10 @@ ZIP_COLUMNS = tuple(f"const_{part}_{power}_percent" for part in "zi" for power i
 def convert_loads(
     tables: list[Table], buses: Buses, shed_prices: Mapping[int, float], curtail_price: float
 ) -> Loads:
-    parts = [_rows(table, buses, shed_prices, curtail_price) for table in tables]
+    return join_loads([_rows(table, buses, shed_prices, curtail_price) for table in tables])
+
+
+def join_loads(parts: list[Loads]) -> Loads:
     arrays = {
         field.name: np.concatenate([getattr(part, field.name) for part in parts])
         for field in fields(Loads)

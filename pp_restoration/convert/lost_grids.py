@@ -8,7 +8,7 @@ import pandas as pd
 from ..data import Ref
 from .columns import Reader
 from .net_checks import INJECTIONS
-from .switches import DISCONNECTOR
+from .switches import is_disconnector
 from .terminals import TRANSFORMERS, Terminal, Terminals
 
 DISTRIBUTION_KV = 36.0
@@ -33,13 +33,14 @@ def lost_sides(
         for end in ends if ref[0] in TRANSFORMERS else ():
             windings.setdefault(level[end.bus], []).append(end)
     lost, fed = _grid_buses(reader, live)
-    used = {level[bus] for bus in (*fed, *_buses_in_use(reader))}
+    in_use = {int(bus) for name in INJECTIONS for bus in reader.working(name).frame["bus"]}
+    used = {level[bus] for bus in (*fed, *in_use)}
     lined = {level[ends[0].bus] for ref, ends in terminals.items() if ref[0] == "line"}
     marked = reader.working("bus")
     invited = {level[bus] for bus in marked.index[marked.flag("meg_connectable") == 1].tolist()}
 
     dead: dict[int, int] = {}
-    bays, behind_breaker = _Bays(reader, terminals), dict[int, int]()
+    bays, behind_breaker = _Bays(reader, terminals, in_use), dict[int, int]()
     queue = [(level[bus], level[bus]) for bus in lost if level[bus] not in map(level.get, fed)]
     for here, side in queue:
         facing = windings.get(here, [])
@@ -65,9 +66,8 @@ def lost_sides(
 class _Bays:
     """The chains of bus-bus switches by which a node-breaker net connects its transformers."""
 
-    def __init__(self, reader: Reader, terminals: Terminals) -> None:
-        self._terminals, self._in_use = terminals, set(_buses_in_use(reader))
-        self._types = reader.net.switch.get("type", {})
+    def __init__(self, reader: Reader, terminals: Terminals, in_use: set[int]) -> None:
+        self._net, self._terminals, self._in_use = reader.net, terminals, in_use
         self._at: dict[int, list[Ref]] = {}
         for ref, ends in terminals.items():
             for end in ends:
@@ -84,7 +84,7 @@ class _Bays:
                 break
             passed.append(bus)
             if any(end.has_switch for end in self._terminals[came]):
-                if str(self._types.get(came[1])) != DISCONNECTOR:
+                if not is_disconnector(self._net, came):
                     return passed
                 found = found or passed.copy()
             bus = self._far(came, bus).bus
@@ -101,10 +101,6 @@ def _grid_buses(reader: Reader, live: Collection[int]) -> tuple[list[int], list[
     alive = grids.index.isin(list(live))
     gone = gens.frame["bus"][(gens.flag("slack") == 1) & (gens.damaged | ~gens.in_service)]
     return [*map(int, grids[~alive]), *map(int, gone)], [*map(int, grids[alive])]
-
-
-def _buses_in_use(reader: Reader) -> list[int]:
-    return [int(bus) for name in INJECTIONS for bus in reader.working(name).frame["bus"]]
 
 
 def _give_breaker(facing: Terminal, terminals: Terminals) -> bool:

@@ -9,15 +9,17 @@ import pandas as pd
 from ..data import Ref
 from .columns import damaged_in, truth
 
-DISCONNECTOR = "DS"
-"""The `type` of a switch that can neither make nor break load."""
-
 WINDINGS = ("trafo3w_hv", "trafo3w_mv", "trafo3w_lv")
 
 
 def table_of(kind: str) -> str:
     """The net's table that holds a kind of branch."""
     return "trafo3w" if kind in WINDINGS else kind
+
+
+def is_disconnector(net: pp.pandapowerNet, device: Ref) -> bool:
+    """Whether it is a switch that can neither make nor break load."""
+    return device[0] == "switch" and str(net.switch.get("type", {}).get(device[1])) == "DS"
 
 
 def branch_switches(net: pp.pandapowerNet, damaged: Collection[Ref]) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..convert.switches import DISCONNECTOR
+from ..convert.switches import is_disconnector, table_of
 from ..data import Bools, Grid, Ref
 from ..errors import RestorationError
 from ..inputs.study import Study
@@ -55,7 +55,7 @@ class Switchgear:
             for device, bus, by_crew, beyond in fault.cuts:
                 verb, feeds = "cut" if by_crew else "open", not fed.isdisjoint(beyond)
                 text = f"{operate(net, verb, device, bus)} to isolate {names}"
-                if feeds and (by_crew or self._is_disconnector(device)):
+                if feeds and (by_crew or is_disconnector(self._net, device)):
                     text += ", with the breaker that feeds it open; reclose that afterwards"
                 elif feeds:
                     text += ", unless protection has done so"
@@ -85,7 +85,7 @@ class Switchgear:
         """A disconnector cannot switch load, so the breaker of its bay does that."""
         state, grid = self._state, self._grid
         devices = self._writer.operations(branch, self._changing(branch))
-        weak = any(self._is_disconnector(operation.device) for operation in devices)
+        weak = any(is_disconnector(self._net, operation.device) for operation in devices)
         if not (weak and self._affected(state.connected, self.after(branch)).any()):
             self._operate(branch, remark)
         elif (breaker := self._breaker_for(branch)) is None:
@@ -95,10 +95,6 @@ class Switchgear:
             self._toggle(breaker, False, f", so that {name} can move without load{remark}")
             self._operate(branch, "")
             self._toggle(breaker, True, " again")
-
-    def _is_disconnector(self, device: Ref) -> bool:
-        types = self._net.switch.get("type", {})
-        return device[0] == "switch" and str(types.get(device[1])) == DISCONNECTOR
 
     def _affected(self, before: Bools, after: Bools) -> Bools:
         """[load] those that are on, and gain or lose their supply."""
@@ -118,7 +114,7 @@ class Switchgear:
                 before, after = now.copy(), own.copy()
                 before[:, other] = after[:, other] = False
                 if not (
-                    self._is_disconnector(grid.ref[other])
+                    is_disconnector(self._net, grid.ref[other])
                     or self._affected(before, after).any()
                     or (self._affected(now, before) & ~self._affected(now, own)).any()
                 ):
@@ -151,6 +147,6 @@ class Switchgear:
 
     def _spell(self, verb: str, branch: int, operation: Operation) -> str:
         kind, index = self._grid.ref[branch]
-        owner = kind.partition("_")[0], index
+        owner = table_of(kind), index
         place = "" if operation.device == owner else f" on {label(self._net, owner)}"
         return operate(self._net, verb, operation.device, operation.bus) + place

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..convert.switches import table_of
 from ..data import Decision, Dispatch, Floats, Layout, Ref
 from ..physics.acflow import components
 from ..solver.context import Context
@@ -146,6 +147,6 @@ class _Trial:
         grid = self._problem.grid
         if limit.kind == "flow":
             kind, index = grid.ref[limit.element]
-            return Cause("rating", (kind.partition("_")[0], index))
+            return Cause("rating", (table_of(kind), index))
         bus = int(grid.bus[limit.element])
         return Cause("voltage", ("bus", bus) if bus >= 0 else None)

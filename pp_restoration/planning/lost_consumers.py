@@ -9,6 +9,8 @@ from ..data import Ref
 from ..inputs.study import Study
 from .causes import Cause
 
+POWER_CONSUMERS = ("load", "asymmetric_load", "motor", "ward", "xward")
+
 
 class Lost(NamedTuple):
     cause: Cause
@@ -19,7 +21,7 @@ class Lost(NamedTuple):
 def lost_consumers(study: Study) -> dict[Ref, Lost]:
     """The model leaves them out, so their demand is in no cost."""
     lost, damaged = {}, set(study.damaged)
-    for table in ("load", "asymmetric_load", "motor", "ward", "xward") if damaged else ():
+    for table in POWER_CONSUMERS if damaged else ():
         rows = study._net[table]
         for index, row in rows[rows.in_service.astype(bool)].iterrows():
             ref, bus = (table, int(index)), ("bus", int(row.bus))

@@ -31,11 +31,16 @@ _WHY = {
 }
 
 
+def percent_served(share: float) -> float:
+    """Rounded down to a tenth, so that a small shortfall never reads as 100 %."""
+    return math.floor(1000 * share + 1e-3) / 10
+
+
 def shortfall_notes(study: Study, day: Dispatch, causes: Causes) -> Iterator[str]:
     net, loads, heat = study._net, study._problem.loads, study._problem.heat
 
     def note(owner: object, ref: Ref, share: float, why: str) -> str:
-        percent = math.floor(1000 * share + 1e-3) / 10
+        percent = percent_served(share)
         amount = f"{percent:g}%" if percent > 0 else "nothing"
         return f"{SHORT}{label(owner, ref)} gets {amount}: {why}"
 

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..convert.switches import table_of
 from ..data import Bools, Ref
 from ..errors import Findings, listed
 from ..naming import label, sentence, spoken
 from .isolation import back_feeding, damaged_equipment, lost_grids, operate
-from .shortfalls import SHORT
+from .shortfalls import SHORT, percent_served
 from .tables import read_layout
 
 if TYPE_CHECKING:
@@ -94,7 +95,7 @@ def _isolation(plan: "Plan") -> Iterator[str]:
         yield f"Disconnect the lost {label(net, ref)}"
     for kind, index in _back_feeding(plan):
         side = f"the {kind[-2:].upper()} side of " * kind.startswith("trafo3w")
-        name = label(net, (kind.partition("_")[0], index))
+        name = label(net, (table_of(kind), index))
         verb = "Open" if kind == "switch" else "Disconnect"
         yield f"{verb} {side}{name}, so that nothing feeds the lost grid"
 
@@ -205,7 +206,7 @@ def _supply(plan: "Plan") -> Iterator[str]:
             demand, served = rows.demand_mwh.sum(), rows.served_mwh.sum()
             none = rows[rows.served_mwh <= 1e-6 * rows.demand_mwh]
             line = f"{sentence(carrier)}, priority {priority}: {served:.4g} of {demand:.4g} MWh"
-            line += f" ({math.floor(1000 * served / demand + 1e-3) / 10:g}%)"
+            line += f" ({percent_served(served / demand):g}%)"
             if len(none) > 12:
                 line += f"; nothing for {len(none)} of {len(rows)} {users}"
             for table, own in none.groupby("element_type") if len(none) <= 12 else ():

@@ -9,16 +9,17 @@ import pandas as pd
 from ..data import Dispatch, Floats, Ints, Ref
 from ..inputs.study import Study
 from ..naming import element_name
+from ..planning.causes import NEGLIGIBLE_SHARE
+from ..planning.lost_consumers import POWER_CONSUMERS
 
 _COLUMNS = [
     *("carrier", "element_type", "element", "name", "bus", "priority"),
     *("demand_mwh", "served_mwh", "unserved_mwh", "hours_off", "supply"),
 ]
 _CONSUMERS = {
-    "power": ("load", "asymmetric_load", "motor", "ward", "xward"),
+    "power": POWER_CONSUMERS,
     "heat": ("heat_consumer", "heat_exchanger"),
 }
-_NEGLIGIBLE_SHARE = 1e-3
 
 
 def supply_table(study: Study, day: Dispatch) -> pd.DataFrame:
@@ -64,8 +65,8 @@ def _rows(
     for row in np.flatnonzero((priority > 0) & (demand > 0).any(axis=1)).tolist():
         mw, met = demand[row], served[row].clip(0, demand[row])
         wanted, got = mw.sum() * study.step_h, met.sum() * study.step_h
-        hours_off = ((mw > 0) & (met <= _NEGLIGIBLE_SHARE * mw)).sum() * study.step_h
-        least = _NEGLIGIBLE_SHARE * wanted
+        hours_off = ((mw > 0) & (met <= NEGLIGIBLE_SHARE * mw)).sum() * study.step_h
+        least = NEGLIGIBLE_SHARE * wanted
         supply = "none" if got <= least else "full" if wanted - got <= least else "part"
         figures = (priority[row], wanted, got, wanted - got, float(hours_off), supply)
         yield *_identity(study, carrier, refs[row]), *figures

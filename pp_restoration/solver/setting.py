@@ -41,7 +41,9 @@ class Setting:
         problem, tilted = sketch(self.problem), replace(self, first_stage=self._fuel_first())
         if problem is self.problem:
             return tilted
-        return replace(tilted, context=Context.of(problem, self.context.solver))
+        return replace(
+            tilted, context=self.context.coarse or Context.of(problem, self.context.solver)
+        )
 
     def _fuel_first(self) -> Compiled:
         """Fuel often earns the same at any step, and the cheapest bands are then ragged."""

@@ -100,13 +100,8 @@ def _plain_copy(original: pp.pandapowerNet) -> pp.pandapowerNet:
     for name in ("trafo", "trafo3w"):
         net[name] = with_tap_table_column(net[name])
     net.controller["in_service"] = False
-    for name in (
-        "gen",
-        "sgen",
-        "ward",
-        "switch",
-        "load",
-    ):  # these get rows that leave such cells empty
+    # These tables get rows that leave such cells empty.
+    for name in ("gen", "sgen", "ward", "switch", "load"):
         flags = net[name].select_dtypes(bool).columns.difference(_OWN_FLAGS)
         net[name] = net[name].astype(dict.fromkeys(flags, object))
     return net

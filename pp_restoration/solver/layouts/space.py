@@ -11,8 +11,8 @@ from ...data import FLOATING, UNUSED, Layout, Problem
 from ...errors import InputError
 from ...model.layout import Choices
 from ...physics.acflow import components
+from ..classes import classes
 from ..clock import Clock
-from ..context import classes
 
 
 class Space:
