@@ -44,6 +44,14 @@ def large():
     return _study(_with_priorities(net), [2.0] * 10)
 
 
+def lv_schutterwald():
+    net = pn.lv_schutterwald()
+    for _ in range(10):
+        ppr.create_meg(net, max_p_mw=0.15)
+    strikes = ppr.sample_strikes(net, samples=50, max_failures=3, steps=24, seed=0)
+    return ppr.Study(net, strikes=strikes)
+
+
 def cigre_mv():
     return _study(_with_priorities(pn.create_cigre_network_mv(with_der="all")), [2.0, 1.0], 20)
 
@@ -86,5 +94,6 @@ SYSTEMS = {
     "kerber": kerber,
     "european_lv": european_lv,
     "schutterwald": schutterwald,
+    "lv_schutterwald": lv_schutterwald,
     "large": large,
 }

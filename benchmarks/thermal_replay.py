@@ -10,7 +10,7 @@ import numpy as np
 import pandapipes.networks
 from pandapipes import pandapipesNet
 
-from pp_restoration.convert.heat import convert_heat
+from pp_restoration.convert.heat.net import convert_heat
 from pp_restoration.errors import Findings
 from pp_restoration.networks.heat_nets import six_nodes, thirty_two_nodes
 from pp_restoration.physics.transport import simulate

@@ -9,7 +9,7 @@ from ..data import Bools, Heat, Loads, Problem, Ref, Units
 from ..errors import Findings
 from ..physics.acflow import components
 from ..physics.reach import within_reach
-from .loads import join_loads
+from .power.loads import join_loads
 
 Reconvert = Callable[[Collection[Ref], Collection[int]], Heat]
 """Converts the heat net again, for some plants that cannot run and some late starts."""

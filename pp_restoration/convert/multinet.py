@@ -10,8 +10,8 @@ from pandapipes.multinet.multinet import MultiNet
 from pandapower import pandapowerNet
 
 from ..errors import Findings, InputError
-from .heat_flows import fresh_copy, solve_flows
-from .heat_tables import number
+from .heat.flows import fresh_copy, solve_flows
+from .heat.tables import number
 
 
 def is_multinet(obj: object) -> bool:

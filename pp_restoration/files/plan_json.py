@@ -15,6 +15,16 @@ import pandas as pd
 
 from ..data import Margins
 from ..errors import Findings, InputError, listed
+from ..inputs.contents import (
+    heat_net_of,
+    history_of,
+    is_format_1,
+    net_of,
+    problem_of,
+    profiles_of,
+    restored,
+    settings_of,
+)
 from ..inputs.limits import MAX_FILE_BYTES
 from ..inputs.study import Study
 from ..planning.consumers import supply_tables
@@ -133,23 +143,23 @@ def _text(value: Any) -> str:
 
 
 def _study_entries(study: Study) -> dict[str, Any]:
-    if study._heat_net is not None:
+    if heat_net_of(study) is not None:
         encoder = codec.Encoder()
-        encoder.encode(study._heat_net["fluid"])
+        encoder.encode(heat_net_of(study)["fluid"])
         if encoder.left_out:
             raise InputError(
                 f"heat_net.fluid: a {encoder.left_out[0]} cannot be saved; build the fluid from "
                 "pandapipes' own property classes"
             )
     return {
-        "settings": {name: getattr(study._settings, name) for name in _SETTINGS},
-        "format_1": study._format_1,
+        "settings": {name: getattr(settings_of(study), name) for name in _SETTINGS},
+        "format_1": is_format_1(study),
         "assumptions": study.assumptions,
         "warnings": study.warnings,
-        "strikes": study._strikes,
-        "profiles": study._profiles,
-        "net": study._net,
-        "heat_net": study._heat_net,
+        "strikes": history_of(study),
+        "profiles": profiles_of(study),
+        "net": net_of(study),
+        "heat_net": heat_net_of(study),
     }
 
 
@@ -170,7 +180,7 @@ def _plan(saved: dict[str, Any]) -> Plan:
             raise ValueError(f"its {name} is no table with the columns {listed(columns[name])}")
     values["margins"] = vars(Margins(**values["margins"]))
     plan = Plan(study=_study(saved["study"]), **values, **tables)
-    if read_schedule(plan.study._problem, plan.res_unit) is None:
+    if read_schedule(problem_of(plan.study), plan.res_unit) is None:
         raise ValueError("its res_unit does not hold the study's units and steps")
     if saved["version"] == 1:
         plan = _with_later_columns(plan)
@@ -180,7 +190,7 @@ def _plan(saved: dict[str, Any]) -> Plan:
 
 def _with_later_columns(plan: Plan) -> Plan:
     """What format 1 did not hold. Its causes are unknown until `certify` works them out."""
-    problem = plan.study._problem
+    problem = problem_of(plan.study)
     on, p_mw = unit_columns(problem, plan.res_unit, ("on", "p_mw"))
     sites = read_layout(problem, vars(plan), Findings()).sites
     res_meg = plan.res_meg.join(trips(problem, sites, on, p_mw)).fillna({"fuel_l": 0.0})
@@ -192,16 +202,16 @@ def _with_later_columns(plan: Plan) -> Plan:
 
 
 def _study(saved: dict[str, Any]) -> Study:
-    study = (Study._of_format_1 if saved["format_1"] else Study)(
+    return restored(
+        saved["format_1"],
+        map(str, saved["assumptions"]),
+        map(str, saved["warnings"]),
         _net(saved["net"]),
         _net(saved["heat_net"]),
         strikes=saved["strikes"],
         profiles=saved["profiles"],
         **{name: saved["settings"][name] for name in _SETTINGS},
     )
-    study._assumptions = tuple(map(str, saved["assumptions"]))
-    study._warnings = tuple(map(str, saved["warnings"]))
-    return study
 
 
 def _net(net: Any) -> Any:

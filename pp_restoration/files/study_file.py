@@ -11,6 +11,9 @@ import pandas as pd
 from ..convert.multinet import is_multinet, split_multinet
 from ..errors import Findings, InputError
 from ..inputs.checks import is_whole, require_net
+from ..inputs.contents import (
+    add_notes,
+)
 from ..inputs.forecast import forecast_strikes
 from ..inputs.limits import MAX_TABLE_BYTES
 from ..inputs.sampling import sample_strikes
@@ -62,7 +65,7 @@ def read_study_and_options(path: FilePath) -> tuple[Study, dict[str, Any]]:
     with top.collecting():
         study = Study(*nets, strikes=strikes, profiles=profiles, **settings)
     findings.raise_problems()
-    study._add_notes(findings)
+    add_notes(study, findings)
     return study, solve.values
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from ..convert.coupling import couple
-from ..convert.fleet import Roads
-from ..convert.heat import convert_heat
-from ..convert.heat_tables import PUMPS, active
-from ..convert.power import convert_power
-from ..convert.rules import Rules
+from ..convert.heat.net import convert_heat
+from ..convert.heat.tables import PUMPS, active
+from ..convert.power.fleet import Roads
+from ..convert.power.net import convert_power
+from ..convert.power.rules import Rules
 from ..data import Heat, Prices, Problem, Ref, Strike
 from ..errors import Findings, InputError
 from .checks import find_elements, is_whole

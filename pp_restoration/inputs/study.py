@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..convert.heat_limits import with_upper_limits
+from ..convert.heat.limits import with_upper_limits
 from ..convert.multinet import is_multinet, split_multinet
 from ..data import Ref, Strike
 from ..errors import Findings, InputError, listed

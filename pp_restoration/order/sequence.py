@@ -10,6 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..data import UNUSED, Bools, Dispatch, Problem
+from ..inputs.contents import (
+    heat_net_of,
+    net_of,
+    problem_of,
+)
 from ..inputs.study import Study
 from ..naming import label
 from ..physics.acflow import components
@@ -71,8 +76,8 @@ def _present(problem: Problem, connected: Bools, goal: Goal) -> SetPoints:
 
 class _Order:
     def __init__(self, study: Study, day: Dispatch) -> None:
-        problem = study._problem
-        self._problem, self._day, self._heat_net = problem, day, study._heat_net
+        problem = problem_of(study)
+        self._problem, self._day, self._heat_net = problem, day, heat_net_of(study)
         self._grid, self._units, self._loads = problem.grid, problem.units, problem.loads
         self._goal, self._back_feeding = (
             Goal.at(problem, day, 0),
@@ -80,10 +85,10 @@ class _Order:
         )
         connected = self._grid.joined.copy()
         connected[:, self._back_feeding] = day.connected[:, self._back_feeding]
-        working = WorkingNet(study._net, problem, study.damaged)
+        working = WorkingNet(net_of(study), problem, study.damaged)
         self._state = State(problem, connected, _present(problem, connected, self._goal))
         self.sheet = Sheet(working, self._state)
-        self._actions = Actions(study._net, self._state, self.sheet)
+        self._actions = Actions(net_of(study), self._state, self.sheet)
         self._gear = Switchgear(study, self._actions, working.branches, day.connected)
         self._there = problem.present(tuple(day.unit_node[: self._units.megs].tolist()))
 

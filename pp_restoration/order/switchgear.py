@@ -2,9 +2,13 @@
 
 import numpy as np
 
-from ..convert.switches import is_disconnector, table_of
+from ..convert.power.switches import is_disconnector, table_of
 from ..data import Bools, Grid, Ref
 from ..errors import RestorationError
+from ..inputs.contents import (
+    net_of,
+    problem_of,
+)
 from ..inputs.study import Study
 from ..naming import label
 from ..physics.acflow import components
@@ -41,7 +45,7 @@ def closing_sequence(grid: Grid, target: Bools, sources: np.ndarray) -> list[int
 class Switchgear:
     def __init__(self, study: Study, actions: Actions, writer: BranchWriter, target: Bools) -> None:
         """`target` [end, branch] is what the plan has connected."""
-        self._study, self._net, self._grid = study, study._net, study._problem.grid
+        self._study, self._net, self._grid = study, net_of(study), problem_of(study).grid
         self._state, self._sheet, self._writer = actions.state, actions.sheet, writer
         self._target = target
 

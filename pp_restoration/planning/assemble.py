@@ -9,6 +9,10 @@ import pandas as pd
 
 from ..data import Decision, Dispatch, Margins
 from ..data.power import LOAD_STEP_LEEWAY
+from ..inputs.contents import (
+    net_of,
+    problem_of,
+)
 from ..inputs.study import Study
 from ..naming import label
 from ..solver.clock import Clock, OutOfTime
@@ -86,13 +90,15 @@ def _held_back_mwh(best: Incumbent, day: Dispatch) -> float:
 
 def _load_steps(study: Study, day: Dispatch) -> Iterator[str]:
     """Whole loads that are too large for their slack to pick up, even when it runs idle."""
-    problem, loads = study._problem, study._problem.loads
+    problem, loads = problem_of(study), problem_of(study).loads
     for row in np.flatnonzero(loads.whole).tolist():
         step = int((day.share[row] * loads.p_mw[row] > 0).argmax())
         slack, p_mw = day.island[loads.node[row], step], loads.p_mw[row, step]
         most = problem.units.load_step_mw(slack, 0.0) if day.share[row, step] else np.inf
         if p_mw > most * (1 + LOAD_STEP_LEEWAY):
-            names = [label(study._net, ref) for ref in (loads.ref[row], problem.units.ref[slack])]
+            names = [
+                label(net_of(study), ref) for ref in (loads.ref[row], problem.units.ref[slack])
+            ]
             yield (
                 f"Picking up {names[0]} is a step of {p_mw:.3g} MW, and {names[1]} is taken to "
                 f"accept {most:.3g} MW at once: check the generator's data, or split the load"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..convert.switches import table_of
+from ..convert.power.switches import table_of
 from ..data import Decision, Dispatch, Floats, Layout, Ref
 from ..physics.acflow import components
 from ..solver.context import Context

@@ -10,6 +10,9 @@ import pandas as pd
 
 from ..data import Margins
 from ..errors import Findings, InputError
+from ..inputs.contents import (
+    strikes_of,
+)
 from ..solver.clock import Clock
 from ..solver.proof.conclusion import prove
 from ..solver.proof.proof import Proof
@@ -68,7 +71,7 @@ def _incumbent(plan: Plan, framing: Framing, workers: Workers) -> Incumbent:
             "plan: its tables break the rules for layouts, ramps or commitment, so nothing can be "
             "proven of it; pass it to solve as start_from"
         )
-    found = study._strikes_of(plan.worst_case[["sample", "element_type", "element", "step"]])
+    found = strikes_of(study, plan.worst_case[["sample", "element_type", "element", "step"]])
     result = score(setting, decision, found.values(), workers, Clock())
     if math.isclose(result.objective, plan.objective, rel_tol=1e-6, abs_tol=1e-6):
         return Incumbent(setting, result, plan.holds_in_ac, plan.upper_bound, plan.lower_bound)

@@ -7,6 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..data import Dispatch, Floats, Ints, Problem, Ref
+from ..inputs.contents import (
+    heat_net_of,
+    net_of,
+    problem_of,
+)
 from ..inputs.study import Study
 from .causes import Causes
 from .lost_consumers import lost_consumers
@@ -16,7 +21,7 @@ _TYPES = {"element": "int64", "priority": "Int64", "demand_mwh": float, "served_
 
 
 def supply_tables(study: Study, day: Dispatch, causes: Causes) -> dict[str, pd.DataFrame]:
-    problem, lost = study._problem, lost_consumers(study)
+    problem, lost = problem_of(study), lost_consumers(study)
     loads, heat = problem.loads, problem.heat
     demand = loads.p_mw.clip(0)
     rows = [*_rows(problem, "power", loads.ref, loads.priority, demand, demand * day.share)]
@@ -29,8 +34,10 @@ def supply_tables(study: Study, day: Dispatch, causes: Causes) -> dict[str, pd.D
     causes = causes | {ref: own.cause for ref, own in lost.items()}
     kinds = {index: cause.kind for (table, index), cause in causes.items() if table == "load"}
     return {
-        "res_load": _like(every, study._net, "load").assign(cause=pd.Series(kinds, dtype=object)),
-        "res_heat_consumer": _like(every, study._heat_net or {}, "heat_consumer"),
+        "res_load": _like(every, net_of(study), "load").assign(
+            cause=pd.Series(kinds, dtype=object)
+        ),
+        "res_heat_consumer": _like(every, heat_net_of(study) or {}, "heat_consumer"),
         "res_consumer": every[every.priority > 0].reset_index(drop=True),
         "res_heat_source": _sources(problem, day),
     }

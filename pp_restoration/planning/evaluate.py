@@ -11,6 +11,9 @@ from scipy import stats
 from ..data import Decision, Dispatch, Problem, Strike
 from ..errors import Findings, InputError
 from ..inputs.checks import is_number
+from ..inputs.contents import (
+    strikes_of,
+)
 from ..inputs.study import Study
 from ..solver.context import Context
 from ..solver.dispatch.operator import Operator
@@ -54,7 +57,7 @@ def evaluate(
         findings.refuse("study", None, f"is a {type(study).__name__}; give a Study")
     findings.raise_problems()
     study = study or plan.study
-    samples, context = study._strikes_of(strikes), context_of(plan, study)
+    samples, context = strikes_of(study, strikes), context_of(plan, study)
     task = partial(_rows, context, decision_of(plan, context.problem), bool(causal))
     distinct = list(dict.fromkeys(samples.values()))
     rows = dict(

@@ -4,15 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from ..convert.net_checks import BRANCHES
+from ..convert.power.net_checks import BRANCHES
 from ..data import Bools, Grid, Ints, Ref
+from ..inputs.contents import (
+    net_of,
+    problem_of,
+)
 from ..inputs.study import Study
 from ..naming import label
 
 
 def lost_grids(study: Study) -> list[Ref]:
     """The external grids that are in service in the net, and supply nothing in the plan."""
-    grids, units = study._net.ext_grid, study._problem.units
+    grids, units = net_of(study).ext_grid, problem_of(study).units
     live = {ref for ref, supplies in zip(units.ref, units.supplying, strict=True) if supplies}
     serving = [("ext_grid", int(index)) for index in grids.index[grids["in_service"].astype(bool)]]
     return [ref for ref in serving if ref not in live]
@@ -24,7 +28,8 @@ def damaged_equipment(study: Study) -> list[Ref]:
     return [
         (table, index)
         for table, index in study.damaged
-        if table not in networked and bool(study._net[table].get("in_service", {}).get(index, True))
+        if table not in networked
+        and bool(net_of(study)[table].get("in_service", {}).get(index, True))
     ]
 
 

@@ -6,6 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..data import Ref
+from ..inputs.contents import (
+    net_of,
+    profiles_of,
+    settings_of,
+)
 from ..inputs.study import Study
 from .causes import Cause
 
@@ -22,12 +27,12 @@ def lost_consumers(study: Study) -> dict[Ref, Lost]:
     """The model leaves them out, so their demand is in no cost."""
     lost, damaged = {}, set(study.damaged)
     for table in POWER_CONSUMERS if damaged else ():
-        rows = study._net[table]
+        rows = net_of(study)[table]
         for index, row in rows[rows.in_service.astype(bool)].iterrows():
             ref, bus = (table, int(index)), ("bus", int(row.bus))
             if (bus in damaged or ref in damaged) and pd.isna(row.get("heat_junction")):
                 cause = Cause("faulted section", bus) if bus in damaged else Cause("damaged", ref)
-                priority = _number(row.get("priority"), max(study._settings.shed_cost_per_mwh))
+                priority = _number(row.get("priority"), max(settings_of(study).shed_cost_per_mwh))
                 lost[ref] = Lost(cause, int(priority), _demand_mwh(study, ref, row))
     return lost
 
@@ -40,6 +45,6 @@ def _number(value: Any, default: float) -> float:
 def _demand_mwh(study: Study, ref: Ref, row: pd.Series) -> float:
     p_mw = np.ones(study.steps)
     for column, default in (("p_mw", 0.0), ("scaling", 1.0)):
-        profiles = study._profiles.get((ref[0], column), {})
+        profiles = profiles_of(study).get((ref[0], column), {})
         p_mw *= np.asarray(profiles.get(ref[1], _number(row.get(column), default)))
     return float(p_mw.clip(0).sum() * study.step_h)

@@ -9,6 +9,10 @@ import pandas as pd
 
 from ..data import UNUSED, Decision, Dispatch, Margins, Problem
 from ..errors import Findings, InputError
+from ..inputs.contents import (
+    problem_of,
+    strikes_of,
+)
 from ..inputs.study import Study
 from ..solver.context import Context
 from ..solver.dispatch.operator import Operator
@@ -53,7 +57,7 @@ def decision_of(plan: Plan, problem: Problem) -> Decision:
 
 def context_of(plan: Plan, study: Study) -> Context:
     """The plan's model. Dispatches use HiGHS, so a saved plan needs no licence."""
-    return Context.of(replace(study._problem, margins=Margins(**plan.margins)), "highs")
+    return Context.of(replace(problem_of(study), margins=Margins(**plan.margins)), "highs")
 
 
 def operator_of(plan: Plan) -> Operator:
@@ -65,7 +69,7 @@ def operator_of(plan: Plan) -> Operator:
 def dispatches(plan: Plan, strikes: pd.DataFrame | None = None) -> dict[Hashable, Dispatch]:
     """The calm day, then each sample."""
     operator = operator_of(plan)
-    samples = {} if strikes is None else plan.study._strikes_of(strikes)
+    samples = {} if strikes is None else strikes_of(plan.study, strikes)
     if CALM in samples and samples[CALM]:
         raise InputError(f"strikes: the label {CALM!r} stands for the calm day; rename that sample")
     return {label: operator.set_points(strike) for label, strike in ({CALM: ()} | samples).items()}

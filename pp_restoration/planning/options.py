@@ -10,6 +10,10 @@ import numpy as np
 from ..data import Margins
 from ..errors import Findings, listed
 from ..inputs.checks import check_amount, check_whole, find_elements, is_number
+from ..inputs.contents import (
+    net_of,
+    problem_of,
+)
 from ..inputs.limits import MAX_HISTORY
 from ..inputs.study import Study
 from ..solver.ambiguity import Ambiguity, mean_strike, radius_at
@@ -40,7 +44,7 @@ class Framing:
         return cls(plan.method, plan.radius_h, plan.max_failures, plan.max_outage_h, **options)
 
     def setting(self, study: Study, solver: str, margins: Margins) -> Setting:
-        problem, deterministic = study._problem, self.method == "deterministic"
+        problem, deterministic = problem_of(study), self.method == "deterministic"
         ambiguity = Ambiguity.around(
             [mean_strike(problem.samples)] if deterministic else problem.samples,
             self.radius_h / problem.step_h,
@@ -53,7 +57,7 @@ class Framing:
         return Setting.of(problem, ambiguity, share, solver).with_margins(margins)
 
     def space(self, study: Study) -> Space:
-        problem = study._problem
+        problem = problem_of(study)
         node = {bus: node for node, bus in enumerate(problem.grid.bus.tolist())}
         fixed = {
             problem.units.ref.index(("meg", meg)): node[bus] for meg, bus in self.meg_buses.items()
@@ -84,17 +88,17 @@ def frame(study: Study, findings: Findings, given: Mapping[str, Any]) -> Framing
     for name in ("reconfigure", "parallel_megs"):
         check_choice(findings, name, given[name], (True, False))
     _check_uncertainty(findings, given)
-    grid, units = study._problem.grid, study._problem.units
+    grid, units = problem_of(study).grid, problem_of(study).units
     if not (units.forming | np.append(grid.faulted, False)[units.node]).any():
         remedy = "add a MEG with create_meg, a grid-forming unit, or an ext_grid in live_grids"
         findings.refuse("net", None, f"nothing can energise a bus; {remedy}")
-    if (distinct := len(set(study._problem.samples))) > MAX_HISTORY:
+    if (distinct := len(set(problem_of(study).samples))) > MAX_HISTORY:
         remedy = f"plan on at most {MAX_HISTORY}, and use the rest to evaluate the plan"
         findings.refuse("strikes", None, f"holds {distinct} distinct samples; {remedy}")
     buses = _meg_buses(study, given["meg_buses"], findings)
     findings.raise_problems()
 
-    problem, history = study._problem, study._problem.samples
+    problem, history = problem_of(study), problem_of(study).samples
     failures = _first(given["max_failures"], study.max_failures, max(map(len, history)))
     outages = [sum(problem.steps - step for _, step in strike) for strike in history]
     usual = math.ceil(np.mean(outages) - 1e-9) or failures * problem.steps
@@ -148,17 +152,17 @@ def _check_uncertainty(findings: Findings, given: Mapping[str, Any]) -> None:
 def _meg_buses(study: Study, given: Any, findings: Findings) -> dict[int, int]:
     if given is None:
         return {}
-    if not hasattr(given, "items") or "meg" not in study._net:
+    if not hasattr(given, "items") or "meg" not in net_of(study):
         findings.refuse("meg_buses", None, f"is {given!r}; give MEGs of net.meg as {{meg: bus}}")
         return {}
     pairs = list(given.items())
-    megs = find_elements(study._net, "meg", (meg for meg, _ in pairs), "meg_buses", findings)
-    sites = find_elements(study._net, "bus", (bus for _, bus in pairs), "meg_buses", findings)
+    megs = find_elements(net_of(study), "meg", (meg for meg, _ in pairs), "meg_buses", findings)
+    sites = find_elements(net_of(study), "bus", (bus for _, bus in pairs), "meg_buses", findings)
     found = [(megs[m], sites[b]) for m, b in pairs if m in list(megs) and b in list(sites)]
     buses = dict(found)
     if len(buses) < len(found):
         findings.refuse("meg_buses", None, "names a MEG twice; give each one bus")
-    grid, units = study._problem.grid, study._problem.units
+    grid, units = problem_of(study).grid, problem_of(study).units
     unknown = [meg for meg in buses if ("meg", meg) not in units.ref]
     findings.refuse("meg_buses, meg", unknown, "not in service in net.meg; give one of its indices")
     faulted = [bus for bus in buses.values() if bus in grid.bus[grid.faulted]]
@@ -169,7 +173,7 @@ def _meg_buses(study: Study, given: Any, findings: Findings) -> dict[int, int]:
     )
     for meg, bus in buses.items():
         if meg not in unknown and bus not in barred:
-            arrival_h = study._problem.fleet.arrival_h[
+            arrival_h = problem_of(study).fleet.arrival_h[
                 units.ref.index(("meg", meg)), grid.bus == bus
             ]
             text = f"cannot connect at bus {bus}; check its max_vn_kv, and the drive from its depot"

@@ -6,6 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..data import Dispatch, Heat, Ref
+from ..inputs.contents import (
+    heat_net_of,
+    net_of,
+    problem_of,
+)
 from ..inputs.study import Study
 from ..naming import label
 from .causes import NEGLIGIBLE_SHARE, Cause, Causes
@@ -37,7 +42,7 @@ def percent_served(share: float) -> float:
 
 
 def shortfall_notes(study: Study, day: Dispatch, causes: Causes) -> Iterator[str]:
-    net, loads, heat = study._net, study._problem.loads, study._problem.heat
+    net, loads, heat = net_of(study), problem_of(study).loads, problem_of(study).heat
 
     def note(owner: object, ref: Ref, share: float, why: str) -> str:
         percent = percent_served(share)
@@ -58,7 +63,7 @@ def shortfall_notes(study: Study, day: Dispatch, causes: Causes) -> Iterator[str
         for row in np.flatnonzero((heat.priority == 1) & heat.demand_mw.any(axis=1)).tolist():
             share = -day.heat_mw[row].sum() / heat.demand_mw[row].sum()
             if share < 1 - NEGLIGIBLE_SHARE:
-                yield note(study._heat_net, heat.ref[row], share, _why_cold(heat, day, row))
+                yield note(heat_net_of(study), heat.ref[row], share, _why_cold(heat, day, row))
 
 
 def _why_cold(heat: Heat, day: Dispatch, row: int) -> str:

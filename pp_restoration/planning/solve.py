@@ -9,6 +9,10 @@ from typing import Any
 from ..data import Margins
 from ..errors import Findings, InputError
 from ..inputs.checks import check_whole, is_number
+from ..inputs.contents import (
+    is_format_1,
+    problem_of,
+)
 from ..inputs.study import Study
 from ..solver.backend import SOLVERS
 from ..solver.ccg.generation import generate
@@ -81,14 +85,14 @@ def solve(
     given = locals().copy()
     if not isinstance(study, Study):
         raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
-    if study._format_1:  # a new plan keeps today's rules
+    if is_format_1(study):  # a new plan keeps today's rules
         study = study.replace()
     framing = check_options(study, given)
     start, margins = None, Margins()
     if start_from is not None:
         require_plan(start_from)
-        layout = read_layout(study._problem, vars(start_from), Findings())
-        start = layout, read_schedule(study._problem, start_from.res_unit)
+        layout = read_layout(problem_of(study), vars(start_from), Findings())
+        start = layout, read_schedule(problem_of(study), start_from.res_unit)
         margins = Margins(**start_from.margins) if ac_margins else margins
 
     def on_change(standing: Standing, event: str) -> None:
@@ -135,7 +139,7 @@ def check_options(study: Study, given: Mapping[str, Any]) -> Framing:
         )
     if on_plan is not None and not callable(on_plan):
         findings.refuse("on_plan", None, f"is {on_plan!r}; give a function that takes a Plan")
-    if given["algorithm"] == "ccg" and study._problem.heat and study._problem.heat.pumps:
+    if given["algorithm"] == "ccg" and (heat := problem_of(study).heat) and heat.pumps:
         text = "'ccg' is the paper's, and has no pumps that lose power; use 'decomposition'"
         findings.refuse("algorithm", None, text)
     return frame(study, findings, given)

@@ -8,9 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..convert.switches import table_of
+from ..convert.power.switches import table_of
 from ..data import Bools, Ref
 from ..errors import Findings, listed
+from ..inputs.contents import (
+    heat_net_of,
+    history_of,
+    net_of,
+    problem_of,
+)
 from ..naming import label, sentence, spoken
 from .isolation import back_feeding, damaged_equipment, lost_grids, operate
 from .shortfalls import SHORT, percent_served
@@ -82,7 +88,7 @@ def _money(value: float) -> str:
 
 
 def _isolation(plan: "Plan") -> Iterator[str]:
-    net, grid = plan.study._net, plan.study._problem.grid
+    net, grid = net_of(plan.study), problem_of(plan.study).grid
     for fault in grid.faults:
         text = f"Isolate {_listed(label(net, ref) for ref in fault.damaged)}"
         cuts = [operate(net, "cut" if c.by_crew else "open", c.device, c.bus) for c in fault.cuts]
@@ -101,17 +107,17 @@ def _isolation(plan: "Plan") -> Iterator[str]:
 
 
 def _closed(plan: "Plan") -> Bools:
-    problem = plan.study._problem
+    problem = problem_of(plan.study)
     return read_layout(problem, vars(plan), Findings()).closed(problem.grid.branches)
 
 
 def _back_feeding(plan: "Plan") -> list[Ref]:
-    grid = plan.study._problem.grid
+    grid = problem_of(plan.study).grid
     return [grid.ref[branch] for branch in back_feeding(grid, _closed(plan))]
 
 
 def _switching(plan: "Plan") -> Iterator[str]:
-    grid, closed, done = plan.study._problem.grid, _closed(plan), _back_feeding(plan)
+    grid, closed, done = problem_of(plan.study).grid, _closed(plan), _back_feeding(plan)
     for verb, state in (("Open", False), ("Close", True)):
         changed = [grid.ref[b] for b in np.flatnonzero((closed == state) & (grid.closed != state))]
         for kind, (one, many) in _BRANCHES.items():
@@ -120,7 +126,7 @@ def _switching(plan: "Plan") -> Iterator[str]:
 
 
 def _megs(plan: "Plan") -> Iterator[str]:
-    net = plan.study._net
+    net = net_of(plan.study)
     for meg, row in plan.res_meg.iterrows():
         what = f"{label(net, ('meg', meg))}, {net.meg.at[meg, 'max_p_mw']:g} MW"
         if pd.isna(row.bus):
@@ -153,15 +159,15 @@ def _units(plan: "Plan") -> Iterator[str]:
         ]
         if parts:
             yield f"Let storage {index} {' and '.join(parts)}"
-    study, grid = plan.study, plan.study._problem.grid
-    loads, live = study._problem.loads, plan.res_bus.index[plan.res_bus.microgrid.notna()]
+    study, grid = plan.study, problem_of(plan.study).grid
+    loads, live = problem_of(study).loads, plan.res_bus.index[plan.res_bus.microgrid.notna()]
     offered = -loads.p_mw[loads.feeds & np.isin(grid.bus[loads.node], live)].sum() * study.step_h
     if (cut := offered - plan.res_step.feed_in_mw.sum() * study.step_h) > 1e-3 * offered > 0:
         yield f"Cut feed-in back by {cut:.3g} of {offered:.3g} MWh; the switching order says where"
 
 
 def _heat_sources(plan: "Plan") -> Iterator[str]:
-    net, heat, rows = plan.study._heat_net, plan.study._problem.heat, plan.res_heat_source
+    net, heat, rows = heat_net_of(plan.study), problem_of(plan.study).heat, plan.res_heat_source
     if heat is None or rows.empty:
         return
     for ref in heat.stopped:
@@ -241,7 +247,7 @@ def cost_lines(plan: "Plan") -> Iterator[str]:
 
 
 def physics_lines(plan: "Plan") -> Iterator[str]:
-    history = "" if plan.study._strikes is None else " and under every strike of the history"
+    history = "" if history_of(plan.study) is None else " and under every strike of the history"
     yield {
         True: f"Holds on the calm day{history}",
         False: "VIOLATES limits, and wider margins did not help: see validate(plan, study.strikes)",

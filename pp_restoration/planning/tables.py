@@ -8,6 +8,9 @@ import pandas as pd
 
 from ..data import UNUSED, Decision, Dispatch, Floats, Layout, Problem, Ref, Schedule, Strike
 from ..errors import Findings
+from ..inputs.contents import (
+    net_of,
+)
 from ..inputs.strikes import Row, strike_table
 from ..inputs.study import Study
 from .causes import Causes
@@ -19,7 +22,7 @@ _SIDES = ("hv", "mv", "lv")
 def result_tables(
     study: Study, problem: Problem, decision: Decision, day: Dispatch, causes: Causes
 ) -> dict[str, pd.DataFrame]:
-    net = study._net
+    net = net_of(study)
     switches = net.switch.index[net.switch.et == "b"]
     windings = {
         f"closed_{s}": _branches(problem, day, f"trafo3w_{s}", net.trafo3w.index).closed

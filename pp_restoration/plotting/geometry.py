@@ -11,6 +11,10 @@ from pandapower.plotting import create_line_collection
 
 from ..convert.geodata import bus_places, coordinates, in_degrees
 from ..data import Floats, Ref
+from ..inputs.contents import (
+    net_of,
+    problem_of,
+)
 from ..planning.plan import Plan
 from .schematic import arc, elbow, tree_places
 
@@ -27,7 +31,7 @@ class Drawing:
 
 
 def drawing_of(plan: Plan, geodata: bool) -> Drawing:
-    net, branches = plan.study._net, _branches(plan)
+    net, branches = net_of(plan.study), _branches(plan)
     graph: nx.Graph = nx.empty_graph(net.bus.index.tolist())
     for row in branches.sort_values("closed", kind="stable").itertuples():
         graph.add_edge(row.start, row.end, weight=1 if row.closed else 3 - row.was_closed)
@@ -59,7 +63,7 @@ def along(path: Floats, shares: Any) -> Floats:
 
 
 def _branches(plan: Plan) -> pd.DataFrame:
-    net, grid = plan.study._net, plan.study._problem.grid
+    net, grid = net_of(plan.study), problem_of(plan.study).grid
     present = dict(zip(grid.ref, grid.closed.tolist(), strict=True))
     rows = []
     for table, start, end, states in (

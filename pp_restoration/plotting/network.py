@@ -9,6 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ..errors import Findings
+from ..inputs.contents import (
+    problem_of,
+)
 from ..planning.operate import require_plan
 from ..planning.options import check_choice
 from ..planning.plan import Plan
@@ -110,7 +113,7 @@ def _draw_switching(ax: Axes, plan: Plan, drawing: Drawing, scale: float) -> Non
 
 
 def _draw_sources(ax: Axes, plan: Plan, drawing: Drawing) -> list[Label]:
-    problem = plan.study._problem
+    problem = problem_of(plan.study)
     fixed = problem.units.node[problem.units.forming & (problem.units.node >= 0)]
     points = [drawing.places[bus] for bus in problem.grid.bus[fixed]]
     look = {"marker": "^", "markeredgecolor": INK, "zorder": 7}

@@ -10,6 +10,10 @@ from matplotlib.axes import Axes
 from ..data import Dispatch, Floats, Heat, Problem
 from ..errors import InputError, listed
 from ..inputs.checks import is_collection
+from ..inputs.contents import (
+    problem_of,
+    strikes_of,
+)
 from ..physics.stored import stored_mwh
 from ..planning.operate import operator_of, require_plan
 from ..planning.plan import Plan
@@ -37,7 +41,7 @@ def reserve_bands(
         ax: Where to draw.
     """
     require_plan(plan)
-    problem = plan.study._problem
+    problem = problem_of(plan.study)
     chosen, days = _chosen_units(problem, units), _days(plan, strike)
     ax, edges = axes(ax, bands_inches(len(chosen))), _edges(plan)
     bands = plan.res_unit.sort_values("step").groupby(["element_type", "element"])
@@ -69,7 +73,7 @@ def heat_balance(plan: Plan, *, strike: pd.DataFrame | None = None, ax: Axes | N
     """
     heat = _heat_of(plan)
     name, day = _days(plan, strike).popitem()
-    ax, edges, units = axes(ax), _edges(plan), plan.study._problem.units
+    ax, edges, units = axes(ax), _edges(plan), problem_of(plan.study).units
     made = (units.heat_ratio * (units.heat_source >= 0))[:, None] * day.p_mw
     parts = {
         "CHP": made[units.of_kind("chp")].sum(axis=0),
@@ -135,7 +139,7 @@ def _unit_name(problem: Problem, unit: int) -> str:
 
 def _days(plan: Plan, strike: pd.DataFrame | None) -> dict[str, Dispatch]:
     calm = strike is None or (isinstance(strike, pd.DataFrame) and strike.empty)
-    samples = {} if calm else plan.study._strikes_of(strike)
+    samples = {} if calm else strikes_of(plan.study, strike)
     if len(samples) > 1:
         raise InputError(f"strike: holds the samples {listed(samples)}; give the rows of one")
     operator = operator_of(plan)
@@ -147,7 +151,7 @@ def _days(plan: Plan, strike: pd.DataFrame | None) -> dict[str, Dispatch]:
 
 def _heat_of(plan: Plan) -> Heat:
     require_plan(plan)
-    if (heat := plan.study._problem.heat) is None:
+    if (heat := problem_of(plan.study).heat) is None:
         raise InputError("plan: its study has no heat net; give the Study one and solve again")
     return heat
 

@@ -7,6 +7,11 @@ from typing import Any
 import pandas as pd
 
 from .. import plotting
+from ..inputs.contents import (
+    heat_net_of,
+    net_of,
+    problem_of,
+)
 from ..naming import label
 from ..plotting.operation import bands_inches, default_units
 from ..plotting.risk import dearest_strike
@@ -19,7 +24,7 @@ _ENERGY = {"demand_mwh": "Demand (MWh)|,.3f", "unserved_mwh": "Unserved (MWh)|,.
 
 
 def sites(results: Results) -> Iterator[Html]:
-    plan, net = results.plan, results.plan.study._net
+    plan, net = results.plan, net_of(results.plan.study)
     if len(plan.res_meg):
         rows = [_site(results, meg, row) for meg, row in plan.res_meg.iterrows()]
         columns = {
@@ -44,7 +49,7 @@ def sites(results: Results) -> Iterator[Html]:
 
 
 def _site(results: Results, meg: int, row: pd.Series) -> tuple[Any, ...]:
-    net, owner = results.plan.study._net, results.plan.res_bus.microgrid
+    net, owner = net_of(results.plan.study), results.plan.res_bus.microgrid
     site, microgrid = f"Leave unused: {row.note}", None
     if pd.notna(row.bus):
         site = tag("strong", label(net, ("bus", row.bus)))
@@ -134,7 +139,7 @@ def _by_priority(consumers: pd.DataFrame) -> Html:
 
 
 def operation(results: Results) -> Iterator[Html]:
-    plan, problem = results.plan, results.plan.study._problem
+    plan, problem = results.plan, problem_of(results.plan.study)
     strike = dearest_strike(plan)
     which = "" if strike is None else " The strike is the dearest one of the worst distribution."
     if units := default_units(problem):
@@ -156,7 +161,7 @@ def _supply_temperatures(results: Results) -> Iterator[Html]:
     if len(rows):
         refs = zip(rows.element_type, rows.element, strict=True)
         shown = rows.assign(
-            source=[label(study._heat_net, ref) for ref in refs],
+            source=[label(heat_net_of(study), ref) for ref in refs],
             time=rows.step * study.step_h,
             supply=rows.t_supply_k - 273.15,
             back=rows.t_return_k - 273.15,

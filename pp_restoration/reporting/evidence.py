@@ -7,6 +7,10 @@ from functools import partial
 import pandas as pd
 
 from .. import plotting
+from ..inputs.contents import (
+    heat_net_of,
+    net_of,
+)
 from ..naming import element_name
 from ..planning.evaluate import compare
 from ..planning.summary import cost_lines, physics_lines
@@ -56,7 +60,7 @@ def _branches(results: Results, chances: pd.DataFrame) -> Html:
     closed = [getattr(plan, f"res_{kind}").closed[index] for kind, index in refs]
     rows = chances.assign(
         branch=[f"{kind} {index}" for kind, index in refs],
-        name=[element_name(plan.study._net, ref) for ref in refs],
+        name=[element_name(net_of(plan.study), ref) for ref in refs],
         state=["closed" if state else "open" for state in closed],
     )
     columns = {
@@ -122,7 +126,7 @@ def _ranges(results: Results) -> Iterator[str]:
         yield f"The highest loading is {loading:.1f} %."
     if heat is not None:
         yield f"Temperatures in the pipes are within {heat.max_t_error_k.max():.2f} K of the plan."
-    elif results.plan.study._heat_net is not None:
+    elif heat_net_of(results.plan.study) is not None:
         yield "The heat schedule was not replayed in the pipes."
 
 

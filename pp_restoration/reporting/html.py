@@ -5,6 +5,10 @@ from importlib.resources import files
 from pathlib import Path
 
 from ..files.atomic import write_text
+from ..inputs.contents import (
+    history_of,
+    problem_of,
+)
 from ..planning.plan import Plan
 from ..plotting.given import Scores
 from ..validation.validate import Validation
@@ -70,7 +74,7 @@ def _anchor(heading: str) -> str:
 
 def _header(title: str, results: Results) -> Html:
     plan, study = results.plan, results.plan.study
-    samples = 0 if study._strikes is None else len(study._problem.samples)
+    samples = 0 if history_of(study) is None else len(problem_of(study).samples)
     facts = [
         f"Method: {plan.method}",
         f"status: {plan.status}",

@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..inputs.contents import (
+    problem_of,
+)
 from ..order.sequence import switching_order
 from ..planning.operate import CALM, dispatches
 from ..planning.plan import Plan
@@ -21,7 +24,7 @@ class Results:
         self._day = dispatches(plan)[CALM]
         if validation is not None:
             require_validation(validation)
-            planned = self._day.vm_pu[plan.study._problem.grid.bus >= 0]
+            planned = self._day.vm_pu[problem_of(plan.study).grid.bus >= 0]
             checked = validation.vm_linear_pu.to_numpy()
             if planned.shape != checked.shape or not np.allclose(planned, checked, equal_nan=True):
                 raise InputError("validation: belongs to another plan; give validate(plan)")

@@ -7,6 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..data import Dispatch, Floats, Ints, Ref
+from ..inputs.contents import (
+    heat_net_of,
+    net_of,
+    problem_of,
+)
 from ..inputs.study import Study
 from ..naming import element_name
 from ..planning.causes import NEGLIGIBLE_SHARE
@@ -28,7 +33,7 @@ def supply_table(study: Study, day: Dispatch) -> pd.DataFrame:
     `supply` is "full", "part" or "none", to within 0.1 % of the demand. It is "cut off" for a
     consumer in service that no plan can reach, such as one at a damaged bus.
     """
-    problem = study._problem
+    problem = problem_of(study)
     loads, heat = problem.loads, problem.heat
     demand = loads.p_mw.clip(0)
     rows = [*_rows(study, "power", loads.ref, loads.priority, demand, demand * day.share)]
@@ -46,7 +51,7 @@ def supply_table(study: Study, day: Dispatch) -> pd.DataFrame:
 
 
 def _net(study: Study, carrier: str) -> Any:
-    return study._net if carrier == "power" else study._heat_net
+    return net_of(study) if carrier == "power" else heat_net_of(study)
 
 
 def _identity(study: Study, carrier: str, ref: Ref) -> tuple[Any, ...]:
@@ -54,8 +59,8 @@ def _identity(study: Study, carrier: str, ref: Ref) -> tuple[Any, ...]:
     if carrier == "power" and ref[0] in net:
         bus = net[ref[0]].at[ref[1], "bus"]
     elif carrier == "power":  # a pump
-        loads, net = study._problem.loads, study._heat_net
-        bus = study._problem.grid.bus[loads.node[loads.ref.index(ref)]]
+        loads, net = problem_of(study).loads, heat_net_of(study)
+        bus = problem_of(study).grid.bus[loads.node[loads.ref.index(ref)]]
     return carrier, *ref, element_name(net, ref), bus
 
 

@@ -14,7 +14,7 @@ from pandapipes import pandapipesNet
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..convert.heat_tables import active, ambient_k, number
+from ..convert.heat.tables import active, ambient_k, number
 from ..data import Bools, Floats, Ints, Ref
 
 TICKS = 120

@@ -11,10 +11,10 @@ import numpy as np
 from pandapipes import pandapipesNet
 from scipy import sparse
 
-from ..convert.heat_before import water_before
-from ..convert.heat_flows import solve_flows
-from ..convert.heat_graph import flowing_branches, supplied
-from ..convert.heat_stations import Profiles, Stations
+from ..convert.heat.before import water_before
+from ..convert.heat.flows import solve_flows
+from ..convert.heat.graph import flowing_branches, supplied
+from ..convert.heat.stations import Profiles, Stations
 from ..data import Bools, Floats, Heat, Ints
 from ..errors import Findings
 from ..writeback.heat import with_set_points

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandapower as pp
 
-from ..convert.net_checks import BRANCHES, BUS_COLUMNS, SWITCHED
+from ..convert.power.net_checks import BRANCHES, BUS_COLUMNS, SWITCHED
 from ..data import Bools, Grid, Ints, Ref
 
 

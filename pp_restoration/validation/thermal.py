@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapipes import pandapipesNet
 
-from ..convert.heat_stations import Profiles
+from ..convert.heat.stations import Profiles
 from ..data import Bools, Dispatch, Floats, Heat, Problem
 from ..errors import InputError
 from .replay import Days, Replay, Replayer

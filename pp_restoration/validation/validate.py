@@ -5,6 +5,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..errors import Findings
+from ..inputs.contents import (
+    heat_net_of,
+    net_of,
+    problem_of,
+    profiles_of,
+    settings_of,
+)
 from ..planning.operate import dispatches, require_plan
 from ..planning.options import check_choice
 from ..planning.plan import Plan
@@ -76,11 +83,15 @@ def validate(
     check_choice(findings, "thermal", thermal, (True, False))
     findings.raise_problems()
     study, days = plan.study, dispatches(plan, strikes)
-    power = check_power(study._net, study._problem, days, damaged=study.damaged)
+    power = check_power(net_of(study), problem_of(study), days, damaged=study.damaged)
     heat = None
-    if thermal and study._heat_net is not None:
+    if thermal and heat_net_of(study) is not None:
         heat = check_heat(
-            study._heat_net, study._problem, days, study._profiles, study._settings.pipe_storage
+            heat_net_of(study),
+            problem_of(study),
+            days,
+            profiles_of(study),
+            settings_of(study).pipe_storage,
         )
 
     def joined(name: str) -> pd.DataFrame:

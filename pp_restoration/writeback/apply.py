@@ -7,6 +7,12 @@ import pandas as pd
 from ..data import Dispatch
 from ..errors import Findings, InputError, listed
 from ..inputs.checks import check_whole
+from ..inputs.contents import (
+    heat_net_of,
+    net_of,
+    problem_of,
+    strikes_of,
+)
 from ..inputs.study import Study
 from ..planning.operate import operator_of
 from ..planning.plan import Plan
@@ -28,7 +34,7 @@ def apply_plan(plan: Plan, *, step: int = 0, strike: pd.DataFrame | None = None)
     check_whole(findings, "step", step, 0, study.steps - 1)
     findings.raise_problems()
     calm = strike is None or (isinstance(strike, pd.DataFrame) and strike.empty)
-    samples = {} if calm else study._strikes_of(strike)
+    samples = {} if calm else strikes_of(study, strike)
     if len(samples) > 1:
         raise InputError(f"strike: holds the samples {listed(samples)}; give the rows of one")
     day = operator.set_points(next(iter(samples.values()), ()))
@@ -36,7 +42,7 @@ def apply_plan(plan: Plan, *, step: int = 0, strike: pd.DataFrame | None = None)
 
 
 def restored_nets(study: Study, day: Dispatch, step: int) -> tuple[Any, Any]:
-    net = write_power(study._net, study._problem, day, step, damaged=study.damaged)
-    if study._heat_net is None:
+    net = write_power(net_of(study), problem_of(study), day, step, damaged=study.damaged)
+    if heat_net_of(study) is None:
         return net, None
-    return net, write_heat(study._heat_net, study._problem, day, step)
+    return net, write_heat(heat_net_of(study), problem_of(study), day, step)

@@ -3,9 +3,9 @@
 import numpy as np
 from pandapipes import pandapipesNet
 
-from ..convert.heat_flows import clear_results, fresh_copy, reach_return_side, stop
-from ..convert.heat_graph import thermostats
-from ..convert.heat_tables import EXCHANGERS, PUMPS, active, number
+from ..convert.heat.flows import clear_results, fresh_copy, reach_return_side, stop
+from ..convert.heat.graph import thermostats
+from ..convert.heat.tables import EXCHANGERS, PUMPS, active, number
 from ..data import Dispatch, Floats, Heat, Problem
 from ..errors import InputError
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from ..convert.columns import truth
-from ..convert.net_checks import BUS_COLUMNS
-from ..convert.transformers import with_tap_table_column
+from ..convert.power.columns import truth
+from ..convert.power.net_checks import BUS_COLUMNS
+from ..convert.power.transformers import with_tap_table_column
 from ..data import Bools, Complexes, Dispatch, Floats, Grid, Ints, Problem, Ref
 from .power_branches import BranchWriter, detach_unused_buses, remove_damage
 from .power_loads import LoadWriter

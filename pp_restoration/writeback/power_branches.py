@@ -7,9 +7,9 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from ..convert.columns import damaged_in, truth
-from ..convert.net_checks import BUS_COLUMNS
-from ..convert.switches import WINDINGS, branch_switches
+from ..convert.power.columns import damaged_in, truth
+from ..convert.power.net_checks import BUS_COLUMNS
+from ..convert.power.switches import WINDINGS, branch_switches
 from ..data import Bools, Grid, Ref
 
 _STRIKEABLE = ("line", "trafo")

@@ -4,7 +4,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from ..convert.loads import FEEDERS, ZIP_COLUMNS
+from ..convert.power.loads import FEEDERS, ZIP_COLUMNS
 from ..data import Complexes, Problem, Ref
 from ..naming import label
 

@@ -1,0 +1,1 @@
+"""A pandapipes net into plain arrays. Start at `net`."""

@@ -1,0 +1,80 @@
+"""The state before the event, as pandapipes has it at the first step's demand."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+from pandapipes import pandapipesNet
+
+from ...data import Floats
+from ...errors import Findings, InputError
+from .flows import fix_flows, following_demand, fresh_copy, reach_return_side, run_pipeflow
+from .graph import flowing_branches, supplied
+from .stations import Profiles, size_flows
+from .tables import EXCHANGERS, STAGNANT_KG_PER_S, active, ambient_k, number
+
+
+def set_first_demand(net: pandapipesNet, profiles: Profiles) -> None:
+    """A consumer with a set flow then follows its `qext_w`, whatever else it had set."""
+    free = following_demand(net)
+    for table in EXCHANGERS:
+        for element, values in profiles.get((table, "qext_w"), pd.DataFrame()).items():
+            net[table].loc[element, "qext_w"] = values.iloc[0]
+            if table == "heat_consumer" and element not in free:
+                net[table].loc[element, ["deltat_k", "treturn_k"]] = np.nan
+
+
+def water_before(heat_net: pandapipesNet, profiles: Profiles, findings: Findings) -> pd.DataFrame:
+    """The water in each pipe at the junctions that it is drawn between: `from_k` and `to_k`."""
+    net = None
+    with suppress(InputError):
+        net = _steady(fresh_copy(heat_net), profiles)
+    if net is None or supplied(flowing_branches(net)).empty:
+        net = fresh_copy(heat_net)
+        size_flows(net, profiles, Findings())
+        fix_flows(net)
+        net = _steady(net, profiles)
+        text = "pandapipes finds no state at the first step's flows, so the pipes start from the "
+        findings.warn("heat_net", None, f"{text}flows for the peak; check the first step's demand")
+    shut = active(heat_net, "heat_consumer").index.difference(active(net, "heat_consumer").index)
+    text = "has no flow at the first step, so the pipes that serve it alone start cold"
+    findings.assume("heat_consumer", shut, text)
+    pipes = active(net, "pipe")
+    if pipes.empty:
+        return pd.DataFrame(columns=["from_k", "to_k"], dtype=float)
+    result = net.res_pipe.loc[pipes.index]
+    mdot = result.mdot_from_kg_per_s
+    ends = pd.DataFrame(
+        {
+            "from_k": result.t_from_k.where(mdot > 0, result.t_outlet_k),
+            "to_k": result.t_outlet_k.where(mdot > 0, result.t_to_k),
+        }
+    )
+    moving = (mdot.abs() > STAGNANT_KG_PER_S) & ends.notna().all(axis=1)
+    return ends.where(moving, ambient_k(net, pipes), axis=0)
+
+
+def along_the_flow(
+    water: pd.DataFrame, branches: pd.DataFrame, net: pandapipesNet, other: tuple[Floats, Floats]
+) -> tuple[Floats, Floats]:
+    """[branch] `water` at each pipe's inlet and outlet. Other branches keep `other`."""
+    ends_k = np.stack([t_k[:, 0] for t_k in other], axis=1)
+    if (is_pipe := branches.index.get_level_values("table") == "pipe").any():
+        pipes = branches.index.get_level_values("element")[is_pipe]
+        drawn_k = water.loc[pipes].to_numpy()
+        forward = net.pipe.from_junction[pipes].to_numpy() == branches.start[is_pipe].to_numpy()
+        ends_k[is_pipe] = np.where(forward[:, None], drawn_k, drawn_k[:, ::-1])
+    return ends_k[:, 0], ends_k[:, 1]
+
+
+def _steady(net: pandapipesNet, profiles: Profiles) -> pandapipesNet:
+    set_first_demand(net, profiles)
+    if len(free := following_demand(net)):
+        shut = free[number(net.heat_consumer.loc[free], "qext_w") == 0]
+        net.heat_consumer.loc[shut, "in_service"] = False
+        net.user_pf_options["mode"] = "bidirectional"  # no other mode gives such flows right
+    if "pipe" in net:
+        net.pipe["sections"] = 1  # with more, a reversed pipe's t_outlet_k is wrong
+    reach_return_side(net)
+    run_pipeflow(net, mode=net.user_pf_options["mode"])
+    return net

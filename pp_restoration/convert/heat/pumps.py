@@ -1,0 +1,86 @@
+"""The circulation pumps: the power that they need, and stopping those that are of no use."""
+
+import copy
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+from pandapipes import pandapipesNet
+
+from ...data import Floats, Ints, Pump, Ref
+from ...errors import Findings, InputError
+from .flows import solve_flows, stop
+from .graph import flowing_branches, supplied
+from .stations import Stations
+from .tables import BRANCH_ENDS, EXCHANGERS, PUMPS, active
+
+_EFFICIENCY = 0.7
+_LEAST_SHARE = 0.01  # of the heat carried; docs/heat-net.md has the source
+
+
+def read_pumps(
+    stations: Stations, circuit: Ints, peak_mw: Floats, findings: Findings
+) -> tuple[Pump, ...]:
+    """The pumps that have a `pump_bus`. `peak_mw` [station] is the heat that each carries."""
+    pumps, stated = [], stations.column("pump_p_mw")
+    for row in np.flatnonzero(stations.of_table(*PUMPS)):
+        table, element = ref = stations.ref[row]
+        p_mw, power = stated[row], f"{1e3 * stated[row]:.3g} kW"
+        if np.isnan(p_mw):
+            p_mw = max(_hydraulic_mw(stations.net, ref) / _EFFICIENCY, _LEAST_SHARE * peak_mw[row])
+            power = f"an estimated {1e3 * p_mw:.3g} kW"
+        if pd.isna(stations.net[table].loc[element].get("pump_bus")):
+            text = f"no pump_bus is given, so the pump keeps running, on {power} that no plan "
+            findings.assume(table, [element], f"{text}supplies; set pump_bus to make it a load")
+            continue
+        if np.isnan(stated[row]):
+            findings.assume(table, [element], f"no pump_p_mw is given, so the pump takes {power}")
+        pumps.append(Pump(ref, int(circuit[row]), float(p_mw)))
+    return tuple(pumps)
+
+
+def _hydraulic_mw(net: pandapipesNet, ref: Ref) -> float:
+    result = net[f"res_{ref[0]}"].loc[ref[1]]
+    lift_mpa = (result.p_to_bar - result.p_from_bar) / 10
+    return float(np.nan_to_num(lift_mpa * abs(result.vdot_m3_per_s)))
+
+
+def without_plants(
+    net: pandapipesNet, plants: Collection[Ref]
+) -> tuple[pandapipesNet, tuple[Ref, ...]]:
+    """A solved net in which as many of `plants` as possible are stopped, and what was stopped.
+
+    A plant goes on pumping if a station would otherwise get no water.
+    """
+    stopped: tuple[Ref, ...] = ()
+    for plant in plants:
+        trial, refs = copy.deepcopy(net), (plant, *_own_flow_controls(net, plant))
+        stop(trial, refs)
+        try:
+            solve_flows(trial)
+        except InputError:
+            continue
+        if _stations(trial) == _stations(net) - {plant}:
+            net, stopped = trial, stopped + refs
+    return net, stopped
+
+
+def _stations(net: pandapipesNet) -> set[Ref]:
+    wet = supplied(flowing_branches(net)).index
+    return {ref for ref in wet if ref[0] in (*PUMPS, *EXCHANGERS, "sink")}
+
+
+def _own_flow_controls(net: pandapipesNet, plant: Ref) -> list[Ref]:
+    """Those that have a junction with the plant alone."""
+    rows = [(table, active(net, table)) for table in BRANCH_ENDS]
+    ends = {
+        (table, int(element)): set(pair)
+        for table, frame in rows
+        if len(frame)
+        for element, *pair in frame[list(BRANCH_ENDS[table])].itertuples()
+    }
+    found = []
+    for junction in ends.get(plant, ()):
+        others = [ref for ref, pair in ends.items() if junction in pair and ref != plant]
+        found += others if len(others) == 1 and others[0][0] == "flow_control" else []
+    return found

@@ -1,0 +1,1 @@
+"""A pandapower net into plain arrays. Start at `net`."""

@@ -1,0 +1,170 @@
+"""The Grid: which branches conduct, which may be switched, and what open ones still draw."""
+
+from collections.abc import Callable, Collection
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from ...data import Bools, Complexes, Floats, Grid, Ints
+from .branches import SQRT3, read_branches
+from .buses import Buses, fixed_shunts, meg_sites
+from .columns import Reader
+from .loops import meshable
+from .lost_grids import lost_sides
+from .rules import Rules
+from .sections import isolate, note_sections, rigid_graph
+from .switches import WINDINGS, branch_switches, table_of
+from .terminals import Terminal, Terminals, read_terminals
+
+_STAR_ROOM_PU = 0.2  # a star point has no limits of its own; these only have to be finite
+
+
+def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int], rules: Rules) -> Grid:
+    terminals = read_terminals(reader, rules.crews_cut)
+    sides = {} if rules.format_1 else lost_sides(reader, terminals, buses.all_vn_kv, live_grids)
+    faults = isolate(reader, terminals, rules.crews_cut)
+    if not rules.crews_cut:
+        note_sections(reader.findings, terminals, faults, rules.struck)
+    rows = read_branches(reader, buses, terminals)
+    gear = _Switchgear(rows, terminals, reader)
+
+    stars = int((rows["kind"] == "trafo3w_hv").sum())
+    bus = np.pad(buses.table.index, (0, stars), constant_values=-1)
+    faulted = np.isin(bus, [dead for fault in faults for dead in fault.buses])
+    section, hits = _sections(rows, bus, {} if rules.crews_cut else terminals)
+    exposed = rows["kind"].isin(["line", "trafo"]).to_numpy() & (hits >= 0)
+    kept = gear.closed | gear.switchable | exposed
+
+    charging = _charging(rows)
+    stubs = charging * gear.hanging
+    shunt = np.pad(fixed_shunts(buses), (0, stars))
+    np.add.at(shunt, gear.nodes[gear.hanging & ~kept], stubs[gear.hanging & ~kept])
+    may_loop = meshable(rows[gear.closed], gear.switchable[gear.closed], reader.findings)
+    in_loops = rows.index.isin(may_loop) & ~(gear.switchable & rules.format_1)
+    opening = gear.breaker.sum(axis=0).clip(1) if rules.format_1 else 1
+    operations = np.where(gear.closed, opening, gear.closings) * gear.switchable
+    rating = _rating(rows, reader, buses)
+
+    rows, nodes = rows[kept], gear.nodes[:, kept]
+    start, end = np.where(nodes >= 0, nodes, nodes[::-1])  # one that hangs from a single node
+    ratio = rows["ratio"].to_numpy(dtype=float)
+    star_min, star_max = buses.vm_min.min() - _STAR_ROOM_PU, buses.vm_max.max() + _STAR_ROOM_PU
+    return Grid(
+        bus=bus,
+        vm_min=np.pad(buses.vm_min, (0, stars), constant_values=max(star_min, 0.0)),
+        vm_max=np.pad(buses.vm_max, (0, stars), constant_values=star_max),
+        shunt=shunt,
+        meg_site=np.pad(meg_sites(buses), (0, stars)) & ~faulted,
+        faulted=faulted,
+        lost_side=np.array([sides.get(index, -1) for index in bus.tolist()], dtype=np.int64),
+        section=section,
+        ref=tuple(zip(rows["kind"], rows["element"].tolist(), strict=True)),
+        from_node=start,
+        to_node=end,
+        z=rows["z"].to_numpy(dtype=complex),
+        ratio=ratio,
+        shunt_from=rows["y_from"].to_numpy(dtype=complex).conj() / ratio**2,
+        shunt_to=rows["y_to"].to_numpy(dtype=complex).conj(),
+        stub_from=stubs[0, kept],
+        stub_to=stubs[1, kept],
+        rating_mva=rating[kept],
+        length_km=rows["length_km"].to_numpy(dtype=float),
+        switchable=gear.switchable[kept],
+        closed=gear.closed[kept],
+        meshable=in_loops[kept],
+        operations=operations[kept],
+        hits=hits[kept],
+        all_or_none=gear.all_or_none[kept],
+        joined=gear.joined[:, kept],
+        breaker=gear.breaker[:, kept],
+        charging=charging[:, kept],
+        faults=faults,
+    )
+
+
+class _Switchgear:
+    """The terminals as arrays, [branch] or [end, branch]."""
+
+    def __init__(self, rows: pd.DataFrame, terminals: Terminals, reader: Reader) -> None:
+        at = {(end.branch, end.end): end for ends in terminals.values() for end in ends}
+        refs = list(zip(rows["kind"], rows["element"].tolist(), strict=True))
+
+        def each(value: Callable[[Terminal], object], at_star: object = False) -> Bools:
+            ends = [[at.get((ref, end)) for ref in refs] for end in (0, 1)]
+            return np.array([[value(e) if e else at_star for e in end] for end in ends], dtype=bool)
+
+        self.nodes = rows[["from_node", "to_node"]].to_numpy(dtype=np.int64).T
+        winding = rows["kind"].isin(WINDINGS).to_numpy()
+        assumed, placed = each(lambda end: end.assumed), self.nodes >= 0
+        self.breaker = each(lambda end: end.has_switch) | (assumed & winding)
+        self.all_or_none = assumed.any(axis=0) & ~winding
+
+        # At a bus out of service, a line or a winding stays charged; other branches drop out.
+        joined = each(lambda end: end.joined, at_star=True)
+        drops_out = (joined & ~placed).any(axis=0) & ~winding & (rows["kind"] != "line").to_numpy()
+        self.joined = joined & placed & ~drops_out
+        self.closed = self.joined.all(axis=0)
+
+        free = placed & ~each(lambda end: end.locked_open or end.wish == 0)
+        self.switchable = free.all(axis=0) & (self.all_or_none | self.breaker.any(axis=0))
+        opened = self.closed & self.switchable & (self.breaker | self.all_or_none)
+        staying = self.joined & ~opened
+        self.hanging = staying & ~staying[::-1]
+
+        to_close = dict.fromkeys(refs, 0)
+        for (ref, _), end in at.items():
+            to_close[ref] += len(end.opened)
+        spare = each(lambda end: not end.in_service).any(axis=0)
+        self.closings = np.array(list(to_close.values()), dtype=np.int64) + spare
+        _check_wishes(reader)
+
+
+def _check_wishes(reader: Reader) -> None:
+    switches, trafos = reader.table("switch"), reader.table("trafo3w")
+    switches.assume(switches.damaged, "damaged, so it is taken as open and cannot be closed.")
+    usable = (switches.frame["et"] == "t3").to_numpy() & (switches.flag("switchable") != 0)
+    equipped = np.isin(trafos.index, switches.frame["element"][usable]) & trafos.in_service
+    trafos.refuse(
+        (trafos.flag("switchable") == 1) & ~equipped & ~trafos.damaged,
+        "is switchable, but it is switched winding by winding. Put it into service and give it "
+        'operable "t3" switches.',
+    )
+
+
+def _sections(rows: pd.DataFrame, bus: Ints, terminals: Terminals) -> tuple[Ints, Ints]:
+    """`Grid.section` and `Grid.hits`. A section has the number of its first node."""
+    stars = [("trafo3w", index) for index in rows["element"][rows["kind"] == "trafo3w_hv"]]
+    places = [*(("bus", index) for index in bus[bus >= 0].tolist()), *stars]
+    graph = rigid_graph(terminals)
+    graph.add_nodes_from(places)
+    label: dict[tuple[str, int], int] = {}
+    for node, place in enumerate(places):
+        if place not in label:
+            label |= dict.fromkeys(nx.node_connected_component(graph, place), node)
+    owners = zip(rows["kind"].map(table_of), rows["element"].tolist(), strict=True)
+    hits = [label.get(owner, -1) if terminals else -1 for owner in owners]
+    return np.array([label[place] for place in places]), np.array(hits, dtype=np.int64)
+
+
+def _rating(rows: pd.DataFrame, reader: Reader, buses: Buses) -> Floats:
+    """Each branch's rating, lowered to that of its switches."""
+    table, switches = reader.table("switch"), branch_switches(reader.net, reader.damaged)
+    position = {ref: row for row, ref in enumerate(zip(rows["kind"], rows["element"], strict=True))}
+    refs = zip(switches["kind"], switches["element"], strict=True)
+    branch = np.array([position.get(ref, -1) for ref in refs], dtype=np.int64)
+    rating = rows["rating_mva"].to_numpy(dtype=float, copy=True)
+    rated_ka = table.optional("in_ka", limit=True)
+    rated = (branch >= 0) & (rated_ka > 0)
+    at_from = switches["at_from"].to_numpy(dtype=bool)[rated]
+    referred = np.where(at_from, rows["ratio"].to_numpy()[branch[rated]], 1.0)
+    np.minimum.at(rating, branch[rated], (SQRT3 * buses.vn_kv(table) * rated_ka)[rated] * referred)
+    return rating
+
+
+def _charging(rows: pd.DataFrame) -> Complexes:
+    """[end, branch] what each end draws at 1 pu while it is connected and the other end is not."""
+    near = rows[["y_from", "y_to"]].to_numpy(dtype=complex).T
+    admittance = near + near[::-1] / (1 + rows["z"].to_numpy(dtype=complex) * near[::-1])
+    admittance[0] /= rows["ratio"].to_numpy(dtype=float) ** 2
+    return admittance.conj()

@@ -1,0 +1,57 @@
+"""Which switches sit on which branch, and which of them a plan may operate."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from ...data import Ref
+from .columns import damaged_in, truth
+
+WINDINGS = ("trafo3w_hv", "trafo3w_mv", "trafo3w_lv")
+
+
+def table_of(kind: str) -> str:
+    """The net's table that holds a kind of branch."""
+    return "trafo3w" if kind in WINDINGS else kind
+
+
+def is_disconnector(net: pp.pandapowerNet, device: Ref) -> bool:
+    """Whether it is a switch that can neither make nor break load."""
+    return device[0] == "switch" and str(net.switch.get("type", {}).get(device[1])) == "DS"
+
+
+def branch_switches(net: pp.pandapowerNet, damaged: Collection[Ref]) -> pd.DataFrame:
+    """One row per switch, indexed like `net.switch`.
+
+    `kind` and `element` name the branch as in `Grid.ref`; a bus-bus switch is its own branch.
+    `at_from` tells the end. A damaged switch is open and not `operable`.
+    """
+    switch = net.switch
+    kind = np.full(len(switch), "switch", dtype=object)
+    element = switch.index.to_numpy(dtype=np.int64, copy=True)
+    at_from = np.ones(len(switch), dtype=bool)
+    for et, name, column, is_from in (
+        ("l", "line", "to_bus", False),
+        ("l", "line", "from_bus", True),
+        ("t", "trafo", "lv_bus", False),
+        ("t", "trafo", "hv_bus", True),
+        ("t3", "trafo3w_lv", "lv_bus", False),
+        ("t3", "trafo3w_mv", "mv_bus", False),
+        ("t3", "trafo3w_hv", "hv_bus", True),
+    ):
+        rows = np.flatnonzero(switch["et"] == et)
+        owners = switch["element"].to_numpy(dtype=np.int64)[rows]
+        here = net[table_of(name)][column].loc[owners].to_numpy() == switch["bus"].to_numpy()[rows]
+        kind[rows[here]], element[rows[here]], at_from[rows[here]] = name, owners[here], is_from
+    intact = ~switch.index.isin(damaged_in("switch", damaged))
+    operable = (truth(switch, "switchable") != 0) & intact
+    columns = {
+        "kind": kind,
+        "element": element,
+        "at_from": at_from,
+        "closed": (truth(switch, "closed") == 1) & intact,
+        "operable": operable,
+    }
+    return pd.DataFrame(columns, index=switch.index)

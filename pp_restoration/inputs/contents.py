@@ -1,0 +1,63 @@
+"""What the rest of the package may read of a Study.
+
+Unlike the study's own properties these are no copies, so nothing here may be changed.
+"""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import pandas as pd
+
+from ..data import Problem, Strike
+from ..errors import Findings
+from .profiles import Profiles
+from .settings import Settings
+from .study import Study
+
+
+def problem_of(study: Study) -> Problem:
+    return study._problem
+
+
+def net_of(study: Study) -> Any:
+    return study._net
+
+
+def heat_net_of(study: Study) -> Any:
+    return study._heat_net
+
+
+def settings_of(study: Study) -> Settings:
+    return study._settings
+
+
+def profiles_of(study: Study) -> Profiles:
+    return study._profiles
+
+
+def history_of(study: Study) -> pd.DataFrame | None:
+    return study._strikes
+
+
+def strikes_of(study: Study, table: pd.DataFrame) -> dict[Hashable, Strike]:
+    """Any strike table as failures of the study's branches, in order of first appearance."""
+    return study._strikes_of(table)
+
+
+def is_format_1(study: Study) -> bool:
+    """Whether it keeps the first release's rules, as the study of a plan saved by that does."""
+    return study._format_1
+
+
+def restored(
+    format_1: bool, assumptions: Iterable[str], warnings: Iterable[str], *nets: Any, **settings: Any
+) -> Study:
+    """The study of a saved plan, with the notes that it had."""
+    study = (Study._of_format_1 if format_1 else Study)(*nets, **settings)
+    study._assumptions, study._warnings = tuple(assumptions), tuple(warnings)
+    return study
+
+
+def add_notes(study: Study, findings: Findings) -> None:
+    """For the reader of a study's files, before it hands the study out."""
+    study._add_notes(findings)

@@ -1,0 +1,129 @@
+import dataclasses
+import runpy
+import shutil
+import sys
+
+import pandapower as pp
+import pandas as pd
+import pytest
+
+from pp_restoration.cli import commands, main
+from pp_restoration.files.plan_json import from_json, to_json
+from pp_restoration.files.study_file import SOLVE_KEYS
+from pp_restoration.planning.solve import solve
+
+from ..support.files_support import feeder
+
+STUDY = """
+net = "net.json"
+steps = 2
+strikes.file = "strikes.csv"
+solve = { method = "robust", meg_buses = { 0 = 3 } }
+"""
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("solved")
+    pp.to_json(feeder(), str(folder / "net.json"))
+    (folder / "strikes.csv").write_text("sample,line,step\n0,North,1\n1,,\n")
+    (folder / "study.toml").write_text(STUDY)
+    out = str(folder / "results")
+    assert main(["run", str(folder / "study.toml"), "--method", "stochastic", "--out", out]) == 0
+    return folder
+
+
+@pytest.fixture
+def folder(solved, tmp_path, monkeypatch):
+    shutil.copytree(solved, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_run_writes_nets_that_serve_what_the_tables_say(folder):
+    plan = from_json("results/plan.json")
+    assert (plan.method, plan.res_meg.bus[0]) == ("stochastic", 3)
+    steps = pd.read_csv("results/result_tables/res_step.csv", index_col="step")
+    net = pp.from_json("results/nets/power_step_1.json")
+    pp.runpp(net, numba=False)
+    assert net.res_load.p_mw.sum() == pytest.approx(steps.served_mw[1])
+    assert 0.45 < steps.served_mw[1] <= 0.5
+    assert "connect" in set(pd.read_csv("results/switching_order.csv").stage)
+
+
+def test_ctrl_c_keeps_the_best_plan_and_the_earlier_results(folder, monkeypatch):
+    def interrupted(study, on_plan, **options):
+        def save_and_interrupt(plan):
+            on_plan(plan)
+            assert from_json("results/plan.json").method == "robust"
+            raise KeyboardInterrupt
+
+        return solve(study, on_plan=save_and_interrupt, **options)
+
+    monkeypatch.setattr(commands, "solve", interrupted)
+    earlier = (folder / "results/plan.json").read_text()
+    assert main(["run", "study.toml", "--start-from", "results/plan.json"]) == 130
+    assert from_json("results/plan.json").status == "interrupted"
+    assert (folder / "results/earlier_1/plan.json").read_text() == earlier
+    assert not list(folder.glob("results/nets/*"))
+    assert main(["report", "results/plan.json"]) == 0
+    assert len(list(folder.glob("results/nets/*"))) == 2
+
+
+def test_a_violation_has_its_own_exit_code(folder, capsys):
+    assert main(["validate", "results/plan.json", "--history"]) == 0
+    assert "3 days" in capsys.readouterr().out
+    plan = from_json("results/plan.json")
+    full = plan.res_unit.assign(high_mw=0.5)
+    to_json(dataclasses.replace(plan, res_unit=full, margins=plan.margins | {"loss": -0.1}), "bad")
+    assert main(["validate", "bad"]) == 3
+
+
+def test_evaluate_on_the_history_gives_the_stochastic_objective(folder):
+    assert main(["evaluate", "results/plan.json", "strikes.csv", "--out", "costs.csv"]) == 0
+    mean = pd.read_csv("costs.csv").total_cost.mean()
+    assert mean == pytest.approx(from_json("results/plan.json").objective, rel=1e-4)
+
+
+def test_certify_keeps_the_decision(folder):
+    assert main(["certify", "results/plan.json", "--out", "proven.json", "--quiet"]) == 0
+    before, after = from_json("results/plan.json"), from_json("proven.json")
+    assert after.res_line.closed.equals(before.res_line.closed)
+    assert after.gap <= before.gap + 1e-9
+
+
+def test_check_lists_the_assumptions_and_checks_the_solve_table(folder, capsys):
+    assert main(["check", "study.toml"]) == 0
+    assert "each line counts as having one" in capsys.readouterr().out
+    (folder / "study.toml").write_text(STUDY.replace("robust", "best"))
+    assert main(["check", "study.toml"]) == 2
+    assert "method" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "run m7b7n",
+        "run study.toml --gap 2",
+        "run study.toml --out net.json",
+        "validate net.json",
+        "evaluate results/plan.json strikes.csv --out strikes.csv",
+    ],
+)
+def test_bad_input_gives_a_message_and_touches_nothing(folder, capsys, arguments):
+    before = {path: path.read_bytes() for path in folder.rglob("*.*")}
+    assert main(arguments.split()) == 2
+    assert capsys.readouterr().err.startswith("error: ")
+    assert {path: path.read_bytes() for path in folder.rglob("*.*")} == before
+
+
+def test_a_study_file_takes_every_plain_option_of_solve():
+    objects = {"progress", "start_from", "client", "on_plan"}
+    assert set(SOLVE_KEYS) == set(solve.__kwdefaults__) - objects
+
+
+def test_the_module_runs_as_a_program(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["pp_restoration", "check", "missing.toml"])
+    with pytest.raises(SystemExit) as ended:
+        runpy.run_module("pp_restoration", run_name="__main__")
+    assert ended.value.code == 2

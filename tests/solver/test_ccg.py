@@ -1,0 +1,148 @@
+"""What is particular to column-and-constraint generation."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+import pandapower.networks as pn
+import pytest
+
+import pp_restoration as ppr
+from pp_restoration.data import Margins
+from pp_restoration.planning.operate import decision_of
+from pp_restoration.planning.options import Framing
+from pp_restoration.solver.ccg import generation, master, mip, size, subproblem
+from pp_restoration.solver.clock import Clock
+from pp_restoration.solver.proof.upper import Certificate
+from pp_restoration.solver.result import price
+from pp_restoration.solver.workers import Workers
+
+from ..support import systems
+
+BALL = {"radius_h": 0.4, "max_failures": 2, "max_outage_h": 2.0}
+
+
+def solve(study, **options):
+    return systems.solve(study, **{"algorithm": "ccg"} | BALL | options)
+
+
+@cache
+def reference():
+    return solve(systems.power_only().replace(strikes=systems.history({}, {0: 1})))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_subproblem_finds_each_samples_worst_strike(seed):
+    study = systems.random_study(seed, hard=True, heat=seed == 1, storage=seed == 2)
+    setting = Framing("dro", *BALL.values(), {}, True, False).setting(study, "highs", Margins())
+    plan = systems.solve(study, method="deterministic", algorithm="ccg")
+    decision, ambiguity = decision_of(plan, setting.problem), setting.ambiguity
+    costs = price(setting.context, decision, ambiguity.support(), Workers(), Clock())
+    for beta in (5.0, 60.0):
+        found = subproblem.worst_strikes(setting, decision, beta, 1e-7, Workers(), Clock())
+        harm = np.array(list(costs.values())) - beta * ambiguity.distances(list(costs))
+        for row, strike in zip(harm, found, strict=True):
+            assert row[list(costs).index(strike)] == pytest.approx(row.max())
+
+
+def test_the_subproblem_never_gives_the_upper_bound(monkeypatch):
+    study = reference().study
+    monkeypatch.setattr(Certificate, "tighten", lambda *_: None)
+    plan = solve(study)
+    assert plan.objective == pytest.approx(reference().objective, rel=3e-5)
+    assert (plan.status, plan.upper_bound) == ("feasible", np.inf)
+
+
+def test_the_proof_supplies_strikes_that_the_subproblem_misses(monkeypatch):
+    study = reference().study
+    monkeypatch.setattr(generation, "worst_strikes", lambda *_: [])
+    plan = solve(study)
+    assert plan.status == "optimal"
+    assert plan.objective == pytest.approx(reference().objective, rel=3e-5)
+
+
+def test_no_bound_is_claimed_beyond_what_the_big_ms_prove(monkeypatch):
+    study = reference().study
+    monkeypatch.setattr(master, "_MOST_BREACH", 0.001)
+    plan = solve(study, radius_h=0.0)
+    assert plan.status == "feasible"
+    assert plan.lower_bound < 0.5 * plan.objective
+
+
+def test_margins_make_the_plan_hold_in_ac():
+    plan = solve(reference().study, ac_margins=True, gap=1e-3)
+    assert (plan.status, plan.holds_in_ac) == ("optimal", True)
+    assert any(plan.margins.values())
+    assert ppr.validate(plan, plan.study.strikes).ok
+
+
+def test_an_earlier_plan_is_the_first_incumbent():
+    plan = solve(reference().study, start_from=reference())
+    assert plan.status == "optimal"
+    assert plan.history.upper_bound.min() == pytest.approx(reference().objective, rel=3e-5)
+    assert plan.history.lower_bound[np.isfinite(plan.history.upper_bound)].iloc[0] == -np.inf
+
+
+@pytest.mark.parametrize("change", [{"damaged": {"line": [1]}}, {"steps": 3, "profiles": None}])
+def test_a_plan_for_another_study_is_a_start_too(change):
+    other = reference().study.replace(**change)
+    plan = solve(other, start_from=reference(), max_failures=0)
+    assert plan.status == "optimal"
+    assert plan.objective == pytest.approx(solve(other, max_failures=0).objective, rel=3e-5)
+
+
+def test_without_time_there_is_the_earlier_plan_or_a_clear_error():
+    study = reference().study
+    assert solve(study, start_from=reference(), time_limit_s=1e-6).status == "time_limit"
+    with pytest.raises(ppr.SolverError, match="no plan within the time limit.*decomposition"):
+        solve(study, time_limit_s=1e-6)
+
+
+def test_ctrl_c_in_the_first_master_keeps_its_plan(monkeypatch):
+    def interrupt(futures, _timeout):
+        futures[0].result()
+        raise KeyboardInterrupt
+
+    study = reference().study
+    monkeypatch.setattr(mip, "wait", interrupt)
+    plan = solve(study)
+    assert plan.status == "interrupted"
+    assert -np.inf < plan.lower_bound <= reference().objective
+
+
+def test_subproblems_run_on_a_client():
+    class Client(ThreadPoolExecutor):
+        tasks = []
+
+        def submit(self, run, task, item, pure):
+            self.tasks.append(task)
+            return super().submit(run, pickle.loads(pickle.dumps(task)), item)
+
+        def gather(self, futures):
+            return [future.result() for future in futures]
+
+        def nthreads(self):
+            return {"worker": 1}
+
+    with Client(1) as client:
+        plan = solve(reference().study, client=client)
+    assert plan.objective == pytest.approx(reference().objective)
+    assert any("Subproblem.solve" in repr(task.func) for task in client.tasks)
+
+
+def test_a_master_too_large_for_memory_is_refused_before_it_is_built(monkeypatch):
+    net = pn.case33bw()
+    ppr.create_meg(net, 1.0)
+    strikes = ppr.sample_strikes(net, samples=600, max_failures=3, steps=96, seed=0)
+    monkeypatch.delattr(generation, "Master")
+    with pytest.raises(ppr.SolverError, match="GB.*decomposition"):
+        solve(ppr.Study(net, strikes=strikes, steps=96))
+
+
+def test_a_master_that_outgrows_memory_ends_with_its_plan(monkeypatch):
+    study = reference().study
+    monkeypatch.setattr(master.Master, "nonzeros", lambda _, n: size.MOST_NONZEROS + n - 2)
+    plan = solve(study)
+    assert plan.status == "feasible"
+    assert plan.lower_bound < reference().objective <= plan.upper_bound * (1 + 1e-5)
