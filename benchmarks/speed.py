@@ -22,9 +22,9 @@ from systems import SYSTEMS
 import pp_restoration as ppr
 from pp_restoration.data import Margins
 from pp_restoration.planning.operate import decision_of
-from pp_restoration.planning.options import Framing
+from pp_restoration.planning.options import Formulation
+from pp_restoration.solver.candidate import Result, price
 from pp_restoration.solver.clock import Clock
-from pp_restoration.solver.result import Result, price
 from pp_restoration.solver.workers import Workers
 
 OUT = Path("results/benchmarks")
@@ -96,11 +96,11 @@ def on_one_pool(plans):
     found = [study._strikes_of(p.worst_case.iloc[:, :4]).values() for p in plans.values()]
     pool = [*study._problem.samples, *(strike for strikes in found for strike in strikes)]
     for name, plan in plans.items():
-        setting = Framing.of(plan).setting(study, "highs", Margins(**plan.margins))
-        decision = decision_of(plan, setting.problem)
-        costs = price(setting.context, decision, pool, Workers(), Clock())
+        model = Formulation.of(plan).model(study, "highs", Margins(**plan.margins))
+        decision = decision_of(plan, model.problem)
+        costs = price(model.recourse, decision, pool, Workers(), Clock())
         first_stage = sum(plan.first_stage_costs.values())
-        scores[name] = Result.of(setting.ambiguity, decision, first_stage, costs).objective
+        scores[name] = Result.of(model.ambiguity, decision, first_stage, costs).objective
     return pd.Series(scores)
 
 

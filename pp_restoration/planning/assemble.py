@@ -15,14 +15,14 @@ from ..inputs.contents import (
 )
 from ..inputs.study import Study
 from ..naming import label
+from ..solver.candidate import price
 from ..solver.clock import Clock, OutOfTime
 from ..solver.dispatch.operator import Operator
-from ..solver.result import price
-from ..solver.standing import Incumbent, Standing
-from ..solver.strikes.merit import free_schedule
+from ..solver.incumbent import Incumbent, Standing
+from ..solver.merit.order import free_schedule
 from ..solver.workers import Workers
 from .causes import Causes, explain
-from .options import Framing
+from .options import Formulation
 from .plan import Plan
 from .shortfalls import shortfall_notes
 from .tables import result_tables, worst_case_table
@@ -32,33 +32,38 @@ _NOTABLY_LESS = 0.85
 
 
 def assemble(
-    study: Study, framing: Framing, standing: Standing, gap: float, ended: str, margin_cost: float
+    study: Study,
+    formulation: Formulation,
+    standing: Standing,
+    gap: float,
+    ended: str,
+    margin_cost: float,
 ) -> Plan:
     """`ended` is the status if the gap is not closed."""
     best = standing.incumbent
-    problem, result = best.setting.problem, best.result
-    day = Operator(best.setting.context, result.decision).set_points(())
-    causes = explain(best.setting.context, framing.space(study), result.decision, day)
+    problem, result = best.model.problem, best.result
+    day = Operator(best.model.recourse, result.decision).set_points(())
+    causes = explain(best.model.recourse, formulation.space(study), result.decision, day)
     options = {
-        name: getattr(framing, name) for name in ("meg_buses", "reconfigure", "parallel_megs")
+        name: getattr(formulation, name) for name in ("meg_buses", "reconfigure", "parallel_megs")
     }
     return Plan(
         study=study,
-        method=framing.method,
+        method=formulation.method,
         status="optimal" if best.gap <= gap else ended,
         objective=result.objective,
         lower_bound=best.lower,
         upper_bound=best.upper,
-        radius_h=framing.radius_h,
-        max_failures=framing.max_failures,
-        max_outage_h=framing.max_outage_h,
+        radius_h=formulation.radius_h,
+        max_failures=formulation.max_failures,
+        max_outage_h=formulation.max_outage_h,
         options=options | {"gap": float(gap)},
         first_stage_costs=problem.first_stage_costs(result.decision),
         margins=asdict(problem.margins),
         margin_cost=margin_cost,
         holds_in_ac=best.holds_in_ac,
         solve_time_s=standing.clock.elapsed,
-        notes=_notes(study, best, framing, day, causes),
+        notes=_notes(study, best, formulation, day, causes),
         worst_case=worst_case_table(
             problem, result.strikes, result.worst.probability, result.costs
         ),
@@ -68,9 +73,9 @@ def assemble(
 
 
 def cost_of_margins(best: Incumbent, workers: Workers, clock: Clock) -> float:
-    if best.setting.problem.margins == Margins():
+    if best.model.problem.margins == Margins():
         return 0.0
-    result, bare = best.result, best.setting.context.with_margins(Margins())
+    result, bare = best.result, best.model.recourse.with_margins(Margins())
     try:
         costs = price(bare, result.decision, result.likely, workers, clock)
     except OutOfTime:
@@ -81,9 +86,9 @@ def cost_of_margins(best: Incumbent, workers: Workers, clock: Clock) -> float:
 
 def _held_back_mwh(best: Incumbent, day: Dispatch) -> float:
     """The load that free bands would add to the calm day, if that is a notable share."""
-    context, layout = best.setting.context, best.result.decision.layout
-    free = Operator(context, Decision(layout, free_schedule(context, layout.sites))).dispatch(())
-    demand = context.problem.loads.p_mw.clip(0) * context.problem.step_h
+    recourse, layout = best.model.recourse, best.result.decision.layout
+    free = Operator(recourse, Decision(layout, free_schedule(recourse, layout.sites))).dispatch(())
+    demand = recourse.problem.loads.p_mw.clip(0) * recourse.problem.step_h
     possible, served = (float((demand * d.share).sum()) for d in (free, day))
     return possible - served if served < _NOTABLY_LESS * possible else 0.0
 
@@ -106,9 +111,9 @@ def _load_steps(study: Study, day: Dispatch) -> Iterator[str]:
 
 
 def _notes(
-    study: Study, best: Incumbent, framing: Framing, day: Dispatch, causes: Causes
+    study: Study, best: Incumbent, formulation: Formulation, day: Dispatch, causes: Causes
 ) -> tuple[str, ...]:
-    problem, notes = best.setting.problem, []
+    problem, notes = best.model.problem, []
     if not (day.island >= 0).any():
         notes.append("Nothing is live: no grid-forming unit is worth running")
     if day.costs["limit_breach"]:
@@ -123,7 +128,7 @@ def _notes(
     ):
         if day.costs.get(name, 0.0) > 1e-4 * abs(best.result.objective) + 1e-6:
             notes.append(f"Even without further strikes, {text} (penalty {day.costs[name]:.4g})")
-    if framing.method == "deterministic":
+    if formulation.method == "deterministic":
         notes.append("This method holds bands of 5 % of the load, needed or not")
     if held_back := _held_back_mwh(best, day):
         limited = bool(np.isfinite(problem.units.fuel_l).any())
@@ -137,7 +142,7 @@ def _notes(
             "Whole loads are chosen by a heuristic, and the lower bound lets them be served in part"
         )
     notes += [*_load_steps(study, day), *shortfall_notes(study, day, causes)]
-    if framing.method == "dro" and framing.radius_h == 0 and len(set(problem.samples)) == 1:
+    if formulation.method == "dro" and formulation.radius_h == 0 and len(set(problem.samples)) == 1:
         notes.append(
             "The history has no spread, so the radius is 0: "
             "give strikes, or radius_h and max_failures"

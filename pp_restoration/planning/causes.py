@@ -14,12 +14,12 @@ import numpy as np
 from ..convert.power.switches import table_of
 from ..data import Decision, Dispatch, Floats, Layout, Ref
 from ..physics.acflow import components
-from ..solver.context import Context
 from ..solver.dispatch.day import Piece
 from ..solver.dispatch.island import Limit
 from ..solver.dispatch.operator import Operator
-from ..solver.layouts.space import Space
-from ..solver.strikes.merit import free_schedule
+from ..solver.merit.order import free_schedule
+from ..solver.recourse import Recourse
+from ..solver.space import LayoutSpace
 
 NEGLIGIBLE_SHARE = 1e-3
 """A consumer that lacks less than this share of its demand counts as served."""
@@ -33,18 +33,18 @@ class Cause(NamedTuple):
 Causes = dict[Ref, Cause]
 
 
-def explain(context: Context, space: Space, decision: Decision, day: Dispatch) -> Causes:
+def explain(recourse: Recourse, space: LayoutSpace, decision: Decision, day: Dispatch) -> Causes:
     """The cause of most of what each consumer of power lacks."""
-    grid, loads = context.problem.grid, context.problem.loads
+    grid, loads = recourse.problem.grid, recourse.problem.loads
     demand = loads.p_mw.clip(0)
     lacking = demand * (1 - day.share)
     short = np.flatnonzero(lacking.sum(axis=1) > NEGLIGIBLE_SHARE * demand.sum(axis=1)).tolist()
     if not short:
         return {}
     layout = decision.layout
-    own = _Trial(context, decision, layout)
+    own = _Trial(recourse, decision, layout)
     dead = {int(loads.node[load]) for load in short if load not in own.pieces}
-    joined = _Trial(context, decision, space.joining(layout, dead)) if dead else own
+    joined = _Trial(recourse, decision, space.joining(layout, dead)) if dead else own
     area, causes = components(grid, grid.closed | grid.switchable), {}
     meg_areas = area[[site for meg in space.free_megs for site in space.sites[meg]]]
     for load in short:
@@ -65,12 +65,12 @@ def explain(context: Context, space: Space, decision: Decision, day: Dispatch) -
 class _Trial:
     """The calm day of a layout, in bands that never bind."""
 
-    def __init__(self, context: Context, planned: Decision, layout: Layout) -> None:
-        self._context, self._problem, self._planned = context, context.problem, planned.schedule
-        self._free = free_schedule(context, layout.sites)
-        day, solution = Operator(context, Decision(layout, self._free)).run(())
+    def __init__(self, recourse: Recourse, planned: Decision, layout: Layout) -> None:
+        self._recourse, self._problem, self._planned = recourse, recourse.problem, planned.schedule
+        self._free = free_schedule(recourse, layout.sites)
+        day, solution = Operator(recourse, Decision(layout, self._free)).run(())
         self._share, self._prices = day.shares(solution.x), day.row_prices()
-        self._output = context.plant.values("in_band", solution.x)
+        self._output = recourse.plant.values("in_band", solution.x)
         self._matrix = day.lp.matrix.tocsc()
         self.pieces = {load: p for p in day.pieces for load in p.block.island.loads.tolist()}
         self._known: dict[int, Cause] = {}

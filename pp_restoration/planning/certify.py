@@ -13,16 +13,16 @@ from ..errors import Findings, InputError
 from ..inputs.contents import (
     strikes_of,
 )
+from ..solver.benders.master import Master, flatten
+from ..solver.bounds.conclusion import prove
+from ..solver.bounds.proof import Proof
+from ..solver.candidate import score
 from ..solver.clock import Clock
-from ..solver.proof.conclusion import prove
-from ..solver.proof.proof import Proof
-from ..solver.result import score
-from ..solver.schedule.master import Master, flatten
-from ..solver.standing import Incumbent, Standing
+from ..solver.incumbent import Incumbent, Standing
 from ..solver.workers import Workers
 from .assemble import assemble
 from .operate import decision_of, require_plan
-from .options import Framing
+from .options import Formulation
 from .plan import Plan
 from .solve import check_run_options, run, show_progress
 
@@ -44,13 +44,13 @@ def certify(
     check_run_options(findings, time_limit_s, solver, progress, client)
     findings.raise_problems()
     clock, workers = Clock(time_limit_s), Workers(solver, client)
-    framing, gap = Framing.of(plan), plan.options["gap"]
+    formulation, gap = Formulation.of(plan), plan.options["gap"]
     standing = Standing(clock, show_progress if progress else lambda *_: None)
-    best = _incumbent(plan, framing, workers)
+    best = _incumbent(plan, formulation, workers)
     standing.record(best, "plan")
-    proof = Proof(framing.space(plan.study), standing, workers, gap, improve=False, ac=False)
+    proof = Proof(formulation.space(plan.study), standing, workers, gap, improve=False, ac=False)
     ended = run(partial(prove, proof), standing, clock.part(clock.left))
-    certified = assemble(plan.study, framing, standing, gap, ended, plan.margin_cost)
+    certified = assemble(plan.study, formulation, standing, gap, ended, plan.margin_cost)
     later = certified.history.iloc[1:].assign(time_s=lambda rows: rows.time_s + plan.solve_time_s)
     return replace(
         certified,
@@ -59,20 +59,20 @@ def certify(
     )
 
 
-def _incumbent(plan: Plan, framing: Framing, workers: Workers) -> Incumbent:
+def _incumbent(plan: Plan, formulation: Formulation, workers: Workers) -> Incumbent:
     """The plan as the solver holds it. What was proven of it lapses if its tables were edited."""
     study = plan.study
-    setting = framing.setting(study, workers.solver, Margins(**plan.margins))
-    decision = decision_of(plan, setting.problem)
-    allowed = Master(setting, decision.layout, 1, Clock()).nearest(decision.schedule)
+    model = formulation.model(study, workers.solver, Margins(**plan.margins))
+    decision = decision_of(plan, model.problem)
+    allowed = Master(model, decision.layout, 1, Clock()).nearest(decision.schedule)
     kept = np.allclose(flatten(allowed.schedule), flatten(decision.schedule), atol=1e-5)
-    if not kept or not framing.space(study).allows(decision.layout):
+    if not kept or not formulation.space(study).allows(decision.layout):
         raise InputError(
             "plan: its tables break the rules for layouts, ramps or commitment, so nothing can be "
             "proven of it; pass it to solve as start_from"
         )
     found = strikes_of(study, plan.worst_case[["sample", "element_type", "element", "step"]])
-    result = score(setting, decision, found.values(), workers, Clock())
+    result = score(model, decision, found.values(), workers, Clock())
     if math.isclose(result.objective, plan.objective, rel_tol=1e-6, abs_tol=1e-6):
-        return Incumbent(setting, result, plan.holds_in_ac, plan.upper_bound, plan.lower_bound)
-    return Incumbent(setting, result, None, lower=plan.lower_bound)
+        return Incumbent(model, result, plan.holds_in_ac, plan.upper_bound, plan.lower_bound)
+    return Incumbent(model, result, None, lower=plan.lower_bound)

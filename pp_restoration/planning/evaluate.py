@@ -15,10 +15,10 @@ from ..inputs.contents import (
     strikes_of,
 )
 from ..inputs.study import Study
-from ..solver.context import Context
 from ..solver.dispatch.operator import Operator
+from ..solver.recourse import Recourse
 from ..solver.workers import Workers
-from .operate import context_of, decision_of, require_plan
+from .operate import decision_of, recourse_of, require_plan
 from .options import check_choice, check_client
 from .plan import Plan
 
@@ -57,8 +57,8 @@ def evaluate(
         findings.refuse("study", None, f"is a {type(study).__name__}; give a Study")
     findings.raise_problems()
     study = study or plan.study
-    samples, context = strikes_of(study, strikes), context_of(plan, study)
-    task = partial(_rows, context, decision_of(plan, context.problem), bool(causal))
+    samples, recourse = strikes_of(study, strikes), recourse_of(plan, study)
+    task = partial(_rows, recourse, decision_of(plan, recourse.problem), bool(causal))
     distinct = list(dict.fromkeys(samples.values()))
     rows = dict(
         zip(
@@ -72,10 +72,10 @@ def evaluate(
 
 
 def _rows(
-    context: Context, decision: Decision, causal: bool, strikes: Sequence[Strike]
+    recourse: Recourse, decision: Decision, causal: bool, strikes: Sequence[Strike]
 ) -> list[dict[str, float]]:
-    operator, first = Operator(context, decision), context.problem.first_stage_costs(decision)
-    return [_row(context.problem, first, operator.dispatch(strike, causal)) for strike in strikes]
+    operator, first = Operator(recourse, decision), recourse.problem.first_stage_costs(decision)
+    return [_row(recourse.problem, first, operator.dispatch(strike, causal)) for strike in strikes]
 
 
 def _row(problem: Problem, first: Mapping[str, float], day: Dispatch) -> dict[str, float]:

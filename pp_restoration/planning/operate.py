@@ -14,8 +14,8 @@ from ..inputs.contents import (
     strikes_of,
 )
 from ..inputs.study import Study
-from ..solver.context import Context
 from ..solver.dispatch.operator import Operator
+from ..solver.recourse import Recourse
 from .plan import Plan
 from .tables import read_layout, read_schedule
 
@@ -55,15 +55,15 @@ def decision_of(plan: Plan, problem: Problem) -> Decision:
     )
 
 
-def context_of(plan: Plan, study: Study) -> Context:
+def recourse_of(plan: Plan, study: Study) -> Recourse:
     """The plan's model. Dispatches use HiGHS, so a saved plan needs no licence."""
-    return Context.of(replace(problem_of(study), margins=Margins(**plan.margins)), "highs")
+    return Recourse.of(replace(problem_of(study), margins=Margins(**plan.margins)), "highs")
 
 
 def operator_of(plan: Plan) -> Operator:
     require_plan(plan)
-    context = context_of(plan, plan.study)
-    return Operator(context, decision_of(plan, context.problem))
+    recourse = recourse_of(plan, plan.study)
+    return Operator(recourse, decision_of(plan, recourse.problem))
 
 
 def dispatches(plan: Plan, strikes: pd.DataFrame | None = None) -> dict[Hashable, Dispatch]:

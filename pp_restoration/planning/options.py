@@ -17,8 +17,8 @@ from ..inputs.contents import (
 from ..inputs.limits import MAX_HISTORY
 from ..inputs.study import Study
 from ..solver.ambiguity import Ambiguity, mean_strike, radius_at
-from ..solver.layouts.space import Space
-from ..solver.setting import Setting
+from ..solver.space import LayoutSpace
+from ..solver.two_stage import TwoStageModel
 from .plan import Plan
 
 METHODS = ("dro", "stochastic", "robust", "deterministic")
@@ -27,7 +27,7 @@ _RESERVE_SHARE = 0.05  # the deterministic method's, as in the paper
 
 
 @dataclass(frozen=True)
-class Framing:
+class Formulation:
     """All that defines the optimisation problem beside the study."""
 
     method: str
@@ -39,11 +39,11 @@ class Framing:
     parallel_megs: bool
 
     @classmethod
-    def of(cls, plan: Plan) -> "Framing":
+    def of(cls, plan: Plan) -> "Formulation":
         options: dict[str, Any] = {name: v for name, v in plan.options.items() if name != "gap"}
         return cls(plan.method, plan.radius_h, plan.max_failures, plan.max_outage_h, **options)
 
-    def setting(self, study: Study, solver: str, margins: Margins) -> Setting:
+    def model(self, study: Study, solver: str, margins: Margins) -> TwoStageModel:
         problem, deterministic = problem_of(study), self.method == "deterministic"
         ambiguity = Ambiguity.around(
             [mean_strike(problem.samples)] if deterministic else problem.samples,
@@ -54,15 +54,15 @@ class Framing:
             problem.steps,
         )
         share = _RESERVE_SHARE * deterministic
-        return Setting.of(problem, ambiguity, share, solver).with_margins(margins)
+        return TwoStageModel.of(problem, ambiguity, share, solver).with_margins(margins)
 
-    def space(self, study: Study) -> Space:
+    def space(self, study: Study) -> LayoutSpace:
         problem = problem_of(study)
         node = {bus: node for node, bus in enumerate(problem.grid.bus.tolist())}
         fixed = {
             problem.units.ref.index(("meg", meg)): node[bus] for meg, bus in self.meg_buses.items()
         }
-        return Space(problem, fixed, self.reconfigure, self.parallel_megs)
+        return LayoutSpace(problem, fixed, self.reconfigure, self.parallel_megs)
 
 
 def check_choice(findings: Findings, name: str, value: Any, choices: tuple[Any, ...]) -> None:
@@ -81,7 +81,7 @@ def check_client(findings: Findings, client: Any) -> None:
         findings.refuse("client", None, f"is a {type(client).__name__}; give a distributed.Client")
 
 
-def frame(study: Study, findings: Findings, given: Mapping[str, Any]) -> Framing:
+def formulate(study: Study, findings: Findings, given: Mapping[str, Any]) -> Formulation:
     """Check the options, and estimate from the history what they leave open."""
     method = given["method"]
     check_choice(findings, "method", method, METHODS)
@@ -110,7 +110,7 @@ def frame(study: Study, findings: Findings, given: Mapping[str, Any]) -> Framing
             given["radius_h"], radius_at(confidence, history, problem.steps) * problem.step_h
         )
     options = bool(given["reconfigure"]), bool(given["parallel_megs"])
-    return Framing(method, float(radius_h), int(failures), float(outage_h), buses, *options)
+    return Formulation(method, float(radius_h), int(failures), float(outage_h), buses, *options)
 
 
 def _first(*values: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..inputs.study import Study
-from ..solver.standing import relative_gap
+from ..solver.incumbent import relative_gap
 from .summary import summary
 
 

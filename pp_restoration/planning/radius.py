@@ -12,7 +12,7 @@ from ..inputs.checks import check_whole, is_collection, is_number
 from ..inputs.study import Study
 from ..solver.clock import Clock
 from .evaluate import evaluate
-from .options import check_choice, frame
+from .options import check_choice, formulate
 from .solve import check_run_options, solve
 
 _SHARES_OF_FORMULA = (0.0, 0.03, 0.1, 0.3)
@@ -82,7 +82,7 @@ def cross_validate_radius(
     check_whole(findings, "folds", folds, 2, history["sample"].nunique())
     radii = _checked_radii(radii_h, findings)
     given = (solve.__kwdefaults__ or {}) | options | {"confidence": confidence}
-    formula = frame(study, findings, given).radius_h
+    formula = formulate(study, findings, given).radius_h
     radii = radii or [share * formula for share in _SHARES_OF_FORMULA]
     radii = sorted({formula, *(r for r in radii if not math.isclose(r, formula))})
 

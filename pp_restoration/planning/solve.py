@@ -18,11 +18,11 @@ from ..solver.backend import SOLVERS
 from ..solver.ccg.generation import generate
 from ..solver.clock import Clock, OutOfTime
 from ..solver.decomposition import decompose
-from ..solver.standing import Standing
+from ..solver.incumbent import Standing
 from ..solver.workers import Workers
 from .assemble import assemble, cost_of_margins
 from .operate import require_plan
-from .options import Framing, check_choice, check_client, check_time_limit, frame
+from .options import Formulation, check_choice, check_client, check_time_limit, formulate
 from .plan import Plan
 from .tables import read_layout, read_schedule
 
@@ -87,7 +87,7 @@ def solve(
         raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
     if is_format_1(study):  # a new plan keeps today's rules
         study = study.replace()
-    framing = check_options(study, given)
+    formulation = check_options(study, given)
     start, margins = None, Margins()
     if start_from is not None:
         require_plan(start_from)
@@ -99,14 +99,14 @@ def solve(
         if progress:
             show_progress(standing, event)
         if on_plan is not None and event == "plan":
-            on_plan(assemble(study, framing, standing, gap, "interrupted", math.nan))
+            on_plan(assemble(study, formulation, standing, gap, "interrupted", math.nan))
 
     clock, workers = Clock(time_limit_s), Workers(solver, client)
     standing = Standing(clock, on_change)
     work = partial(
         ALGORITHMS[algorithm],
-        framing.setting(study, solver, margins),
-        framing.space(study),
+        formulation.model(study, solver, margins),
+        formulation.space(study),
         standing,
         workers,
         tolerance=gap,
@@ -121,10 +121,10 @@ def solve(
             margin_cost = cost_of_margins(
                 standing.best, workers, Clock(1.06 * time_limit_s - clock.elapsed)
             )
-    return assemble(study, framing, standing, gap, ended, margin_cost)
+    return assemble(study, formulation, standing, gap, ended, margin_cost)
 
 
-def check_options(study: Study, given: Mapping[str, Any]) -> Framing:
+def check_options(study: Study, given: Mapping[str, Any]) -> Formulation:
     """Refuse any unusable option of `solve`. `given` holds them all."""
     findings, gap, on_plan = Findings(), given["gap"], given["on_plan"]
     check_run_options(
@@ -142,7 +142,7 @@ def check_options(study: Study, given: Mapping[str, Any]) -> Framing:
     if given["algorithm"] == "ccg" and (heat := problem_of(study).heat) and heat.pumps:
         text = "'ccg' is the paper's, and has no pumps that lose power; use 'decomposition'"
         findings.refuse("algorithm", None, text)
-    return frame(study, findings, given)
+    return formulate(study, findings, given)
 
 
 def check_run_options(

@@ -4,14 +4,14 @@ import math
 from contextlib import suppress
 
 from ..data import Layout, Schedule
+from .bounds.conclusion import conclude, prove
+from .bounds.proof import Proof
+from .bounds.upper import search_seconds
 from .clock import Clock, OutOfTime
-from .layouts.search import Search
-from .layouts.space import Space
-from .proof.conclusion import conclude, prove
-from .proof.proof import Proof
-from .proof.upper import search_seconds
-from .setting import Setting
-from .standing import Standing
+from .incumbent import Standing
+from .search.search import Search
+from .space import LayoutSpace
+from .two_stage import TwoStageModel
 from .workers import Workers
 
 _PROOF_SHARE = 0.5
@@ -25,8 +25,8 @@ _AFTER_CTRL_C_S = 15.0
 
 
 def decompose(
-    setting: Setting,
-    space: Space,
+    model: TwoStageModel,
+    space: LayoutSpace,
     standing: Standing,
     workers: Workers,
     clock: Clock,
@@ -37,17 +37,17 @@ def decompose(
     start: tuple[Layout, Schedule | None] | None,
 ) -> None:
     limit_s = clock.left
-    search = Search(setting, space, standing, workers, seed, ac, tolerance)
+    search = Search(model, space, standing, workers, seed, ac, tolerance)
     search.first_plan(start, clock)
     proof = Proof(space, standing, workers, tolerance, improve=True, ac=ac)
-    if setting.problem.units.supplying.any() and proof.is_easy(clock.part(_EASY_SHARE * limit_s)):
+    if model.problem.units.supplying.any() and proof.is_easy(clock.part(_EASY_SHARE * limit_s)):
         conclude(proof, clock)
         return
     most = math.inf
     if proof.layouts is not None:  # the proof will visit them all, and only needs a good start
         most = min(len(proof.layouts), 4 + len(proof.layouts) // 200)
     bounds_s = (
-        search_seconds(setting, standing.incumbent.result.decision.layout) + 3 * search.adoption_s
+        search_seconds(model, standing.incumbent.result.decision.layout) + 3 * search.adoption_s
     )
     proving_s = max(0.0, _PROOF_SHARE * limit_s - _SEARCH_FIRST_S)
     if bounds_s < limit_s / 3:

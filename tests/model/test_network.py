@@ -11,15 +11,15 @@ import pp_restoration as ppr
 from pp_restoration.data import UNUSED, Decision, Layout, Margins, Schedule
 from pp_restoration.model.joint import compile_first_stage
 from pp_restoration.solver.backend import load
-from pp_restoration.solver.ccg.recourse import (
-    Recourse,
+from pp_restoration.solver.ccg.nodal_day import (
+    NodalDay,
     decision_columns,
     decision_values,
     layout_values,
 )
-from pp_restoration.solver.context import Context
 from pp_restoration.solver.dispatch.operator import Operator
-from pp_restoration.solver.layouts.space import Space
+from pp_restoration.solver.recourse import Recourse
+from pp_restoration.solver.space import LayoutSpace
 
 from ..support import oracle, systems
 
@@ -48,8 +48,8 @@ def test_the_three_forms_of_a_day_cost_the_same(seed):
     problem, rng = hard_problem(seed), np.random.default_rng(seed)
     if seed % 3 == 0:
         problem = replace(problem, margins=Margins(0.03, 0.1, 0.005, 0.1))
-    day = Recourse.of(problem, Space(problem, {}, True, True).choices(), breach=500.0)
-    context, layouts = Context.of(problem, "highs"), list(oracle.layouts(problem, parallel=True))
+    day = NodalDay.of(problem, LayoutSpace(problem, {}, True, True).choices(), breach=500.0)
+    recourse, layouts = Recourse.of(problem, "highs"), list(oracle.layouts(problem, parallel=True))
     for megs, closed in (layouts[i] for i in rng.choice(len(layouts), 8)):
         schedule = random_schedule(problem, megs, rng)
         decision = Decision(as_layout(problem, megs, closed), schedule)
@@ -57,7 +57,7 @@ def test_the_three_forms_of_a_day_cost_the_same(seed):
         strike = tuple((line, int(rng.integers(problem.steps))) for line in lines)
         nodal = load(day.given(decision_values(problem, decision)).under(strike), "highs").solve()
         expected = pytest.approx(nodal.objective, rel=1e-5)
-        assert Operator(context, decision).run(strike)[1].objective == expected
+        assert Operator(recourse, decision).run(strike)[1].objective == expected
         if problem.margins == Margins():
             numbers = schedule.on, schedule.low, schedule.high
             assert oracle.day_cost(problem, (megs, closed), numbers, strike) == expected
@@ -82,7 +82,7 @@ def test_a_flow_beyond_two_sides_of_its_rating_is_priced_once():
     problem = ppr.Study(net, steps=1, live_grids=[0])._problem
     numbers = np.ones((1, 1)), np.zeros((1, 1)), np.zeros((1, 1))
     decision = Decision(Layout((), frozenset()), Schedule(*numbers))
-    cost = Operator(Context.of(problem, "highs"), decision).run(())[1].objective
+    cost = Operator(Recourse.of(problem, "highs"), decision).run(())[1].objective
     assert cost == pytest.approx(oracle.day_cost(problem, ((), {0}), numbers, ()))
 
 
@@ -100,7 +100,7 @@ def test_the_layout_rows_allow_exactly_the_layouts_of_the_search(fixed, reconfig
         ppr.create_meg(net, 1.0)
     systems.load(net, 1, 0.3)
     problem = ppr.Study(net, steps=1, live_grids=[0, 1])._problem
-    space = Space(problem, fixed, reconfigure, parallel)
+    space = LayoutSpace(problem, fixed, reconfigure, parallel)
     first = compile_first_stage(problem, space.choices(), 0.0)
     truth = {
         as_layout(problem, *layout)

@@ -14,12 +14,12 @@ from scipy import optimize
 
 import pp_restoration as ppr
 from pp_restoration.data import Layout, Margins
-from pp_restoration.planning.options import Framing
+from pp_restoration.planning.options import Formulation
 from pp_restoration.solver.ambiguity import Ambiguity, distances, radius_at
+from pp_restoration.solver.benders.benders import Benders
+from pp_restoration.solver.bounds import upper
 from pp_restoration.solver.clock import Clock
-from pp_restoration.solver.layouts import search
-from pp_restoration.solver.proof import upper
-from pp_restoration.solver.schedule.bands import Bands
+from pp_restoration.solver.search import search
 
 from ..support import systems
 
@@ -197,12 +197,12 @@ def test_two_cuts_that_strand_a_meg_are_found_among_many_lines():
     for bus in (0, 21, 23, 44):
         systems.load(net, bus, 0.3, priority=1 if bus in (0, 44) else 3)
     ppr.create_meg(net, 0.3, ramp_mw_per_h=1.0)
-    setting = Framing("robust", math.inf, 2, 2.0, {}, False, False).setting(
+    model = Formulation("robust", math.inf, 2, 2.0, {}, False, False).model(
         ppr.Study(net, steps=1), "highs", Margins()
     )
-    bands = Bands(setting, Layout((22,), frozenset()), Clock())
-    bands.attack()
-    assert bands.estimate().likely == [((21, 0), (22, 0))]
+    benders = Benders(model, Layout((22,), frozenset()), Clock())
+    benders.attack()
+    assert benders.estimate().likely == [((21, 0), (22, 0))]
 
 
 def test_ctrl_c_keeps_what_the_search_has_found(monkeypatch):

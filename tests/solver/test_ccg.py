@@ -11,11 +11,11 @@ import pytest
 import pp_restoration as ppr
 from pp_restoration.data import Margins
 from pp_restoration.planning.operate import decision_of
-from pp_restoration.planning.options import Framing
+from pp_restoration.planning.options import Formulation
+from pp_restoration.solver.bounds.upper import Certificate
+from pp_restoration.solver.candidate import price
 from pp_restoration.solver.ccg import generation, master, mip, size, subproblem
 from pp_restoration.solver.clock import Clock
-from pp_restoration.solver.proof.upper import Certificate
-from pp_restoration.solver.result import price
 from pp_restoration.solver.workers import Workers
 
 from ..support import systems
@@ -35,12 +35,12 @@ def reference():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_subproblem_finds_each_samples_worst_strike(seed):
     study = systems.random_study(seed, hard=True, heat=seed == 1, storage=seed == 2)
-    setting = Framing("dro", *BALL.values(), {}, True, False).setting(study, "highs", Margins())
+    model = Formulation("dro", *BALL.values(), {}, True, False).model(study, "highs", Margins())
     plan = systems.solve(study, method="deterministic", algorithm="ccg")
-    decision, ambiguity = decision_of(plan, setting.problem), setting.ambiguity
-    costs = price(setting.context, decision, ambiguity.support(), Workers(), Clock())
+    decision, ambiguity = decision_of(plan, model.problem), model.ambiguity
+    costs = price(model.recourse, decision, ambiguity.support(), Workers(), Clock())
     for beta in (5.0, 60.0):
-        found = subproblem.worst_strikes(setting, decision, beta, 1e-7, Workers(), Clock())
+        found = subproblem.worst_strikes(model, decision, beta, 1e-7, Workers(), Clock())
         harm = np.array(list(costs.values())) - beta * ambiguity.distances(list(costs))
         for row, strike in zip(harm, found, strict=True):
             assert row[list(costs).index(strike)] == pytest.approx(row.max())

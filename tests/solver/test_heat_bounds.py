@@ -8,11 +8,11 @@ import pytest
 
 import pp_restoration as ppr
 from pp_restoration.planning.operate import operator_of
+from pp_restoration.solver.bounds.pooled import pool
+from pp_restoration.solver.bounds.step_costs import StepCosts
 from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.dispatch.day import Day
 from pp_restoration.solver.dispatch.operator import Operator
-from pp_restoration.solver.proof.pooled import pool
-from pp_restoration.solver.proof.step_costs import StepCosts
 from pp_restoration.solver.strikes.chains import Lattice
 from pp_restoration.solver.workers import Workers
 
@@ -107,9 +107,9 @@ def test_a_large_net_costs_the_same_from_its_sketch_and_no_more_when_pooled(
     monkeypatch.setattr(Day, "_start_from_sketch", lambda *a: lifts.append(lift(*a)))
     plan = solve(coupled_study(seed, 60, pumps, in_series), gap=0.05, ac_margins=False)
     full = operator_of(plan)
-    context = full.context
-    plain = Operator(replace(context, coarse=None), full.decision)
-    pooled = Operator(context.with_plant(pool(context.plant, context.problem)), full.decision)
+    recourse = full.recourse
+    plain = Operator(replace(recourse, coarse=None), full.decision)
+    pooled = Operator(recourse.with_plant(pool(recourse.plant, recourse.problem)), full.decision)
     for strike in ((), ((1, 1),), ((2, 3),)):
         cost, plain_cost, pooled_cost = (o.run(strike)[1].objective for o in (full, plain, pooled))
         assert cost == pytest.approx(plain_cost, rel=1e-6)

@@ -14,11 +14,11 @@ from pandapower.toolbox import nets_equal, reindex_buses, reindex_elements
 import pp_restoration as ppr
 from pp_restoration.data import Margins
 from pp_restoration.planning.operate import decision_of, operator_of
-from pp_restoration.planning.options import Framing
+from pp_restoration.planning.options import Formulation
+from pp_restoration.solver.bounds import upper
+from pp_restoration.solver.bounds.lower import merit_bounds, relaxed_bound
+from pp_restoration.solver.candidate import Result, price
 from pp_restoration.solver.clock import Clock
-from pp_restoration.solver.proof import upper
-from pp_restoration.solver.proof.lower import merit_bounds, relaxed_bound
-from pp_restoration.solver.result import Result, price
 from pp_restoration.solver.workers import Workers
 
 from ..support.oracle import Oracle
@@ -26,7 +26,7 @@ from ..support.systems import field_study, random_net, random_study, solve
 
 ALGORITHMS = ("decomposition", "ccg")
 BALL = {"radius_h": 0.4, "max_failures": 2, "max_outage_h": 2.0}
-FRAMING = Framing("dro", *BALL.values(), {}, True, False)
+FORMULATION = Formulation("dro", *BALL.values(), {}, True, False)
 KINDS = {
     "plain": (0, {}),
     "hard": (5, {"hard": True}),
@@ -159,11 +159,11 @@ def test_the_dynamic_programme_bounds_the_worst_case(kind, radius_h, monkeypatch
     oracle = Oracle(study, **BALL | {"radius_h": radius_h})
     monkeypatch.setattr(upper, "_SMALL_SUPPORT", 0)
     monkeypatch.setattr(upper, "_LISTABLE_SUPPORT", 0)
-    setting = replace(FRAMING, radius_h=radius_h).setting(study, "highs", Margins())
-    decision = decision_of(plan, setting.problem)
-    costs = price(setting.context, decision, setting.ambiguity.samples, Workers(), Clock())
-    result = Result.of(setting.ambiguity, decision, sum(plan.first_stage_costs.values()), costs)
-    certificate = upper.Certificate(setting, result, Workers(), Clock())
+    model = replace(FORMULATION, radius_h=radius_h).model(study, "highs", Margins())
+    decision = decision_of(plan, model.problem)
+    costs = price(model.recourse, decision, model.ambiguity.samples, Workers(), Clock())
+    result = Result.of(model.ambiguity, decision, sum(plan.first_stage_costs.values()), costs)
+    certificate = upper.Certificate(model, result, Workers(), Clock())
     certificate.tighten(1e-6)
     true_cost = oracle.cost_of(plan)
     assert result.objective < true_cost - 0.01
@@ -175,17 +175,17 @@ def test_the_dynamic_programme_bounds_the_worst_case(kind, radius_h, monkeypatch
 @pytest.mark.parametrize("kind", KINDS)
 def test_quick_lower_bounds_never_exceed_the_optimum(kind):
     study, oracle, optimum = case(kind)
-    setting, space = FRAMING.setting(study, "highs", Margins()), FRAMING.space(study)
-    relaxed = relaxed_bound(setting, space.relaxation(), oracle.strikes, Clock())
+    model, space = FORMULATION.model(study, "highs", Margins()), FORMULATION.space(study)
+    relaxed = relaxed_bound(model, space.relaxation(), oracle.strikes, Clock())
     assert 0 < relaxed <= optimum * (1 + ROUNDING)
 
-    heat, layouts = setting.problem.heat, space.every_layout(10_000)
+    heat, layouts = model.problem.heat, space.every_layout(10_000)
     prices = [np.full((len(heat or ()), study.steps), value) for value in (0.0, 150.0, 700.0)]
-    bounds = merit_bounds(setting, oracle.strikes, prices, Clock(), layouts)
+    bounds = merit_bounds(model, oracle.strikes, prices, Clock(), layouts)
     assert 0 < min(bounds) <= optimum * (1 + ROUNDING)
     for layout, bound in list(zip(layouts, bounds, strict=True))[::3]:
         megs = [site if site >= 0 else None for site in layout.sites]
-        closed = set(range(setting.problem.grid.branches)) - layout.opened
+        closed = set(range(model.problem.grid.branches)) - layout.opened
         assert bound <= oracle.best_for((megs, closed))[0] * (1 + ROUNDING)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pp_restoration as ppr
-from pp_restoration.solver.proof import upper
+from pp_restoration.solver.bounds import upper
 
 from ..support import systems
 from ..support.field_nets import feeder, flow, solve

@@ -12,16 +12,16 @@ from ...data import Decision, Layout, Problem, Schedule, Strike
 from ...errors import SolverError
 from ...model.joint import compile_first_stage
 from ..backend import Solution
+from ..benders.master import Master as BandMaster
+from ..bounds.conclusion import conclude
+from ..bounds.proof import Proof
+from ..bounds.upper import Certificate
+from ..candidate import Result, score
 from ..clock import Clock, OutOfTime
-from ..layouts.adopt import checked
-from ..layouts.space import Space
-from ..proof.conclusion import conclude
-from ..proof.proof import Proof
-from ..proof.upper import Certificate
-from ..result import Result, score
-from ..schedule.master import Master as BandMaster
-from ..setting import Setting
-from ..standing import Incumbent, Standing, relative_gap
+from ..incumbent import Incumbent, Standing, relative_gap
+from ..search.adopt import checked
+from ..space import LayoutSpace
+from ..two_stage import TwoStageModel
 from ..workers import Workers
 from . import size
 from .master import Candidate, Master
@@ -34,8 +34,8 @@ _LOOSEST_GAP = 0.02  # of a master that still lacks strikes
 
 
 def generate(
-    setting: Setting,
-    space: Space,
+    model: TwoStageModel,
+    space: LayoutSpace,
     standing: Standing,
     workers: Workers,
     clock: Clock,
@@ -46,7 +46,7 @@ def generate(
     start: tuple[Layout, Schedule | None] | None,
 ) -> None:
     """Column-and-constraint generation. The seed only breaks ties in adapting `start`."""
-    generation = Generation(setting, space, standing, workers, tolerance, ac)
+    generation = Generation(model, space, standing, workers, tolerance, ac)
     if start is not None and (layout := space.adopt(start[0], random.Random(seed))):
         generation.start_from(space.tidy(layout), start[1], clock)
     iterating = clock.part(_ITERATION_SHARE * clock.left)
@@ -73,25 +73,25 @@ class Generation:
 
     def __init__(
         self,
-        setting: Setting,
-        space: Space,
+        model: TwoStageModel,
+        space: LayoutSpace,
         standing: Standing,
         workers: Workers,
         tolerance: float,
         ac: bool,
     ) -> None:
-        self._bare, self._space, self._standing = setting, space, standing
+        self._bare, self._space, self._standing = model, space, standing
         self._workers, self._ac = workers, ac
         self._tolerance, self.least_gap = tolerance, 0.4 * tolerance
-        problem, ambiguity, self._choices = setting.problem, setting.ambiguity, space.choices()
+        problem, ambiguity, self._choices = model.problem, model.ambiguity, space.choices()
         self._strikes = list(ambiguity.samples)
         if np.isinf(ambiguity.radius):
             self._strikes = [max(ambiguity.samples, key=ambiguity.outage)]
         self.first_gap = _LOOSEST_GAP if ambiguity.radius > 0 else self.least_gap
         count = len(self._strikes)
         size.require_fit(size.least_nonzeros(problem, self._choices, count), count)
-        self._first = compile_first_stage(problem, self._choices, setting.reserve_share)
-        self._master = Master(setting, self._choices, self._first, 2 * _blackout_cost(problem))
+        self._first = compile_first_stage(problem, self._choices, model.reserve_share)
+        self._master = Master(model, self._choices, self._first, 2 * _blackout_cost(problem))
         size.require_fit(self._master.nonzeros(count), count)
         self._hint: Layout | None = None
 
@@ -118,9 +118,9 @@ class Generation:
             clock.stop()
             return False
         candidate = self._accept(solution)
-        setting, count = self._master.setting, len(self._strikes)
+        model, count = self._master.model, len(self._strikes)
         found = worst_strikes(
-            *(setting, candidate.decision, candidate.beta, self.least_gap / 4),
+            *(model, candidate.decision, candidate.beta, self.least_gap / 4),
             *(self._workers, clock.part(0.5 * clock.left)),
         )
         result = self._score(candidate, [*self._strikes, *found, *self.best.result.likely], clock)
@@ -144,7 +144,7 @@ class Generation:
         master, best = self._master, self._standing.best
         known = self._hint if best is None else best.result.decision
         start = None if known is None else master.start(known)
-        lp, solver = master.lp(self._strikes), master.setting.context.solver
+        lp, solver = master.lp(self._strikes), master.model.recourse.solver
         try:
             solution = solve_mip(lp, solver, gap, clock.part(_MASTER_SHARE * clock.left), start)
         except Interrupted as interrupted:
@@ -184,10 +184,10 @@ class Generation:
         self._standing.raise_lower(min(bound, self._master.trusted))
 
     def _score(self, candidate: Candidate, strikes: Iterable[Strike], clock: Clock) -> Result:
-        return score(self._master.setting, candidate.decision, strikes, self._workers, clock)
+        return score(self._master.model, candidate.decision, strikes, self._workers, clock)
 
     def _certified(self, result: Result, clock: Clock) -> tuple[Result, float]:
-        proof = Certificate(self._master.setting, result, self._workers, clock)
+        proof = Certificate(self._master.model, result, self._workers, clock)
         proof.tighten(self.least_gap)
         return proof.result, proof.upper
 
@@ -208,7 +208,7 @@ class Generation:
     def _update_incumbent(self, rival: Result, clock: Clock) -> None:
         """Let the incumbent face its rival's worst strikes, so that the two can be compared."""
         best = self.best
-        result = best.result.facing(best.setting, rival.likely, self._workers, clock)
+        result = best.result.facing(best.model, rival.likely, self._workers, clock)
         if result is not best.result:
             upper = max(best.upper, result.objective)
             self._standing.record(replace(best, result=result, upper=upper), "strikes")
@@ -216,7 +216,7 @@ class Generation:
     def _take(self, result: Result, upper: float, clock: Clock) -> None:
         """Make a result the incumbent, unless it fails in AC where the incumbent holds."""
         best = self.best
-        other = Incumbent(best.setting, result, None, upper, min(best.lower, result.objective))
+        other = Incumbent(best.model, result, None, upper, min(best.lower, result.objective))
         if self._ac:
             if best.result.decision is result.decision:  # its bound stands if time runs out below
                 self._standing.record(replace(other, holds_in_ac=best.holds_in_ac), "upper bound")
@@ -227,10 +227,10 @@ class Generation:
     def _renew_master(self) -> bool:
         """Rebuild it if the margins have grown, or if its big-Ms cannot prove the incumbent."""
         old, best = self._master, self.best
-        moved = best.setting.problem.margins != old.setting.problem.margins
+        moved = best.model.problem.margins != old.model.problem.margins
         if moved or best.result.objective > old.trusted:
             cost = 2 * abs(best.result.objective) + 1
-            self._master = Master(best.setting, self._choices, self._first, cost)
+            self._master = Master(best.model, self._choices, self._first, cost)
         return moved or self._master.trusted > old.trusted
 
 

@@ -10,8 +10,8 @@ from ...data import UNUSED, Decision, Floats, Ints, Layout, Schedule, Strike
 from ...model.compile import Compiled, Lp
 from ...model.layout import Choices
 from ..backend import Solution
-from ..setting import Setting
-from .recourse import Recourse, decision_columns, decision_values, layout_values, selection
+from ..two_stage import TwoStageModel
+from .nodal_day import NodalDay, decision_columns, decision_values, layout_values, selection
 
 _MOST_BREACH = 500.0  # larger big-Ms would drown in the solver's tolerances
 
@@ -29,20 +29,22 @@ class Master:
     so that any plan which they misjudge costs at least `trusted`. A bound is proven up to there.
     """
 
-    def __init__(self, setting: Setting, choices: Choices, first: Compiled, cost: float) -> None:
+    def __init__(
+        self, model: TwoStageModel, choices: Choices, first: Compiled, cost: float
+    ) -> None:
         """`cost` is what `trusted` should reach."""
-        self.setting, self._choices, self._first = setting, choices, first
-        problem = setting.problem
-        floor, price = _least_day_cost(setting), _least_breach_price(setting)
+        self.model, self._choices, self._first = model, choices, first
+        problem = model.problem
+        floor, price = _least_day_cost(model), _least_breach_price(model)
         breach = min((cost - floor) / price, _MOST_BREACH)
         self.trusted = floor + breach * price
-        self._day = Recourse.of(problem, choices, breach)
+        self._day = NodalDay.of(problem, choices, breach)
         self._columns, self._width = decision_columns(first), len(first.lp.cost)
         self._linked = self._day.linked @ selection(self._columns, self._width)
 
     def nonzeros(self, strikes: int) -> int:
         day = self._day.lp.matrix.nnz + self._linked.nnz + np.count_nonzero(self._day.lp.cost)
-        return int(strikes * (day + 3 * len(self.setting.ambiguity.samples)))
+        return int(strikes * (day + 3 * len(self.model.ambiguity.samples)))
 
     def lp(self, strikes: Sequence[Strike]) -> Lp:
         """All samples share the copies: each alpha answers to each strike."""
@@ -77,7 +79,7 @@ class Master:
 
     def _dual_of_ball(self, strikes: Sequence[Strike]) -> tuple[Floats, sparse.csr_array]:
         """(58): the costs of beta, alphas and days, and rows alpha + beta * distance >= day."""
-        ambiguity, count = self.setting.ambiguity, len(strikes)
+        ambiguity, count = self.model.ambiguity, len(strikes)
         radius, weights = ambiguity.radius, ambiguity.weights
         distance = ambiguity.distances(strikes)
         if np.isinf(radius):
@@ -92,7 +94,7 @@ class Master:
 
     def start(self, known: Decision | Layout) -> tuple[Ints, Floats]:
         """The columns and values of a MIP start. The solver fills in the rest."""
-        problem = self.setting.problem
+        problem = self.model.problem
         if isinstance(known, Layout):
             values = layout_values(problem, known)
         else:
@@ -112,16 +114,16 @@ class Master:
         return Candidate(Decision(Layout(sites, opened), schedule), max(x[self._width], 0.0))
 
 
-def _least_day_cost(setting: Setting) -> float:
+def _least_day_cost(model: TwoStageModel) -> float:
     """Only a unit's output can earn money."""
-    units = setting.problem.units
+    units = model.problem.units
     at_limits = np.minimum(units.cost[:, None] * units.p_max, (units.cost * units.p_min)[:, None])
-    return float(setting.problem.step_h * at_limits.clip(None, 0).sum())
+    return float(model.problem.step_h * at_limits.clip(None, 0).sum())
 
 
-def _least_breach_price(setting: Setting) -> float:
+def _least_breach_price(model: TwoStageModel) -> float:
     """What a breach adds to the objective: the ball can give any strike this much probability."""
-    ambiguity, problem = setting.ambiguity, setting.problem
+    ambiguity, problem = model.ambiguity, model.problem
     mass = 1.0 if np.isinf(ambiguity.radius) else float(ambiguity.weights.min())
     if ambiguity.radius > 0:
         farthest = ambiguity.max_outage + max(map(ambiguity.outage, ambiguity.samples))

@@ -19,20 +19,25 @@ from ...model.layout import Choices
 from ...model.limits import BREACHES_PER_SQUARED_PU
 from ..ambiguity import Ambiguity
 from ..clock import Clock
-from ..setting import Setting
+from ..two_stage import TwoStageModel
 from ..workers import Workers
 from .mip import solve_mip
-from .recourse import Recourse, decision_values, selection
+from .nodal_day import NodalDay, decision_values, selection
 
 
 def worst_strikes(
-    setting: Setting, decision: Decision, beta: float, gap: float, workers: Workers, clock: Clock
+    model: TwoStageModel,
+    decision: Decision,
+    beta: float,
+    gap: float,
+    workers: Workers,
+    clock: Clock,
 ) -> list[Strike]:
     """Each sample's worst strike at a price of `beta` per line-step, as far as the clock allows."""
-    ambiguity = setting.ambiguity
+    ambiguity = model.ambiguity
     if ambiguity.radius == 0 or ambiguity.max_failures == 0 or clock.left <= 0:
         return []
-    task = partial(Subproblem.of(setting, decision).solve, beta, gap, clock)
+    task = partial(Subproblem.of(model, decision).solve, beta, gap, clock)
     samples = ambiguity.samples if beta else ((),)  # at no price, all samples are alike
     return [strike for strike in workers.map(task, samples) if strike is not None]
 
@@ -46,11 +51,11 @@ class Subproblem:
     solver: str
 
     @classmethod
-    def of(cls, setting: Setting, decision: Decision) -> "Subproblem":
-        problem, ambiguity = setting.problem, setting.ambiguity
-        day = Recourse.of(problem, Choices.only(decision.layout), problem.units.p_max.sum())
+    def of(cls, model: TwoStageModel, decision: Decision) -> "Subproblem":
+        problem, ambiguity = model.problem, model.ambiguity
+        day = NodalDay.of(problem, Choices.only(decision.layout), problem.units.p_max.sum())
         day = day.given(decision_values(problem, decision))
-        columns, failures, limit, across = _struck_columns(day, setting)
+        columns, failures, limit, across = _struck_columns(day, model)
         lower, upper = day.lp.lower.copy(), day.lp.upper.copy()
         lower[columns[across]], upper[columns[across]] = -np.inf, np.inf
         dual = _dual(replace(day.lp, lower=lower, upper=upper))
@@ -75,7 +80,7 @@ class Subproblem:
             offset=dual.offset,
             integer=np.repeat([False, True], [len(dual.cost) + count, binaries]),
         )
-        return cls(lp, ambiguity, setting.context.solver)
+        return cls(lp, ambiguity, model.recourse.solver)
 
     def solve(self, beta: float, gap: float, clock: Clock, sample: Strike) -> Strike | None:
         """The 1-norm is linear in binary strikes, so kappa is beta * (1 - 2 * sample)."""
@@ -127,11 +132,11 @@ def _support(ambiguity: Ambiguity) -> tuple[sparse.csr_array, Floats]:
 
 
 def _struck_columns(
-    day: Recourse, setting: Setting
+    day: NodalDay, model: TwoStageModel
 ) -> tuple[Ints, sparse.csr_array, Floats, Bools]:
     """The columns that strikes change, each with its failures, its dual's limit and its kind."""
-    limits, steps, found = _dual_limits(setting), setting.problem.steps, []
-    hits = [day.hit_by(line) for line in setting.ambiguity.branches]
+    limits, steps, found = _dual_limits(model), model.problem.steps, []
+    hits = [day.hit_by(line) for line in model.ambiguity.branches]
     for name, columns in day.columns.items():
         by_line = sparse.csr_array(np.array([hit[name] for hit in hits], dtype=float).T)
         failures = sparse.kron(by_line, sparse.eye_array(steps), "csr")
@@ -168,9 +173,9 @@ def _gates(
     return selection(rows, len(limit)), gate, (limit * across)[rows]
 
 
-def _dual_limits(setting: Setting) -> dict[str, float]:
+def _dual_limits(model: TwoStageModel) -> dict[str, float]:
     """Estimates of the most that one unit of each variable can be worth in a step."""
-    problem = setting.problem
+    problem = model.problem
     power = problem.top_price * problem.step_h
     voltage = BREACHES_PER_SQUARED_PU * problem.breach_price * problem.step_h
     heat_mw = 0.0 if problem.heat is None else problem.heat.demand_mw.sum(axis=0).max()

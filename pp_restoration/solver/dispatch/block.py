@@ -27,7 +27,7 @@ class Block:
 
     def __init__(self, island: Island, held: frozenset[Limit], floating: Ints | None) -> None:
         self.island, self.held, relaxed = island, held, floating is not None
-        self._problem, self._limits = island.context.problem, island.context.limits
+        self._problem, self._limits = island.recourse.problem, island.recourse.limits
         self._steps = self._problem.steps
         self._own: list[tuple[Floats, Floats, Floats]] = []
         self._rows: list[tuple[list[tuple[Ints, Floats | float]], bool]] = []
@@ -101,8 +101,8 @@ class Block:
         )
 
     def _group_loads(self, per_p: Floats, per_q: Floats) -> tuple[Floats, Floats]:
-        island, context, loads = self.island, self.island.context, self._problem.loads
-        kind = context.power_factor_class if self.held else context.price_class
+        island, recourse, loads = self.island, self.island.recourse, self._problem.loads
+        kind = recourse.power_factor_class if self.held else recourse.price_class
         place = np.hstack([per_p, per_q])[island.load_at].round(9)
         self.group = classes(np.column_stack([kind[island.loads], place]))
         first = np.unique(self.group, return_index=True)[1]
@@ -114,7 +114,7 @@ class Block:
             np.add.at(sums, self.group, values)
             return sums
 
-        self._value = total(context.loss_value[island.loads])
+        self._value = total(recourse.loss_value[island.loads])
         self._queue(total)
         draw = self._limits.draw[island.loads, None]
         return total(draw * loads.p_mw[island.loads]), total(loads.q_mvar[island.loads])
@@ -151,7 +151,7 @@ class Block:
     def _declare_reactive(self, breaches: int) -> None:
         island, price = self.island, self._problem.breach_price * self._problem.step_h
         self.holders = np.flatnonzero(
-            island.context.plant.columns["overload"][island.units, 0] >= 0
+            island.recourse.plant.columns["overload"][island.units, 0] >= 0
         )
         if not self.held:
             return
@@ -164,7 +164,7 @@ class Block:
         self.breach = self._columns(breaches, 0.0, np.inf, price)
 
     def _link_plant(self) -> None:
-        columns, units = self.island.context.plant.columns, self.island.units
+        columns, units = self.island.recourse.plant.columns, self.island.units
         self.width = sum(len(own[0]) for own in self._own)
         linked = [columns[name][units] for name in ("in_band", "below", "on", "overload")]
         self.links = np.vstack(linked).T  # [step, link]; -1 where the plant has no such column

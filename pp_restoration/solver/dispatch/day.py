@@ -71,7 +71,7 @@ class Day:
 
     def __init__(self, topology: Topology, timeline: Timeline, start: Start | None = None) -> None:
         self.topology, self.timeline = topology, timeline
-        self._context = topology.context
+        self._recourse = topology.recourse
         self._held = {i: start.limits_for(i) if start else i.likely_limits for i, _, _ in timeline}
         if topology.layout.relaxed:
             self._held = dict.fromkeys(self._held, frozenset({REACTIVE}))
@@ -79,7 +79,7 @@ class Day:
         self._given: Start | None = None
         self.pumping = Pumping.of(topology, timeline)
         self.least_shed: Floats | None = None  # [station, step]
-        columns, self._banded = self._context.plant.columns, self._context.problem.units.banded
+        columns, self._banded = self._recourse.plant.columns, self._recourse.problem.units.banded
         bands = [columns[name][self._banded] for name in ("in_band", "below")]
         self._scheduled = np.concatenate([columns["on"], *bands], axis=None)
         self.dead = np.ones(columns["on"].shape, dtype=bool)  # [unit, step]
@@ -98,7 +98,9 @@ class Day:
             self._program.set_bounds(self._scheduled, lower, upper)
             if self._fixed is not None:
                 self._program.set_bounds(self._fixed[0], self._fixed[1], self._fixed[1])
-            if self._context.coarse and not (self._fixed or self._program.ends_within(_FEW_PIVOTS)):
+            if self._recourse.coarse and not (
+                self._fixed or self._program.ends_within(_FEW_PIVOTS)
+            ):
                 self._start_from_sketch(schedule)
             solution, self._given = self._program.solve(), None
             if not check or self.topology.layout.relaxed or not self.grow(solution.x):
@@ -114,7 +116,7 @@ class Day:
         rough._held = {same[island]: held for island, held in self._held.items()}
         rough._build(None)
         x, program = rough.solve(schedule, check=False).x, self._program
-        program.start_from(*lifted(self._context, x, rough._program.basis(), program.statuses))
+        program.start_from(*lifted(self._recourse, x, rough._program.basis(), program.statuses))
 
     def solve_nudged(
         self, schedule: Schedule, columns: Ints, lower: Floats, upper: Floats, extra: Floats
@@ -145,7 +147,7 @@ class Day:
 
     def shares(self, x: Floats) -> Floats:
         """[load, step] how much of each load is served."""
-        share = np.zeros(self._context.problem.loads.p_mw.shape)
+        share = np.zeros(self._recourse.problem.loads.p_mw.shape)
         for piece in self.pieces:
             share[piece.block.island.loads, piece.steps] = piece.shares(x)
         return share
@@ -157,7 +159,7 @@ class Day:
     def slope(self, solution: Solution) -> Floats:
         """[on, low or high; unit, step] a subgradient of the cost, from the reduced costs."""
         on, in_band, below = (
-            self._context.plant.values(name, solution.reduced_cost)
+            self._recourse.plant.values(name, solution.reduced_cost)
             for name in ("on", "in_band", "below")
         )
         low = np.where(self.dead, in_band + below, in_band.clip(0) + below.clip(None, 0))
@@ -187,7 +189,7 @@ class Day:
         return island.flows(piece.steps, on, p, served, block.held, planned)
 
     def _build(self, start: Start | None) -> None:
-        plant = self._context.plant.lp
+        plant = self._recourse.plant.lp
         row, column = plant.matrix.shape
         pieces = []
         for island, first, end in self.timeline:
@@ -198,14 +200,14 @@ class Day:
         self.pieces = tuple(pieces)
         self.lp = self._assemble(column)
         if self.pumping is not None:
-            self.lp = self.pumping.imposed(self.lp, self._context, self.pieces)
-        self._program = load(self.lp, self._context.solver)
+            self.lp = self.pumping.imposed(self.lp, self._recourse, self.pieces)
+        self._program = load(self.lp, self._recourse.solver)
         self._given = start  # until there is a basis of its own
         if start is not None:
             self._program.start_from(*self._basis(start))
 
     def _assemble(self, width: int) -> Lp:
-        context, plant = self._context, self._context.plant.lp
+        recourse, plant = self._recourse, self._recourse.plant.lp
         data, indices = [plant.matrix.data], [plant.matrix.indices]
         counts, row_lower = [np.diff(plant.matrix.indptr)], [plant.row_lower]
         for piece in self.pieces:
@@ -217,7 +219,7 @@ class Day:
             counts.append(block.counts[piece.steps].ravel())
             row_lower.append(np.tile(block.row_lower, piece.end - piece.start))
         if self.topology.layout.relaxed:
-            for taken, given in map(self._floating_balance, range(context.problem.steps)):
+            for taken, given in map(self._floating_balance, range(recourse.problem.steps)):
                 data.append(np.repeat([1.0, -1.0], [len(taken), len(given)]))
                 indices.append(np.concatenate([taken, given]))
                 counts.append(np.array([len(taken) + len(given)]))
@@ -228,10 +230,10 @@ class Day:
             return np.concatenate([getattr(plant, name), *own])
 
         lower, upper = joined("lower"), joined("upper")
-        idle = context.plant.columns["in_band"][self.dead]
+        idle = recourse.plant.columns["in_band"][self.dead]
         lower[idle] = upper[idle] = 0.0
         if self.least_shed is not None:
-            shed = context.plant.columns["heat_shed"]
+            shed = recourse.plant.columns["heat_shed"]
             least, shed = self.least_shed[shed >= 0], shed[shed >= 0]
             lower[shed] = least.clip(lower[shed], upper[shed])
         pointers = np.concatenate([[0], np.cumsum(np.concatenate(counts))])
@@ -245,7 +247,7 @@ class Day:
             ),
             row_lower=np.concatenate(row_lower),
             row_upper=np.concatenate([plant.row_upper, np.zeros(height - len(plant.row_upper))]),
-            offset=plant.offset + float(context.loss_value.sum()),
+            offset=plant.offset + float(recourse.loss_value.sum()),
         )
 
     def _floating_balance(self, step: int) -> tuple[Ints, Ints]:
@@ -255,13 +257,13 @@ class Day:
             for piece in self.pieces
             if piece.start <= step < piece.end
         ]
-        columns, megs = self._context.plant.columns, self.topology.floating
+        columns, megs = self._recourse.plant.columns, self.topology.floating
         given = np.concatenate([columns["in_band"][megs, step], columns["overload"][megs, step]])
         return np.array([*taken, *columns["below"][megs, step]], dtype=np.int64), given[given >= 0]
 
     def _basis(self, start: Start) -> tuple[list[Any], list[Any]]:
         """The other day's basis, wherever the two days have a block and a step in common."""
-        height, width = self._context.plant.lp.matrix.shape
+        height, width = self._recourse.plant.lp.matrix.shape
         columns = start.columns[:width] + [None] * (self.lp.matrix.shape[1] - width)
         rows = start.rows[:height] + [None] * (self.lp.matrix.shape[0] - height)
         for new in self.pieces:

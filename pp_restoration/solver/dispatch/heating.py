@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data import Bools, Floats, Heat, Schedule
 from ..backend import Solution
-from ..context import Context
+from ..recourse import Recourse
 from .day import Day
 from .pumping import Pumping, in_full, spells
 
@@ -15,11 +15,11 @@ _FREE_PER_MWH = 1e-6
 _PULL = 1e-4  # per MW and step: enough for the LP to see, too little to outweigh a price
 
 
-def heat_prices(context: Context, solution: Solution) -> Floats:
+def heat_prices(recourse: Recourse, solution: Solution) -> Floats:
     """[station, step] the worth of one more MWh at each source, from a solved day."""
-    plant = context.plant
+    plant = recourse.plant
     worth = plant.lp.cost - solution.reduced_cost[: len(plant.lp.cost)]
-    return plant.values("boiler", worth) / context.problem.step_h
+    return plant.values("boiler", worth) / recourse.problem.step_h
 
 
 def with_whole_pumps(day: Day, solution: Solution, schedule: Schedule, past: Bools) -> Day | None:
@@ -28,7 +28,7 @@ def with_whole_pumps(day: Day, solution: Solution, schedule: Schedule, past: Boo
     Where the LP sheds a pump, the pump stops there, or it is forced on as far as its island can
     carry it, whichever costs less. `past` [circuit, step] is what ran in the steps that are over.
     """
-    heat, pumping = day.topology.context.problem.heat, day.pumping
+    heat, pumping = day.topology.recourse.problem.heat, day.pumping
     if heat is None or pumping is None:
         return None
     running = pumping.running.copy()
@@ -66,8 +66,8 @@ def shedding_for_cold(day: Day, solution: Solution) -> Floats | None:
     None if the solution takes none, as is usual: cold costs more than shedding. It can still pay
     if that rids a CHP of its heat, or helps a ramp.
     """
-    context, x = day.topology.context, solution.x
-    heat, plant = context.problem.heat, context.plant
+    recourse, x = day.topology.recourse, solution.x
+    heat, plant = recourse.problem.heat, recourse.plant
     if heat is None or heat.cold_serves:
         return None
     shed = plant.values("heat_shed", x)
@@ -80,11 +80,14 @@ def shedding_for_cold(day: Day, solution: Solution) -> Floats | None:
 
 def calmed(day: Day, solution: Solution, schedule: Schedule) -> tuple[Day, Solution]:
     """Where heat is free, the LP picks any supply temperature. This keeps it near the present."""
-    context = day.topology.context
-    heat = context.problem.heat
-    if heat is None or np.abs(heat_prices(context, solution)[heat.is_source]).min() > _FREE_PER_MWH:
+    recourse = day.topology.recourse
+    heat = recourse.problem.heat
+    if (
+        heat is None
+        or np.abs(heat_prices(recourse, solution)[heat.is_source]).min() > _FREE_PER_MWH
+    ):
         return day, solution
-    columns = context.plant.columns["warm"][heat.is_source].ravel()
+    columns = recourse.plant.columns["warm"][heat.is_source].ravel()
     away = solution.x[columns]
     if np.abs(away).max() <= _NO_HEAT_MW:
         return day, solution
@@ -100,7 +103,7 @@ def calmed(day: Day, solution: Solution, schedule: Schedule) -> tuple[Day, Solut
 
 def temperatures(day: Day, x: Floats) -> tuple[Floats, Floats, Floats, Bools]:
     """The heat fields of a Dispatch."""
-    problem, plant = day.topology.context.problem, day.topology.context.plant
+    problem, plant = day.topology.recourse.problem, day.topology.recourse.plant
     heat = problem.heat
     above = plant.values("warm", x) - plant.values("cool", x) - plant.values("cold", x)
     if heat is None:

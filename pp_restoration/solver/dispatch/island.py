@@ -9,7 +9,7 @@ from scipy import sparse
 from ...data import Bools, Complexes, Floats, Ints
 from ...model.limits import FACET_P, FACET_Q, FACETS
 from ...physics.lindistflow import LinDistFlow
-from ..context import Context
+from ..recourse import Recourse
 
 _TOLERANCE = 1e-6
 _NEW_LIMITS = 4  # of each kind per round: enough to end in a few rounds, few enough for a small LP
@@ -40,14 +40,14 @@ class Island:
     """Connected nodes with what stands on them. A live grid's node comes first."""
 
     def __init__(
-        self, context: Context, nodes: Ints, branches: Ints, unit_nodes: Ints, stubs: Complexes
+        self, recourse: Recourse, nodes: Ints, branches: Ints, unit_nodes: Ints, stubs: Complexes
     ) -> None:
-        grid, units = context.problem.grid, context.problem.units
-        self.context = context
+        grid, units = recourse.problem.grid, recourse.problem.units
+        self.recourse = recourse
         inside = np.zeros(grid.nodes + 2, dtype=bool)  # the last two catch the negative sites
         inside[nodes] = True
         self.units = np.flatnonzero(inside[unit_nodes])
-        self.loads = np.flatnonzero(inside[context.problem.loads.node])
+        self.loads = np.flatnonzero(inside[recourse.problem.loads.node])
         held = [u for u in self.units if np.isfinite(units.vm_pu[u])]
         self.root_v = float(units.vm_pu[held[0]] ** 2) if held else None
         root = unit_nodes[held[0]] if held else nodes[0]
@@ -56,7 +56,7 @@ class Island:
         local = np.zeros(grid.nodes, dtype=np.int64)
         local[self.nodes] = np.arange(len(nodes))
         self.unit_at = local[unit_nodes[self.units]]
-        self.load_at = local[context.problem.loads.node[self.loads]]
+        self.load_at = local[recourse.problem.loads.node[self.loads]]
         self.shunt = stubs[self.nodes]
         np.add.at(self.shunt, local[grid.from_node[branches]], grid.shunt_from[branches])
         np.add.at(self.shunt, local[grid.to_node[branches]], grid.shunt_to[branches])
@@ -64,7 +64,7 @@ class Island:
 
     @cached_property
     def network(self) -> LinDistFlow:
-        return LinDistFlow(self.context.problem.grid, self.nodes, self.branches)
+        return LinDistFlow(self.recourse.problem.grid, self.nodes, self.branches)
 
     @cached_property
     def _gather(self) -> sparse.csc_array:
@@ -76,13 +76,13 @@ class Island:
     @cached_property
     def likely_limits(self) -> frozenset[Limit]:
         """Those worth holding from the start: Q, if serving all loads alike would exhaust it."""
-        problem = self.context.problem
+        problem = self.recourse.problem
         p, q = problem.loads.p_mw[self.loads], problem.loads.q_mvar[self.loads].sum(axis=0)
         supply = problem.units.p_max[self.units[self.forming]].sum(axis=0) - p.clip(None, 0).sum(
             axis=0
         )
         served = np.minimum(1.0, supply / np.maximum(p.clip(0).sum(axis=0), 1e-12))
-        short = served * q + self.shunt.imag.sum() > self.context.limits.q_max[self.units].sum()
+        short = served * q + self.shunt.imag.sum() > self.recourse.limits.q_max[self.units].sum()
         return frozenset({REACTIVE} if short.any() else ())
 
     def holds(self, limit: Limit) -> bool:
@@ -108,7 +108,7 @@ class Island:
         units share it by rating wherever that keeps the limits; elsewhere `planned` decides:
         the LP's reactive output and first voltage, if it has them.
         """
-        limits, loads = self.context.limits, self.context.problem.loads
+        limits, loads = self.recourse.limits, self.recourse.problem.loads
         live = self.live(on)
         load_p = share * loads.p_mw[self.loads, steps] * limits.draw[self.loads, None]
         load_q = share * loads.q_mvar[self.loads, steps]
@@ -143,7 +143,7 @@ class Island:
         self, state: tuple[Floats, Floats, Floats], fallback: Floats | None
     ) -> tuple[Floats, ...]:
         """Set the first node's voltage midway between what the two limits allow."""
-        limits, per_root = self.context.limits, self.network.per_root_v
+        limits, per_root = self.recourse.limits, self.network.per_root_v
         root: Floats | float | None = self.root_v
         if root is None:
             low = np.max((limits.v_min[self.nodes, None] - state[0]) / per_root[0], axis=0)
@@ -155,7 +155,7 @@ class Island:
 
     def _excess(self, flows: Flows, live: Bools) -> tuple[Floats, ...]:
         """How far each low voltage, high voltage and flow is beyond its limit."""
-        limits, v, p, q = self.context.limits, flows.v, flows.p, flows.q
+        limits, v, p, q = self.recourse.limits, flows.v, flows.p, flows.q
         rating = limits.flow[self.branches, None]
         size = np.hypot(p, q)
         if np.any(size > rating):

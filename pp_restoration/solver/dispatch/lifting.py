@@ -12,7 +12,7 @@ import numpy as np
 
 from ...data import Floats, Ints
 from ...model.stages import HEAT_VARIABLES, UNIT_VARIABLES
-from ..context import Context
+from ..recourse import Recourse
 from ..sketch import like_stations
 
 _LOWER, _BASIC, _UPPER = range(3)
@@ -20,20 +20,20 @@ _OF_CONSUMERS = ("warm", "heat_shed", "cool", "cold")
 
 
 def lifted(
-    context: Context, x: Floats, basis: tuple[list[Any], list[Any]], statuses: Sequence[Any]
+    recourse: Recourse, x: Floats, basis: tuple[list[Any], list[Any]], statuses: Sequence[Any]
 ) -> tuple[list[Any], list[Any]]:
-    """`x` and `basis` belong to a day of `context.coarse` with the same network rows."""
-    heat, coarse, plant = context.problem.heat, context.coarse, context.plant
+    """`x` and `basis` belong to a day of `recourse.coarse` with the same network rows."""
+    heat, coarse, plant = recourse.problem.heat, recourse.coarse, recourse.plant
     assert heat is not None and coarse is not None
     code = {status: number for number, status in enumerate(statuses)}
     columns, rows = (np.array([code.get(s, _LOWER) for s in part]) for part in basis)
-    group = like_stations(heat, context.problem.step_h)
+    group = like_stations(heat, recourse.problem.step_h)
     rough = {
         name: np.append(columns, _LOWER)[coarse.plant.columns[name]]
         for name in (*UNIT_VARIABLES, *HEAT_VARIABLES)
     }
     own = rough | {name: rough[name][group] for name in HEAT_VARIABLES}
-    own |= _consumers(context, x, group, own)
+    own |= _consumers(recourse, x, group, own)
 
     height, width = plant.lp.matrix.shape
     new_columns, new_rows = np.full(width + 1, _LOWER), np.full(height, _BASIC)
@@ -45,9 +45,11 @@ def lifted(
     return [statuses[s] for s in parts[0]], [statuses[s] for s in parts[1]]
 
 
-def _consumers(context: Context, x: Floats, group: Ints, rough: dict[str, Ints]) -> dict[str, Ints]:
+def _consumers(
+    recourse: Recourse, x: Floats, group: Ints, rough: dict[str, Ints]
+) -> dict[str, Ints]:
     """[station, step] each takes what the water gives, unless its group is shed for the price."""
-    heat, coarse, plant = context.problem.heat, context.coarse, context.plant
+    heat, coarse, plant = recourse.problem.heat, recourse.coarse, recourse.plant
     assert heat is not None and coarse is not None and coarse.problem.heat is not None
     warm, cool, cold = (coarse.plant.values(name, x) for name in ("warm", "cool", "cold"))
     above_k = ((warm - cool - cold) / coarse.problem.heat.mw_per_k[:, None])[group]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data import Decision, Floats, Margins, Strike
 from ..clock import Clock
-from ..context import Context
+from ..recourse import Recourse
 from ..workers import Workers
 from .operator import Operator
 
@@ -19,11 +19,15 @@ _STRIKES_PER_TASK = 25
 
 
 def ac_check(
-    context: Context, decision: Decision, strikes: Sequence[Strike], workers: Workers, clock: Clock
+    recourse: Recourse,
+    decision: Decision,
+    strikes: Sequence[Strike],
+    workers: Workers,
+    clock: Clock,
 ) -> tuple[Margins | None, dict[Strike, float]]:
     """How much each margin is too small (None if the decision holds), and each strike's cost."""
     days = list(dict.fromkeys([(), *strikes]))
-    found = workers.map_chunks(partial(_check, context, decision, clock), days, _STRIKES_PER_TASK)
+    found = workers.map_chunks(partial(_check, recourse, decision, clock), days, _STRIKES_PER_TASK)
     lacking = np.max([lack for lack, _ in found], axis=0)
     costs = {strike: cost for strike, (_, cost) in zip(days, found, strict=True)}
     return Margins(*lacking.tolist()) if lacking.any() else None, costs
@@ -38,9 +42,9 @@ def tightened(margins: Margins, lacking: Margins) -> Margins:
 
 
 def _check(
-    context: Context, decision: Decision, clock: Clock, strikes: Sequence[Strike]
+    recourse: Recourse, decision: Decision, clock: Clock, strikes: Sequence[Strike]
 ) -> list[tuple[Floats, float]]:
-    operator, found = Operator(context, decision), []
+    operator, found = Operator(recourse, decision), []
     for strike in strikes:
         clock.check()
         day, lacking = operator.settler.settle(operator.dispatch(strike))

@@ -14,7 +14,7 @@ import numpy as np
 from ...data import Bools, Decision, Dispatch, Floats, Strike
 from ...model.heat import COLD, RAMP
 from ..backend import Solution
-from ..context import Context
+from ..recourse import Recourse
 from .day import Day
 from .heating import calmed, shedding_for_cold, temperatures, with_whole_pumps
 from .serving import Served, steadied, whole_loads
@@ -26,14 +26,14 @@ _GENTLE_ROUNDS = 8
 
 
 class Operator:
-    def __init__(self, context: Context, decision: Decision) -> None:
-        self.context, self.decision = context, decision
-        self.topology = Topology(context, decision.layout)
+    def __init__(self, recourse: Recourse, decision: Decision) -> None:
+        self.recourse, self.decision = recourse, decision
+        self.topology = Topology(recourse, decision.layout)
         self._schedule = decision.schedule
         calm = Day(self.topology, self.topology.timeline(()))
         self._calm = calm, calm.solve(self._schedule, check=True)
         self._start = calm.start()
-        self.settler = Settler(context.problem, decision.schedule)
+        self.settler = Settler(recourse.problem, decision.schedule)
 
     def run(self, strike: Strike) -> tuple[Day, Solution]:
         """The day's LP, in which any load may be served in part."""
@@ -44,7 +44,7 @@ class Operator:
         return day, day.solve(self._schedule, check=True)
 
     def cost(self, strike: Strike) -> float:
-        if not self.context.problem.has_integer_days:
+        if not self.recourse.problem.has_integer_days:
             day, solution = self.run(strike)
             if shedding_for_cold(day, solution) is None:
                 return solution.objective
@@ -56,7 +56,7 @@ class Operator:
 
     def _serve(self, strike: Strike, causal: bool) -> Served:
         """With `causal`, each failure is a surprise, and no further one is expected."""
-        problem, columns = self.context.problem, self.context.plant.columns
+        problem, columns = self.recourse.problem, self.recourse.plant.columns
         served = self._calm_served
         for now in sorted({step for _, step in strike}) if causal else [problem.steps]:
             timeline = self.topology.timeline(tuple(f for f in strike if f[1] <= now))
@@ -67,14 +67,14 @@ class Operator:
                 past = np.vstack([columns[name] for name in _CONTROLS])[:, :over]
                 day.fix(past[past >= 0], served.solution.x[past[past >= 0]])
             solution = day.solve(self._schedule, check=True)
-            pumped = self.context.plant.values("pumping", served.solution.x) > 0.5
+            pumped = self.recourse.plant.values("pumping", served.solution.x) > 0.5
             served = self._realised(day, solution, served.share[:, :over], pumped[:, :over])
         return served
 
     @cached_property
     def _calm_served(self) -> Served:
-        (day, solution), no_past = self._calm, self.context.problem.loads.p_mw[:, :0]
-        never = self.context.plant.columns["pumping"][:, :0] > 0
+        (day, solution), no_past = self._calm, self.recourse.problem.loads.p_mw[:, :0]
+        never = self.recourse.plant.columns["pumping"][:, :0] > 0
         return self._realised(day.twin(), solution, no_past, never)
 
     def _realised(self, day: Day, relaxed: Solution, shares: Floats, pumped: Bools) -> Served:
@@ -82,12 +82,12 @@ class Operator:
 
         It never costs less than the LP, on which the lower bounds rest.
         """
-        schedule, solution, heat = self._schedule, relaxed, self.context.problem.heat
+        schedule, solution, heat = self._schedule, relaxed, self.recourse.problem.heat
         if (whole := with_whole_pumps(day, solution, schedule, pumped)) is not None:
             day, solution = whole, whole.solve(schedule, check=True)
         fresh = copy.copy(day)  # as it is before anything is held fixed in it
         for round_ in count():
-            if self.context.problem.loads.whole.any():
+            if self.recourse.problem.loads.whole.any():
                 served = whole_loads(day.twin() if heat else day, schedule, shares)
             else:
                 served = steadied(*calmed(day, solution, schedule), schedule)
@@ -103,7 +103,7 @@ class Operator:
     def dispatch(self, strike: Strike, causal: bool = False) -> Dispatch:
         """The linear model's day."""
         day, solution, served = self._serve(strike, causal)
-        problem, plant, x = self.context.problem, self.context.plant, solution.x
+        problem, plant, x = self.recourse.problem, self.recourse.plant, solution.x
         grid, loads, steps = problem.grid, problem.loads, problem.steps
         struck = np.zeros((grid.branches, steps), dtype=bool)
         for branch, step in strike:
@@ -140,11 +140,11 @@ class Operator:
         return self.settler.settle(self.dispatch(strike))[0]
 
     def _cost_parts(self, solution: Solution, share: Floats) -> dict[str, float]:
-        plant, feeds = self.context.plant, self.context.problem.loads.feeds
+        plant, feeds = self.recourse.plant, self.recourse.problem.loads.feeds
         x = solution.x[: len(plant.lp.cost)]
         paid = plant.lp.cost * x
-        lost = (self.context.loss_value * (1 - share)).sum(axis=1)
-        problem, below = self.context.problem, plant.values("below", solution.x)
+        lost = (self.recourse.loss_value * (1 - share)).sum(axis=1)
+        problem, below = self.recourse.problem, plant.values("below", solution.x)
         below_band = problem.step_h * problem.prices.below_band * below.sum()
         stores = problem.units.of_kind("storage")
         drained = problem.step_h * problem.prices.stored * plant.values("in_band", x)[stores].sum()

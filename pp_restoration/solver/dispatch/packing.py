@@ -33,8 +33,8 @@ class Packing:
 
     def __init__(self, day: Day, relaxed: Floats, past: Floats) -> None:
         """`relaxed` [load, step] has the LP's shares, and `past` those of steps that are over."""
-        context = day.topology.context
-        problem, loads = context.problem, context.problem.loads
+        recourse = day.topology.recourse
+        problem, loads = recourse.problem, recourse.problem.loads
         self._whole, self._price, self._past = loads.whole, loads.price, past > 0.5
         self._problem = problem
         self._spell = math.ceil(LEAST_SPELL_H / problem.step_h - 1e-9)
@@ -51,7 +51,7 @@ class Packing:
 
         energy = (demand * (self._slot > 0)).sum(axis=1)
         met = (self._relaxed_mw.sum(axis=1) / np.maximum(energy, 1e-12)).round(6)
-        self._supplied = context.supplied[loads.node]
+        self._supplied = recourse.supplied[loads.node]
         queue = np.lexsort([-met, ~self._supplied, ~loads.whole, -loads.price])
         self.position = np.argsort(queue)
         self._queue = queue[energy[queue] > 0]

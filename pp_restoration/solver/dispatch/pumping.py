@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data import Bools, Floats, Heat, Ints, Pump
 from ...model.compile import Lp
-from ..context import Context
+from ..recourse import Recourse
 from .topology import Timeline, Topology
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Pumping:
     @classmethod
     def of(cls, topology: Topology, timeline: Timeline) -> "Pumping | None":
         """From when a grid-forming unit reaches all pumps of a circuit, until it no longer does."""
-        problem = topology.context.problem
+        problem = topology.recourse.problem
         if problem.heat is None or not problem.heat.pumps or topology.layout.relaxed:
             return None
         there = problem.present(topology.layout.sites) & problem.units.forming[:, None]
@@ -40,15 +40,15 @@ class Pumping:
             live[island.loads, first:end] = there[island.units, first:end].any(axis=0)
         return cls(spells(problem.heat, live))
 
-    def imposed(self, lp: Lp, context: Context, pieces: Sequence["Piece"]) -> Lp:
-        heat, columns = context.problem.heat, context.plant.columns
+    def imposed(self, lp: Lp, recourse: Recourse, pieces: Sequence["Piece"]) -> Lp:
+        heat, columns = recourse.problem.heat, recourse.plant.columns
         assert heat is not None
         cost, lower, upper, offset = lp.cost.copy(), lp.lower.copy(), lp.upper.copy(), lp.offset
         begins = np.diff(self.running.astype(int), prepend=0) > 0
         for name, state in (("pumping", self.running), ("start", begins)):
             own = columns[name] >= 0
             lower[columns[name][own]] = upper[columns[name][own]] = state[own]
-        problem, worth = context.problem, heat.worth_of_pumping()
+        problem, worth = recourse.problem, heat.worth_of_pumping()
         most_per_mwh = problem.breach_price * np.linspace(*_OF_BREACH_PRICE, problem.steps)
         for pump, steps, shares in _share_columns(heat, pieces):
             upper[shares] = running = self.running[pump.circuit, steps]

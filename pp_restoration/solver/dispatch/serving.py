@@ -33,7 +33,7 @@ def steadied(day: Day, solution: Solution, schedule: Schedule) -> Served:
     given = Served(copy.copy(day), solution, day.shares(solution.x))
     if not _has_ties(day, solution):
         return given
-    plant = day.topology.context.plant
+    plant = day.topology.recourse.plant
     columns = np.arange(len(plant.lp.cost))
     day.fix(columns, solution.x[columns])
     try:
@@ -51,7 +51,7 @@ def whole_loads(day: Day, schedule: Schedule, past: Floats) -> Served:
     then cannot carry in full is barred, until all fits. `past` holds the shares of the steps that
     are over.
     """
-    loads = day.topology.context.problem.loads
+    loads = day.topology.recourse.problem.loads
     relaxed = _preferring(day, schedule)
     packing = Packing(day, day.shares(relaxed.x), past)
     on, refills = packing.fill(), _REFILLS
@@ -71,7 +71,7 @@ def whole_loads(day: Day, schedule: Schedule, past: Floats) -> Served:
 
 def _has_ties(day: Day, solution: Solution) -> bool:
     """Whether some island has several groups of one price, and serves them in part."""
-    loads = day.topology.context.problem.loads
+    loads = day.topology.recourse.problem.loads
     for piece in day.pieces:
         leader, share = piece.block.leader, solution.x[piece.share_columns]
         wanted = loads.p_mw[leader, piece.steps] != 0
@@ -87,10 +87,10 @@ def _preferring(day: Day, schedule: Schedule, on: Bools | None = None, over: int
 
     With `on`, only those whole loads may be served, and in the first `over` steps they must be.
     """
-    context = day.topology.context
-    loads, steps = context.problem.loads, context.problem.steps
+    recourse = day.topology.recourse
+    loads, steps = recourse.problem.loads, recourse.problem.steps
     angle = np.arctan2(np.abs(loads.q_mvar).sum(axis=1), np.abs(loads.p_mw).sum(axis=1)) / np.pi
-    rank = 4.0 * loads.whole + 2.0 * context.supplied[loads.node] - angle
+    rank = 4.0 * loads.whole + 2.0 * recourse.supplied[loads.node] - angle
     while True:
         parts = [np.zeros((4, 0))]
         for piece in day.pieces:
@@ -118,7 +118,7 @@ def _preferring(day: Day, schedule: Schedule, on: Bools | None = None, over: int
 
 def _short(day: Day, solution: Solution, on: Bools, packing: Packing) -> Bools:
     """[load, step] the last whole loads of each group, for which the LP has left no room."""
-    loads, short = day.topology.context.problem.loads, np.zeros(on.shape, dtype=bool)
+    loads, short = day.topology.recourse.problem.loads, np.zeros(on.shape, dtype=bool)
     for piece in day.pieces:
         block, share = piece.block, solution.x[piece.share_columns]
         for group in np.flatnonzero(loads.whole[block.leader]):

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...data import FLOATING, Bools, Layout, Strike
-from ..context import Context
+from ..recourse import Recourse
 from .block import Block
 from .island import Island, Limit
 
@@ -22,9 +22,9 @@ class Topology:
     `exposed` holds the branches whose failure changes an island.
     """
 
-    def __init__(self, context: Context, layout: Layout) -> None:
-        self.context, self.layout = context, layout
-        grid, units = context.problem.grid, context.problem.units
+    def __init__(self, recourse: Recourse, layout: Layout) -> None:
+        self.recourse, self.layout = recourse, layout
+        grid, units = recourse.problem.grid, recourse.problem.units
         self.closed = layout.closed(grid.branches)
         self.unit_nodes = layout.unit_nodes(units)
         self.floating = np.flatnonzero(self.unit_nodes == FLOATING)
@@ -42,13 +42,13 @@ class Topology:
         live = {node for island in self.intact for node in island.nodes.tolist()}
         self.exposed = {b for island in self.intact for b in island.branches.tolist()}
         self.exposed |= {
-            b for b, (nodes, _) in context.sections.items() if not live.isdisjoint(nodes)
+            b for b, (nodes, _) in recourse.sections.items() if not live.isdisjoint(nodes)
         }
 
     @cached_property
     def connected(self) -> Bools:
         """[end, branch] as the switches are to stand."""
-        problem = self.context.problem
+        problem = self.recourse.problem
         strength, rank = np.zeros(problem.grid.nodes), problem.units.rank
         for island in self.intact:
             strength[island.nodes] = rank[island.units].max(initial=0.0)
@@ -57,8 +57,8 @@ class Topology:
     @cached_property
     def coarse(self) -> "Topology":
         """The same with the sketch of a large heat net."""
-        assert self.context.coarse is not None
-        return Topology(self.context.coarse, self.layout)
+        assert self.recourse.coarse is not None
+        return Topology(self.recourse.coarse, self.layout)
 
     def connect(self, seeds: Iterable[int], closed: Collection[int]) -> tuple[Island, ...]:
         """The islands that `closed` branches form around `seeds`."""
@@ -69,7 +69,7 @@ class Topology:
             seen.add(seed)
             nodes, branches = [seed], set()
             for node in nodes:
-                for other, branch in self.context.adjacency[node]:
+                for other, branch in self.recourse.adjacency[node]:
                     if branch in closed:
                         branches.add(branch)
                         if other not in seen:
@@ -78,14 +78,16 @@ class Topology:
             inside = np.array(sorted(branches), dtype=np.int64)
             key = (seed, inside.tobytes())
             if key not in self._islands:
-                island = Island(self.context, np.array(nodes), inside, self.unit_nodes, self._stubs)
+                island = Island(
+                    self.recourse, np.array(nodes), inside, self.unit_nodes, self._stubs
+                )
                 self._islands.setdefault(key, island)
             found.append(self._islands[key])
         return tuple(found)
 
     def without(self, islands: Iterable[Island], branch: int) -> tuple[Island, ...]:
         """The islands after one more failure, which takes out the branch's section."""
-        dead, cut = self.context.sections.get(branch, (frozenset[int](), frozenset([branch])))
+        dead, cut = self.recourse.sections.get(branch, (frozenset[int](), frozenset([branch])))
         after: list[Island] = []
         for island in islands:
             if (island, branch) not in self._parts:
@@ -106,7 +108,7 @@ class Topology:
                 after = {island: since.get(island, step) for island in self.without(since, branch)}
                 spans += [(i, start, step) for i, start in since.items() if i not in after]
                 since = after
-        spans += [(island, start, self.context.problem.steps) for island, start in since.items()]
+        spans += [(island, start, self.recourse.problem.steps) for island, start in since.items()]
         return tuple(sorted((s for s in spans if s[1] < s[2]), key=lambda s: (s[1], s[0].nodes[0])))
 
     def block(self, island: Island, held: frozenset[Limit]) -> Block:

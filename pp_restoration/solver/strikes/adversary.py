@@ -11,9 +11,9 @@ import numpy as np
 
 from ...data import Floats, Ints, Strike
 from ..ambiguity import Ambiguity
+from ..merit.meshed import MeshSurplus
+from ..merit.order import ForestSurplus
 from .chains import changes, slots
-from .merit import Appraisal
-from .meshed import MeshAppraisal
 
 SHORTLIST = 40
 _MOST_SETS = 170
@@ -23,11 +23,11 @@ _CASES_AT_ONCE = 16
 
 class Adversary:
     def __init__(
-        self, ambiguity: Ambiguity, appraisal: Appraisal | MeshAppraisal, at_sources: Sequence[int]
+        self, ambiguity: Ambiguity, surplus: ForestSurplus | MeshSurplus, at_sources: Sequence[int]
     ) -> None:
         """`at_sources` are branches that may be harmless alone, yet strand a unit together."""
-        self._ambiguity, self._appraisal = ambiguity, appraisal
-        lines, harm = appraisal.lone_harm()
+        self._ambiguity, self._surplus = ambiguity, surplus
+        lines, harm = surplus.lone_harm()
         exposed = np.isin(lines, ambiguity.branches)
         lines, harm = lines[exposed], harm[exposed]
         ranked = lines[np.argsort(-harm, kind="stable")]
@@ -53,7 +53,7 @@ class Adversary:
                 np.array(part) for part in zip(*map(self._candidates, batch), strict=True)
             )
             failed = np.pad(lines, ((0, 0), (0, 1)), constant_values=-1)[:, lattice.members]
-            harm = self._appraisal.losses(failed.reshape(-1, failed.shape[2]))
+            harm = self._surplus.losses(failed.reshape(-1, failed.shape[2]))
             harm = np.add.reduceat(harm.reshape(len(batch), -1, steps).T, starts)
             moved = np.stack([changes(lattice.members, own, steps) for own in own_step], axis=2)
             moved = np.add.reduceat(moved, starts)
@@ -106,4 +106,4 @@ class Adversary:
         return list(dict.fromkeys(lines + self._shortlist[: self._slots].tolist()))
 
     def _harm(self, failed: Ints) -> Floats:
-        return self._appraisal.losses(failed).sum(axis=1)
+        return self._surplus.losses(failed).sum(axis=1)

@@ -1,0 +1,124 @@
+"""Upper bounds on the dispatch cost that add up over steps and islands."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ...data import Decision, Floats, Ints, Strike
+from ...model.policy import HeatRule, compile_ruled_plant, feeds
+from ..clock import Clock
+from ..dispatch.day import Day
+from ..dispatch.island import Island
+from ..dispatch.operator import Operator
+from ..dispatch.topology import Timeline, Topology
+from ..recourse import Recourse
+from ..strikes.chains import Lattice
+from ..workers import Workers
+from .heat_rule import HeatRules
+
+_ISLANDS_PER_TASK = 40
+
+
+def links_steps(recourse: Recourse) -> bool:
+    """Whether a step's dispatch depends on other steps. If not, the step costs are exact."""
+    units = recourse.problem.units
+    return bool((units.heat_source >= 0).any() or units.of_kind("storage").any())
+
+
+class StepCosts:
+    """Step costs for each set of a lattice. A day costs at most the sum along its chain of sets.
+
+    Heat and storage follow a rule that is built around the dispatch under some strikes, so the
+    bound is tightest near those.
+    """
+
+    def __init__(
+        self, operator: Operator, lattice: Lattice, workers: Workers, clock: Clock
+    ) -> None:
+        self._operator, self._workers, self._clock = operator, workers, clock
+        self._problem, topology = operator.recourse.problem, operator.topology
+        islands = [topology.intact]
+        for lines in lattice.sets[1:]:
+            islands.append(topology.without(islands[lattice.index[lines[:-1]]], lines[-1]))
+            if len(islands) % 256 == 0:
+                clock.check()
+        self._partitions = {parts: i for i, parts in enumerate(dict.fromkeys(islands))}
+        self._partition_of = [self._partitions[parts] for parts in islands]
+
+    def around(self, anchors: Sequence[Strike]) -> Floats:
+        """[step, set], with the rule built around the mean dispatch under some strikes."""
+        problem, plant, energy = (
+            self._problem,
+            self._operator.recourse.plant,
+            self._problem.units.energy_mwh,
+        )
+        x = np.mean(
+            [self._operator.run(strike)[1].x[: len(plant.lp.cost)] for strike in anchors],
+            axis=0,
+        )
+        output = (plant.values("in_band", x) - plant.values("below", x)).clip(0)
+        given = np.maximum(problem.step_h * output.sum(axis=1), 1e-12)
+        discharge = output * np.minimum(1, (energy[:, 1] - energy[:, 0]) / given)[:, None]
+        rule, fixed = self._heat_rule(output, discharge)
+        fixed += self._operator.recourse.loss_value.sum()
+        return self._tabulate(rule, discharge)[self._partition_of, 0].T + fixed / problem.steps
+
+    def _heat_rule(self, output: Floats, discharge: Floats) -> tuple[HeatRule | None, float]:
+        """The rule reaches down to the least heat that any island finds worth making."""
+        problem, groups = self._problem, feeds(self._problem)
+        if problem.heat is None:
+            return None, 0.0
+        supply, most = (
+            np.reshape(
+                [problem.units.heat_ratio[feed] @ mw[feed] for feed in groups], (-1, problem.steps)
+            )
+            for mw in (output, self._operator.decision.schedule.high)
+        )
+        rules = HeatRules(problem, self._operator.recourse.solver)
+        if not groups:
+            return None, rules.cheapest(supply).objective
+        worth = np.full((1, *most.shape), problem.step_h * problem.heat.price.max())
+        least = self._tabulate(HeatRule(0 * most, most[None], worth), discharge)[:, 1:].min(axis=0)
+        return rules.around(supply, least, most)
+
+    def _tabulate(self, rule: HeatRule | None, discharge: Floats) -> Floats:
+        """[partition, cost and then each feed's change, step]."""
+        decision = self._operator.decision
+        plant = compile_ruled_plant(self._problem, rule, discharge)
+        recourse = self._operator.recourse.with_plant(plant)
+        dark = _by_step(Topology(recourse, decision.layout), (), decision)
+        islands: list[Island] = list(dict.fromkeys(i for parts in self._partitions for i in parts))
+        shapes = [(int(island.nodes[0]), island.branches) for island in islands]
+        task = partial(_island_costs, recourse, decision, self._clock)
+        alone = dict(
+            zip(islands, self._workers.map_chunks(task, shapes, _ISLANDS_PER_TASK), strict=True)
+        )
+        return np.array([sum((alone[i] - dark for i in parts), dark) for parts in self._partitions])
+
+
+def _island_costs(
+    recourse: Recourse, decision: Decision, clock: Clock, shapes: Sequence[tuple[int, Ints]]
+) -> list[Floats]:
+    """Each island's day if it is the only one left."""
+    topology, costs = Topology(recourse, decision.layout), []
+    for node, branches in shapes:
+        clock.check()
+        (island,) = topology.connect([node], set(branches.tolist()))
+        costs.append(_by_step(topology, ((island, 0, recourse.problem.steps),), decision))
+    return costs
+
+
+def _by_step(topology: Topology, timeline: Timeline, decision: Decision) -> Floats:
+    day, plant, steps = (
+        Day(topology, timeline),
+        topology.recourse.plant,
+        topology.recourse.problem.steps,
+    )
+    x = day.solve(decision.schedule, check=True).x
+    paid = x * day.lp.cost
+    parts = [plant.values(name, paid).reshape(-1, steps) for name in plant.columns]
+    cost = np.vstack(parts + [piece.values(paid) for piece in day.pieces]).sum(axis=0)
+    return np.vstack(
+        [cost, *(plant.values("change", x).sum(axis=0) if "change" in plant.columns else ())]
+    )

@@ -1,0 +1,98 @@
+"""For one sample, a bound on cost less beta times distance, for each final set of failed lines."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...data import Decision, Floats, Strike
+from ..clock import Clock
+from ..dispatch.operator import Operator
+from ..strikes.chains import Lattice, Rewards, changes
+from ..two_stage import TwoStageModel
+from ..workers import Workers
+from .step_costs import StepCosts
+
+Lines = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Suspects:
+    """The sets that may beat a sample's worst known strike. All others are proven not to."""
+
+    sample: Strike
+    bounds: dict[Lines, float]
+    strike: Strike  # the one with the highest bound
+
+    @property
+    def bound(self) -> float:
+        return max(self.bounds.values())
+
+    def above(self, floor: float) -> "Suspects":
+        return replace(self, bounds={s: bound for s, bound in self.bounds.items() if bound > floor})
+
+
+def suspects_of(
+    lattice: Lattice,
+    costs: Floats,
+    beta: float,
+    budget: int,
+    clock: Clock,
+    cases: Sequence[tuple[Strike, float]],
+) -> list[Suspects]:
+    """For each (sample, floor), the sets whose bound reaches the floor."""
+    found = []
+    for sample, floor in cases:
+        clock.check()
+        ends = _ends(lattice, costs, sample, beta, budget)
+        kept = np.flatnonzero(ends >= min(floor, ends.max()))
+        top = _worst_strike(lattice, costs, lattice.sets[ends.argmax()], sample, beta, budget)
+        found.append(Suspects(sample, {lattice.sets[i]: ends[i] for i in kept}, top))
+    return found
+
+
+def reanchored(
+    model: TwoStageModel, decision: Decision, beta: float, clock: Clock, suspects: Suspects
+) -> Suspects:
+    """Each set keeps the lower of its bound and that of a rule built around the top strike."""
+    lattice, budget = Lattice(suspects.bounds), model.ambiguity.max_outage
+    operator, local = Operator(model.recourse, decision), Workers(model.recourse.solver)
+    costs = StepCosts(operator, lattice, local, clock).around([suspects.strike])
+    ends = _ends(lattice, costs, suspects.sample, beta, budget)
+    tighter = {s: min(bound, ends[lattice.index[s]]) for s, bound in suspects.bounds.items()}
+    top = max(tighter, key=tighter.__getitem__)
+    return Suspects(
+        suspects.sample, tighter, _worst_strike(lattice, costs, top, suspects.sample, beta, budget)
+    )
+
+
+def _ends(lattice: Lattice, costs: Floats, sample: Strike, beta: float, budget: int) -> Floats:
+    """[set] the bound over all timings, with room for the rounding of single precision."""
+    reward = _reward(lattice, costs, sample, beta)
+    rounding = (
+        2 * len(costs) * np.finfo(np.float32).eps * np.abs(reward).max(axis=1).sum(dtype=float)
+    )
+    return lattice.best_ends(reward, budget)[:, 0].astype(float) + costs[:, 0].sum() + rounding
+
+
+def _reward(lattice: Lattice, costs: Floats, sample: Strike, beta: float) -> Rewards:
+    """[step, set, 1] relative to the intact day."""
+    steps = len(costs)
+    own_step = np.full(max([lattice.members.max(initial=0), *dict(sample)]) + 1, steps)
+    own_step[list(dict(sample))] = list(dict(sample).values())
+    reward = costs - costs[:, :1] - beta * changes(lattice.members, own_step, steps)
+    return reward.astype(np.float32)[..., None]
+
+
+def _worst_strike(
+    lattice: Lattice,
+    costs: Floats,
+    lines: Lines,
+    sample: Strike,
+    beta: float,
+    budget: int,
+) -> Strike:
+    small = Lattice([lines])
+    reward = _reward(small, costs[:, [lattice.index[s] for s in small.sets]], sample, beta)
+    chain = small.best_chains(reward, budget, end=np.array([len(small.sets) - 1]))
+    return tuple(sorted(small.failures(chain[:, 0]).items()))

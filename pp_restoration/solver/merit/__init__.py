@@ -1,0 +1,1 @@
+"""Dispatch by merit order: no network limits, heat at fixed prices, and no LP for any day."""
