@@ -60,6 +60,14 @@ class Problem:
         return 50.0 * self.top_price
 
     @property
+    def blackout_cost(self) -> float:
+        """What it costs to shed everything."""
+        per_hour = self.loads.price @ np.abs(self.loads.p_mw).sum(axis=1)
+        if self.heat is not None:
+            per_hour += self.heat.price @ self.heat.demand_mw.sum(axis=1)
+        return float(self.step_h * per_hour)
+
+    @property
     def has_integer_days(self) -> bool:
         """Whether a day's cost can lie above that of its LP, for whole loads or for pumps."""
         return bool(self.loads.whole.any() or (self.heat is not None and self.heat.pumps))

@@ -30,6 +30,7 @@ from ..inputs.study import Study
 from ..planning.consumers import supply_tables
 from ..planning.operate import CALM, dispatches, require_plan
 from ..planning.plan import Plan
+from ..planning.seal import Seal
 from ..planning.tables import read_layout, read_schedule, trips, unit_columns
 from . import codec
 from .atomic import write_text
@@ -58,6 +59,7 @@ _VALUES: dict[str, Any] = {
     "status": str,
     "objective": int | float,
     "lower_bound": int | float,
+    "layout_bound": int | float,
     "upper_bound": int | float,
     "radius_h": int | float,
     "max_failures": int,
@@ -102,6 +104,7 @@ def to_json(plan: Plan, path: FilePath) -> None:
         "format": _text(FORMAT),
         "version": _text(VERSION),
         "plan": _text({name: getattr(plan, name) for name in _VALUES}),
+        "seal": _text(Seal.of(vars(plan))[1:]),
         "tables": _text({name: getattr(plan, name) for name in _TABLES | _TABLES_SINCE_2}),
         "study": _encoded[plan.study],
     }
@@ -167,6 +170,7 @@ def _plan(saved: dict[str, Any]) -> Plan:
     if saved["version"] == 1:
         saved["study"]["format_1"] = True
         saved["study"]["settings"] |= _SETTINGS_OF_1
+    saved["plan"].setdefault("layout_bound", saved["plan"]["lower_bound"])
     values = {name: saved["plan"][name] for name in _VALUES}
     columns = _TABLES if saved["version"] == 1 else _TABLES | _TABLES_SINCE_2
     tables = {name: saved["tables"][name] for name in columns}
@@ -184,6 +188,8 @@ def _plan(saved: dict[str, Any]) -> Plan:
         raise ValueError("its res_unit does not hold the study's units and steps")
     if saved["version"] == 1:
         plan = _with_later_columns(plan)
+    if "seal" in saved:  # the file may have been edited
+        plan = replace(plan, _seal=Seal(Seal.of(vars(plan)).study, *saved["seal"]))
     repr(plan)  # reads every table against the nets, so that damage shows now
     return plan
 

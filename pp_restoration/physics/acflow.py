@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from ..data import Bools, Complexes, Floats, Grid, Ints
+from .cases import distinct_cases
 
 _TOLERANCE_PU = 1e-9
 _MAX_ITERATIONS = 200
@@ -26,8 +27,10 @@ class AcResult:
 
 def components(grid: Grid, closed: Bools) -> Ints:
     """[node] a label that the nodes joined by `closed` branches share."""
-    ends = grid.from_node[closed], grid.to_node[closed]
-    links = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(grid.nodes, grid.nodes))
+    start, end = grid.from_node[closed], grid.to_node[closed]
+    order = np.argsort(start)
+    rows = np.searchsorted(start[order], np.arange(grid.nodes + 1))
+    links = sparse.csr_array((np.ones(len(end)), end[order], rows), shape=(grid.nodes,) * 2)
     return connected_components(links, directed=False)[1].astype(np.int64)
 
 
@@ -53,14 +56,27 @@ class AcFlow:
 
         at_nodes = grid.shunt.conj()
         np.add.at(at_nodes, np.stack([grid.from_node, grid.to_node]), self._admittance)
-        equations = self._equations(at_nodes)
+        rows, columns, values = self._equations(at_nodes)
         unknown = np.concatenate([self._free, grid.nodes + np.arange(len(self._branches))])
-        self._unknown = unknown
-        self._slack_rows = equations[self._slacks]
-        self._slack_columns = equations[unknown][:, self._slacks]
-        self._factors = splu(equations[unknown][:, unknown].tocsc()) if len(unknown) else None
+        self._unknown, size, count = unknown, grid.nodes + len(self._branches), len(unknown)
+        place, slack = np.full((2, size), -1)
+        place[unknown], slack[self._slacks] = np.arange(count), np.arange(len(self._slacks))
 
-    def _equations(self, shunt_admittance: Complexes) -> sparse.csr_array:
+        def part(row: Ints, column: Ints) -> tuple[Complexes, tuple[Ints, Ints]]:
+            kept = (row >= 0) & (column >= 0)
+            return values[kept], (row[kept], column[kept])
+
+        self._slack_rows = np.zeros((len(self._slacks), size), dtype=complex)
+        self._slack_columns = np.zeros((count, len(self._slacks)), dtype=complex)
+        for matrix, (entries, at) in (
+            (self._slack_rows, part(slack[rows], columns)),
+            (self._slack_columns, part(place[rows], slack[columns])),
+        ):
+            np.add.at(matrix, at, entries)
+        among = sparse.csc_array(part(place[rows], place[columns]), shape=(count, count))
+        self._factors = splu(among) if count else None
+
+    def _equations(self, shunt_admittance: Complexes) -> tuple[Ints, Ints, Complexes]:
         """Kirchhoff's current law for each node, then Ohm's law for each live branch."""
         grid, branches = self._grid, self._branches
         nodes = np.arange(grid.nodes)
@@ -71,11 +87,15 @@ class AcFlow:
         rows = np.concatenate([nodes, start, end, own, own, own])
         columns = np.concatenate([nodes, own, own, start, end, own])
         values = np.concatenate([shunt_admittance, ahead, behind, ahead, behind, -z])
-        size = grid.nodes + len(branches)
-        return sparse.csr_array((values, (rows, columns)), shape=(size, size))
+        return rows, columns, values
 
     def solve(self, injection: Complexes, vm_slack: Floats) -> AcResult:
         """Solve for `injection` [node, case] in MVA, generation positive, and [slack, case] pu."""
+        new, back = distinct_cases(np.vstack([injection, vm_slack]))
+        found = self._solve(injection[:, new], vm_slack[:, new])
+        return AcResult(*(values[..., back] for values in vars(found).values()))
+
+    def _solve(self, injection: Complexes, vm_slack: Floats) -> AcResult:
         grid, cases = self._grid, injection.shape[1]
         state = np.zeros((grid.nodes + len(self._branches), cases), dtype=complex)
         state[self._slacks] = vm_slack

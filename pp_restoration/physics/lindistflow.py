@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..data import Floats, Grid, Ints
+from .cases import distinct_cases
 
 
 class LinDistFlow:
@@ -54,9 +55,11 @@ class LinDistFlow:
 
     def solve(self, p_mw: Floats, q_mvar: Floats) -> tuple[Floats, Floats, Floats]:
         """v, P and Q for injections [node, case] and v = 0 at the first node: add `per_root_v`."""
-        given = np.vstack([p_mw, q_mvar, np.zeros((2 * self._m, p_mw.shape[1]))])
-        given[[0, self._n]] = 0.0
-        return self._split(self._lu.solve(given))
+        new, back = distinct_cases(injected := np.vstack([p_mw, q_mvar]))
+        given = np.zeros((2 * (self._n + self._m), new.sum()), order="F")
+        given[: 2 * self._n] = injected[:, new]
+        given[0] = given[self._n] = 0.0
+        return self._split(self._lu.solve(given)[: self._n + 2 * self._m, back])
 
     def sensitivity(self, v: Floats, p: Floats, q: Floats) -> tuple[Floats, Floats, Floats]:
         """How weighted sums of v, P and Q [.., sum] follow P and Q injected, and the first v."""

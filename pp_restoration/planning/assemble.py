@@ -1,6 +1,5 @@
 """Makes a Plan of what the solver holds."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import asdict
 
@@ -15,10 +14,10 @@ from ..inputs.contents import (
 )
 from ..inputs.study import Study
 from ..naming import label
-from ..solver.candidate import price
-from ..solver.clock import Clock, OutOfTime
+from ..solver.candidate import Candidate, price
+from ..solver.clock import Clock
 from ..solver.dispatch.operator import Operator
-from ..solver.incumbent import Incumbent, Standing
+from ..solver.incumbent import Incumbent
 from ..solver.merit.order import free_schedule
 from ..solver.workers import Workers
 from .causes import Causes, explain
@@ -27,66 +26,55 @@ from .plan import Plan
 from .shortfalls import shortfall_notes
 from .tables import result_tables, worst_case_table
 
-HISTORY_COLUMNS = ["time_s", "event", "objective", "lower_bound", "upper_bound"]
 _NOTABLY_LESS = 0.85
 
 
 def assemble(
-    study: Study,
-    formulation: Formulation,
-    standing: Standing,
-    gap: float,
-    ended: str,
-    margin_cost: float,
+    study: Study, formulation: Formulation, incumbent: Incumbent, ended: str, margin_cost: float
 ) -> Plan:
     """`ended` is the status if the gap is not closed."""
-    best = standing.incumbent
-    problem, result = best.model.problem, best.result
-    day = Operator(best.model.recourse, result.decision).set_points(())
-    causes = explain(best.model.recourse, formulation.space(study), result.decision, day)
+    best = incumbent.best
+    problem, decision = best.model.problem, best.decision
+    day = Operator(best.model.recourse, decision).set_points(())
+    causes = explain(best.model.recourse, formulation.space(study), decision, day)
     options = {
         name: getattr(formulation, name) for name in ("meg_buses", "reconfigure", "parallel_megs")
     }
     return Plan(
         study=study,
         method=formulation.method,
-        status="optimal" if best.gap <= gap else ended,
-        objective=result.objective,
-        lower_bound=best.lower,
-        upper_bound=best.upper,
+        status="optimal" if incumbent.is_proven else ended,
+        objective=best.objective,
+        lower_bound=incumbent.lower,
+        layout_bound=incumbent.layout_bound,
+        upper_bound=incumbent.upper,
         radius_h=formulation.radius_h,
         max_failures=formulation.max_failures,
         max_outage_h=formulation.max_outage_h,
-        options=options | {"gap": float(gap)},
-        first_stage_costs=problem.first_stage_costs(result.decision),
+        options=options | {"gap": float(incumbent.tolerance)},
+        first_stage_costs=problem.first_stage_costs(decision),
         margins=asdict(problem.margins),
         margin_cost=margin_cost,
         holds_in_ac=best.holds_in_ac,
-        solve_time_s=standing.clock.elapsed,
+        solve_time_s=incumbent.clock.elapsed,
         notes=_notes(study, best, formulation, day, causes),
-        worst_case=worst_case_table(
-            problem, result.strikes, result.worst.probability, result.costs
-        ),
-        history=pd.DataFrame(standing.history, columns=HISTORY_COLUMNS),
-        **result_tables(study, problem, result.decision, day, causes),
+        worst_case=worst_case_table(problem, best.distribution, best.costs),
+        history=pd.DataFrame(incumbent.history),
+        **result_tables(study, problem, decision, day, causes),
     )
 
 
-def cost_of_margins(best: Incumbent, workers: Workers, clock: Clock) -> float:
-    if best.model.problem.margins == Margins():
+def cost_of_margins(best: Candidate, workers: Workers, clock: Clock) -> float:
+    if best.margins == Margins():
         return 0.0
-    result, bare = best.result, best.model.recourse.with_margins(Margins())
-    try:
-        costs = price(bare, result.decision, result.likely, workers, clock)
-    except OutOfTime:
-        return math.nan
-    weights = result.worst.probability[result.worst.probability > 0]
-    return result.worst.value - float(weights @ list(costs.values()))
+    bare = best.model.recourse.with_margins(Margins())
+    costs = price(bare, best.decision, best.likely, workers, clock)
+    return best.worst.value - sum(p * costs[strike] for strike, p in best.distribution.items())
 
 
-def _held_back_mwh(best: Incumbent, day: Dispatch) -> float:
+def _held_back_mwh(best: Candidate, day: Dispatch) -> float:
     """The load that free bands would add to the calm day, if that is a notable share."""
-    recourse, layout = best.model.recourse, best.result.decision.layout
+    recourse, layout = best.model.recourse, best.decision.layout
     free = Operator(recourse, Decision(layout, free_schedule(recourse, layout.sites))).dispatch(())
     demand = recourse.problem.loads.p_mw.clip(0) * recourse.problem.step_h
     possible, served = (float((demand * d.share).sum()) for d in (free, day))
@@ -111,7 +99,7 @@ def _load_steps(study: Study, day: Dispatch) -> Iterator[str]:
 
 
 def _notes(
-    study: Study, best: Incumbent, formulation: Formulation, day: Dispatch, causes: Causes
+    study: Study, best: Candidate, formulation: Formulation, day: Dispatch, causes: Causes
 ) -> tuple[str, ...]:
     problem, notes = best.model.problem, []
     if not (day.island >= 0).any():
@@ -126,8 +114,13 @@ def _notes(
         ("below_band", "a unit runs below its band"),
         ("ramp", "a supply temperature changes faster than its ramp"),
     ):
-        if day.costs.get(name, 0.0) > 1e-4 * abs(best.result.objective) + 1e-6:
+        if day.costs.get(name, 0.0) > 1e-4 * abs(best.objective) + 1e-6:
             notes.append(f"Even without further strikes, {text} (penalty {day.costs[name]:.4g})")
+    if best.is_hasty and np.isinf(best.upper):
+        notes.append(
+            "This is the first plan, and few worse strikes have been sought for it: its cost may "
+            "be several percent higher. Allow more time, or call certify"
+        )
     if formulation.method == "deterministic":
         notes.append("This method holds bands of 5 % of the load, needed or not")
     if held_back := _held_back_mwh(best, day):

@@ -11,20 +11,21 @@ import pandas as pd
 from ..data import Margins
 from ..errors import Findings, InputError
 from ..inputs.contents import (
+    is_format_1,
     strikes_of,
 )
 from ..solver.benders.master import Master, flatten
-from ..solver.bounds.conclusion import prove
-from ..solver.bounds.proof import Proof
+from ..solver.bounds.enumeration import COARSE
+from ..solver.bounds.prover import Prover
 from ..solver.candidate import score
 from ..solver.clock import Clock
-from ..solver.incumbent import Incumbent, Standing
-from ..solver.workers import Workers
+from ..solver.incumbent import Incumbent
+from ..solver.run import Run
 from .assemble import assemble
 from .operate import decision_of, require_plan
 from .options import Formulation
 from .plan import Plan
-from .solve import check_run_options, run, show_progress
+from .solve import check_run_options, show_progress, work_until_stopped
 
 
 def certify(
@@ -43,14 +44,15 @@ def certify(
     findings = Findings()
     check_run_options(findings, time_limit_s, solver, progress, client)
     findings.raise_problems()
-    clock, workers = Clock(time_limit_s), Workers(solver, client)
-    formulation, gap = Formulation.of(plan), plan.options["gap"]
-    standing = Standing(clock, show_progress if progress else lambda *_: None)
-    best = _incumbent(plan, formulation, workers)
-    standing.record(best, "plan")
-    proof = Proof(formulation.space(plan.study), standing, workers, gap, improve=False, ac=False)
-    ended = run(partial(prove, proof), standing, clock.part(clock.left))
-    certified = assemble(plan.study, formulation, standing, gap, ended, plan.margin_cost)
+    formulation, clock, gap = Formulation.of(plan), Clock(time_limit_s), plan.options["gap"]
+    options = {"solver": solver, "client": client, "gap": gap}
+    run = formulation.run(plan.study, Margins(**plan.margins), clock, options)
+    incumbent = Incumbent(clock, gap, show_progress if progress else lambda _: None)
+    _take_over(plan, run.unhurried, incumbent)
+    ended = work_until_stopped(partial(_prove, run, incumbent), incumbent)
+    certified = assemble(plan.study, formulation, incumbent, ended, plan.margin_cost)
+    if plan.status == "edited":  # its history is another plan's
+        return certified
     later = certified.history.iloc[1:].assign(time_s=lambda rows: rows.time_s + plan.solve_time_s)
     return replace(
         certified,
@@ -59,20 +61,34 @@ def certify(
     )
 
 
-def _incumbent(plan: Plan, formulation: Formulation, workers: Workers) -> Incumbent:
-    """The plan as the solver holds it. What was proven of it lapses if its tables were edited."""
-    study = plan.study
-    model = formulation.model(study, workers.solver, Margins(**plan.margins))
-    decision = decision_of(plan, model.problem)
-    allowed = Master(model, decision.layout, 1, Clock()).nearest(decision.schedule)
+def _prove(run: Run, incumbent: Incumbent) -> None:
+    """The plan's own cost comes first. Better plans that turn up are left aside."""
+    prover = Prover(run, incumbent, improving=False)
+    prover.bound_above(max(COARSE, run.tolerance))
+    for stage in (prover.at_first_sight, prover.coarsely, prover.finely):
+        for _ in stage():
+            pass
+
+
+def _take_over(plan: Plan, run: Run, incumbent: Incumbent) -> None:
+    """The plan as the solver holds it, with what is still proven of it.
+
+    The first release kept its bounds through edits, so those of its plans are proven anew.
+    """
+    model, decision = run.model, decision_of(plan, run.model.problem)
+    allowed = Master(model, decision.layout, 1, run.clock).nearest(decision.schedule)
     kept = np.allclose(flatten(allowed.schedule), flatten(decision.schedule), atol=1e-5)
-    if not kept or not formulation.space(study).allows(decision.layout):
+    if not kept or not run.space.allows(decision.layout):
         raise InputError(
             "plan: its tables break the rules for layouts, ramps or commitment, so nothing can be "
             "proven of it; pass it to solve as start_from"
         )
-    found = strikes_of(study, plan.worst_case[["sample", "element_type", "element", "step"]])
-    result = score(model, decision, found.values(), workers, Clock())
-    if math.isclose(result.objective, plan.objective, rel_tol=1e-6, abs_tol=1e-6):
-        return Incumbent(model, result, plan.holds_in_ac, plan.upper_bound, plan.lower_bound)
-    return Incumbent(model, result, None, lower=plan.lower_bound)
+    found = strikes_of(plan.study, plan.worst_case[["sample", "element_type", "element", "step"]])
+    best = score(model, decision, found.values(), run.workers, run.clock)
+    if math.isclose(best.objective, plan.objective, rel_tol=1e-6, abs_tol=1e-6):
+        days = frozenset([(), *best.costs, *model.problem.samples])
+        best = replace(best, holds_in_ac=plan.holds_in_ac, checked=days)
+    if is_format_1(plan.study):
+        incumbent.take(best)
+        return
+    incumbent.resume(replace(best, upper=plan.upper_bound), plan.lower_bound, plan.layout_bound)

@@ -63,7 +63,7 @@ def evaluate(
     rows = dict(
         zip(
             distinct,
-            Workers(client=client).map_chunks(task, distinct, _STRIKES_PER_TASK),
+            Workers.of(recourse, client).map_chunks(task, distinct, _STRIKES_PER_TASK),
             strict=True,
         )
     )

@@ -17,8 +17,11 @@ from ..inputs.contents import (
 from ..inputs.limits import MAX_HISTORY
 from ..inputs.study import Study
 from ..solver.ambiguity import Ambiguity, mean_strike, radius_at
+from ..solver.clock import Clock
+from ..solver.run import Run
 from ..solver.space import LayoutSpace
 from ..solver.two_stage import TwoStageModel
+from ..solver.workers import Workers
 from .plan import Plan
 
 METHODS = ("dro", "stochastic", "robust", "deterministic")
@@ -55,6 +58,12 @@ class Formulation:
         )
         share = _RESERVE_SHARE * deterministic
         return TwoStageModel.of(problem, ambiguity, share, solver).with_margins(margins)
+
+    def run(self, study: Study, margins: Margins, clock: Clock, given: Mapping[str, Any]) -> Run:
+        """`given` has the options `solver`, `client` and `gap`, and may have others of `solve`."""
+        model, ac = self.model(study, given["solver"], margins), bool(given.get("ac_margins"))
+        workers, seed = Workers.of(model.recourse, given["client"]), int(given.get("seed", 0))
+        return Run(model, self.space(study), workers, clock, given["gap"], ac, seed)
 
     def space(self, study: Study) -> LayoutSpace:
         problem = problem_of(study)

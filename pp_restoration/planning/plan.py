@@ -1,22 +1,19 @@
 """The Plan: what to do, what it costs, and what is proven."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
-import pandas as pd
-
-from ..inputs.study import Study
-from ..solver.incumbent import relative_gap
+from .record import PlanRecord
 from .summary import summary
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Plan:
+class Plan(PlanRecord):
     """A restoration plan. `solve` makes it; `print(plan)` says what to do.
 
     The decision is `res_meg.bus`, the `closed` columns, and `on`, `low_mw` and `high_mw` in
     `res_unit`. Every function that takes a plan reads it from there. The other columns describe
-    the day without further strikes.
+    the day without further strikes. Once the decision is edited, `status` is "edited" and nothing
+    is proven or checked of it, until `certify` has worked it out anew.
 
     Attributes:
         study: The study that was solved.
@@ -25,6 +22,7 @@ class Plan:
             "time_limit", "interrupted", or "feasible" if search and proofs ended before that.
         objective: First-stage cost plus the worst expected cost over the strikes that were found.
         lower_bound: Proven over all plans, in the linear model with `margins`.
+        layout_bound: The same over all commitments and bands for this plan's sites and switches.
         upper_bound: Proven for this plan over the whole ambiguity set, in the same model.
         radius_h: The Wasserstein radius θ in line-hours.
         max_failures: The most failures in a day (k).
@@ -34,8 +32,8 @@ class Plan:
         margins: The room left for AC: "loss", "reactive" and "loading" as shares, "voltage_pu".
         margin_cost: How much less the same decision would cost under the worst distribution
             without the margins. NaN if the solve was cut off before that was measured.
-        holds_in_ac: Whether AC power flow keeps every limit on the calm day and under each
-            strike of the history. None if that was not checked.
+        holds_in_ac: Whether AC power flow keeps every limit on the calm day, under each strike
+            of the history and in `worst_case`. None if that was not checked.
         solve_time_s: Wall-clock time, with that of any `certify`.
         notes: What else an engineer should know.
         res_meg: `bus` (missing if unused), `name`, `energy_mwh`, `peak_mw`, `note`,
@@ -56,44 +54,8 @@ class Plan:
         res_step: Totals by step, of power and of heat.
         worst_case: The worst distribution as a strike table, with each sample's `probability`
             and dispatch `cost`.
-        history: `time_s`, `event`, `objective`, `lower_bound`, `upper_bound`.
+        history: `time_s`, `event`, `objective`, `lower_bound`, `upper_bound`, `layout_bound`.
     """
-
-    study: Study
-    method: str
-    status: str
-    objective: float
-    lower_bound: float
-    upper_bound: float
-    radius_h: float
-    max_failures: int
-    max_outage_h: float
-    options: dict[str, Any]
-    first_stage_costs: dict[str, float]
-    margins: dict[str, float]
-    margin_cost: float
-    holds_in_ac: bool | None
-    solve_time_s: float
-    notes: tuple[str, ...]
-    res_meg: pd.DataFrame
-    res_line: pd.DataFrame
-    res_trafo: pd.DataFrame
-    res_trafo3w: pd.DataFrame
-    res_switch: pd.DataFrame
-    res_bus: pd.DataFrame
-    res_load: pd.DataFrame
-    res_heat_consumer: pd.DataFrame
-    res_unit: pd.DataFrame
-    res_step: pd.DataFrame
-    worst_case: pd.DataFrame
-    history: pd.DataFrame
-    res_consumer: pd.DataFrame = field(default_factory=pd.DataFrame)
-    res_heat_source: pd.DataFrame = field(default_factory=pd.DataFrame)
-
-    @property
-    def gap(self) -> float:
-        """The distance between the two bounds, relative to the larger."""
-        return relative_gap(self.lower_bound, self.upper_bound)
 
     def __repr__(self) -> str:
         return summary(self)

@@ -18,8 +18,7 @@ from ..solver.backend import SOLVERS
 from ..solver.ccg.generation import generate
 from ..solver.clock import Clock, OutOfTime
 from ..solver.decomposition import decompose
-from ..solver.incumbent import Standing
-from ..solver.workers import Workers
+from ..solver.incumbent import Incumbent
 from .assemble import assemble, cost_of_margins
 from .operate import require_plan
 from .options import Formulation, check_choice, check_client, check_time_limit, formulate
@@ -27,7 +26,6 @@ from .plan import Plan
 from .tables import read_layout, read_schedule
 
 ALGORITHMS = {"decomposition": decompose, "ccg": generate}
-_WRAP_UP_SHARE = 0.05
 
 
 def solve(
@@ -88,40 +86,28 @@ def solve(
     if is_format_1(study):  # a new plan keeps today's rules
         study = study.replace()
     formulation = check_options(study, given)
-    start, margins = None, Margins()
+    clock, start, margins = Clock(time_limit_s), None, Margins()
     if start_from is not None:
         require_plan(start_from)
         layout = read_layout(problem_of(study), vars(start_from), Findings())
         start = layout, read_schedule(problem_of(study), start_from.res_unit)
         margins = Margins(**start_from.margins) if ac_margins else margins
 
-    def on_change(standing: Standing, event: str) -> None:
+    def on_change(incumbent: Incumbent) -> None:
         if progress:
-            show_progress(standing, event)
-        if on_plan is not None and event == "plan":
-            on_plan(assemble(study, formulation, standing, gap, "interrupted", math.nan))
+            show_progress(incumbent)
+        if on_plan is not None and incumbent.history[-1].event == "plan":
+            on_plan(assemble(study, formulation, incumbent, "interrupted", math.nan))
 
-    clock, workers = Clock(time_limit_s), Workers(solver, client)
-    standing = Standing(clock, on_change)
-    work = partial(
-        ALGORITHMS[algorithm],
-        formulation.model(study, solver, margins),
-        formulation.space(study),
-        standing,
-        workers,
-        tolerance=gap,
-        seed=int(seed),
-        ac=bool(ac_margins),
-        start=start,
-    )
-    ended = run(work, standing, clock.part(clock.left - _WRAP_UP_SHARE * time_limit_s))
+    run = formulation.run(study, margins, clock, given)
+    incumbent = Incumbent(clock, gap, on_change)
+    ended = work_until_stopped(partial(ALGORITHMS[algorithm], run, incumbent, start), incumbent)
     margin_cost = math.nan
-    if ended != "interrupted" and standing.best is not None:
-        with suppress(KeyboardInterrupt):
-            margin_cost = cost_of_margins(
-                standing.best, workers, Clock(1.06 * time_limit_s - clock.elapsed)
-            )
-    return assemble(study, formulation, standing, gap, ended, margin_cost)
+    if ended != "interrupted":
+        with suppress(KeyboardInterrupt, OutOfTime):
+            grace = Clock(time_limit_s + max(0.04 * time_limit_s, 1.0) - clock.elapsed)
+            margin_cost = cost_of_margins(incumbent.best, run.workers, grace)
+    return assemble(study, formulation, incumbent, ended, margin_cost)
 
 
 def check_options(study: Study, given: Mapping[str, Any]) -> Formulation:
@@ -154,25 +140,34 @@ def check_run_options(
     check_client(findings, client)
 
 
-def run(work: Callable[[Clock], None], standing: Standing, clock: Clock) -> str:
+def work_until_stopped(work: Callable[[], None], incumbent: Incumbent) -> str:
     """Do the work, and say why it ended. Ctrl-C before the first plan is passed on."""
+    ended = "feasible"
     try:
-        with suppress(OutOfTime):
-            work(clock)
-        return "time_limit" if clock.left < 0.02 * clock.elapsed else "feasible"
+        work()
+    except OutOfTime:
+        ended = "time_limit"
     except KeyboardInterrupt:
-        if standing.best is None:
+        if not incumbent.exists:
             raise
-        return "interrupted"
+        ended = "interrupted"
     finally:
-        clock.stop()  # threads that are still at work give up at their next look
+        incumbent.clock.stop()  # threads that are still at work give up at their next look
+    incumbent.close()
+    return ended
 
 
-def show_progress(standing: Standing, event: str) -> None:
-    time_s, _, objective, lower, upper = standing.history[-1]
-    if len(standing.history) == 1:
-        print(f"{'time':>8}  {'new':<12}{'objective':>14}{'lower bound':>14}{'upper bound':>14}")
+def show_progress(incumbent: Incumbent) -> None:
+    time_s, event, objective, lower, upper, layout = incumbent.history[-1]
+    columns = {
+        "objective": objective,
+        "lower bound": lower,
+        "layout bound": layout,
+        "upper bound": upper,
+    }
+    if len(incumbent.history) == 1:
+        print(f"{'time':>8}  {'new':<12}" + "".join(f"{name:>14}" for name in columns))
     figures = "".join(
-        f"{v:>14,.1f}" if math.isfinite(v) else f"{'-':>14}" for v in (objective, lower, upper)
+        f"{v:>14,.1f}" if math.isfinite(v) else f"{'-':>14}" for v in columns.values()
     )
     print(f"{time_s:6.1f} s  {event:<12}{figures}", flush=True)

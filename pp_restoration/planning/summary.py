@@ -3,7 +3,6 @@
 import math
 import textwrap
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -18,12 +17,16 @@ from ..inputs.contents import (
     problem_of,
 )
 from ..naming import label, sentence, spoken
+from ..solver.incumbent import relative_gap
 from .isolation import back_feeding, damaged_equipment, lost_grids, operate
+from .record import PlanRecord
 from .shortfalls import SHORT, percent_served
 from .tables import read_layout
 
-if TYPE_CHECKING:
-    from .plan import Plan
+EDITED = (
+    "The plan was edited after its solve, and its costs and supply are those from before; "
+    "certify(plan) works them out anew"
+)
 
 _WIDTH = 96
 _MOST_LISTED = 40
@@ -50,7 +53,7 @@ _METHODS = {
 }
 
 
-def summary(plan: "Plan") -> str:
+def summary(plan: PlanRecord) -> str:
     study = plan.study
     title = f"Restoration plan{f' for {study.name}' if study.name else ''}"
     lines = [f"{title} ({plan.method}, {study.steps} steps of {study.step_h:g} h): {plan.status}"]
@@ -87,7 +90,7 @@ def _money(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def _isolation(plan: "Plan") -> Iterator[str]:
+def _isolation(plan: PlanRecord) -> Iterator[str]:
     net, grid = net_of(plan.study), problem_of(plan.study).grid
     for fault in grid.faults:
         text = f"Isolate {_listed(label(net, ref) for ref in fault.damaged)}"
@@ -106,17 +109,17 @@ def _isolation(plan: "Plan") -> Iterator[str]:
         yield f"{verb} {side}{name}, so that nothing feeds the lost grid"
 
 
-def _closed(plan: "Plan") -> Bools:
+def _closed(plan: PlanRecord) -> Bools:
     problem = problem_of(plan.study)
     return read_layout(problem, vars(plan), Findings()).closed(problem.grid.branches)
 
 
-def _back_feeding(plan: "Plan") -> list[Ref]:
+def _back_feeding(plan: PlanRecord) -> list[Ref]:
     grid = problem_of(plan.study).grid
     return [grid.ref[branch] for branch in back_feeding(grid, _closed(plan))]
 
 
-def _switching(plan: "Plan") -> Iterator[str]:
+def _switching(plan: PlanRecord) -> Iterator[str]:
     grid, closed, done = problem_of(plan.study).grid, _closed(plan), _back_feeding(plan)
     for verb, state in (("Open", False), ("Close", True)):
         changed = [grid.ref[b] for b in np.flatnonzero((closed == state) & (grid.closed != state))]
@@ -125,7 +128,7 @@ def _switching(plan: "Plan") -> Iterator[str]:
                 yield f"{verb} {many if len(indices) > 1 else one} {_listed(indices)}"
 
 
-def _megs(plan: "Plan") -> Iterator[str]:
+def _megs(plan: PlanRecord) -> Iterator[str]:
     net = net_of(plan.study)
     for meg, row in plan.res_meg.iterrows():
         what = f"{label(net, ('meg', meg))}, {net.meg.at[meg, 'max_p_mw']:g} MW"
@@ -137,7 +140,7 @@ def _megs(plan: "Plan") -> Iterator[str]:
             yield f"Connect {what}, at {site}{when}; it uses {row.fuel_l:,.0f} L of fuel"
 
 
-def _units(plan: "Plan") -> Iterator[str]:
+def _units(plan: PlanRecord) -> Iterator[str]:
     banded = plan.res_unit[~plan.res_unit.kind.isin(["storage", "grid"])]
     for (table, index, kind), unit in banded.groupby(
         ["element_type", "element", "kind"], sort=False
@@ -166,7 +169,7 @@ def _units(plan: "Plan") -> Iterator[str]:
         yield f"Cut feed-in back by {cut:.3g} of {offered:.3g} MWh; the switching order says where"
 
 
-def _heat_sources(plan: "Plan") -> Iterator[str]:
+def _heat_sources(plan: PlanRecord) -> Iterator[str]:
     net, heat, rows = heat_net_of(plan.study), problem_of(plan.study).heat, plan.res_heat_source
     if heat is None or rows.empty:
         return
@@ -185,7 +188,7 @@ def _heat_sources(plan: "Plan") -> Iterator[str]:
             yield f"Supply temperature of {label(net, ref)}: {_listed(changes)}"
 
 
-def _consumers(plan: "Plan") -> pd.DataFrame:
+def _consumers(plan: PlanRecord) -> pd.DataFrame:
     """Every consumer. The two tables that follow the nets' own indices have the last word."""
     own = {("power", "load"): plan.res_load, ("heat", "heat_consumer"): plan.res_heat_consumer}
     parts = [
@@ -198,7 +201,7 @@ def _consumers(plan: "Plan") -> pd.DataFrame:
     return rows[rows.demand_mwh > 0]
 
 
-def _supply(plan: "Plan") -> Iterator[str]:
+def _supply(plan: PlanRecord) -> Iterator[str]:
     for name, buses in plan.res_bus.groupby("microgrid", sort=False):
         count = f"{len(buses)} bus{'es' * (len(buses) > 1)}"
         yield f"Microgrid of {name}: {count}" + (
@@ -225,9 +228,11 @@ def _supply(plan: "Plan") -> Iterator[str]:
         yield f"{len(short) - _MOST_SHORT} more of priority 1 go short; plan.notes has them all"
 
 
-def cost_lines(plan: "Plan") -> Iterator[str]:
+def cost_lines(plan: PlanRecord) -> Iterator[str]:
     against = _METHODS[plan.method].format(radius=plan.radius_h)
     yield f"{_money(plan.objective)} against {against}"
+    if plan.status == "edited":
+        yield EDITED
     if plan.method in ("dro", "robust"):
         yield f"Limits of a day: failures {plan.max_failures}, line-hours {plan.max_outage_h:g}"
     upper, lower = plan.upper_bound, plan.lower_bound
@@ -241,12 +246,17 @@ def cost_lines(plan: "Plan") -> Iterator[str]:
         if math.isfinite(lower)
         else "No lower bound is proven"
     )
+    if (own := plan.layout_bound) > lower and plan.status != "optimal":
+        within = relative_gap(own, upper)
+        yield f"Proven: with these sites and switches, no plan costs less than {_money(own)}" + (
+            f", so this one is within {within:.2%} of their best" if math.isfinite(within) else ""
+        )
     gap = f"Gap {plan.gap:.2%}" if math.isfinite(plan.gap) else "Gap unknown"
     model = "The bounds hold for the linear model with the margins below"
     yield f"{gap} after {plan.solve_time_s:.0f} s. {model}"
 
 
-def physics_lines(plan: "Plan") -> Iterator[str]:
+def physics_lines(plan: PlanRecord) -> Iterator[str]:
     history = "" if history_of(plan.study) is None else " and under every strike of the history"
     yield {
         True: f"Holds on the calm day{history}",
@@ -261,7 +271,7 @@ def physics_lines(plan: "Plan") -> Iterator[str]:
     )
 
 
-def _notes(plan: "Plan") -> Iterator[str]:
+def _notes(plan: PlanRecord) -> Iterator[str]:
     yield from (note for note in plan.notes if not note.startswith(SHORT))
     yield from plan.study.warnings
     if plan.study.assumptions:

@@ -143,17 +143,19 @@ def _steps(problem: Problem, day: Dispatch) -> pd.DataFrame:
 
 
 def worst_case_table(
-    problem: Problem, strikes: Sequence[Strike], probability: Floats, costs: Floats
+    problem: Problem, distribution: Mapping[Strike, float], costs: Mapping[Strike, float]
 ) -> pd.DataFrame:
     """The strikes that have any probability, the dearest first."""
-    order = [i for i in np.argsort(-costs, kind="stable") if probability[i] > 0]
+    order = sorted(distribution, key=lambda strike: -costs[strike])
     rows: list[Row] = []
-    for sample, i in enumerate(order):
-        failures: list[Row] = [(sample, *problem.grid.ref[b], step) for b, step in strikes[i]]
+    for sample, strike in enumerate(order):
+        failures: list[Row] = [(sample, *problem.grid.ref[b], step) for b, step in strike]
         rows += failures or [(sample, None, None, None)]
     table = strike_table(rows)
-    at = np.array(order)[table["sample"].to_numpy(dtype=int)]
-    return table.assign(probability=probability[at], cost=costs[at])
+    strikes = [order[sample] for sample in table["sample"]]
+    return table.assign(
+        probability=[distribution[s] for s in strikes], cost=[costs[s] for s in strikes]
+    )
 
 
 def read_layout(problem: Problem, tables: Mapping[str, Any], findings: Findings) -> Layout:

@@ -23,9 +23,11 @@ def convergence(plan: Plan, *, ax: Axes | None = None) -> Axes:
     require_plan(plan)
     ax, history = axes(ax), plan.history
     time_s = [*history.time_s, max([plan.solve_time_s, *history.time_s])]
+    own = "layout_bound" in history and plan.layout_bound > plan.lower_bound
     for column, colour, dashes, shape in (
         ("upper_bound", ORANGE, "--", "v"),
         ("objective", BLUE, "-", "o"),
+        *[("layout_bound", GREY, ":", "s")] * (own and plan.status != "optimal"),
         ("lower_bound", GREEN, "-.", "^"),
     ):
         values = np.array([*history[column], getattr(plan, column)], dtype=float)

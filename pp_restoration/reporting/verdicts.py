@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..planning.plan import Plan
+from ..planning.summary import EDITED
 from .markup import Html, counted, tag
 from .results import Results
 
@@ -57,6 +58,8 @@ def physics(results: Results) -> Verdict:
 
 def optimality(plan: Plan) -> Verdict:
     cost = f"It plans for a cost of {plan.objective:,.0f}."
+    if plan.status == "edited":
+        return Verdict("alert", "Nothing is proven.", f"{EDITED}.")
     if plan.status == "optimal":
         return Verdict("good", "Proven optimal.", f"{cost} The gap is {plan.gap:.2%}.")
     bounds = {"lower": plan.lower_bound, "upper": plan.upper_bound}

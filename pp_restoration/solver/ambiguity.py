@@ -6,8 +6,9 @@ Distances and budgets count line-steps here; the public interface speaks of line
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import combinations, product
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from scipy import optimize, special
@@ -59,8 +60,15 @@ class Ambiguity:
         return sum(self.steps - step for _, step in strike)
 
     def allows(self, strike: Strike) -> bool:
-        within = len(strike) <= self.max_failures and self.outage(strike) <= self.max_outage
-        return (within and self.radius > 0) or strike in self.samples
+        return (self.radius > 0 and self.within_limits(strike)) or strike in self._sample_set
+
+    def within_limits(self, strike: Strike) -> bool:
+        """(11). A sample need not keep it."""
+        return len(strike) <= self.max_failures and self.outage(strike) <= self.max_outage
+
+    @cached_property
+    def _sample_set(self) -> frozenset[Strike]:
+        return frozenset(self.samples)
 
     def size(self) -> float:
         """How many strikes (11) allows."""
@@ -74,13 +82,27 @@ class Ambiguity:
     def support(self) -> Iterator[Strike]:
         """The strikes that (11) allows. The samples belong to the support too."""
         for count in range(self.max_failures + 1):
-            timings = [
-                steps
-                for steps in product(range(self.steps), repeat=count)
-                if count * self.steps - sum(steps) <= self.max_outage
-            ]
+            timings = list(self._timings(count, self.max_outage))
             for lines in combinations(self.branches, count):
                 yield from (tuple(zip(lines, steps, strict=True)) for steps in timings)
+
+    def _timings(self, count: int, budget: int) -> Iterator[tuple[int, ...]]:
+        """The steps at which so many lines can fail. Each is out for at least the last step."""
+        if not count:
+            yield ()
+        for out in range(min(self.steps, budget - count + 1), 0, -1) if count else ():
+            yield from (
+                (self.steps - out, *rest) for rest in self._timings(count - 1, budget - out)
+            )
+
+    def thinned(self, count: int) -> "Ambiguity":
+        """At most so many samples, evenly spread from the least outage to the most."""
+        if len(self.samples) <= count:
+            return self
+        order = np.argsort([self.outage(sample) for sample in self.samples], kind="stable")
+        drawn = np.searchsorted(self.weights[order].cumsum(), (np.arange(count) + 0.5) / count)
+        kept, times = np.unique(order[drawn], return_counts=True)
+        return replace(self, samples=tuple(self.samples[i] for i in kept), weights=times / count)
 
     def distances(self, pool: Sequence[Strike]) -> Floats:
         """[sample, pool] the 1-norm: line-steps in which the two differ."""

@@ -13,13 +13,15 @@ from scipy import sparse
 from ..data import Floats, Ints
 from ..errors import SolverError
 from ..model.compile import Lp
+from .clock import Clock
 
 SOLVERS = ("highs", "gurobi")
+_LATE_S = 0.05  # a solver that its own timer stops must find the clock run out
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """What a solve found. `x` is empty if a time limit came before any feasible point."""
+    """What a solve found. `x` is empty if a limit came before any feasible point."""
 
     optimal: bool
     objective: float
@@ -42,6 +44,7 @@ class Program(Protocol):
     def basis(self) -> tuple[list[Any], list[Any]]: ...
     def start_from(self, columns: list[Any], rows: list[Any]) -> None: ...
     def suggest(self, columns: Ints, values: Floats) -> None: ...
+    def limit_nodes(self, nodes: int) -> None: ...
     def solve(self, time_limit_s: float = np.inf, gap: float = 0.0) -> Solution: ...
 
 
@@ -58,8 +61,20 @@ def load_stoppable(lp: Lp, solver: str, due: Callable[[], bool]) -> Program:
     return program
 
 
+def solved(program: Program, clock: Clock, gap: float = 0.0) -> Solution:
+    """Solve to the end or not at all, so that no result depends on the time."""
+    solution = program.solve(clock.left + _LATE_S, gap)
+    if not solution.optimal:
+        clock.check()
+    return solution
+
+
 def _is_integer(lp: Lp) -> bool:
     return lp.integer is not None and bool(lp.integer.any())
+
+
+def _array(values: list[float]) -> Floats:
+    return np.fromiter(values, float, len(values))
 
 
 class _Highs:
@@ -71,11 +86,12 @@ class _Highs:
 
     def __init__(self, lp: Lp, cold: bool) -> None:
         self._integer = _is_integer(lp)
-        self._highs = h = highspy._core._Highs()
+        self._highs = h = highspy.Highs()
         h.setOptionValue("output_flag", False)
         if not (self._integer or cold):
             h.setOptionValue("presolve", "off")
             h.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+            h.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
             h.setOptionValue("simplex_scale_strategy", 0)  # rows are in MW; a quarter quicker
         rows, columns = lp.matrix.shape
         integer = np.zeros(columns) if lp.integer is None else lp.integer
@@ -134,21 +150,23 @@ class _Highs:
     def stop_when(self, due: Callable[[], bool]) -> None:
         """End an integer programme early, as at a time limit."""
 
-        def ask(_kind: Any, _message: str, _state: Any, reply: Any, _data: Any) -> None:
-            reply.user_interrupt = due()
+        self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(due()))
 
-        self._highs.setCallback(ask, None)
-        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
+    def limit_nodes(self, nodes: int) -> None:
+        self._highs.setOptionValue("mip_max_nodes", nodes)
 
     def solve(self, time_limit_s: float = np.inf, gap: float = 0.0) -> Solution:
         h, status = self._highs, highspy.HighsModelStatus
         h.setOptionValue("time_limit", h.getRunTime() + max(time_limit_s, 0.0))
         h.setOptionValue("mip_rel_gap", gap)
         h.run()
-        ends = (status.kOptimal, status.kModelEmpty, status.kTimeLimit, status.kInterrupt)
+        limits = (status.kTimeLimit, status.kInterrupt, status.kSolutionLimit)
+        ends = (status.kOptimal, status.kModelEmpty, *limits)
         if h.getModelStatus() not in ends:  # a warm start can strand the simplex numerically
             h.clearSolver()
             h.setOptionValue("presolve", "on")
+            h.setOptionValue("dual_simplex_cost_perturbation_multiplier", 1.0)
+            h.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
             h.setOptionValue("simplex_scale_strategy", 2)
             h.run()
         if h.getModelStatus() not in ends:
@@ -156,7 +174,7 @@ class _Highs:
             raise SolverError(
                 f"HiGHS stopped with '{reason}'. Look for extreme values in the study."
             )
-        optimal = h.getModelStatus() not in (status.kTimeLimit, status.kInterrupt)
+        optimal = h.getModelStatus() not in limits
         solution, objective = h.getSolution(), h.getObjectiveValue()
         if self._integer:
             found = h.getInfo().primal_solution_status == int(highspy.kSolutionStatusFeasible)
@@ -165,7 +183,7 @@ class _Highs:
             return Solution(optimal, objective if found else np.inf, bound, x, np.empty(0))
         if not optimal:
             return Solution(False, np.inf, -np.inf, np.empty(0), np.empty(0))
-        x, reduced = np.array(solution.col_value), np.array(solution.col_dual)
+        x, reduced = _array(solution.col_value), _array(solution.col_dual)
         return Solution(True, objective, objective, x, reduced)
 
 
@@ -236,6 +254,9 @@ class _Gurobi:
     def suggest(self, columns: Ints, values: Floats) -> None:
         self._x[columns].Start = values
 
+    def limit_nodes(self, nodes: int) -> None:
+        self._model.Params.NodeLimit = nodes
+
     def ends_within(self, pivots: int) -> bool:
         self._model.Params.IterationLimit = pivots
         try:
@@ -260,7 +281,7 @@ class _Gurobi:
             ) from None
         if model.Status == codes.INTERRUPTED:
             raise KeyboardInterrupt
-        if model.Status not in (codes.OPTIMAL, codes.TIME_LIMIT):
+        if model.Status not in (codes.OPTIMAL, codes.TIME_LIMIT, codes.NODE_LIMIT):
             raise SolverError(f"Gurobi stopped with status {model.Status}. {_USE_HIGHS}")
         optimal = model.Status == codes.OPTIMAL
         if self._integer:

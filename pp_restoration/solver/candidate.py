@@ -1,67 +1,115 @@
-"""A decision with its score on the strikes that were found."""
+"""A decision with all that is known of it."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from ..data import Decision, Floats, Strike
-from .ambiguity import Ambiguity, Worst
+from ..data import Decision, Floats, Layout, Margins, Strike
+from .ambiguity import Worst
 from .clock import Clock
+from .dispatch.heating import heat_prices
 from .dispatch.operator import Operator
 from .dispatch.topology import Topology
 from .recourse import Recourse
 from .two_stage import TwoStageModel
 from .workers import Workers
 
-_STRIKES_PER_TASK = 25
+_STRIKES_PER_TASK = 50
+_TYPICAL_DAYS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Candidate:
+    """A decision, its cost in one model, and what has been proven or checked of the two.
+
+    Another decision or other margins make a new candidate, which starts without either.
+    """
+
+    model: TwoStageModel
     decision: Decision
-    first_stage_cost: float
-    strikes: tuple[Strike, ...]
-    costs: Floats
-    worst: Worst
+    costs: Mapping[Strike, float]  # of the dispatch, under the samples and the strikes found so far
+    upper: float = math.inf  # proven over the whole ambiguity set
+    holds_in_ac: bool | None = None  # None if it was not checked
+    checked: frozenset[Strike] = frozenset()  # the days that this speaks of
+    tight: tuple[Strike, ...] = ()  # the days that have widened the margins, the last one first
+    is_hasty: bool = False  # few samples were attacked, so `objective` may be some percent too low
 
     @property
+    def layout(self) -> Layout:
+        return self.decision.layout
+
+    @property
+    def margins(self) -> Margins:
+        return self.model.problem.margins
+
+    @cached_property
+    def strikes(self) -> tuple[Strike, ...]:
+        """Those that the ambiguity set allows. `worst` is indexed like them."""
+        return tuple(filter(self.model.ambiguity.allows, self.costs))
+
+    @cached_property
+    def worst(self) -> Worst:
+        ambiguity, costs = self.model.ambiguity, [self.costs[strike] for strike in self.strikes]
+        return ambiguity.worst(np.array(costs), ambiguity.distances(self.strikes))
+
+    @cached_property
     def objective(self) -> float:
-        return self.first_stage_cost + self.worst.value
+        return self.model.first_stage_cost(self.decision) + self.worst.value
+
+    @property
+    def stake(self) -> float:
+        """The objective, or what the plan saves against a blackout if that is less.
+
+        Load that no plan can serve would make every gain look small beside the objective.
+        """
+        saved = self.model.problem.blackout_cost - self.objective
+        return min(abs(self.objective), saved if saved > 0 else math.inf)
+
+    @cached_property
+    def distribution(self) -> dict[Strike, float]:
+        """The worst distribution over the strikes found so far."""
+        pairs = zip(self.strikes, self.worst.probability.tolist(), strict=True)
+        return {strike: probability for strike, probability in pairs if probability > 0}
 
     @property
     def likely(self) -> list[Strike]:
-        """The strikes of the worst distribution."""
-        return [s for s, p in zip(self.strikes, self.worst.probability, strict=True) if p > 0]
+        return list(self.distribution)
 
-    @property
-    def known(self) -> dict[Strike, float]:
-        return dict(zip(self.strikes, self.costs.tolist(), strict=True))
+    def harm(self, beta: float) -> Floats:
+        """[sample, strike] cost less `beta` times distance."""
+        costs = np.array([self.costs[strike] for strike in self.strikes])
+        return costs - beta * self.model.ambiguity.distances(self.strikes)
 
-    @classmethod
-    def of(
-        cls,
-        ambiguity: Ambiguity,
-        decision: Decision,
-        first_stage_cost: float,
-        known: Mapping[Strike, float],
-    ) -> "Result":
-        """Score a decision on the dispatch costs of a pool, which must hold the samples."""
-        strikes = tuple(strike for strike in known if ambiguity.allows(strike))
-        costs = np.array([known[strike] for strike in strikes])
-        worst = ambiguity.worst(costs, ambiguity.distances(strikes))
-        return cls(decision, first_stage_cost, strikes, costs, worst)
+    def typical(self, count: int) -> list[Strike]:
+        """At most so many strikes, evenly spread over the worst distribution, the dearest first."""
+        by_cost = sorted(self.distribution, key=self.costs.__getitem__, reverse=True)
+        mass = np.cumsum([self.distribution[strike] for strike in by_cost])
+        return [by_cost[i] for i in np.searchsorted(mass, np.arange(count) / count)]
 
-    def facing(
-        self, model: TwoStageModel, strikes: Iterable[Strike], workers: Workers, clock: Clock
-    ) -> "Result":
-        """The same decision with more strikes in its pool. Itself, if it has met them all."""
-        known = self.known
-        if not (new := [strike for strike in strikes if strike not in known]):
+    @cached_property
+    def heat_price(self) -> Floats:
+        """[station, step] about what a MWh of heat is worth under the worst distribution."""
+        recourse = self.model.recourse
+        if recourse.problem.heat is None:
+            return np.zeros((0, recourse.problem.steps))
+        operator, days = Operator(recourse, self.decision), self.typical(_TYPICAL_DAYS)
+        prices = {day: heat_prices(recourse, operator.run(day)[1]) for day in dict.fromkeys(days)}
+        return np.mean([prices[day] for day in days], axis=0)
+
+    def facing(self, strikes: Iterable[Strike], workers: Workers, clock: Clock) -> "Candidate":
+        """The same with more strikes priced. Itself, if it has met them all."""
+        if not (new := [strike for strike in strikes if strike not in self.costs]):
             return self
-        costs = price(model.recourse, self.decision, new, workers, clock)
-        return self.of(model.ambiguity, self.decision, self.first_stage_cost, known | costs)
+        costs = price(self.model.recourse, self.decision, new, workers, clock)
+        faced = replace(self, costs={**self.costs, **costs})
+        if faced.objective > self.upper + self.model.rounding(self.upper):
+            operator = Operator(self.model.recourse, self.decision)
+            if any(map(operator.is_repaired, new)):  # which the bound of a large support leaves out
+                return replace(faced, upper=math.inf)
+        return faced
 
 
 def score(
@@ -70,11 +118,11 @@ def score(
     strikes: Iterable[Strike],
     workers: Workers,
     clock: Clock,
-) -> Result:
+) -> Candidate:
     """A decision's true costs, on the samples and on `strikes`."""
-    pool = dict.fromkeys([*model.ambiguity.samples, *strikes])
-    costs = price(model.recourse, decision, pool, workers, clock)
-    return Result.of(model.ambiguity, decision, model.first_stage_cost(decision), costs)
+    return Candidate(model, decision, {}).facing(
+        [*model.ambiguity.samples, *strikes], workers, clock
+    )
 
 
 def price(
@@ -85,8 +133,10 @@ def price(
     clock: Clock,
 ) -> dict[Strike, float]:
     """Each strike's dispatch cost, with every network limit."""
-    topology = Topology(recourse, decision.layout)
-    timelines = {strike: topology.timeline(strike) for strike in strikes}
+    topology, timelines = Topology(recourse, decision.layout), {}
+    for strike in strikes:
+        clock.check()
+        timelines[strike] = topology.timeline(strike)
     distinct = {timeline: strike for strike, timeline in timelines.items()}
     task = partial(_costs, recourse, decision, clock)
     priced = workers.map_chunks(task, list(distinct.values()), _STRIKES_PER_TASK)
@@ -97,6 +147,7 @@ def price(
 def _costs(
     recourse: Recourse, decision: Decision, clock: Clock, strikes: Sequence[Strike]
 ) -> list[float]:
+    clock.check()
     operator, costs = Operator(recourse, decision), []
     for strike in strikes:
         clock.check()

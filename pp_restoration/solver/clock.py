@@ -4,11 +4,15 @@ import time
 
 
 class OutOfTime(Exception):
-    """Unwinds work that is no use unless it is finished."""
+    """Unwinds whatever is under way, up to `solve` or `certify`."""
 
 
 class Clock:
-    """A deadline. Stopping a clock also stops those that were cut from it."""
+    """A deadline. Stopping a clock also stops those that were cut from it.
+
+    The default algorithm only calls `check`, and hands `left` to the LP solver. Nothing in it may
+    choose by the time, or a slower machine would run another algorithm.
+    """
 
     def __init__(self, seconds: float = float("inf"), parent: "Clock | None" = None) -> None:
         self._start = time.monotonic()

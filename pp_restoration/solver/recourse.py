@@ -1,4 +1,4 @@
-"""A problem with all that is derived from it once. It pickles, so it can travel to a cluster."""
+"""The second stage of a problem, as far as no layout changes it. It pickles, for a cluster."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -40,6 +40,16 @@ class Recourse:
     def with_margins(self, margins: Margins) -> "Recourse":
         coarse = self.coarse and self.coarse.with_margins(margins)
         return replace(self, problem=replace(self.problem, margins=margins), coarse=coarse)
+
+    @property
+    def size(self) -> int:
+        """A measure of the work in one day. Its time on a laptop is about 1 ms per 600."""
+        return self.plant.lp.matrix.nnz + self.problem.grid.nodes * self.problem.steps
+
+    @property
+    def is_mostly_lp(self) -> bool:
+        """Whether a day's LP takes much longer than its AC power flows, as for a large heat net."""
+        return self.plant.lp.matrix.nnz > 20_000
 
     @cached_property
     def limits(self) -> Limits:

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import combinations, product
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -13,6 +13,9 @@ from ..model.layout import Choices
 from ..physics.acflow import components
 from .classes import classes
 from .clock import Clock
+
+Change = tuple[frozenset[int], frozenset[int]]
+"""The sites that MEGs leave, and the branches that are switched."""
 
 
 class LayoutSpace:
@@ -260,46 +263,55 @@ class LayoutSpace:
             layout.sites, self._without_new_loops((layout.opened - dead) | (self.present & dead))
         )
 
-    def undoings(self, layout: Layout) -> Iterator[Layout]:
-        """The layouts that take back a MEG, an operation, or two that need each other."""
-        rng, changed = random.Random(0), sorted(layout.opened ^ self.present)
-        trials = [Layout(layout.sites, self.present)] * (len(changed) > 2)
-        for meg in self.free_megs:
-            if layout.sites[meg] != UNUSED:
-                sites = tuple(UNUSED if m == meg else site for m, site in enumerate(layout.sites))
-                trials.append(Layout(self._sorted(sites), layout.opened))
+    def undoings(self, layout: Layout, tried: set[Change]) -> Iterator[Layout]:
+        """The layouts that take back a MEG, an operation, or two that need each other.
+
+        Each change joins `tried`, and those that are in it are left out.
+        """
+        changed = sorted(layout.opened ^ self.present)
         closed = [branch for branch in changed if branch in self.present]
-        for branch in changed:
-            opened = layout.opened ^ {branch}
-            trials.append(Layout(layout.sites, opened))
-            if branch not in closed and self.adopt(trials[-1], rng) != trials[-1]:
-                trials += [Layout(layout.sites, opened | {other}) for other in closed]
-        for trial in trials:
-            if self.adopt(trial, rng) == trial:
+
+        def trials() -> Iterator[Layout]:
+            yield from [Layout(layout.sites, self.present)] * (len(changed) > 2)
+            for meg in self.free_megs:
+                sites = tuple(UNUSED if m == meg else site for m, site in enumerate(layout.sites))
+                yield Layout(self._sorted(sites), layout.opened)
+            for branch in changed:
+                yield (alone := Layout(layout.sites, layout.opened ^ {branch}))
+                if branch not in closed and not self.allows(alone):
+                    yield from (Layout(layout.sites, alone.opened | {other}) for other in closed)
+
+        for trial in trials():
+            change = frozenset(layout.sites) - set(trial.sites), layout.opened ^ trial.opened
+            if trial != layout and change not in tried and self.allows(trial):
+                tried.add(change)
                 yield self.tidy(trial)
 
     def effort(self, layout: Layout) -> int:
         """The operations of a layout. Connecting a MEG counts as one."""
         return self._operations(layout) + sum(site >= 0 for site in layout.sites)
 
-    def every_layout(self, most: int, clock: Clock | None = None) -> list[Layout] | None:
-        """All layouts that differ where it matters, or None if they are too many to list."""
-        choices = [
-            sites + [UNUSED] * (meg not in self._fixed) for meg, sites in enumerate(self.sites)
-        ]
-        if prod(map(len, choices)) * 2 ** len(self.switches) > most:
-            return None
-        placements = [s for s in product(*choices) if s == self._sorted(s)]
-        switches, rng = sorted(self.switches), random.Random(0)
-        layouts: dict[Layout, None] = {}
-        for count in range(len(switches) + 1):
-            for chosen in combinations(switches, count):
-                if clock is not None and clock.left <= 0:
-                    return None
-                opened = self._stay_open | frozenset(chosen)
-                if self._without_new_loops(opened) != opened:
-                    continue
-                for sites in placements:
-                    if self.repair(sites, opened, rng) == Layout(sites, opened):
-                        layouts[self.tidy(Layout(sites, opened))] = None
-        return list(layouts)
+    @property
+    def size(self) -> int:
+        """Sites times switch states. The rules leave fewer layouts."""
+        return prod(map(len, self._places)) * 2 ** len(self.switches)
+
+    @property
+    def _places(self) -> list[list[int]]:
+        return [sites + [UNUSED] * (meg not in self._fixed) for meg, sites in enumerate(self.sites)]
+
+    def every_layout(self, clock: Clock) -> Iterator[Layout]:
+        """All layouts that differ in what is live, grown switch by switch from the sources."""
+        for sites in (s for s in product(*self._places) if s == self._sorted(s)):
+            live = frozenset([*self._forming, *(self.zone[site] for site in sites if site >= 0)])
+            partial = [(live, frozenset[int](), frozenset[int]())]
+            while partial:
+                clock.check()
+                live, decided, closed = partial.pop()
+                beside = {branch for zone in live for _, branch in self._links[zone]}
+                if undecided := beside - decided:
+                    branch = min(undecided)
+                    grown = live.union(self._ends[branch]), decided | {branch}, closed | {branch}
+                    partial += [grown, (live, decided | {branch}, closed)]
+                elif self.allows(layout := Layout(sites, self._stay_open | self.switches - closed)):
+                    yield self.tidy(layout)

@@ -1,11 +1,11 @@
-"""What stays the same for every layout of one solve."""
+"""The two-stage model: all that stays the same for every layout."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data import Decision, Margins, Problem
-from ..model.compile import Compiled
+from ..data import FLOATING, Decision, Ints, Layout, Margins, Problem
+from ..model.compile import Compiled, Lp
 from ..model.schedule import reserve_base_mw
 from ..model.stages import compile_schedule
 from .ambiguity import Ambiguity
@@ -17,33 +17,43 @@ _TILT = 0.05  # of the lowest price of shedding, from the first step to the last
 
 @dataclass(frozen=True, eq=False)
 class TwoStageModel:
+    first_stage: Compiled
     recourse: Recourse
     ambiguity: Ambiguity
-    first_stage: Compiled
     reserve_share: float
+    is_approximate: bool = False  # its costs are not the plan's, so no plan may keep them
 
     @classmethod
     def of(
         cls, problem: Problem, ambiguity: Ambiguity, reserve_share: float, solver: str
     ) -> "TwoStageModel":
         first_stage = compile_schedule(problem, reserve_share)
-        return cls(Recourse.of(problem, solver), ambiguity, first_stage, reserve_share)
+        return cls(first_stage, Recourse.of(problem, solver), ambiguity, reserve_share)
 
     @property
     def problem(self) -> Problem:
         return self.recourse.problem
 
+    @property
+    def schedule_columns(self) -> Ints:
+        """[on, low or high; unit, step] in the first stage."""
+        return np.stack([self.first_stage.columns[name] for name in ("on", "low", "high")])
+
     def with_margins(self, margins: Margins) -> "TwoStageModel":
+        if margins == self.problem.margins:
+            return self
         return replace(self, recourse=self.recourse.with_margins(margins))
 
     def sketched(self) -> "TwoStageModel":
         """A smaller model for searches, which also spends limited fuel early. It proves nothing."""
-        problem, tilted = sketch(self.problem), replace(self, first_stage=self._fuel_first())
-        if problem is self.problem:
-            return tilted
-        return replace(
-            tilted, recourse=self.recourse.coarse or Recourse.of(problem, self.recourse.solver)
-        )
+        problem, recourse = sketch(self.problem), self.recourse
+        if problem is not self.problem:
+            recourse = recourse.coarse or Recourse.of(problem, recourse.solver)
+        return replace(self, first_stage=self._fuel_first(), recourse=recourse, is_approximate=True)
+
+    def thinned(self, samples: int) -> "TwoStageModel":
+        """With at most so many samples. It proves nothing."""
+        return replace(self, ambiguity=self.ambiguity.thinned(samples), is_approximate=True)
 
     def _fuel_first(self) -> Compiled:
         """Fuel often earns the same at any step, and the cheapest bands are then ragged."""
@@ -55,6 +65,17 @@ class TwoStageModel:
         cost[first.columns["high"][limited]] += tilt
         return replace(first, lp=replace(first.lp, cost=cost))
 
+    def first_stage_of(self, layout: Layout) -> Lp:
+        """The first stage with the MEGs' arrivals and the switching cost of one layout."""
+        first, problem = self.first_stage, self.problem
+        lower, upper = first.lp.lower.copy(), first.lp.upper.copy()
+        present, columns = problem.present(layout.sites), first.columns["present"]
+        upper[columns] = present[: len(columns)]
+        for meg, site in enumerate(layout.sites):  # a floating one may also be there later
+            lower[columns[meg]] = present[meg] & ~(problem.units.late[meg] & (site == FLOATING))
+        offset = first.lp.offset + problem.switching_cost(layout)
+        return replace(first.lp, lower=lower, upper=upper, offset=offset)
+
     def first_stage_cost(self, decision: Decision) -> float:
         """All of the first stage's objective, for a decision that keeps its rules."""
         problem, schedule = self.problem, decision.schedule
@@ -62,3 +83,7 @@ class TwoStageModel:
         shortfall = (self.reserve_share * reserve_base_mw(problem) - width).clip(0).sum()
         paid = sum(problem.first_stage_costs(decision).values())
         return paid + problem.top_price * problem.step_h * float(shortfall)
+
+    def rounding(self, cost: float) -> float:
+        """How far the LP solver's tolerances can move a cost. It is a blackout's less a surplus."""
+        return 1e-5 * abs(cost) + 1e-7 * float(self.recourse.loss_value.sum()) + 1e-6

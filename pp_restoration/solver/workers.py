@@ -3,19 +3,22 @@
 The solvers release the GIL, so threads suffice, and they need no `__main__` guard.
 """
 
+import math
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
-from operator import call
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
+
+from .recourse import Recourse
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _THREAD = threading.local()
 _MOST_THREADS = 8  # beyond this the Python share of a task is the bottleneck
+_WORTH_THREADS = 2500  # a smaller day is mostly Python, and threads then wait for each other
 
 
 def _cores() -> int:
@@ -34,26 +37,39 @@ def _alone(task: Callable[[Item], Result], item: Item) -> Result:
 
 @dataclass(frozen=True)
 class Workers:
-    solver: str = "highs"
+    """`width` says how many tasks make a batch, and is all that a result may depend on.
+
+    Without a cluster it is the same on every machine, however many cores that has.
+    """
+
+    threads: int = 1
     client: Any = None  # a distributed.Client
+    width: int = 2
 
-    @property
-    def threads(self) -> int:
+    @classmethod
+    def of(cls, recourse: Recourse, client: Any = None) -> "Workers":
         """Gurobi uses the cores itself, and its models must stay on one thread."""
-        return 1 if self.solver == "gurobi" or getattr(_THREAD, "busy", False) else _cores()
+        if client is not None:
+            return cls(client=client, width=max(cls.width, sum(client.nthreads().values())))
+        threaded = recourse.solver != "gurobi" and recourse.size >= _WORTH_THREADS
+        return cls(_cores() if threaded else 1)
 
     @property
-    def count(self) -> int:
-        if self.client is None:
-            return self.threads
-        return max(1, sum(self.client.nthreads().values()))
+    def lanes(self) -> int:
+        """How many tasks run at once."""
+        return self.threads if self.client is None else self.width
+
+    @property
+    def unthreaded(self) -> "Workers":
+        """For tasks that hold the GIL."""
+        return replace(self, threads=1)
 
     def map(self, task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """Results in order. A task for a cluster must pickle and keep no state."""
         if self.client is not None:
             futures = [self.client.submit(_alone, task, item, pure=False) for item in items]
             return list(self.client.gather(futures))
-        if self.threads == 1 or len(items) < 2:
+        if self.threads == 1 or len(items) < 2 or getattr(_THREAD, "busy", False):
             return [task(item) for item in items]
         pool = ThreadPoolExecutor(self.threads)
         try:
@@ -61,36 +77,14 @@ class Workers:
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
-    def stream(self, next_task: Callable[[], Callable[[], Result] | None]) -> Iterator[Result]:
-        """Keep every worker busy, and give results as they come.
-
-        `next_task` is asked whenever a worker is free. If it has none while all are free, that ends
-        the stream.
-        """
-        if self.client is None and self.threads == 1:
-            while task := next_task():
-                yield task()
-            return
-        pool = (
-            ThreadPoolExecutor(self.threads)
-            if self.client is None
-            else self.client.get_executor(pure=False)
-        )
-        running: set[Future[Result]] = set()
-        try:
-            while True:
-                while len(running) < self.count and (task := next_task()):
-                    running.add(pool.submit(_alone, call, task))
-                if not running:
-                    return
-                done, running = wait(running, return_when=FIRST_COMPLETED)
-                yield from (future.result() for future in done)
-        finally:
-            pool.shutdown(wait=False)
-
     def map_chunks(
-        self, task: Callable[[Sequence[Item]], list[Result]], items: Sequence[Item], size: int
+        self, task: Callable[[Sequence[Item]], list[Result]], items: Sequence[Item], most: int
     ) -> list[Result]:
-        """Like `map`, for a task whose set-up is worth sharing between `size` items."""
-        chunks = [items[start : start + size] for start in range(0, len(items), size)]
+        """Like `map`, for a task whose set-up is worth sharing between up to `most` items.
+
+        The chunks are cut to suit the workers, so no item's result may depend on the others.
+        """
+        count = min(self.lanes * math.ceil(len(items) / (self.lanes * most)), len(items))
+        edges = [len(items) * i // max(count, 1) for i in range(count + 1)]
+        chunks = [items[start:end] for start, end in zip(edges, edges[1:], strict=False)]
         return [result for chunk in self.map(task, chunks) for result in chunk]

@@ -17,9 +17,7 @@ from pp_restoration.data import Layout, Margins
 from pp_restoration.planning.options import Formulation
 from pp_restoration.solver.ambiguity import Ambiguity, distances, radius_at
 from pp_restoration.solver.benders.benders import Benders
-from pp_restoration.solver.bounds import upper
 from pp_restoration.solver.clock import Clock
-from pp_restoration.solver.search import search
 
 from ..support import systems
 
@@ -181,14 +179,6 @@ def test_a_large_net_gets_a_radial_plan_that_holds():
     assert ppr.switching_order(plan).ok.all()
 
 
-def test_the_search_goes_on_where_no_upper_bound_is_in_reach(monkeypatch):
-    monkeypatch.setattr(upper, "_MOST_SETS", 0)
-    given = []
-    monkeypatch.setattr(search.Search, "improve", lambda _, clock, *rest: given.append(clock.left))
-    solve(systems.power_only(), time_limit_s=1000)
-    assert given[0] > 100
-
-
 def test_two_cuts_that_strand_a_meg_are_found_among_many_lines():
     """Alone, each line beside the MEG is the most harmless of all."""
     net = systems.buses(45, sites=[22])
@@ -203,20 +193,6 @@ def test_two_cuts_that_strand_a_meg_are_found_among_many_lines():
     benders = Benders(model, Layout((22,), frozenset()), Clock())
     benders.attack()
     assert benders.estimate().likely == [((21, 0), (22, 0))]
-
-
-def test_ctrl_c_keeps_what_the_search_has_found(monkeypatch):
-    improve, found = search.Search.improve, []
-
-    def interrupted(self, *arguments):
-        improve(self, *arguments)
-        found.append(self._best.decision.layout)
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(search.Search, "improve", interrupted)
-    plan = solve(systems.power_only())
-    assert plan.status == "interrupted"
-    assert set(plan.res_line.index[~plan.res_line.closed]) == found[0].opened
 
 
 def test_certify_proves_a_plan_that_was_cut_off(small):

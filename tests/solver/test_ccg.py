@@ -12,7 +12,7 @@ import pp_restoration as ppr
 from pp_restoration.data import Margins
 from pp_restoration.planning.operate import decision_of
 from pp_restoration.planning.options import Formulation
-from pp_restoration.solver.bounds.upper import Certificate
+from pp_restoration.solver.bounds.upper import DualUpperBound
 from pp_restoration.solver.candidate import price
 from pp_restoration.solver.ccg import generation, master, mip, size, subproblem
 from pp_restoration.solver.clock import Clock
@@ -48,7 +48,7 @@ def test_the_subproblem_finds_each_samples_worst_strike(seed):
 
 def test_the_subproblem_never_gives_the_upper_bound(monkeypatch):
     study = reference().study
-    monkeypatch.setattr(Certificate, "tighten", lambda *_: None)
+    monkeypatch.setattr(DualUpperBound, "tighten", lambda *_: iter(()))
     plan = solve(study)
     assert plan.objective == pytest.approx(reference().objective, rel=3e-5)
     assert (plan.status, plan.upper_bound) == ("feasible", np.inf)

@@ -93,7 +93,7 @@ def test_step_costs_never_fall_below_a_day(seed):
     plan = solve(coupled_study(seed), gap=0.05, ac_margins=False)
     operator = operator_of(plan)
     lattice = Lattice([(line,) for line in range(3)])
-    costs = StepCosts(operator, lattice, Workers("highs"), Clock()).around([()])
+    costs = StepCosts(operator, lattice, Workers(), Clock()).around([()])
     for line, step in np.ndindex(3, STEPS):
         bound = costs[:step, 0].sum() + costs[step:, lattice.index[line,]].sum()
         assert bound >= operator.run(((line, step),))[1].objective - 1e-6 * (1 + abs(bound))

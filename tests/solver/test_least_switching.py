@@ -6,7 +6,7 @@ import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
-from pp_restoration.solver.dispatch import margins
+from pp_restoration.solver import ac_check
 
 from ..support.field_nets import (
     cable,
@@ -167,7 +167,7 @@ def test_undoing_any_closing_costs_something(seed):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_a_plan_that_fails_in_ac_gives_way_to_one_that_switches_less(algorithm, monkeypatch):
     """Without margins, the long tie that looks best takes the MEG beyond its rating."""
-    monkeypatch.setattr(margins, "_WIDEST", margins.Margins())
+    monkeypatch.setattr(ac_check, "_WIDEST", ac_check.Margins())
     net = feeder([0.5, 0.6], switches="none")
     net.line[["r_ohm_per_km", "c_nf_per_km"]], net.line["in_service"] = (40.0, 0.0), [True, False]
     ppr.create_meg(net, 1.0)

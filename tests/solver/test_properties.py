@@ -15,10 +15,12 @@ import pp_restoration as ppr
 from pp_restoration.data import Margins
 from pp_restoration.planning.operate import decision_of, operator_of
 from pp_restoration.planning.options import Formulation
+from pp_restoration.solver.benders.benders import Benders
 from pp_restoration.solver.bounds import upper
-from pp_restoration.solver.bounds.lower import merit_bounds, relaxed_bound
-from pp_restoration.solver.candidate import Result, price
+from pp_restoration.solver.bounds.lagrangian import LagrangianBound
+from pp_restoration.solver.candidate import score
 from pp_restoration.solver.clock import Clock
+from pp_restoration.solver.merit.order import free_schedule
 from pp_restoration.solver.workers import Workers
 
 from ..support.oracle import Oracle
@@ -116,7 +118,6 @@ def test_every_bound_on_the_way_to_the_optimum_is_valid(kind):
 def test_bounds_hold_wherever_time_runs_out(kind, algorithm, monkeypatch):
     """Time stands still for so many looks at the clock, and is then over."""
     study, oracle, optimum = case(kind)
-    monkeypatch.setattr(Workers, "threads", 1)
     statuses = set()
     for looks in (10, 25, 60, 150, 400):
         taken = count()
@@ -161,10 +162,8 @@ def test_the_dynamic_programme_bounds_the_worst_case(kind, radius_h, monkeypatch
     monkeypatch.setattr(upper, "_LISTABLE_SUPPORT", 0)
     model = replace(FORMULATION, radius_h=radius_h).model(study, "highs", Margins())
     decision = decision_of(plan, model.problem)
-    costs = price(model.recourse, decision, model.ambiguity.samples, Workers(), Clock())
-    result = Result.of(model.ambiguity, decision, sum(plan.first_stage_costs.values()), costs)
-    certificate = upper.Certificate(model, result, Workers(), Clock())
-    certificate.tighten(1e-6)
+    result = score(model, decision, (), Workers(), Clock())
+    certificate = upper.DualUpperBound(result, Workers(), Clock()).tightened(1e-6)
     true_cost = oracle.cost_of(plan)
     assert result.objective < true_cost - 0.01
     assert true_cost * (1 - ROUNDING) <= certificate.upper < np.inf
@@ -176,17 +175,26 @@ def test_the_dynamic_programme_bounds_the_worst_case(kind, radius_h, monkeypatch
 def test_quick_lower_bounds_never_exceed_the_optimum(kind):
     study, oracle, optimum = case(kind)
     model, space = FORMULATION.model(study, "highs", Margins()), FORMULATION.space(study)
-    relaxed = relaxed_bound(model, space.relaxation(), oracle.strikes, Clock())
-    assert 0 < relaxed <= optimum * (1 + ROUNDING)
+    relaxed = Benders(model, space.relaxation(), Clock(), strikes=oracle.strikes)
+    while not relaxed.advance(3e-4):
+        pass
+    assert 0 < relaxed.lower <= optimum * (1 + ROUNDING)
 
-    heat, layouts = model.problem.heat, space.every_layout(10_000)
-    prices = [np.full((len(heat or ()), study.steps), value) for value in (0.0, 150.0, 700.0)]
-    bounds = merit_bounds(model, oracle.strikes, prices, Clock(), layouts)
-    assert 0 < min(bounds) <= optimum * (1 + ROUNDING)
-    for layout, bound in list(zip(layouts, bounds, strict=True))[::3]:
+    heat, layouts = model.problem.heat, list(space.every_layout(Clock()))[::3]
+    truth = []
+    for layout in layouts:
         megs = [site if site >= 0 else None for site in layout.sites]
         closed = set(range(model.problem.grid.branches)) - layout.opened
-        assert bound <= oracle.best_for((megs, closed))[0] * (1 + ROUNDING)
+        truth.append(oracle.best_for((megs, closed))[0] * (1 + ROUNDING))
+    for price in (0.0, 150.0, 700.0):
+        heat_price = np.full((len(heat or ()), study.steps), price)
+        bound = LagrangianBound.of(model, oracle.strikes, heat_price, Clock())
+        free = bound.without_bands(np.inf, Clock(), layouts)
+        calm = bound.without_bands(-np.inf, Clock(), layouts)
+        banded = [bound.with_bands(x, free_schedule(model.recourse), Clock()) for x in layouts]
+        assert (np.array([free, banded]) <= truth).all()
+        assert (np.array(calm) <= np.array(free) + 1e-9).all()
+        assert max(banded) > 0
 
 
 def test_commitments_do_not_cycle():

@@ -5,6 +5,7 @@ per layout. It reads nothing of the package but a study's arrays.
 """
 
 from collections import defaultdict
+from dataclasses import replace
 from itertools import product
 
 import networkx as nx
@@ -138,6 +139,7 @@ def day(lp, problem, layout, schedule, strike):
 def island(lp, problem, t, part, here, closed, intact, dead):
     """LinDistFlow at one step. `here` lists (unit, node, on, output). Gives the cost per hour."""
     grid, units, loads, cost = problem.grid, problem.units, problem.loads, []
+    margins = problem.margins
     live, running = lp.new(0, 1), [on for u, _, on, _ in here if units.forming[u] and not dead]
     lp.at_most_zero((1, live), *((-1, on) for on in running))
     for on in running:
@@ -151,16 +153,17 @@ def island(lp, problem, t, part, here, closed, intact, dead):
     for i in np.flatnonzero(np.isin(loads.node, list(part))):
         served, worth = lp.new(0, 1, whole=loads.whole[i]), loads.price[i] * abs(loads.p_mw[i, t])
         lp.at_most_zero((1, served), (-1, live))
-        into[loads.node[i]].append((-loads.p_mw[i, t] - 1j * loads.q_mvar[i, t], served))
+        drawn = loads.p_mw[i, t] * (1 if loads.feeds[i] else 1 + margins.loss)
+        into[loads.node[i]].append((-drawn - 1j * loads.q_mvar[i, t], served))
         cost += [(worth, None), (-worth, served)]
     v = {node: lp.new(-np.inf) for node in part}
     angle = {node: lp.new(-np.inf) for node in part}
     for u, node, on, p in here:
         q = lp.new(-np.inf)
-        lp.at_most_zero((1, q), (-units.q_max[u], on))
-        lp.at_most_zero((-1, q), (units.q_min[u], on))
+        lp.at_most_zero((1, q), (-units.q_max[u] * (1 - margins.reactive), on))
+        lp.at_most_zero((-1, q), (units.q_min[u] * (1 - margins.reactive), on))
         lp.at_most_zero((1, p), (-units.p_max[u, t], live))
-        into[node] += [(-1 if units.kind[u] == "heater" else 1, p), (1j, q)]
+        into[node] += [(-1 - margins.loss if units.kind[u] == "heater" else 1, p), (1j, q)]
         if units.forming[u] and grid.has_shunts:
             into[node] += [(1, breach()), (1j, breach()), (-1j, breach())]
         if units.kind[u] == "grid" and units.forming[u] and not dead:
@@ -178,15 +181,21 @@ def island(lp, problem, t, part, here, closed, intact, dead):
             drop = [(-2 * z.real, p), (-2 * z.imag, q)]
             lp.zero((grid.ratio[b] ** -2, v[start]), (-1, v[end]), *drop)
             lp.zero((1, angle[start]), (-1, angle[end]), (-z.imag, p), (z.real, q))
-            radius = grid.rating_mva[b] * np.cos(np.radians(15))
+            radius = grid.rating_mva[b] * (1 - margins.loading) * np.cos(np.radians(15))
             for cos, sin in SIDES if np.isfinite(radius) else ():
                 lp.at_most_zero((cos, p), (sin, q), (-radius, None), (-1, over))
     for node in part:
         terms = [*into[node], (-grid.shunt[node], live)]
         lp.zero(*((np.real(c), x) for c, x in terms))
         lp.zero(*((np.imag(c), x) for c, x in terms))
-        lp.at_most_zero((grid.vm_min[node] ** 2, live), (-1, v[node]), (-1, breach(500)))
-        lp.at_most_zero((-(grid.vm_max[node] ** 2), live), (1, v[node]), (-1, breach(500)))
+        room = min(margins.voltage_pu, 0.4 * (grid.vm_max[node] - grid.vm_min[node]))
+        held = [units.vm_pu[u] for u, at, _, _ in here if at == node and units.vm_pu[u] > 0]
+        lowest, highest = (
+            min([grid.vm_min[node] + room, *held]),
+            max([grid.vm_max[node] - room, *held]),
+        )
+        lp.at_most_zero((lowest**2, live), (-1, v[node]), (-1, breach(500)))
+        lp.at_most_zero((-(highest**2), live), (1, v[node]), (-1, breach(500)))
     return cost
 
 
@@ -238,9 +247,17 @@ class Oracle:
     """The problem for one ambiguity set. `samples` replaces the study's history."""
 
     def __init__(
-        self, study, radius_h=0.0, max_failures=0, max_outage_h=0.0, samples=None, reserve=0.0
+        self,
+        study,
+        radius_h=0.0,
+        max_failures=0,
+        max_outage_h=0.0,
+        samples=None,
+        reserve=0.0,
+        margins=None,
     ):
-        self.problem = problem = study._problem
+        problem = study._problem
+        self.problem = problem = replace(problem, margins=replace(problem.margins, **margins or {}))
         self.radius_h, self.reserve = radius_h, reserve
         samples = samples or problem.samples
         lines = [b for b, (kind, _) in enumerate(problem.grid.ref) if kind in ("line", "trafo")]

@@ -1,19 +1,17 @@
 """Commitment and reserve bands for one layout: Benders decomposition in a trust region."""
 
 from collections.abc import Iterable
-from itertools import count
+from dataclasses import replace
 
 import numpy as np
 
 from ...data import UNUSED, Decision, Layout, Schedule, Strike
-from ..candidate import Result, score
+from ..candidate import Candidate, score
 from ..clock import Clock
 from ..dispatch.day import Day
 from ..dispatch.operator import Operator
-from ..merit.forest import Forest
-from ..merit.meshed import MeshSurplus
-from ..merit.order import ForestSurplus, MeritOrder, free_schedule
-from ..strikes.adversary import SHORTLIST, Adversary
+from ..merit.order import MeritOrder, free_schedule
+from ..strikes.adversary import Adversary
 from ..two_stage import TwoStageModel
 from ..workers import Workers
 from .extensive import Ball
@@ -22,8 +20,10 @@ from .pool import Pricing, StrikePool
 from .whole_loads import fit_to_whole_loads, steady_value
 
 _NOTHING = 1e-6
-_MESHED_LINES = 150  # up to this many, loops are worth appraising island by island
-_COLUMNS_PER_GROUP = 500  # of the extensive form: more cuts, or more days, for more care
+_ROUNDS_PER_DESCENT, _ROUNDS_PER_COMMITMENT, _ROUNDS_PER_CHECK = 2, 6, 8
+_OUTWARD = 0.25  # how far from the centre towards the lowest point of the cuts the next are made
+_SMALL = 2000  # a day of this size takes less time than its cut adds to the master
+_MOST_COLUMNS = 6_000, 32_000  # of the extensive form
 _DIRECT_ROUNDS = 4
 _MOST_BINARIES = 300
 _WHOLE_GAP = 2e-3
@@ -31,7 +31,11 @@ _NEARLY_WORST = 0.002  # of the objective
 
 
 class Benders:
-    """`lower` is proven for the layout. `value` is the centre's, on the present pool."""
+    """`value` is what the best schedule so far, the centre, costs on the present pool.
+
+    `lower` is proven for the layout. A day's cost is convex in the schedule, so each cut lies below
+    it; the pool is part of the support; and a day's LP never costs more than the day as it is run.
+    """
 
     def __init__(
         self,
@@ -41,9 +45,11 @@ class Benders:
         *,
         strikes: Iterable[Strike] = (),
         start: Decision | None = None,
-        groups: int = 12,
+        thorough: bool = False,
     ) -> None:
-        self.model, self.layout = model, layout
+        """A `thorough` one has more cuts in its master, or more days in its extensive form."""
+        groups = 64 if thorough and model.recourse.size > _SMALL else 12
+        self.model, self.layout, self._clock = model, layout, clock
         self.pool = StrikePool(model, layout, clock)
         self.pool.add(strikes)
         self.master = Master(model, layout, groups, clock)
@@ -51,18 +57,17 @@ class Benders:
         units = model.problem.units
         self._size = np.repeat(units.p_max.max(axis=1), model.problem.steps)
         self._reach = np.zeros(0)
-        self._beta_floor = 0.5
+        self._beta_floor, self._rounds = 0.5, 0
+        self._lowest: Proposal | None = None  # where the cuts allow the least cost
         placed = np.array([site != UNUSED for site in layout.sites], dtype=bool)
         self._fuel_limited = bool(np.isfinite(units.fuel_l[: units.megs][placed]).any())
-        self._most_columns, self._solved_for = _COLUMNS_PER_GROUP * groups, set[Strike]()
+        self._most_columns, self._solved_for = _MOST_COLUMNS[thorough], set[Strike]()
         self._move_to(self.master.nearest(self._first_guess(start)), reach=0.1)
+        self._inner = self._centre, np.inf
 
     @property
     def value(self) -> float:
         return self._centre.cost + self._pricing.worst.value
-
-    def use(self, clock: Clock) -> None:
-        self.pool.clock = self.master.clock = clock
 
     def _first_guess(self, start: Decision | None) -> Schedule:
         """Bands around the calm day's dispatch. Units that stay in place keep those of `start`."""
@@ -97,16 +102,18 @@ class Benders:
         self._reach = np.concatenate([0 * self._size, reach * self._size, reach * self._size])
         self._last_move = np.zeros(len(self._reach))
 
-    def _try(self, proposal: Proposal, check: bool = False) -> bool:
+    def _try(self, proposal: Proposal, check: bool = False) -> float:
+        """Its value. It becomes the centre if it is better, and every unit is on or off."""
         pricing = self._price(proposal, check)
-        better = proposal.schedule.whole and proposal.cost + pricing.worst.value < self.value
-        if better:
+        value = proposal.cost + pricing.worst.value
+        if proposal.schedule.whole and value < self.value:
             self._centre, self._pricing = proposal, pricing
-        return better
+        return value
 
     def refresh(self) -> None:
         """Score the centre on the present pool, with every network limit."""
-        self._pricing = self._price(self._centre, check=True)
+        before, self._pricing = self.value, self._price(self._centre, check=True)
+        self._inner = self._inner[0], self._inner[1] + self.value - before
 
     def descend(self, rounds: int, tolerance: float) -> None:
         """Improve the bands at fixed commitment.
@@ -124,7 +131,8 @@ class Benders:
             move = flatten(proposal.schedule) - flatten(centre)
             at_edge = np.abs(move) > 0.9 * self._reach
             turned = move * self._last_move < 0
-            better = self._try(proposal)
+            self._try(proposal)
+            better = self._centre is proposal
             factor = np.where(turned, 0.6, np.where(at_edge & better, 1.2, 1.0))
             size = np.concatenate([0 * self._size, self._size, self._size])
             self._reach = np.clip(
@@ -194,85 +202,94 @@ class Benders:
             self._try(proposal, check=True)
         return False
 
-    def close_gap(self, tolerance: float, cutoff: float = np.inf) -> None:
-        """Go on until `lower` is within `tolerance` of `value`, or above `cutoff`."""
+    def advance(self, tolerance: float) -> bool:
+        """One round towards raising `lower`. True once it is within `tolerance` of `value`, and
+        no strike is found that changes that."""
         self._solve_directly(tolerance)
-        for round_ in count(1):
-            proposal = self.master.solve()
-            self.lower = max(self.lower, proposal.bound)
-            if self.lower >= cutoff:
-                return
-            if self.value - self.lower <= tolerance * abs(self.value) + _NOTHING:
-                self.refresh()
-                if self.value - self.lower <= tolerance * abs(self.value) + _NOTHING:
-                    return
-            here, there = (flatten(p.schedule) for p in (self._centre, proposal))
-            between = (here + 0.4 * (there - here)).reshape(3, *proposal.schedule.on.shape)
-            self._price(Proposal(Schedule(*between), np.inf, -np.inf), check=False)
-            self.descend(2, tolerance / 10)
-            if round_ % 4 == 0:
+        if self._is_within(tolerance):
+            self.refresh()
+            if self._is_within(tolerance) and not self.attack(notable=tolerance / 8):
+                return True
+        elif self._lowest is not None:
+            self._rounds += 1
+            if self._cut_towards(self._lowest) or self._rounds % _ROUNDS_PER_DESCENT == 0:
+                self.descend(1, tolerance / 50)
+            same = np.array_equal(self._lowest.schedule.on, self._centre.schedule.on)
+            if self._rounds % _ROUNDS_PER_COMMITMENT == 0 and not same:
                 self.recommit(tolerance / 4)
+            if self._rounds % _ROUNDS_PER_CHECK == 0:
                 self.refresh()
+        self._lowest = self.master.solve()
+        self.lower = max(self.lower, self._lowest.bound)
+        return False
+
+    def _cut_towards(self, lowest: Proposal) -> bool:
+        """In-out separation: cut between the best point so far, whose commitment may be
+        fractional, and the lowest point of the cuts. True if the former is the centre."""
+        inner, value = self._inner if self._inner[1] < self.value else (self._centre, self.value)
+        here, there = flatten(inner.schedule), flatten(lowest.schedule)
+        between = (here + _OUTWARD * (there - here)).reshape(3, *inner.schedule.on.shape)
+        cost = inner.cost + _OUTWARD * (lowest.cost - inner.cost)
+        point = Proposal(Schedule(*between), cost, -np.inf)
+        self._inner = min((inner, value), (point, self._try(point)), key=lambda pair: pair[1])
+        return self._inner[0] is self._centre
+
+    def _is_within(self, tolerance: float) -> bool:
+        return self.value - self.lower <= tolerance * abs(self.value) + _NOTHING
+
+    def add_strikes(self, strikes: Iterable[Strike]) -> bool:
+        """True if any is new to the pool."""
+        if new := bool(self.pool.add(strikes)):
+            self._pricing, self._inner = (
+                self._price(self._centre, check=False),
+                (self._centre, np.inf),
+            )
+        return new
 
     def attack(self, notable: float = 5e-4) -> bool:
         """Look for worse strikes against the centre. True if that raised its value notably."""
         ambiguity, pricing, before = self.model.ambiguity, self._pricing, self.value
         if ambiguity.radius == 0 or ambiguity.max_failures == 0:
             return False
-        adversary = Adversary(
-            ambiguity, self._surplus(), self.model.recourse.at_sources(self.layout)
-        )
-        samples, betas = list(ambiguity.samples), [pricing.worst.beta]
+        merit = MeritOrder(self.model.recourse, pricing.schedule, pricing.heat_price)
+        adversary = Adversary(ambiguity, merit, self.pool.topology, self._clock)
+        samples, beta = list(ambiguity.samples), pricing.worst.beta
         if np.isinf(ambiguity.radius):
             samples = [(), *(pricing.strikes[i] for i in np.argsort(-pricing.costs)[:8])]
-        elif betas[0] < self._beta_floor * adversary.top_harm / 2:
-            betas = [self._beta_floor * adversary.top_harm]  # a thin pool understates beta
+        elif beta < self._beta_floor * adversary.top_harm / 2:
+            beta = self._beta_floor * adversary.top_harm  # a thin pool understates beta
             self._beta_floor /= 2
-        if self.pool.add(adversary.propose(samples, betas)):
-            self._pricing = self._price(self._centre, check=False)
+        if self.add_strikes(adversary.propose(samples, beta)):
             self.pool.prune(self._pricing, _NEARLY_WORST * abs(self.value))
         underused = self._pricing.worst.beta == 0 and 0.01 < self._beta_floor < 0.5
         return underused or self.value > before + notable * abs(before)
 
-    def _surplus(self) -> ForestSurplus | MeshSurplus:
-        """The merit-order estimate at the centre."""
-        recourse, pricing = self.model.recourse, self._pricing
-        merit = MeritOrder(recourse, pricing.schedule, pricing.heat_price)
-        forest, lines = Forest(recourse, self.layout), len(self.model.ambiguity.branches)
-        if lines <= (SHORTLIST if self.layout.relaxed else _MESHED_LINES * forest.meshed):
-            return MeshSurplus(merit, self.pool.topology)
-        return merit.on(forest, self.layout.sites, rough=True)
-
-    def result(self) -> Result:
+    def result(self) -> Candidate:
         """The centre with its true costs."""
         self.refresh()
-        whole, relaxed = self.model.problem.loads.whole, self.estimate()
-        if not self.model.problem.has_integer_days:
-            return relaxed
-        if not whole.any():
-            workers = Workers(self.model.recourse.solver)
-            return score(self.model, relaxed.decision, relaxed.strikes, workers, self.pool.clock)
+        problem, relaxed = self.model.problem, self.estimate()
+        if not problem.loads.whole.any():
+            if problem.heat is None:
+                return replace(relaxed, model=self.model)
+            workers = Workers.of(self.model.recourse)
+            return score(self.model, relaxed.decision, relaxed.likely, workers, self._clock)
 
-        def fitted(schedule: Schedule) -> tuple[float, Result]:
+        def fitted(schedule: Schedule) -> Candidate:
             decision = Decision(self.layout, schedule)
-            result = fit_to_whole_loads(self.model, decision, relaxed.likely, self.master)
-            return steady_value(self.model, result), result
+            return fit_to_whole_loads(
+                self.model, decision, relaxed.likely, self.master, self._clock
+            )
 
-        value, result = fitted(relaxed.decision.schedule)
+        found = fitted(relaxed.decision.schedule)
         days, ball, complete = self._likely_days(self._most_columns)
-        small = complete and len(days) * whole.sum() * self.model.problem.steps <= _MOST_BINARIES
-        if small and value > relaxed.objective + _WHOLE_GAP * abs(relaxed.objective):
+        small = complete and len(days) * problem.loads.whole.sum() * problem.steps <= _MOST_BINARIES
+        if small and steady_value(found) > relaxed.objective + _WHOLE_GAP * abs(relaxed.objective):
             exact = fitted(self.master.solve_extensive(days, ball, _WHOLE_GAP, whole=True).schedule)
-            result = exact[1] if exact[0] < value else result
-        return result
+            return min(found, exact, key=steady_value)
+        return found
 
-    def estimate(self) -> Result:
+    def estimate(self) -> Candidate:
         """The centre as it was last priced, perhaps without some limits, and loads in part."""
-        pricing = self._pricing
-        return Result(
-            Decision(self.layout, self._centre.schedule),
-            self._centre.cost,
-            pricing.strikes,
-            pricing.costs,
-            pricing.worst,
-        )
+        costs = dict(zip(self._pricing.strikes, self._pricing.costs.tolist(), strict=True))
+        decision = Decision(self.layout, self._centre.schedule)
+        return Candidate(replace(self.model, is_approximate=True), decision, costs)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ...data import FLOATING, Floats, Layout, Schedule
+from ...data import Floats, Layout, Schedule
 from ...model.compile import Lp
-from ..backend import Solution, load
-from ..clock import Clock, OutOfTime
+from ..backend import Solution, load, solved
+from ..clock import Clock
 from ..dispatch.day import Day
 from ..two_stage import TwoStageModel
 from .extensive import Ball, extensive_form
@@ -17,9 +17,9 @@ from .pool import Pricing
 
 _ROBUST_CUTS = 6
 _MOST_BRANCHED = 4000  # columns
-_BRANCHING_S = 1.0
+_MOST_NODES = 20
 _BARELY_ON = 0.05
-_IDLE_ROUNDS = 6  # a cut that is slack for this many solves is dropped
+_IDLE_ROUNDS = 12  # a cut that is slack for this many solves is dropped
 
 
 def flatten(schedule: Schedule) -> Floats:
@@ -37,32 +37,23 @@ class Master:
     """Columns: the first stage, beta, and one alpha for each group of samples."""
 
     def __init__(self, model: TwoStageModel, layout: Layout, groups: int, clock: Clock) -> None:
-        first, ambiguity = model.first_stage, model.ambiguity
-        self._ambiguity, self._solver, self.clock = ambiguity, model.recourse.solver, clock
-        self._model = model
-        self._columns = np.concatenate([first.columns[n] for n in ("on", "low", "high")], axis=None)
-        lower, upper = first.lp.lower.copy(), first.lp.upper.copy()
-        present, columns = model.problem.present(layout.sites), first.columns["present"]
-        upper[columns] = present[: len(columns)]
-        for meg, site in enumerate(layout.sites):  # a floating one may also be there later
-            lower[columns[meg]] = present[meg] & ~(
-                model.problem.units.late[meg] & (site == FLOATING)
-            )
-        offset = first.lp.offset + model.problem.switching_cost(layout)
-        self._first = replace(first.lp, lower=lower, upper=upper, offset=offset)
-        self._width = len(lower)
+        ambiguity = self._ambiguity = model.ambiguity
+        self._model, self._solver, self._clock = model, model.recourse.solver, clock
+        self._columns = model.schedule_columns.ravel()
+        first = self._first = model.first_stage_of(layout)
+        lower, upper, self._width = first.lower, first.upper, len(first.cost)
 
         self._robust = np.isinf(ambiguity.radius)
         groups = 1 if self._robust else min(groups, len(ambiguity.samples))
         member = np.arange(len(ambiguity.samples)) % groups == np.arange(groups)[:, None]
         mass = member @ ambiguity.weights
-        self._mean = sparse.csr_array(member * ambiguity.weights / mass[:, None])
+        self._mean = member * ambiguity.weights / mass[:, None]
         priced = 0 < ambiguity.radius < np.inf
-        matrix = first.lp.matrix.copy()
+        matrix = first.matrix.copy()
         matrix.resize((matrix.shape[0], self._width + 1 + groups))
         self._lp = replace(
             self._first,
-            cost=np.concatenate([first.lp.cost, [ambiguity.radius if priced else 0.0], mass]),
+            cost=np.concatenate([first.cost, [ambiguity.radius if priced else 0.0], mass]),
             lower=np.concatenate([lower, [0.0], np.full(groups, -np.inf)]),
             upper=np.concatenate([upper, [np.inf if priced else 0.0], np.full(groups, np.inf)]),
             matrix=matrix,
@@ -120,7 +111,7 @@ class Master:
     def solve(self, centre: Schedule | None = None, reach: Floats | float = 0.0) -> Proposal:
         """With commitment relaxed: anywhere, or within `reach` of a flat `centre`."""
         if centre is None:
-            return self._counted(self._anywhere.solve(self.clock.left))
+            return self._counted(solved(self._anywhere, self._clock))
         here, limits = (
             flatten(centre),
             (self._lp.lower[self._columns], self._lp.upper[self._columns]),
@@ -128,7 +119,7 @@ class Master:
         self._near.set_bounds(
             self._columns, np.clip(here - reach, *limits), np.clip(here + reach, *limits)
         )
-        return self._counted(self._near.solve(self.clock.left))
+        return self._counted(solved(self._near, self._clock))
 
     def solve_whole(self, gap: float) -> Proposal:
         """With every unit either on or off."""
@@ -141,24 +132,26 @@ class Master:
             integer=np.pad(self._first.integer, (0, len(self._lp.cost) - self._width)),
         )
         self._keep_next = True
-        return self._counted(load(lp, self._solver).solve(self.clock.left, gap))
+        return self._counted(solved(load(lp, self._solver), self._clock, gap))
 
     def solve_extensive(self, days: Sequence[Day], ball: Ball, gap: float, whole: bool) -> Proposal:
         """Against whole days instead of cuts. Only a small programme is left to branch."""
         lp = extensive_form(self._model, self._first, days, ball, whole)
         relaxed = load(replace(lp, integer=None), self._solver, cold=True)
-        proposal = self._proposal(relaxed.solve(self.clock.left))
+        proposal = self._proposal(solved(relaxed, self._clock))
         if proposal.schedule.whole and not whole:
             return proposal
         bound = proposal.bound
         if len(lp.cost) <= _MOST_BRANCHED:
-            solution = load(lp, self._solver).solve(min(self.clock.left, _BRANCHING_S), gap)
+            program = load(lp, self._solver)
+            program.limit_nodes(_MOST_NODES)
+            solution = solved(program, self._clock, gap)
             if len(solution.x):
                 return replace(self._proposal(solution), bound=max(bound, solution.bound))
         needed = replace(proposal.schedule, on=(proposal.schedule.on > _BARELY_ON).astype(float))
         on = self.nearest(needed).schedule.on.ravel()
         relaxed.set_bounds(self._columns[: len(on)], on, on)
-        return replace(self._proposal(relaxed.solve(self.clock.left)), bound=bound)
+        return replace(self._proposal(solved(relaxed, self._clock)), bound=bound)
 
     def _counted(self, solution: Solution) -> Proposal:
         proposal = self._proposal(solution)
@@ -188,15 +181,13 @@ class Master:
             row_lower=np.concatenate([first.row_lower, flatten(wish)]),
             row_upper=np.concatenate([first.row_upper, flatten(wish)]),
         )
-        proposal = self._proposal(load(lp, self._solver).solve())
+        proposal = self._proposal(solved(load(lp, self._solver), self._clock))
         if not proposal.schedule.whole:
             whole = replace(lp, integer=np.pad(first.integer, (0, 2 * count)))
-            proposal = self._proposal(load(whole, self._solver).solve(self.clock.left, 0.02))
+            proposal = self._proposal(solved(load(whole, self._solver), self._clock, 0.02))
         return replace(proposal, bound=-np.inf)
 
     def _proposal(self, solution: Solution) -> Proposal:
-        if not len(solution.x):
-            raise OutOfTime
         on, low, high = solution.x[self._columns].reshape(3, -1, self._ambiguity.steps)
         on = np.where(np.abs(on - on.round()) < 1e-5, on.round(), on) + 0.0
         low = low.clip(0) * (on > 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from ..dispatch.topology import Timeline, Topology
 from ..two_stage import TwoStageModel
 from ..workers import Workers
 
-_DAYS_PER_TASK = 8
+_DAYS_PER_TASK = 16
+_RESTING = 0.001  # how far behind the worst a day must be to rest, as a share of the expected cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,21 +26,32 @@ class Pricing:
     schedule: Schedule
     strikes: tuple[Strike, ...]
     costs: Floats  # [strike]
-    slopes: Floats  # [strike, flat schedule]
+    slopes: Floats  # [strike, flat schedule]; zero for a day that rests
     distance: Floats  # [sample, strike]
     worst: Worst
     heat_price: Floats  # [station, step] the mean under the worst distribution
+
+
+class _Solved(NamedTuple):
+    checked: bool
+    cost: float
+    slope: Floats
+    heat_price: Floats
 
 
 class StrikePool:
     """Keeps each strike's LP, so that pricing the next schedule takes a few pivots."""
 
     def __init__(self, model: TwoStageModel, layout: Layout, clock: Clock) -> None:
-        self._model, self.clock = model, clock
+        self._model, self._clock = model, clock
         self.topology = Topology(model.recourse, layout)
         self._timelines: dict[Strike, Timeline] = {}
         self._days: dict[Timeline, Day] = {}
-        self._results: dict[Timeline, tuple[bool, float, Floats, Floats]] = {}
+        self._results: dict[Timeline, _Solved] = {}  # under the last schedule
+        self._costs: dict[Timeline, float] = {}
+        self._resting: dict[Timeline, float] = {}
+        banded = model.problem.units.banded
+        self._scheduled = np.repeat([banded | True, banded, banded], model.problem.steps)
         self._calm = Day(self.topology, self.topology.timeline(()))
         self._schedule: Schedule | None = None
         self._start: Start | None = None
@@ -49,15 +62,15 @@ class StrikePool:
         before = len(self._timelines)
         for strike in strikes:
             if strike not in self._timelines and self._model.ambiguity.allows(strike):
+                self._clock.check()
                 self._timelines[strike] = self.topology.timeline(strike)
                 self._distance = None
         return len(self._timelines) - before
 
     def prune(self, pricing: Pricing, within: float) -> None:
         """Forget the strikes that are further than `within` from being any sample's worst."""
-        worst, samples = pricing.worst, set(self._model.ambiguity.samples)
-        behind = worst.alpha[:, None] - (pricing.costs - worst.beta * pricing.distance)
-        for strike, far in zip(pricing.strikes, behind.min(axis=0) > within, strict=True):
+        behind, samples = self._behind(pricing.costs, pricing.worst), self._model.ambiguity.samples
+        for strike, far in zip(pricing.strikes, behind > within, strict=True):
             if far and strike not in samples:
                 self._timelines.pop(strike, None)
                 self._distance = None
@@ -72,33 +85,61 @@ class StrikePool:
         return days, np.array([position[timeline] for timeline in timelines])
 
     def price(self, schedule: Schedule, check: bool) -> Pricing:
-        """Unless `check` is set, only the calm day is checked, and costs may be too low."""
+        """Unless `check` is set, costs may be too low: only the calm day is checked, and a day that
+        is far from being any sample's worst rests. Its cost is then taken to move with the others.
+        """
         if schedule is not self._schedule:
             self._schedule, self._results, self._start = schedule, {}, None
-        known = self._results
-        wanted = dict.fromkeys(self._timelines.values())
-        todo = [t for t in wanted if t not in known or (check and not known[t][0])]
+        strikes, timelines = tuple(self._timelines), list(self._timelines.values())
+        ambiguity, known = self._model.ambiguity, self._results
+        if self._distance is None:
+            self._distance = ambiguity.distances(strikes)
+        resting = {} if check else {t: c for t, c in self._resting.items() if t not in known}
+        wanted = [timeline for timeline in timelines if timeline not in resting]
+        while True:
+            self._solve(schedule, wanted, check)
+            moved = [known[t].cost - cost for t, cost in self._costs.items() if t in known]
+            shift = float(np.mean(moved or [0.0]))
+            costs = np.array(
+                [known[t].cost if t in known else resting[t] + shift for t in timelines]
+            )
+            worst = ambiguity.worst(costs, self._distance)
+            close = self._behind(costs, worst) <= _RESTING * abs(worst.value)
+            wanted = [
+                t for t, near in zip(timelines, close, strict=True) if near and t not in known
+            ]
+            if not wanted:
+                break
+        self._costs = dict(zip(timelines, costs.tolist(), strict=True))
+        busy = {timeline for timeline, near in zip(timelines, close, strict=True) if near}
+        if np.isfinite(ambiguity.radius):  # the robust master also cuts at the runners-up
+            self._resting = {t: cost for t, cost in self._costs.items() if t not in busy}
+        solved = np.flatnonzero([timeline in known for timeline in timelines])
+        slopes = np.zeros((len(strikes), self._scheduled.size))
+        slopes[np.ix_(solved, self._scheduled)] = [known[timelines[i]].slope for i in solved]
+        prices = [known[timelines[i]].heat_price for i in solved]
+        mean_price = np.tensordot(worst.probability[solved], prices, axes=1)
+        return Pricing(schedule, strikes, costs, slopes, self._distance, worst, mean_price)
+
+    def _behind(self, costs: Floats, worst: Worst) -> Floats:
+        """[strike] how far each is from being some sample's worst."""
+        assert self._distance is not None
+        return (worst.alpha[:, None] - costs + worst.beta * self._distance).min(axis=0)
+
+    def _solve(self, schedule: Schedule, timelines: list[Timeline], check: bool) -> None:
+        known, recourse = self._results, self._model.recourse
+        todo = [t for t in dict.fromkeys(timelines) if t not in known or check > known[t].checked]
         if self._start is None and any(timeline not in self._days for timeline in todo):
             self._calm.solve(schedule, schedule.whole)
             self._start = self._calm.start()
 
-        def solve(timeline: Timeline) -> float:
-            self.clock.check()
-            if timeline not in self._days:
-                self._days[timeline] = Day(self.topology, timeline, self._start)
-            day = self._days[timeline]
+        def solve(timeline: Timeline) -> tuple[Day, _Solved]:
+            self._clock.check()
+            day = self._days.get(timeline) or Day(self.topology, timeline, self._start)
             solution = day.solve(schedule, check)
-            prices = heat_prices(self._model.recourse, solution)
-            known[timeline] = check, solution.objective, day.slope(solution).ravel(), prices
-            return solution.objective
+            prices = heat_prices(recourse, solution)
+            return day, _Solved(check, solution.objective, day.slope(solution), prices)
 
-        local = Workers(self._model.recourse.solver)
-        local.map_chunks(lambda chunk: [solve(t) for t in chunk], todo, _DAYS_PER_TASK)
-        strikes = tuple(self._timelines)
-        if self._distance is None:
-            self._distance = self._model.ambiguity.distances(strikes)
-        rows = [known[timeline][1:] for timeline in self._timelines.values()]
-        costs, slopes, prices = (np.array(part) for part in zip(*rows, strict=True))
-        worst = self._model.ambiguity.worst(costs, self._distance)
-        mean_price = np.tensordot(worst.probability, prices, axes=1)
-        return Pricing(schedule, strikes, costs, slopes, self._distance, worst, mean_price)
+        found = Workers.of(recourse).map_chunks(lambda c: list(map(solve, c)), todo, _DAYS_PER_TASK)
+        for timeline, (day, result) in zip(todo, found, strict=True):
+            self._days[timeline], known[timeline] = day, result

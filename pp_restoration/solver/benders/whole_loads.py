@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data import Decision, Schedule, Strike
-from ..candidate import Result, score
+from ..candidate import Candidate, score
+from ..clock import Clock
 from ..dispatch.operator import Operator
 from ..dispatch.packing import restlessness
 from ..two_stage import TwoStageModel
@@ -14,10 +15,10 @@ from .master import Master
 
 
 def fit_to_whole_loads(
-    model: TwoStageModel, decision: Decision, likely: Sequence[Strike], master: Master
-) -> Result:
+    model: TwoStageModel, decision: Decision, likely: Sequence[Strike], master: Master, clock: Clock
+) -> Candidate:
     """The true costs of a decision, or of its bands moved to what its days then really use."""
-    problem, ambiguity, clock = model.problem, model.ambiguity, master.clock
+    problem, ambiguity = model.problem, model.ambiguity
     strikes = list(dict.fromkeys([*ambiguity.samples, *likely]))
     operator, costs, outputs = Operator(model.recourse, decision), {}, []
     for strike in strikes:
@@ -25,7 +26,7 @@ def fit_to_whole_loads(
         day = operator.dispatch(strike)
         costs[strike] = sum(day.costs.values())
         outputs.append(day.p_mw)
-    as_given = Result.of(ambiguity, decision, model.first_stage_cost(decision), costs)
+    as_given = Candidate(model, decision, costs)
 
     # A band's floor pays as long as days fall below it less often than width costs against that.
     units, weights = problem.units, as_given.worst.probability
@@ -37,11 +38,11 @@ def fit_to_whole_loads(
         decision.schedule.on, np.take_along_axis(ordered, rank[None], 0)[0], ordered[-1]
     )
     decision = Decision(decision.layout, master.nearest(wish, keep_tops=True).schedule)
-    moved = score(model, decision, strikes, Workers(model.recourse.solver), clock)
-    return min(as_given, moved, key=lambda result: result.objective)
+    moved = score(model, decision, strikes, Workers.of(model.recourse), clock)
+    return min(as_given, moved, key=lambda candidate: candidate.objective)
 
 
-def steady_value(model: TwoStageModel, result: Result) -> float:
+def steady_value(candidate: Candidate) -> float:
     """The objective, with a surcharge on loads that go off and on again on the calm day."""
-    on = Operator(model.recourse, result.decision).shares(()) > 0.5
-    return result.objective + restlessness(model.problem, on)
+    on = Operator(candidate.model.recourse, candidate.decision).shares(()) > 0.5
+    return candidate.objective + restlessness(candidate.model.problem, on)

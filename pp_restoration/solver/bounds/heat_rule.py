@@ -18,7 +18,8 @@ from ...model.heat import RAMP
 from ...model.policy import HeatRule, feeds
 from ...model.stages import compile_heat_market
 from ...physics.stored import left_at_end
-from ..backend import Solution, load
+from ..backend import Solution, load, solved
+from ..clock import Clock
 
 _SHARE_ROUNDS = 25
 _NEEDED, _WELCOME = 1.5, 0.05  # rewards for room to fall and to rise, in heat prices
@@ -27,9 +28,10 @@ _NEEDED, _WELCOME = 1.5, 0.05  # rewards for room to fall and to rise, in heat p
 class HeatRules:
     """Stations and steps are flattened, and so are feeds and steps."""
 
-    def __init__(self, problem: Problem, solver: str) -> None:
+    def __init__(self, problem: Problem, solver: str, clock: Clock) -> None:
         assert problem.heat is not None
         self._problem, self._solver, heat = problem, solver, problem.heat
+        self._clock = clock
         self._market, self._response = compile_heat_market(problem), heat.response_mw()
         self._consumes = np.repeat(~heat.is_source, problem.steps)
         self._price = problem.step_h * np.repeat(heat.price, problem.steps) * self._consumes
@@ -53,7 +55,7 @@ class HeatRules:
         return replace(lp, lower=lower, upper=upper)
 
     def cheapest(self, supply: Floats) -> Solution:
-        return load(self._supplied(supply), self._solver).solve()
+        return solved(load(self._supplied(supply), self._solver), self._clock)
 
     def around(self, supply: Floats, least: Floats, most: Floats) -> tuple[HeatRule, float]:
         """A rule near `supply` that tries to reach from `least` to `most`, and its base cost."""
@@ -63,7 +65,8 @@ class HeatRules:
         outlet, taken = (np.hstack(part) for part in zip(*moves, strict=True))
         direction = np.repeat([-1.0, 1.0], supply.size)
         lp = self._robust(supply, np.abs(wanted).ravel(), outlet * direction, taken * direction)
-        x, room = np.split(load(lp, self._solver).solve().x, [len(self._market.lp.cost)])
+        solution = solved(load(lp, self._solver), self._clock)
+        x, room = np.split(solution.x, [len(self._market.lp.cost)])
 
         kept = x[self._bought] / np.maximum(self._fed @ supply.ravel(), 1e-12)
         supply = supply * (kept @ self._fed).reshape(supply.shape)
@@ -131,6 +134,7 @@ class HeatRules:
         served = np.where(consumes, lp.upper[self._shed], 0.0) - shed
         left = np.ones(len(consumes))
         for _ in range(_SHARE_ROUNDS):
+            self._clock.check()
             arriving = np.abs(self._response @ self._effects(left, change)[0][:, 0]) + 1e-9
             if change.sum() < 0:
                 share = np.maximum(spare / arriving, 1 - served / arriving)

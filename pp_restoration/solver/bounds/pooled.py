@@ -25,7 +25,11 @@ def pooled(model: TwoStageModel) -> TwoStageModel | None:
     recourse = model.recourse
     if not is_large(model.problem):
         return None
-    return replace(model, recourse=recourse.with_plant(pool(recourse.plant, model.problem)))
+    return replace(
+        model,
+        recourse=recourse.with_plant(pool(recourse.plant, model.problem)),
+        is_approximate=True,
+    )
 
 
 def pool(plant: Compiled, problem: Problem) -> Compiled:

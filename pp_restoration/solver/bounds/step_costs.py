@@ -53,10 +53,10 @@ class StepCosts:
             self._operator.recourse.plant,
             self._problem.units.energy_mwh,
         )
-        x = np.mean(
-            [self._operator.run(strike)[1].x[: len(plant.lp.cost)] for strike in anchors],
-            axis=0,
-        )
+        x = np.zeros(len(plant.lp.cost))
+        for strike in anchors:
+            self._clock.check()
+            x += self._operator.run(strike)[1].x[: len(x)] / len(anchors)
         output = (plant.values("in_band", x) - plant.values("below", x)).clip(0)
         given = np.maximum(problem.step_h * output.sum(axis=1), 1e-12)
         discharge = output * np.minimum(1, (energy[:, 1] - energy[:, 0]) / given)[:, None]
@@ -75,7 +75,7 @@ class StepCosts:
             )
             for mw in (output, self._operator.decision.schedule.high)
         )
-        rules = HeatRules(problem, self._operator.recourse.solver)
+        rules = HeatRules(problem, self._operator.recourse.solver, self._clock)
         if not groups:
             return None, rules.cheapest(supply).objective
         worth = np.full((1, *most.shape), problem.step_h * problem.heat.price.max())
@@ -84,6 +84,7 @@ class StepCosts:
 
     def _tabulate(self, rule: HeatRule | None, discharge: Floats) -> Floats:
         """[partition, cost and then each feed's change, step]."""
+        self._clock.check()
         decision = self._operator.decision
         plant = compile_ruled_plant(self._problem, rule, discharge)
         recourse = self._operator.recourse.with_plant(plant)

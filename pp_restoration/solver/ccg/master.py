@@ -17,7 +17,7 @@ _MOST_BREACH = 500.0  # larger big-Ms would drown in the solver's tolerances
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class MasterSolution:
     decision: Decision
     beta: float
 
@@ -104,14 +104,14 @@ class Master:
         whole = (columns >= 0) & self._first.lp.integer[columns]
         return columns[whole], values[whole]
 
-    def candidate(self, solution: Solution) -> Candidate:
+    def read(self, solution: Solution) -> MasterSolution:
         first, x = self._first, solution.x
         site, closed, on = (first.values(name, x) > 0.5 for name in ("site", "closed", "on"))
         sites = tuple(int(row.argmax()) if row.any() else UNUSED for row in site)
         opened = self._choices.opened | {s for s in self._choices.switches if not closed[s]}
         low = first.values("low", x).clip(0) * on
         schedule = Schedule(on.astype(float), low, np.maximum(low, first.values("high", x) * on))
-        return Candidate(Decision(Layout(sites, opened), schedule), max(x[self._width], 0.0))
+        return MasterSolution(Decision(Layout(sites, opened), schedule), max(x[self._width], 0.0))
 
 
 def _least_day_cost(model: TwoStageModel) -> float:

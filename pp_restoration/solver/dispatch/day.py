@@ -69,10 +69,18 @@ class Start:
 class Day:
     """Without `check`, a solve may ignore network limits, and its cost is a lower bound."""
 
-    def __init__(self, topology: Topology, timeline: Timeline, start: Start | None = None) -> None:
+    def __init__(
+        self,
+        topology: Topology,
+        timeline: Timeline,
+        start: Start | None = None,
+        held: dict[Island, frozenset[Limit]] | None = None,
+    ) -> None:
         self.topology, self.timeline = topology, timeline
         self._recourse = topology.recourse
-        self._held = {i: start.limits_for(i) if start else i.likely_limits for i, _, _ in timeline}
+        self._held = held or {
+            i: start.limits_for(i) if start else i.likely_limits for i, _, _ in timeline
+        }
         if topology.layout.relaxed:
             self._held = dict.fromkeys(self._held, frozenset({REACTIVE}))
         self._fixed: tuple[Ints, Floats] | None = None
@@ -112,9 +120,8 @@ class Day:
             island: topology.connect([int(island.nodes[0])], set(island.branches.tolist()))[0]
             for island in self._held
         }
-        rough = Day(topology, tuple((same[i], first, end) for i, first, end in self.timeline))
-        rough._held = {same[island]: held for island, held in self._held.items()}
-        rough._build(None)
+        timeline = tuple((same[island], first, end) for island, first, end in self.timeline)
+        rough = Day(topology, timeline, held={same[i]: held for i, held in self._held.items()})
         x, program = rough.solve(schedule, check=False).x, self._program
         program.start_from(*lifted(self._recourse, x, rough._program.basis(), program.statuses))
 
@@ -157,14 +164,15 @@ class Day:
         return self._program.row_prices()
 
     def slope(self, solution: Solution) -> Floats:
-        """[on, low or high; unit, step] a subgradient of the cost, from the reduced costs."""
-        on, in_band, below = (
-            self._recourse.plant.values(name, solution.reduced_cost)
-            for name in ("on", "in_band", "below")
-        )
-        low = np.where(self.dead, in_band + below, in_band.clip(0) + below.clip(None, 0))
-        high = np.where(self.dead, 0.0, in_band.clip(None, 0))
-        return np.stack([on, low * self._banded[:, None], high * self._banded[:, None]])
+        """A subgradient of the cost, from the reduced costs: `on`, then each band's two edges.
+
+        A stranded unit is below its band by all of `low`.
+        """
+        reduced = solution.reduced_cost[self._scheduled]
+        on, reduced = reduced[: self.dead.size], reduced[self.dead.size :]
+        (in_band, below), dead = reduced.reshape(2, -1), self.dead[self._banded].ravel()
+        low = np.where(dead, in_band + below, np.maximum(in_band, 0) + np.minimum(below, 0))
+        return np.concatenate([on, low, np.minimum(in_band, 0) * ~dead])
 
     def fix(self, columns: Ints, values: Floats) -> None:
         """Hold columns of the plant at what has already happened."""
@@ -178,7 +186,7 @@ class Day:
         block, island = piece.block, piece.block.island
         own = piece.values(x)
         links = block.links[piece.steps].T
-        in_band, below, on, overload = np.split(x[links] * (links >= 0), 4)
+        in_band, below, on, overload = (x[links] * (links >= 0)).reshape(4, -1, links.shape[1])
         p = in_band - below + overload
         planned = None
         if block.held:

@@ -17,9 +17,9 @@ _PULL = 1e-4  # per MW and step: enough for the LP to see, too little to outweig
 
 def heat_prices(recourse: Recourse, solution: Solution) -> Floats:
     """[station, step] the worth of one more MWh at each source, from a solved day."""
-    plant = recourse.plant
-    worth = plant.lp.cost - solution.reduced_cost[: len(plant.lp.cost)]
-    return plant.values("boiler", worth) / recourse.problem.step_h
+    boiler = recourse.plant.columns["boiler"]
+    worth = recourse.plant.lp.cost[boiler] - solution.reduced_cost[boiler]
+    return worth * (boiler >= 0) / recourse.problem.step_h
 
 
 def with_whole_pumps(day: Day, solution: Solution, schedule: Schedule, past: Bools) -> Day | None:

@@ -61,6 +61,7 @@ class Island:
         np.add.at(self.shunt, local[grid.from_node[branches]], grid.shunt_from[branches])
         np.add.at(self.shunt, local[grid.to_node[branches]], grid.shunt_to[branches])
         self.forming = units.forming[self.units]
+        self._last_flows: tuple[object, Flows] | None = None
 
     @cached_property
     def network(self) -> LinDistFlow:
@@ -108,6 +109,21 @@ class Island:
         units share it by rating wherever that keeps the limits; elsewhere `planned` decides:
         the LP's reactive output and first voltage, if it has them.
         """
+        inputs = np.concatenate([on, p_mw, share, *(planned or ())], axis=None)
+        key, last = (steps, held, inputs.tobytes()), self._last_flows
+        if last is None or last[0] != key:
+            last = self._last_flows = key, self._flows(steps, on, p_mw, share, held, planned)
+        return last[1]
+
+    def _flows(
+        self,
+        steps: slice,
+        on: Floats,
+        p_mw: Floats,
+        share: Floats,
+        held: frozenset[Limit],
+        planned: tuple[Floats, Floats] | None,
+    ) -> Flows:
         limits, loads = self.recourse.limits, self.recourse.problem.loads
         live = self.live(on)
         load_p = share * loads.p_mw[self.loads, steps] * limits.draw[self.loads, None]

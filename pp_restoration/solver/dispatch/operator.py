@@ -44,11 +44,18 @@ class Operator:
         return day, day.solve(self._schedule, check=True)
 
     def cost(self, strike: Strike) -> float:
-        if not self.recourse.problem.has_integer_days:
-            day, solution = self.run(strike)
-            if shedding_for_cold(day, solution) is None:
-                return solution.objective
-        return self._serve(strike, causal=False).solution.objective
+        if self.recourse.problem.has_integer_days:
+            return self._serve(strike, causal=False).solution.objective
+        day, solution = self.run(strike)
+        if shedding_for_cold(day, solution) is None:
+            return solution.objective
+        if day is self._calm[0]:
+            return self._calm_served.solution.objective
+        return self._realised(day, solution, *self._no_past).solution.objective
+
+    def is_repaired(self, strike: Strike) -> bool:
+        """Whether the day's LP takes heat from water that is too cold, so that more is shed."""
+        return shedding_for_cold(*self.run(strike)) is not None
 
     def shares(self, strike: Strike) -> Floats:
         """[load, step] how much of each load is served."""
@@ -73,9 +80,12 @@ class Operator:
 
     @cached_property
     def _calm_served(self) -> Served:
-        (day, solution), no_past = self._calm, self.recourse.problem.loads.p_mw[:, :0]
-        never = self.recourse.plant.columns["pumping"][:, :0] > 0
-        return self._realised(day.twin(), solution, no_past, never)
+        return self._realised(self._calm[0].twin(), self._calm[1], *self._no_past)
+
+    @property
+    def _no_past(self) -> tuple[Floats, Bools]:
+        recourse = self.recourse
+        return recourse.problem.loads.p_mw[:, :0], recourse.plant.columns["pumping"][:, :0] > 0
 
     def _realised(self, day: Day, relaxed: Solution, shares: Floats, pumped: Bools) -> Served:
         """A solved LP as a day that can be run. `shares` and `pumped` hold the steps that are over.

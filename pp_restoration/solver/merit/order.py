@@ -1,15 +1,15 @@
-"""A fast estimate of dispatch cost: a merit order in each island, with heat at given prices.
+"""The dispatch cost by merit order in each island, with heat at given prices.
 
 By LP duality, an island's surplus at one step is the least, over prices for P and Q, of what its
 elements would earn at those prices. Earnings add up over nodes, so sums over subtrees value every
 island of every strike at once. Fewer prices or fewer limits can only overstate the surplus, so
-with `heat_cost` the estimate is a proven lower bound on the cost.
+`bounds.lagrangian` makes a proven lower bound of it.
 """
 
 import numpy as np
 from scipy import sparse
 
-from ...data import Floats, Ints, Schedule
+from ...data import Bools, Floats, Ints, Schedule
 from ..recourse import Recourse
 from .forest import Forest
 
@@ -23,9 +23,16 @@ class MeritOrder:
     """Earnings [element, price, step]. One more "price" counts running grid-forming units."""
 
     def __init__(
-        self, recourse: Recourse, schedule: Schedule, heat_price: Floats, steering: bool = True
+        self,
+        recourse: Recourse,
+        schedule: Schedule | None,
+        heat_price: Floats,
+        steering: bool = True,
     ) -> None:
-        """While `steering`, a pump is worth the heat that it moves. That proves nothing."""
+        """Without a schedule, what depends on one is left out, and `rates` gives it for any.
+
+        While `steering`, a pump is worth the heat that it moves. That proves nothing.
+        """
         problem, limits = recourse.problem, recourse.limits
         units, loads, grid, below = (
             problem.units,
@@ -42,17 +49,20 @@ class MeritOrder:
         stores = units.of_kind("storage")
         stored_value = loads.price[~loads.feeds].min(initial=problem.top_price)
         cost[stores] += stored_value
-        p_price, q_price = _prices(recourse, cost, schedule)
+        floored = units.banded if schedule is None else schedule.low.sum(axis=1) > 0
+        p_price, q_price = _prices(recourse, cost, floored)
+        schedule = schedule or Schedule(*np.zeros((3, *cost.shape)))
         self.active_prices = int((q_price[:, 0] == 0).sum())  # these come first, in rising order
 
         net = p_price * limits.inject[:, None, None] - cost[:, None]
-        low = schedule.low[:, None]
-        high = np.where(units.banded[:, None], schedule.high, units.p_max)[:, None]
-        intake = -units.floor[:, None, None]
-        earned = low * (net + below).clip(0) + (high - low) * net.clip(0) + intake * (-net).clip(0)
-        earned += q_price * (limits.q_max[:, None] * schedule.on)[:, None]
+        gain, reactive = net.clip(0), q_price * limits.q_max[:, None, None]
+        self.rates = problem.step_h * np.stack([reactive, (net + below).clip(0) - gain, gain])
+        """[on, low or high; unit, price, step] what each adds to a unit's earnings."""
+        high = np.where(units.banded[:, None], schedule.high, units.p_max)
+        earned = (self.rates * np.stack([schedule.on, schedule.low, high])[:, :, None]).sum(axis=0)
+        earned -= problem.step_h * units.floor[:, None, None] * (-net).clip(0)
         running = (schedule.on * units.forming[:, None])[:, None]
-        self.of_units = np.concatenate([problem.step_h * earned, running], axis=1)
+        self.of_units = np.concatenate([earned, running], axis=1)
 
         value = recourse.loss_value + (_pump_values(recourse, heat_price) if steering else 0.0)
         worth = value[:, None] / problem.step_h
@@ -178,15 +188,18 @@ def _surplus(earnings: Floats) -> Floats:
     return earnings[..., :-1, :].min(axis=-2) * (earnings[..., -1, :] > 0.5)
 
 
-def _prices(recourse: Recourse, cost: Floats, schedule: Schedule) -> tuple[Floats, Floats]:
-    """[price, step] for P and for Q: where elements change their minds, then some with Q scarce."""
+def _prices(recourse: Recourse, cost: Floats, floored: Bools) -> tuple[Floats, Floats]:
+    """[price, step] for P and for Q: where elements change their minds, then some with Q scarce.
+
+    None exceeds the breach price, at which an island can have any amount of either.
+    """
     problem, limits, loads = recourse.problem, recourse.limits, recourse.problem.loads
-    floors = cost[schedule.low.any(axis=1)] - problem.prices.below_band
+    floors = cost[floored] - problem.prices.below_band
     worth = np.unique(np.where(loads.feeds, -loads.price, loads.price / limits.draw))
     prices = np.vstack(
         [
             cost / limits.inject[:, None],
-            floors / limits.inject[schedule.low.any(axis=1), None],
+            floors / limits.inject[floored, None],
             np.tile(worth[:, None], problem.steps),
         ]
     )
@@ -201,7 +214,8 @@ def _prices(recourse: Recourse, cost: Floats, schedule: Schedule) -> tuple[Float
         for price in worth[worth > fuel][:3]:
             pairs += [(0.0, price * drawn / reactive), (fuel, (price - fuel) * drawn / reactive)]
     scarce = np.array(pairs).reshape(-1, 2, 1) * np.ones(problem.steps)
-    return np.vstack([prices, scarce[:, 0]]), np.vstack([0 * prices, scarce[:, 1]])
+    p_price, q_price = np.vstack([prices, scarce[:, 0]]), np.vstack([0 * prices, scarce[:, 1]])
+    return p_price.clip(None, problem.breach_price), q_price.clip(None, problem.breach_price)
 
 
 def _largest_shunts(recourse: Recourse) -> tuple[Floats, Floats]:

@@ -10,21 +10,42 @@ from ...data import UNUSED, Floats, Layout
 from ..clock import Clock
 from ..merit.forest import Forest
 from ..recourse import Recourse
-from ..space import LayoutSpace
+from ..space import Change, LayoutSpace
 from .surrogate import Surrogate
 
-_HOT, _COLD = 5e-2, 1e-3  # of the surplus per source
+_HOT, _WARM, _COLD = 5e-2, 1.5e-2, 1e-3  # of the surplus per source
 _SWITCHING = 2e-6  # of the surplus, per switching operation or MEG: it only breaks ties
+_NEAR_TIE = 2e-5
 _KEPT = 300
 _MAY_SHRINK = 0.25  # how much of its remaining parts a move may hope to save
 
 
-class Annealer:
+def annealed(
+    recourse: Recourse,
+    space: LayoutSpace,
+    surrogate: Surrogate,
+    moves: int,
+    tie: float,
+    clock: Clock,
+    job: tuple[Layout | None, int],
+) -> list[Layout]:
+    """The best layouts of one run, best first, and of near ties only one. `job` is the layout to
+    start from, if any, and a seed. An operation that gains less than `tie` is taken back."""
+    start, seed = job
+    found, last = list[Layout](), -math.inf
+    for cost, layout in _Annealer(recourse, space, surrogate, seed, clock).run(start, moves, tie):
+        if cost - last > _NEAR_TIE * abs(cost) or not found:
+            found.append(space.tidy(layout))
+            last = cost
+    return list(dict.fromkeys(found))
+
+
+class _Annealer:
     def __init__(
-        self, recourse: Recourse, space: LayoutSpace, estimate: Surrogate, seed: int
+        self, recourse: Recourse, space: LayoutSpace, estimate: Surrogate, seed: int, clock: Clock
     ) -> None:
         self._recourse, self._space, self._surrogate = recourse, space, estimate
-        self._rng = random.Random(seed)
+        self._rng, self._clock = random.Random(seed), clock
         worth = self._node_worth()
         self._to_sites = [worth[sites].cumsum().tolist() for sites in space.sites]
         self._to_nodes = worth.cumsum().tolist()
@@ -36,11 +57,9 @@ class Annealer:
         worth = np.bincount(loads.node, value, problem.grid.nodes).astype(float)
         return worth + (worth.mean() / 4 or 1.0)
 
-    def run(
-        self, start: Layout | None, moves: int, clock: Clock, heat: float = 1.0
-    ) -> list[tuple[float, Layout]]:
-        """The best layouts met, best first. Cools over `moves`, or faster if time is short."""
-        rng, seconds = self._rng, clock.left
+    def run(self, start: Layout | None, moves: int, tie: float) -> list[tuple[float, Layout]]:
+        """The best layouts met, best first. A run from a `start` begins cooler."""
+        rng, hot = self._rng, _HOT if start is None else _WARM
         layout = start or self._seeded()
         forest = Forest(self._recourse, layout)
         totals = self._surrogate.cost(layout, forest)
@@ -50,13 +69,11 @@ class Annealer:
         )
         met, known = {layout: cost}, {layout: totals}
         for move in range(moves):
-            if clock.left <= 0:
-                break
+            self._clock.check()
             other = self._neighbour(layout, forest)
             if other is None or other == layout:
                 continue
-            progress = max(move / moves, 1 - clock.left / seconds if seconds < math.inf else 0)
-            temperature = abs(cost) / sources * _COLD * (heat * _HOT / _COLD) ** (1 - progress)
+            temperature = abs(cost) / sources * _COLD * (hot / _COLD) ** (1 - move / moves)
             allowed = -temperature * math.log(1 - rng.random())
             other_forest = None
             if other not in known:
@@ -71,20 +88,20 @@ class Annealer:
                 forest = other_forest or Forest(self._recourse, other)
             elif math.isinf(other_cost):
                 del known[other]
-        self._take_back(met, clock)
+        self._take_back(met, tie)
         best = heapq.nsmallest(_KEPT, met, key=met.__getitem__)
         return [(met[layout], layout) for layout in best]
 
-    def _take_back(self, met: dict[Layout, float], clock: Clock) -> None:
+    def _take_back(self, met: dict[Layout, float], tie: float) -> None:
         """Annealing drifts through changes that gain nothing. Undo them in the best layout."""
-        layout: Layout | None = min(met, key=met.__getitem__)
-        while layout is not None:
-            cost, trials, layout = met[layout], self._space.undoings(layout), None
-            for trial in trials if clock.left > 0 else ():
-                totals = self._surrogate.cost(trial, Forest(self._recourse, trial))
-                if (found := self._total(trial, totals)) < cost:
-                    met[trial], layout = found, trial
-                    break
+        layout, tried = min(met, key=met.__getitem__), set[Change]()
+        while trial := next(self._space.undoings(layout, tried), None):
+            if (cost := self._total(trial, self._totals(trial))) < met[layout] + tie:
+                met[trial], layout = min(cost, met.pop(layout)), trial
+
+    def _totals(self, layout: Layout) -> Floats:
+        self._clock.check()
+        return self._surrogate.cost(layout, Forest(self._recourse, layout))
 
     def _total(self, layout: Layout, totals: Floats) -> float:
         changes = len(layout.opened ^ self._space.present) + sum(s >= 0 for s in layout.sites)
@@ -100,10 +117,7 @@ class Annealer:
                     None, (self._move(layout, meg, self._jump(meg), far=True) for _ in range(12))
                 ),
             ]
-            layout = min(
-                tries,
-                key=lambda tried: self._surrogate.cost(tried, Forest(self._recourse, tried))[-1],
-            )
+            layout = min(tries, key=lambda tried: self._totals(tried)[-1])
         return layout
 
     def _neighbour(self, layout: Layout, forest: Forest) -> Layout | None:

@@ -7,13 +7,12 @@ import numpy as np
 
 from ...data import Decision, Layout, Margins
 from ...physics.acflow import components
-from ..clock import Clock
-from ..dispatch.margins import ac_check
+from ..ac_check import holds_when_calm
 from ..dispatch.operator import Operator
 from ..merit.order import free_schedule
 from ..recourse import Recourse
+from ..run import Run
 from ..space import LayoutSpace
-from ..workers import Workers
 
 _RELUCTANCE = 0.45
 _MOST_IN_SERIES = 3  # a breaker between two disconnectors
@@ -26,9 +25,9 @@ EASED = tuple(
 """Margins that give back what the linear model's polygons and voltages hold back."""
 
 
-def with_ties(recourse: Recourse, space: LayoutSpace, layout: Layout, clock: Clock) -> Layout:
+def with_ties(run: Run, recourse: Recourse, layout: Layout, most_days: int) -> Layout:
     """Close one tie after another, as long as that makes the calm day cheaper."""
-    costs = _Costs(recourse, space, clock)
+    space, costs = run.space, _Costs(run, recourse, most_days)
     while True:
         trials = (
             Layout(layout.sites, layout.opened - way) for way in _ties(recourse, space, layout)
@@ -39,12 +38,14 @@ def with_ties(recourse: Recourse, space: LayoutSpace, layout: Layout, clock: Clo
         layout = best
 
 
-def with_transfers(recourse: Recourse, space: LayoutSpace, layout: Layout, clock: Clock) -> Layout:
+def with_transfers(run: Run, recourse: Recourse, layout: Layout, most_days: int) -> Layout:
     """Close a tie and open another switch, as long as that serves more on the calm day."""
-    costs = _Costs(recourse, space, clock)
+    costs = _Costs(run, recourse, most_days)
     while _sheds(recourse, layout):
         trials = [layout]
-        for row in space.exchanges(layout):  # along a feeder, the cost falls and then rises
+        for row in run.space.exchanges(layout):  # along a feeder, the cost falls and then rises
+            if costs.is_spent:
+                break
             stride = math.isqrt(len(row))
             at = row.index(costs.best(row[::stride]))
             trials += row[max(0, at - stride) : at + stride + 1]
@@ -55,7 +56,7 @@ def with_transfers(recourse: Recourse, space: LayoutSpace, layout: Layout, clock
     return layout
 
 
-def easing(recourse: Recourse, layout: Layout, workers: Workers) -> Margins | None:
+def easing(recourse: Recourse, layout: Layout) -> Margins | None:
     """The least of EASED with which a layout sheds nothing, if it needs one and holds in AC."""
     decision = Decision(layout, free_schedule(recourse, layout.sites))
     if not _sheds(recourse, layout):
@@ -63,7 +64,7 @@ def easing(recourse: Recourse, layout: Layout, workers: Workers) -> Margins | No
     for margins in EASED:
         eased = recourse.with_margins(margins)
         if not _sheds(eased, layout):
-            return margins if ac_check(eased, decision, (), workers, Clock())[0] is None else None
+            return margins if holds_when_calm(eased, decision) else None
     return None
 
 
@@ -87,17 +88,23 @@ def _sheds(recourse: Recourse, layout: Layout) -> bool:
 
 
 class _Costs:
-    def __init__(self, recourse: Recourse, space: LayoutSpace, clock: Clock) -> None:
-        self._recourse, self._space, self._clock = recourse, space, clock
+    def __init__(self, run: Run, recourse: Recourse, most_days: int) -> None:
+        self._recourse, self._space, self._clock = recourse, run.space, run.clock
+        self._most_days = most_days
         self._known: dict[Layout, tuple[float, int, int]] = {}
+
+    @property
+    def is_spent(self) -> bool:
+        return len(self._known) >= self._most_days
 
     def best(self, layouts: list[Layout]) -> Layout:
         """The cheapest, then the simplest, then the one that interrupts the fewest consumers.
 
-        Once the time is over, only the first and those that are known count.
+        Once the days are spent, only the first and those that are known count.
         """
         for layout in layouts:
-            if layout not in self._known and (self._clock.left > 0 or layout is layouts[0]):
+            if layout not in self._known and (not self.is_spent or layout is layouts[0]):
+                self._clock.check()
                 free = Decision(layout, free_schedule(self._recourse, layout.sites))
                 cost = calm_cost(self._recourse, layout) + reluctance(self._recourse, free)
                 cost = round(cost, 5)

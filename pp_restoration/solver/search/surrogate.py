@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data import Floats, Layout, Schedule
+from ...data import Decision, Floats, Layout, Schedule
 from ..merit.forest import Forest
 from ..merit.order import ForestSurplus, MeritOrder, free_schedule
 from ..recourse import Recourse
@@ -20,14 +20,22 @@ _MOST_LINES = 3
 class Surrogate:
     """Merit-order surplus under the history, less the harm that the radius can buy.
 
-    The radius pays for rewriting a share of the samples into the worst few lines.
+    The radius pays for rewriting a share of the samples into the worst few lines. Bands are free,
+    unless those of a plan are `kept`. These show what it costs when a strike strands a unit, but
+    suit only layouts that are like that plan's.
     """
 
-    def __init__(self, model: TwoStageModel, heat_price: Floats) -> None:
+    def __init__(self, model: TwoStageModel, heat_price: Floats, kept: Decision | None) -> None:
         self._recourse, self._ambiguity = model.recourse, model.ambiguity
         problem, ambiguity = model.problem, model.ambiguity
         edges = np.unique(np.linspace(0, problem.steps, _PERIODS + 1).round().astype(np.int64))
-        self._merit = MeritOrder(model.recourse, _within_fuel(model.recourse), heat_price)
+        schedule = _within_fuel(model.recourse)
+        if kept is not None:
+            placed = kept.layout.unit_nodes(problem.units)[:, None] >= 0
+            pairs = zip(vars(kept.schedule).values(), vars(schedule).values(), strict=True)
+            schedule = Schedule(*(np.where(placed, own, free) for own, free in pairs))
+        self._merit = MeritOrder(model.recourse, schedule, heat_price)
+        self._floors = problem.step_h * problem.prices.below_band * schedule.low
         self._merit.coarsen(edges[:-1])
 
         robust = np.isinf(ambiguity.radius)
@@ -69,14 +77,24 @@ class Surrogate:
                 break
         return totals
 
-    def _switching_cost(self, layout: Layout) -> float:
+    def network_penalty(self, layout: Layout) -> float:
+        """The last part of `cost` alone."""
+        forest = Forest(self._recourse, layout)
+        if not len(forest.order):
+            return 0.0
+        earned = self._merit.on(forest, layout.sites).intact.sum(axis=1)
+        return self._network.penalty(layout, forest, earned)
+
+    def _fixed_cost(self, layout: Layout) -> float:
+        """Switching, and the penalty below the bands that the surplus counts as saved."""
         problem = self._recourse.problem
-        return problem.switching_cost(layout) if problem.prices.switching else 0.0
+        cost = problem.switching_cost(layout) if problem.prices.switching else 0.0
+        return cost + float(np.vdot(self._floors, problem.present(layout.sites)))
 
     def _parts(self, layout: Layout, forest: Forest) -> Iterator[float]:
         surplus = self._merit.on(forest, layout.sites, rough=True)
         earned = surplus.intact.sum(axis=1, dtype=float)
-        yield self._switching_cost(layout) - earned.sum()
+        yield self._fixed_cost(layout) - earned.sum()
         yield (
             self._weight @ surplus.losses(self._failed, self._period) if len(self._weight) else 0.0
         )

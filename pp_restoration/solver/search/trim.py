@@ -1,77 +1,54 @@
 """Takes back each operation that gains nothing, and leaves dead what would serve nobody."""
 
-from contextlib import suppress
+from collections import Counter
 
 import numpy as np
 
 from ...data import Decision, Floats, Layout, Schedule, Strike
 from ..benders.benders import Benders
-from ..candidate import Result, score
-from ..clock import Clock, OutOfTime
+from ..candidate import Candidate, score
 from ..dispatch.operator import Operator
-from ..space import LayoutSpace
-from ..two_stage import TwoStageModel
-from ..workers import Workers
+from ..run import Run
+from ..space import Change
 from .idle import without_idle_parts
 
-TIE_SHARE = 0.4
-"""Plans cost the same if they differ by less than this share of the tolerance."""
-
-_SCREEN = 8  # the likeliest strikes, on which a trial must look harmless before all are priced
+_SCREENS = (6, 10.0), (18, 4.0), (54, 2.0)  # so many days may cost so many allowances more
 _ROUNDS = 4
 
 
-def allowance(objective: float, tolerance: float) -> float:
-    """What a simpler plan may cost more."""
-    return TIE_SHARE * tolerance * abs(objective) + 1e-7
+def trimmed(run: Run, candidate: Candidate, trials: int) -> Candidate:
+    """The simplest variant that costs the same, or the candidate itself. Bands stay as set.
 
-
-def trimmed(
-    model: TwoStageModel,
-    space: LayoutSpace,
-    result: Result,
-    tolerance: float,
-    workers: Workers,
-    clock: Clock,
-) -> Result:
-    """The simplest variant that costs the same, as far as the clock allows. Bands stay as set."""
-    trimmer = _Trimmer(model, space, result, tolerance, workers, clock)
-    with suppress(OutOfTime):
-        trimmer.prune()
-        trimmer.undo(clock.part(0.7 * clock.left))
+    At most `trials` times is an operation taken back to see what that costs.
+    """
+    trimmer = _Trimmer(run, candidate)
+    trimmer.prune()
+    trimmer.undo(trials)
     return trimmer.best
 
 
-def spares_critical_loads(model: TwoStageModel, before: Decision, after: Decision) -> bool:
+def spares_critical_loads(before: Candidate, after: Decision) -> bool:
     """No operation is saved at the expense of priority 1, however small the load."""
-    loads = model.problem.loads
+    loads = before.model.problem.loads
     critical = loads.p_mw.clip(0) * (loads.priority == 1)[:, None]
     if not critical.any():
         return True
     old, new = (
-        (critical * Operator(model.recourse, decision).dispatch(()).share).sum()
-        for decision in (before, after)
+        (critical * Operator(before.model.recourse, decision).dispatch(()).share).sum()
+        for decision in (before.decision, after)
     )
     return bool(new >= old * (1 - 1e-5))
 
 
 class _Trimmer:
-    """`best` is safe to use at any moment: it has stood a search for worse strikes of its own."""
+    """`best` has always stood a search for worse strikes of its own."""
 
-    def __init__(
-        self,
-        model: TwoStageModel,
-        space: LayoutSpace,
-        given: Result,
-        tolerance: float,
-        workers: Workers,
-        clock: Clock,
-    ) -> None:
-        self._model, self._space, self._given, self.best = model, space, given, given
-        self._workers, self._clock = workers, clock
-        self._allowance = allowance(given.objective, tolerance)
+    def __init__(self, run: Run, given: Candidate) -> None:
+        self._model, self._space, self._given, self.best = given.model, run.space, given, given
+        self._workers, self._clock = run.workers, run.clock
+        self._allowance = run.allowance(given.objective)
         self._strikes = given.likely
-        self._standard: Result | None = None
+        self._standard = self._last = given
 
     def prune(self) -> None:
         """A part that a newly found strike makes useful is kept in the next round."""
@@ -86,48 +63,39 @@ class _Trimmer:
             if round_ and len(self._strikes) == known:
                 return
 
-    def undo(self, clock: Clock) -> None:
+    def undo(self, trials: int) -> None:
         """An operation goes if that costs the same, and leaves no idle parts to open instead."""
-        recourse, effort, tried = self._model.recourse, self._space.effort, set[Layout]()
+        recourse, effort, tried = self._model.recourse, self._space.effort, set[Change]()
         start = now = self.best.decision
-        screened = self._screen_cost(Operator(recourse, now)) + 3 * self._allowance
-        while clock.left > 0:
-            for layout in (
-                trial for trial in self._space.undoings(now.layout) if trial not in tried
-            ):
-                tried.add(layout)
-                operator = Operator(recourse, _moved(now, layout))
-                if clock.left <= 0 or (
-                    effort(self._without_idle(operator, None)) < effort(now.layout)
-                    and self._screen_cost(operator) <= screened
-                    and self._costs_the_same(self._score(operator.decision))
-                ):
-                    now = operator.decision if clock.left > 0 else now
-                    break
-            else:
-                break
+        while len(tried) < trials and (
+            layout := next(self._space.undoings(now.layout, tried), None)
+        ):
+            self._clock.check()
+            operator = Operator(recourse, _moved(now, layout))
+            simpler = effort(self._without_idle(operator, None)) < effort(now.layout)
+            if simpler and self._looks_harmless(operator):
+                now = operator.decision
         if now is not start and self._take(now):
             self.prune()
 
     def _take(self, decision: Decision) -> bool:
-        result = self._score(decision)
-        if self._costs_the_same(result) and self._model.ambiguity.radius:
+        trial = self._score(decision)
+        if self._costs_the_same(trial) and self._model.ambiguity.radius:
             model, layout = self._model, decision.layout
-            benders = Benders(model, layout, self._clock, strikes=result.likely, start=decision)
+            benders = Benders(model, layout, self._clock, strikes=trial.likely, start=decision)
             for _ in range(2):
                 benders.attack()
             self._strikes = list(dict.fromkeys([*self._strikes, *benders.estimate().likely]))
-            result = result.facing(model, self._strikes, self._workers, self._clock)
-        if taken := self._costs_the_same(result):
-            self.best = result
+            trial = trial.facing(self._strikes, self._workers, self._clock)
+        if taken := self._costs_the_same(trial):
+            self.best = trial
         return taken
 
-    def _costs_the_same(self, result: Result) -> bool:
-        """Against the given decision, on the same strikes. Most plans never need it scored."""
-        standard = self._standard or self._score(self._given.decision)
-        self._standard = standard.facing(self._model, self._strikes, self._workers, self._clock)
-        cheap = result.objective <= self._standard.objective + self._allowance
-        return cheap and spares_critical_loads(self._model, self._given.decision, result.decision)
+    def _costs_the_same(self, trial: Candidate) -> bool:
+        """Against the given decision, on the same strikes."""
+        self._standard = self._standard.facing(self._strikes, self._workers, self._clock)
+        cheap = trial.objective <= self._standard.objective + self._allowance
+        return cheap and spares_critical_loads(self._given, trial.decision)
 
     def _risked(self, operator: Operator) -> Floats:
         """[load] the expected worth of what each gets. Each known strike counts for something."""
@@ -147,19 +115,28 @@ class _Trimmer:
             risked, budget = 0 * calm, self._allowance / 2
         return without_idle_parts(operator.recourse, self._space, layout, calm, risked, budget)
 
-    def _score(self, decision: Decision) -> Result:
-        return score(self._model, decision, self._strikes, self._workers, self._clock)
+    def _score(self, decision: Decision) -> Candidate:
+        if self._last.decision is not decision:
+            self._last = score(self._model, decision, (), self._workers, self._clock)
+        self._last = self._last.facing(self._strikes, self._workers, self._clock)
+        return self._last
 
-    def _screen_cost(self, operator: Operator) -> float:
-        """A quick stand-in for the objective, from the likeliest strikes."""
-        given = self._given
-        likeliest = np.argsort(-given.worst.probability, kind="stable")[:_SCREEN]
-        weights = given.worst.probability[likeliest]
-        costs = [
-            operator.cost(given.strikes[i]) if p else 0.0
-            for i, p in zip(likeliest, weights, strict=True)
-        ]
-        return self._model.first_stage_cost(operator.decision) + np.average(costs, weights=weights)
+    def _looks_harmless(self, operator: Operator) -> bool:
+        """Under the given worst distribution. A few of its days rule most trials out."""
+        given, costs = self._given, dict[Strike, float]()
+        more = self._model.first_stage_cost(operator.decision)
+        more -= self._model.first_stage_cost(given.decision)
+        for count, leeway in _SCREENS:
+            days = Counter(given.typical(count))
+            for strike in days.keys() - costs.keys():
+                self._clock.check()
+                costs[strike] = operator.cost(strike)
+            extra = sum(n * (costs[strike] - given.costs[strike]) for strike, n in days.items())
+            if more + extra / count > leeway * self._allowance:
+                return False
+        return spares_critical_loads(given, operator.decision) and self._costs_the_same(
+            self._score(operator.decision)
+        )
 
 
 def _served_worth(operator: Operator, strike: Strike) -> Floats:

@@ -11,11 +11,15 @@ import numpy as np
 
 from ...data import Floats, Ints, Strike
 from ..ambiguity import Ambiguity
+from ..clock import Clock
+from ..dispatch.topology import Topology
+from ..merit.forest import Forest
 from ..merit.meshed import MeshSurplus
-from ..merit.order import ForestSurplus
+from ..merit.order import ForestSurplus, MeritOrder
 from .chains import changes, slots
 
-SHORTLIST = 40
+_SHORTLIST = 40
+_MESHED_LINES = 150  # up to this many, loops are worth valuing island by island
 _MOST_SETS = 170
 _MOST_PERIODS = 32
 _CASES_AT_ONCE = 16
@@ -23,15 +27,26 @@ _CASES_AT_ONCE = 16
 
 class Adversary:
     def __init__(
-        self, ambiguity: Ambiguity, surplus: ForestSurplus | MeshSurplus, at_sources: Sequence[int]
+        self, ambiguity: Ambiguity, merit: MeritOrder, topology: Topology, clock: Clock
     ) -> None:
-        """`at_sources` are branches that may be harmless alone, yet strand a unit together."""
-        self._ambiguity, self._surplus = ambiguity, surplus
+        recourse, layout = topology.recourse, topology.layout
+        forest = Forest(recourse, layout)
+        surplus: ForestSurplus | MeshSurplus
+        if len(ambiguity.branches) <= (
+            _SHORTLIST if layout.relaxed else _MESHED_LINES * forest.meshed
+        ):
+            surplus = MeshSurplus(merit, topology)
+        else:
+            surplus = merit.on(forest, layout.sites, rough=True)
+        self._ambiguity, self._surplus, self._clock = ambiguity, surplus, clock
+        at_sources = recourse.at_sources(layout)  # harmless alone, they may strand a unit together
         lines, harm = surplus.lone_harm()
         exposed = np.isin(lines, ambiguity.branches)
         lines, harm = lines[exposed], harm[exposed]
         ranked = lines[np.argsort(-harm, kind="stable")]
-        self._shortlist = ranked[(np.arange(len(ranked)) < SHORTLIST) | np.isin(ranked, at_sources)]
+        self._shortlist = ranked[
+            (np.arange(len(ranked)) < _SHORTLIST) | np.isin(ranked, at_sources)
+        ]
         self.top_harm = float(harm.max(initial=0.0))  # per line-step
         k = ambiguity.max_failures
         sizes = range(1, 2 * k + 5)
@@ -40,14 +55,15 @@ class Adversary:
         self._slots = max(fits)
         self._leaders = self._best_pair()
 
-    def propose(self, samples: Sequence[Strike], betas: Sequence[float]) -> list[Strike]:
-        """Each sample's most harmful neighbour at each price of distance."""
+    def propose(self, samples: Sequence[Strike], beta: float) -> list[Strike]:
+        """Each sample's most harmful neighbour at a price of distance."""
         steps = self._ambiguity.steps
         period = math.ceil(steps / _MOST_PERIODS)
         starts = np.arange(steps - period, -period, -period)[::-1].clip(0)
         lattice, budget = self._lattice, self._ambiguity.max_outage // period
         found = []
         for first in range(0, len(samples), _CASES_AT_ONCE):
+            self._clock.check()
             batch = samples[first : first + _CASES_AT_ONCE]
             lines, own_step = (
                 np.array(part) for part in zip(*map(self._candidates, batch), strict=True)
@@ -57,11 +73,10 @@ class Adversary:
             harm = np.add.reduceat(harm.reshape(len(batch), -1, steps).T, starts)
             moved = np.stack([changes(lattice.members, own, steps) for own in own_step], axis=2)
             moved = np.add.reduceat(moved, starts)
-            for beta in betas:
-                reward = (harm - max(beta, 1e-4 * self.top_harm) * moved).astype(np.float32)
-                for case, chain in enumerate(lattice.best_chains(reward, budget).T):
-                    timing = {slot: int(starts[at]) for slot, at in lattice.failures(chain).items()}
-                    found.append(self._strike(timing, lines[case], own_step[case], period))
+            reward = (harm - max(beta, 1e-4 * self.top_harm) * moved).astype(np.float32)
+            for case, chain in enumerate(lattice.best_chains(reward, budget).T):
+                timing = {slot: int(starts[at]) for slot, at in lattice.failures(chain).items()}
+                found.append(self._strike(timing, lines[case], own_step[case], period))
         return list(dict.fromkeys(found))
 
     def _strike(self, timing: dict[int, int], lines: Ints, own_step: Ints, period: int) -> Strike:

@@ -44,23 +44,59 @@ class Lattice:
 
         `reward` is [step, set, case].
         """
-        best = np.full((len(self.sets), budget + 1, reward.shape[2]), -np.inf, dtype=reward.dtype)
-        best[0] = 0.0
-        for earned in reward:
-            reached, best = best.copy(), np.empty_like(best)
-            best[0] = reached[0] + earned[0]
-            for size, (level, below) in enumerate(self._levels, 1):
-                for subsets in below:
-                    np.maximum(reached[level], reached[subsets], out=reached[level])
-                best[level, :size] = -np.inf
-                np.add(reached[level, :-size], earned[level, None], out=best[level, size:])
-            yield best
+        best = self._start(len(self.sets), budget, reward)
+        for step, earned in enumerate(reward):
+            self._grow(best, budget, len(reward) - step)
+            self._earn(best, earned, budget, len(reward) - step)
+            yield best.copy()
 
     def best_ends(self, reward: Rewards, budget: int) -> Rewards:
-        """[set, case] the best reward of the chains that end in each set."""
-        for table in self.tables(reward, budget):
-            ends = table[:, budget]
-        return ends
+        """[set, case] the best reward of the chains that end in each set.
+
+        Most sets are of the largest size. A chain never leaves those, so they need no table: it is
+        enough to try each step at which the chain gets there.
+        """
+        if not self._levels:
+            return reward.sum(axis=0)
+        (last, below), size = self._levels[-1], len(self._levels)
+        best = self._start(last.start, budget, reward)
+        ends = np.full(reward[0, last].shape, -np.inf, dtype=reward.dtype)
+        for step, earned in enumerate(reward):
+            to_go = len(reward) - step
+            self._grow(best, budget, to_go)
+            if size * to_go <= budget:
+                before = np.ascontiguousarray(best[:, budget - size * to_go])
+                for subsets in below:
+                    np.maximum(ends, before[subsets], out=ends)
+                ends += earned[last]
+            self._earn(best, earned, budget, to_go)
+        return np.concatenate([best[:, budget], ends])
+
+    def _start(self, sets: int, budget: int, reward: Rewards) -> Rewards:
+        best = np.full((sets, budget + 1, reward.shape[2]), -np.inf, dtype=reward.dtype)
+        best[0] = 0.0
+        return best
+
+    def _affordable(
+        self, best: Rewards, budget: int, to_go: int
+    ) -> Iterator[tuple[int, slice, Ints, int]]:
+        """Each level of a table, with the spending from which its lines can stay out to the end."""
+        for size, (level, below) in enumerate(self._levels, 1):
+            if level.start < len(best) and size * to_go <= budget:
+                yield size, level, below, budget - size * to_go + 1
+
+    def _grow(self, best: Rewards, budget: int, to_go: int) -> None:
+        """Any lines may fail now, so each set takes the best of its subsets."""
+        for _, level, below, width in self._affordable(best, budget, to_go):
+            own = best[level, :width]
+            for subsets in below:
+                np.maximum(own, best[subsets, :width], out=own)
+
+    def _earn(self, best: Rewards, earned: Rewards, budget: int, to_go: int) -> None:
+        best[0] += earned[0]
+        for size, level, _, width in self._affordable(best, budget, to_go):
+            best[level, size : size + width] = best[level, :width] + earned[level, None]
+            best[level, :size] = -np.inf
 
     def best_chains(self, reward: Rewards, budget: int, end: Ints | None = None) -> Ints:
         """[step, case] the sets of the best chain, or of the best one to `end`. Small lattices."""
@@ -97,6 +133,9 @@ def changes(members: Ints, own_step: Ints, steps: int) -> Ints:
 
     `own_step` holds each line's first step out in the sample, or `steps` if it never fails.
     """
-    now = np.arange(steps)[:, None]
-    shared = (np.append(own_step, steps)[members] <= now[..., None]).sum(axis=2)
-    return (members >= 0).sum(axis=1) + (own_step <= now).sum(axis=1, keepdims=True) - 2 * shared
+    out = np.append(own_step, steps) <= np.arange(steps)[:, None]  # [step, line]
+    differing = out.sum(axis=1, keepdims=True) + (members >= 0).sum(axis=1)
+    twice = 2 * out.astype(np.int8)
+    for lines in members.T:
+        differing -= twice[:, lines]
+    return differing

@@ -17,53 +17,56 @@ Lines = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Suspects:
-    """The sets that may beat a sample's worst known strike. All others are proven not to."""
+class SampleBound:
+    """A sample's alpha in (58), by the set of lines that has failed at the end of the day."""
 
     sample: Strike
-    bounds: dict[Lines, float]
+    bounds: dict[Lines, float]  # of the sets that may beat the sample's worst known strike
+    rest: float  # of all others
     strike: Strike  # the one with the highest bound
 
     @property
     def bound(self) -> float:
-        return max(self.bounds.values())
+        return max(self.rest, *self.bounds.values())
 
-    def above(self, floor: float) -> "Suspects":
-        return replace(self, bounds={s: bound for s, bound in self.bounds.items() if bound > floor})
+    def above(self, floor: float) -> "SampleBound":
+        kept = {lines: bound for lines, bound in self.bounds.items() if bound > floor}
+        rest = max([self.rest, *(bound for bound in self.bounds.values() if bound <= floor)])
+        return replace(self, bounds=kept, rest=rest)
 
 
-def suspects_of(
+def sample_bounds(
     lattice: Lattice,
     costs: Floats,
     beta: float,
     budget: int,
     clock: Clock,
     cases: Sequence[tuple[Strike, float]],
-) -> list[Suspects]:
+) -> list[SampleBound]:
     """For each (sample, floor), the sets whose bound reaches the floor."""
     found = []
     for sample, floor in cases:
         clock.check()
         ends = _ends(lattice, costs, sample, beta, budget)
-        kept = np.flatnonzero(ends >= min(floor, ends.max()))
+        kept = ends >= min(floor, ends.max())
+        bounds = {lattice.sets[i]: ends[i] for i in np.flatnonzero(kept)}
         top = _worst_strike(lattice, costs, lattice.sets[ends.argmax()], sample, beta, budget)
-        found.append(Suspects(sample, {lattice.sets[i]: ends[i] for i in kept}, top))
+        found.append(SampleBound(sample, bounds, ends[~kept].max(initial=-np.inf), top))
     return found
 
 
 def reanchored(
-    model: TwoStageModel, decision: Decision, beta: float, clock: Clock, suspects: Suspects
-) -> Suspects:
+    model: TwoStageModel, decision: Decision, beta: float, clock: Clock, known: SampleBound
+) -> SampleBound:
     """Each set keeps the lower of its bound and that of a rule built around the top strike."""
-    lattice, budget = Lattice(suspects.bounds), model.ambiguity.max_outage
-    operator, local = Operator(model.recourse, decision), Workers(model.recourse.solver)
-    costs = StepCosts(operator, lattice, local, clock).around([suspects.strike])
-    ends = _ends(lattice, costs, suspects.sample, beta, budget)
-    tighter = {s: min(bound, ends[lattice.index[s]]) for s, bound in suspects.bounds.items()}
+    lattice, budget = Lattice(known.bounds), model.ambiguity.max_outage
+    operator, local = Operator(model.recourse, decision), Workers.of(model.recourse)
+    costs = StepCosts(operator, lattice, local, clock).around([known.strike])
+    ends = _ends(lattice, costs, known.sample, beta, budget)
+    tighter = {s: min(bound, ends[lattice.index[s]]) for s, bound in known.bounds.items()}
     top = max(tighter, key=tighter.__getitem__)
-    return Suspects(
-        suspects.sample, tighter, _worst_strike(lattice, costs, top, suspects.sample, beta, budget)
-    )
+    strike = _worst_strike(lattice, costs, top, known.sample, beta, budget)
+    return replace(known, bounds=tighter, strike=strike)
 
 
 def _ends(lattice: Lattice, costs: Floats, sample: Strike, beta: float, budget: int) -> Floats:

@@ -1,0 +1,103 @@
+"""Whether a candidate becomes the plan."""
+
+import math
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from ..data import Margins
+from .ac_check import checked, fitting_margins
+from .benders.benders import Benders
+from .bounds.upper import DualUpperBound
+from .candidate import Candidate
+from .incumbent import Incumbent
+from .run import Run
+from .search.effort import SEARCH_SAMPLES, Effort
+from .search.fitting import fitted, steadied
+from .search.trim import spares_critical_loads, trimmed
+
+_REFITS = 2
+_DOUBT = 0.03
+
+
+def offer(run: Run, incumbent: Incumbent, candidate: Candidate) -> None:
+    """Trim it and check it in AC. It wins if it is then better, at the margins that it needs."""
+    if candidate is not incumbent.best and not candidate.model.is_approximate:
+        candidate = steadied(run, candidate)
+    candidate = trimmed(run, candidate, Effort.for_(run.model.recourse).trials)
+    if candidate.decision is incumbent.best.decision:
+        return
+    plan = _holding(run, candidate, incumbent.best)
+    if bool(plan.holds_in_ac) < bool(incumbent.best.holds_in_ac):
+        return
+    if _overtakes(plan, incumbent.best):
+        incumbent.take(plan)
+        return
+    if not _beats(run, incumbent, plan):
+        _confront(run, incumbent, plan)
+    slack = incumbent.upper - incumbent.best.objective
+    if _beats(run, incumbent, plan) and math.isfinite(slack):  # a proof is not given up for a hope
+        tolerance = max(run.tolerance / 4, slack / max(abs(plan.objective), 1e-9))
+        plan = checked(run, DualUpperBound(plan, run.workers, run.clock).tightened(tolerance))
+    if _beats(run, incumbent, plan):
+        incumbent.conceded = max(
+            0.0, incumbent.conceded + plan.objective - incumbent.best.objective
+        )
+        incumbent.take(plan)
+
+
+def _holding(run: Run, candidate: Candidate, best: Candidate) -> Candidate:
+    """A search compares under common margins, so its candidate first gets its own. That can
+    double the check, and is left for later if a hasty plan is waiting to be replaced.
+
+    Bands that are a little too low for wider margins lose whole loads, so those are refitted.
+    """
+    start = candidate
+    if run.ac and candidate.model.is_approximate and not _is_doubtful(best):
+        eased = Margins(*np.minimum(astuple(candidate.margins), 0.0).tolist())
+        margins = fitting_margins(
+            run, candidate.decision, eased, [*best.tight, *candidate.typical(6)]
+        )
+        start = replace(candidate, model=candidate.model.with_margins(margins or candidate.margins))
+    plan = checked(run, start)
+    for _ in range(_REFITS * run.model.problem.loads.whole.any()):
+        if plan.margins == candidate.margins or not plan.holds_in_ac:
+            break
+        candidate = fitted(run, plan.model.sketched(), plan.decision, plan.likely, attacks=1)
+        plan = checked(run, candidate)
+    return plan
+
+
+def _is_doubtful(best: Candidate) -> bool:
+    return best.is_hasty and math.isinf(best.upper)
+
+
+def _overtakes(plan: Candidate, best: Candidate) -> bool:
+    """A hasty plan must be clearly cheaper to stay."""
+    return _is_doubtful(best) and plan.objective <= best.objective + _DOUBT * best.stake
+
+
+def _beats(run: Run, incumbent: Incumbent, plan: Candidate) -> bool:
+    """Safe comes before cheap, and of two that cost the same, the simpler one wins."""
+    best = incumbent.best
+    if bool(plan.holds_in_ac) != bool(best.holds_in_ac):
+        return bool(plan.holds_in_ac)
+    extra, allowance = plan.objective - best.objective, run.allowance(best.objective)
+    more = run.space.effort(plan.layout) - run.space.effort(best.layout)
+    if more < 0 and extra > -allowance:
+        cheap = extra <= allowance - incumbent.conceded
+        return cheap and spares_critical_loads(best, plan.decision)
+    return extra < (-1.1 * allowance if more > 0 else -1e-9 * abs(best.objective))
+
+
+def _confront(run: Run, incumbent: Incumbent, rival: Candidate) -> None:
+    """The plan may only look cheaper because it has met fewer strikes. Let it meet more."""
+    best = incumbent.best
+    if not best.model.ambiguity.radius or math.isfinite(best.upper):
+        return
+    sketch = best.model.sketched().thinned(SEARCH_SAMPLES)
+    own = Benders(sketch, best.layout, run.clock, strikes=rival.likely, start=best.decision)
+    own.attack()
+    strikes = own.estimate().likely
+    faced = best.facing(strikes, run.workers, run.clock)
+    incumbent.take(checked(run, replace(faced, is_hasty=False)))

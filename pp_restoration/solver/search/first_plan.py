@@ -1,0 +1,102 @@
+"""A first plan that holds in AC, soon."""
+
+import random
+from dataclasses import replace
+
+import numpy as np
+
+from ...data import Decision, Floats, Layout, Margins, Schedule
+from ..ac_check import checked, cushioned, fitting_margins
+from ..benders.benders import Benders
+from ..candidate import Candidate
+from ..dispatch.heating import heat_prices
+from ..dispatch.operator import Operator
+from ..merit.order import free_schedule
+from ..run import Run
+from ..two_stage import TwoStageModel
+from .anneal import annealed
+from .effort import SEARCH_SAMPLES, Effort
+from .fallback import plainer_layouts
+from .fitting import fitted
+from .reconnect import EASED, easing, with_ties
+from .surrogate import Surrogate
+from .trim import trimmed
+
+Start = tuple[Layout, Schedule | None]
+"""An earlier plan. It has no schedule if its units or steps differ."""
+
+_SAMPLES = 12
+_LONG_HISTORY = 60  # to check it twice would delay the plan, so its margins get a cushion
+_SCARCITY = 0.6  # the least worth of heat, as a share of the price of shedding it
+
+
+def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidate:
+    """The layout of `start`, else the operator's own ties and a short annealing run."""
+    rng, effort = random.Random(run.seed), Effort.for_(sketch.recourse)
+    layout = start and run.space.adopt(start[0], rng)
+    schedule = start[1] if start and layout else None
+    if layout is None:
+        if run.model.problem.units.supplying.any():
+            layout, eased = reconnected(run, sketch)
+            sketch = sketch.with_margins(eased or sketch.problem.margins)
+        if layout is None or run.space.free_megs:
+            surrogate = Surrogate(sketch, _heat_price(run, sketch), None)
+            task = sketch.recourse, run.space, surrogate, effort.moves // 5, 0.0, run.clock
+            layout = annealed(*task, (layout, rng.getrandbits(32)))[0]
+    plan = _plan(
+        run,
+        sketch.thinned(_SAMPLES if schedule is None else SEARCH_SAMPLES),
+        run.space.tidy(layout),
+        schedule,
+    )
+    return plan if plan.holds_in_ac is not False else holding_plan(run, sketch, plan)
+
+
+def holding_plan(run: Run, sketch: TwoStageModel, failed: Candidate) -> Candidate:
+    """A plainer plan that holds in AC, or `failed` if none is found."""
+    sketch = sketch.with_margins(Margins()).thinned(_SAMPLES)
+    for layout in plainer_layouts(run, failed.layout):
+        if (plan := _plan(run, sketch, layout, None)).holds_in_ac:
+            return plan
+    return failed
+
+
+def reconnected(run: Run, sketch: TwoStageModel) -> tuple[Layout, Margins | None]:
+    """The ties that an operator would close, and eased ratings if AC shows that they need them."""
+    recourse, days = sketch.recourse, Effort.for_(sketch.recourse).trials
+    eased = recourse.with_margins(EASED[-1]) if run.ac else recourse
+    layout = with_ties(run, eased, run.space.start(random.Random(run.seed)), days)
+    return layout, easing(recourse, layout) if run.ac else None
+
+
+def _plan(run: Run, model: TwoStageModel, layout: Layout, schedule: Schedule | None) -> Candidate:
+    """An earlier schedule is kept, as far as the rules allow."""
+    start = None if schedule is None else Decision(layout, schedule)
+    benders = Benders(model, layout, run.clock, start=start)
+    benders.attack()
+    guess = benders.estimate()
+    if run.ac:
+        margins = fitting_margins(run, guess.decision, guess.margins, guess.typical(6))
+        if margins and schedule is None and len(run.model.ambiguity.samples) > _LONG_HISTORY:
+            margins = cushioned(margins)
+        model = model.with_margins(margins or guess.margins)
+    if schedule is None:
+        candidate = fitted(run, model, guess.decision, guess.likely, attacks=1)
+    else:
+        candidate = replace(guess, model=model)
+    hasty = 0 < model.ambiguity.radius < np.inf and schedule is None
+    hasty &= len(run.model.ambiguity.samples) > _SAMPLES
+    return replace(checked(run, trimmed(run, candidate, trials=0)), is_hasty=hasty)
+
+
+def _heat_price(run: Run, sketch: TwoStageModel) -> Floats:
+    """What heat is worth with all switches closed. It may abound then, but not after strikes."""
+    recourse, heat = sketch.recourse, sketch.problem.heat
+    if heat is None:
+        return np.zeros((0, sketch.problem.steps))
+    operator = Operator(recourse, Decision(run.space.relaxation(), free_schedule(recourse)))
+    calm = heat_prices(recourse, operator.run(())[1])
+    if heat.is_source.all():
+        return calm
+    scarce = _SCARCITY * heat.price[~heat.is_source].min()
+    return np.maximum(calm, np.where(heat.boiler_mw > 0, 0.0, scarce))

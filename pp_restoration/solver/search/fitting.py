@@ -1,0 +1,78 @@
+"""Commitment and bands for one layout, as a search needs them: good, and not proven."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...data import Decision, Strike
+from ..benders.benders import Benders
+from ..benders.whole_loads import steady_value
+from ..candidate import Candidate, score
+from ..run import Run
+from ..two_stage import TwoStageModel
+
+_TOLERANCE = 2e-4
+_CATCH_UP = 0.008  # what further descent may still save, as a share of the stake
+_POLISH_ROUNDS = 4
+
+
+def fitted(
+    run: Run,
+    model: TwoStageModel,
+    start: Decision,
+    strikes: Sequence[Strike] = (),
+    *,
+    attacks: int,
+    to_beat: float = math.inf,
+) -> Candidate:
+    """Set the bands against the layout's own worst strikes, unless it falls too far behind."""
+    benders = Benders(model, start.layout, run.clock, strikes=strikes, start=start)
+    for attack in range(attacks):
+        grew = benders.attack(notable=_CATCH_UP / 2)
+        benders.descend(3, _TOLERANCE)
+        if (now := benders.estimate()).objective > to_beat + _CATCH_UP * now.stake:
+            return now
+        if attack and not grew:
+            break
+    return _scored(benders)
+
+
+def polished(run: Run, model: TwoStageModel, given: Candidate) -> Candidate:
+    """Take a candidate's commitment and bands further."""
+    decision, strikes = given.decision, given.likely
+    benders = Benders(
+        model, given.layout, run.clock, strikes=strikes, start=decision, thorough=True
+    )
+    for _ in range(_POLISH_ROUNDS):
+        grew = benders.attack()
+        benders.refresh()
+        before = benders.value
+        benders.descend(6, _TOLERANCE / 2)
+        recommitted = model.problem.units.committed.any() and benders.recommit(_TOLERANCE)
+        if not (grew or recommitted or before - benders.value > 10 * _TOLERANCE * abs(before)):
+            break
+    if not model.problem.loads.whole.any():
+        return _scored(benders)
+    as_given = score(model, decision, strikes, run.workers, run.clock)  # the cuts split loads
+    return min(benders.result(), as_given, key=steady_value)
+
+
+def steadied(run: Run, candidate: Candidate) -> Candidate:
+    """The same cost with less coming and going, for limited fuel or whole loads."""
+    model, problem = candidate.model, candidate.model.problem
+    if not (np.isfinite(problem.units.fuel_l).any() or problem.loads.whole.any()):
+        return candidate
+    steady = polished(run, model.sketched(), candidate).decision
+    scored = score(model, steady, candidate.likely, run.workers, run.clock)
+    cheap = scored.objective <= candidate.objective + run.allowance(candidate.objective)
+    return scored if cheap else candidate
+
+
+def _scored(benders: Benders) -> Candidate:
+    if benders.model.problem.has_integer_days:
+        found = benders.result()
+        return replace(found, model=replace(found.model, is_approximate=True))
+    benders.refresh()
+    return benders.estimate()

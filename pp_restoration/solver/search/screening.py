@@ -1,0 +1,39 @@
+"""Ranks layouts by merit order with their own best bands, to within about 0.6 % of the LP."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data import Decision, Floats, Layout, Schedule
+from ..clock import Clock
+from ..dispatch.topology import Topology
+from ..merit.bands import merit_bands
+from ..merit.order import MeritOrder, free_schedule
+from ..strikes.adversary import Adversary
+from ..two_stage import TwoStageModel
+from .surrogate import Surrogate
+
+_ATTACKED_SAMPLES = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    model: TwoStageModel
+    heat_price: Floats
+    beta: float  # the price of distance at which strikes are sought
+
+    def rank(self, clock: Clock, layout: Layout) -> tuple[float, Decision]:
+        """A cost that can be compared with other layouts', and the bands that give it."""
+        model, recourse, ambiguity = self.model, self.model.recourse, self.model.ambiguity
+        merit, strikes = MeritOrder(recourse, None, self.heat_price), ambiguity.samples
+        free = free_schedule(recourse, layout.sites)
+        found = merit_bands(model, merit, layout, strikes, free, clock)
+        if ambiguity.radius and ambiguity.max_failures:
+            on, low, high = vars(found.schedule).values()
+            held = MeritOrder(recourse, Schedule(np.ceil(on - 1e-6), low, high), self.heat_price)
+            adversary = Adversary(ambiguity, held, Topology(recourse, layout), clock)
+            worse = adversary.propose(ambiguity.thinned(_ATTACKED_SAMPLES).samples, self.beta)
+            strikes = tuple(dict.fromkeys([*strikes, *filter(ambiguity.allows, worse)]))
+            found = merit_bands(model, merit, layout, strikes, found.schedule, clock)
+        penalty = Surrogate(model, self.heat_price, None).network_penalty(layout)
+        return found.value + penalty, Decision(layout, found.schedule)
