@@ -1,5 +1,6 @@
 """Makes a Plan of what the solver holds."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict
 
@@ -17,7 +18,7 @@ from ..naming import label
 from ..solver.candidate import Candidate, price
 from ..solver.clock import Clock
 from ..solver.dispatch.operator import Operator
-from ..solver.incumbent import Incumbent
+from ..solver.incumbent import Incumbent, relative_gap
 from ..solver.merit.order import free_schedule
 from ..solver.workers import Workers
 from .causes import Causes, explain
@@ -57,7 +58,7 @@ def assemble(
         margin_cost=margin_cost,
         holds_in_ac=best.holds_in_ac,
         solve_time_s=incumbent.clock.elapsed,
-        notes=_notes(study, best, formulation, day, causes),
+        notes=(*_notes(study, best, formulation, day, causes), *_proof_notes(incumbent)),
         worst_case=worst_case_table(problem, best.distribution, best.costs),
         history=pd.DataFrame(incumbent.history),
         **result_tables(study, problem, decision, day, causes),
@@ -98,6 +99,22 @@ def _load_steps(study: Study, day: Dispatch) -> Iterator[str]:
             )
 
 
+def _proof_notes(incumbent: Incumbent) -> Iterator[str]:
+    best = incumbent.best
+    if best.is_doubtful:
+        yield (
+            "This is the first plan, and few worse strikes have been sought for it: its cost may "
+            "be several percent higher. Allow more time, or call certify"
+        )
+    if relative_gap(incumbent.refused, best.objective) > incumbent.tolerance and (
+        math.isfinite(incumbent.refused) and not incumbent.is_proven
+    ):
+        yield (
+            f"The gap stays open: another plan costs {incumbent.refused:,.6g} in the linear model, "
+            "but fails in AC, or costs more than this one with the margins that it needs"
+        )
+
+
 def _notes(
     study: Study, best: Candidate, formulation: Formulation, day: Dispatch, causes: Causes
 ) -> tuple[str, ...]:
@@ -116,11 +133,6 @@ def _notes(
     ):
         if day.costs.get(name, 0.0) > 1e-4 * abs(best.objective) + 1e-6:
             notes.append(f"Even without further strikes, {text} (penalty {day.costs[name]:.4g})")
-    if best.is_hasty and np.isinf(best.upper):
-        notes.append(
-            "This is the first plan, and few worse strikes have been sought for it: its cost may "
-            "be several percent higher. Allow more time, or call certify"
-        )
     if formulation.method == "deterministic":
         notes.append("This method holds bands of 5 % of the load, needed or not")
     if held_back := _held_back_mwh(best, day):

@@ -28,6 +28,8 @@ def offer(run: Run, incumbent: Incumbent, candidate: Candidate) -> None:
     if candidate.decision is incumbent.best.decision:
         return
     plan = _holding(run, candidate, incumbent.best)
+    if not candidate.model.is_approximate and plan.margins != candidate.margins:
+        incumbent.refused = min(incumbent.refused, candidate.objective)
     if bool(plan.holds_in_ac) < bool(incumbent.best.holds_in_ac):
         return
     if _overtakes(plan, incumbent.best):
@@ -53,7 +55,7 @@ def _holding(run: Run, candidate: Candidate, best: Candidate) -> Candidate:
     Bands that are a little too low for wider margins lose whole loads, so those are refitted.
     """
     start = candidate
-    if run.ac and candidate.model.is_approximate and not _is_doubtful(best):
+    if run.ac and candidate.model.is_approximate and not best.is_doubtful:
         eased = Margins(*np.minimum(astuple(candidate.margins), 0.0).tolist())
         margins = fitting_margins(
             run, candidate.decision, eased, [*best.tight, *candidate.typical(6)]
@@ -68,13 +70,9 @@ def _holding(run: Run, candidate: Candidate, best: Candidate) -> Candidate:
     return plan
 
 
-def _is_doubtful(best: Candidate) -> bool:
-    return best.is_hasty and math.isinf(best.upper)
-
-
 def _overtakes(plan: Candidate, best: Candidate) -> bool:
     """A hasty plan must be clearly cheaper to stay."""
-    return _is_doubtful(best) and plan.objective <= best.objective + _DOUBT * best.stake
+    return best.is_doubtful and plan.objective <= best.objective + _DOUBT * best.stake
 
 
 def _beats(run: Run, incumbent: Incumbent, plan: Candidate) -> bool:

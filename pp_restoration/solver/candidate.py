@@ -60,6 +60,10 @@ class Candidate:
         return self.model.first_stage_cost(self.decision) + self.worst.value
 
     @property
+    def is_doubtful(self) -> bool:
+        return self.is_hasty and math.isinf(self.upper)
+
+    @property
     def stake(self) -> float:
         """The objective, or what the plan saves against a blackout if that is less.
 

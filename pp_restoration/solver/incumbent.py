@@ -47,6 +47,7 @@ class Incumbent:
         self.clock, self.tolerance, self._on_change = clock, tolerance, on_change
         self.history: list[Event] = []
         self.conceded = 0.0  # what the plan costs more than the cheapest found, to be simpler
+        self.refused = math.inf  # the least cost of a candidate that only the AC check kept out
         self._best: Candidate | None = None
         self._lower: dict[Margins, float] = {}
         self._layout_bounds: dict[Margins, dict[Layout, float]] = defaultdict(dict)

@@ -1,12 +1,14 @@
 """A local Dask cluster on loopback gives the results of one machine."""
 
 import os
+import threading
 
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import pp_restoration as ppr
+from pp_restoration.solver import workers
 
 from ..support import systems
 
@@ -34,6 +36,19 @@ def client():
         Client(cluster) as client,
     ):
         yield client
+
+
+def test_two_threads_and_two_dask_workers_give_the_same_plans(client, monkeypatch):
+    study, seen, alone = systems.too_many_layouts(), set(), workers._alone
+    with monkeypatch.context() as patch:
+        patch.setattr(workers, "_WORTH_THREADS", 0)
+        patch.setattr(workers, "_cores", lambda: 2)
+        patch.setattr(workers, "_alone", lambda *a: seen.add(threading.get_ident()) or alone(*a))
+        threaded, plans = systems.plans_of(study)
+    assert len(seen) > 1 and len(plans) > 1
+    for other in (systems.plans_of(study, client=client), systems.plans_of(study)):
+        assert other[1] == plans
+        assert other[0].history.iloc[:, 1:].equals(threaded.history.iloc[:, 1:])
 
 
 @pytest.mark.parametrize("fatal", [False, True])

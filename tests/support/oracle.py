@@ -326,12 +326,16 @@ class Oracle:
         assert np.isclose(paid + self.worst_case(layout, schedule), value, rtol=1e-5, atol=1e-3)
         return value
 
-    def cost_of(self, plan):
-        """A plan's true cost over the whole ambiguity set, read from its tables."""
+    def layout_of(self, plan):
         grid, units = self.problem.grid, self.problem.units
         node = {bus: row for row, bus in enumerate(grid.bus)}
         megs = [node.get(plan.res_meg.bus.fillna(-2)[i]) for _, i in units.ref[: units.megs]]
         closed = {b for b, (k, i) in enumerate(grid.ref) if getattr(plan, f"res_{k}").closed[i]}
+        return megs, closed
+
+    def cost_of(self, plan):
+        """A plan's true cost over the whole ambiguity set, read from its tables."""
+        units, (megs, closed) = self.problem.units, self.layout_of(plan)
         rows = plan.res_unit.set_index(["element_type", "element", "step"])
         rows = rows.loc[[(*ref, t) for ref in units.ref for t in range(self.problem.steps)]]
         schedule = rows[["on", "low_mw", "high_mw"]].to_numpy(float).T.reshape(3, len(units), -1)

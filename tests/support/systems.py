@@ -182,3 +182,29 @@ def field_study(seed, whole=False):
         travel_h={depot: {bus: rng.choice([0.0, 0.6, 1.5]) for bus in range(4)}},
         switching_cost=float(rng.choice([0.0, 15.0])),
     )
+
+
+def too_many_layouts():
+    """A ring of 14 buses with two chords and two MEGs, for which only a search finds a plan."""
+    rng, net = np.random.default_rng(4), buses(14)
+    for start, end in [*((bus, (bus + 1) % 14) for bus in range(14)), (2, 9), (5, 12)]:
+        line(net, start, end, rng.uniform(1, 4), switch=len(net.line) < 13)
+    for bus in range(14):
+        load(net, bus, p_mw := rng.uniform(0.05, 0.3), 0.3 * p_mw, int(rng.integers(1, 4)))
+    for size in (0.9, 0.6):
+        ppr.create_meg(net, size, ramp_mw_per_h=0.2)
+    strikes = ppr.sample_strikes(net, samples=16, max_failures=2, steps=3, seed=0)
+    return ppr.Study(net, strikes=strikes, steps=3, isolation="ends")
+
+
+def decision_of(plan):
+    """To the last digit."""
+    tables = plan.res_meg.bus, plan.res_line.closed, plan.res_unit[["on", "low_mw", "high_mw"]]
+    return (*(table.to_numpy(float).tobytes() for table in tables), *plan.margins.values())
+
+
+def plans_of(study, **options):
+    """The result of a solve, and each decision on the way."""
+    plans = []
+    last = ppr.solve(study, progress=False, on_plan=plans.append, **options)
+    return last, list(map(decision_of, plans))

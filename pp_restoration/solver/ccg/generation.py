@@ -58,6 +58,7 @@ def _conclude(run: Run, incumbent: Incumbent) -> None:
     offer(run, incumbent, steady)
     for candidate in prover.simpler_plans():
         offer(run, incumbent, candidate)
+    prover.bound_above(run.tolerance)
     if proven and not incumbent.is_proven:
         for candidate in prover.finely():
             offer(run, incumbent, candidate)

@@ -1,0 +1,71 @@
+"""The clock only stops a solve, and the workers only share out its work."""
+
+from itertools import count
+
+import numpy as np
+import pytest
+
+import pp_restoration as ppr
+from pp_restoration.solver.clock import Clock
+
+from ..support import systems
+
+
+def stop_after(monkeypatch, looks, seconds_left=lambda look: 600.0):
+    """Time is over after so many looks at the clock. Gives a function that counts them."""
+    taken = count()
+
+    def left(clock):
+        if clock._end == np.inf:
+            return np.inf
+        look = next(taken)
+        return seconds_left(look) * (look < looks)
+
+    monkeypatch.setattr(Clock, "left", property(left))
+    return taken.__next__
+
+
+@pytest.fixture(scope="module", params=["searched", "listed"])
+def study(request):
+    return systems.too_many_layouts() if request.param == "searched" else systems.with_heat()
+
+
+def test_a_shorter_solve_gives_the_first_plans_of_a_longer_one(study, monkeypatch):
+    looks = stop_after(monkeypatch, np.inf)
+    last, plans = systems.plans_of(study)
+    assert last.status != "time_limit" and len(plans) > 1
+    total, lengths = looks(), set()
+    for share in (0.0, 0.3, 0.7):
+        stop_after(monkeypatch, share * total)
+        last, first = systems.plans_of(study)
+        assert last.status == "time_limit"
+        assert first == plans[: len(first)]
+        assert systems.decision_of(last) == first[-1]
+        lengths.add(len(first))
+    assert min(lengths) == 1 < max(lengths)
+
+
+def test_the_time_that_is_left_changes_nothing(study, monkeypatch):
+    expected = systems.plans_of(study)[1]
+    stop_after(monkeypatch, np.inf, lambda look: 5.0 + look * 7919 % 1000)
+    assert systems.plans_of(study, time_limit_s=5)[1] == expected
+
+
+def test_another_seed_searches_another_way():
+    study = systems.too_many_layouts()
+    first = [systems.plans_of(study, seed=seed, time_limit_s=1e-6)[1][0] for seed in range(4)]
+    assert len(set(first)) > 1
+
+
+def test_ctrl_c_keeps_the_last_plan():
+    plans = []
+
+    def interrupt(plan):
+        plans.append(plan)
+        if len(plans) == 2:
+            raise KeyboardInterrupt
+
+    plan = ppr.solve(systems.too_many_layouts(), on_plan=interrupt, progress=False)
+    assert plan.status == "interrupted"
+    assert systems.decision_of(plan) == systems.decision_of(plans[1])
+    assert plan.holds_in_ac
