@@ -1,134 +1,195 @@
-"""Times the default algorithm and the paper's side by side.
+"""Times today's solver beside the first release. Give it the machine to itself.
 
-    python benchmarks/speed.py            # everything: about an hour
-    python benchmarks/speed.py m6b6n ...  # some runs; see RUNS
+    python benchmarks/speed.py                    # the five rows: about 40 minutes
+    python benchmarks/speed.py --half-core        # the same, sharing one core with a busy loop
+    python benchmarks/speed.py m6b6n first_plans  # some rows; see ROWS
+    python benchmarks/speed.py ccg others         # the paper's algorithm, and further studies
 
-Each run has a process of its own, and leaves its plan and figures in results/benchmarks. The table
-at the end covers all runs found there.
+Each solve has a process of its own, and leaves its figures in results/benchmarks. One whose
+figures are there is not run again, so delete that folder to measure anew. It needs Linux and git.
 """
 
+import argparse
+import io
 import json
-import resource
+import os
 import subprocess
 import sys
-import time
-from functools import partial
+import tarfile
+from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
-
-import numpy as np
-import pandas as pd
-from systems import SYSTEMS
+from tempfile import TemporaryDirectory
 
 import pp_restoration as ppr
 from pp_restoration.data import Margins
+from pp_restoration.inputs.contents import strikes_of
 from pp_restoration.planning.operate import decision_of
 from pp_restoration.planning.options import Formulation
-from pp_restoration.solver.candidate import Result, price
+from pp_restoration.solver.benders.benders import Benders
+from pp_restoration.solver.candidate import score
 from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.workers import Workers
 
-OUT = Path("results/benchmarks")
+FIRST_RELEASE = "3c15b10"
+ROOT, OUT = Path(__file__).parent.parent, Path("results/benchmarks")
 
 
-def solved(name, study, **options):
-    study, started = study(), time.perf_counter()
-    try:
-        plan = ppr.solve(study, **options)
-    except ppr.SolverError as error:
-        print(error)
-        return {"status": "no plan", "time_s": time.perf_counter() - started}
-    seconds = time.perf_counter() - started
-    ppr.to_json(plan, OUT / f"{name}.plan.json")
-    figures = ("status", "objective", "lower_bound", "upper_bound", "gap", "holds_in_ac")
-    history = plan.history
-    near = history.time_s[(history.objective / plan.objective - 1).abs() <= 0.01]
-    times = {
-        "time_s": seconds,
-        "first_plan_s": history.time_s.min(),
-        "within_1_percent_s": near.min(),
-    }
-    return times | {figure: getattr(plan, figure) for figure in figures}
+class Bench:
+    def __init__(self, first_release, half_core, seeds):
+        self.code = {"first": first_release, "now": ROOT}
+        self.half_core, self.seeds = half_core, range(seeds)
+
+    def stem(self, release, system, **options):
+        folder = OUT / ("half_core" if self.half_core else "whole_machine")
+        return folder / "-".join([release, system, *(f"{k}={v}" for k, v in options.items())])
+
+    def solve(self, release, system, **options):
+        stem = self.stem(release, system, **options)
+        if not (done := Path(f"{stem}.json")).exists():
+            stem.parent.mkdir(parents=True, exist_ok=True)
+            script = [sys.executable, ROOT / "benchmarks/timed_solve.py", system]
+            environment = os.environ | {"PYTHONPATH": str(self.code[release])}
+            with ExitStack() as stack:
+                pin = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))] * self.half_core
+                if self.half_core:
+                    busy = subprocess.Popen([*pin, sys.executable, "-c", "while True: pass"])
+                    stack.enter_context(busy)
+                    stack.callback(busy.kill)
+                log = stack.enter_context(Path(f"{stem}.log").open("w"))
+                command = [*pin, *script, json.dumps(options), stem]
+                subprocess.run(command, env=environment, stdout=log, stderr=log, check=True)
+        return json.loads(done.read_text())
 
 
-def evaluated(_name):
-    plan = ppr.from_json(OUT / "m33b32n_seed_0.plan.json")
-    strikes, started = ppr.networks.future_strikes("m33b32n"), time.perf_counter()
-    mean = ppr.evaluate(plan, strikes).total_cost.mean()
-    return {"time_s": time.perf_counter() - started, "objective": mean}
-
-
-def m6b6n_scaled(samples=1, steps=1):
-    """M6B6N with more samples from its law, or with a horizon of more days."""
-    study = ppr.networks.m6b6n()
-    if samples > 1:
-        return study.replace(strikes=ppr.networks.future_strikes("m6b6n", samples=50 * samples))
-    profiles = {
-        key: pd.concat([day] * steps, ignore_index=True) for key, day in study.profiles.items()
-    }
-    strikes = study.strikes.assign(step=lambda rows: rows.step * steps)
-    return study.replace(
-        steps=24 * steps, profiles=profiles, strikes=strikes, max_outage_h=20 * steps
+def m6b6n(bench):
+    first, now = (bench.solve(release, "m6b6n") for release in bench.code)
+    yield (
+        f"M6B6N: {first['status']} in {first['time_s']:.1f} s, now {now['status']} in "
+        f"{now['time_s']:.1f} s ({first['time_s'] / now['time_s']:.1f} times as fast)"
     )
 
 
-def run(study, **options):
-    return partial(solved, study=SYSTEMS.get(study, study), **options)
+def first_plans(bench):
+    for system in ("m33b32n", "lv_schutterwald"):
+        first, now = (bench.solve(release, system, plans=1) for release in bench.code)
+        (old,), (new,) = first["plans_s"], now["plans_s"]
+        yield (
+            f"{system}: a first plan that holds in AC after {old:.1f} s, now {new:.1f} s "
+            f"({old / new:.1f} times as soon)"
+        )
 
 
-RUNS = {
-    "m6b6n": run("m6b6n"),
-    "m6b6n_ccg": run("m6b6n", algorithm="ccg", time_limit_s=900),
-    "m6b6n_10x_samples": run(partial(m6b6n_scaled, samples=10), time_limit_s=240),
-    "m6b6n_10x_steps": run(partial(m6b6n_scaled, steps=10), time_limit_s=120),
-    "m33b32n_30_s": run("m33b32n", time_limit_s=30),
-    **{f"m33b32n_seed_{s}": run("m33b32n", time_limit_s=60, seed=s) for s in range(3)},
-    "m33b32n_20_min": run("m33b32n", time_limit_s=1200, seed=3),
-    "m33b32n_ccg": run("m33b32n", algorithm="ccg", time_limit_s=900),
-    "evaluate_1000": evaluated,
-    "mv_oberrhein": run("mv_oberrhein", time_limit_s=110),
-    "large": run("large", time_limit_s=150),
-}
+def default_solves(bench):
+    """The bounds, and the memory of a whole solve."""
+    yield f"M33B32N: {described(bench.solve('now', 'm33b32n', keep=True))}"
+    for release in bench.code:
+        yield f"lv_schutterwald, {release}: {described(bench.solve(release, 'lv_schutterwald'))}"
 
 
-def on_one_pool(plans):
-    """Each plan's objective over the strikes that any of them found."""
-    study, scores = next(iter(plans.values())).study, {}
-    found = [study._strikes_of(p.worst_case.iloc[:, :4]).values() for p in plans.values()]
-    pool = [*study._problem.samples, *(strike for strikes in found for strike in strikes)]
-    for name, plan in plans.items():
-        model = Formulation.of(plan).model(study, "highs", Margins(**plan.margins))
-        decision = decision_of(plan, model.problem)
-        costs = price(model.recourse, decision, pool, Workers(), Clock())
-        first_stage = sum(plan.first_stage_costs.values())
-        scores[name] = Result.of(model.ambiguity, decision, first_stage, costs).objective
-    return pd.Series(scores)
+def costs(bench):
+    """The first release steers by its limit, so it needs a solve for each. Today's gives the plans
+    of a shorter solve on the way."""
+    files = {}
+    for seed in bench.seeds:
+        for limit_s in (30, 60):
+            options = {"time_limit_s": limit_s, "seed": seed, "keep": True}
+            bench.solve("first", "m33b32n", **options)
+            files["first", limit_s, seed] = f"{bench.stem('first', 'm33b32n', **options)}.last"
+        times = bench.solve("now", "m33b32n", **options)["plans_s"]
+        for limit_s in (30, 60):
+            last = max(0, sum(time_s <= limit_s for time_s in times) - 1)
+            files["now", limit_s, seed] = f"{bench.stem('now', 'm33b32n', **options)}.{last}"
+    whole = Bench(bench.code["first"], False, 0)
+    whole.solve("now", "m33b32n", keep=True)
+    long_run = f"{whole.stem('now', 'm33b32n', keep=True)}.last"
+    scores = {key: true_cost(file, long_run) for key, file in files.items()}
+    best = min(true_cost(long_run, long_run), *scores.values())
+    yield f"M33B32N: percent above the best of all these plans, {best:,.0f}, by seed"
+    for release in bench.code:
+        for limit_s in (30, 60):
+            above = [f"{100 * (scores[release, limit_s, s] / best - 1):.1f}" for s in bench.seeds]
+            yield f"  {release}, {limit_s} s: {', '.join(above)}"
 
 
-def report():
-    done = {name: OUT / f"{name}.json" for name in RUNS if (OUT / f"{name}.json").exists()}
-    table = pd.DataFrame({name: json.loads(path.read_text()) for name, path in done.items()}).T
-    files = {path.name.split(".")[0]: path for path in OUT.glob("m33b32n*.plan.json")}
-    if files:
-        table["on_one_pool"] = on_one_pool({name: ppr.from_json(f) for name, f in files.items()})
-    print(table.infer_objects().replace([np.inf, -np.inf], np.nan).round(4).to_string(na_rep="-"))
+@cache
+def true_cost(stem, long_run):
+    """A plan's own objective depends on how hard its solve looked for strikes. So each faces the
+    history, its own worst strikes, those of the long run, and two more searches for worse ones."""
+    if (known := Path(f"{stem}.cost")).exists():
+        return float(known.read_text())
+    plan, proven = (ppr.from_json(f"{name}.plan.json") for name in (stem, long_run))
+    study = proven.study
+    model = Formulation.of(proven).model(study, "highs", Margins(**plan.margins))
+    decision = decision_of(plan, model.problem)
+    found = [strikes_of(study, each.worst_case.iloc[:, :4]).values() for each in (plan, proven)]
+    strikes = [strike for own in found for strike in own]
+    benders = Benders(model.sketched(), decision.layout, Clock(), strikes=strikes, start=decision)
+    for _ in range(2):
+        benders.attack()
+    strikes = benders.estimate().likely
+    cost = score(model, decision, strikes, Workers.of(model.recourse), Clock()).objective
+    known.write_text(repr(cost))
+    return cost
 
 
-def main(arguments):
-    OUT.mkdir(parents=True, exist_ok=True)
-    if arguments[:1] == ["--in-process"]:
-        name = arguments[1]
-        figures = RUNS[name](name)
-        usage = resource.getrusage(resource.RUSAGE_SELF)
-        figures |= {"cpu_s": usage.ru_utime + usage.ru_stime, "peak_gb": usage.ru_maxrss / 2**20}
-        (OUT / f"{name}.json").write_text(json.dumps(figures))
-        return
-    if unknown := set(arguments) - set(RUNS):
-        sys.exit(f"Unknown run {', '.join(unknown)}. Choose from {', '.join(RUNS)}.")
-    for name in arguments or RUNS:
-        print(f"\n{name}", flush=True)
-        subprocess.run([sys.executable, __file__, "--in-process", name], check=True)
-    report()
+def scaling(bench):
+    """Up to the second plan, which takes one whole round of the search."""
+    for small, large in (("m33b32n", "m33b32n_1000_samples"), ("oberrhein_2", "oberrhein_20")):
+        runs = [bench.solve("now", system, plans=2, time_limit_s=900) for system in (small, large)]
+        one, ten = ([*run["plans_s"], run["peak_gb"]] for run in runs)
+        names = ("first plan (s)", "second plan (s)", "memory (GB)")
+        parts = [
+            f"{n} {a:.1f} to {b:.1f}, {b / a:.1f} times"
+            for n, a, b in zip(names, one, ten, strict=True)
+        ]
+        yield f"{small} to {large}: {'; '.join(parts)}"
+
+
+def ccg(bench):
+    for system in ("m6b6n", "m33b32n"):
+        run = bench.solve("now", system, algorithm="ccg", time_limit_s=900)
+        yield f"{system} by ccg: {described(run)}"
+
+
+def others(bench):
+    for system in ("mv_oberrhein", "large", "m6b6n_240_steps"):
+        yield f"{system}: {described(bench.solve('now', system))}"
+
+
+def described(run):
+    if run["status"] == "no plan":
+        return f"no plan in {run['time_s']:.0f} s"
+    bounds = (f"{name} {run[name]:,.0f}" for name in run if "bound" in name and run[name])
+    first = f"first plan at {run['plans_s'][0]:.1f} s, " if run["plans_s"] else ""
+    return (
+        f"{first}{run['status']} after {run['time_s']:.0f} s in {run['peak_gb']:.1f} GB, "
+        f"objective {run['objective']:,.0f}, {', '.join(bounds)}"
+    )
+
+
+TABLE = (m6b6n, first_plans, default_solves, costs, scaling)
+ROWS = {row.__name__: row for row in (*TABLE, ccg, others)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
+    parser.add_argument("--half-core", action="store_true")
+    parser.add_argument("--seeds", type=int, default=5)
+    given = parser.parse_args()
+    if unknown := set(given.rows) - set(ROWS):
+        parser.error(f"unknown row {', '.join(unknown)}; choose from {', '.join(ROWS)}")
+    with TemporaryDirectory() as first_release:
+        command = ["git", "archive", FIRST_RELEASE, "pp_restoration"]
+        archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(first_release, filter="data")
+        bench = Bench(first_release, given.half_core, given.seeds)
+        for row in [ROWS[name] for name in given.rows] or TABLE:
+            for line in row(bench):
+                print(line, flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

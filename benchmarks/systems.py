@@ -1,11 +1,13 @@
 """The studies that the benchmarks run, beside the two reference systems."""
 
 import random
+from functools import partial
 
 import numpy as np
 import pandapipes.networks
 import pandapower as pp
 import pandapower.networks as pn
+import pandas as pd
 
 import pp_restoration as ppr
 
@@ -31,10 +33,10 @@ def oberrhein():
     return _study(net, [2.0] * 4)
 
 
-def large():
-    """17 copies of mv_oberrhein (3,043 buses), each tied to the next by an open line."""
+def large(copies=17):
+    """Copies of mv_oberrhein, each tied to the next by an open line. 17 have 3,043 buses."""
     net = pn.mv_oberrhein()
-    for _ in range(16):
+    for _ in range(copies - 1):
         last = net.load.bus.iloc[-1]
         net = pp.merge_nets(net, pn.mv_oberrhein(), validate=False, net2_reindex_log_level=None)
         tie = pp.create_line(
@@ -84,6 +86,27 @@ def schutterwald():
     return _study(net, [0.5, 0.5], 20, heat_net)
 
 
+def m33b32n_1000_samples():
+    strikes = ppr.networks.future_strikes("m33b32n", samples=1000)
+    return ppr.networks.m33b32n().replace(strikes=strikes)
+
+
+def m6b6n_240_steps():
+    study = ppr.networks.m6b6n()
+    days = {key: pd.concat([day] * 10, ignore_index=True) for key, day in study.profiles.items()}
+    strikes = study.strikes.assign(step=lambda rows: rows.step * 10)
+    return study.replace(steps=240, profiles=days, strikes=strikes, max_outage_h=200)
+
+
+VARIANTS = {
+    "lv_schutterwald": lv_schutterwald,
+    "m33b32n_1000_samples": m33b32n_1000_samples,
+    "m6b6n_240_steps": m6b6n_240_steps,
+    "oberrhein_2": partial(large, 2),
+    "oberrhein_20": partial(large, 20),
+}
+"""For speed.py alone."""
+
 SYSTEMS = {
     "m6b6n": ppr.networks.m6b6n,
     "m33b32n": ppr.networks.m33b32n,
@@ -94,6 +117,5 @@ SYSTEMS = {
     "kerber": kerber,
     "european_lv": european_lv,
     "schutterwald": schutterwald,
-    "lv_schutterwald": lv_schutterwald,
     "large": large,
 }

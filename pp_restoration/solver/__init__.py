@@ -1,1 +1,1 @@
-"""The algorithms. They see plain arrays and the compiled model, never a net."""
+"""The algorithms. Start at `decomposition`; docs/architecture.md has a map."""

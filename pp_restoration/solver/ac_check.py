@@ -15,7 +15,7 @@ from .run import Run
 
 _WIDEST = Margins(loss=0.3, reactive=0.6, voltage_pu=0.1, loading=0.5)
 _WIDE = Margins(loss=0.04, reactive=0.08, voltage_pu=0.005, loading=0.04)
-_CUSHION, _FOR_MANY = 0.25, 0.6  # shares of what was found to be needed
+_CUSHION, _PER_DECADE = 0.25, 0.6  # shares of what was found to be needed
 _LESS_FLOW = 0.08
 _MOST_ROUNDS = 25
 _DAYS_PER_TASK = 50
@@ -62,9 +62,9 @@ def fitting_margins(
     return margins
 
 
-def cushioned(margins: Margins) -> Margins:
-    """Margins that hold on a few days, widened so that they will probably hold on many."""
-    extra = np.clip(astuple(usual(margins)), 0, None) * _FOR_MANY
+def cushioned(margins: Margins, days: int) -> Margins:
+    """Margins that hold on about ten days, widened so that they will probably hold on many."""
+    extra = np.clip(astuple(usual(margins)), 0, None) * _PER_DECADE * np.log10(days / 10)
     return _rounded(astuple(margins) + extra)
 
 

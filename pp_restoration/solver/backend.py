@@ -77,6 +77,15 @@ def _array(values: list[float]) -> Floats:
     return np.fromiter(values, float, len(values))
 
 
+_AFRESH: tuple[dict[str, Any], ...] = (
+    {"presolve": "on", "dual_simplex_cost_perturbation_multiplier": 1.0},
+    {"presolve": "on", "simplex_scale_strategy": 2, "simplex_strategy": 4},
+    {"presolve": "on", "solver": "ipm"},
+)
+"""What to try when the simplex method strands on a basis that is nearly singular, as those of heat
+nets can be: the dual one from scratch, the primal one, and an interior point."""
+
+
 class _Highs:
     statuses = (
         highspy.HighsBasisStatus.kLower,
@@ -138,6 +147,16 @@ class _Highs:
         """A MIP start, which the solver completes."""
         self._highs.setSolution(len(columns), columns.astype(np.int32), values)
 
+    def _run_afresh(self, options: dict[str, Any]) -> None:
+        h = self._highs
+        usual = {name: h.getOptionValue(name)[1] for name in options}
+        h.clearSolver()
+        for name, value in options.items():
+            h.setOptionValue(name, value)
+        h.run()
+        for name, value in usual.items():
+            h.setOptionValue(name, value)
+
     def ends_within(self, pivots: int) -> bool:
         """Whether so many pivots solve the LP. If they do, the next `solve` has nothing to do."""
         h = self._highs
@@ -162,13 +181,10 @@ class _Highs:
         h.run()
         limits = (status.kTimeLimit, status.kInterrupt, status.kSolutionLimit)
         ends = (status.kOptimal, status.kModelEmpty, *limits)
-        if h.getModelStatus() not in ends:  # a warm start can strand the simplex numerically
-            h.clearSolver()
-            h.setOptionValue("presolve", "on")
-            h.setOptionValue("dual_simplex_cost_perturbation_multiplier", 1.0)
-            h.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
-            h.setOptionValue("simplex_scale_strategy", 2)
-            h.run()
+        for options in _AFRESH:
+            if h.getModelStatus() in ends:
+                break
+            self._run_afresh(options)
         if h.getModelStatus() not in ends:
             reason = h.modelStatusToString(h.getModelStatus())
             raise SolverError(

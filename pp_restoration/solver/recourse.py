@@ -43,8 +43,13 @@ class Recourse:
 
     @property
     def size(self) -> int:
-        """A measure of the work in one day. Its time on a laptop is about 1 ms per 600."""
+        """A measure of the work in one day. M6B6N has about 1,000, and M33B32N 9,000."""
         return self.plant.lp.matrix.nnz + self.problem.grid.nodes * self.problem.steps
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a day takes so little time that most of it is Python's."""
+        return self.size < 2_000
 
     @property
     def is_mostly_lp(self) -> bool:

@@ -18,7 +18,6 @@ Result = TypeVar("Result")
 
 _THREAD = threading.local()
 _MOST_THREADS = 8  # beyond this the Python share of a task is the bottleneck
-_WORTH_THREADS = 2500  # a smaller day is mostly Python, and threads then wait for each other
 
 
 def _cores() -> int:
@@ -48,10 +47,13 @@ class Workers:
 
     @classmethod
     def of(cls, recourse: Recourse, client: Any = None) -> "Workers":
-        """Gurobi uses the cores itself, and its models must stay on one thread."""
+        """Gurobi uses the cores itself, and its models must stay on one thread.
+
+        On small days, threads would only wait for each other.
+        """
         if client is not None:
             return cls(client=client, width=max(cls.width, sum(client.nthreads().values())))
-        threaded = recourse.solver != "gurobi" and recourse.size >= _WORTH_THREADS
+        threaded = recourse.solver != "gurobi" and not recourse.is_small
         return cls(_cores() if threaded else 1)
 
     @property

@@ -9,6 +9,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 
 import pp_restoration as ppr
 from pp_restoration.solver import workers
+from pp_restoration.solver.recourse import Recourse
 
 from ..support import systems
 
@@ -39,10 +40,11 @@ def client():
 
 
 def test_two_threads_and_two_dask_workers_give_the_same_plans(client, monkeypatch):
+    systems.search_briefly(monkeypatch)
     study, seen, alone = systems.too_many_layouts(), set(), workers._alone
     with monkeypatch.context() as patch:
-        patch.setattr(workers, "_WORTH_THREADS", 0)
-        patch.setattr(workers, "_cores", lambda: 2)
+        patch.setattr(workers.Workers, "of", lambda *_: workers.Workers(threads=2))
+        patch.setattr(Recourse, "is_mostly_lp", True)
         patch.setattr(workers, "_alone", lambda *a: seen.add(threading.get_ident()) or alone(*a))
         threaded, plans = systems.plans_of(study)
     assert len(seen) > 1 and len(plans) > 1

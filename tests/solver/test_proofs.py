@@ -65,7 +65,8 @@ def test_the_layout_bound_is_the_optimum_of_the_layout(seed, monkeypatch):
     assert plan.lower_bound <= truth.optimum() * (1 + ROUNDING)
 
 
-def test_the_summary_gives_the_layout_bound_beside_an_open_gap():
+def test_the_summary_gives_the_layout_bound_beside_an_open_gap(monkeypatch):
+    systems.search_briefly(monkeypatch)
     plan = solve(systems.too_many_layouts())
     assert plan.status == "feasible"
     assert plan.lower_bound < 0.99 * plan.layout_bound

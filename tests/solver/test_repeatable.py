@@ -25,6 +25,11 @@ def stop_after(monkeypatch, looks, seconds_left=lambda look: 600.0):
     return taken.__next__
 
 
+@pytest.fixture(autouse=True)
+def brief_searches(monkeypatch):
+    systems.search_briefly(monkeypatch)
+
+
 @pytest.fixture(scope="module", params=["searched", "listed"])
 def study(request):
     return systems.too_many_layouts() if request.param == "searched" else systems.with_heat()

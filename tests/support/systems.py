@@ -5,6 +5,7 @@ import pandapower as pp
 import pandas as pd
 
 import pp_restoration as ppr
+from pp_restoration.solver.search.effort import Effort
 
 from .heat_support import loop
 
@@ -195,6 +196,11 @@ def too_many_layouts():
         ppr.create_meg(net, size, ramp_mw_per_h=0.2)
     strikes = ppr.sample_strikes(net, samples=16, max_failures=2, steps=3, seed=0)
     return ppr.Study(net, strikes=strikes, steps=3, isolation="ends")
+
+
+def search_briefly(monkeypatch):
+    brief = Effort(moves=100, screened=3, fitted=2, patience=2, trials=50)
+    monkeypatch.setattr(Effort, "for_", lambda _: brief)
 
 
 def decision_of(plan):

@@ -1,1 +1,1 @@
-"""Commitment and reserve bands for one layout."""
+"""Commitment and reserve bands for one layout, by Benders decomposition."""

@@ -3,12 +3,13 @@
 import heapq
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 
 from ...data import Layout, Margins
 from ..benders.benders import Benders
-from ..candidate import Candidate
+from ..candidate import Candidate, score
 from ..incumbent import Incumbent
 from ..run import Run
 from .lagrangian import LagrangianBound
@@ -21,6 +22,9 @@ COARSE = 0.005
 _LAYOUTS_PER_TASK = 2000
 _POOLED_GAP = 0.004
 _MOST_HELD = 1_000_000  # the size of all days of the layouts whose Benders runs are under way
+
+Cutoff = Callable[[Layout], float]
+"""The bound at which a layout needs no more work. It moves with the plan."""
 
 Steps = Iterator[Candidate | None]
 """Work in small steps. A step may turn up a schedule that beats the plan."""
@@ -43,6 +47,7 @@ class EnumerationBound:
         self._steps: dict[Layout, Steps] = {}
         self._held: dict[Layout, None] = {}  # in a Benders run
         self._settled: set[Layout] = set()
+        self._offered: set[Layout] = set()  # for being simpler
         self._most_held = max(2, _MOST_HELD // (best.model.recourse.size * len(best.costs)))
         self._quick: LagrangianBound | None = None
 
@@ -50,36 +55,56 @@ class EnumerationBound:
     def margins(self) -> Margins:
         return self._model.problem.margins
 
-    def tighten(self, tolerance: float, improving: bool) -> Iterator[Candidate]:
-        """Work until no layout can beat the plan by `tolerance`. Gives those that do.
+    def tighten_own(self, tolerance: float) -> Iterator[Candidate]:
+        """Work until no schedule can beat the plan by `tolerance` in the plan's own layout."""
+        cutoff = self._cutoff(tolerance, improving=True)
+        while self._is_open(own := self._incumbent.best.layout, cutoff):
+            self._bound_quickly()
+            yield from self._step(own)
 
-        Unless `improving`, the plan stays, so no bound is of use above that of a settled layout.
-        """
+    def tighten(self, tolerance: float, improving: bool) -> Iterator[Candidate]:
+        """The same for all layouts. Gives the schedules that do beat the plan."""
+        if self._all is not None:
+            yield from self._best_first(self._all, self._cutoff(tolerance, improving))
+        yield from self.tighten_own(tolerance)
+
+    def _cutoff(self, tolerance: float, improving: bool) -> Cutoff:
+        """Unless `improving`, the plan stays, and no bound is of use above a settled layout's."""
         incumbent = self._incumbent
 
-        def cutoff(layout: Layout) -> float:
+        def cutoff(_: Layout) -> float:
             objective, upper = incumbent.best.objective, incumbent.upper
             room = tolerance * abs(objective)
             needed = objective - 0.9 * room if math.isinf(upper) else upper - 0.98 * room
-            if not improving and layout != incumbent.best.layout:
-                needed = min([needed, *map(incumbent.bound_of, self._settled)])
-            return min(needed, objective - 0.2 * room)
+            settled = () if improving else map(incumbent.bound_of, self._settled)
+            return min(needed, objective - 0.2 * room, *settled)
 
-        if self._all is not None:
-            yield from self._best_first(self._all, cutoff)
-        while self._is_current and self._is_open(own := incumbent.best.layout, cutoff):
-            yield from self._step(own)
+        return cutoff
 
     def simpler(self) -> Iterator[Candidate]:
-        """Layouts of less effort that cost the same as the plan, the simplest first."""
-        effort, incumbent = self._run.space.effort, self._incumbent
+        """Layouts of less effort that cost the same as the plan, the simplest first.
+
+        Each is offered once. Where the MEGs stay, the plan's own schedule is tried before Benders.
+        """
+        run, incumbent = self._run, self._incumbent
 
         def cutoff(layout: Layout) -> float:
-            return self._ceiling if effort(layout) < effort(incumbent.best.layout) else -math.inf
+            simpler = run.space.effort(layout) < run.space.effort(incumbent.best.layout)
+            return self._ceiling if simpler and layout not in self._offered else -math.inf
 
-        for count, layouts in groupby(sorted(self._all or (), key=effort), effort):
-            if count < effort(incumbent.best.layout):
-                yield from self._best_first(list(layouts), cutoff)
+        for _, group in groupby(sorted(self._all or (), key=run.space.effort), run.space.effort):
+            layouts = list(group)
+            for layout in layouts:
+                best = incumbent.best
+                if layout.sites == best.layout.sites and self._is_open(layout, cutoff):
+                    moved = replace(best.decision, layout=layout)
+                    same = score(self._model, moved, best.likely, run.workers, run.clock)
+                    if same.objective <= self._ceiling:
+                        self._offered.add(layout)
+                        yield same
+            for candidate in self._best_first(layouts, cutoff):
+                yield candidate
+                self._offered.add(candidate.layout)
 
     @property
     def _ceiling(self) -> float:
@@ -91,15 +116,14 @@ class EnumerationBound:
     def _is_current(self) -> bool:
         return self._incumbent.best.margins == self.margins
 
-    def _is_open(self, layout: Layout, cutoff: Callable[[Layout], float]) -> bool:
-        return layout not in self._settled and self._incumbent.bound_of(layout) < cutoff(layout)
+    def _is_open(self, layout: Layout, cutoff: Cutoff) -> bool:
+        waiting = self._is_current and layout not in self._settled
+        return waiting and self._incumbent.bound_of(layout) < cutoff(layout)
 
-    def _best_first(
-        self, layouts: Sequence[Layout], cutoff: Callable[[Layout], float]
-    ) -> Iterator[Candidate]:
+    def _best_first(self, layouts: Sequence[Layout], cutoff: Cutoff) -> Iterator[Candidate]:
         """Memory allows only so many Benders runs at a time. Those then go first."""
         incumbent, bound = self._incumbent, self._incumbent.bound_of
-        if not self._is_current or not any(self._is_open(each, cutoff) for each in layouts):
+        if not any(self._is_open(each, cutoff) for each in layouts):
             return
         self._bound_quickly()
         queue = sorted((bound(layout), i) for i, layout in enumerate(layouts))
@@ -121,15 +145,15 @@ class EnumerationBound:
             incumbent.raise_lower(self.margins, closed)
 
     def _bound_quickly(self) -> None:
-        if self._quick is not None:
+        if self._quick is not None or self._all is None:
             return
         run, best = self._run, self._incumbent.best
-        assert self._all is not None
         self._quick = LagrangianBound.of(self._model, best.likely, best.heat_price, run.clock)
         task = partial(self._quick.without_bands, self._ceiling, run.clock)
         bounds = run.workers.unthreaded.map_chunks(task, self._all, _LAYOUTS_PER_TASK)
         for layout, bound in zip(self._all, bounds, strict=True):
             self._raise(layout, bound)
+        self._incumbent.raise_lower(self.margins, min(bounds))
 
     def _raise(self, layout: Layout, bound: float) -> None:
         self._incumbent.raise_layout_bound(self.margins, layout, bound)
@@ -161,9 +185,9 @@ class EnumerationBound:
             self._model, layout, run.clock, strikes=strikes, start=start, thorough=True
         )
         fine = 0.85 * run.tolerance
-        for tolerance in (COARSE,) * (fine < COARSE / 2):
-            yield from self._converge(benders, tolerance)
-            if benders.value < incumbent.best.objective - tolerance * abs(benders.value) / 2:
+        if fine < COARSE / 2:
+            yield from self._converge(benders, COARSE)
+            if benders.value < incumbent.best.objective - COARSE / 2 * abs(benders.value):
                 yield benders.result()
         for tolerance in (fine, fine / 4):
             yield from self._converge_proven(benders, tolerance)

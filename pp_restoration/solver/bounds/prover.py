@@ -45,12 +45,12 @@ class Prover:
         return self._by_layout.simpler() if self._layouts else iter(())
 
     def _bound(self, tolerance: float) -> Iterator[Candidate]:
-        """Where the layouts cannot be listed, the upper bound is dear too. So it comes last, when
-        the plan's bands have settled."""
+        """Unless the study is small, the upper bound is dear, and waits for the final bands."""
         if self._layouts is None:
             self._relaxation.tighten(tolerance / 4)
-        else:
-            self.bound_above(tolerance)
+        if self._layouts is None or not self._run.model.recourse.is_small:
+            yield from self._by_layout.tighten_own(tolerance)
+        self.bound_above(tolerance)
         yield from self._by_layout.tighten(tolerance, self._improving)
         self.bound_above(tolerance)
 

@@ -1,1 +1,1 @@
-"""The search over MEG sites and switch states."""
+"""What searches for plans. Nothing here proves a bound. Start at `search`."""

@@ -18,7 +18,7 @@ class Effort:
 
     @classmethod
     def for_(cls, recourse: Recourse) -> "Effort":
-        if recourse.size < 2_000:
+        if recourse.is_small:
             return cls(moves=3000, screened=10, fitted=4, patience=6, trials=600)
         if recourse.size < 20_000:
             return cls(moves=2000, screened=6, fitted=2, patience=4, trials=300)

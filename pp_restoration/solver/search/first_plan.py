@@ -8,7 +8,7 @@ import numpy as np
 from ...data import Decision, Floats, Layout, Margins, Schedule
 from ..ac_check import checked, cushioned, fitting_margins
 from ..benders.benders import Benders
-from ..candidate import Candidate
+from ..candidate import Candidate, score
 from ..dispatch.heating import heat_prices
 from ..dispatch.operator import Operator
 from ..merit.order import free_schedule
@@ -25,7 +25,7 @@ from .trim import trimmed
 Start = tuple[Layout, Schedule | None]
 """An earlier plan. It has no schedule if its units or steps differ."""
 
-_SAMPLES = 12
+_HASTY_SAMPLES = 12
 _LONG_HISTORY = 60  # to check it twice would delay the plan, so its margins get a cushion
 _SCARCITY = 0.6  # the least worth of heat, as a share of the price of shedding it
 
@@ -45,7 +45,7 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
             layout = annealed(*task, (layout, rng.getrandbits(32)))[0]
     plan = _plan(
         run,
-        sketch.thinned(_SAMPLES if schedule is None else SEARCH_SAMPLES),
+        sketch,
         run.space.tidy(layout),
         schedule,
     )
@@ -54,7 +54,7 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
 
 def holding_plan(run: Run, sketch: TwoStageModel, failed: Candidate) -> Candidate:
     """A plainer plan that holds in AC, or `failed` if none is found."""
-    sketch = sketch.with_margins(Margins()).thinned(_SAMPLES)
+    sketch = sketch.with_margins(Margins())
     for layout in plainer_layouts(run, failed.layout):
         if (plan := _plan(run, sketch, layout, None)).holds_in_ac:
             return plan
@@ -69,24 +69,28 @@ def reconnected(run: Run, sketch: TwoStageModel) -> tuple[Layout, Margins | None
     return layout, easing(recourse, layout) if run.ac else None
 
 
-def _plan(run: Run, model: TwoStageModel, layout: Layout, schedule: Schedule | None) -> Candidate:
-    """An earlier schedule is kept, as far as the rules allow."""
+def _plan(run: Run, sketch: TwoStageModel, layout: Layout, schedule: Schedule | None) -> Candidate:
+    """An earlier schedule is kept, as far as the rules allow. A new one for a study that is not
+    small is made in haste, against a few samples."""
+    history, radius = len(run.model.ambiguity.samples), run.model.ambiguity.radius
+    hasty = schedule is None and not sketch.recourse.is_small and history > _HASTY_SAMPLES
+    model = sketch.thinned(_HASTY_SAMPLES if hasty else SEARCH_SAMPLES)
     start = None if schedule is None else Decision(layout, schedule)
     benders = Benders(model, layout, run.clock, start=start)
     benders.attack()
-    guess = benders.estimate()
+    candidate = benders.estimate()
     if run.ac:
-        margins = fitting_margins(run, guess.decision, guess.margins, guess.typical(6))
-        if margins and schedule is None and len(run.model.ambiguity.samples) > _LONG_HISTORY:
-            margins = cushioned(margins)
-        model = model.with_margins(margins or guess.margins)
+        margins = fitting_margins(run, candidate.decision, candidate.margins, candidate.typical(6))
+        if margins and hasty and history > _LONG_HISTORY:
+            margins = cushioned(margins, history)
+        model = model.with_margins(margins or candidate.margins)
     if schedule is None:
-        candidate = fitted(run, model, guess.decision, guess.likely, attacks=1)
-    else:
-        candidate = replace(guess, model=model)
-    hasty = 0 < model.ambiguity.radius < np.inf and schedule is None
-    hasty &= len(run.model.ambiguity.samples) > _SAMPLES
-    return replace(checked(run, trimmed(run, candidate, trials=0)), is_hasty=hasty)
+        attacks = 1 if hasty else 3
+        candidate = fitted(run, model, candidate.decision, candidate.likely, attacks=attacks)
+    elif model.problem.margins != candidate.margins:
+        candidate = score(model, candidate.decision, candidate.likely, run.workers, run.clock)
+    plan = checked(run, trimmed(run, candidate, trials=0))
+    return replace(plan, is_hasty=hasty and 0 < radius < np.inf)
 
 
 def _heat_price(run: Run, sketch: TwoStageModel) -> Floats:

@@ -11,7 +11,6 @@ from ..benders.master import Master
 from ..candidate import Candidate, score
 from ..incumbent import Incumbent
 from ..run import Run
-from ..sketch import is_large
 from ..two_stage import TwoStageModel
 from .anneal import annealed
 from .effort import SEARCH_SAMPLES, Effort
@@ -21,7 +20,7 @@ from .reconnect import reluctance, with_transfers
 from .screening import Screen
 from .surrogate import Surrogate
 
-_FEW_LAYOUTS = 20_000  # sites times switch states; the proof tries so few quicker than a search
+_FEW_LAYOUTS = 20_000  # sites times switch states; the proof will soon have tried them all
 _SCREEN_ERROR = 0.01  # of the stake
 _NOTABLE = 1e-3
 
@@ -55,9 +54,8 @@ class LayoutSearch:
         run, incumbent = self._run, self._incumbent
         if run.model.problem.units.supplying.any():
             yield from self._try(self._operators_choice())
-        if run.space.size <= _FEW_LAYOUTS:
-            if is_large(run.model.problem):
-                yield from self._polish()
+        few = run.space.size <= _FEW_LAYOUTS
+        if few and run.model.recourse.is_small:
             return
         plan = self._on_sketch(incumbent.best)
         screen = Screen(self._sketch.with_margins(Margins()), plan.heat_price, plan.worst.beta)
@@ -71,8 +69,10 @@ class LayoutSearch:
                     yield from self._try(start)
             gained = self._value(self._champion) < before - _NOTABLE * incumbent.best.stake
             fruitless = 0 if gained else fruitless + 1
-            if not gained:
+            if few or not gained:
                 yield from self._polish()
+            if few:
+                return
 
     def _operators_choice(self) -> Decision:
         """Ties, then transfers of load. The plan's MEGs stay out of it."""

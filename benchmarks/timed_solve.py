@@ -1,0 +1,50 @@
+"""One timed solve, for speed.py. It uses only the public interface, so any release can run it.
+
+    python benchmarks/timed_solve.py SYSTEM OPTIONS_AS_JSON OUTPUT_STEM
+
+The option "plans" ends the solve after so many plans, and "keep" saves each of them.
+"""
+
+import json
+import resource
+import sys
+import time
+from pathlib import Path
+
+from systems import SYSTEMS, VARIANTS
+
+import pp_restoration as ppr
+
+FIGURES = ("status", "objective", "lower_bound", "layout_bound", "upper_bound", "holds_in_ac")
+
+
+def timed(study, options, stem):
+    most, keep, plans = options.pop("plans", None), options.pop("keep", False), []
+
+    def on_plan(plan):
+        plans.append((time.perf_counter() - started, plan))
+        if len(plans) == most:
+            raise KeyboardInterrupt
+
+    started = time.perf_counter()
+    try:
+        plan = ppr.solve(study, on_plan=on_plan, **options)
+    except ppr.SolverError as error:
+        print(error)
+        return {"status": "no plan", "time_s": time.perf_counter() - started}
+    figures = {
+        "time_s": time.perf_counter() - started,
+        "peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
+        "plans_s": [seconds for seconds, found in plans if found.holds_in_ac],
+    }
+    if keep:
+        holding = [found for _, found in plans if found.holds_in_ac]
+        for name, found in (*enumerate(holding), ("last", plan)):
+            ppr.to_json(found, f"{stem}.{name}.plan.json")
+    return figures | {name: getattr(plan, name, None) for name in FIGURES}
+
+
+if __name__ == "__main__":
+    system, options, stem = sys.argv[1:]
+    found = timed((SYSTEMS | VARIANTS)[system](), json.loads(options), stem)
+    Path(f"{stem}.json").write_text(json.dumps(found))
