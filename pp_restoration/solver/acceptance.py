@@ -17,7 +17,7 @@ from .search.fitting import fitted, steadied
 from .search.trim import spares_critical_loads, trimmed
 
 _REFITS = 2
-_DOUBT = 0.03
+_DOUBT = 0.03  # how much of its stake a hasty plan may well cost more than it seems to
 
 
 def offer(run: Run, incumbent: Incumbent, candidate: Candidate) -> None:
@@ -28,24 +28,27 @@ def offer(run: Run, incumbent: Incumbent, candidate: Candidate) -> None:
     if candidate.decision is incumbent.best.decision:
         return
     plan = _holding(run, candidate, incumbent.best)
-    if not candidate.model.is_approximate and plan.margins != candidate.margins:
+    if winner := _winner(run, incumbent, plan):
+        extra = 0.0 if incumbent.best.is_doubtful else winner.objective - incumbent.best.objective
+        incumbent.conceded = max(0.0, incumbent.conceded + extra)
+        incumbent.take(winner)
+    elif plan.margins != candidate.margins and not candidate.model.is_approximate:
         incumbent.refused = min(incumbent.refused, candidate.objective)
-    if bool(plan.holds_in_ac) < bool(incumbent.best.holds_in_ac):
-        return
-    if _overtakes(plan, incumbent.best):
-        incumbent.take(plan)
-        return
+
+
+def _winner(run: Run, incumbent: Incumbent, plan: Candidate) -> Candidate | None:
+    """A hasty plan must be clearly cheaper to stay. A proven one only gives way to a proven one."""
+    best = incumbent.best
+    if bool(plan.holds_in_ac) < bool(best.holds_in_ac):
+        return None
+    if best.is_doubtful and plan.objective <= best.objective + _DOUBT * best.stake:
+        return plan
     if not _beats(run, incumbent, plan):
         _confront(run, incumbent, plan)
-    slack = incumbent.upper - incumbent.best.objective
-    if _beats(run, incumbent, plan) and math.isfinite(slack):  # a proof is not given up for a hope
+    elif math.isfinite(slack := incumbent.upper - best.objective):
         tolerance = max(run.tolerance / 4, slack / max(abs(plan.objective), 1e-9))
         plan = checked(run, DualUpperBound(plan, run.workers, run.clock).tightened(tolerance))
-    if _beats(run, incumbent, plan):
-        incumbent.conceded = max(
-            0.0, incumbent.conceded + plan.objective - incumbent.best.objective
-        )
-        incumbent.take(plan)
+    return plan if _beats(run, incumbent, plan) else None
 
 
 def _holding(run: Run, candidate: Candidate, best: Candidate) -> Candidate:
@@ -68,11 +71,6 @@ def _holding(run: Run, candidate: Candidate, best: Candidate) -> Candidate:
         candidate = fitted(run, plan.model.sketched(), plan.decision, plan.likely, attacks=1)
         plan = checked(run, candidate)
     return plan
-
-
-def _overtakes(plan: Candidate, best: Candidate) -> bool:
-    """A hasty plan must be clearly cheaper to stay."""
-    return best.is_doubtful and plan.objective <= best.objective + _DOUBT * best.stake
 
 
 def _beats(run: Run, incumbent: Incumbent, plan: Candidate) -> bool:

@@ -12,6 +12,7 @@ import pp_restoration as ppr
 from pp_restoration.data import Margins
 from pp_restoration.planning.operate import decision_of
 from pp_restoration.planning.options import Formulation
+from pp_restoration.solver.bounds import prover
 from pp_restoration.solver.bounds.upper import DualUpperBound
 from pp_restoration.solver.candidate import price
 from pp_restoration.solver.ccg import generation, master, mip, size, subproblem
@@ -65,6 +66,7 @@ def test_the_proof_supplies_strikes_that_the_subproblem_misses(monkeypatch):
 def test_no_bound_is_claimed_beyond_what_the_big_ms_prove(monkeypatch):
     study = reference().study
     monkeypatch.setattr(master, "_MOST_BREACH", 0.001)
+    monkeypatch.setattr(prover, "_LISTABLE", 0)  # or the merit order would give a bound of its own
     plan = solve(study, radius_h=0.0)
     assert plan.status == "feasible"
     assert plan.lower_bound < 0.5 * plan.objective

@@ -40,7 +40,7 @@ def test_a_shorter_solve_gives_the_first_plans_of_a_longer_one(study, monkeypatc
     last, plans = systems.plans_of(study)
     assert last.status != "time_limit" and len(plans) > 1
     total, lengths = looks(), set()
-    for share in (0.0, 0.3, 0.7):
+    for share in (0.0, 0.4, 0.99):
         stop_after(monkeypatch, share * total)
         last, first = systems.plans_of(study)
         assert last.status == "time_limit"

@@ -61,7 +61,8 @@ class Prover:
         if not (known and known.decision is best.decision and known.margins == best.margins):
             self._upper = DualUpperBound(best, run.workers, run.clock)
         assert self._upper is not None
-        for proven in self._upper.tighten(tolerance * (1 if tolerance == COARSE else 0.25)):
+        share = 1.0 if tolerance > run.tolerance else 0.25  # a closed gap needs room for the other
+        for proven in self._upper.tighten(share * tolerance):
             faced = replace(best, upper=proven.upper, costs={**best.costs, **proven.costs})
             if best.holds_in_ac:
                 incumbent.take(replace(best, upper=proven.upper))

@@ -103,7 +103,7 @@ class Island:
         held: frozenset[Limit],
         planned: tuple[Floats, Floats] | None,
     ) -> Flows:
-        """Complete an active-power dispatch and check it.
+        """Complete an active-power dispatch and check it. The last answer is remembered.
 
         Reactive power costs nothing, so the LP's choice is arbitrary and may circulate it. The
         units share it by rating wherever that keeps the limits; elsewhere `planned` decides:
@@ -112,18 +112,17 @@ class Island:
         inputs = np.concatenate([on, p_mw, share, *(planned or ())], axis=None)
         key, last = (steps, held, inputs.tobytes()), self._last_flows
         if last is None or last[0] != key:
-            last = self._last_flows = key, self._flows(steps, on, p_mw, share, held, planned)
+            last = self._last_flows = key, self._flows(steps, (on, p_mw, share), held, planned)
         return last[1]
 
     def _flows(
         self,
         steps: slice,
-        on: Floats,
-        p_mw: Floats,
-        share: Floats,
+        dispatch: tuple[Floats, Floats, Floats],
         held: frozenset[Limit],
         planned: tuple[Floats, Floats] | None,
     ) -> Flows:
+        on, p_mw, share = dispatch
         limits, loads = self.recourse.limits, self.recourse.problem.loads
         live = self.live(on)
         load_p = share * loads.p_mw[self.loads, steps] * limits.draw[self.loads, None]
