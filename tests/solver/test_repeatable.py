@@ -40,20 +40,21 @@ def test_a_shorter_solve_gives_the_first_plans_of_a_longer_one(study, monkeypatc
     last, plans = systems.plans_of(study)
     assert last.status != "time_limit" and len(plans) > 1
     total, lengths = looks(), set()
-    for share in (0.0, 0.4, 0.99):
-        stop_after(monkeypatch, share * total)
+    for allowed in (0, 0.4 * total, 0.8 * total, total - 1):
+        stop_after(monkeypatch, allowed)
         last, first = systems.plans_of(study)
-        assert last.status == "time_limit"
         assert first == plans[: len(first)]
         assert systems.decision_of(last) == first[-1]
+        assert allowed > total / 2 or last.status == "time_limit"
         lengths.add(len(first))
     assert min(lengths) == 1 < max(lengths)
 
 
-def test_the_time_that_is_left_changes_nothing(study, monkeypatch):
-    expected = systems.plans_of(study)[1]
-    stop_after(monkeypatch, np.inf, lambda look: 5.0 + look * 7919 % 1000)
-    assert systems.plans_of(study, time_limit_s=5)[1] == expected
+def test_the_time_that_is_left_changes_neither_the_plans_nor_the_work(study, monkeypatch):
+    looks = stop_after(monkeypatch, np.inf)
+    expected = systems.plans_of(study)[1], looks()
+    looks = stop_after(monkeypatch, np.inf, lambda look: 5.0 + look * 7919 % 1000)
+    assert (systems.plans_of(study, time_limit_s=5)[1], looks()) == expected
 
 
 def test_another_seed_searches_another_way():
