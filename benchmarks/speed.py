@@ -19,6 +19,7 @@ import tarfile
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 import pp_restoration as ppr
@@ -63,21 +64,29 @@ class Bench:
 
 
 def m6b6n(bench):
-    first, now = (bench.solve(release, "m6b6n") for release in bench.code)
-    yield (
-        f"M6B6N: {first['status']} in {first['time_s']:.1f} s, now {now['status']} in "
-        f"{now['time_s']:.1f} s ({first['time_s'] / now['time_s']:.1f} times as fast)"
-    )
+    runs = side_by_side(bench, "m6b6n", bench.seeds[:3])
+    assert all(run["status"] == "optimal" for own in runs for run in own)
+    yield f"M6B6N, proven optimal: {compared([[run['time_s'] for run in own] for own in runs])}"
 
 
 def first_plans(bench):
-    for system in ("m33b32n", "lv_schutterwald"):
-        first, now = (bench.solve(release, system, plans=1) for release in bench.code)
-        (old,), (new,) = first["plans_s"], now["plans_s"]
-        yield (
-            f"{system}: a first plan that holds in AC after {old:.1f} s, now {new:.1f} s "
-            f"({old / new:.1f} times as soon)"
-        )
+    for system, seeds in (("m33b32n", bench.seeds[:3]), ("lv_schutterwald", [0])):
+        runs = side_by_side(bench, system, seeds, plans=1)
+        times = [[run["plans_s"][0] for run in own] for own in runs]
+        yield f"{system}, a first plan that holds in AC: {compared(times)}"
+
+
+def side_by_side(bench, system, seeds, **options):
+    """[release, seed], run in turns, since a machine's speed drifts."""
+    pairs = [
+        [bench.solve(code, system, seed=seed, **options) for code in bench.code] for seed in seeds
+    ]
+    return list(zip(*pairs, strict=True))
+
+
+def compared(times):
+    first, now = (", ".join(f"{time_s:.1f}" for time_s in own) for own in times)
+    return f"{first} s, now {now} s; by the median {median(times[0]) / median(times[1]):.1f} times"
 
 
 def default_solves(bench):

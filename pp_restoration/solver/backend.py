@@ -48,9 +48,12 @@ class Program(Protocol):
     def solve(self, time_limit_s: float = np.inf, gap: float = 0.0) -> Solution: ...
 
 
-def load(lp: Lp, solver: str, cold: bool = False) -> Program:
-    """Hand a programme to a solver. A `cold` one is large and has no basis to start from."""
-    return _Gurobi(lp) if solver == "gurobi" else _Highs(lp, cold)
+def load(lp: Lp, solver: str, cold: bool = False, scaled: bool = False) -> Program:
+    """Hand a programme to a solver. A `cold` one is large and has no basis to start from.
+
+    Rows in MW solve a quarter quicker as they are. Rows of cuts need to be `scaled`.
+    """
+    return _Gurobi(lp) if solver == "gurobi" else _Highs(lp, cold, scaled)
 
 
 def load_stoppable(lp: Lp, solver: str, due: Callable[[], bool]) -> Program:
@@ -93,7 +96,7 @@ class _Highs:
         highspy.HighsBasisStatus.kUpper,
     )
 
-    def __init__(self, lp: Lp, cold: bool) -> None:
+    def __init__(self, lp: Lp, cold: bool, scaled: bool) -> None:
         self._integer = _is_integer(lp)
         self._highs = h = highspy.Highs()
         h.setOptionValue("output_flag", False)
@@ -101,7 +104,7 @@ class _Highs:
             h.setOptionValue("presolve", "off")
             h.setOptionValue("simplex_dual_edge_weight_strategy", 1)
             h.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
-            h.setOptionValue("simplex_scale_strategy", 0)  # rows are in MW; a quarter quicker
+            h.setOptionValue("simplex_scale_strategy", 2 * scaled)
         rows, columns = lp.matrix.shape
         integer = np.zeros(columns) if lp.integer is None else lp.integer
         status = h.passModel(

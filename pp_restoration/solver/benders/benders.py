@@ -20,7 +20,7 @@ from .pool import Pricing, StrikePool
 from .whole_loads import fit_to_whole_loads, steady_value
 
 _NOTHING = 1e-6
-_ROUNDS_PER_DESCENT, _ROUNDS_PER_COMMITMENT, _ROUNDS_PER_CHECK = 2, 6, 8
+_ROUNDS_PER_DESCENT, _ROUNDS_PER_COMMITMENT, _ROUNDS_PER_CHECK = 2, 8, 16
 _OUTWARD = 0.25  # how far from the centre towards the lowest point of the cuts the next are made
 _MOST_COLUMNS = 6_000, 32_000  # of the extensive form
 _DIRECT_ROUNDS = 4
@@ -47,7 +47,7 @@ class Benders:
         thorough: bool = False,
     ) -> None:
         """A `thorough` one has more cuts in its master, or more days in its extensive form."""
-        groups = 64 if thorough and not model.recourse.is_small else 12
+        groups = 6 if model.recourse.is_small else 64 if thorough else 12
         self.model, self.layout, self._clock = model, layout, clock
         self.pool = StrikePool(model, layout, clock)
         self.pool.add(strikes)

@@ -19,7 +19,7 @@ _ROBUST_CUTS = 6
 _MOST_BRANCHED = 4000  # columns
 _MOST_NODES = 20
 _BARELY_ON = 0.05
-_IDLE_ROUNDS = 12  # a cut that is slack for this many solves is dropped
+_IDLE_ROUNDS = 9  # a cut that is slack for this many solves is dropped
 
 
 def flatten(schedule: Schedule) -> Floats:
@@ -59,7 +59,9 @@ class Master:
             matrix=matrix,
             integer=None,
         )
-        self._near, self._anywhere = (load(self._lp, self._solver) for _ in range(2))  # own bases
+        self._near, self._anywhere = (  # each keeps its own basis
+            load(self._lp, self._solver, scaled=True) for _ in range(2)
+        )
         self._cuts = sparse.csr_array((0, matrix.shape[1]))
         self._floors, self._idle = np.empty(0), np.empty(0)
         self._keep_next = False  # commitments would cycle if the cuts at them were dropped

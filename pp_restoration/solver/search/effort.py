@@ -10,7 +10,7 @@ SEARCH_SAMPLES = 100
 
 @dataclass(frozen=True)
 class Effort:
-    moves: int  # of an annealing run at first; the first plan gets a fifth
+    moves: int  # of an annealing run at first; the first plan gets an eighth
     screened: int  # layouts of each run that are ranked with their own bands
     fitted: int  # layouts of each round that get bands from the LP
     patience: int  # rounds in a row without a notable gain that end the search

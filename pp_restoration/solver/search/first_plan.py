@@ -41,7 +41,7 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
             sketch = sketch.with_margins(eased or sketch.problem.margins)
         if layout is None or run.space.free_megs:
             surrogate = Surrogate(sketch, _heat_price(run, sketch), None)
-            task = sketch.recourse, run.space, surrogate, effort.moves // 5, 0.0, run.clock
+            task = sketch.recourse, run.space, surrogate, effort.moves // 8, 0.0, run.clock
             layout = annealed(*task, (layout, rng.getrandbits(32)))[0]
     plan = _plan(
         run,
@@ -78,13 +78,16 @@ def _plan(run: Run, sketch: TwoStageModel, layout: Layout, schedule: Schedule | 
     start = None if schedule is None else Decision(layout, schedule)
     benders = Benders(model, layout, run.clock, start=start)
     benders.attack()
+    if hasty:
+        benders.descend(3, run.tolerance)
+        benders.refresh()
     candidate = benders.estimate()
     if run.ac:
         margins = fitting_margins(run, candidate.decision, candidate.margins, candidate.typical(6))
         if margins and hasty and history > _LONG_HISTORY:
             margins = cushioned(margins, history)
         model = model.with_margins(margins or candidate.margins)
-    if schedule is None:
+    if schedule is None and (model.problem.has_integer_days or not hasty):
         attacks = 1 if hasty else 3
         candidate = fitted(run, model, candidate.decision, candidate.likely, attacks=attacks)
     elif model.problem.margins != candidate.margins:
