@@ -15,7 +15,10 @@ from .run import Run
 
 _WIDEST = Margins(loss=0.3, reactive=0.6, voltage_pu=0.1, loading=0.5)
 _WIDE = Margins(loss=0.04, reactive=0.08, voltage_pu=0.005, loading=0.04)
-_CUSHION, _PER_DECADE = 0.25, 0.6  # shares of what was found to be needed
+_CUSHION = 0.25  # of what was found to be needed
+_PER_DECADE = Margins(
+    loss=0.6, reactive=1.5, voltage_pu=0.6, loading=0.6
+)  # the same, for more days
 _LESS_FLOW = 0.08
 _MOST_ROUNDS = 25
 _DAYS_PER_TASK = 50
@@ -64,7 +67,7 @@ def fitting_margins(
 
 def cushioned(margins: Margins, days: int) -> Margins:
     """Margins that hold on about ten days, widened so that they will probably hold on many."""
-    extra = np.clip(astuple(usual(margins)), 0, None) * _PER_DECADE * np.log10(days / 10)
+    extra = np.clip(astuple(usual(margins)), 0, None) * astuple(_PER_DECADE) * np.log10(days / 10)
     return _rounded(astuple(margins) + extra)
 
 

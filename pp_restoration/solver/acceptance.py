@@ -25,7 +25,7 @@ def offer(run: Run, incumbent: Incumbent, candidate: Candidate) -> None:
     if candidate is not incumbent.best and not candidate.model.is_approximate:
         candidate = steadied(run, candidate)
     candidate = trimmed(run, candidate, Effort.for_(run.model.recourse).trials)
-    if candidate.decision is incumbent.best.decision:
+    if candidate is incumbent.best:
         return
     plan = _holding(run, candidate, incumbent.best)
     if winner := _winner(run, incumbent, plan):

@@ -11,7 +11,7 @@ from ..clock import Clock
 from ..dispatch.day import Day
 from ..dispatch.operator import Operator
 from ..merit.order import MeritOrder, free_schedule
-from ..strikes.adversary import Adversary
+from ..strikes.adversary import Adversary, scarcer
 from ..two_stage import TwoStageModel
 from ..workers import Workers
 from .extensive import Ball
@@ -26,7 +26,7 @@ _MOST_COLUMNS = 6_000, 32_000  # of the extensive form
 _DIRECT_ROUNDS = 4
 _MOST_BINARIES = 300
 _WHOLE_GAP = 2e-3
-_NEARLY_WORST = 0.002  # of the objective
+_NEARLY_WORST = 0.02  # of the objective; bands that forget such strikes swing back to meet them
 
 
 class Benders:
@@ -56,12 +56,13 @@ class Benders:
         units = model.problem.units
         self._size = np.repeat(units.p_max.max(axis=1), model.problem.steps)
         self._reach = np.zeros(0)
-        self._beta_floor, self._rounds = 0.5, 0
+        self._beta_floor, self._rounds, self._attacks = 0.5, 0, 0
         self._lowest: Proposal | None = None  # where the cuts allow the least cost
         placed = np.array([site != UNUSED for site in layout.sites], dtype=bool)
         self._fuel_limited = bool(np.isfinite(units.fuel_l[: units.megs][placed]).any())
         self._most_columns, self._solved_for = _MOST_COLUMNS[thorough], set[Strike]()
-        self._move_to(self.master.nearest(self._first_guess(start)), reach=0.1)
+        fitting = start is not None and start.layout == layout
+        self._move_to(self.master.nearest(self._first_guess(start)), reach=0.04 if fitting else 0.1)
         self._inner = self._centre, np.inf
 
     @property
@@ -250,7 +251,9 @@ class Benders:
         ambiguity, pricing, before = self.model.ambiguity, self._pricing, self.value
         if ambiguity.radius == 0 or ambiguity.max_failures == 0:
             return False
-        merit = MeritOrder(self.model.recourse, pricing.schedule, pricing.heat_price)
+        heat_price = scarcer(self.model.problem, pricing.heat_price, self._attacks)
+        self._attacks += 1
+        merit = MeritOrder(self.model.recourse, pricing.schedule, heat_price)
         adversary = Adversary(ambiguity, merit, self.pool.topology, self._clock)
         samples, beta = list(ambiguity.samples), pricing.worst.beta
         if np.isinf(ambiguity.radius):

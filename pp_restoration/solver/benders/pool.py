@@ -16,7 +16,7 @@ from ..two_stage import TwoStageModel
 from ..workers import Workers
 
 _DAYS_PER_TASK = 16
-_RESTING = 0.001  # how far behind the worst a day must be to rest, as a share of the expected cost
+_RESTING = 0.003  # how far behind the worst a day must be to rest, as a share of the expected cost
 
 
 @dataclass(frozen=True, eq=False)

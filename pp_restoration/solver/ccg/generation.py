@@ -198,7 +198,7 @@ class Generation:
         """Let the incumbent face its rival's worst strikes, so that the two can be compared."""
         run, best = replace(self._run, clock=clock), self._incumbent.best
         faced = best.facing(rival.likely, run.workers, clock)
-        self._incumbent.take(checked(run, faced, widen=False) if best.holds_in_ac else faced)
+        self._incumbent.take(checked(run, faced) if best.holds_in_ac else faced)
 
     def _take(self, candidate: Candidate, clock: Clock) -> None:
         """Make it the incumbent, unless it fails in AC or its margins make it dearer."""

@@ -10,7 +10,7 @@ SEARCH_SAMPLES = 100
 
 @dataclass(frozen=True)
 class Effort:
-    moves: int  # of an annealing run at first; the first plan gets an eighth
+    moves: int  # of an annealing run at first; the first plan gets a fifth
     screened: int  # layouts of each run that are ranked with their own bands
     fitted: int  # layouts of each round that get bands from the LP
     patience: int  # rounds in a row without a notable gain that end the search
@@ -19,7 +19,7 @@ class Effort:
     @classmethod
     def for_(cls, recourse: Recourse) -> "Effort":
         if recourse.is_small:
-            return cls(moves=3000, screened=10, fitted=4, patience=6, trials=600)
+            return cls(moves=2000, screened=8, fitted=4, patience=5, trials=600)
         if recourse.size < 20_000:
-            return cls(moves=2000, screened=6, fitted=2, patience=4, trials=300)
-        return cls(moves=500, screened=2, fitted=1, patience=2, trials=40)
+            return cls(moves=1400, screened=4, fitted=2, patience=3, trials=300)
+        return cls(moves=350, screened=2, fitted=1, patience=2, trials=40)

@@ -14,8 +14,8 @@ from ..run import Run
 from ..two_stage import TwoStageModel
 
 _TOLERANCE = 2e-4
-_CATCH_UP = 0.008  # what further descent may still save, as a share of the stake
-_POLISH_ROUNDS = 4
+_CATCH_UP = 0.005  # what further descent may still save, as a share of the stake
+_POLISH_ROUNDS = 3
 
 
 def fitted(
@@ -30,8 +30,8 @@ def fitted(
     """Set the bands against the layout's own worst strikes, unless it falls too far behind."""
     benders = Benders(model, start.layout, run.clock, strikes=strikes, start=start)
     for attack in range(attacks):
-        grew = benders.attack(notable=_CATCH_UP / 2)
-        benders.descend(3, _TOLERANCE)
+        grew = benders.attack(notable=_CATCH_UP)
+        benders.descend(4, _TOLERANCE)
         if (now := benders.estimate()).objective > to_beat + _CATCH_UP * now.stake:
             return now
         if attack and not grew:

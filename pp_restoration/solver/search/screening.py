@@ -9,7 +9,7 @@ from ..clock import Clock
 from ..dispatch.topology import Topology
 from ..merit.bands import merit_bands
 from ..merit.order import MeritOrder, free_schedule
-from ..strikes.adversary import Adversary
+from ..strikes.adversary import Adversary, scarcer
 from ..two_stage import TwoStageModel
 from .surrogate import Surrogate
 
@@ -30,7 +30,8 @@ class Screen:
         found = merit_bands(model, merit, layout, strikes, free, clock)
         if ambiguity.radius and ambiguity.max_failures:
             on, low, high = vars(found.schedule).values()
-            held = MeritOrder(recourse, Schedule(np.ceil(on - 1e-6), low, high), self.heat_price)
+            price = scarcer(model.problem, self.heat_price)
+            held = MeritOrder(recourse, Schedule(np.ceil(on - 1e-6), low, high), price)
             adversary = Adversary(ambiguity, held, Topology(recourse, layout), clock)
             worse = adversary.propose(ambiguity.thinned(_ATTACKED_SAMPLES).samples, self.beta)
             strikes = tuple(dict.fromkeys([*strikes, *filter(ambiguity.allows, worse)]))

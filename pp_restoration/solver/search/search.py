@@ -21,7 +21,7 @@ from .screening import Screen
 from .surrogate import Surrogate
 
 _FEW_LAYOUTS = 20_000  # sites times switch states; the proof will soon have tried them all
-_SCREEN_ERROR = 0.01  # of the stake
+_SCREEN_ERROR = 0.006  # of the stake
 _NOTABLE = 1e-3
 
 
@@ -63,7 +63,7 @@ class LayoutSearch:
         fruitless = 0
         while fruitless < self._effort.patience:
             before = self._value(self._champion)
-            self._rank(screen, self._annealed(screen, self._effort.moves << fruitless))
+            self._anneal(screen, self._effort.moves << fruitless)
             for _ in range(self._effort.fitted):
                 if start := self._most_promising():
                     yield from self._try(start)
@@ -83,26 +83,24 @@ class LayoutSearch:
         layout = run.space.tidy(with_transfers(run, recourse, layout, self._effort.trials))
         return Decision(layout, self._incumbent.best.decision.schedule)
 
-    def _annealed(self, screen: Screen, moves: int) -> list[Layout]:
-        """Half of the runs start from the best layout and keep its bands, and half start anew.
+    def _anneal(self, screen: Screen, moves: int) -> None:
+        """Anew with free bands, anew with the best layout's bands, and then from the best layout.
 
         Where a run is too short to find its way from scratch, all start from the best.
         """
-        run, space, found = self._run, self._run.space, list[Layout]()
-        best = min(self._ranks.values(), key=lambda rank: rank[0])[1]
+        run, space = self._run, self._run.space
         choices = sum(len(space.sites[meg]) for meg in space.free_megs) + len(space.switches)
         moves = min(moves, max(200, 40 * choices))
         tie = run.allowance(self._incumbent.best.objective) / 2
-        for kept in (best, None):
-            start = None if kept is None and moves >= 2 * choices else best.layout
-            surrogate = Surrogate(screen.model, screen.heat_price, kept)
+        for anew, with_bands in ((True, False), (True, True), (False, True)):
+            best = min(self._ranks.values(), key=lambda rank: rank[0])[1]
+            start = None if anew and moves >= 2 * choices else best.layout
+            surrogate = Surrogate(screen.model, screen.heat_price, best if with_bands else None)
             task = partial(annealed, screen.model.recourse, space, surrogate, moves, tie, run.clock)
             jobs = [(start, self._rng.getrandbits(32)) for _ in range(run.workers.width // 2)]
-            for layouts in run.workers.unthreaded.map(task, jobs):
-                found += _varied(
-                    [x for x in layouts if x not in self._ranks], self._effort.screened
-                )
-        return found
+            found = run.workers.unthreaded.map(task, jobs)
+            new = ([layout for layout in own if layout not in self._ranks] for own in found)
+            self._rank(screen, [x for own in new for x in _varied(own, self._effort.screened)])
 
     def _rank(self, screen: Screen, layouts: list[Layout]) -> None:
         ranks = self._run.workers.unthreaded.map(partial(screen.rank, self._run.clock), layouts)
@@ -126,8 +124,7 @@ class LayoutSearch:
         if (model := self._with_margins_for(start)) is None:
             return
         bar = self._value(champion)
-        strikes = champion.likely if champion else ()
-        candidate = fitted(run, model, start, strikes, attacks=3, to_beat=bar)
+        candidate = fitted(run, model, start, attacks=3, to_beat=bar)
         if champion is not None:  # of two that cost the same, the simpler one wins
             more = run.space.effort(start.layout) - run.space.effort(champion.layout)
             bar -= math.copysign(run.allowance(bar), more) * bool(more)
@@ -143,10 +140,13 @@ class LayoutSearch:
             self._polished = self._incumbent.best.decision
 
     def _propose(self, candidate: Candidate) -> Iterator[Candidate]:
-        before = self._incumbent.best.decision
+        before = self._incumbent.best
         yield candidate
-        if self._incumbent.best.decision is not before or candidate.layout == before.layout:
+        plan = self._incumbent.best
+        if plan.decision is not before.decision or candidate.layout == before.layout:
             self._champion = candidate
+        if before.is_doubtful and plan.decision is not before.decision:
+            yield candidate  # again, now that there is time to find its own margins
 
     def _with_margins_for(self, decision: Decision) -> TwoStageModel | None:
         """The common ones, unless the calm day needs more. None if no margins make it hold."""

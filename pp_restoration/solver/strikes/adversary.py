@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...data import Floats, Ints, Strike
+from ...data import Floats, Ints, Problem, Strike
 from ..ambiguity import Ambiguity
 from ..clock import Clock
 from ..dispatch.topology import Topology
@@ -20,9 +20,20 @@ from .chains import changes, slots
 
 _SHORTLIST = 40
 _MESHED_LINES = 150  # up to this many, loops are worth valuing island by island
+_SCARCITY = 1.5, 1.25, 1.0
 _MOST_SETS = 170
 _MOST_PERIODS = 32
 _CASES_AT_ONCE = 16
+
+
+def scarcer(problem: Problem, heat_price: Floats, attack: int = 0) -> Floats:
+    """The price of heat at which to look for strikes, in the first attack and in later ones.
+
+    A strike that strands a source makes heat dearer, and looks too mild at the usual price.
+    """
+    shedding = 0.0 if problem.heat is None else problem.heat.price.max()
+    raised = _SCARCITY[attack % len(_SCARCITY)] * heat_price
+    return np.maximum(heat_price, np.minimum(raised, shedding))
 
 
 class Adversary:
