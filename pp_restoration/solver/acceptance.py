@@ -24,7 +24,8 @@ def offer(run: Run, incumbent: Incumbent, candidate: Candidate) -> None:
     """Trim it and check it in AC. It wins if it is then better, at the margins that it needs."""
     if candidate is not incumbent.best and not candidate.model.is_approximate:
         candidate = steadied(run, candidate)
-    candidate = trimmed(run, candidate, Effort.for_(run.model.recourse).trials)
+    if candidate is incumbent.best or candidate.decision is not incumbent.best.decision:
+        candidate = trimmed(run, candidate, Effort.for_(run.model.recourse).trials)
     if candidate is incumbent.best:
         return
     plan = _holding(run, candidate, incumbent.best)

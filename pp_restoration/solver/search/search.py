@@ -146,7 +146,7 @@ class LayoutSearch:
         if plan.decision is not before.decision or candidate.layout == before.layout:
             self._champion = candidate
         if before.is_doubtful and plan.decision is not before.decision:
-            yield candidate  # again, now that there is time to find its own margins
+            yield Candidate(candidate.model, plan.decision, plan.costs)  # now for its own margins
 
     def _with_margins_for(self, decision: Decision) -> TwoStageModel | None:
         """The common ones, unless the calm day needs more. None if no margins make it hold."""

@@ -20,7 +20,7 @@ from .chains import changes, slots
 
 _SHORTLIST = 40
 _MESHED_LINES = 150  # up to this many, loops are worth valuing island by island
-_SCARCITY = 1.5, 1.25, 1.0
+_SCARCITY = 1.5, 1.8, 1.3, 1.0
 _MOST_SETS = 170
 _MOST_PERIODS = 32
 _CASES_AT_ONCE = 16
