@@ -6,7 +6,9 @@ The option "plans" ends the solve after so many plans, and "keep" saves each of 
 """
 
 import json
-import resource
+import multiprocessing
+import os
+import re
 import sys
 import time
 from pathlib import Path
@@ -18,6 +20,13 @@ import pp_restoration as ppr
 FIGURES = ("status", "objective", "lower_bound", "layout_bound", "upper_bound", "holds_in_ac")
 
 
+def peak_gb():
+    """The peaks of this process and of its helpers, added up."""
+    pids = [os.getpid(), *(child.pid for child in multiprocessing.active_children())]
+    statuses = (Path(f"/proc/{pid}/status").read_text() for pid in pids)
+    return sum(int(kb) for text in statuses for kb in re.findall(r"VmHWM:\s*(\d+)", text)) / 2**20
+
+
 def timed(study, options, stem):
     most, keep, plans = options.pop("plans", None), options.pop("keep", False), []
 
@@ -26,15 +35,16 @@ def timed(study, options, stem):
         if len(plans) == most:
             raise KeyboardInterrupt
 
+    solve = ppr.solve  # no release is timed for its imports
     started = time.perf_counter()
     try:
-        plan = ppr.solve(study, on_plan=on_plan, **options)
+        plan = solve(study, on_plan=on_plan, **options)
     except ppr.SolverError as error:
         print(error)
         return {"status": "no plan", "time_s": time.perf_counter() - started}
     figures = {
         "time_s": time.perf_counter() - started,
-        "peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
+        "peak_gb": peak_gb(),
         "plans_s": [seconds for seconds, found in plans if found.holds_in_ac],
     }
     if keep:

@@ -21,7 +21,7 @@ _PER_DECADE = Margins(
 )  # the same, for more days
 _LESS_FLOW = 0.08
 _MOST_ROUNDS = 25
-_DAYS_PER_TASK = 50
+_DAYS_PER_TASK = 30
 
 
 def checked(run: Run, candidate: Candidate, widen: bool = True) -> Candidate:
@@ -84,7 +84,7 @@ def _held(run: Run, plan: Candidate, days: Sequence[Strike], rounds: int) -> Can
     """After a day fails, the margins are widened, and the check goes on from there all around."""
     if plan.holds_in_ac is False:
         return plan
-    workers = run.workers if plan.model.recourse.is_mostly_lp else run.workers.unthreaded
+    workers = run.workers
     size, waiting = _DAYS_PER_TASK * workers.lanes, list(dict.fromkeys(days))
     waiting = [day for day in waiting if day not in plan.checked]
     while waiting:

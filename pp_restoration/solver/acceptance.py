@@ -22,13 +22,15 @@ _DOUBT = 0.03  # how much of its stake a hasty plan may well cost more than it s
 
 def offer(run: Run, incumbent: Incumbent, candidate: Candidate) -> None:
     """Trim it and check it in AC. It wins if it is then better, at the margins that it needs."""
+    narrows = not candidate.is_interim
+    trials = 0 if candidate.is_interim else Effort.for_(run.model.recourse).trials
     if candidate is not incumbent.best and not candidate.model.is_approximate:
         candidate = steadied(run, candidate)
     if candidate is incumbent.best or candidate.decision is not incumbent.best.decision:
-        candidate = trimmed(run, candidate, Effort.for_(run.model.recourse).trials)
+        candidate = trimmed(run, candidate, trials)
     if candidate is incumbent.best:
         return
-    plan = _holding(run, candidate, incumbent.best)
+    plan = _holding(run, candidate, incumbent.best, narrows)
     if winner := _winner(run, incumbent, plan):
         extra = 0.0 if incumbent.best.is_doubtful else winner.objective - incumbent.best.objective
         incumbent.conceded = max(0.0, incumbent.conceded + extra)
@@ -52,14 +54,13 @@ def _winner(run: Run, incumbent: Incumbent, plan: Candidate) -> Candidate | None
     return plan if _beats(run, incumbent, plan) else None
 
 
-def _holding(run: Run, candidate: Candidate, best: Candidate) -> Candidate:
-    """A search compares under common margins, so its candidate first gets its own. That can
-    double the check, and is left for later if a hasty plan is waiting to be replaced.
+def _holding(run: Run, candidate: Candidate, best: Candidate, narrows: bool) -> Candidate:
+    """A search compares under common margins. To find a candidate its own can treble the check.
 
     Bands that are a little too low for wider margins lose whole loads, so those are refitted.
     """
     start = candidate
-    if run.ac and candidate.model.is_approximate and not best.is_doubtful:
+    if run.ac and candidate.model.is_approximate and narrows:
         eased = Margins(*np.minimum(astuple(candidate.margins), 0.0).tolist())
         margins = fitting_margins(
             run, candidate.decision, eased, [*best.tight, *candidate.typical(6)]

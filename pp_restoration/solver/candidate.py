@@ -36,6 +36,7 @@ class Candidate:
     checked: frozenset[Strike] = frozenset()  # the days that this speaks of
     tight: tuple[Strike, ...] = ()  # the days that have widened the margins, the last one first
     is_hasty: bool = False  # few samples were attacked, so `objective` may be some percent too low
+    is_interim: bool = False  # of a search that still gains, so fine trimming and margins can wait
 
     @property
     def layout(self) -> Layout:

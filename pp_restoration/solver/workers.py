@@ -1,16 +1,15 @@
-"""Runs independent tasks on this machine's cores, or on a Dask cluster.
-
-The solvers release the GIL, so threads suffice, and they need no `__main__` guard.
-"""
+"""Runs independent tasks on this machine's cores, or on a Dask cluster."""
 
 import math
 import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
+from . import helpers
 from .recourse import Recourse
 
 Item = TypeVar("Item")
@@ -18,6 +17,8 @@ Result = TypeVar("Result")
 
 _THREAD = threading.local()
 _MOST_THREADS = 8  # beyond this the Python share of a task is the bottleneck
+_MOST_HELPERS = 3  # each holds its own copy of the problem
+_WORTH_SENDING = 6  # items in a chunk
 
 
 def _cores() -> int:
@@ -44,38 +45,45 @@ class Workers:
     threads: int = 1
     client: Any = None  # a distributed.Client
     width: int = 2
+    helpers: int = 0  # processes, in place of the threads
+
+    @classmethod
+    def threaded(cls, recourse: Recourse) -> "Workers":
+        """For tasks that keep state, and spend their time in HiGHS, which frees Python's lock.
+
+        Gurobi uses the cores itself, and its models must stay on one thread. On small days,
+        threads would only wait for each other.
+        """
+        return cls(_cores() if recourse.solver != "gurobi" and not recourse.is_small else 1)
 
     @classmethod
     def of(cls, recourse: Recourse, client: Any = None) -> "Workers":
-        """Gurobi uses the cores itself, and its models must stay on one thread.
-
-        On small days, threads would only wait for each other.
-        """
+        """For tasks that pickle."""
         if client is not None:
             return cls(client=client, width=max(cls.width, sum(client.nthreads().values())))
-        threaded = recourse.solver != "gurobi" and not recourse.is_small
-        return cls(_cores() if threaded else 1)
+        if recourse.is_mostly_lp:
+            return cls.threaded(recourse)
+        count = min(cls.threaded(recourse).threads - 1, _MOST_HELPERS)
+        helpers.wake(count)
+        return cls(helpers=count)
 
     @property
     def lanes(self) -> int:
         """How many tasks run at once."""
-        return self.threads if self.client is None else self.width
-
-    @property
-    def unthreaded(self) -> "Workers":
-        """For tasks that hold the GIL."""
-        return replace(self, threads=1)
+        return self.threads + self.helpers if self.client is None else self.width
 
     def map(self, task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """Results in order. A task for a cluster must pickle and keep no state."""
+        """Results in order."""
         if self.client is not None:
             futures = [self.client.submit(_alone, task, item, pure=False) for item in items]
             return list(self.client.gather(futures))
-        if self.threads == 1 or len(items) < 2 or getattr(_THREAD, "busy", False):
+        if self.lanes == 1 or len(items) < 2 or getattr(_THREAD, "busy", False):
             return [task(item) for item in items]
+        if self.helpers:
+            return helpers.shared(partial(_alone, task), items, self.helpers)
         pool = ThreadPoolExecutor(self.threads)
         try:
-            return list(pool.map(lambda item: _alone(task, item), items))
+            return list(pool.map(partial(_alone, task), items))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -87,6 +95,8 @@ class Workers:
         The chunks are cut to suit the workers, so no item's result may depend on the others.
         """
         count = min(self.lanes * math.ceil(len(items) / (self.lanes * most)), len(items))
+        if self.helpers:
+            count = min(count, math.ceil(len(items) / _WORTH_SENDING))
         edges = [len(items) * i // max(count, 1) for i in range(count + 1)]
         chunks = [items[start:end] for start, end in zip(edges, edges[1:], strict=False)]
         return [result for chunk in self.map(task, chunks) for result in chunk]

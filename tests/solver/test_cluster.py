@@ -1,5 +1,6 @@
-"""A local Dask cluster on loopback gives the results of one machine."""
+"""Threads, helper processes and a local Dask cluster on loopback give the results of one core."""
 
+import math
 import os
 import threading
 
@@ -8,8 +9,7 @@ import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import pp_restoration as ppr
-from pp_restoration.solver import workers
-from pp_restoration.solver.recourse import Recourse
+from pp_restoration.solver import helpers, workers
 
 from ..support import systems
 
@@ -44,13 +44,43 @@ def test_two_threads_and_two_dask_workers_give_the_same_plans(client, monkeypatc
     study, seen, alone = systems.too_many_layouts(), set(), workers._alone
     with monkeypatch.context() as patch:
         patch.setattr(workers.Workers, "of", lambda *_: workers.Workers(threads=2))
-        patch.setattr(Recourse, "is_mostly_lp", True)
         patch.setattr(workers, "_alone", lambda *a: seen.add(threading.get_ident()) or alone(*a))
         threaded, plans = systems.plans_of(study)
     assert len(seen) > 1 and len(plans) > 1
     for other in (systems.plans_of(study, client=client), systems.plans_of(study)):
         assert other[1] == plans
         assert other[0].history.iloc[:, 1:].equals(threaded.history.iloc[:, 1:])
+
+
+def test_a_helper_process_gives_the_same_plans(monkeypatch):
+    systems.search_briefly(monkeypatch)
+    study, sent = systems.too_many_layouts(), []
+    plans, executor = systems.plans_of(study)[1], helpers._executor(1)
+    assert helpers._is_ready(1)
+    submit = executor.submit
+    monkeypatch.setattr(executor, "submit", lambda *a: sent.append(submit(*a)) or sent[-1])
+    monkeypatch.setattr(workers.Workers, "of", lambda *_: workers.Workers(helpers=1))
+    assert systems.plans_of(study)[1] == plans
+    assert any(isinstance(future.result(), list) for future in sent)
+
+
+def test_what_a_helper_cannot_do_is_done_by_the_caller():
+    assert helpers._is_ready(1)
+    here, tried = os.getpid(), threading.Event()
+
+    class Unsendable:
+        def __reduce__(self):
+            tried.set()
+            raise TypeError
+
+        def __call__(self, item):
+            tried.wait(60)
+            return item, os.getpid()
+
+    assert helpers.shared(Unsendable(), range(3), 1) == [(item, here) for item in range(3)]
+    assert tried.is_set()
+    with pytest.raises(ValueError, match="math domain error|nonnegative"):
+        helpers.shared(math.sqrt, [1.0, -1.0], 1)
 
 
 @pytest.mark.parametrize("fatal", [False, True])

@@ -273,7 +273,7 @@ class Benders:
         if not problem.loads.whole.any():
             if problem.heat is None:
                 return replace(relaxed, model=self.model)
-            workers = Workers.of(self.model.recourse)
+            workers = Workers.threaded(self.model.recourse)
             return score(self.model, relaxed.decision, relaxed.likely, workers, self._clock)
 
         def fitted(schedule: Schedule) -> Candidate:

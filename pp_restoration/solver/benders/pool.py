@@ -140,6 +140,7 @@ class StrikePool:
             prices = heat_prices(recourse, solution)
             return day, _Solved(check, solution.objective, day.slope(solution), prices)
 
-        found = Workers.of(recourse).map_chunks(lambda c: list(map(solve, c)), todo, _DAYS_PER_TASK)
+        workers = Workers.threaded(recourse)
+        found = workers.map_chunks(lambda c: list(map(solve, c)), todo, _DAYS_PER_TASK)
         for timeline, (day, result) in zip(todo, found, strict=True):
             self._days[timeline], known[timeline] = day, result

@@ -38,7 +38,7 @@ def fit_to_whole_loads(
         decision.schedule.on, np.take_along_axis(ordered, rank[None], 0)[0], ordered[-1]
     )
     decision = Decision(decision.layout, master.nearest(wish, keep_tops=True).schedule)
-    moved = score(model, decision, strikes, Workers.of(model.recourse), clock)
+    moved = score(model, decision, strikes, Workers.threaded(model.recourse), clock)
     return min(as_given, moved, key=lambda candidate: candidate.objective)
 
 

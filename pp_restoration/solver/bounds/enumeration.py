@@ -150,7 +150,7 @@ class EnumerationBound:
         run, best = self._run, self._incumbent.best
         self._quick = LagrangianBound.of(self._model, best.likely, best.heat_price, run.clock)
         task = partial(self._quick.without_bands, self._ceiling, run.clock)
-        bounds = run.workers.unthreaded.map_chunks(task, self._all, _LAYOUTS_PER_TASK)
+        bounds = run.workers.map_chunks(task, self._all, _LAYOUTS_PER_TASK)
         for layout, bound in zip(self._all, bounds, strict=True):
             self._raise(layout, bound)
         self._incumbent.raise_lower(self.margins, min(bounds))

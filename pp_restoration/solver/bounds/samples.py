@@ -60,7 +60,7 @@ def reanchored(
 ) -> SampleBound:
     """Each set keeps the lower of its bound and that of a rule built around the top strike."""
     lattice, budget = Lattice(known.bounds), model.ambiguity.max_outage
-    operator, local = Operator(model.recourse, decision), Workers.of(model.recourse)
+    operator, local = Operator(model.recourse, decision), Workers.threaded(model.recourse)
     costs = StepCosts(operator, lattice, local, clock).around([known.strike])
     ends = _ends(lattice, costs, known.sample, beta, budget)
     tighter = {s: min(bound, ends[lattice.index[s]]) for s, bound in known.bounds.items()}

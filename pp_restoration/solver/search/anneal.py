@@ -23,15 +23,14 @@ _MAY_SHRINK = 0.25  # how much of its remaining parts a move may hope to save
 def annealed(
     recourse: Recourse,
     space: LayoutSpace,
-    surrogate: Surrogate,
     moves: int,
     tie: float,
     clock: Clock,
-    job: tuple[Layout | None, int],
+    job: tuple[Surrogate, Layout | None, int],
 ) -> list[Layout]:
-    """The best layouts of one run, best first, and of near ties only one. `job` is the layout to
-    start from, if any, and a seed. An operation that gains less than `tie` is taken back."""
-    start, seed = job
+    """The best layouts of one run, best first, and of near ties only one. `job` also has the layout
+    to start from, if any, and a seed. An operation that gains less than `tie` is taken back."""
+    surrogate, start, seed = job
     found, last = list[Layout](), -math.inf
     for cost, layout in _Annealer(recourse, space, surrogate, seed, clock).run(start, moves, tie):
         if cost - last > _NEAR_TIE * abs(cost) or not found:

@@ -21,5 +21,5 @@ class Effort:
         if recourse.is_small:
             return cls(moves=2000, screened=8, fitted=4, patience=5, trials=600)
         if recourse.size < 20_000:
-            return cls(moves=1400, screened=4, fitted=2, patience=3, trials=300)
+            return cls(moves=1400, screened=4, fitted=2, patience=2, trials=300)
         return cls(moves=350, screened=2, fitted=1, patience=2, trials=40)

@@ -41,14 +41,9 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
             sketch = sketch.with_margins(eased or sketch.problem.margins)
         if layout is None or run.space.free_megs:
             surrogate = Surrogate(sketch, _heat_price(run, sketch), None)
-            task = sketch.recourse, run.space, surrogate, effort.moves // 5, 0.0, run.clock
-            layout = annealed(*task, (layout, rng.getrandbits(32)))[0]
-    plan = _plan(
-        run,
-        sketch,
-        run.space.tidy(layout),
-        schedule,
-    )
+            task = sketch.recourse, run.space, effort.moves // 5, 0.0, run.clock
+            layout = annealed(*task, (surrogate, layout, rng.getrandbits(32)))[0]
+    plan = _plan(run, sketch, run.space.tidy(layout), schedule)
     return plan if plan.holds_in_ac is not False else holding_plan(run, sketch, plan)
 
 

@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from ...data import Decision, Layout, Margins
@@ -36,18 +37,19 @@ class LayoutSearch:
         self._fitted: set[Layout] = set()
         self._champion: Candidate | None = None  # the plan on the sketch, once it has had its due
         self._polished: Decision | None = None
-        self._first: Decision | None = incumbent.best.decision
+        self._has_stalled = sketch.recourse.is_small  # then nothing is worth putting off
+        self._untrimmed: Decision | None = incumbent.best.decision
         self._steps = self._search()
 
     def better_plans(self) -> Iterator[Candidate]:
         """Goes on from where it was, until the plan meets the lower bound or patience runs out.
 
-        If the first plan is still the best, it comes last: it has not been trimmed in full.
+        If the best is then the first plan or an interim one, it comes last, to be trimmed in full.
         """
         while not self._incumbent.meets_lower_bound and (candidate := next(self._steps, None)):
             yield candidate
-        if self._incumbent.best.decision is self._first:
-            self._first = None
+        if self._incumbent.best.decision is self._untrimmed:
+            self._untrimmed = None
             yield self._incumbent.best
 
     def _search(self) -> Iterator[Candidate]:
@@ -57,22 +59,31 @@ class LayoutSearch:
         few = run.space.size <= _FEW_LAYOUTS
         if few and run.model.recourse.is_small:
             return
-        plan = self._on_sketch(incumbent.best)
-        screen = Screen(self._sketch.with_margins(Margins()), plan.heat_price, plan.worst.beta)
-        self._rank(screen, [plan.layout])
-        fruitless = 0
+        fruitless, screen = 0, None
         while fruitless < self._effort.patience:
-            before = self._value(self._champion)
+            screen = self._repriced() if screen is None or not fruitless else screen
             self._anneal(screen, self._effort.moves << fruitless)
+            bar, gained = self._value(self._champion) - _NOTABLE * incumbent.best.stake, False
             for _ in range(self._effort.fitted):
-                if start := self._most_promising():
+                if (few or not gained) and (start := self._most_promising()):
                     yield from self._try(start)
-            gained = self._value(self._champion) < before - _NOTABLE * incumbent.best.stake
+                    gained = self._value(self._champion) < bar
             fruitless = 0 if gained else fruitless + 1
             if few or not gained:
                 yield from self._polish()
             if few:
                 return
+
+    def _repriced(self) -> Screen:
+        """Ranks depend on the price of heat, so the best are made anew at the plan's own."""
+        plan = self._on_sketch(self._incumbent.best)
+        screen = Screen(self._sketch.with_margins(Margins()), plan.heat_price, plan.worst.beta)
+        waiting = [layout for layout in self._ranks if layout not in self._fitted]
+        waiting.sort(key=lambda layout: self._ranks[layout][0])
+        self._ranks.clear()
+        kept = _varied(waiting, self._effort.screened)
+        self._rank(screen, list(dict.fromkeys([plan.layout, *kept])))
+        return screen
 
     def _operators_choice(self) -> Decision:
         """Ties, then transfers of load. The plan's MEGs stay out of it."""
@@ -84,26 +95,28 @@ class LayoutSearch:
         return Decision(layout, self._incumbent.best.decision.schedule)
 
     def _anneal(self, screen: Screen, moves: int) -> None:
-        """Anew with free bands, anew with the best layout's bands, and then from the best layout.
+        """Runs from scratch, and then runs from the best layouts so far.
 
-        Where a run is too short to find its way from scratch, all start from the best.
+        Every other run has the best layout's bands. Where a run is too short to find its way from
+        scratch, all start from the best.
         """
-        run, space = self._run, self._run.space
+        run, space, width = self._run, self._run.space, self._run.workers.width
         choices = sum(len(space.sites[meg]) for meg in space.free_megs) + len(space.switches)
         moves = min(moves, max(200, 40 * choices))
         tie = run.allowance(self._incumbent.best.objective) / 2
-        for anew, with_bands in ((True, False), (True, True), (False, True)):
+        task = partial(annealed, screen.model.recourse, space, moves, tie, run.clock)
+        for anew in (moves >= 2 * choices, False):
             best = min(self._ranks.values(), key=lambda rank: rank[0])[1]
-            start = None if anew and moves >= 2 * choices else best.layout
-            surrogate = Surrogate(screen.model, screen.heat_price, best if with_bands else None)
-            task = partial(annealed, screen.model.recourse, space, surrogate, moves, tie, run.clock)
-            jobs = [(start, self._rng.getrandbits(32)) for _ in range(run.workers.width // 2)]
-            found = run.workers.unthreaded.map(task, jobs)
+            free, held = (Surrogate(screen.model, screen.heat_price, own) for own in (None, best))
+            kinds = free, free if anew and self._champion is None else held
+            start = None if anew else best.layout
+            jobs = [(kinds[i % 2], start, self._rng.getrandbits(32)) for i in range(width)]
+            found = run.workers.map(task, jobs)
             new = ([layout for layout in own if layout not in self._ranks] for own in found)
             self._rank(screen, [x for own in new for x in _varied(own, self._effort.screened)])
 
     def _rank(self, screen: Screen, layouts: list[Layout]) -> None:
-        ranks = self._run.workers.unthreaded.map(partial(screen.rank, self._run.clock), layouts)
+        ranks = self._run.workers.map(partial(screen.rank, self._run.clock), layouts)
         self._ranks.update(zip(layouts, ranks, strict=True))
 
     def _most_promising(self) -> Decision | None:
@@ -132,8 +145,8 @@ class LayoutSearch:
             yield from self._propose(candidate)
 
     def _polish(self) -> Iterator[Candidate]:
-        """Once for each plan."""
-        plan = self._incumbent.best
+        """Once for each plan. From here on, no candidate is an interim one."""
+        plan, self._has_stalled = self._incumbent.best, True
         if plan.decision is not self._polished:
             model = self._with_margins_for(plan.decision) or self._sketch.with_margins(plan.margins)
             yield from self._propose(polished(self._run, model, plan))
@@ -141,12 +154,12 @@ class LayoutSearch:
 
     def _propose(self, candidate: Candidate) -> Iterator[Candidate]:
         before = self._incumbent.best
-        yield candidate
+        yield replace(candidate, is_interim=not self._has_stalled)
         plan = self._incumbent.best
+        if plan.decision is not before.decision and not self._has_stalled:
+            self._untrimmed = plan.decision
         if plan.decision is not before.decision or candidate.layout == before.layout:
             self._champion = candidate
-        if before.is_doubtful and plan.decision is not before.decision:
-            yield Candidate(candidate.model, plan.decision, plan.costs)  # now for its own margins
 
     def _with_margins_for(self, decision: Decision) -> TwoStageModel | None:
         """The common ones, unless the calm day needs more. None if no margins make it hold."""

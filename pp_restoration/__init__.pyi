@@ -1,0 +1,51 @@
+from . import networks, plotting
+from .errors import InputError, RestorationError, SolverError
+from .files.plan_json import from_json, to_json
+from .files.strike_file import read_strikes
+from .files.study_file import read_study
+from .inputs.create import create_chp, create_electric_heater, create_meg
+from .inputs.forecast import forecast_strikes
+from .inputs.sampling import sample_strikes
+from .inputs.study import Study
+from .order.sequence import switching_order
+from .planning.certify import certify
+from .planning.evaluate import compare, evaluate
+from .planning.plan import Plan
+from .planning.radius import cross_validate_radius
+from .planning.solve import solve
+from .reporting.html import write_report
+from .reporting.tables import write_tables
+from .validation.validate import Validation, validate
+from .writeback.apply import apply_plan
+
+__version__: str
+
+__all__ = [
+    "InputError",
+    "Plan",
+    "RestorationError",
+    "SolverError",
+    "Study",
+    "Validation",
+    "apply_plan",
+    "certify",
+    "compare",
+    "create_chp",
+    "create_electric_heater",
+    "create_meg",
+    "cross_validate_radius",
+    "evaluate",
+    "forecast_strikes",
+    "from_json",
+    "networks",
+    "plotting",
+    "read_strikes",
+    "read_study",
+    "sample_strikes",
+    "solve",
+    "switching_order",
+    "to_json",
+    "validate",
+    "write_report",
+    "write_tables",
+]
