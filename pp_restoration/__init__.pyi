@@ -1,5 +1,7 @@
 from . import networks, plotting
 from .errors import InputError, RestorationError, SolverError
+from .event.advance import advance
+from .event.outages import outages
 from .files.plan_json import from_json, to_json
 from .files.strike_file import read_strikes
 from .files.study_file import read_study
@@ -27,6 +29,7 @@ __all__ = [
     "SolverError",
     "Study",
     "Validation",
+    "advance",
     "apply_plan",
     "certify",
     "compare",
@@ -38,6 +41,7 @@ __all__ = [
     "forecast_strikes",
     "from_json",
     "networks",
+    "outages",
     "plotting",
     "read_strikes",
     "read_study",

@@ -43,6 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     _run_arguments(add(commands.run, on_plan=False))
+    _replan_arguments(add(commands.replan, on_plan=True))
     add(commands.check, on_plan=False)
     _validate_arguments(add(commands.validate, on_plan=True))
     _evaluate_arguments(add(commands.evaluate, on_plan=True))
@@ -66,9 +67,26 @@ def _solver_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _run_arguments(parser: argparse.ArgumentParser) -> None:
     _out(parser, "DIR", "the folder to write to (default: results)")
+    parser.add_argument("--start-from", metavar="PLAN", type=Path, help="a plan to start from")
+    _planning_arguments(parser)
+
+
+def _replan_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--step", metavar="N", type=int, required=True, help="the first step that is not over")
+    several: dict[str, Any] = {"metavar": "ELEMENT", "nargs": "+", "action": "extend"}
+    add("--damaged", **several, help='what is lost now: line:3, "line:Mill Road", or a unique name')
+    add("--repaired", **several, help="what is back, likewise")
+    add("--grid-back", **several, help="the external grids that have returned, by index or name")
+    add("--strike", metavar="FILE", type=Path, help="a strike table of what has failed earlier")
+    add("--changes", metavar="FILE", type=Path, help="a study file without nets: what else is new")
+    _out(parser, "DIR", "the folder to write to (default: the plan's)")
+    _planning_arguments(parser)
+
+
+def _planning_arguments(parser: argparse.ArgumentParser) -> None:
     _solver_arguments(parser)
     add = parser.add_argument
-    add("--start-from", metavar="PLAN", type=Path, help="an earlier plan to start from")
     add("--method", choices=METHODS)
     add("--confidence", metavar="SHARE", type=float, help="sets the radius, such as 0.95")
     add("--radius-h", metavar="H", type=float, help="the Wasserstein radius in line-hours")

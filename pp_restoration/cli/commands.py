@@ -1,16 +1,23 @@
 """One function per command. Its docstring is its help text."""
 
 import inspect
+from collections.abc import Callable, Sequence
 from enum import IntEnum
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from .. import networks
 from ..errors import InputError, listed
+from ..event.advance import advance
+from ..event.changes import describe_changes
 from ..files.export import write_csv
 from ..files.plan_json import from_json, to_json
 from ..files.strike_file import read_strikes
-from ..files.study_file import read_study_and_options
+from ..files.study_file import read_changes, read_study_and_options
+from ..inputs.contents import net_of
 from ..inputs.study import Study
 from ..planning.certify import certify as certify_plan
 from ..planning.evaluate import compare
@@ -18,6 +25,7 @@ from ..planning.evaluate import evaluate as evaluate_plan
 from ..planning.plan import Plan
 from ..planning.solve import check_options, solve
 from ..validation.validate import validate as validate_plan
+from .news import elements, index_or_name, same_options
 from .results import PlanKeeper, write_results
 
 CASES = {"m6b6n": networks.m6b6n, "m33b32n": networks.m33b32n}
@@ -36,17 +44,46 @@ def run(
 ) -> Exit:
     """Plan a restoration, validate it and write all results."""
     study, options = _load(source)
-    if flags.keys() & {"confidence", "radius_h"}:
-        options = {k: v for k, v in options.items() if k not in ("confidence", "radius_h")}
     start = None if start_from is None else from_json(start_from)
-    keeper = PlanKeeper(out)
-    plan = solve(study, **(options | flags), start_from=start, on_plan=keeper.save_interim)
-    keeper.save(plan)
-    print(f"\n{plan}\n")
+    plan = _solve(study, out, _merged(options, flags) | {"start_from": start})
+    return Exit.INTERRUPTED if plan.status == "interrupted" else _finish(plan, out)
+
+
+def replan(
+    plan_file: Path,
+    step: int,
+    damaged: Sequence[str] = (),
+    repaired: Sequence[str] = (),
+    grid_back: Sequence[str] = (),
+    strike: Path | None = None,
+    changes: Path | None = None,
+    out: Path | None = None,
+    **flags: Any,
+) -> Exit:
+    """Plan the remaining steps from where a saved plan has got to, and say what changes."""
+    earlier, folder = from_json(plan_file), out or plan_file.parent
+    news, options = ({}, {}) if changes is None else read_changes(changes, earlier.study, step)
+    net, grids = net_of(earlier.study), [("ext_grid", index_or_name(grid)) for grid in grid_back]
+    study = advance(
+        earlier,
+        step,
+        strike=None if strike is None else read_strikes(strike),
+        damaged=elements(net, "--damaged", damaged),
+        repaired=[*elements(net, "--repaired", repaired), *grids],
+        **news,
+    )
+    given = _merged(options, flags)
+    kept = same_options(
+        earlier, study, not news.keys() & {"strikes", "max_failures", "max_outage_h"}
+    )
+    if given.get("method", earlier.method) != earlier.method:
+        kept = {
+            k: v for k, v in kept.items() if k not in ("radius_h", "max_failures", "max_outage_h")
+        }
+    plan = _solve(study, folder, _merged(kept, given))
     if plan.status == "interrupted":
-        print(f"The best plan so far is in {keeper.path}. Go on with run --start-from, or report.")
         return Exit.INTERRUPTED
-    return _finish(plan, out)
+    return _finish(plan, folder, partial(describe_changes, earlier, step, plan))
 
 
 def check(source: str) -> Exit:
@@ -114,10 +151,29 @@ def _load(source: str) -> tuple[Study, dict[str, Any]]:
     raise InputError(f"{source}: is no file; give a study file (TOML), or {' or '.join(CASES)}")
 
 
-def _finish(plan: Plan, folder: Path) -> Exit:
+def _merged(options: dict[str, Any], stronger: dict[str, Any]) -> dict[str, Any]:
+    if stronger.keys() & {"confidence", "radius_h"}:
+        options = {k: v for k, v in options.items() if k not in ("confidence", "radius_h")}
+    return options | stronger
+
+
+def _solve(study: Study, folder: Path, options: dict[str, Any]) -> Plan:
+    keeper = PlanKeeper(folder)
+    plan = solve(study, **options, on_plan=keeper.save_interim)
+    keeper.save(plan)
+    print(f"\n{plan}\n")
+    if plan.status == "interrupted":
+        print(f"The best plan so far is in {keeper.path}. Go on with run --start-from, or report.")
+    return plan
+
+
+def _finish(plan: Plan, folder: Path, about: Callable[[pd.DataFrame], str] | None = None) -> Exit:
+    """`about` says more about the switching order."""
     validation = validate_plan(plan)
     print(validation)
     order = write_results(plan, validation, folder).order
+    if about is not None:
+        print(f"\n{about(order)}")
     if not order.ok.all():
         rows = listed(order.index[~order.ok])
         print(f"Check rows {rows} of the switching order; the column problem says why")

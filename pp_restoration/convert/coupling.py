@@ -68,7 +68,7 @@ def _with_heat(problem: Problem, heat: Heat) -> Problem:
 
 
 def _only(units: Units, runs: Bools) -> Units:
-    names = ("forming", "supplying", "initially_on", "p_min", "q_min", "q_max")
+    names = ("forming", "supplying", "initially_on", "owed", "p_min", "q_min", "q_max")
     limits = {name: getattr(units, name) * runs for name in names}
     return replace(units, p_max=units.p_max * runs[:, None], **limits)
 

@@ -5,17 +5,24 @@ Power is in MW and Mvar, voltage in per unit of the bus's rating, and impedance 
 """
 
 from .base import Bools, Complexes, Floats, Ints, Ref, Strike
+from .circuit import Circuit, Water
 from .decision import FLOATING, UNUSED, Decision, Dispatch, Layout, Schedule
 from .grid import Cut, Fault, Grid
 from .heat import Heat, Pump
 from .power import Fleet, Loads, Units
 from .problem import Margins, Prices, Problem
+from .situation import FULL, OFF, PART, Course, SetPoints, Situation
 
 __all__ = [
     "FLOATING",
+    "FULL",
+    "OFF",
+    "PART",
     "UNUSED",
     "Bools",
+    "Circuit",
     "Complexes",
+    "Course",
     "Cut",
     "Decision",
     "Dispatch",
@@ -33,6 +40,9 @@ __all__ = [
     "Pump",
     "Ref",
     "Schedule",
+    "SetPoints",
+    "Situation",
     "Strike",
     "Units",
+    "Water",
 ]

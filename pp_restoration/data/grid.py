@@ -57,7 +57,7 @@ class Grid(Frozen):
     length_km: Floats  # zero for all but lines
     switchable: Bools
     closed: Bools  # the present state
-    meshable: Bools  # closed at present, and may stay part of a loop
+    meshable: Bools  # closed at present, or after a repair closed normally; may be in a loop
     operations: Ints  # how many it takes to change the present state
     hits: Ints  # the section that fails with the branch; -1 if it fails alone
     all_or_none: Bools  # the net models no switch, so it is switched at both ends at once
@@ -68,6 +68,10 @@ class Grid(Frozen):
 
     faults: tuple[Fault, ...]
 
+    normal: Bools  # [end, branch] connected before the event
+    open_points: tuple[int, ...]  # the switches that are normally open, and closed now
+    homeward: bool = False  # all is repaired, so a plan returns to `normal`
+
     @property
     def nodes(self) -> int:
         return len(self.bus)
@@ -75,6 +79,10 @@ class Grid(Frozen):
     @property
     def branches(self) -> int:
         return len(self.ref)
+
+    @property
+    def normally_closed(self) -> Bools:
+        return np.asarray(self.normal.all(axis=0))
 
     @property
     def strikeable(self) -> Ints:
@@ -105,6 +113,8 @@ class Grid(Frozen):
         dead, which leaves the branch dead. Between two live nodes it is at the weaker one, so that
         the stronger source carries the charging. `strength` [node] is zero for a dead node.
         """
+        if self.homeward and np.array_equal(closed, self.normally_closed):
+            return self.normal
         start, end = strength[self.from_node], strength[self.to_node]
         at_start = np.where(start * end == 0, start > end, start < end)
         choice = self.breaker.all(axis=0) & (self.operations == 1)

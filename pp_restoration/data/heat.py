@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .base import Bools, Floats, Frozen, Ints, Ref
+from .circuit import Water
 
 
 class Pump(NamedTuple):
@@ -49,6 +50,8 @@ class Heat(Frozen):
     ramp_k: Floats  # per step, at a source's outlet; inf if there is no limit
     initial_t_out_k: Floats  # the steady state of the planned flows at the first step's demand
     initial_heat_mw: Floats  # added to the water in that state; negative for consumers
+    present_t_out_k: Floats  # where the ramps start: that state, or where an earlier plan got to
+    water: Water
 
     target: Ints  # [term]
     origin: Ints

@@ -51,6 +51,8 @@ class Units(Frozen):
     min_up: Ints  # in steps
     min_down: Ints
     initially_on: Bools
+    owed: Ints  # steps for which a minimum time keeps it as it is
+    last_mw: Floats  # its output before step 0, if its ramp starts from there; else NaN
     cost: Floats  # per MWh
     reserve_cost: Floats  # per MW of band width and hour
     start_cost: Floats
@@ -122,8 +124,9 @@ class Units(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Fleet(Frozen):
-    """Where each MEG can go, and when it is there. All are [MEG, node]."""
+    """Where each MEG can go, and when it is there. The first three are [MEG, node]."""
 
     arrival_h: Floats  # inf if it cannot get there, or cannot take the voltage
     ready: Ints  # the first step at which it can run; the number of steps if there is none
     sites: Bools  # where a plan may put it without being told to
+    place: Ints  # [MEG] the node that an earlier plan has brought or sent it to, or -1

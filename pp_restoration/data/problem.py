@@ -9,6 +9,7 @@ from .decision import FLOATING, UNUSED, Decision, Layout
 from .grid import Grid
 from .heat import Heat
 from .power import Fleet, Loads, Units
+from .situation import Situation
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Problem:
     samples: tuple[Strike, ...]  # the history; one empty strike if there is none
     prices: Prices = Prices()
     margins: Margins = Margins()
+    situation: Situation | None = None  # if the study comes from `advance`
 
     @property
     def top_price(self) -> float:

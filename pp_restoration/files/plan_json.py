@@ -20,12 +20,14 @@ from ..inputs.contents import (
     history_of,
     is_format_1,
     net_of,
+    past_of,
     problem_of,
     profiles_of,
     restored,
     settings_of,
 )
 from ..inputs.limits import MAX_FILE_BYTES
+from ..inputs.start import as_text
 from ..inputs.study import Study
 from ..planning.consumers import supply_tables
 from ..planning.operate import CALM, dispatches, require_plan
@@ -35,6 +37,7 @@ from ..planning.tables import read_layout, read_schedule, trips, unit_columns
 from . import codec
 from .atomic import write_text
 from .net_file import update_format
+from .past_json import past_entries, read_past
 from .source import FilePath, decode, parse_json, read_bytes
 
 _log = logging.getLogger(__name__)
@@ -156,6 +159,8 @@ def _study_entries(study: Study) -> dict[str, Any]:
             )
     return {
         "settings": {name: getattr(settings_of(study), name) for name in _SETTINGS},
+        "start": None if study.start is None else as_text(study.start),
+        "past": past_entries(past_of(study)),
         "format_1": is_format_1(study),
         "assumptions": study.assumptions,
         "warnings": study.warnings,
@@ -210,10 +215,11 @@ def _with_later_columns(plan: Plan) -> Plan:
 def _study(saved: dict[str, Any]) -> Study:
     return restored(
         saved["format_1"],
-        map(str, saved["assumptions"]),
-        map(str, saved["warnings"]),
-        _net(saved["net"]),
-        _net(saved["heat_net"]),
+        read_past(saved.get("past")),
+        (map(str, saved["assumptions"]), map(str, saved["warnings"])),
+        net=_net(saved["net"]),
+        heat_net=_net(saved["heat_net"]),
+        start=saved.get("start"),
         strikes=saved["strikes"],
         profiles=saved["profiles"],
         **{name: saved["settings"][name] for name in _SETTINGS},

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import Findings, InputError, listed
+from ..inputs.start import as_time
 from ..inputs.strikes import STRIKEABLE, Row, strike_table
 from .source import FilePath
 from .tables import Cell, Table, key, read_table, whole
@@ -21,6 +22,7 @@ _HEADINGS = {
     "elementname": "element",
     "linename": "element",
     "step": "step",
+    "time": "time",
 }
 _NOTHING = {"na", "nan", "null", "none", "-", "\u2013", "\u2014"}
 
@@ -31,7 +33,7 @@ def read_strikes(
     """Read a strike table with the columns sample, element_type, element and step.
 
     An element is an index or a name; Study looks names up in its net. A column `line` can stand
-    for both element_type and element.
+    for both element_type and element, and a column `time` for step if the study has a start.
 
     Args:
         path: A CSV or xlsx file.
@@ -56,6 +58,11 @@ def read_strikes(
     _check_quiet_days(rows, path, findings)
     samples = _sample_labels([row[0] for row in rows], path, findings)
     findings.raise_problems()
+    if "time" in columns:
+        found = strike_table(
+            (sample, *row[1:3], None) for sample, row in zip(samples, rows, strict=True)
+        )
+        return found.drop(columns="step").assign(time=[row[3] for row in rows])
     return strike_table((sample, *row[1:]) for sample, row in zip(samples, rows, strict=True))
 
 
@@ -75,7 +82,9 @@ def _columns(table: Table, path: FilePath) -> dict[str, int]:
             unused.append(table.header[position] or "without a heading")
         elif columns.setdefault(name, position) != position:
             raise InputError(f"{path}: two columns give the {name}; keep one")
-    needed = ["sample", "element", "step"]
+    if columns.keys() >= {"step", "time"}:
+        unused.append(table.header[columns.pop("time")] or "time")
+    needed = ["sample", "element", "time" if "time" in columns else "step"]
     if not any(heading in ("line", "linename") for heading in table.keys):
         needed.append("element_type")
     if missing := [name for name in needed if name not in columns]:
@@ -96,7 +105,16 @@ def _row(given: dict[str, Cell], named: bool) -> Row:
     kind = key(given.get("element_type", "line"))
     if kind not in STRIKEABLE:
         raise InputError(f"element_type is {given['element_type']!r}; give line or trafo")
-    return sample, kind, _element(given["element"], named), _step(given["step"])
+    moment = _time(given["time"]) if "time" in given else _step(given["step"])
+    return sample, kind, _element(given["element"], named), moment
+
+
+def _time(cell: Cell) -> pd.Timestamp:
+    """Spreadsheets hold times as fractions of a day, so they are a little off."""
+    try:
+        return as_time(cell) if isinstance(cell, str) else as_time(cell).round("s")
+    except InputError as error:
+        raise InputError(f"the time {error}") from error
 
 
 def _element(cell: Cell, named: bool) -> int | str:

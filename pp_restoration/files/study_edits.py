@@ -27,10 +27,12 @@ _NUMBERS = (
     *("min_down_h", "cost_per_mwh", "reserve_cost_per_mwh", "start_cost", "stop_cost"),
     *("no_load_cost_per_h", "heat_junction", "heat_per_power", "efficiency", "max_vn_kv"),
     *("available_h", "depot_bus", "fuel_l", "fuel_l_per_kwh", "idle_fuel_l_per_h"),
+    "customers",
 )
 _HEAT_NUMBERS = (
     *("priority", "shed_cost_per_mwh", "cost_per_mwh", "qext_w", "max_heat_mw"),
     *("max_t_k", "min_return_t_k", "min_supply_t_k", "ramp_k_per_h", "pump_bus", "pump_p_mw"),
+    "customers",
 )
 _READING = ("sheet", "encoding", "decimal")
 

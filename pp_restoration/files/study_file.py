@@ -11,9 +11,7 @@ import pandas as pd
 from ..convert.multinet import is_multinet, split_multinet
 from ..errors import Findings, InputError
 from ..inputs.checks import is_whole, require_net
-from ..inputs.contents import (
-    add_notes,
-)
+from ..inputs.contents import add_notes
 from ..inputs.forecast import forecast_strikes
 from ..inputs.limits import MAX_TABLE_BYTES
 from ..inputs.sampling import sample_strikes
@@ -49,24 +47,49 @@ def read_study_and_options(path: FilePath) -> tuple[Study, dict[str, Any]]:
     findings = Findings()
     top = Section(_parse(path), "", Path(path), findings)
     top.check_keys(_KEYS, ["net"])
+    options, nets = _solve_options(top), _nets(top)
+    arguments = _arguments(top, nets, {"steps": 24, "step_h": 1.0})
+    with top.collecting():
+        study = Study(*nets, **arguments)
+    findings.raise_problems()
+    add_notes(study, findings)
+    return study, options
+
+
+def read_changes(path: FilePath, study: Study, step: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A study file without nets, as changes for `advance`, and its [solve] table."""
+    findings, nets = Findings(), (study.net, study.heat_net)
+    top = Section(_parse(path), "", Path(path), findings)
+    top.check_keys([key for key in _KEYS if key not in ("net", "heat_net", "damaged")])
+    options = _solve_options(top)
+    changes = _arguments(top, nets, {"steps": study.steps - step, "step_h": study.step_h})
+    findings.raise_problems()
+    if top.pick("set", *UNITS):
+        changes |= {"net": nets[0], "heat_net": nets[1]}
+    return changes, options
+
+
+def _solve_options(top: Section) -> dict[str, Any]:
     solve = top.table("solve")
     solve.check_keys(SOLVE_KEYS)
     if "meg_buses" in solve:
         solve.values["meg_buses"] = _numbered(solve.values["meg_buses"])
-    nets = _nets(top)
+    return solve.values
+
+
+def _arguments(top: Section, nets: tuple[Any, Any], horizon: dict[str, Any]) -> dict[str, Any]:
+    """Those of Study that the file gives. It edits the nets in place."""
     edit_nets(top, nets)
-    settings = top.pick(*_SETTINGS)
+    given = top.pick(*_SETTINGS)
     if "shed_cost_per_mwh" in top:
-        settings["shed_cost_per_mwh"] = _numbered(settings["shed_cost_per_mwh"])
-    if isinstance(drives := _numbered(settings.get("travel_h")), dict):
-        settings["travel_h"] = {depot: _numbered(row) for depot, row in drives.items()}
-    strikes = _strikes(top, nets[0]) if "strikes" in top else None
-    profiles = read_profiles(top, nets)
-    with top.collecting():
-        study = Study(*nets, strikes=strikes, profiles=profiles, **settings)
-    findings.raise_problems()
-    add_notes(study, findings)
-    return study, solve.values
+        given["shed_cost_per_mwh"] = _numbered(given["shed_cost_per_mwh"])
+    if isinstance(drives := _numbered(given.get("travel_h")), dict):
+        given["travel_h"] = {depot: _numbered(row) for depot, row in drives.items()}
+    if "strikes" in top:
+        given["strikes"] = _strikes(top, nets[0], **horizon | top.pick(*horizon))
+    if "profile" in top:
+        given["profiles"] = read_profiles(top, nets)
+    return given
 
 
 def _parse(path: FilePath) -> dict[str, Any]:
@@ -106,7 +129,7 @@ def _numbered(table: Any) -> Any:
     return {int(key) if key.isdecimal() else key: value for key, value in table.items()}
 
 
-def _strikes(top: Section, net: Any) -> pd.DataFrame | None:
+def _strikes(top: Section, net: Any, steps: Any, step_h: Any) -> pd.DataFrame | None:
     section = top.table("strikes")
     sources = section.pick("file", "sample", "forecast")
     known: Collection[str] = ("file", "sheet", "encoding") if "file" in sources else sources
@@ -114,9 +137,9 @@ def _strikes(top: Section, net: Any) -> pd.DataFrame | None:
         section.refuse("give exactly one of file, [strikes.sample] and [strikes.forecast]")
     elif section.check_keys(known):
         if "sample" in section:
-            return _sampled(section.table("sample"), net, top.values.get("steps", 24))
+            return _sampled(section.table("sample"), net, steps)
         if "forecast" in section:
-            return _forecast(section.table("forecast"), net, top)
+            return _forecast(section.table("forecast"), net, steps, step_h)
         with section.collecting():
             return read_strikes(section.path("file"), **section.pick("sheet", "encoding"))
     return None
@@ -128,9 +151,9 @@ def _sampled(section: Section, net: Any, steps: Any) -> pd.DataFrame | None:
     return section.call(sample_strikes, net=net, steps=steps)
 
 
-def _forecast(section: Section, net: Any, top: Section) -> pd.DataFrame | None:
-    wind, steps = section.values.get("wind_m_per_s"), top.values.get("steps", 24)
+def _forecast(section: Section, net: Any, steps: Any, step_h: Any) -> pd.DataFrame | None:
+    wind = section.values.get("wind_m_per_s")
     if isinstance(wind, list) and is_whole(steps) and len(wind) != steps:
         section.refuse(f"wind_m_per_s has {len(wind)} speeds for {steps} steps; give one per step")
         return None
-    return section.call(forecast_strikes, net=net, step_h=top.values.get("step_h", 1.0))
+    return section.call(forecast_strikes, net=net, step_h=step_h)

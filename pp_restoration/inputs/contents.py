@@ -3,12 +3,13 @@
 Unlike the study's own properties these are no copies, so nothing here may be changed.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from ..data import Problem, Strike
+from ..data.past import Past
 from ..errors import Findings
 from .profiles import Profiles
 from .settings import Settings
@@ -49,12 +50,26 @@ def is_format_1(study: Study) -> bool:
     return study._format_1
 
 
+def past_of(study: Study) -> Past | None:
+    return study._past
+
+
+def arguments_of(study: Study, caller: str, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that make the study, with some changed."""
+    return study._arguments(caller, changes)
+
+
+def following(past: Past, arguments: Mapping[str, Any]) -> Study:
+    """The study that goes on from where an earlier plan has got to."""
+    return Study._with(False, past, **arguments)
+
+
 def restored(
-    format_1: bool, assumptions: Iterable[str], warnings: Iterable[str], *nets: Any, **settings: Any
+    format_1: bool, past: Past | None, notes: tuple[Iterable[str], Iterable[str]], **arguments: Any
 ) -> Study:
-    """The study of a saved plan, with the notes that it had."""
-    study = (Study._of_format_1 if format_1 else Study)(*nets, **settings)
-    study._assumptions, study._warnings = tuple(assumptions), tuple(warnings)
+    """The study of a saved plan, with the assumptions and warnings that it had."""
+    study = Study._with(format_1, past, **arguments)
+    study._assumptions, study._warnings = map(tuple, notes)
     return study
 
 

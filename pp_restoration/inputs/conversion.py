@@ -3,18 +3,21 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from ..convert.coupling import couple
+from ..convert.event.heat import from_now_on, since_the_start
+from ..convert.event.home import homeward
+from ..convert.event.situation import with_commitments, with_situation
 from ..convert.heat.net import convert_heat
 from ..convert.heat.tables import PUMPS, active
 from ..convert.power.fleet import Roads
 from ..convert.power.net import convert_power
 from ..convert.power.rules import Rules
 from ..data import Heat, Prices, Problem, Ref, Strike
+from ..data.past import Past
 from ..errors import Findings, InputError
 from .checks import find_elements, is_whole
 from .profiles import Profiles
@@ -28,26 +31,35 @@ def convert(
     strikes: pd.DataFrame | None,
     settings: Settings,
     format_1: bool,
+    past: Past | None,
     findings: Findings,
 ) -> Problem:
     """`nets` and `profiles` are those of power and of heat."""
     (net, heat_net), coupled = nets, _coupled_junctions(nets[0])
-    of_heat = partial(
-        convert_heat,
-        heat_net,
-        steps=settings.steps,
-        step_h=settings.step_h,
-        profiles=profiles[1],
-        coupled=coupled,
-        shed_prices=settings.shed_cost_per_mwh,
-        pipe_storage=settings.pipe_storage,
-        format_1=format_1,
-    )
+
+    def of_heat(
+        findings: Findings, idle: Collection[Ref] = (), late_starts: Collection[int] = ()
+    ) -> tuple[Heat, dict[int, int]]:
+        heat, sources = convert_heat(
+            heat_net,
+            steps=settings.steps + (past.steps if past else 0),
+            step_h=settings.step_h,
+            profiles=since_the_start(profiles[1], past) if past else profiles[1],
+            coupled=coupled,
+            shed_prices=settings.shed_cost_per_mwh,
+            pipe_storage=settings.pipe_storage,
+            findings=findings,
+            idle=idle,
+            late_starts=() if past else late_starts,
+            format_1=format_1,
+        )
+        return from_now_on(heat, past, late_starts) if past else heat, sources
+
     heat, sources, pump_buses = None, None, {}
     if heat_net is not None:
         sources = dict.fromkeys(coupled, 0)  # if it is refused, the power net is still checked
         with _apart(findings) as own:
-            heat, sources = of_heat(findings=own)
+            heat, sources = of_heat(own)
             pump_buses = {} if format_1 else _pump_buses(net, heat_net, own)
     with _apart(findings) as own:
         grid, loads, units, fleet = convert_power(
@@ -61,7 +73,7 @@ def convert(
             curtail_price=settings.curtail_cost_per_mwh,
             vm_limits=settings.vm_limits_pu,
             heat_sources=sources,
-            rules=Rules(settings.isolation == "ends", strikes is not None, format_1),
+            rules=Rules(settings.isolation == "ends", strikes is not None, format_1, past),
             roads=Roads(settings.travel_h, settings.speed_km_per_h),
             findings=own,
         )
@@ -82,11 +94,11 @@ def convert(
     problem = Problem(
         grid, loads, units, fleet, heat, settings.steps, settings.step_h, samples, prices
     )
-
-    def reconvert(idle: Collection[Ref], late_starts: Collection[int]) -> Heat:
-        return of_heat(idle=idle, late_starts=late_starts, findings=Findings())[0]
-
-    return problem if heat is None or format_1 else couple(problem, pump_buses, reconvert, findings)
+    if past is not None:
+        problem = with_commitments(homeward(problem, net, settings.damaged, past, findings), past)
+    if heat is not None and not format_1:
+        problem = couple(problem, pump_buses, lambda *more: of_heat(Findings(), *more)[0], findings)
+    return problem if past is None else with_situation(problem, past, findings)
 
 
 @contextmanager

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import Findings
+from ..errors import Findings, InputError
 from .checks import find_column, find_elements, is_collection
 from .controllers import controller_series
-from .timeaxis import spacing_fault
+from .settings import Settings
+from .timeaxis import from_start, spacing_fault
 
 Key = tuple[str, str]
 
@@ -23,9 +24,18 @@ _FORM = 'a dict such as {"load.p_mw": DataFrame}, with a row per step and a colu
 
 
 def normalise_profiles(
-    given: Any, net: Any, heat_net: Any, steps: int, step_h: float, findings: Findings
+    given: Any, net: Any, heat_net: Any, horizon: Settings, findings: Findings
 ) -> tuple[Profiles, Profiles]:
     """The profiles of the power net and of the heat net. `given` wins over controllers."""
+    sides = given_profiles(given, net, heat_net, horizon, findings)
+    _add_controllers(sides[0], net, "controller", horizon, findings)
+    _add_controllers(sides[1], heat_net, "heat controller", horizon, findings)
+    return sides
+
+
+def given_profiles(
+    given: Any, net: Any, heat_net: Any, horizon: Settings, findings: Findings
+) -> tuple[Profiles, Profiles]:
     nets = (net, heat_net)
     sides: tuple[Profiles, Profiles] = ({}, {})
     for key, values in _entries(given, findings):
@@ -35,11 +45,9 @@ def normalise_profiles(
             text = f"the study has no table {key[0]!r} with a column {key[1]!r}; check the spelling"
             findings.refuse(where, None, text)
             continue
-        frame = _normalise(values, nets[side], key, steps, step_h, where, findings)
+        frame = _normalise(values, nets[side], key, horizon, where, findings)
         if frame is not None:
             _add(sides[side], key, frame, where, findings)
-    for owner, label, profiles in zip(nets, ("controller", "heat controller"), sides, strict=True):
-        _add_controllers(profiles, owner, label, steps, step_h, findings)
     return sides
 
 
@@ -58,18 +66,18 @@ def _entries(given: Any, findings: Findings) -> Iterator[tuple[Key, Any]]:
 
 
 def _add_controllers(
-    profiles: Profiles, net: Any, label: str, steps: int, step_h: float, findings: Findings
+    profiles: Profiles, net: Any, label: str, horizon: Settings, findings: Findings
 ) -> None:
     explicit = {key: frame.columns for key, frame in profiles.items()}
     used, overruled = [], []
-    for index, key, series in controller_series(net, label, steps, findings):
+    for index, key, series in controller_series(net, label, horizon.steps, findings):
         covered = series.columns.isin(explicit.get(key, []))
         if covered.any():
             overruled.append(index)
         if covered.all():
             continue
         where = f"{label} series for {'.'.join(key)}"
-        frame = _normalise(series.loc[:, ~covered], net, key, steps, step_h, where, findings)
+        frame = _normalise(series.loc[:, ~covered], net, key, horizon, where, findings)
         if frame is not None:
             _add(profiles, key, frame, where, findings)
             used.append(index)
@@ -86,13 +94,13 @@ def _add(profiles: Profiles, key: Key, frame: pd.DataFrame, where: str, findings
 
 
 def _normalise(
-    values: Any, net: Any, key: Key, steps: int, step_h: float, where: str, findings: Findings
+    values: Any, net: Any, key: Key, horizon: Settings, where: str, findings: Findings
 ) -> pd.DataFrame | None:
     frame = _as_frame(values, net[key[0]], where, findings)
-    if frame is None or not _fits_horizon(frame.index, steps, step_h, where, findings):
+    if frame is None or (rows := _rows_of_horizon(frame.index, horizon, where, findings)) is None:
         return None
     found = find_elements(net, key[0], frame.columns, where, findings)
-    frame = frame.iloc[:steps, [label in found for label in frame.columns]]
+    frame = frame.iloc[rows, [label in found for label in frame.columns]]
     numbers = _as_numbers(frame)
     elements = pd.Index([found[label] for label in frame.columns], dtype="int64")
     gaps = ~np.isfinite(numbers)
@@ -128,6 +136,32 @@ def _as_frame(
     else:
         text = "give a DataFrame with a row per step and a column per element"
     findings.refuse(where, None, text)
+    return None
+
+
+def _rows_of_horizon(
+    index: pd.Index, horizon: Settings, where: str, findings: Findings
+) -> slice | None:
+    """Rows with dates begin at the study's start, if it has one. Others begin with the first."""
+    steps, step_h, start = horizon.steps, horizon.step_h, horizon.start
+    try:
+        since = None if start is None else from_start(index, start)
+    except InputError as error:
+        findings.refuse(where, None, str(error))
+        return None
+    if since is None:
+        return slice(steps) if _fits_horizon(index, steps, step_h, where, findings) else None
+    first = int((since == pd.Timedelta(0)).argmax())
+    rows = slice(first, first + steps)
+    if since[first] != pd.Timedelta(0):
+        fault = f"has no row at the start, {start}; its rows run from {index[0]} to {index[-1]}"
+    elif len(index) < first + steps:
+        fault = (
+            f"ends at {index[-1]}, {len(index) - first} of {steps} steps from the start; extend it"
+        )
+    elif not (fault := spacing_fault(index[rows], step_h, since[rows]) or ""):
+        return rows
+    findings.refuse(where, None, fault)
     return None
 
 

@@ -19,6 +19,7 @@ from .checks import (
     is_whole,
 )
 from .limits import MAX_STEPS
+from .start import check_start
 from .travel import check_travel
 
 SHED_COST_PER_MWH = {1: 1000.0, 2: 600.0, 3: 400.0}
@@ -47,6 +48,7 @@ class Settings:
     travel_h: pd.DataFrame | None
     speed_km_per_h: float | None
     stored_value_per_mwh: float
+    start: pd.Timestamp | None
 
 
 def check_settings(net: Any, given: Mapping[str, Any], findings: Findings) -> Settings:
@@ -75,7 +77,7 @@ def check_settings(net: Any, given: Mapping[str, Any], findings: Findings) -> Se
     settings = Settings(
         steps=int(given["steps"]) if timed else 1,
         step_h=float(given["step_h"]) if timed else 1.0,
-        damaged=_damaged(net, given["damaged"], findings),
+        damaged=named_elements(net, given["damaged"], "damaged", findings),
         live_grids=_elements(net, "ext_grid", given["live_grids"], "live_grids", findings),
         max_failures=int(failures) if counted else None,
         max_outage_h=None if given["max_outage_h"] is None else amount("max_outage_h"),
@@ -91,6 +93,7 @@ def check_settings(net: Any, given: Mapping[str, Any], findings: Findings) -> Se
         travel_h=check_travel(net, given["travel_h"], findings),
         speed_km_per_h=float(speed) if moving else None,
         stored_value_per_mwh=amount("stored_value_per_mwh"),
+        start=check_start(given["start"], findings),
     )
     both = [index for index in settings.live_grids if ("ext_grid", index) in settings.damaged]
     findings.refuse("ext_grid", both, "is both in damaged and in live_grids; keep one")
@@ -104,18 +107,19 @@ def _elements(net: Any, table: str, given: Any, where: str, findings: Findings) 
     return tuple(sorted(set(find_elements(net, table, labels, where, findings).values())))
 
 
-def _damaged(net: Any, given: Any, findings: Findings) -> tuple[Ref, ...]:
+def named_elements(net: Any, given: Any, where: str, findings: Findings) -> tuple[Ref, ...]:
+    """The rows of the power net, from any form that `damaged` takes."""
     refs: list[Ref] = []
-    for table, labels in _damage_by_table(given, findings).items():
+    for table, labels in _by_table(given, where, findings).items():
         if has_table(net, table):
-            refs += [(table, i) for i in _elements(net, table, labels, "damaged", findings)]
+            refs += [(table, i) for i in _elements(net, table, labels, where, findings)]
         else:
             text = f"the power net has no table {table!r}; name one such as 'line' or 'trafo'"
-            findings.refuse("damaged", None, text)
+            findings.refuse(where, None, text)
     return tuple(sorted(refs))
 
 
-def _damage_by_table(given: Any, findings: Findings) -> Mapping[Any, Any]:
+def _by_table(given: Any, where: str, findings: Findings) -> Mapping[Any, Any]:
     if given is None or isinstance(given, Mapping):
         return given or {}
     if isinstance(given, pd.DataFrame) and {"element_type", "element"} <= set(given.columns):
@@ -127,7 +131,7 @@ def _damage_by_table(given: Any, findings: Findings) -> Mapping[Any, Any]:
             tables.setdefault(pair[0], []).append(pair[1])
         else:
             findings.refuse(
-                "damaged",
+                where,
                 None,
                 'give a dict such as {"line": [3, 7]}, a list of (table, index) pairs, '
                 "or a DataFrame with the columns element_type and element",

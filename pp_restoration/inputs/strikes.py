@@ -6,9 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ..data import Grid, Strike
-from ..errors import Findings, listed
+from ..errors import Findings, InputError, listed
 from .checks import find_elements, is_blank, is_whole
 from .limits import MAX_SAMPLES
+from .settings import Settings
+from .start import step_at
 
 COLUMNS = ("sample", "element_type", "element", "step")
 STRIKEABLE = ("line", "trafo")
@@ -24,11 +26,15 @@ def strike_table(rows: Iterable[Row]) -> pd.DataFrame:
     return table.astype({"element": object if named else "Int64", "step": "Int64"})
 
 
-def check_strikes(table: Any, net: Any, steps: int, findings: Findings) -> pd.DataFrame:
-    """The usable rows of a strike table, with names turned into indices."""
-    if not _has_layout(table, findings):
+def check_strikes(
+    table: Any, net: Any, horizon: Settings, findings: Findings, steps: int | None = None
+) -> pd.DataFrame:
+    """The usable rows of a strike table, with names turned into indices and times into steps."""
+    known = len(findings.problems)
+    table = _with_steps(table, horizon, findings)
+    if len(findings.problems) > known or not _has_layout(table, findings):
         return strike_table([])
-    rows = _well_formed(table, steps, findings)
+    rows = _well_formed(table, steps or horizon.steps, findings)
     found = {
         kind: find_elements(net, kind, (r[2] for r in rows if r[1] == kind), "strikes", findings)
         for kind in STRIKEABLE
@@ -59,6 +65,28 @@ def branch_strikes(table: pd.DataFrame, grid: Grid, findings: Findings) -> dict[
         text = "faulted or permanently open, so a strike on it changes nothing and is left out"
         findings.assume(f"strikes, {kind}", sorted(elements), text)
     return {sample: tuple(sorted(day)) for sample, day in failures.items()}
+
+
+def _with_steps(table: Any, horizon: Settings, findings: Findings) -> Any:
+    """A failure within a step counts from that step's beginning."""
+    if not isinstance(table, pd.DataFrame) or list(table.columns).count("time") != 1:
+        return table
+    if "step" in table:
+        return table
+    if horizon.start is None:
+        findings.refuse("strikes", None, "has times; give the study its start, or the table steps")
+        return table
+    steps: list[int | None] = []
+    for row, time in table["time"].items():
+        try:
+            steps.append(None if is_blank(time) else step_at(time, horizon.start, horizon.step_h))
+        except InputError as error:
+            findings.refuse("strikes, row", [row], f"the time {error}")
+            steps.append(None)
+    early = [row for row, step in zip(table.index, steps, strict=True) if (step or 0) < 0]
+    text = f"the time lies before the start, {horizon.start}; give such a failure as damaged"
+    findings.refuse("strikes, row", early, text)
+    return table.assign(step=pd.Series(steps, index=table.index, dtype=object))
 
 
 def _has_layout(table: Any, findings: Findings) -> bool:

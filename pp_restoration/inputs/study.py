@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Hashable, Iterable, Mapping
 from copy import deepcopy
+from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
@@ -10,14 +12,19 @@ import pandas as pd
 from ..convert.heat.limits import with_upper_limits
 from ..convert.multinet import is_multinet, split_multinet
 from ..data import Ref, Strike
+from ..data.past import Past
 from ..errors import Findings, InputError, listed
 from .checks import require_net
 from .conversion import convert
 from .profiles import Profiles, normalise_profiles
 from .settings import check_settings
 from .strikes import branch_strikes, check_strikes
+from .written import remove_stand_ins
 
 _log = logging.getLogger(__name__)
+
+NO_NEWS = {"name", "start", "strikes", "max_failures", "max_outage_h"}
+"""The arguments that leave the day without strikes as it is."""
 
 
 class Study:
@@ -54,12 +61,15 @@ class Study:
         speed_km_per_h: Estimates the drives that `travel_h` does not give, along the straight line
             between the buses' geodata. Without `travel_h` it is 30.
         stored_value_per_mwh: What a MWh is worth that is left in the pipes or a battery at the end.
+        start: The time of step 0, such as "2026-01-31 18:00 Europe/Berlin". Profiles and strikes
+            with dates are aligned to it, and results show clock times.
 
     Raises:
         InputError: With every problem that was found.
     """
 
     _format_1 = False  # see Rules
+    _past: Past | None = None  # if it comes from `advance`
 
     def __init__(
         self,
@@ -86,6 +96,7 @@ class Study:
         travel_h: pd.DataFrame | Mapping[Any, Mapping[Any, float]] | None = None,
         speed_km_per_h: float | None = None,
         stored_value_per_mwh: float = 0.0,
+        start: datetime | str | None = None,
     ) -> None:
         options = {
             "steps": steps,
@@ -106,15 +117,21 @@ class Study:
             "travel_h": travel_h,
             "speed_km_per_h": speed_km_per_h,
             "stored_value_per_mwh": stored_value_per_mwh,
+            "start": start,
         }
         findings = Findings()
         self._net, self._heat_net = _own_nets(net, heat_net, findings)
+        if not self._format_1:
+            remove_stand_ins(self._net, findings)
         self._settings = check_settings(self._net, options, findings)
+        if self._past is not None and self.step_h != self._past.step_h:
+            text = f"is {step_h!r}; a study from advance keeps its steps of {self._past.step_h:g} h"
+            raise InputError(f"step_h: {text}")
         self._strikes = (
-            None if strikes is None else check_strikes(strikes, self._net, self.steps, findings)
+            None if strikes is None else check_strikes(strikes, self._net, self._settings, findings)
         )
         power_profiles, heat_profiles = normalise_profiles(
-            profiles, self._net, self._heat_net, self.steps, self.step_h, findings
+            profiles, self._net, self._heat_net, self._settings, findings
         )
         self._profiles = power_profiles | heat_profiles
         self._problem = convert(
@@ -123,6 +140,7 @@ class Study:
             self._strikes,
             self._settings,
             self._format_1,
+            self._past,
             findings,
         )
         self._given_profiles = deepcopy(dict(profiles or {}))
@@ -159,6 +177,11 @@ class Study:
     def step_h(self) -> float:
         """The length of a step."""
         return self._settings.step_h
+
+    @property
+    def start(self) -> pd.Timestamp | None:
+        """The time of step 0, or None."""
+        return self._settings.start
 
     @property
     def damaged(self) -> tuple[Ref, ...]:
@@ -202,6 +225,12 @@ class Study:
 
     def replace(self, **changes: Any) -> "Study":
         """A new study with some arguments changed, such as `damaged` or `strikes`."""
+        past = self._past
+        if past is not None and not changes.keys() <= NO_NEWS:
+            past = replace(past, calm_day=None)
+        return Study._with(False, past, **self._arguments("replace", changes))
+
+    def _arguments(self, caller: str, changes: Mapping[str, Any]) -> dict[str, Any]:
         arguments: dict[str, Any] = vars(self._settings) | {
             "net": self._net,
             "heat_net": None if is_multinet(changes.get("net")) else self._heat_net,
@@ -212,10 +241,10 @@ class Study:
             arguments["heat_net"] = with_upper_limits(self._heat_net, self._problem.heat)
         if unknown := sorted(set(changes) - set(arguments)):
             raise InputError(
-                f"replace: Study has no argument {listed(unknown)}; "
+                f"{caller}: Study has no argument {listed(unknown)}; "
                 f"choose from {', '.join(sorted(arguments))}"
             )
-        return Study(**(arguments | changes))
+        return arguments | dict(changes)
 
     def __repr__(self) -> str:
         parts = [f"{len(self._net.bus)} buses", f"{self._problem.units.megs} MEGs"]
@@ -227,17 +256,17 @@ class Study:
         return f"<Study{title}: {', '.join(parts)}, {samples} strike samples>"
 
     @classmethod
-    def _of_format_1(cls, *nets: Any, **arguments: Any) -> "Study":
-        """The study of a plan that was saved in format 1. `replace` gives it today's rules."""
+    def _with(cls, format_1: bool, past: Past | None, **arguments: Any) -> "Study":
+        """A study that keeps the rules of format 1, or that follows an earlier plan."""
         study = cls.__new__(cls)
-        study._format_1 = True
-        cls.__init__(study, *nets, **arguments)
+        study._format_1, study._past = format_1, past
+        cls.__init__(study, **arguments)
         return study
 
     def _strikes_of(self, table: pd.DataFrame) -> dict[Hashable, Strike]:
         """Any strike table as failures of this study's branches, in order of first appearance."""
         findings = Findings()
-        checked = check_strikes(table, self._net, self.steps, findings)
+        checked = check_strikes(table, self._net, self._settings, findings)
         findings.raise_problems()
         return branch_strikes(checked, self._problem.grid, findings)
 

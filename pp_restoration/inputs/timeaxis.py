@@ -5,9 +5,10 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from ..errors import listed
+from ..errors import InputError, listed
 
 _CLOCK = r"\d\d?:\d\d(:\d\d)?"
+_OFFSET = r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d(?::?\d\d)?)$"
 _DAYS = (
     *("%d.%m.%Y", "%d.%m.%y", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%d-%m-%Y"),
     *("%d %b %Y", "%d-%b-%Y", "%b %d, %Y", "%d %B %Y", "%B %d, %Y"),
@@ -16,9 +17,9 @@ _TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 _FORMATS = (["ISO8601"], *([day + time for time in _TIMES] for day in _DAYS))
 
 
-def spacing_fault(index: pd.Index, step_h: float) -> str | None:
+def spacing_fault(index: pd.Index, step_h: float, since: pd.Index | None = None) -> str | None:
     """Why consecutive rows are not consecutive steps, or None if nothing speaks against it."""
-    if readings := as_times(index):
+    if readings := as_times(index) if since is None else [since]:
         faults = [_time_fault(index, times, step_h) for times in readings]
         return faults[0] if all(faults) else None
     if pd.api.types.is_numeric_dtype(index) and len(index) > 1:
@@ -26,6 +27,28 @@ def spacing_fault(index: pd.Index, step_h: float) -> str | None:
         if not (gaps[0] > 0 and np.allclose(gaps, gaps[0])):
             return f"its rows ({listed(index)}) do not rise evenly; sort them and fill any gap"
     return None
+
+
+def from_start(index: pd.Index, start: pd.Timestamp) -> pd.Index | None:
+    """The time since `start` of each row, or None if the rows have no dates.
+
+    Of several readings of the dates, the one that holds `start` counts.
+    """
+    readings = [times for times in as_times(index) if isinstance(times, pd.DatetimeIndex)]
+    worded = not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    if readings and worded and not index.astype(str).str.contains(_OFFSET).any():
+        readings = [times.tz_localize(None) for times in readings]  # `as_times` reads text as UTC
+    found = [_zoned_like(times, start) - start for times in readings]
+    return next((since for since in found if (since == pd.Timedelta(0)).any()), [*found, None][0])
+
+
+def _zoned_like(times: pd.DatetimeIndex, start: pd.Timestamp) -> pd.DatetimeIndex:
+    """Rows without a zone are clock times. A repeated hour is summer time when it first comes."""
+    if start.tz is None and times.tz is not None:
+        raise InputError("its times have a zone and start has none; give start its zone")
+    if start.tz is None or times.tz is not None:
+        return times
+    return times.tz_localize(start.tz, ambiguous=~times.duplicated(), nonexistent="NaT")
 
 
 def as_times(index: pd.Index) -> list[pd.Index]:

@@ -132,8 +132,9 @@ def _ramps(b: pyo.Block, heat: Heat, rise_price: float, fall_price: float) -> py
     limited = _slots(np.isfinite(heat.ramp_k[:, None] + heat.base_k))
     b.rise, b.fall = (pyo.Var(limited, within=pyo.NonNegativeReals) for _ in RAMP)
     b.ramps = pyo.ConstraintList()
+    present = heat.mw_per_k * (heat.present_t_out_k - heat.initial_t_out_k)
     for a, t in limited:
-        change, most = b.warm[a, t] - (b.warm[a, t - 1] if t else 0), heat.ramp_k[a]
+        change, most = b.warm[a, t] - (b.warm[a, t - 1] if t else present[a]), heat.ramp_k[a]
         b.ramps.add(change <= heat.mw_per_k[a] * most + b.rise[a, t])
         b.ramps.add(-change <= heat.mw_per_k[a] * most + b.fall[a, t])
     return rise_price * pyo.quicksum(b.rise.values()) + fall_price * pyo.quicksum(b.fall.values())

@@ -95,7 +95,9 @@ def _arrival(m: pyo.Block, problem: Problem, choices: Choices) -> None:
 
 def _switching_cost(m: pyo.Block, problem: Problem, choices: Choices) -> None:
     grid = problem.grid
-    operations = sum(grid.operations[b] for b in choices.opened if grid.closed[b]) + sum(
+    fixed = set(range(grid.branches)) - set(choices.switches)
+    operations = sum(grid.operations[b] for b in fixed if grid.closed[b] == (b in choices.opened))
+    operations += sum(
         grid.operations[s] * (1 - closed if grid.closed[s] else closed)
         for s, closed in m.closed.items()
     )

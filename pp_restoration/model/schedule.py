@@ -23,6 +23,8 @@ def add_schedule(m: pyo.Block, problem: Problem, reserve_share: float = 0.0) -> 
     _minimum_times(m, problem)
     _band_limits(m, problem)
     _ramps(m, problem)
+    _owed_times(m, problem)
+    _first_ramps(m, problem)
     _fuel(m, problem)
     m.first_stage_cost = pyo.Expression(
         expr=_cost(m, problem) + _reserve_requirement(m, problem, reserve_share)
@@ -72,6 +74,25 @@ def _ramps(m: pyo.Block, problem: Problem) -> None:
             ramp = units.ramp_mw[u] * (m.on[u, t] - start)
             m.rows.add(m.high[u, t] - m.low[u, t - 1] <= ramp + units.p_max[u, t] * start)
             m.rows.add(m.high[u, t - 1] - m.low[u, t] <= ramp + units.p_max[u, t - 1] * stop)
+
+
+def _owed_times(m: pyo.Block, problem: Problem) -> None:
+    """(26) and (27) for a start or a stop that an earlier plan has made."""
+    units = problem.units
+    for u in np.flatnonzero(units.stoppable).tolist():
+        stays = m.present[u, 0] if u < units.megs else 1
+        for t in range(min(units.owed[u], problem.steps)):
+            m.rows.add(m.on[u, t] >= stays if units.initially_on[u] else m.on[u, t] <= 0)
+
+
+def _first_ramps(m: pyo.Block, problem: Problem) -> None:
+    """A unit that runs reaches all of its first band, as far as its own limits allow."""
+    units, later = problem.units, np.arange(problem.steps)
+    for u in np.flatnonzero(units.banded & np.isfinite(units.last_mw + units.ramp_mw)).tolist():
+        last, ramp = units.last_mw[u], units.ramp_mw[u]
+        m.rows.add(m.high[u, 0] <= max(last + ramp, units.p_min[u]))
+        if (least := min(last - ramp, (units.p_max[u] + ramp * later).min())) > 0:
+            m.rows.add(m.low[u, 0] >= least * m.on[u, 0])
 
 
 def _fuel(m: pyo.Block, problem: Problem) -> None:

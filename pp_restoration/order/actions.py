@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..data import Ref
+from ..data import FULL, OFF, UNUSED, Ref, SetPoints
 from ..naming import label
-from ..writeback.power import SetPoints
 from .sheet import Sheet
-from .state import FULL, OFF, State
+from .state import State
 
 
 def changed(points: SetPoints, at: Any, **values: Any) -> SetPoints:
@@ -32,7 +31,9 @@ class Actions:
         self._grid, self._loads = state.problem.grid, state.problem.loads
         self._units = state.problem.units
 
-    def set_load(self, row: int, mva: complex, setting: int, warning: str = "") -> None:
+    def set_load(
+        self, row: int, mva: complex, setting: int, warning: str = "", remark: str = ""
+    ) -> None:
         """Let a load take `mva`, or an sgen give its negative."""
         state, loads = self.state, self._loads
         rising = abs(mva) > abs(state.points.consumed[row]) or state.setting[row] == OFF
@@ -50,7 +51,7 @@ class Actions:
         else:
             action, text = "pick up", f"pick up {name}: {amount}"
         bus = int(self._grid.bus[loads.node[row]])
-        self.sheet.add(action, loads.ref[row], text, bus=bus, power=power, warning=warning)
+        self.sheet.add(action, loads.ref[row], text + remark, bus=bus, power=power, warning=warning)
 
     def keep_off(self, unit: int) -> None:
         self._add("switch off", unit, f"make sure that {self._placed(unit)} is switched off")
@@ -59,10 +60,24 @@ class Actions:
         self.state.points = changed(self.state.points, unit, node=node)
         self._add("connect", unit, f"connect {self._placed(unit)}, with its breaker open")
 
+    def trip(self, unit: int) -> None:
+        text = f"make sure that {self._placed(unit)} is stopped, since a failure has cut it off"
+        self._add("stop", unit, text)
+
+    def disconnect(self, ref: Ref, bus: int, target: int) -> None:
+        """Take a stopped MEG off its bus, to the bus `target` or, if that is -1, to none."""
+        if ref in self._units.ref:
+            self.state.points = changed(self.state.points, self._units.ref.index(ref), node=UNUSED)
+        then = "release it" if target < 0 else f"drive it to {label(self.net, ('bus', target))}"
+        text = f"disconnect {label(self.net, ref)} from {label(self.net, ('bus', bus))}, and {then}"
+        self.sheet.add("disconnect", ref, text, bus=bus)
+
     def energise(self, unit: int, points: SetPoints, along: Sequence[Ref]) -> None:
         """Start a slack on a dead island. `points` is the state after that."""
         self.state.points = points
         text = f"start {self._placed(unit)} to hold {self._voltage(unit)}"
+        if self._units.kind[unit] == "grid":
+            text = f"check that its bus is dead, then reconnect {self._placed(unit)}"
         if along:
             text += f", with these already on: {', '.join(label(self.net, ref) for ref in along)}"
         self._add("start", unit, text, along=along, set_kv=self._kv(unit))
@@ -103,11 +118,11 @@ class Actions:
         text = f"let {names[0]} hold the frequency and {self._voltage(new)}, in place of {names[1]}"
         self._add("hand over", new, text, set_kv=self._kv(new))
 
-    def stop(self, unit: int) -> None:
+    def stop(self, unit: int, remark: str = "") -> None:
         alone = self.state.points.slack[unit]
         self.state.points = changed(self.state.points, unit, running=False, slack=False, output=0j)
         text = f"stop {self._placed(unit)}" + (", which leaves its microgrid dead" if alone else "")
-        self._add("stop", unit, text)
+        self._add("stop", unit, text + remark)
 
     def _add(self, action: str, unit: int, text: str, **more: Any) -> None:
         self.sheet.add(action, self._units.ref[unit], text, bus=self._bus(unit), **more)

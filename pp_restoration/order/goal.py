@@ -5,10 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ..data import Bools, Complexes, Dispatch, Floats, Ints, Problem
+from ..data import FULL, OFF, PART, Bools, Complexes, Dispatch, Floats, Ints, Problem, SetPoints
 from ..validation.judge import NO_POWER_MVA
-from ..writeback.power import SetPoints
-from .state import FULL, OFF, PART, State
+from .state import State
 
 _NEGLIGIBLE = 1e-3  # of a load's demand or a unit's capacity; nobody is asked to set that
 
@@ -32,7 +31,7 @@ class Goal:
         matters = (day.island[loads.node, step] >= 0) & (np.abs(demand) > NO_POWER_MVA)
         return cls(
             problem,
-            SetPoints.planned(problem, day, step),
+            SetPoints.planned(problem.loads, problem.units, day, step),
             day.vm_pu[:, step],
             demand,
             setting,

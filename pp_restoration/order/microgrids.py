@@ -4,12 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data import Bools, Ints
-from ..writeback.power import SetPoints
+from ..data import FULL, OFF, Bools, Ints, SetPoints
 from .actions import Actions, changed
+from .balance import balanced, reach, without
 from .goal import Goal
-from .state import FULL, OFF
-from .transition import Transition
 
 _MOST_TRIES = 20
 _LARGE = 3.0  # a generator this many times the size of the planned slack starts the island instead
@@ -50,22 +48,15 @@ def energise(actions: Actions, goal: Goal, start: Start) -> None:
     actions.energise(start.unit, _started(actions.state.points, goal, start), along)
 
 
-def shut_down(actions: Actions, goal: Goal, slack: int) -> None:
-    """Other units stop first. The slack then carries too much unless load comes off with them."""
-    state, loads = actions.state, goal.problem.loads
-    now, nodes = state.points, state.island(slack)
-    followers = now.running & ~now.slack & nodes[now.node.clip(0)]
-    alone = changed(now, followers, running=False)
-    if (
-        state.look(alone, state.connected, slack).strain
-        > state.look(now, state.connected, slack).strain
-    ):
-        drawing = nodes[loads.node] & (now.consumed != 0)
-        emptied = replace(goal, setting=np.full(len(drawing), OFF), matters=drawing)
-    else:
-        emptied = replace(goal, points=replace(goal.points, consumed=now.consumed))
-    Transition(actions, emptied, slack).run(exactly=False)
-    actions.stop(slack)
+def shut_down(actions: Actions, goal: Goal, slack: int, remark: str = "") -> None:
+    """Other units stop first, and with them comes off what the slack alone cannot carry."""
+    state, now = actions.state, actions.state.points
+    followers = now.running & ~now.slack & state.island(slack)[now.node.clip(0)]
+    if followers.any():
+        reach(
+            actions, goal, balanced(state, without(now, followers), state.connected, slack), slack
+        )
+    actions.stop(slack, remark)
 
 
 def _started(points: SetPoints, goal: Goal, start: Start) -> SetPoints:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..data import Ref
 from ..errors import listed
+from ..inputs.start import when, with_clock_time
 from ..naming import element_name, sentence
 from ..validation.judge import Breach, Judge, Verdict
 from ..writeback.power import WorkingNet
@@ -23,15 +24,19 @@ _COLUMNS = [
 class Sheet:
     """`stage` and `step` label the rows that are added."""
 
-    def __init__(self, working: WorkingNet, state: State) -> None:
-        self._net, self._judge, self._state = working.net, Judge(working), state
-        self._step_h = working.problem.step_h
+    def __init__(
+        self, working: WorkingNet, state: State, start: pd.Timestamp | None, judged: bool
+    ) -> None:
+        self._net, self._state, self._start = working.net, state, start
+        self._judge, self._step_h = Judge(working) if judged else None, working.problem.step_h
         self._rows: list[tuple] = []
         self.stage, self.step = "isolate", 0
         self._from_the_start = {breach[:3] for breach in self._verdict().violations}
 
     def _verdict(self) -> Verdict:
         state = self._state
+        if self._judge is None:
+            return Verdict(True, np.full(1, nan), state.points.output, nan, nan, [], [])
         calm = np.zeros(state.connected.shape[1], dtype=bool)
         return self._judge.verdict(state.connected, calm, state.energised(state.points))
 
@@ -54,7 +59,7 @@ class Sheet:
             self._spell(breach) for breach in verdict.violations
         ]
         time_h = self.step * self._step_h
-        text = f"After {time_h:g} h: {instruction}." if self.step else f"{sentence(instruction)}."
+        text = sentence(f"{when(self._start, time_h)}: " * bool(self.step) + f"{instruction}.")
         elements = ", ".join(f"{table} {index}" for table, index in dict.fromkeys([ref, *along]))
         self._rows.append(
             (
@@ -73,4 +78,5 @@ class Sheet:
     def frame(self) -> pd.DataFrame:
         index = pd.RangeIndex(1, len(self._rows) + 1, name="number")
         frame = pd.DataFrame(self._rows, columns=_COLUMNS, index=index)
-        return frame.astype({"element": "Int64", "bus": "Int64", "ok": bool, "step": "int64"})
+        frame = frame.astype({"element": "Int64", "bus": "Int64", "ok": bool, "step": "int64"})
+        return with_clock_time(frame, self._start, "time", frame.time_h)

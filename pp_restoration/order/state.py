@@ -5,12 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Bools, Complexes, Floats, Ints, Problem
+from ..data import FULL, Bools, Complexes, Floats, Ints, Problem, SetPoints
 from ..physics.acflow import AcFlow, components
-from ..writeback.power import SetPoints
-
-OFF, PART, FULL = 0, 1, 2
-"""How a load or an sgen is switched."""
 
 _VOLTAGE_PU, _RATING = 0.0009, 0.0045  # a little inside the tolerances of the validation
 

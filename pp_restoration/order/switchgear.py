@@ -5,14 +5,11 @@ import numpy as np
 from ..convert.power.switches import is_disconnector, table_of
 from ..data import Bools, Grid, Ref
 from ..errors import RestorationError
-from ..inputs.contents import (
-    net_of,
-    problem_of,
-)
+from ..inputs.contents import net_of, problem_of
 from ..inputs.study import Study
 from ..naming import label
 from ..physics.acflow import components
-from ..planning.isolation import damaged_equipment, lost_grids, operate
+from ..planning.isolation import damaged_equipment, lost_grids, operate, unsecured
 from ..writeback.power_branches import BranchWriter, Operation
 from .actions import Actions
 
@@ -33,7 +30,7 @@ def closing_sequence(grid: Grid, target: Bools, sources: np.ndarray) -> list[int
         ends = {b: (area[grid.from_node[b]], area[grid.to_node[b]]) for b in waiting}
         branch = next((b for b in waiting if live.intersection(ends[b])), waiting[0])
         near, far = sorted(ends[branch], key=lambda end: end not in live)
-        if near == far or far in live:
+        if (near == far and not grid.meshable[branch]) or (near != far and far in live):
             harm = "close a loop" if near == far else "join two live islands"
             raise RestorationError("Closing {} {} would {}.".format(*grid.ref[branch], harm))
         area[area == far] = near
@@ -70,10 +67,11 @@ class Switchgear:
                 text = self._spell("open", branch, operation)
                 text += ", so that nothing feeds the lost grid"
                 rows.append((not feeds, "open", operation.device, text, operation.bus))
-        for ref in lost_grids(self._study):
+        for ref in unsecured(self._study, lost_grids(self._study)):
             text = f"disconnect the lost {label(net, ref)} and secure it against reclosing"
             rows.append((True, "isolate", ref, text, int(net.ext_grid.at[ref[1], "bus"])))
-        for ref in [*(r for f in grid.faults for r in f.damaged), *damaged_equipment(self._study)]:
+        damaged = [*(r for f in grid.faults for r in f.damaged), *damaged_equipment(self._study)]
+        for ref in unsecured(self._study, damaged):
             text = f"make sure that {label(net, ref)} is isolated on every side, and secure it"
             rows.append((True, "isolate", ref, text, -1))
         for _, action, ref, text, bus in sorted(rows, key=lambda row: row[0]):
@@ -134,12 +132,25 @@ class Switchgear:
         bus = int(self._net.switch.at[device[1], "bus"])
         self._sheet.add(verb, device, operate(self._net, verb, device, bus) + remark, bus=bus)
 
+    def move_open_points(self) -> None:
+        """For the branches that stay open, but at another switch. That one is opened first."""
+        for closes in (False, True):
+            differs = (self._target != self._state.connected) & (self._target == closes)
+            for branch in np.flatnonzero(differs.any(axis=0)).tolist():
+                ends = np.flatnonzero(differs[:, branch]).tolist()
+                self._operate_ends(
+                    branch, ends, "close" if closes else "open", ", as it is normally"
+                )
+
     def _operate(self, branch: int, remark: str) -> None:
         """A branch is closed at its dead end first, so that only the last operation energises."""
-        grid, state = self._grid, self._state
-        verb, live = "open" if grid.closed[branch] else "close", state.live()
+        grid, live = self._grid, self._state.live()
         nodes = grid.from_node[branch], grid.to_node[branch]
         ends = sorted(self._changing(branch), key=lambda end: live[nodes[end]])
+        self._operate_ends(branch, ends, "open" if grid.closed[branch] else "close", remark)
+
+    def _operate_ends(self, branch: int, ends: list[int], verb: str, remark: str) -> None:
+        state = self._state
         for operation in self._writer.operations(branch, ends):
             state.connected = state.connected.copy()
             state.connected[list(operation.ends), branch] = verb == "close"

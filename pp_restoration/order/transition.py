@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data import Bools, Ints
+from ..data import PART, Bools, Ints, SetPoints
 from ..data.power import LOAD_STEP_LEEWAY
-from ..writeback.power import SetPoints
 from .actions import Actions, changed
 from .goal import Goal
-from .state import PART, Look
+from .state import Look
 
 _LEAST_PART = 0.05  # of the slack's capacity; a smaller part of an action is not worth a row
 _LARGEST_PART = 0.6  # of a load that needs two steps, so that the second is no trifle

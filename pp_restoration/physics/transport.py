@@ -12,8 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..data import Floats, Heat, Ints
-from .circuit import Circuit
+from ..data import Circuit, Floats, Heat, Ints
 
 BINS_PER_STEP = 64
 """Paths from one station whose delays fall into the same bin are merged, keeping the mean."""
@@ -126,6 +125,12 @@ def simulate(heat: Heat, heat_mw: Floats, held_k: Floats | None = None) -> tuple
     t_out_k = splu(sparse.csc_matrix(balance)).solve(given)
     t_in_k = heat.base_k + (carry @ t_out_k).reshape(steps, stations).T
     return t_in_k, t_out_k.reshape(steps, stations).T
+
+
+def hottest_idle_k(heat: Heat) -> Floats:
+    """[station] the warmest outlet if no heat is added or taken, whenever the pumps start."""
+    idle_k = (simulate(heat.started_at(start), 0 * heat.base_k)[1] for start in heat.starts)
+    return np.hstack(list(idle_k)).max(axis=1)
 
 
 def _trace(circuit: Circuit, steps: int, step_h: float) -> list[_Paths]:

@@ -9,10 +9,7 @@ import pandas as pd
 
 from ..data import Decision, Dispatch, Margins
 from ..data.power import LOAD_STEP_LEEWAY
-from ..inputs.contents import (
-    net_of,
-    problem_of,
-)
+from ..inputs.contents import net_of, problem_of
 from ..inputs.study import Study
 from ..naming import label
 from ..solver.candidate import Candidate, price

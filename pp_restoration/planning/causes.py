@@ -1,4 +1,4 @@
-"""Why a consumer goes short on the day without further strikes.
+"""Why a consumer goes short.
 
 The day is solved again with every unit free to run up to its capacity. What a load gains by that
 is due to the bands or the fuel. For the rest, the LP's prices split the cost of serving the load
@@ -7,22 +7,26 @@ the nearest source, to see what would stop it there.
 """
 
 from collections import Counter
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..convert.power.switches import table_of
-from ..data import Decision, Dispatch, Floats, Layout, Ref
+from ..data import Bools, Decision, Dispatch, Floats, Heat, Layout, Ref, Strike
 from ..physics.acflow import components
 from ..solver.dispatch.day import Piece
 from ..solver.dispatch.island import Limit
 from ..solver.dispatch.operator import Operator
+from ..solver.dispatch.topology import Topology
 from ..solver.merit.order import free_schedule
 from ..solver.recourse import Recourse
 from ..solver.space import LayoutSpace
 
 NEGLIGIBLE_SHARE = 1e-3
 """A consumer that lacks less than this share of its demand counts as served."""
+
+_AT_LIMIT_K = 0.01
 
 
 class Cause(NamedTuple):
@@ -34,64 +38,122 @@ Causes = dict[Ref, Cause]
 
 
 def explain(recourse: Recourse, space: LayoutSpace, decision: Decision, day: Dispatch) -> Causes:
-    """The cause of most of what each consumer of power lacks."""
-    grid, loads = recourse.problem.grid, recourse.problem.loads
+    """The cause of most of what each consumer of power lacks on the calm day."""
+    loads, explainer = recourse.problem.loads, Explainer(recourse, space, decision, day, ())
     demand = loads.p_mw.clip(0)
-    lacking = demand * (1 - day.share)
-    short = np.flatnonzero(lacking.sum(axis=1) > NEGLIGIBLE_SHARE * demand.sum(axis=1)).tolist()
-    if not short:
-        return {}
-    layout = decision.layout
-    own = _Trial(recourse, decision, layout)
-    dead = {int(loads.node[load]) for load in short if load not in own.pieces}
-    joined = _Trial(recourse, decision, space.joining(layout, dead)) if dead else own
-    area, causes = components(grid, grid.closed | grid.switchable), {}
-    meg_areas = area[[site for meg in space.free_megs for site in space.sites[meg]]]
-    for load in short:
-        node = loads.node[load]
+    short = (demand * (1 - day.share)).sum(axis=1) > NEGLIGIBLE_SHARE * demand.sum(axis=1)
+    return {
+        loads.ref[row]: explainer.cause(row, demand[row] > 0)
+        for row in np.flatnonzero(short).tolist()
+    }
+
+
+def heat_cause(heat: Heat, day: Dispatch, row: int, steps: Bools) -> Cause:
+    """The cause of most of the heat that a consumer lacks at some steps."""
+    lacking, flowing = (heat.demand_mw[row] + day.heat_mw[row]) * steps, day.flowing[row]
+    sources = heat.is_source & (heat.circuit == heat.circuit[row])
+    hottest = (day.t_out_k[sources] > heat.t_max_k[sources, None] - _AT_LIMIT_K).any(axis=0)
+    kinds = {"pump": ~flowing, "cold water": flowing & hottest, "heat supply": flowing & ~hottest}
+    return Cause(max(kinds, key=lambda kind: lacking @ kinds[kind]))
+
+
+class Explainer:
+    """For the consumers of power on one day. Each LP is solved only once it is needed."""
+
+    def __init__(
+        self,
+        recourse: Recourse,
+        space: LayoutSpace,
+        decision: Decision,
+        day: Dispatch,
+        strike: Strike,
+    ) -> None:
+        self._recourse, self._space, self._decision = recourse, space, decision
+        self._day, self._strike, self._grid = day, strike, recourse.problem.grid
+        intact = Topology(recourse, decision.layout).intact
+        self._in_microgrid = {load for island in intact for load in island.loads.tolist()}
+
+    def cause(self, load: int, steps: Bools) -> Cause:
+        """Of most of what a load lacks at these steps."""
+        grid, loads = self._grid, self._recourse.problem.loads
+        node, share = loads.node[load], self._day.share[load]
+        lacking = loads.p_mw[load].clip(0) * (1 - share) * steps
         if grid.faulted[node]:
             fault = next(fault for fault in grid.faults if grid.bus[node] in fault.buses)
-            cause = Cause("faulted section", fault.damaged[0])
-        elif load in own.pieces:
-            cause = own.main_cause(load, day.share[load])
-        elif load in joined.pieces:
-            cause = joined.main_cause(load, None)
-        else:
-            cause = Cause("capacity" if area[node] in meg_areas else "no path")
-        causes[loads.ref[load]] = cause
-    return causes
+            return Cause("faulted section", fault.damaged[0])
+        if load in self._in_microgrid:
+            weight = self._own.weights(load, lacking, share)
+            cut_off = lacking > 0
+            for piece in self._own.pieces.get(load, ()):
+                cut_off[piece.steps] = False
+            for step in np.flatnonzero(cut_off).tolist():
+                weight[self._failure(node, step)] += lacking[step]
+            return weight.most_common(1)[0][0]
+        if load in self._joined.pieces:
+            return self._joined.weights(load, lacking, None).most_common(1)[0][0]
+        return Cause("capacity" if self._within_reach_of_megs[node] else "no path")
+
+    def _failure(self, node: int, step: int) -> Cause:
+        hits = [
+            b
+            for b, at in self._strike
+            if at <= step and self._grid.hits[b] == self._grid.section[node]
+        ]
+        return Cause("faulted section", self._grid.ref[hits[0]]) if hits else Cause("cut off")
+
+    @cached_property
+    def _own(self) -> "_Trial":
+        return _Trial(self._recourse, self._decision, self._decision.layout, self._strike)
+
+    @cached_property
+    def _joined(self) -> "_Trial":
+        loads = self._recourse.problem.loads
+        wanting = np.flatnonzero((loads.p_mw > 0).any(axis=1)).tolist()
+        dead = {int(loads.node[load]) for load in wanting if load not in self._in_microgrid}
+        layout = self._space.joining(self._decision.layout, dead)
+        return _Trial(self._recourse, self._decision, layout, ())
+
+    @cached_property
+    def _within_reach_of_megs(self) -> Bools:
+        area, space = components(self._grid, self._grid.closed | self._grid.switchable), self._space
+        return np.isin(area, area[[site for meg in space.free_megs for site in space.sites[meg]]])
 
 
 class _Trial:
-    """The calm day of a layout, in bands that never bind."""
+    """A day of a layout, in bands that never bind."""
 
-    def __init__(self, recourse: Recourse, planned: Decision, layout: Layout) -> None:
+    def __init__(
+        self, recourse: Recourse, planned: Decision, layout: Layout, strike: Strike
+    ) -> None:
         self._recourse, self._problem, self._planned = recourse, recourse.problem, planned.schedule
         self._free = free_schedule(recourse, layout.sites)
-        day, solution = Operator(recourse, Decision(layout, self._free)).run(())
+        day, solution = Operator(recourse, Decision(layout, self._free)).run(strike)
         self._share, self._prices = day.shares(solution.x), day.row_prices()
         self._output = recourse.plant.values("in_band", solution.x)
         self._matrix = day.lp.matrix.tocsc()
-        self.pieces = {load: p for p in day.pieces for load in p.block.island.loads.tolist()}
+        self.pieces: dict[int, list[Piece]] = {}
+        for piece in day.pieces:
+            for load in piece.block.island.loads.tolist():
+                self.pieces.setdefault(load, []).append(piece)
         self._known: dict[int, Cause] = {}
 
-    def main_cause(self, load: int, planned: Floats | None) -> Cause:
-        """`planned` [step] is the load's share in the plan, or None if the plan leaves it dead."""
-        piece, demand = self.pieces[load], self._problem.loads.p_mw[load].clip(0)
-        columns = piece.share_columns[piece.block.group[piece.block.island.loads == load][0]]
-        lacking = demand * (1 if planned is None else 1 - planned)
+    def weights(self, load: int, lacking: Floats, planned: Floats | None) -> Counter[Cause]:
+        """The MW of `lacking` [step] by cause. `planned` is the load's share, unless it is dead."""
+        demand = self._problem.loads.p_mw[load].clip(0)
         held_back = (
             0 * demand if planned is None else demand * (self._share[load] - planned).clip(0)
         )
         weight: Counter[Cause] = Counter()
-        for step in np.flatnonzero(lacking > 0).tolist():
-            column = int(columns[step])
-            if column not in self._known:
-                self._known[column] = self._limit(piece, step, column)
-            weight[self._known[column]] += lacking[step] - held_back[step]
-            if held_back[step] > 0:
-                weight[self._bands(piece, step, load, self._known[column])] += held_back[step]
-        return weight.most_common(1)[0][0]
+        for piece in self.pieces.get(load, ()):
+            columns = piece.share_columns[piece.block.group[piece.block.island.loads == load][0]]
+            for step in (piece.start + np.flatnonzero(lacking[piece.steps] > 0)).tolist():
+                column = int(columns[step - piece.start])
+                if column not in self._known:
+                    self._known[column] = self._limit(piece, step, column)
+                weight[self._known[column]] += lacking[step] - held_back[step]
+                if held_back[step] > 0:
+                    weight[self._bands(piece, step, load, self._known[column])] += held_back[step]
+        return weight
 
     def _bands(self, piece: Piece, step: int, load: int, limit: Cause) -> Cause:
         """Why the plan gives less than the units could."""
@@ -112,7 +174,7 @@ class _Trial:
 
     def _limit(self, piece: Piece, step: int, column: int) -> Cause:
         """The limit with the largest part in what one more MW for a group of loads would cost."""
-        block, first = piece.block, piece.row + step * piece.block.height
+        block, first = piece.block, piece.row + (step - piece.start) * piece.block.height
         rows = slice(first, first + (2 + len(block.watched) if block.held else 1))
         parts = -self._matrix[rows, [column]].toarray()[:, 0] * self._prices[rows]
         row = int(parts.argmax())

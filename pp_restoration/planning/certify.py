@@ -10,10 +10,7 @@ import pandas as pd
 
 from ..data import Margins
 from ..errors import Findings, InputError
-from ..inputs.contents import (
-    is_format_1,
-    strikes_of,
-)
+from ..inputs.contents import is_format_1, strikes_of
 from ..solver.benders.master import Master, flatten
 from ..solver.bounds.enumeration import COARSE
 from ..solver.bounds.prover import Prover

@@ -1,17 +1,12 @@
 """Who gets how much on the calm day, and what the heat sources do."""
 
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..data import Dispatch, Floats, Ints, Problem, Ref
-from ..inputs.contents import (
-    heat_net_of,
-    net_of,
-    problem_of,
-)
+from ..inputs.contents import heat_net_of, net_of, problem_of
 from ..inputs.study import Study
 from .causes import Causes
 from .lost_consumers import lost_consumers
@@ -20,15 +15,46 @@ _TOTALS = ["priority", "demand_mwh", "served_mwh"]
 _TYPES = {"element": "int64", "priority": "Int64", "demand_mwh": float, "served_mwh": float}
 
 
-def supply_tables(study: Study, day: Dispatch, causes: Causes) -> dict[str, pd.DataFrame]:
-    problem, lost = problem_of(study), lost_consumers(study)
-    loads, heat = problem.loads, problem.heat
+class Supply(NamedTuple):
+    """One consumer through a day."""
+
+    carrier: str
+    ref: Ref
+    priority: int  # 0 for what only feeds in, and for heat sources
+    demand_mw: Floats  # [step]
+    served_mw: Floats
+    row: int  # of Loads or Heat; -1 if the damage has taken it out of the model
+
+
+def supplies(study: Study, day: Dispatch) -> list[Supply]:
+    loads, heat = problem_of(study).loads, problem_of(study).heat
     demand = loads.p_mw.clip(0)
-    rows = [*_rows(problem, "power", loads.ref, loads.priority, demand, demand * day.share)]
-    rows += [("power", *ref, own.priority, own.demand_mwh, 0.0) for ref, own in lost.items()]
+    found = _rows("power", loads.ref, loads.priority, demand, demand * day.share)
+    for ref, lost in lost_consumers(study).items():
+        found.append(Supply("power", ref, lost.priority, lost.demand_mw, 0 * lost.demand_mw, -1))
     if heat is not None:
-        served = (-day.heat_mw).clip(0)
-        rows += _rows(problem, "heat", heat.ref, heat.priority, heat.demand_mw, served)
+        found += _rows("heat", heat.ref, heat.priority, heat.demand_mw, (-day.heat_mw).clip(0))
+    return found
+
+
+def net_with(study: Study, ref: Ref) -> Any:
+    """The net that holds a consumer. A pump takes power, and is part of the heat net."""
+    heat_net = heat_net_of(study)
+    return heat_net if heat_net is not None and ref[0] not in net_of(study) else net_of(study)
+
+
+def supply_tables(study: Study, day: Dispatch, causes: Causes) -> dict[str, pd.DataFrame]:
+    problem, lost, hours = problem_of(study), lost_consumers(study), study.step_h
+    rows = [
+        (
+            own.carrier,
+            *own.ref,
+            own.priority,
+            hours * own.demand_mw.sum(),
+            hours * own.served_mw.sum(),
+        )
+        for own in supplies(study, day)
+    ]
     every = pd.DataFrame(rows, columns=["carrier", "element_type", "element", *_TOTALS])
     every = every.astype(_TYPES)
     causes = causes | {ref: own.cause for ref, own in lost.items()}
@@ -44,11 +70,12 @@ def supply_tables(study: Study, day: Dispatch, causes: Causes) -> dict[str, pd.D
 
 
 def _rows(
-    problem: Problem, carrier: str, refs: tuple[Ref, ...], priority: Ints, *mw: Floats
-) -> Iterator[tuple[Any, ...]]:
-    energies = (problem.step_h * values.sum(axis=1) for values in mw)
-    for ref, *figures in zip(refs, priority, *energies, strict=True):
-        yield carrier, *ref, *figures
+    carrier: str, refs: tuple[Ref, ...], priority: Ints, demand: Floats, served: Floats
+) -> list[Supply]:
+    return [
+        Supply(carrier, ref, int(priority[row]), demand[row], served[row], row)
+        for row, ref in enumerate(refs)
+    ]
 
 
 def _like(every: pd.DataFrame, net: Any, table: str) -> pd.DataFrame:

@@ -11,9 +11,7 @@ from scipy import stats
 from ..data import Decision, Dispatch, Problem, Strike
 from ..errors import Findings, InputError
 from ..inputs.checks import is_number
-from ..inputs.contents import (
-    strikes_of,
-)
+from ..inputs.contents import strikes_of
 from ..inputs.study import Study
 from ..solver.dispatch.operator import Operator
 from ..solver.recourse import Recourse

@@ -1,15 +1,13 @@
 """What must be disconnected before anything is energised, in words."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ..convert.power.net_checks import BRANCHES
 from ..data import Bools, Grid, Ints, Ref
-from ..inputs.contents import (
-    net_of,
-    problem_of,
-)
+from ..inputs.contents import net_of, past_of, problem_of
 from ..inputs.study import Study
 from ..naming import label
 
@@ -31,6 +29,31 @@ def damaged_equipment(study: Study) -> list[Ref]:
         if table not in networked
         and bool(net_of(study)[table].get("in_service", {}).get(index, True))
     ]
+
+
+def unsecured(study: Study, refs: Iterable[Ref]) -> list[Ref]:
+    """Those that no earlier order has dealt with."""
+    secured = past.secured if (past := past_of(study)) else ()
+    return [ref for ref in refs if ref not in secured]
+
+
+def is_struck_anew(study: Study) -> bool:
+    return bool(unsecured(study, [*study.damaged, *lost_grids(study)]))
+
+
+def repairs(study: Study) -> list[Ref]:
+    """What has been repaired since the earlier plan. A grid that is back is not among them."""
+    secured = past.secured if (past := past_of(study)) else ()
+    return [ref for ref in secured if ref not in study.damaged and ref[0] != "ext_grid"]
+
+
+def returned_grids(study: Study) -> list[Ref]:
+    """Those that are live again, and not yet connected."""
+    units, situation = problem_of(study).units, problem_of(study).situation
+    waiting = (
+        situation is not None and units.of_kind("grid") & units.supplying & ~situation.points.slack
+    )
+    return [units.ref[unit] for unit in np.flatnonzero(waiting)]
 
 
 def back_feeding(grid: Grid, closed: Bools) -> Ints:

@@ -5,12 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data import Ref
-from ..inputs.contents import (
-    net_of,
-    profiles_of,
-    settings_of,
-)
+from ..data import Floats, Ref
+from ..inputs.contents import net_of, profiles_of, settings_of
 from ..inputs.study import Study
 from .causes import Cause
 
@@ -20,7 +16,7 @@ POWER_CONSUMERS = ("load", "asymmetric_load", "motor", "ward", "xward")
 class Lost(NamedTuple):
     cause: Cause
     priority: int
-    demand_mwh: float  # known for the rows of net.load
+    demand_mw: Floats  # [step]; known for the rows of net.load
 
 
 def lost_consumers(study: Study) -> dict[Ref, Lost]:
@@ -33,7 +29,7 @@ def lost_consumers(study: Study) -> dict[Ref, Lost]:
             if (bus in damaged or ref in damaged) and pd.isna(row.get("heat_junction")):
                 cause = Cause("faulted section", bus) if bus in damaged else Cause("damaged", ref)
                 priority = _number(row.get("priority"), max(settings_of(study).shed_cost_per_mwh))
-                lost[ref] = Lost(cause, int(priority), _demand_mwh(study, ref, row))
+                lost[ref] = Lost(cause, int(priority), _demand_mw(study, ref, row))
     return lost
 
 
@@ -42,9 +38,9 @@ def _number(value: Any, default: float) -> float:
     return default if pd.isna(number) or np.isinf(number) else float(number)
 
 
-def _demand_mwh(study: Study, ref: Ref, row: pd.Series) -> float:
+def _demand_mw(study: Study, ref: Ref, row: pd.Series) -> Floats:
     p_mw = np.ones(study.steps)
     for column, default in (("p_mw", 0.0), ("scaling", 1.0)):
         profiles = profiles_of(study).get((ref[0], column), {})
         p_mw *= np.asarray(profiles.get(ref[1], _number(row.get(column), default)))
-    return float(p_mw.clip(0).sum() * study.step_h)
+    return p_mw.clip(0)

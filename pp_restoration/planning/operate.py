@@ -7,12 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import UNUSED, Decision, Dispatch, Margins, Problem
-from ..errors import Findings, InputError
-from ..inputs.contents import (
-    problem_of,
-    strikes_of,
-)
+from ..data import UNUSED, Decision, Dispatch, Margins, Problem, Strike
+from ..errors import Findings, InputError, listed
+from ..inputs.contents import problem_of, strikes_of
 from ..inputs.study import Study
 from ..solver.dispatch.operator import Operator
 from ..solver.recourse import Recourse
@@ -64,6 +61,15 @@ def operator_of(plan: Plan) -> Operator:
     require_plan(plan)
     recourse = recourse_of(plan, plan.study)
     return Operator(recourse, decision_of(plan, recourse.problem))
+
+
+def one_strike(study: Study, table: pd.DataFrame | None) -> Strike:
+    """The rows of one sample. None, or no rows, is the calm day."""
+    calm = table is None or (isinstance(table, pd.DataFrame) and table.empty)
+    samples = {} if calm else strikes_of(study, table)
+    if len(samples) > 1:
+        raise InputError(f"strike: holds the samples {listed(samples)}; give the rows of one")
+    return next(iter(samples.values()), ())
 
 
 def dispatches(plan: Plan, strikes: pd.DataFrame | None = None) -> dict[Hashable, Dispatch]:

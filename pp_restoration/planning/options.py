@@ -10,10 +10,7 @@ import numpy as np
 from ..data import Margins
 from ..errors import Findings, listed
 from ..inputs.checks import check_amount, check_whole, find_elements, is_number
-from ..inputs.contents import (
-    net_of,
-    problem_of,
-)
+from ..inputs.contents import net_of, problem_of
 from ..inputs.limits import MAX_HISTORY
 from ..inputs.study import Study
 from ..solver.ambiguity import Ambiguity, mean_strike, radius_at
@@ -25,7 +22,7 @@ from ..solver.workers import Workers
 from .plan import Plan
 
 METHODS = ("dro", "stochastic", "robust", "deterministic")
-_CONFIDENCE = 0.95
+CONFIDENCE = 0.95
 _RESERVE_SHARE = 0.05  # the deterministic method's, as in the paper
 
 
@@ -114,7 +111,7 @@ def formulate(study: Study, findings: Findings, given: Mapping[str, Any]) -> For
     outage_h = _first(given["max_outage_h"], study.max_outage_h, usual * problem.step_h)
     radius_h = math.inf if method == "robust" else 0.0
     if method == "dro":
-        confidence = _first(given["confidence"], _CONFIDENCE)
+        confidence = _first(given["confidence"], CONFIDENCE)
         radius_h = _first(
             given["radius_h"], radius_at(confidence, history, problem.steps) * problem.step_h
         )

@@ -5,21 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..data import Dispatch, Heat, Ref
-from ..inputs.contents import (
-    heat_net_of,
-    net_of,
-    problem_of,
-)
+from ..data import Dispatch, Ref
+from ..inputs.contents import heat_net_of, net_of, problem_of
 from ..inputs.study import Study
 from ..naming import label
-from .causes import NEGLIGIBLE_SHARE, Cause, Causes
+from .causes import NEGLIGIBLE_SHARE, Cause, Causes, heat_cause
 from .lost_consumers import lost_consumers
 
 SHORT = "Priority 1: "
 """How each note on such a consumer begins."""
 
-_AT_LIMIT_K = 0.01
 _WHY = {
     "faulted section": "it lies in the faulted section of {at}",
     "damaged": "it is damaged",
@@ -33,6 +28,9 @@ _WHY = {
     "grid limit": "{at} is at its own limit, max_p_mw or max_q_mvar",
     "reserve band": "the reserve band of {at} ends below its capacity, for its ramp or for strikes",
     "cost": "no limit stops it, but the plans found to serve it cost more than its shedding",
+    "pump": "a pump of its net has no power",
+    "cold water": "its water is too cold, even at the highest supply temperature",
+    "heat supply": "the capacity of the heat sources that run does not cover it",
 }
 
 
@@ -63,17 +61,5 @@ def shortfall_notes(study: Study, day: Dispatch, causes: Causes) -> Iterator[str
         for row in np.flatnonzero((heat.priority == 1) & heat.demand_mw.any(axis=1)).tolist():
             share = -day.heat_mw[row].sum() / heat.demand_mw[row].sum()
             if share < 1 - NEGLIGIBLE_SHARE:
-                yield note(heat_net_of(study), heat.ref[row], share, _why_cold(heat, day, row))
-
-
-def _why_cold(heat: Heat, day: Dispatch, row: int) -> str:
-    """The cause of most of the heat that a consumer lacks."""
-    lacking, flowing = heat.demand_mw[row] + day.heat_mw[row], day.flowing[row]
-    sources = heat.is_source & (heat.circuit == heat.circuit[row])
-    hottest = (day.t_out_k[sources] > heat.t_max_k[sources, None] - _AT_LIMIT_K).any(axis=0)
-    causes = {
-        "a pump of its net has no power": ~flowing,
-        "its water is too cold, even at the highest supply temperature": flowing & hottest,
-        "the capacity of the heat sources that run does not cover it": flowing & ~hottest,
-    }
-    return max(causes, key=lambda cause: lacking @ causes[cause])
+                cause = heat_cause(heat, day, row, heat.demand_mw[row] > 0)
+                yield note(heat_net_of(study), heat.ref[row], share, because(cause))

@@ -9,16 +9,14 @@ from typing import Any
 from ..data import Margins
 from ..errors import Findings, InputError
 from ..inputs.checks import check_whole, is_number
-from ..inputs.contents import (
-    is_format_1,
-    problem_of,
-)
+from ..inputs.contents import is_format_1, problem_of
 from ..inputs.study import Study
 from ..solver.backend import SOLVERS
 from ..solver.ccg.generation import generate
 from ..solver.clock import Clock, OutOfTime
 from ..solver.decomposition import decompose
 from ..solver.incumbent import Incumbent
+from ..solver.search.first_plan import Start
 from .assemble import assemble, cost_of_margins
 from .operate import require_plan
 from .options import Formulation, check_choice, check_client, check_time_limit, formulate
@@ -73,6 +71,7 @@ def solve(
         parallel_megs: Let several MEGs run in one microgrid.
         ac_margins: Check the plan by AC power flow, and tighten the margins until it holds.
         start_from: An earlier plan to start from. Its study may differ, for instance in damage.
+            A study from `advance` starts from the plan that it follows.
         client: A Dask `distributed.Client` to run on.
         on_plan: Called with each better plan, for instance to save it.
 
@@ -86,11 +85,16 @@ def solve(
     if is_format_1(study):  # a new plan keeps today's rules
         study = study.replace()
     formulation = check_options(study, given)
-    clock, start, margins = Clock(time_limit_s), None, Margins()
+    clock, margins = Clock(time_limit_s), Margins()
+    start: Start | None = None
+    if situation := problem_of(study).situation:
+        start = situation.decision.layout, situation.decision.schedule
+        margins = Margins(**situation.margins) if ac_margins else margins
     if start_from is not None:
         require_plan(start_from)
         layout = read_layout(problem_of(study), vars(start_from), Findings())
-        start = layout, read_schedule(problem_of(study), start_from.res_unit)
+        if start is None or start[0] != layout or start_from.study is study:
+            start = layout, read_schedule(problem_of(study), start_from.res_unit)
         margins = Margins(**start_from.margins) if ac_margins else margins
 
     def on_change(incumbent: Incumbent) -> None:

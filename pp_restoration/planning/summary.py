@@ -10,15 +10,18 @@ import pandas as pd
 from ..convert.power.switches import table_of
 from ..data import Bools, Ref
 from ..errors import Findings, listed
-from ..inputs.contents import (
-    heat_net_of,
-    history_of,
-    net_of,
-    problem_of,
-)
+from ..inputs.contents import heat_net_of, history_of, net_of, past_of, problem_of
+from ..inputs.start import when
 from ..naming import label, sentence, spoken
 from ..solver.incumbent import relative_gap
-from .isolation import back_feeding, damaged_equipment, lost_grids, operate
+from .isolation import (
+    back_feeding,
+    damaged_equipment,
+    lost_grids,
+    operate,
+    returned_grids,
+    unsecured,
+)
 from .record import PlanRecord
 from .shortfalls import SHORT, percent_served
 from .tables import read_layout
@@ -56,7 +59,9 @@ _METHODS = {
 def summary(plan: PlanRecord) -> str:
     study = plan.study
     title = f"Restoration plan{f' for {study.name}' if study.name else ''}"
-    lines = [f"{title} ({plan.method}, {study.steps} steps of {study.step_h:g} h): {plan.status}"]
+    start = f" from {study.start:%a %Y-%m-%d %H:%M %Z}".rstrip() if study.start else ""
+    horizon = f"{study.steps} steps of {study.step_h:g} h{start}"
+    lines = [f"{title} ({plan.method}, {horizon}): {plan.status}"]
     for heading, rows in (
         (
             "Do",
@@ -92,21 +97,23 @@ def _money(value: float) -> str:
 
 def _isolation(plan: PlanRecord) -> Iterator[str]:
     net, grid = net_of(plan.study), problem_of(plan.study).grid
-    for fault in grid.faults:
+    for fault in (f for f in grid.faults if f.cuts or unsecured(plan.study, f.damaged)):
         text = f"Isolate {_listed(label(net, ref) for ref in fault.damaged)}"
         cuts = [operate(net, "cut" if c.by_crew else "open", c.device, c.bus) for c in fault.cuts]
         text += f": {'; '.join(cuts)}" if cuts else ": make sure that it is open on every side"
         dead = [bus for bus in fault.buses if ("bus", bus) not in fault.damaged]
         yield text + (f". Dead with it: bus {_listed(dead)}" if dead else "")
-    for ref in damaged_equipment(plan.study):
+    for ref in unsecured(plan.study, damaged_equipment(plan.study)):
         yield f"Disconnect the damaged {label(net, ref)}"
-    for ref in lost_grids(plan.study):
+    for ref in unsecured(plan.study, lost_grids(plan.study)):
         yield f"Disconnect the lost {label(net, ref)}"
     for kind, index in _back_feeding(plan):
         side = f"the {kind[-2:].upper()} side of " * kind.startswith("trafo3w")
         name = label(net, (table_of(kind), index))
         verb = "Open" if kind == "switch" else "Disconnect"
         yield f"{verb} {side}{name}, so that nothing feeds the lost grid"
+    for ref in returned_grids(plan.study):
+        yield f"Reconnect {label(net, ref)}, onto a dead bus"
 
 
 def _closed(plan: PlanRecord) -> Bools:
@@ -129,15 +136,21 @@ def _switching(plan: PlanRecord) -> Iterator[str]:
 
 
 def _megs(plan: PlanRecord) -> Iterator[str]:
-    net = net_of(plan.study)
+    net, past = net_of(plan.study), past_of(plan.study)
     for meg, row in plan.res_meg.iterrows():
         what = f"{label(net, ('meg', meg))}, {net.meg.at[meg, 'max_p_mw']:g} MW"
+        place = past.places.get(meg) if past else None
+        now = label(net, ("bus", place.bus)) if place and place.connected else None
         if pd.isna(row.bus):
-            yield f"Leave {what}, unused: {row.note}"
+            yield f"Release {what}, from {now}" if now else f"Leave {what}, unused: {row.note}"
+            continue
+        site, fuel = label(net, ("bus", row.bus)), f"it uses {row.fuel_l:,.0f} L of fuel"
+        hours = float(f"{row.arrival_h:.3g}")
+        arrival = f", on its arrival {when(plan.study.start, hours)}" * (hours > 0)
+        if now == site:
+            yield f"Keep {what}, at {site}; {fuel}"
         else:
-            when = f", on its arrival after {row.arrival_h:.3g} h" if row.arrival_h > 0 else ""
-            site = label(net, ("bus", row.bus))
-            yield f"Connect {what}, at {site}{when}; it uses {row.fuel_l:,.0f} L of fuel"
+            yield f"Connect {what}, at {site}{f', coming from {now}' * bool(now)}{arrival}; {fuel}"
 
 
 def _units(plan: PlanRecord) -> Iterator[str]:
@@ -178,7 +191,7 @@ def _heat_sources(plan: PlanRecord) -> Iterator[str]:
     for ref, source in rows.groupby(["element_type", "element"], sort=False):
         settings = [f"{t_k - 273.15:.0f} °C".replace("nan °C", "off") for t_k in source.t_supply_k]
         changes = [
-            f"{setting} after {step * plan.study.step_h:g} h" if step else setting
+            f"{setting} {when(plan.study.start, step * plan.study.step_h)}" if step else setting
             for step, setting in enumerate(settings)
             if not step or setting != settings[step - 1]
         ]

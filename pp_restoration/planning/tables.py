@@ -8,9 +8,8 @@ import pandas as pd
 
 from ..data import UNUSED, Decision, Dispatch, Floats, Layout, Problem, Ref, Schedule, Strike
 from ..errors import Findings
-from ..inputs.contents import (
-    net_of,
-)
+from ..inputs.contents import net_of
+from ..inputs.start import with_clock_time
 from ..inputs.strikes import Row, strike_table
 from ..inputs.study import Study
 from .causes import Causes
@@ -22,7 +21,7 @@ _SIDES = ("hv", "mv", "lv")
 def result_tables(
     study: Study, problem: Problem, decision: Decision, day: Dispatch, causes: Causes
 ) -> dict[str, pd.DataFrame]:
-    net = net_of(study)
+    net, hours = net_of(study), study.step_h * np.arange(study.steps)
     switches = net.switch.index[net.switch.et == "b"]
     windings = {
         f"closed_{s}": _branches(problem, day, f"trafo3w_{s}", net.trafo3w.index).closed
@@ -37,7 +36,7 @@ def result_tables(
         "res_bus": _buses(net, problem, day),
         **supply_tables(study, day, causes),
         "res_unit": _units(problem, decision.schedule, day),
-        "res_step": _steps(problem, day),
+        "res_step": with_clock_time(_steps(problem, day), study.start, "time", hours),
     }
 
 
@@ -66,6 +65,8 @@ def _megs(net: Any, problem: Problem, decision: Decision, day: Dispatch) -> pd.D
     reason[: units.megs][~problem.fleet.sites.any(axis=1)] = "it can reach no bus that it may take"
     if not problem.grid.meg_site.any():
         reason[:] = "no bus is meg_connectable"
+    if problem.grid.homeward:
+        reason[:] = "all is repaired"
     found = _of_table(
         units.ref,
         "meg",

@@ -11,10 +11,7 @@ from pandapower.plotting import create_line_collection
 
 from ..convert.geodata import bus_places, coordinates, in_degrees
 from ..data import Floats, Ref
-from ..inputs.contents import (
-    net_of,
-    problem_of,
-)
+from ..inputs.contents import net_of, problem_of
 from ..planning.plan import Plan
 from .schematic import arc, elbow, tree_places
 

@@ -9,9 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ..errors import Findings
-from ..inputs.contents import (
-    problem_of,
-)
+from ..inputs.contents import problem_of
 from ..planning.operate import require_plan
 from ..planning.options import check_choice
 from ..planning.plan import Plan

@@ -10,10 +10,7 @@ from matplotlib.axes import Axes
 from ..data import Dispatch, Floats, Heat, Problem
 from ..errors import InputError, listed
 from ..inputs.checks import is_collection
-from ..inputs.contents import (
-    problem_of,
-    strikes_of,
-)
+from ..inputs.contents import problem_of, strikes_of
 from ..physics.stored import stored_mwh
 from ..planning.operate import operator_of, require_plan
 from ..planning.plan import Plan

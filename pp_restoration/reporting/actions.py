@@ -7,11 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .. import plotting
-from ..inputs.contents import (
-    heat_net_of,
-    net_of,
-    problem_of,
-)
+from ..inputs.contents import heat_net_of, net_of, problem_of
 from ..naming import label
 from ..plotting.operation import bands_inches, default_units
 from ..plotting.risk import dearest_strike

@@ -7,10 +7,7 @@ from functools import partial
 import pandas as pd
 
 from .. import plotting
-from ..inputs.contents import (
-    heat_net_of,
-    net_of,
-)
+from ..inputs.contents import heat_net_of, net_of
 from ..naming import element_name
 from ..planning.evaluate import compare
 from ..planning.summary import cost_lines, physics_lines

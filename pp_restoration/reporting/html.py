@@ -5,10 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from ..files.atomic import write_text
-from ..inputs.contents import (
-    history_of,
-    problem_of,
-)
+from ..inputs.contents import history_of, problem_of
 from ..planning.plan import Plan
 from ..plotting.given import Scores
 from ..validation.validate import Validation

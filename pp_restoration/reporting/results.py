@@ -1,20 +1,22 @@
 """A plan with all that is known about it, checked once for the report and the CSV files."""
 
+import logging
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..inputs.contents import (
-    problem_of,
-)
+from ..errors import Findings, InputError
+from ..event.outages import outage_table
+from ..inputs.contents import problem_of
 from ..order.sequence import switching_order
 from ..planning.operate import CALM, dispatches
 from ..planning.plan import Plan
 from ..plotting.given import Scores, named_scores, require_validation
 from ..validation.validate import Validation
 from .supply import supply_table
+
+_log = logging.getLogger(__name__)
 
 
 class Results:
@@ -36,3 +38,11 @@ class Results:
     @cached_property
     def supply(self) -> pd.DataFrame:
         return supply_table(self.plan.study, self._day)
+
+    @cached_property
+    def outages(self) -> pd.DataFrame:
+        findings = Findings()
+        table = outage_table(self.plan, (), findings)
+        for problem in findings.problems:
+            _log.warning("%s", problem)
+        return table

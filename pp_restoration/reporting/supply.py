@@ -7,11 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..data import Dispatch, Floats, Ints, Ref
-from ..inputs.contents import (
-    heat_net_of,
-    net_of,
-    problem_of,
-)
+from ..inputs.contents import heat_net_of, net_of, problem_of
 from ..inputs.study import Study
 from ..naming import element_name
 from ..planning.causes import NEGLIGIBLE_SHARE

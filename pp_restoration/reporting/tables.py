@@ -25,7 +25,7 @@ def write_tables(
     """Write each table as a CSV file that a spreadsheet opens safely.
 
     Args:
-        plan: Gives its own tables, `supply.csv` and `switching_order.csv`.
+        plan: Gives its own tables, `supply.csv`, `outages.csv` and `switching_order.csv`.
         folder: Created if it is missing. Files of the same names are replaced.
         validation: The result of `validate(plan)`, for its violations, notices and steps.
         scores: A result of `evaluate`, or several by name, for `scores.csv`.
@@ -42,6 +42,7 @@ def write_result_tables(results: Results, folder: Path) -> None:
             labelled = table.rename_axis(table.index.name or name.removeprefix("res_"))
             write_csv(labelled, folder / f"{name}.csv", index=name not in _NUMBERED_ROWS)
     write_csv(results.supply, folder / "supply.csv", index=False)
+    write_csv(results.outages, folder / "outages.csv", index=False)
     for name in ("violations", "notices", "power_steps", "heat_steps"):
         if (table := getattr(results.validation, name, None)) is not None:
             write_csv(table, folder / f"{name}.csv", index=False)

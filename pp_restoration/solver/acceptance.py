@@ -82,6 +82,8 @@ def _beats(run: Run, incumbent: Incumbent, plan: Candidate) -> bool:
         return bool(plan.holds_in_ac)
     extra, allowance = plan.objective - best.objective, run.allowance(best.objective)
     more = run.space.effort(plan.layout) - run.space.effort(best.layout)
+    if situation := run.model.problem.situation:  # to change the bands is an effort too
+        more = more or situation.is_kept(best.decision) - situation.is_kept(plan.decision)
     if more < 0 and extra > -allowance:
         cheap = extra <= allowance - incumbent.conceded
         return cheap and spares_critical_loads(best, plan.decision)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data import Bools, Floats, Ints, Layout, Margins, Problem
+from ..data import OFF, Bools, Floats, Ints, Layout, Margins, Problem
 from ..model.compile import Compiled
 from ..model.limits import Limits
 from ..model.stages import compile_plant
@@ -89,9 +89,22 @@ class Recourse:
     @cached_property
     def supplied(self) -> Bools:
         """[node] what has supply before the plan begins."""
-        grid, units = self.problem.grid, self.problem.units
-        label = components(grid, grid.closed)
-        return np.isin(label, label[units.node[units.supplying]])
+        return self.supplied_through(self.problem.grid.closed)
+
+    def supplied_through(self, closed: Bools) -> Bools:
+        """[node] what the units that hold a voltage now can reach through `closed` branches."""
+        units, situation = self.problem.units, self.problem.situation
+        nodes = units.node[units.supplying]
+        if situation is not None:
+            nodes = situation.points.node[situation.points.slack]
+        label = components(self.problem.grid, closed)
+        return np.isin(label, label[nodes])
+
+    @cached_property
+    def switched_on(self) -> Bools:
+        """[load] those that have supply before the plan begins."""
+        situation, live = self.problem.situation, self.supplied[self.problem.loads.node]
+        return live if situation is None else live & (situation.setting != OFF)
 
     def at_sources(self, layout: Layout) -> list[int]:
         """The branches at the nodes of grid-forming units: the first few, if there are many."""
@@ -112,7 +125,7 @@ class Recourse:
         loads = self.problem.loads
         heat, rows = self.problem.heat, np.arange(len(loads.ref))
         pump = np.where(np.isin(rows, [pump.load for pump in heat.pumps] if heat else []), rows, -1)
-        traits = [loads.price, loads.feeds, loads.whole, self.supplied[loads.node], pump]
+        traits = [loads.price, loads.feeds, loads.whole, self.switched_on, pump]
         return classes(np.column_stack(traits))
 
     @cached_property

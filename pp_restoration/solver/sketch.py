@@ -54,6 +54,7 @@ def sketch(problem: Problem) -> Problem:
         t_max_k=mean(heat.t_max_k),
         ramp_k=heat.ramp_k[first],
         initial_t_out_k=mean(heat.initial_t_out_k),
+        present_t_out_k=mean(heat.present_t_out_k),
         initial_heat_mw=member @ heat.initial_heat_mw,
         target=group[heat.target],
         origin=group[heat.origin],
@@ -64,7 +65,9 @@ def sketch(problem: Problem) -> Problem:
         late_base_k={start: mean(base_k) for start, base_k in heat.late_base_k.items()},
     )
     source = np.append(group, -1)[problem.units.heat_source]
-    return replace(problem, heat=merged, units=replace(problem.units, heat_source=source))
+    situation = problem.situation and replace(problem.situation, course=None)
+    units = replace(problem.units, heat_source=source)
+    return replace(problem, heat=merged, units=units, situation=situation)
 
 
 def like_stations(heat: Heat, step_h: float) -> Ints:

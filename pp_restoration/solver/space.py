@@ -21,20 +21,26 @@ Change = tuple[frozenset[int], frozenset[int]]
 class LayoutSpace:
     """No switch closes a new loop, feeds a lost grid's side, or leaves two live grids joined.
 
-    By default, no two MEGs are joined either.
+    By default, no two MEGs are joined either. One that owes its minimum time stays where it is.
+    Once all is repaired, the switches have no choice but their normal states.
     """
 
     def __init__(
         self, problem: Problem, fixed_sites: Mapping[int, int], reconfigure: bool, parallel: bool
     ) -> None:
         grid, units = problem.grid, problem.units
-        self.parallel, self._fixed = parallel, dict(fixed_sites)
+        self._place: list[int] = problem.fleet.place.tolist()
+        owing = np.flatnonzero((units.initially_on & (units.owed > 0))[: units.megs]).tolist()
+        bound = {m: self._place[m] for m in owing if self._place[m] not in fixed_sites.values()}
+        self.parallel, self._fixed = parallel, bound | dict(fixed_sites)
         self._operations = problem.operations
         invited = grid.lost_side[list(self._fixed.values())]
         barred = (grid.lost_side >= 0) & ~np.isin(grid.lost_side, invited)
         feeding = barred[grid.from_node] != barred[grid.to_node]
         movable = grid.switchable & reconfigure & ~barred[grid.from_node] & ~barred[grid.to_node]
         standing = grid.closed & ~movable & ~(feeding & grid.switchable)
+        if grid.homeward and reconfigure:
+            movable, standing = np.zeros_like(movable), grid.normally_closed
         self.zone: list[int] = components(grid, standing).tolist()
         zone = np.array(self.zone)
         self._ends = list(
@@ -62,7 +68,7 @@ class LayoutSpace:
         self._site_sets = [set(sites) for sites in self.sites]
         self.free_megs = [m for m in range(units.megs) if m not in self._fixed and self.sites[m]]
         data = [v[: units.megs] for v in vars(units).values() if isinstance(v, np.ndarray)]
-        data += [problem.fleet.ready, problem.fleet.sites]
+        data += [problem.fleet.ready, problem.fleet.sites, problem.fleet.place]
         kind = classes(np.column_stack(data).astype(float))
         self._twins = [
             [m for m in self.free_megs if kind[m] == k] for k in set(kind[self.free_megs])
@@ -288,8 +294,10 @@ class LayoutSpace:
                 yield self.tidy(trial)
 
     def effort(self, layout: Layout) -> int:
-        """The operations of a layout. Connecting a MEG counts as one."""
-        return self._operations(layout) + sum(site >= 0 for site in layout.sites)
+        """The operations of a layout. A MEG counts as one, and as two if it has to move."""
+        pairs = zip(layout.sites, self._place, strict=True)
+        megs = sum(1 + (place not in (-1, site)) for site, place in pairs if site >= 0)
+        return self._operations(layout) + megs
 
     @property
     def size(self) -> int:

@@ -12,8 +12,8 @@ import numpy as np
 import pandapower as pp
 from scipy.sparse.linalg import MatrixRankWarning
 
-from ..data import Bools, Complexes, Floats
-from ..writeback.power import SetPoints, WorkingNet
+from ..data import Bools, Complexes, Floats, SetPoints
+from ..writeback.power import WorkingNet
 from .safety import unsafe
 
 VOLTAGE_TOLERANCE_PU = 0.001

@@ -5,7 +5,7 @@ paths. Here each pipe is a queue of parcels, and a step is cut into short ticks.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import networkx as nx
 import numpy as np
@@ -37,8 +37,12 @@ class Pipework:
         heat_capacity: float,
         step_h: float,
         steps: int,
+        carried: Mapping[int, Floats] | None = None,
     ) -> None:
-        """`flows` has each branch's `start`, `end` and `mdot`, and `water` each pipe's two ends."""
+        """`flows` has each branch's `start`, `end` and `mdot`, and `water` each pipe's two ends.
+
+        `carried` has the water that an earlier plan left: equal cells from each pipe's inlet.
+        """
         nodes, ends = np.unique(flows[["start", "end"]].to_numpy(np.int64), return_inverse=True)
         start, end = ends.reshape(-1, 2).T
         mdot = flows.mdot.to_numpy(float)
@@ -69,6 +73,11 @@ class Pipework:
         self._place = np.arange(len(self._queue)) - self._first[self._queue]
         from_outlet = (self._place + 0.5) / length[queue][self._queue]
         self.first_state = _profile(pipes.iloc[queue[self._queue]], from_outlet)[:, None]
+        for row, (table, element) in enumerate(flows.index[queue]):
+            if table == "pipe" and carried and element in carried:
+                own, cells_k = self._queue == row, carried[element]
+                edges = np.arange(self._length[row] + 1) / length[queue[row]]
+                self.first_state[own, 0] = _means(cells_k[::-1], edges)
 
         links = nx.Graph(zip(start.tolist(), end.tolist(), strict=True))
         part = {n: min(own) for own in nx.connected_components(links) for n in own}
@@ -147,6 +156,12 @@ def _profile(pipes: pd.DataFrame, from_outlet: Floats) -> Floats:
     size = np.abs(inlet) ** from_outlet * np.abs(outlet) ** (1 - from_outlet)
     straight = outlet + (inlet - outlet) * from_outlet
     return ground + np.where(inlet * outlet > 0, np.sign(inlet) * size, straight)
+
+
+def _means(cells: Floats, edges: Floats) -> Floats:
+    """The means of equal cells between other edges, which are shares of the whole length."""
+    total = np.append(0.0, cells.cumsum()) / len(cells)
+    return np.diff(np.interp(edges, np.linspace(0, 1, len(total)), total)) / np.diff(edges)
 
 
 def _whole_ticks(start: Ints, end: Ints, ticks: Floats, carries: Bools) -> Ints:

@@ -8,9 +8,9 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from ..data import Dispatch, Floats, Problem, Ref
+from ..data import Dispatch, Floats, Problem, Ref, SetPoints
 from ..physics.acflow import components
-from ..writeback.power import SetPoints, WorkingNet
+from ..writeback.power import WorkingNet
 from .judge import RATING_TOLERANCE, Breach, Judge, Verdict
 
 _FUEL_TOLERANCE = 1e-3
@@ -64,7 +64,11 @@ def check_power(
     linear = ac = np.full((problem.grid.nodes, problem.steps), np.nan)
     for position, (label, dispatch) in enumerate(dispatches.items()):
         verdicts = [
-            judge.verdict(dispatch.connected, struck, SetPoints.planned(problem, dispatch, step))
+            judge.verdict(
+                dispatch.connected,
+                struck,
+                SetPoints.planned(problem.loads, problem.units, dispatch, step),
+            )
             for step, struck in enumerate(dispatch.struck.T)
         ]
         for step, verdict in enumerate(verdicts):

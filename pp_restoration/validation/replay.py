@@ -53,8 +53,14 @@ class Replayer:
     """The limits are read from the net, and only their defaults come from the plan's `heat`."""
 
     def __init__(
-        self, heat_net: pandapipesNet, heat: Heat, profiles: Profiles, step_h: float
+        self,
+        heat_net: pandapipesNet,
+        heat: Heat,
+        profiles: Profiles,
+        step_h: float,
+        goes_on: bool = False,
     ) -> None:
+        """If the plan `goes_on` from an earlier one, its first water is given like the net."""
         net = with_set_points(heat_net, heat, heat.initial_heat_mw, heat.initial_t_out_k)
         solve_flows(net)
         flows, findings = supplied(flowing_branches(net)), Findings()
@@ -63,8 +69,11 @@ class Replayer:
             findings.refuse(table, [element], text)
         findings.raise_problems()
         water, steps = water_before(heat_net, profiles, findings), heat.base_k.shape[1]
+        carried = (
+            dict(zip(heat.water.pipe.tolist(), heat.water.t_k, strict=True)) if goes_on else {}
+        )
         self._pipes = Pipework(
-            net, flows, water, heat.ref, heat.is_source, heat.heat_capacity, step_h, steps
+            net, flows, water, heat.ref, heat.is_source, heat.heat_capacity, step_h, steps, carried
         )
         own = Stations(heat_net, heat.ref, heat.is_source)
         rated_mw = own.profile("max_heat_mw", profiles, steps)

@@ -54,7 +54,8 @@ def check_heat(
         raise InputError("heat_net: the study has no heat net; give it one and solve again")
     if not dispatches:
         raise InputError("dispatches: there is nothing to replay; give at least one sample")
-    samples, rig = list(dispatches), Replayer(heat_net, heat, profiles or {}, problem.step_h)
+    samples, goes_on = list(dispatches), problem.situation is not None
+    rig = Replayer(heat_net, heat, profiles or {}, problem.step_h, goes_on)
     asked = [vars(_asked(problem, heat, day)) for day in dispatches.values()]
     plan = Days(**{name: np.stack([day[name] for day in asked], axis=-1) for name in asked[0]})
     real = _replay_distinct(rig, plan)
@@ -107,7 +108,7 @@ def _findings(heat: Heat, rig: Replayer, plan: Days, real: Replay) -> tuple[_Kin
     lukewarm = short & (real.t_in_k < lowest_inlet_k)
     hottest_k = np.fmax(real.t_out_k, plan.t_out_k)
     planned_change, change = (
-        np.abs(np.diff(t_k - heat.initial_t_out_k[:, None, None], axis=1, prepend=0.0))
+        np.abs(np.diff(t_k - heat.present_t_out_k[:, None, None], axis=1, prepend=0.0))
         for t_k in (plan.t_out_k, real.t_out_k)
     )
     planned_jump = planned_change > ramp_k + 1e-3

@@ -5,16 +5,11 @@ from typing import Any
 import pandas as pd
 
 from ..data import Dispatch
-from ..errors import Findings, InputError, listed
+from ..errors import Findings
 from ..inputs.checks import check_whole
-from ..inputs.contents import (
-    heat_net_of,
-    net_of,
-    problem_of,
-    strikes_of,
-)
+from ..inputs.contents import heat_net_of, net_of, problem_of
 from ..inputs.study import Study
-from ..planning.operate import operator_of
+from ..planning.operate import one_strike, operator_of
 from ..planning.plan import Plan
 from .heat import write_heat
 from .power import write_power
@@ -33,12 +28,7 @@ def apply_plan(plan: Plan, *, step: int = 0, strike: pd.DataFrame | None = None)
     operator, study, findings = operator_of(plan), plan.study, Findings()
     check_whole(findings, "step", step, 0, study.steps - 1)
     findings.raise_problems()
-    calm = strike is None or (isinstance(strike, pd.DataFrame) and strike.empty)
-    samples = {} if calm else strikes_of(study, strike)
-    if len(samples) > 1:
-        raise InputError(f"strike: holds the samples {listed(samples)}; give the rows of one")
-    day = operator.set_points(next(iter(samples.values()), ()))
-    return restored_nets(study, day, int(step))
+    return restored_nets(study, operator.set_points(one_strike(study, strike)), int(step))
 
 
 def restored_nets(study: Study, day: Dispatch, step: int) -> tuple[Any, Any]:

@@ -2,8 +2,6 @@
 
 import copy
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import pandapower as pp
@@ -12,7 +10,7 @@ import pandas as pd
 from ..convert.power.columns import truth
 from ..convert.power.net_checks import BUS_COLUMNS
 from ..convert.power.transformers import with_tap_table_column
-from ..data import Bools, Complexes, Dispatch, Floats, Grid, Ints, Problem, Ref
+from ..data import Dispatch, Grid, Problem, Ref, SetPoints
 from .power_branches import BranchWriter, detach_unused_buses, remove_damage
 from .power_loads import LoadWriter
 from .power_units import UnitWriter
@@ -23,34 +21,6 @@ _OWN_FLAGS = (
     *("in_service", "closed", "slack", "current_source", "controllable"),
     "reactive_capability_curve",
 )
-
-
-@dataclass(frozen=True, eq=False)
-class SetPoints:
-    """What the loads and units do at one moment."""
-
-    consumed: Complexes  # [load] MVA
-    node: Ints  # [unit]
-    running: Bools
-    slack: Bools
-    output: Complexes  # MVA; a heater's intake
-    vm_pu: Floats  # only a slack's counts
-    p_max: Floats
-
-    @classmethod
-    def planned(cls, problem: Problem, dispatch: Dispatch, step: int) -> Self:
-        loads, node = problem.loads, dispatch.unit_node
-        slack = dispatch.slack[:, step]
-        demand = loads.p_mw[:, step] + 1j * loads.q_mvar[:, step]
-        return cls(
-            consumed=(demand * dispatch.share[:, step]).astype(complex),
-            node=node,
-            running=dispatch.running[:, step],
-            slack=slack,
-            output=dispatch.p_mw[:, step] + 1j * dispatch.q_mvar[:, step],
-            vm_pu=np.where(slack, dispatch.vm_pu[np.maximum(node, 0), step], 1.0),
-            p_max=problem.units.p_max[:, step],
-        )
 
 
 class WorkingNet:
@@ -81,7 +51,7 @@ def write_power(
     """A copy of `net` at one step. A plain `runpp` solves it, provided that an island is live."""
     working = WorkingNet(net, problem, damaged)
     working.branches.write(dispatch.connected, dispatch.struck[:, step])
-    working.set_points(SetPoints.planned(problem, dispatch, step))
+    working.set_points(SetPoints.planned(problem.loads, problem.units, dispatch, step))
     working.units.drop_idle_stand_ins()
     return working.net
 

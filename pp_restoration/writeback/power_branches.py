@@ -74,7 +74,10 @@ class BranchWriter:
         self._branch = branch[self._rows]
         self._end = 1 - switches["at_from"].to_numpy(dtype=np.int64)[self._rows]
         places = pd.DataFrame({"branch": self._branch, "end": self._end})
-        self._opens = ~places.duplicated().to_numpy() & ~grid.all_or_none[self._branch]
+        usual = pd.Series(switches.index[self._rows].isin(grid.open_points))
+        has_usual = usual.groupby([self._branch, self._end]).transform("any")
+        chosen = np.where(has_usual, usual, ~places.duplicated())
+        self._opens = chosen.astype(bool) & ~grid.all_or_none[self._branch]
         self._row_branch = {
             name: np.array([position.get((name, i), -1) for i in net[name].index], dtype=np.int64)
             for name in _STRIKEABLE
@@ -103,7 +106,7 @@ class BranchWriter:
         spare = grid.all_or_none[branch] and not self._in_service[whole.device[0]][whole.device[1]]
         found = []
         for end in ends:
-            wanted = self._opens if grid.closed[branch] else ~self._closed[self._rows]
+            wanted = self._opens if grid.joined[end, branch] else ~self._closed[self._rows]
             rows = self._rows[(self._branch == branch) & (self._end == end) & wanted]
             for row in rows.tolist():
                 index = int(switch.index[row])
@@ -116,7 +119,9 @@ class BranchWriter:
 def _add_winding_switches(net: pp.pandapowerNet, grid: Grid) -> dict[int, Ref]:
     """A switch for each winding that counts as having one, with the transformer that it is for."""
     switches = net.switch[net.switch["et"] == "t3"]
-    modelled, added = set(zip(switches["element"], switches["bus"], strict=True)), {}
+    modelled = set(zip(switches["element"], switches["bus"], strict=True))
+    earlier = switches["element"][switches.reindex(columns=["stands_for"])["stands_for"].notna()]
+    added = {int(switch): ("trafo3w", int(index)) for switch, index in earlier.items()}
     for branch, (kind, index) in enumerate(grid.ref):
         if kind in WINDINGS and grid.breaker[:, branch].any():
             bus = net.trafo3w.at[index, f"{kind.removeprefix('trafo3w_')}_bus"]

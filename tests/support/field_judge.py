@@ -19,17 +19,24 @@ LOAD_ACTIONS = ("switch off", "cut back", "pick up", "feed in")
 
 
 class Field:
-    def __init__(self, net, failed, live_grids, failed_switches_are_open=False):
-        self.net, self.failed = copy.deepcopy(net), set(failed)
+    def __init__(self, study):
+        self.net = copy.deepcopy(study.net)
         self.parted = set()  # (branch, bus), where the net has no switch
-        self.slacks = {("ext_grid", i): net.ext_grid.bus[i] for i in live_grids}
-        lost = net.ext_grid.bus.drop(list(live_grids))
-        self.lost = {("bus", bus) for bus in lost if net.bus.vn_kv[bus] > 36}
-        self.followers = {}
-        for table, index in failed:
+        self.slacks = {("ext_grid", i): self.net.ext_grid.bus[i] for i in study.live_grids}
+        self.followers, self.megs, self.broken = {}, {}, set()
+        self.normal = self.graph()
+        self.learn(study)
+
+    def learn(self, study):
+        """What is damaged or lost now. Nothing else is taken from a later study."""
+        self.failed = {ref for ref in study.damaged if ref[0] != "switch"}
+        lost = self.net.ext_grid.bus.drop(list(study.live_grids))
+        self.lost = {("bus", bus) for bus in lost if self.net.bus.vn_kv[bus] > 36}
+        self.repaired = self.broken - set(study.damaged)
+        self.broken |= set(study.damaged)
+        for table, index in study.damaged:
             if table == "switch":
-                self.failed.remove((table, index))
-                self._fail_switch(index, failed_switches_are_open)
+                self._fail_switch(index, study.isolation == "ends")
 
     def _fail_switch(self, index, opens):
         switch = self.net.switch.loc[index]
@@ -72,14 +79,31 @@ class Field:
     def loops(self):
         return len(nx.cycle_basis(self.graph()))
 
+    def has_only_normal_loops(self):
+        graph = self.graph()
+        graph.remove_edges_from(list(nx.bridges(graph)))
+        return all(self.normal.has_edge(*edge) for edge in graph.edges)
+
     def do(self, row):
         ref = row.element_type, row.element
-        if row.action in ("open", "close") and ref[0] == "switch":
+        cut = {end for end in self.parted if end[0] == ref}
+        if row.action == "close" and cut:
+            self.parted -= {
+                end for end in cut if pd.isna(row.bus) or ref[0] == "switch" or end[1] == row.bus
+            }
+        elif row.action in ("open", "close") and ref[0] == "switch":
             assert self.net.switch.closed[row.element] == (row.action == "open"), "nothing to do"
-            assert self.net.switch.get("switchable", {}).get(row.element, True), "locked"
+            operable = self.net.switch.get("switchable", {}).get(row.element, True)
+            assert operable or ref in self.repaired, "locked"
             self.net.switch.at[row.element, "closed"] = row.action == "close"
         elif row.action == "close":
             self.net[ref[0]].at[row.element, "in_service"] = True
+        elif row.action == "connect":
+            assert ref not in self.megs, "it is connected already"
+            self.megs[ref] = row.bus
+        elif row.action == "disconnect":
+            assert ref not in self.slacks and ref not in self.followers, "it still runs"
+            assert self.megs.pop(ref) == row.bus
         elif row.action in ("open", "cut"):
             ends = (
                 [row.bus] if pd.notna(row.bus) else self.net[ref[0]].loc[ref[1], list(ENDS[ref[0]])]
@@ -87,6 +111,8 @@ class Field:
             self.parted |= {(ref, bus) for bus in ends}
         elif row.action == "start":
             holds = pd.notna(row.set_kv)
+            assert ref not in self.slacks and ref not in self.followers, "it runs already"
+            assert ref[0] != "meg" or self.megs[ref] == row.bus
             assert (("bus", row.bus) in self.live()) != holds, "only a slack starts on a dead bus"
             (self.slacks if holds else self.followers)[ref] = row.bus
         elif row.action == "hand over":
@@ -99,23 +125,27 @@ class Field:
             self.followers.pop(ref, None)
 
 
-def follow(study, order):
+def follow(study, order, field=None):
     """Check each row, and give what is live at the end of each step that has rows.
 
     Until the isolation is done, protection holds off any grid that would feed a fault. So those
     rows may only open, and from the last of them on, nothing that has failed may be live.
+    `field` is where the orders of earlier plans have got to.
     """
-    field = Field(study.net, study.damaged, study.live_grids, study.isolation == "ends")
+    later, field = field is not None, field or Field(study)
+    field.learn(study)
     isolating, live_by_step = (order.stage == "isolate").sum(), {}
     assert (order.stage[:isolating] == "isolate").all()
     for number, row in enumerate(order.itertuples(), 1):
         loops, before = field.loops(), field.live()
         field.do(row)
         live = live_by_step[row.step] = field.live()
-        assert field.loops() <= loops, f"row {number} closes a loop"
+        as_ever = later and field.has_only_normal_loops()
+        assert field.loops() <= loops or as_ever, f"row {number} closes a loop"
         if number <= isolating:
             assert live <= before, f"row {number} energises during the isolation"
         if number >= isolating:
+            assert not field.failed & {*field.slacks, *field.followers}, "a damaged unit runs"
             assert not live & field.failed, f"{live & field.failed} is live after row {number}"
             assert not live & field.lost, f"the lost grid's {live & field.lost} is live"
             assert sum(map(len, field.islands().values())) == len(live), "two slacks are joined"

@@ -10,10 +10,10 @@ import pytest
 
 import pp_restoration as ppr
 from pp_restoration.convert.heat import net as heat_converter
+from pp_restoration.data import Circuit
 from pp_restoration.errors import InputError
 from pp_restoration.networks.heat_nets import six_nodes, thirty_two_nodes
 from pp_restoration.physics import transport
-from pp_restoration.physics.circuit import Circuit
 from pp_restoration.planning.operate import CALM, dispatches
 from pp_restoration.validation.replay import Days, Replayer
 from pp_restoration.validation.thermal import check_heat

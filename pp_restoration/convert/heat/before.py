@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandapipes import pandapipesNet
 
-from ...data import Floats
+from ...data import Bools, Floats, Ints
 from ...errors import Findings, InputError
 from .flows import fix_flows, following_demand, fresh_copy, reach_return_side, run_pipeflow
 from .graph import flowing_branches, supplied
@@ -54,16 +54,25 @@ def water_before(heat_net: pandapipesNet, profiles: Profiles, findings: Findings
     return ends.where(moving, ambient_k(net, pipes), axis=0)
 
 
+def pipes_of(branches: pd.DataFrame, net: pandapipesNet) -> tuple[Ints, Bools]:
+    """[branch] its pipe or -1, and whether its water runs the way that it is drawn."""
+    is_pipe = branches.index.get_level_values("table") == "pipe"
+    pipe = np.where(is_pipe, branches.index.get_level_values("element"), -1)
+    forward = np.ones(len(pipe), dtype=bool)
+    if is_pipe.any():
+        drawn_from = net.pipe.from_junction[pipe[is_pipe]].to_numpy()
+        forward[is_pipe] = drawn_from == branches.start[is_pipe].to_numpy()
+    return pipe, forward
+
+
 def along_the_flow(
     water: pd.DataFrame, branches: pd.DataFrame, net: pandapipesNet, other: tuple[Floats, Floats]
 ) -> tuple[Floats, Floats]:
     """[branch] `water` at each pipe's inlet and outlet. Other branches keep `other`."""
     ends_k = np.stack([t_k[:, 0] for t_k in other], axis=1)
-    if (is_pipe := branches.index.get_level_values("table") == "pipe").any():
-        pipes = branches.index.get_level_values("element")[is_pipe]
-        drawn_k = water.loc[pipes].to_numpy()
-        forward = net.pipe.from_junction[pipes].to_numpy() == branches.start[is_pipe].to_numpy()
-        ends_k[is_pipe] = np.where(forward[:, None], drawn_k, drawn_k[:, ::-1])
+    pipe, forward = pipes_of(branches, net)
+    drawn_k = water.loc[pipe[pipe >= 0]].to_numpy()
+    ends_k[pipe >= 0] = np.where(forward[pipe >= 0, None], drawn_k, drawn_k[:, ::-1])
     return ends_k[:, 0], ends_k[:, 1]
 
 

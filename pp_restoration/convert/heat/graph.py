@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from pandapipes import pandapipesNet
 
-from ...data import Bools, Floats, Ref
-from ...physics.circuit import Circuit
+from ...data import Bools, Circuit, Floats, Ref
 from .tables import BRANCH_ENDS, NODE_TABLES, PUMPS, STAGNANT_KG_PER_S, active, ambient_k, number
 
 _COLUMNS = ["table", "element", "start", "end", "mdot", "volume_m3", "loss_w_per_k", "ambient_k"]

@@ -122,12 +122,12 @@ def present_supply(stations: Stations, circuit: Ints, usual_k: Floats) -> Floats
 
 
 def upper_limits(
-    stations: Stations, initial_k: Floats, default_k: Floats, idle_k: Floats, findings: Findings
+    stations: Stations, initial_k: Floats, default_k: Floats, hottest: Floats, findings: Findings
 ) -> Floats:
     """The highest outlet temperatures.
 
-    `idle_k` [station, step] are the outlets when no heat is added or taken. A source cannot cool
-    the water, so no limit may lie below them.
+    `hottest` [station] is the warmest outlet when no heat is added or taken. A source cannot
+    cool the water, so no limit may lie below that.
     """
     source = stations.is_source
     given = stations.column("max_t_k")
@@ -138,7 +138,6 @@ def upper_limits(
     for table, rows in stations.named(too_low):
         findings.refuse(table, rows, "max_t_k is below its present supply temperature; raise it")
     limit = np.where(np.isnan(given), default_k, given)
-    hottest = idle_k.max(axis=1)
     raised = hottest > limit + np.where(np.isnan(given), _NOTABLY_HOTTER_K, _ROUNDING_K)
     for row in np.flatnonzero(source & ~too_low & raised):
         text = f"max_t_k is raised to {hottest[row]:.2f} K, as water that hot can return to it"

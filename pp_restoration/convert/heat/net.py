@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from pandapipes import pandapipesNet
 
-from ...data import Floats, Heat, Ref
+from ...data import Circuit, Floats, Heat, Ref, Water
 from ...errors import Findings, InputError
-from ...physics.circuit import Circuit, steady_state
-from ...physics.first_water import after_standing, along_pipes, base_offset
-from ...physics.transport import base_temperatures, response, simulate
-from .before import along_the_flow, set_first_demand, water_before
+from ...physics.circuit import steady_state
+from ...physics.transport import hottest_idle_k, response
+from ...physics.water import along_pipes, starting_from_water
+from .before import along_the_flow, pipes_of, set_first_demand, water_before
 from .checks import check_net
 from .flows import fix_flows, fresh_copy, solve_flows
 from .graph import build_circuit, fill_pipes, flowing_branches, supplied
@@ -60,12 +60,12 @@ def convert_heat(
     stations, branches, stopped = _read(heat_net, profiles, coupled, idle, format_1, findings)
     circuit, heat_mw = _usual_heat(stations, branches, profiles, steps, findings)
     state = steady_state(circuit, branches.held_k.to_numpy()[circuit.station], heat_mw)
-    steady_k = first_k = along_pipes(circuit, state[0][:, 0], state[1][:, 0])
+    steady_k = ends_k = state[0][:, 0], state[1][:, 0]
     if not format_1:
         with _refusing(findings):
             water = water_before(heat_net, profiles, findings)
-        first_k = along_pipes(circuit, *along_the_flow(water, branches, stations.net, state))
-    filled = fill_pipes(circuit, branches, heat_net, (first_k[:, 0] + first_k[:, -1]) / 2)
+        ends_k = along_the_flow(water, branches, stations.net, state)
+    filled = fill_pipes(circuit, branches, heat_net, np.mean(ends_k, axis=0))
     t_in_k, t_out_k = (t_k[circuit.station] for t_k in state)
     usual_mw = circuit.mw_per_k[:, None] * (t_out_k - t_in_k)
     _warn_of_implausible(stations, filled, t_out_k, usual_mw, findings)
@@ -75,13 +75,7 @@ def convert_heat(
     priority, price = priorities_and_prices(stations, shed_prices, findings)
     boiler_mw, boiler_cost = boilers(stations, fed, usual_mw, profiles, findings)
     circuit = filled if pipe_storage else circuit
-    terms = response(circuit, steps, step_h)
-    steady_base_k = base_temperatures(terms, t_in_k[:, 0], t_out_k[:, 0], steps)
-
-    def base_k(start: int) -> Floats:
-        excess_k = after_standing(circuit, first_k, start * step_h) - steady_k
-        return steady_base_k + base_offset(circuit, excess_k, steps, step_h)
-
+    cells_k = along_pipes(circuit, *steady_k), along_pipes(circuit, *ends_k)
     t_min_k = lower_limits(stations, t_out_k, findings)
     demand_mw = np.where(stations.is_source[:, None], 0.0, -heat_mw)
     heat = Heat(
@@ -103,13 +97,15 @@ def convert_heat(
         ramp_k=np.full(len(t_min_k), np.inf),
         initial_t_out_k=t_out_k[:, 0].copy(),
         initial_heat_mw=usual_mw[:, 0].copy(),
-        **terms._asdict(),
-        base_k=base_k(0),
+        present_t_out_k=t_out_k[:, 0].copy(),
+        water=Water(circuit, *pipes_of(branches, stations.net), *cells_k),
+        **response(circuit, steps, step_h)._asdict(),
+        base_k=t_in_k,
         heat_capacity=circuit.heat_capacity,
-        late_base_k={start: base_k(start) for start in late_starts},
         stopped=stopped,
         cold_serves=format_1,
     )
+    heat = starting_from_water(heat, late_starts, step_h)
     default_k = np.maximum(t_out_k[:, 0], MAX_T_K_OF_FORMAT_1)
     if not format_1:
         given = replace(stations, net=heat_net)  # fixing the flows has emptied treturn_k
@@ -122,8 +118,7 @@ def convert_heat(
             pumps=read_pumps(stations, heat.circuit, usual_mw.max(axis=1), findings),
         )
         default_k = present_supply(stations, heat.circuit, t_out_k)
-    idle_k = np.hstack([simulate(heat.started_at(s), 0 * heat_mw)[1] for s in heat.starts])
-    t_max_k = upper_limits(stations, t_out_k[:, 0], default_k, idle_k, findings)
+    t_max_k = upper_limits(stations, t_out_k[:, 0], default_k, hottest_idle_k(heat), findings)
     return replace(heat, t_max_k=t_max_k), rows
 
 

@@ -1,17 +1,19 @@
 """Where each MEG may connect, and when it gets there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ...data import Bools, Fleet, Floats, Grid
+from ...errors import Findings
 from .buses import Buses
 from .columns import Table
 from .distances import distances_km
 from .lost_grids import DISTRIBUTION_KV
 
 SPEED_KM_PER_H = 30.0
+_LEAST_MOVE_H = 1 / 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,16 @@ def convert_fleet(
     vn_kv = buses.all_vn_kv.reindex(grid.bus).to_numpy()
     limit_kv = megs.optional("max_vn_kv", "positive", limit=True)
     arrival = megs.number("available_h", "nonnegative", empty=0.0)[:, None]
-    arrival = arrival + _drives_h(megs, grid, roads)
+    drives, place = _drives_h(megs, grid, roads), np.full(len(megs), -1)
+    places = megs.reader.past.places if megs.reader.past else {}
+    for row, index in enumerate(megs.index.tolist()):
+        if own := places.get(index):
+            meg, here = megs.where(megs.index == index), grid.bus == own.bus
+            drives[row] = own.arrival_h + np.where(
+                here, 0.0, _moves_h(meg, own.bus, grid, roads, step_h)
+            )
+            place[row] = here.argmax() if here.any() else -1
+    arrival = arrival + drives
     arrival[vn_kv > limit_kv[:, None]] = np.inf
     steps = megs.reader.steps
     ready = np.minimum(np.ceil(np.round(arrival / step_h, 9)), steps).astype(np.int64)
@@ -39,16 +50,18 @@ def convert_fleet(
         megs.assume(
             np.isnan(limit_kv), f"no max_vn_kv, so it connects up to {DISTRIBUTION_KV:g} kV."
         )
-    sites = np.where(np.isnan(limit_kv)[:, None], usual, grid.meg_site) & (ready < steps)
+    sites = np.where(np.isnan(limit_kv)[:, None], usual, grid.meg_site)
+    sites = (sites | (grid.meg_site & (np.arange(grid.nodes) == place[:, None]))) & (ready < steps)
     megs.warn(
         (sites.sum(axis=1) == 0) & grid.meg_site.any(),
         "can connect nowhere within the horizon. Check max_vn_kv, available_h and its drive.",
     )
+    late = ((ready > 0) & np.isfinite(arrival)).any(axis=1)
     megs.refuse(
-        (megs.flag("initially_on") == 1) & ((ready > 0) & np.isfinite(arrival)).any(axis=1),
+        (megs.flag("initially_on") == 1) & late & (megs.reader.past is None),
         "is initially_on, but has yet to arrive. Drop initially_on, or available_h and depot_bus.",
     )
-    return Fleet(arrival, ready, sites)
+    return Fleet(arrival, ready, sites, place)
 
 
 def _usual_sites(buses: Buses, grid: Grid, vn_kv: Floats) -> Bools:
@@ -66,7 +79,7 @@ def _drives_h(megs: Table, grid: Grid, roads: Roads) -> Floats:
     megs.refuse(driven & ~known, "depot_bus is not in net.bus. Correct it, or leave it empty.")
     if not known.any():
         for name, value in vars(roads).items():
-            if value is not None:
+            if value is not None and reader.past is None:
                 reader.findings.warn(name, None, "has no effect, because no MEG has a depot_bus.")
         return drives
     origins, table = depots[known].astype(np.int64), roads.travel_h
@@ -88,3 +101,30 @@ def _drives_h(megs: Table, grid: Grid, roads: Roads) -> Floats:
     reader.findings.assume("bus", grid.bus[unknown], text)
     drives[known] = np.where(np.isnan(hours), np.inf, hours)
     return drives
+
+
+def _moves_h(meg: Table, bus: int, grid: Grid, roads: Roads, step_h: float) -> Floats:
+    """[node] the drives from the bus where a MEG stands. None is done in no time."""
+    table, depot = roads.travel_h, meg.optional("depot_bus")[0]
+    hours = np.full(grid.nodes, np.nan)
+    if table is not None and bus in table.index:
+        hours = table.loc[bus].reindex(grid.bus).to_numpy(dtype=float)
+    elif table is not None and roads.speed_km_per_h is None and depot in table.index:
+        meg.assume(
+            True, f"travel_h has no row for bus {bus}, so it would move by way of its depot."
+        )
+        from_depot = table.loc[depot].combine_first(pd.Series({int(depot): 0.0}))
+        hours = from_depot.get(bus, np.nan) + from_depot.reindex(grid.bus).to_numpy(dtype=float)
+    if np.isnan(hours).all() or roads.speed_km_per_h is not None:
+        hours = np.where(np.isnan(hours), _estimated_h(meg, bus, grid, roads, step_h), hours)
+    return np.where(np.isnan(hours), np.inf, np.maximum(hours, _LEAST_MOVE_H))
+
+
+def _estimated_h(meg: Table, bus: int, grid: Grid, roads: Roads, step_h: float) -> Floats:
+    own, speed = Findings(), roads.speed_km_per_h or SPEED_KM_PER_H
+    km = distances_km(replace(meg.reader, findings=own), np.array([bus]))
+    if own.problems or own.warnings:
+        meg.assume(True, "the geodata give no drives, so a move takes one step. Give travel_h.")
+        return np.full(grid.nodes, step_h)
+    meg.assume(True, f"a move is estimated from the geodata, in a straight line at {speed:g} km/h.")
+    return km.reindex(columns=grid.bus).to_numpy()[0] / speed

@@ -40,7 +40,8 @@ def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int], rule
     stubs = charging * gear.hanging
     shunt = np.pad(fixed_shunts(buses), (0, stars))
     np.add.at(shunt, gear.nodes[gear.hanging & ~kept], stubs[gear.hanging & ~kept])
-    may_loop = meshable(rows[gear.closed], gear.switchable[gear.closed], reader.findings)
+    meshed = gear.normal.all(axis=0) if rules.past and rules.past.mended else gear.closed
+    may_loop = meshable(rows[meshed], gear.switchable[meshed], reader.findings)
     in_loops = rows.index.isin(may_loop) & ~(gear.switchable & rules.format_1)
     opening = gear.breaker.sum(axis=0).clip(1) if rules.format_1 else 1
     operations = np.where(gear.closed, opening, gear.closings) * gear.switchable
@@ -80,6 +81,8 @@ def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int], rule
         breaker=gear.breaker[:, kept],
         charging=charging[:, kept],
         faults=faults,
+        normal=gear.normal[:, kept],
+        open_points=gear.open_points,
     )
 
 
@@ -105,6 +108,11 @@ class _Switchgear:
         drops_out = (joined & ~placed).any(axis=0) & ~winding & (rows["kind"] != "line").to_numpy()
         self.joined = joined & placed & ~drops_out
         self.closed = self.joined.all(axis=0)
+
+        normal = reader.past.normal if reader.past else {}
+        self.normal = each(lambda end: end.is_normally_joined(normal), True) & placed & ~drops_out
+        closed = (switch for end in at.values() for switch in end.closed)
+        self.open_points = tuple(s for s in closed if not normal.get(("switch", s), True))
 
         free = placed & ~each(lambda end: end.locked_open or end.wish == 0)
         self.switchable = free.all(axis=0) & (self.all_or_none | self.breaker.any(axis=0))

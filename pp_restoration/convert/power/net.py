@@ -51,7 +51,7 @@ def convert_power(
     `heat_sources` maps each source's flow junction to its row of Heat, and is None without a heat
     net. Problems go to `findings`, and the arrays mean nothing if there are any.
     """
-    reader = Reader(net, steps, profiles, frozenset(damaged), findings)
+    reader = Reader(net, steps, profiles, frozenset(damaged), findings, rules.past)
     check_structure(reader)
     refuse_unmodelled(reader)
     note_settings(reader)

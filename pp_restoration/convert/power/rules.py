@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ...data.past import Past
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -11,3 +13,4 @@ class Rules:
     # A plan of format 1 keeps the meaning that it had: layouts are radial, a MEG connects at any
     # voltage, a lost grid's side may be live, and a gen has no voltage range.
     format_1: bool = False
+    past: Past | None = None

@@ -1,5 +1,6 @@
 """Each end of each branch: whether it is connected, and what can part it from its bus."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -54,6 +55,16 @@ class Terminal:
     @property
     def joined(self) -> bool:
         return self.in_service and not self.opened and not self.locked_open
+
+    def is_normally_joined(self, normal: Mapping[Ref, bool]) -> bool:
+        """`normal` has the earlier states of the devices that plans have moved."""
+        closed = [normal.get(("switch", s), s in self.closed) for s in self.closed + self.opened]
+        serving = (
+            self.in_service
+            if self.owner[0] == "switch"
+            else normal.get(self.owner, self.in_service)
+        )
+        return serving and all(closed) and not self.locked_open
 
     @property
     def rigid(self) -> bool:

@@ -20,10 +20,9 @@ def make_units(table: Table, kind: str, node: Ints, p_max: Floats, **stated: np.
         **dict.fromkeys(("l_per_mwh", "idle_l_per_h"), zeros),
         **dict.fromkeys(("forming", "supplying", "late"), np.zeros(count, dtype=bool)),
         **dict.fromkeys(("ramp_mw", "fuel_l"), np.full(count, np.inf)),
-        "min_up": whole,
-        "min_down": whole,
+        **dict.fromkeys(("min_up", "min_down", "owed"), whole),
         "initially_on": np.ones(count, dtype=bool),
-        "vm_pu": np.full(count, np.nan),
+        **dict.fromkeys(("vm_pu", "last_mw"), np.full(count, np.nan)),
         "heat_source": whole - 1,
         "energy_mwh": np.zeros((count, 3)),
     }
@@ -185,6 +184,9 @@ def _capacity(table: Table) -> tuple[Floats, Floats]:
     peak = p_max.max(axis=1)
     table.warn((peak == 0) & ~(table.optional("p_mw") < 0), "has no power available. Set max_p_mw.")
     stated = table.optional("max_p_mw", limit=True)
+    if past := table.reader.past:  # defaults that follow the capacity stay as they were
+        earlier = [past.units[ref].peak_mw if ref in past.units else 0.0 for ref in table.refs]
+        peak = np.where(np.isfinite(stated), peak, np.maximum(peak, earlier))
     return np.where(np.isfinite(stated), np.fmax(stated, peak), peak), p_max
 
 

@@ -15,6 +15,7 @@ from ...data import Bools, Decision, Dispatch, Floats, Strike
 from ...model.heat import COLD, RAMP
 from ..backend import Solution
 from ..recourse import Recourse
+from .course import on_course
 from .day import Day
 from .heating import calmed, shedding_for_cold, temperatures, with_whole_pumps
 from .serving import Served, steadied, whole_loads
@@ -80,7 +81,11 @@ class Operator:
 
     @cached_property
     def _calm_served(self) -> Served:
-        return self._realised(self._calm[0].twin(), self._calm[1], *self._no_past)
+        served = self._realised(self._calm[0].twin(), self._calm[1], *self._no_past)
+        situation = self.recourse.problem.situation
+        if situation and situation.course and situation.is_kept(self.decision):
+            return on_course(self._calm[0], self._schedule, situation.course, served)
+        return served
 
     @property
     def _no_past(self) -> tuple[Floats, Bools]:

@@ -51,7 +51,7 @@ class Packing:
 
         energy = (demand * (self._slot > 0)).sum(axis=1)
         met = (self._relaxed_mw.sum(axis=1) / np.maximum(energy, 1e-12)).round(6)
-        self._supplied = recourse.supplied[loads.node]
+        self._supplied = recourse.switched_on
         queue = np.lexsort([-met, ~self._supplied, ~loads.whole, -loads.price])
         self.position = np.argsort(queue)
         self._queue = queue[energy[queue] > 0]

@@ -90,7 +90,7 @@ def _preferring(day: Day, schedule: Schedule, on: Bools | None = None, over: int
     recourse = day.topology.recourse
     loads, steps = recourse.problem.loads, recourse.problem.steps
     angle = np.arctan2(np.abs(loads.q_mvar).sum(axis=1), np.abs(loads.p_mw).sum(axis=1)) / np.pi
-    rank = 4.0 * loads.whole + 2.0 * recourse.supplied[loads.node] - angle
+    rank = 4.0 * loads.whole + 2.0 * recourse.switched_on - angle
     while True:
         parts = [np.zeros((4, 0))]
         for piece in day.pieces:

@@ -72,13 +72,14 @@ def reluctance(recourse: Recourse, decision: Decision) -> float:
     """A surcharge, for searches only, on cutting back consumers who have supply on the calm day.
 
     It is less than the step between two default priorities, so a more critical load still wins.
+    Where an earlier plan has brought the supply, only the first step counts.
     """
-    loads = recourse.problem.loads
-    supplied = recourse.supplied[loads.node] & ~loads.feeds
-    if supplied.sum() in (0, (~loads.feeds).sum()):
+    loads, first_plan = recourse.problem.loads, recourse.problem.situation is None
+    supplied = recourse.switched_on & ~loads.feeds
+    if not supplied.any() or (first_plan and supplied.sum() == (~loads.feeds).sum()):
         return 0.0
     lost = recourse.loss_value * (1 - Operator(recourse, decision).shares(()))
-    return _RELUCTANCE * float(lost[supplied].sum())
+    return _RELUCTANCE * float(lost[supplied, : None if first_plan else 1].sum())
 
 
 def _sheds(recourse: Recourse, layout: Layout) -> bool:
@@ -112,10 +113,9 @@ class _Costs:
         return min(filter(self._known.__contains__, layouts), key=self._known.__getitem__)
 
     def _interrupted(self, layout: Layout) -> int:
-        problem, grid = self._recourse.problem, self._recourse.problem.grid
-        area = components(grid, grid.closed & layout.closed(grid.branches))
-        kept = np.isin(area, area[problem.units.node[problem.units.supplying]])
-        return int((self._recourse.supplied & ~kept)[problem.loads.node].sum())
+        recourse, grid = self._recourse, self._recourse.problem.grid
+        kept = recourse.supplied_through(grid.closed & layout.closed(grid.branches))
+        return int((recourse.switched_on & ~kept[recourse.problem.loads.node]).sum())
 
 
 def calm_cost(recourse: Recourse, layout: Layout) -> float:

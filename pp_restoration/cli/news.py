@@ -1,0 +1,68 @@
+"""What `replan` is told, and what it takes over from the earlier plan."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from ..errors import Findings, InputError
+from ..inputs.checks import find_elements, has_table
+from ..inputs.contents import problem_of
+from ..inputs.study import Study
+from ..planning.options import CONFIDENCE
+from ..planning.plan import Plan
+from ..solver.ambiguity import radius_at
+
+_TABLES = (
+    "line",
+    "trafo",
+    "trafo3w",
+    "switch",
+    "bus",
+    "ext_grid",
+    "meg",
+    "gen",
+    "sgen",
+    "storage",
+    "load",
+)
+
+
+def elements(net: Any, flag: str, texts: Iterable[str]) -> list[tuple[str, int | str]]:
+    """From "line:3" and "line:Mill Road", or from a name that only one element has."""
+    found = []
+    for text in texts:
+        table, label = re.split(r"\s*[:=]\s*|$", text.strip(), maxsplit=1)
+        if label and has_table(net, table):
+            found.append((table, index_or_name(label)))
+            continue
+        tables = [t for t in _TABLES if has_table(net, t) and not text.isdecimal()]
+        owners = [t for t in tables if find_elements(net, t, [text], flag, Findings())]
+        if len(owners) != 1:
+            which = f"names a {' and a '.join(owners)}" if owners else "is no one element's name"
+            raise InputError(f'{flag}: {text!r} {which}; give it as line:3 or "line:Mill Road"')
+        found.append((owners[0], text))
+    return found
+
+
+def index_or_name(label: str) -> int | str:
+    return int(label) if label.isdecimal() else label
+
+
+def same_options(plan: Plan, study: Study, same_limits: bool) -> dict[str, Any]:
+    """The options of `solve` that made a plan, as far as they suit the study that follows it."""
+    options = plan.options | {"method": plan.method, "meg_buses": _same_sites(plan, study)}
+    if plan.method in ("dro", "robust") and same_limits:
+        options |= {"max_failures": plan.max_failures, "max_outage_h": plan.max_outage_h}
+    if plan.method == "dro":  # the radius keeps its ratio to the formula's, as a confidence would
+        old, new = (problem_of(each) for each in (plan.study, study))
+        before, now = (radius_at(CONFIDENCE, own.samples, own.steps) for own in (old, new))
+        options["radius_h"] = plan.radius_h * (now / before if before and now else 1.0)
+    return options
+
+
+def _same_sites(plan: Plan, study: Study) -> dict[int, int] | None:
+    """A fixed site lapses with its bus or its MEG, and once all is repaired."""
+    problem = problem_of(study)
+    usable = problem.grid.bus[problem.grid.meg_site & (not problem.grid.homeward)]
+    fixed = plan.options["meg_buses"].items()
+    return {m: bus for m, bus in fixed if ("meg", m) in problem.units.ref and bus in usable} or None

@@ -1,0 +1,1 @@
+"""What an earlier plan has left, into the arrays of the study that follows it."""

@@ -1,0 +1,80 @@
+"""The heat net from the present step on.
+
+Flows and default limits follow from the whole event's demand, so that they stay as the first plan
+had them. The net is therefore converted from the event's start, and then cut.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...data import Floats, Heat, Ref
+from ...data.heat import since
+from ...data.past import Past
+from ...physics.transport import hottest_idle_k
+from ...physics.water import after_standing, starting_from_water
+from ..heat.stations import Profiles
+
+
+def since_the_start(profiles: Profiles, past: Past) -> dict[tuple[str, str], pd.DataFrame]:
+    """The profiles of the whole event. A new series is taken to have had its first value."""
+    joined = {}
+    for key, frame in profiles.items():
+        earlier = past.heat_profiles.get(key, pd.DataFrame())
+        earlier = earlier.reindex(index=range(past.steps), columns=frame.columns).astype(float)
+        joined[key] = pd.concat([earlier, frame][not past.steps :], ignore_index=True).bfill()
+    return joined
+
+
+def from_now_on(heat: Heat, past: Past, late_starts: Collection[int]) -> Heat:
+    """Without the steps that are over, and with the water that they have left."""
+    kept = heat.lag < heat.base_k.shape[1] - past.steps
+    present_k = [
+        past.supply_k.get(*own) for own in zip(heat.ref, heat.initial_t_out_k, strict=True)
+    ]
+    heat = replace(
+        heat,
+        **{name: getattr(heat, name)[kept] for name in ("target", "origin", "lag", "weight")},
+        **{
+            name: getattr(heat, name)[:, past.steps :]
+            for name in ("demand_mw", "servable_mw", "boiler_mw", "fade_k")
+        },
+        present_t_out_k=np.array(present_k),
+        water=replace(heat.water, t_k=_water_now(heat, past)),
+    )
+    heat = starting_from_water(heat, late_starts, past.step_h)
+    return replace(heat, t_max_k=np.maximum(heat.t_max_k, hottest_idle_k(heat)))
+
+
+def _water_now(heat: Heat, past: Past) -> Floats:
+    """[branch, cell] a pipe that no plan has used still holds the water from before the event."""
+    water = heat.water
+    t_k, stood_h = water.t_k.copy(), np.full(len(water.pipe), past.steps * past.step_h)
+    for branch, pipe in enumerate(water.pipe.tolist()):
+        if own := past.pipes.get(pipe):
+            t_k[branch], stood_h[branch] = (
+                own.t_k[:: 1 if water.forward[branch] else -1],
+                own.stood_h,
+            )
+    return after_standing(water.circuit, t_k, stood_h)
+
+
+def as_foreseen(heat: Heat, stations: Mapping[Ref, Floats]) -> Heat:
+    """With no news, the earlier plan knows what will arrive more exactly than the cells tell.
+
+    It traced each front, which the cells blur by a few hundredths of a kelvin.
+    """
+    heat_mw, t_out_k, flowing, servable_mw, fade_k = np.stack([stations[r] for r in heat.ref], 1)
+    t_in_k, first = t_out_k - heat_mw / heat.mw_per_k[:, None], flowing.argmax(axis=1)
+    base_k = {}
+    for start in heat.starts:
+        late = heat.started_at(start)
+        known = (since(start, flowing) > 0) & (first == start)[:, None]
+        known[:, flowing.shape[1] - start :] = False
+        missing_k = since(start, t_in_k) - late.inlet_k(since(start, t_out_k))
+        base_k[start] = late.base_k + missing_k * known
+    return replace(
+        heat, base_k=base_k.pop(0), late_base_k=base_k, servable_mw=servable_mw, fade_k=fade_k
+    )

@@ -1,0 +1,194 @@
+"""How far a plan has got after some steps, without foresight."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..convert.event.heat import since_the_start
+from ..convert.event.situation import load_keys
+from ..data import Floats, Ref, Strike
+from ..data.past import CalmDay, MegPlace, Past, Pipe, Rest, UnitState
+from ..inputs.contents import net_of, past_of, problem_of, profiles_of, settings_of
+from ..inputs.profiles import OPTIONAL_SERIES
+from ..order.goal import Goal
+from ..order.sequence import carried_out
+from ..physics.water import water_after
+from ..planning.isolation import lost_grids
+from ..planning.operate import operator_of
+from ..planning.plan import Plan
+from .standing import StandingNet
+
+
+class Progress:
+    """The order is followed up to the first failure. From then on, the dispatch says what runs.
+
+    The switching of step 0 counts as done even if no step is over.
+    """
+
+    def __init__(self, plan: Plan, steps: int, strike: Strike) -> None:
+        operator, study = operator_of(plan), plan.study
+        self._plan, self._steps, self._before = plan, steps, past_of(study)
+        self._problem, self._schedule = problem_of(study), operator.decision.schedule
+        self._hours, self._sites = steps * study.step_h, operator.decision.layout.sites
+        over = tuple((branch, step) for branch, step in strike if step < steps)
+        self._linear = operator.dispatch(over, causal=True)
+        self._day = operator.settler.settle(self._linear)[0]
+        calm = operator.set_points(()) if over else self._day
+        followed = min([steps, *(step for _, step in over)])
+        self._order, state = carried_out(study, calm, max(followed, 1))
+        self._points, self._setting, self._ran = state.points, state.setting, state.points.running
+        if over:
+            self._follow_the_dispatch()
+
+    def _follow_the_dispatch(self) -> None:
+        goal, last = Goal.at(self._problem, self._day, self._steps - 1), self._steps - 1
+        there = self._problem.present(self._sites)[:, last]
+        self._setting = np.where(goal.matters, goal.setting, self._setting)
+        consumed = np.where(goal.matters, goal.points.consumed, self._points.consumed)
+        node = np.where(there, goal.points.node, -1)
+        self._points = replace(goal.points, consumed=consumed, node=node)
+        self._ran = (self._ran | self._day.running[:, : self._steps].any(axis=1)) & (
+            self._schedule.on[:, last] > 0.5
+        )
+
+    def standing(self, given: Any) -> StandingNet:
+        """`given` with the switch states, the fuel and the charge as they are now."""
+        study, units, step_h = self._plan.study, self._problem.units, self._problem.step_h
+        net, standing = net_of(study), StandingNet(net_of(study), given, self._before)
+        broken = [
+            i for table, i in study.damaged if table == "switch" and study.isolation == "ends"
+        ]
+        standing.follow(self._order, broken)
+        p_mw, running = self._day.p_mw[:, : self._steps], self._day.running[:, : self._steps]
+        left_l = units.fuel_l - units.litres(running, p_mw, step_h)
+        energy_mwh = units.energy_mwh[:, 1] - step_h * p_mw.sum(axis=1)
+        for unit, ref in enumerate(units.ref):
+            if np.isfinite(left_l[unit]):
+                standing.set(ref, "fuel_l", max(0.0, float(left_l[unit])))
+            if units.kind[unit] == "storage" and (full := units.energy_mwh[unit, 2]):
+                standing.set(
+                    ref, "soc_percent", float(np.clip(100 * energy_mwh[unit] / full, 0, 100))
+                )
+        for index, hours in self._available_h(net).items():
+            standing.set(("meg", index), "available_h", max(0.0, hours - self._hours))
+        return standing
+
+    def past(self, standing: StandingNet, mended: bool, unchanged: bool) -> Past:
+        study, problem, before = self._plan.study, self._problem, self._before
+        loads = zip(self._setting.tolist(), self._points.consumed.tolist(), strict=True)
+        return Past(
+            steps=self._steps + (before.steps if before else 0),
+            step_h=problem.step_h,
+            mended=mended or bool(before and before.mended),
+            secured=tuple(dict.fromkeys([*study.damaged, *lost_grids(study)])),
+            normal=standing.normal,
+            freed=standing.freed,
+            units={ref: self._unit(unit) for unit, ref in enumerate(problem.units.ref)},
+            places=self._places(),
+            loads=dict(zip(load_keys(problem.loads), loads, strict=True)),
+            rest=self._rest(),
+            calm_day=self._calm_day() if unchanged else None,
+            pipes=self._pipes(),
+            supply_k=self._supply_k(),
+            stopped=problem.heat.stopped if problem.heat else (),
+            heat_profiles=self._heat_profiles(),
+        )
+
+    def _unit(self, unit: int) -> UnitState:
+        units, now, steps = self._problem.units, self._points, self._steps
+        earlier = self._before and self._before.units.get(units.ref[unit])
+        on = np.append(units.initially_on[unit], self._schedule.on[unit, :steps] > 0.5)
+        changes = np.flatnonzero(np.diff(on))
+        held_h = self._hours + (earlier.held_h if earlier else np.inf)
+        if len(changes):
+            held_h = (steps - changes[-1]) * self._problem.step_h
+        last_mw = units.last_mw[unit]
+        if steps:
+            last_mw = min(self._linear.p_mw[unit, steps - 1], self._schedule.high[unit, steps - 1])
+            last_mw = last_mw if self._linear.running[unit, steps - 1] else np.nan
+        return UnitState(
+            on=bool(on[-1]),
+            held_h=float(held_h),
+            last_mw=float(last_mw),
+            peak_mw=float(units.p_max[unit].max(initial=earlier.peak_mw if earlier else 0.0)),
+            running=bool(now.running[unit]),
+            tripped=bool(self._ran[unit] and not now.running[unit]),
+            slack=bool(now.slack[unit]),
+            output=complex(now.output[unit]),
+            vm_pu=float(now.vm_pu[unit]),
+            max_p_mw=float(now.p_max[unit]),
+        )
+
+    @staticmethod
+    def _available_h(net: Any) -> dict[int, float]:
+        stated = net.get("meg", pd.DataFrame()).get("available_h", pd.Series(dtype=float))
+        return pd.to_numeric(stated, errors="coerce").dropna().to_dict()
+
+    def _places(self) -> dict[int, MegPlace]:
+        """A MEG that is not wanted stays where it is. One that is in its depot has no place."""
+        problem, net, hours = self._problem, net_of(self._plan.study), self._hours
+        available_h = self._available_h(net)
+        places = {
+            meg: MegPlace(place.bus, max(0.0, place.arrival_h - hours), False)
+            for meg, place in (self._before.places if self._before else {}).items()
+        }
+        for meg, site in enumerate(self._sites):
+            index, connected = problem.units.ref[meg][1], bool(self._points.node[meg] >= 0)
+            has_depot = pd.notna(net.meg.loc[index].get("depot_bus"))
+            has_left = index in places or (has_depot and available_h.get(index, 0.0) < hours)
+            if site >= 0 and (connected or has_left):
+                arrival_h = max(0.0, problem.fleet.arrival_h[meg, site] - hours)
+                places[index] = MegPlace(int(problem.grid.bus[site]), float(arrival_h), connected)
+        return places
+
+    def _rest(self) -> Rest:
+        problem, first = self._problem, min(self._steps, self._problem.steps - 1)
+        bands = np.stack(list(vars(self._schedule).values()), axis=1)[..., first:]
+        megs = zip(problem.units.ref, self._sites, strict=False)
+        sites = {index: int(problem.grid.bus[site]) for (_, index), site in megs if site >= 0}
+        return Rest(
+            sites, dict(zip(problem.units.ref, bands, strict=True)), dict(self._plan.margins)
+        )
+
+    def _calm_day(self) -> CalmDay:
+        problem, day, rest = self._problem, self._linear, slice(self._steps, None)
+        stations: dict[Ref, Floats] = {}
+        if heat := problem.heat:
+            rows = day.heat_mw, day.t_out_k, day.flowing, heat.servable_mw, heat.fade_k
+            stations = dict(zip(heat.ref, np.stack(rows, axis=1)[..., rest], strict=True))
+        return CalmDay(
+            dict(zip(problem.units.ref, day.p_mw[:, rest], strict=True)),
+            dict(zip(load_keys(problem.loads), day.share[:, rest], strict=True)),
+            stations,
+        )
+
+    def _pipes(self) -> dict[int, Pipe]:
+        heat, earlier = self._problem.heat, self._before.pipes if self._before else {}
+        if heat is None or not settings_of(self._plan.study).pipe_storage:
+            return {}
+        pipes = {pipe: Pipe(own.t_k, own.stood_h + self._hours) for pipe, own in earlier.items()}
+        t_k = water_after(heat, self._day, self._steps, self._problem.step_h).round(4)
+        for pipe, forward, cells in zip(
+            heat.water.pipe.tolist(), heat.water.forward, t_k, strict=True
+        ):
+            if pipe >= 0:
+                pipes[pipe] = Pipe(cells if forward else cells[::-1], 0.0)
+        return pipes
+
+    def _supply_k(self) -> dict[Ref, float]:
+        if (heat := self._problem.heat) is None:
+            return {}
+        t_k = self._day.t_out_k[:, self._steps - 1] if self._steps else heat.present_t_out_k
+        return {heat.ref[row]: float(t_k[row]) for row in np.flatnonzero(heat.is_source)}
+
+    def _heat_profiles(self) -> dict[tuple[str, str], pd.DataFrame]:
+        study, before = self._plan.study, self._before
+        own = {
+            key: rows for key, rows in profiles_of(study).items() if key[1] in OPTIONAL_SERIES[1]
+        }
+        own = since_the_start(own, before) if before else own
+        return {
+            key: rows.iloc[: len(rows) - study.steps + self._steps] for key, rows in own.items()
+        }

@@ -1,0 +1,112 @@
+"""The power net as it stands once a part of a switching order is carried out."""
+
+from collections.abc import Iterable
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from ..convert.power.columns import truth
+from ..convert.power.net_checks import SWITCHED
+from ..data import Ref
+from ..data.past import Past
+
+
+class StandingNet:
+    """A copy of `given` that is brought up to date. Where the user has made it differ from
+    `planned`, the net of the earlier plan, the user's value is the news and stays."""
+
+    def __init__(self, planned: Any, given: Any, past: Past | None) -> None:
+        self.net, self._planned, self._given = deepcopy(given), planned, given
+        self.normal = dict(past.normal) if past else {}
+        self.freed = {
+            ref: own
+            for ref, own in (past.freed if past else {}).items()
+            if self._is_ours(ref, "switchable")
+        }
+        for index in planned.switch.index.intersection(given.switch.index):
+            if not self._is_ours(("switch", int(index)), "closed"):
+                self._remember(("switch", int(index)), "closed")
+
+    def set(self, ref: Ref, column: str, value: Any) -> None:
+        if self._is_ours(ref, column):
+            table = self.net[ref[0]]
+            if column not in table or (column == "switchable" and table[column].dtype != object):
+                table[column] = table[column].astype(object) if column in table else None
+            elif isinstance(value, float) and table[column].dtype.kind in "iu":
+                table[column] = table[column].astype(float)
+            table.at[ref[1], column] = value
+
+    def follow(self, order: pd.DataFrame, open_for_good: Iterable[int]) -> None:
+        """Carry out the operations of an order. `open_for_good` are switches that count as open."""
+        for row in order[order.action.isin(["open", "close", "cut"])].itertuples():
+            ref = row.element_type, int(row.element)
+            if ref[0] == "trafo3w":
+                ref = self._winding_switch(ref[1], int(row.bus))
+            self._move(ref, row.action == "close")
+        for index in open_for_good:
+            self._move(("switch", index), False)
+        for ref in [ref for ref in self.freed if self._is_normal(ref)]:
+            self.set(ref, "switchable", self.freed.pop(ref))
+
+    def _move(self, ref: Ref, closed: bool) -> None:
+        """What had to be opened to isolate a fault can be closed again, switchable or not."""
+        if ref[1] not in self.net[ref[0]].index:
+            return
+        column = "closed" if ref[0] == "switch" else "in_service"
+        self._remember(ref, column)
+        self.set(ref, column, closed)
+        for own in dict.fromkeys([ref, self._owner(ref)]):
+            stated = truth(self.net[own[0]].loc[[own[1]]], "switchable")[0]
+            needed = stated == 0 or (
+                np.isnan(stated) and own == ref and own[0] in ("line", "trafo")
+            )
+            if needed and not closed and self._is_ours(own, "switchable"):
+                self.freed.setdefault(own, None if np.isnan(stated) else False)
+                self.set(own, "switchable", True)
+
+    def _owner(self, ref: Ref) -> Ref:
+        if ref[0] != "switch" or (row := self.net.switch.loc[ref[1]])["et"] == "b":
+            return ref
+        return SWITCHED[row["et"]], int(row["element"])
+
+    def _remember(self, ref: Ref, column: str) -> None:
+        net = self._planned if ref[1] in self._planned[ref[0]].index else self.net
+        self.normal.setdefault(ref, bool(truth(net[ref[0]].loc[[ref[1]]], column)[0] != 0))
+
+    def _is_normal(self, ref: Ref) -> bool:
+        there = (own for own in self.normal if own[1] in self.net[own[0]].index)
+        return all(
+            self.normal[own]
+            == (
+                truth(
+                    self.net[own[0]].loc[[own[1]]], "closed" if own[0] == "switch" else "in_service"
+                )[0]
+                != 0
+            )
+            for own in there
+            if ref in (own, self._owner(own))
+        )
+
+    def _winding_switch(self, trafo: int, bus: int) -> Ref:
+        """A net cannot say that one winding is off, other than by a switch."""
+        switch, name = self.net.switch, f"trafo3w {trafo}"
+        own = (switch.reindex(columns=["stands_for"])["stands_for"] == name) & (
+            switch["bus"] == bus
+        )
+        if own.any():
+            return "switch", int(own.idxmax())
+        flags = switch.select_dtypes(bool).columns.difference(["closed"])
+        self.net["switch"] = switch.astype(dict.fromkeys(flags, object))
+        index = int(pp.create_switch(self.net, bus, trafo, "t3", name=f"terminal of {name}"))
+        self.net.switch.loc[index, "stands_for"] = name
+        return "switch", index
+
+    def _is_ours(self, ref: Ref, column: str) -> bool:
+        """Whether the cell exists, and the user has left it as the earlier plan had it."""
+        if ref[0] not in self.net or ref[1] not in self.net[ref[0]].index:
+            return False
+        old, new = (net[ref[0]].get(column, {}).get(ref[1]) for net in (self._planned, self._given))
+        return pd.isna(old) and pd.isna(new) if pd.isna(old) or pd.isna(new) else bool(old == new)

@@ -1,0 +1,64 @@
+"""Keeps a re-plan's calm day as the earlier plan had it, where nothing speaks against that.
+
+Many dispatches cost the same, and a shorter horizon would pick another. The operator would then get
+new set points that gain nothing.
+"""
+
+import numpy as np
+
+from ...data import Course, Floats, Ints, Schedule
+from ...errors import SolverError
+from .day import Day
+from .pumping import Pumping
+from .serving import Served
+
+_ROOM = 1e-6  # of a group of loads, for rounding
+_SAME_COST = 1e-5
+_SAME_PACKING = 0.005  # whole loads are chosen by a heuristic, whose luck is no reason to switch
+
+
+def on_course(day: Day, schedule: Schedule, course: Course, best: Served) -> Served:
+    """The course if the day's LP can carry it at the cost of `best`, or else `best`."""
+    problem = day.topology.recourse.problem
+    day = day.twin(pumping=day.pumping and Pumping(course.flowing, "fixed"))
+    day.fix(*_controls(day, schedule, course))
+    try:
+        while True:
+            columns, shares = _group_shares(day, course.share)
+            lower, upper = (shares - _ROOM).clip(0), (shares + _ROOM).clip(None, 1)
+            solution = day.solve_nudged(schedule, columns, lower, upper, 0 * shares)
+            if not day.grow(solution.x, course.share):
+                break
+    except SolverError:
+        return best
+    leeway = _SAME_PACKING if problem.loads.whole.any() else _SAME_COST
+    cost, rounding = best.solution.objective, _ROOM * problem.blackout_cost
+    kept = solution.objective <= cost + leeway * abs(cost) + rounding
+    return Served(day, solution, course.share) if kept else best
+
+
+def _controls(day: Day, schedule: Schedule, course: Course) -> tuple[Ints, Floats]:
+    """The columns of the plant that an operator sets, and their values."""
+    problem, plant = day.topology.recourse.problem, day.topology.recourse.plant
+    in_band = np.where(
+        problem.units.banded[:, None], course.p_mw.clip(schedule.low, schedule.high), course.p_mw
+    )
+    values = {"in_band": in_band, "below": (in_band - course.p_mw).clip(0)}
+    if problem.heat is not None:
+        values["heat_shed"] = problem.heat.demand_mw + course.heat_mw
+        values["boiler"] = course.heat_mw - problem.unit_heat_mw(course.p_mw)
+    columns = np.concatenate([plant.columns[name] for name in values], axis=None)
+    return columns[columns >= 0], np.concatenate([*values.values()], axis=None)[columns >= 0]
+
+
+def _group_shares(day: Day, share: Floats) -> tuple[Ints, Floats]:
+    loads, parts = day.topology.recourse.problem.loads, [np.zeros((2, 0))]
+    size = np.where(loads.p_mw != 0, np.abs(loads.p_mw), 1e-9 * np.abs(loads.q_mvar) + 1e-18)
+    for piece in day.pieces:
+        at = piece.block.island.loads, piece.steps
+        served, total = np.zeros((2, *piece.share_columns.shape))
+        np.add.at(served, piece.block.group, size[at] * share[at])
+        np.add.at(total, piece.block.group, size[at])
+        parts.append(np.stack([piece.share_columns.ravel(), (served / total).ravel()]))
+    columns, shares = np.hstack(parts)
+    return columns.astype(np.int64), shares
