@@ -12,6 +12,7 @@ from .transition import Transition
 
 _ROUNDS = 16
 _ROOM = 0.02  # of its capacity, which the slack keeps from its limits
+_TRIFLE = 0.05  # a load that would keep less of its power is switched off
 _SHED = 0.12  # of the load, at a time, where a voltage or a rating is the limit
 
 
@@ -40,7 +41,7 @@ def reach(actions: Actions, goal: Goal, target: SetPoints, slack: int) -> None:
     differs = target.consumed != state.points.consumed
     setting = np.where(differs, setting_for(target.consumed), state.setting)
     interim = replace(goal, points=target, setting=setting, matters=differs)
-    Transition(actions, interim, slack).run(exactly=False)
+    Transition(actions, interim, slack, units_first=True).run(exactly=False)
     if abs(target.vm_pu[slack] - state.points.vm_pu[slack]) > 1e-9:
         actions.set_voltage(slack, target.vm_pu[slack])
     for unit in interim.units_to_set(state, state.island(slack))[1].tolist():
@@ -93,11 +94,12 @@ def _eased(
     cut = _in_turn(
         left if left > 1e-9 else _SHED * size.sum() * hard,
         size,
-        np.argsort(loads.price, kind="stable"),
+        np.lexsort([-size, loads.price]),
     )
     kept = np.where(loads.whole & (cut > 0), 0.0, 1 - cut / np.maximum(size, 1e-12))
     return replace(
-        points, consumed=np.where(cut > 0, points.consumed * kept.round(9), points.consumed)
+        points,
+        consumed=np.where(cut > 0, points.consumed * kept * (kept > _TRIFLE), points.consumed),
     )
 
 

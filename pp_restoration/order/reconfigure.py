@@ -46,13 +46,14 @@ class Reconfiguration:
         while True:
             ready = self._closable(closing, state.connected)
             easy = [branch for branch in ready if self._is_easy(branch, state.connected)]
+            giving_way = _among(state.points.slack & ~self._keepers())
             if harmless := [branch for branch in opening if not self._interrupted(branch)]:
                 self._open(opening.pop(opening.index(harmless[0])))
             elif grids := self._returned_to_a_dead_bus():
                 self._reconnect(grids[0])
-            elif not easy and (giving_way := _among(state.points.slack & ~self._keepers())):
-                self._retire(giving_way[0])
-            elif not easy and opening:
+            elif not ready and giving_way:
+                self._retire(max(giving_way, key=lambda unit: self._urgency(unit, closing)))
+            elif not (easy or giving_way) and opening:
                 first = min(opening, key=lambda branch: self._must_wait(branch, closing))
                 self._open(opening.pop(opening.index(first)))
             elif ready:
@@ -107,6 +108,13 @@ class Reconfiguration:
 
         self._ready(state.island(grid), look, Look(0.0, 0j, self._goal.vm_pu), np.inf)
         self._actions.energise(grid, changed(state.points, grid, **on), ())
+
+    def _urgency(self, slack: int, closing: list[int]) -> tuple[bool, bool]:
+        """Whether its microgrid holds the bus of a grid, and whether one switch can pick it up."""
+        own, kept, grid = self._state.island(slack), self._kept(self._state.connected), self._grid
+        ends = ([grid.from_node[branch], grid.to_node[branch]] for branch in closing)
+        waiting = own[self._units.node[self._units.of_kind("grid")]].any()
+        return bool(waiting), any(own[both].any() and kept[both].any() for both in ends)
 
     def _retire(self, slack: int) -> None:
         self._sheet.stage = "open"
@@ -165,7 +173,8 @@ class Reconfiguration:
         else:
             count *= np.isfinite(step_mw)  # what a grid cannot take without load, it may with it
         for row in wanted[~np.isin(wanted, rows[:count])].tolist():
-            self._actions.set_load(row, goal.points.consumed[row], goal.setting[row])
+            remark = ", ready for its bus to be energised" * bool(goal.setting[row] != OFF)
+            self._actions.set_load(row, goal.points.consumed[row], goal.setting[row], remark=remark)
         for row in rows[:count][state.setting[rows[:count]] != OFF].tolist():
             self._actions.set_load(row, 0j, OFF)
 

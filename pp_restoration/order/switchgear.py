@@ -9,7 +9,13 @@ from ..inputs.contents import net_of, problem_of
 from ..inputs.study import Study
 from ..naming import label
 from ..physics.acflow import components
-from ..planning.isolation import damaged_equipment, lost_grids, operate, unsecured
+from ..planning.isolation import (
+    damaged_equipment,
+    failed_while_open,
+    lost_grids,
+    operate,
+    unsecured,
+)
 from ..writeback.power_branches import BranchWriter, Operation
 from .actions import Actions
 
@@ -71,7 +77,7 @@ class Switchgear:
             text = f"disconnect the lost {label(net, ref)} and secure it against reclosing"
             rows.append((True, "isolate", ref, text, int(net.ext_grid.at[ref[1], "bus"])))
         damaged = [*(r for f in grid.faults for r in f.damaged), *damaged_equipment(self._study)]
-        for ref in unsecured(self._study, damaged):
+        for ref in unsecured(self._study, damaged) + failed_while_open(self._study):
             text = f"make sure that {label(net, ref)} is isolated on every side, and secure it"
             rows.append((True, "isolate", ref, text, -1))
         for _, action, ref, text, bus in sorted(rows, key=lambda row: row[0]):

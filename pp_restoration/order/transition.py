@@ -32,7 +32,9 @@ class _Move:
 class Transition:
     """At each turn, the first move that keeps every limit: whole if possible, else in part."""
 
-    def __init__(self, actions: Actions, goal: Goal, slack: int) -> None:
+    def __init__(self, actions: Actions, goal: Goal, slack: int, units_first: bool = False) -> None:
+        """With `units_first`, a unit is set in parts rather than a load."""
+        self._units_first = units_first
         self._actions, self._state, self._goal, self._slack = actions, actions.state, goal, slack
         self._problem, self._nodes = goal.problem, actions.state.island(slack)
         self._drifting = np.zeros(0, dtype=np.int64)  # the loads that just follow their demand
@@ -153,6 +155,7 @@ class Transition:
                 share = min(share, _LARGEST_PART) if move.kind == "load" and share < 1 else share
                 shares = [share, share / 2] if share < 1 else [0.5]
                 last = move.kind == "load" and room == up  # rather make room for all of it
+                last |= move.kind == "load" and self._units_first
                 parts[last] += [(move, part) for part in shares if part * abs(burden) >= least]
         yield from (*parts[False], *parts[True])
 

@@ -130,6 +130,12 @@ def _notes(
     ):
         if day.costs.get(name, 0.0) > 1e-4 * abs(best.objective) + 1e-6:
             notes.append(f"Even without further strikes, {text} (penalty {day.costs[name]:.4g})")
+    if problem.grid.homeward and any(cause.kind != "no path" for cause in causes.values()):
+        lacking_mwh = problem.step_h * (problem.loads.p_mw.clip(0) * (1 - day.share)).sum()
+        notes.append(
+            f"All is repaired, but in its normal state the net leaves {lacking_mwh:.3g} MWh "
+            "unserved: check its limits, or keep a MEG by naming it in meg_buses"
+        )
     if formulation.method == "deterministic":
         notes.append("This method holds bands of 5 % of the load, needed or not")
     if held_back := _held_back_mwh(best, day):

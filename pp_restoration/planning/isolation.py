@@ -37,6 +37,13 @@ def unsecured(study: Study, refs: Iterable[Ref]) -> list[Ref]:
     return [ref for ref in refs if ref not in secured]
 
 
+def failed_while_open(study: Study) -> list[Ref]:
+    """New damage that takes no section out, since an earlier plan has it out of service."""
+    faulted = {ref for fault in problem_of(study).grid.faults for ref in fault.damaged}
+    branches = [ref for ref in study.damaged if ref[0] in BRANCHES and ref not in faulted]
+    return unsecured(study, branches) if past_of(study) else []
+
+
 def is_struck_anew(study: Study) -> bool:
     return bool(unsecured(study, [*study.damaged, *lost_grids(study)]))
 

@@ -17,6 +17,7 @@ from ..solver.incumbent import relative_gap
 from .isolation import (
     back_feeding,
     damaged_equipment,
+    failed_while_open,
     lost_grids,
     operate,
     returned_grids,
@@ -103,6 +104,8 @@ def _isolation(plan: PlanRecord) -> Iterator[str]:
         text += f": {'; '.join(cuts)}" if cuts else ": make sure that it is open on every side"
         dead = [bus for bus in fault.buses if ("bus", bus) not in fault.damaged]
         yield text + (f". Dead with it: bus {_listed(dead)}" if dead else "")
+    for ref in failed_while_open(plan.study):
+        yield f"Secure the damaged {label(net, ref)}, which is open already"
     for ref in unsecured(plan.study, damaged_equipment(plan.study)):
         yield f"Disconnect the damaged {label(net, ref)}"
     for ref in unsecured(plan.study, lost_grids(plan.study)):

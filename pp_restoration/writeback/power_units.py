@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 
 from ..data import Bools, Complexes, Floats, Grid, Ints, Ref, Units
 from ..naming import element_name, spoken
@@ -49,7 +50,8 @@ class UnitWriter:
             min_q_mvar=units.q_min[members],
             max_q_mvar=units.q_max[members],
         )
-        net[name].loc[rows, "stands_for"] = [f"{table} {index}" for table, index in refs]
+        origins = pd.Series([f"{table} {index}" for table, index in refs], index=rows, dtype=object)
+        net[name].loc[rows, "stands_for"] = origins
         added = {int(unit): (name, int(row)) for unit, row in zip(members, rows, strict=True)}
         self._stand_ins += added.values()
         return added

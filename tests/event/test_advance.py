@@ -41,6 +41,13 @@ def test_a_new_failure_leaves_the_hospital_on():
     chain.carry_out(5)
 
 
+def test_a_tie_that_fails_while_open_is_secured():
+    net = feeder([0.2, 0.2], switches="none")
+    cable(net, 2, 0, in_service=False)
+    ppr.create_meg(net, 1.0)
+    assert rows(at_bus(net, 1).replan(1, damaged={"line": [2]})) == [("isolate", "line 2")]
+
+
 @pytest.mark.parametrize(("drive_h", "moves"), [(0.5, True), (1.5, True), (2.5, False)])
 def test_a_meg_moves_only_if_that_pays_for_the_drive(drive_h, moves):
     """Staying earns 140 an hour for 5 hours. The hospital earns 0.35 * (1000 - 200) an hour."""
@@ -203,6 +210,31 @@ def test_a_grid_that_is_too_weak_does_not_send_the_megs_home():
     assert said(chain.plan.study, "not returned to normal", "cannot carry")
     assert chain.plan.res_step.served_mw.iloc[-1] == pytest.approx(0.6)
     chain.carry_out(6)
+
+
+def test_each_microgrid_is_picked_up_before_the_next_is_stopped():
+    net = town()
+    ppr.create_meg(net, 1.0)
+    chain = Chain(ppr.Study(net, steps=4, damaged={"line": [1]}), meg_buses={0: 3, 1: 1})
+    chain.options = {}
+    order = chain.replan(1, repaired={"line": [1], "ext_grid": [0]})
+    done = rows(order, "stop", "start", "close")
+    assert (
+        done.index(("start", "ext_grid 0"))
+        < done.index(("stop", "meg 0"))
+        > done.index(("stop", "meg 1"))
+    )
+    assert chain.plan.status == "optimal"
+    chain.carry_out(3)
+
+
+def test_a_normal_state_that_sheds_is_pointed_out():
+    net = town()
+    net.line.loc[0, "max_i_ka"] = 0.01
+    chain = at_bus(net, 1)
+    chain.replan(2, repaired={"ext_grid": [0]})
+    assert any("in its normal state the net leaves" in note for note in chain.plan.notes)
+    assert chain.plan.status == "optimal"
 
 
 def test_a_grid_can_be_lost_later():

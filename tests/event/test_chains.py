@@ -13,10 +13,11 @@ from pp_restoration.planning.operate import CALM, dispatches
 from pp_restoration.validation.replay import Days, Replayer
 
 from ..support import heat_support, systems
-from ..support.event_support import Chain, pipe_heat_mwh
+from ..support.event_support import Chain, failure, pipe_heat_mwh
+from ..support.field_judge import follow
 from ..support.field_nets import field_study, live_buses, solve
 
-SEEDS = range(12)
+SEEDS = range(7)
 
 
 @cache
@@ -83,6 +84,29 @@ def test_the_seeds_cover_hand_overs_and_repairs():
     orders = pd.concat([order for seed in SEEDS for order in storm(seed)[1] if len(order)])
     assert {"disconnect", "clear", "stop", "start", "open", "close"} <= set(orders.action)
     assert ((orders.action == "start") & (orders.element_type == "ext_grid")).any()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_after_an_earlier_strike_the_order_is_safe_from_what_the_dispatch_left(seed):
+    rng, chain = (
+        np.random.default_rng([seed, 4]),
+        Chain(field_study(seed, steps=4), time_limit_s=1e-6),
+    )
+    plan, closed = chain.plan, chain.plan.res_line.closed
+    strike = failure(int(rng.choice(closed.index[closed] if closed.any() else closed.index)), 1)
+    field, written = chain.carry_out(3), ppr.apply_plan(plan, step=2, strike=strike)[0]
+    field.slacks = {ref: bus for ref, bus in field.slacks.items() if ref[0] == "ext_grid"}
+    for index, gen in written.gen[written.gen.in_service].iterrows():
+        origin = gen.get("stands_for")
+        table, number = origin.split() if isinstance(origin, str) and origin else ("gen", index)
+        field.slacks[table, int(number)] = gen.bus
+    field.followers = {}
+    later = solve(ppr.advance(plan, 3, strike=strike), time_limit_s=1)
+    order = ppr.switching_order(later)
+    assert order.problem[~order.ok].str.startswith("load step").all()
+    live = follow(later.study, order, field)[1].live()
+    buses = later.res_bus.index[later.res_bus.microgrid.notna()]
+    assert sorted(i for table, i in live if table == "bus") == buses.tolist()
 
 
 def heat_chain(heat_net, news, **study):

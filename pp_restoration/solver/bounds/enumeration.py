@@ -123,9 +123,8 @@ class EnumerationBound:
     def _best_first(self, layouts: Sequence[Layout], cutoff: Cutoff) -> Iterator[Candidate]:
         """Memory allows only so many Benders runs at a time. Those then go first."""
         incumbent, bound = self._incumbent, self._incumbent.bound_of
-        if not any(self._is_open(each, cutoff) for each in layouts):
-            return
-        self._bound_quickly()
+        if any(self._is_open(each, cutoff) for each in layouts):
+            self._bound_quickly()
         queue = sorted((bound(layout), i) for i, layout in enumerate(layouts))
         closed = math.inf  # the least bound of those that have left the queue
         while queue and self._is_current:

@@ -60,7 +60,9 @@ def reconnected(run: Run, sketch: TwoStageModel) -> tuple[Layout, Margins | None
     """The ties that an operator would close, and eased ratings if AC shows that they need them."""
     recourse, days = sketch.recourse, Effort.for_(sketch.recourse).trials
     eased = recourse.with_margins(EASED[-1]) if run.ac else recourse
-    layout = with_ties(run, eased, run.space.start(random.Random(run.seed)), days)
+    rng, situation = random.Random(run.seed), sketch.problem.situation
+    running = situation and run.space.adopt(situation.decision.layout, rng)
+    layout = with_ties(run, eased, running or run.space.start(rng), days)
     return layout, easing(recourse, layout) if run.ac else None
 
 

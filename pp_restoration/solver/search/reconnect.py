@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...data import Decision, Layout, Margins
+from ...data import Bools, Decision, Layout, Margins
 from ...physics.acflow import components
 from ..ac_check import holds_when_calm
 from ..dispatch.operator import Operator
@@ -15,6 +15,7 @@ from ..run import Run
 from ..space import LayoutSpace
 
 _RELUCTANCE = 0.45
+_BREAK_H = 0.25  # what a break for switching is taken to last
 _MOST_IN_SERIES = 3  # a breaker between two disconnectors
 
 
@@ -72,14 +73,26 @@ def reluctance(recourse: Recourse, decision: Decision) -> float:
     """A surcharge, for searches only, on cutting back consumers who have supply on the calm day.
 
     It is less than the step between two default priorities, so a more critical load still wins.
-    Where an earlier plan has brought the supply, only the first step counts.
+    Where an earlier plan has brought the supply, only the first step counts, and so does a break
+    for switching.
     """
-    loads, first_plan = recourse.problem.loads, recourse.problem.situation is None
+    problem = recourse.problem
+    loads, first_plan = problem.loads, problem.situation is None
     supplied = recourse.switched_on & ~loads.feeds
     if not supplied.any() or (first_plan and supplied.sum() == (~loads.feeds).sum()):
         return 0.0
     lost = recourse.loss_value * (1 - Operator(recourse, decision).shares(()))
-    return _RELUCTANCE * float(lost[supplied, : None if first_plan else 1].sum())
+    if first_plan:
+        return _RELUCTANCE * float(lost[supplied].sum())
+    broken = recourse.loss_value[supplied & _interrupted(recourse, decision.layout), 0].sum()
+    return float(_RELUCTANCE * lost[supplied, 0].sum() + broken * _BREAK_H / problem.step_h)
+
+
+def _interrupted(recourse: Recourse, layout: Layout) -> Bools:
+    """[load] those that are on, and whose way to their source a layout opens."""
+    grid = recourse.problem.grid
+    kept = recourse.supplied_through(grid.closed & layout.closed(grid.branches))
+    return recourse.switched_on & ~kept[recourse.problem.loads.node]
 
 
 def _sheds(recourse: Recourse, layout: Layout) -> bool:
@@ -109,13 +122,9 @@ class _Costs:
                 free = Decision(layout, free_schedule(self._recourse, layout.sites))
                 cost = calm_cost(self._recourse, layout) + reluctance(self._recourse, free)
                 cost = round(cost, 5)
-                self._known[layout] = cost, self._space.effort(layout), self._interrupted(layout)
+                breaks = int(_interrupted(self._recourse, layout).sum())
+                self._known[layout] = cost, self._space.effort(layout), breaks
         return min(filter(self._known.__contains__, layouts), key=self._known.__getitem__)
-
-    def _interrupted(self, layout: Layout) -> int:
-        recourse, grid = self._recourse, self._recourse.problem.grid
-        kept = recourse.supplied_through(grid.closed & layout.closed(grid.branches))
-        return int((recourse.switched_on & ~kept[recourse.problem.loads.node]).sum())
 
 
 def calm_cost(recourse: Recourse, layout: Layout) -> float:

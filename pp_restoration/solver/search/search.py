@@ -86,7 +86,7 @@ class LayoutSearch:
         return screen
 
     def _operators_choice(self) -> Decision:
-        """Ties, then transfers of load. The plan's MEGs stay out of it."""
+        """Ties, then transfers of load. Only MEGs that an earlier plan has placed take part."""
         run = self._run
         layout, eased = reconnected(run, self._sketch)
         self._common = eased or self._common
