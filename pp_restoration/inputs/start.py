@@ -10,22 +10,26 @@ import pandas as pd
 
 from ..errors import Findings, InputError
 
-_ISO = re.compile(r"(\d{4}-\d\d-\d\d[ T]\d\d?:\d\d[\d:.+\-Z]*)(?: +([A-Za-z][\w/+\-]*))?")
+_DAY = r"\d{4}[-/]\d\d[-/]\d\d|(?P<day_first>\d\d?\.\d\d?\.\d{4}|\d\d? [A-Za-z]+ \d{4})"
+_TIME = re.compile(
+    rf"(?P<time>(?:{_DAY})[ T]\d\d?:\d\d[\d:.+\-Z]*)(?: +(?P<zone>[A-Za-z][\w/+\-]*))?"
+)
 _EXAMPLE = '"2026-01-31 18:00", or with a zone "2026-01-31 18:00 Europe/Berlin"'
 
 
 def as_time(given: Any) -> pd.Timestamp:
-    """A datetime, or its ISO text, which the name of a time zone may follow."""
+    """A datetime, or text in which day and month cannot be mistaken. A zone's name may follow."""
     if isinstance(given, datetime.datetime) and given is not pd.NaT:
         return pd.Timestamp(given)
-    found = _ISO.fullmatch(given.strip()) if isinstance(given, str) else None
+    found = _TIME.fullmatch(given.strip()) if isinstance(given, str) else None
+    unusable = InputError(f"is {given!r}; give a date and time such as {_EXAMPLE}")
+    if found is None:
+        raise unusable
     try:
-        time = pd.Timestamp(found[1]) if found else None
-        zone = ZoneInfo(found[2]) if found and found[2] else None
-    except (ValueError, OSError, ZoneInfoNotFoundError):
-        time = None
-    if time is None:
-        raise InputError(f"is {given!r}; give a date and time such as {_EXAMPLE}")
+        time = pd.to_datetime(found["time"], dayfirst=bool(found["day_first"]), format="mixed")
+        zone = ZoneInfo(found["zone"]) if found["zone"] else None
+    except (ValueError, OSError, ZoneInfoNotFoundError) as error:
+        raise unusable from error
     return time if zone is None else in_zone(time, zone)
 
 

@@ -46,15 +46,16 @@ class Reconfiguration:
         while True:
             ready = self._closable(closing, state.connected)
             easy = [branch for branch in ready if self._is_easy(branch, state.connected)]
-            giving_way = _among(state.points.slack & ~self._keepers())
+            waiting = self._giving_way(closing)
+            others = [branch for branch in opening if not self._is_within(branch, waiting)]
             if harmless := [branch for branch in opening if not self._interrupted(branch)]:
                 self._open(opening.pop(opening.index(harmless[0])))
             elif grids := self._returned_to_a_dead_bus():
                 self._reconnect(grids[0])
-            elif not ready and giving_way:
-                self._retire(max(giving_way, key=lambda unit: self._urgency(unit, closing)))
-            elif not (easy or giving_way) and opening:
-                first = min(opening, key=lambda branch: self._must_wait(branch, closing))
+            elif waiting and not ready and (any(self._urgency(waiting[0], closing)) or not others):
+                self._retire(waiting[0])
+            elif others and not easy:
+                first = min(others, key=lambda branch: self._must_wait(branch, closing))
                 self._open(opening.pop(opening.index(first)))
             elif ready:
                 self._close(branch := (easy or ready)[0])
@@ -108,6 +109,14 @@ class Reconfiguration:
 
         self._ready(state.island(grid), look, Look(0.0, 0j, self._goal.vm_pu), np.inf)
         self._actions.energise(grid, changed(state.points, grid, **on), ())
+
+    def _giving_way(self, closing: list[int]) -> list[int]:
+        """The slacks that must stop, the most urgent first."""
+        slacks = _among(self._state.points.slack & ~self._keepers())
+        return sorted(slacks, key=lambda slack: self._urgency(slack, closing), reverse=True)
+
+    def _is_within(self, branch: int, slacks: list[int]) -> bool:
+        return any(self._state.island(slack)[self._grid.from_node[branch]] for slack in slacks)
 
     def _urgency(self, slack: int, closing: list[int]) -> tuple[bool, bool]:
         """Whether its microgrid holds the bus of a grid, and whether one switch can pick it up."""

@@ -95,7 +95,8 @@ def formulate(study: Study, findings: Findings, given: Mapping[str, Any]) -> For
         check_choice(findings, name, given[name], (True, False))
     _check_uncertainty(findings, given)
     grid, units = problem_of(study).grid, problem_of(study).units
-    if not (units.forming | np.append(grid.faulted, False)[units.node]).any():
+    follows = problem_of(study).situation is not None  # its order has work to do even then
+    if not (follows or (units.forming | np.append(grid.faulted, False)[units.node]).any()):
         remedy = "add a MEG with create_meg, a grid-forming unit, or an ext_grid in live_grids"
         findings.refuse("net", None, f"nothing can energise a bus; {remedy}")
     if (distinct := len(set(problem_of(study).samples))) > MAX_HISTORY:

@@ -9,7 +9,7 @@ import pytest
 
 import pp_restoration as ppr
 
-from ..support import heat_support
+from ..support import heat_support, systems
 from ..support.event_support import Chain, failure, rows
 from ..support.field_nets import cable, feeder, flow, said, solve, transformer
 from ..support.files_support import rows_of
@@ -237,6 +237,17 @@ def test_a_normal_state_that_sheds_is_pointed_out():
     assert chain.plan.status == "optimal"
 
 
+def test_the_event_goes_on_when_the_only_source_breaks_down():
+    chain = at_bus(town(), 1, strikes=failure(1, 6))
+    order = chain.replan(2, damaged={"meg": [0]})
+    assert rows(order) == [("stop", "meg 0"), ("disconnect", "meg 0")]
+    assert ppr.outages(chain.plan).served_share.tolist() == [0, 0, 0]
+    assert ppr.validate(chain.plan).ok
+    chain.replan(2, repaired={"meg": [0]})
+    assert chain.plan.res_step.served_mw.max() == pytest.approx(0.6)
+    chain.carry_out(4)
+
+
 def test_a_grid_can_be_lost_later():
     chain = Chain(ppr.Study(town(), steps=4, live_grids=[0]))
     order = chain.replan(1, damaged={"ext_grid": [0]})
@@ -307,3 +318,13 @@ def test_a_written_net_counts_nothing_twice():
     assert solve(ppr.Study(written, steps=2)).res_step.served_mw.max() == pytest.approx(
         0.5, abs=2e-3
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_both_algorithms_prove_the_same_optimum_of_a_replan(seed):
+    study = systems.random_study(seed, steps=4, storage=True, hard=seed > 0)
+    plan = systems.solve(study, method="stochastic", time_limit_s=1e-6)
+    later = ppr.advance(plan, 1, damaged={"line": [seed % 2]})
+    one, other = (systems.solve(later, radius_h=0.3, algorithm=a) for a in ("decomposition", "ccg"))
+    assert one.status == other.status == "optimal"
+    assert one.objective == pytest.approx(other.objective, rel=1e-4)

@@ -72,3 +72,8 @@ def test_a_study_file_with_a_start_and_timed_strikes(tmp_path):
         (tmp_path / "study.toml").write_text(start + text)
         with pytest.raises(ppr.InputError, match=message):
             ppr.read_study(tmp_path / "study.toml")
+
+
+@pytest.mark.parametrize("day", ["2026-02-03", "2026/02/03", "03.02.2026", "3 Feb 2026"])
+def test_a_start_in_any_plain_spelling(day):
+    assert ppr.Study(feeder(), start=f"{day} 7:05").start == pd.Timestamp(2026, 2, 3, 7, 5)
