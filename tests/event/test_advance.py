@@ -248,6 +248,15 @@ def test_the_event_goes_on_when_the_only_source_breaks_down():
     chain.carry_out(4)
 
 
+def test_a_tie_ends_open_at_its_normal_switch():
+    net = town()
+    cable(net, 3, 0, 3, 0, opened=[0], km=0.1)
+    chain = Chain(ppr.Study(net, steps=4, live_grids=[0], damaged={"line": [3]}))
+    assert rows(chain.order, *SWITCHING) == [("open", "switch 6")]
+    assert rows(chain.replan(1, repaired={"line": [3]}), *SWITCHING) == [("close", "switch 6")]
+    assert chain.carry_out(3).net.switch.closed.equals(net.switch.closed)
+
+
 def test_a_grid_can_be_lost_later():
     chain = Chain(ppr.Study(town(), steps=4, live_grids=[0]))
     order = chain.replan(1, damaged={"ext_grid": [0]})
