@@ -16,7 +16,7 @@ from ..event.changes import describe_changes
 from ..files.export import write_csv
 from ..files.plan_json import from_json, to_json
 from ..files.strike_file import read_strikes
-from ..files.study_file import read_changes, read_study_and_options
+from ..files.study_file import read_changes, read_study_and_options, with_set_values
 from ..inputs.contents import net_of
 from ..inputs.study import Study
 from ..planning.certify import certify as certify_plan
@@ -72,6 +72,7 @@ def replan(
         repaired=[*elements(net, "--repaired", repaired), *grids],
         **news,
     )
+    study = study if changes is None else with_set_values(changes, study)
     given = _merged(options, flags)
     kept = same_options(
         earlier, study, not news.keys() & {"strikes", "max_failures", "max_outage_h"}

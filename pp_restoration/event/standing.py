@@ -14,6 +14,14 @@ from ..data import Ref
 from ..data.past import Past
 
 
+def _state_column(ref: Ref) -> str:
+    return "closed" if ref[0] == "switch" else "in_service"
+
+
+def _is_closed(net: Any, ref: Ref) -> bool:
+    return bool(truth(net[ref[0]].loc[[ref[1]]], _state_column(ref))[0] != 0)
+
+
 class StandingNet:
     """A copy of `given` that is brought up to date. Where the user has made it differ from
     `planned`, the net of the earlier plan, the user's value is the news and stays."""
@@ -28,7 +36,7 @@ class StandingNet:
         }
         for index in planned.switch.index.intersection(given.switch.index):
             if not self._is_ours(("switch", int(index)), "closed"):
-                self._remember(("switch", int(index)), "closed")
+                self._remember(("switch", int(index)))
 
     def set(self, ref: Ref, column: str, value: Any) -> None:
         if self._is_ours(ref, column):
@@ -55,14 +63,12 @@ class StandingNet:
         """What had to be opened to isolate a fault can be closed again, switchable or not."""
         if ref[1] not in self.net[ref[0]].index:
             return
-        column = "closed" if ref[0] == "switch" else "in_service"
-        self._remember(ref, column)
-        self.set(ref, column, closed)
+        self._remember(ref)
+        self.set(ref, _state_column(ref), closed)
         for own in dict.fromkeys([ref, self._owner(ref)]):
             stated = truth(self.net[own[0]].loc[[own[1]]], "switchable")[0]
-            needed = stated == 0 or (
-                np.isnan(stated) and own == ref and own[0] in ("line", "trafo")
-            )
+            switchless = own == ref and own[0] in ("line", "trafo")
+            needed = stated == 0 or (switchless and np.isnan(stated))
             if needed and not closed and self._is_ours(own, "switchable"):
                 self.freed.setdefault(own, None if np.isnan(stated) else False)
                 self.set(own, "switchable", True)
@@ -72,30 +78,21 @@ class StandingNet:
             return ref
         return SWITCHED[row["et"]], int(row["element"])
 
-    def _remember(self, ref: Ref, column: str) -> None:
+    def _remember(self, ref: Ref) -> None:
         net = self._planned if ref[1] in self._planned[ref[0]].index else self.net
-        self.normal.setdefault(ref, bool(truth(net[ref[0]].loc[[ref[1]]], column)[0] != 0))
+        self.normal.setdefault(ref, _is_closed(net, ref))
 
     def _is_normal(self, ref: Ref) -> bool:
+        """Whether an element and its switches are all as before the event."""
         there = (own for own in self.normal if own[1] in self.net[own[0]].index)
-        return all(
-            self.normal[own]
-            == (
-                truth(
-                    self.net[own[0]].loc[[own[1]]], "closed" if own[0] == "switch" else "in_service"
-                )[0]
-                != 0
-            )
-            for own in there
-            if ref in (own, self._owner(own))
-        )
+        mine = (own for own in there if ref in (own, self._owner(own)))
+        return all(self.normal[own] == _is_closed(self.net, own) for own in mine)
 
     def _winding_switch(self, trafo: int, bus: int) -> Ref:
         """A net cannot say that one winding is off, other than by a switch."""
         switch, name = self.net.switch, f"trafo3w {trafo}"
-        own = (switch.reindex(columns=["stands_for"])["stands_for"] == name) & (
-            switch["bus"] == bus
-        )
+        origins = switch.reindex(columns=["stands_for"])["stands_for"]
+        own = (origins == name) & (switch["bus"] == bus)
         if own.any():
             return "switch", int(own.idxmax())
         flags = switch.select_dtypes(bool).columns.difference(["closed"])

@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Collection
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..convert.multinet import is_multinet, split_multinet
 from ..errors import Findings, InputError
-from ..inputs.checks import is_whole, require_net
-from ..inputs.contents import add_notes
+from ..inputs.checks import has_table, is_whole, require_net
+from ..inputs.contents import add_notes, net_of
 from ..inputs.forecast import forecast_strikes
 from ..inputs.limits import MAX_TABLE_BYTES
 from ..inputs.sampling import sample_strikes
@@ -67,6 +67,18 @@ def read_changes(path: FilePath, study: Study, step: int) -> tuple[dict[str, Any
     if top.pick("set", *UNITS):
         changes |= {"net": nets[0], "heat_net": nets[1]}
     return changes, options
+
+
+def with_set_values(path: FilePath, study: Study) -> Study:
+    """Each [[set]] of a file of changes holds now, also if it repeats the earlier plan's value.
+
+    `advance` cannot tell such a cell from one that nobody has touched, such as a refilled tank.
+    """
+    top = Section(_parse(path), "", Path(path), Findings())
+    net = study.net
+    edit_nets(replace(top, values=top.pick("set")), (net, study.heat_net))
+    tables = (name for name in net if has_table(net, name))
+    return study if all(net[t].equals(net_of(study)[t]) for t in tables) else study.replace(net=net)
 
 
 def _solve_options(top: Section) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data import OFF, PART, Bools, Complexes, Floats, Ints, SetPoints
+from ..data import OFF, PART, Bools, Complexes, Floats, Ints, SetPoints, Units
 from .actions import Actions, changed
 from .goal import Goal
 from .state import Look, State
@@ -26,11 +26,7 @@ def balanced(state: State, points: SetPoints, connected: Bools, slack: int) -> S
         if (look := state.look(tried, connected, slack)).strain == 0:
             return tried
         tried = _eased(state, tried, nodes, slack, look, hard=round_ > 1)
-    return (
-        tried
-        if state.look(tried, connected, slack).strain < state.look(points, connected, slack).strain
-        else points
-    )
+    return min(points, tried, key=lambda own: state.look(own, connected, slack).strain)
 
 
 def reach(actions: Actions, goal: Goal, target: SetPoints, slack: int) -> None:
@@ -59,48 +55,46 @@ def without(points: SetPoints, units: Bools) -> SetPoints:
 def _eased(
     state: State, points: SetPoints, nodes: Bools, slack: int, look: Look, hard: bool
 ) -> SetPoints:
-    """Unless `hard`, no load is shed for a voltage, a rating or reactive power."""
-    problem = state.problem
-    units, loads, grid = problem.units, problem.loads, problem.grid
-    others = points.running & nodes[points.node.clip(0)] & (np.arange(len(units)) != slack)
-    drawn, given = points.consumed * nodes[loads.node], points.output * others
-    mva = look.slack_mva
-    if np.isinf(look.strain):
+    """One round. Unless `hard`, no load is shed for a voltage, a rating or reactive power."""
+    units, loads, grid = state.problem.units, state.problem.loads, state.problem.grid
+    members = points.running & nodes[points.node.clip(0)]
+    drawn, mva = points.consumed * nodes[loads.node], look.slack_mva
+    if np.isinf(look.strain):  # no power flow was found, so losses are left out
+        given = changed(points, slack, output=0j).output * members
         mva = drawn.sum() - units.sign @ given.real - 1j * given.imag.sum()
     room = _ROOM * units.p_max[slack].max()
     over = mva.real - np.clip(mva.real, units.floor[slack] + room, points.p_max[slack] - room)
+    points, left = _shared(units, points, members, slack, over, mva.imag)
 
-    raises = (units.sign > 0) == (over > 0)
-    spare = np.where(raises, points.p_max - given.real, given.real - units.floor) * others
-    moved = _in_turn(abs(over), spare * ((units.sign > 0) | (over > 0)), np.argsort(units.cost))
-    p_mw, left = given.real + np.where(raises, moved, -moved), abs(over) - moved.sum()
-    q_total = mva.imag + given.imag.sum()
-    q_range = (units.q_max if q_total > 0 else -units.q_min) * (
-        others | (np.arange(len(units)) == slack)
-    )
-    q_mvar = q_range * np.clip(q_total / max(q_range.sum(), 1e-12), -1, 1)
-    if units.q_min[slack] <= mva.imag <= units.q_max[slack]:
-        q_mvar = given.imag
-    points = changed(points, others, output=(p_mw + 1j * q_mvar)[others])
-
-    low, high = (
-        np.nan_to_num(excess[nodes]).max()
-        for excess in (grid.vm_min - look.vm_pu, look.vm_pu - grid.vm_max)
-    )
+    low, high = np.nan_to_num([grid.vm_min - look.vm_pu, look.vm_pu - grid.vm_max])[:, nodes].max(1)
     if max(low, high) > 0 and units.kind[slack] != "grid":
         points = changed(points, slack, vm_pu=points.vm_pu[slack] + (low - high) / 2)
+
     feeding = over < 0 or (over == 0 and high > max(low, 0))
     size = np.abs(drawn.real) * (loads.feeds == feeding)
-    cut = _in_turn(
-        left if left > 1e-9 else _SHED * size.sum() * hard,
-        size,
-        np.lexsort([-size, loads.price]),
-    )
-    kept = np.where(loads.whole & (cut > 0), 0.0, 1 - cut / np.maximum(size, 1e-12))
-    return replace(
-        points,
-        consumed=np.where(cut > 0, points.consumed * kept * (kept > _TRIFLE), points.consumed),
-    )
+    amount = left if left > 1e-9 else _SHED * size.sum() * hard
+    cut = _in_turn(amount, size, np.lexsort([-size, loads.price]))
+    kept = (1 - cut / np.maximum(size, 1e-12)) * ~loads.whole
+    return changed(points, cut > 0, consumed=(points.consumed * kept * (kept > _TRIFLE))[cut > 0])
+
+
+def _shared(
+    units: Units, points: SetPoints, members: Bools, slack: int, over: float, q_mvar: float
+) -> tuple[SetPoints, float]:
+    """The other units take the MW that the slack is `over` its range, and their part of its Q.
+
+    Also gives the MW for which they have no room. No heater is turned up for this.
+    """
+    others = members & (np.arange(len(units)) != slack)
+    given, raises = points.output * others, (units.sign > 0) == (over > 0)
+    spare = np.where(raises, points.p_max - given.real, given.real - units.floor) * others
+    moved = _in_turn(abs(over), spare * ((units.sign > 0) | (over > 0)), np.argsort(units.cost))
+    shares, total = given.imag, q_mvar + given.imag.sum()
+    if not units.q_min[slack] <= q_mvar <= units.q_max[slack]:
+        span = (units.q_max if total > 0 else -units.q_min) * members
+        shares = span * np.clip(total / max(span.sum(), 1e-12), -1, 1)
+    output = given.real + np.where(raises, moved, -moved) + 1j * shares
+    return changed(points, others, output=output[others]), abs(over) - moved.sum()
 
 
 def _in_turn(amount: float, room: Floats, order: Ints) -> Floats:

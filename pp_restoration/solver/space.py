@@ -33,7 +33,7 @@ class LayoutSpace:
         owing = np.flatnonzero((units.initially_on & (units.owed > 0))[: units.megs]).tolist()
         bound = {m: self._place[m] for m in owing if self._place[m] not in fixed_sites.values()}
         self.parallel, self._fixed = parallel, bound | dict(fixed_sites)
-        self._operations = problem.operations
+        self._problem, self._reconfigure = problem, reconfigure
         invited = grid.lost_side[list(self._fixed.values())]
         barred = (grid.lost_side >= 0) & ~np.isin(grid.lost_side, invited)
         feeding = barred[grid.from_node] != barred[grid.to_node]
@@ -87,6 +87,12 @@ class LayoutSpace:
                 "meg_buses: two MEGs share a bus, or buses that no switch separates; "
                 "move one of them, or for different buses pass parallel_megs=True"
             )
+
+    def without_moves(self, layout: Layout) -> "LayoutSpace":
+        """The same, but each MEG stays where it is if the layout leaves it there."""
+        pairs = enumerate(zip(layout.sites, self._place, strict=True))
+        staying = {meg: site for meg, (site, place) in pairs if site == place >= 0}
+        return LayoutSpace(self._problem, self._fixed | staying, self._reconfigure, self.parallel)
 
     def start(self, rng: random.Random) -> Layout:
         """The present state as far as it is allowed, with only the MEGs whose sites are fixed."""
@@ -297,7 +303,7 @@ class LayoutSpace:
         """The operations of a layout. A MEG counts as one, and as two if it has to move."""
         pairs = zip(layout.sites, self._place, strict=True)
         megs = sum(1 + (place not in (-1, site)) for site, place in pairs if site >= 0)
-        return self._operations(layout) + megs
+        return self._problem.operations(layout) + megs
 
     @property
     def size(self) -> int:

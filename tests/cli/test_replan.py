@@ -11,13 +11,17 @@ STUDY = """
 net = "net.json"
 steps = 6
 start = "2026-01-31 12:00"
-set = [{ column = "load.priority", value = 1, elements = ["Clinic"] }]
+set = [
+    { column = "load.priority", value = 1, elements = ["Clinic"] },
+    { column = "meg.fuel_l", value = 3000.0 },
+]
 strikes.sample = { samples = 3, max_failures = 1 }
 solve = { method = "stochastic", meg_buses = { 0 = 1 }, reconfigure = false }
 """
 CHANGES = """
 steps = 5
 meg = [{ max_p_mw = 0.3 }]
+set = [{ column = "meg.fuel_l", value = 3000.0 }]
 strikes.sample = { samples = 2, max_failures = 1 }
 """
 
@@ -61,6 +65,7 @@ def test_other_news_comes_from_files(replan, tmp_path):
     plan = from_json("later/plan.json")
     assert (plan.study.steps, plan.study.damaged) == (5, (("line", 20),))
     assert plan.res_meg.bus.notna().all()
+    assert plan.study.net.meg.fuel_l.tolist() == [3000, 3000]  # refilled to its first level
     assert not (tmp_path / "results/earlier_1").exists()
 
 

@@ -12,6 +12,7 @@ from ..benders.master import Master
 from ..candidate import Candidate, score
 from ..incumbent import Incumbent
 from ..run import Run
+from ..space import LayoutSpace
 from ..two_stage import TwoStageModel
 from .anneal import annealed
 from .effort import SEARCH_SAMPLES, Effort
@@ -60,9 +61,14 @@ class LayoutSearch:
         if few and run.model.recourse.is_small:
             return
         fruitless, screen = 0, None
+        if run.model.problem.situation is not None and not few:  # most news needs switching alone
+            staying = run.space.without_moves(incumbent.best.layout)
+            self._anneal(self._repriced(), staying, 2 * self._effort.moves // 3)
+            if start := self._most_promising():
+                yield from self._try(start)
         while fruitless < self._effort.patience:
             screen = self._repriced() if screen is None or not fruitless else screen
-            self._anneal(screen, self._effort.moves << fruitless)
+            self._anneal(screen, run.space, self._effort.moves << fruitless)
             bar, gained = self._value(self._champion) - _NOTABLE * incumbent.best.stake, False
             for _ in range(self._effort.fitted):
                 if (few or not gained) and (start := self._most_promising()):
@@ -82,7 +88,7 @@ class LayoutSearch:
         waiting.sort(key=lambda layout: self._ranks[layout][0])
         self._ranks.clear()
         kept = _varied(waiting, self._effort.screened)
-        self._rank(screen, list(dict.fromkeys([plan.layout, *kept])))
+        self._rank(screen, [plan.layout, *kept])
         return screen
 
     def _operators_choice(self) -> Decision:
@@ -94,18 +100,18 @@ class LayoutSearch:
         layout = run.space.tidy(with_transfers(run, recourse, layout, self._effort.trials))
         return Decision(layout, self._incumbent.best.decision.schedule)
 
-    def _anneal(self, screen: Screen, moves: int) -> None:
+    def _anneal(self, screen: Screen, space: LayoutSpace, moves: int) -> None:
         """Runs from scratch, and then runs from the best layouts so far.
 
         Every other run has the best layout's bands. Where a run is too short to find its way from
-        scratch, all start from the best.
+        scratch, all start from the best. A narrower `space` gets only the second kind.
         """
-        run, space, width = self._run, self._run.space, self._run.workers.width
+        run, width = self._run, self._run.workers.width
         choices = sum(len(space.sites[meg]) for meg in space.free_megs) + len(space.switches)
         moves = min(moves, max(200, 40 * choices))
         tie = run.allowance(self._incumbent.best.objective) / 2
         task = partial(annealed, screen.model.recourse, space, moves, tie, run.clock)
-        for anew in (moves >= 2 * choices, False):
+        for anew in [moves >= 2 * choices] * (space is run.space) + [False]:
             best = min(self._ranks.values(), key=lambda rank: rank[0])[1]
             free, held = (Surrogate(screen.model, screen.heat_price, own) for own in (None, best))
             kinds = free, free if anew and self._champion is None else held
@@ -116,6 +122,7 @@ class LayoutSearch:
             self._rank(screen, [x for own in new for x in _varied(own, self._effort.screened)])
 
     def _rank(self, screen: Screen, layouts: list[Layout]) -> None:
+        layouts = list(dict.fromkeys(layouts))
         ranks = self._run.workers.map(partial(screen.rank, self._run.clock), layouts)
         self._ranks.update(zip(layouts, ranks, strict=True))
 
