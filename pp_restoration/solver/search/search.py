@@ -57,15 +57,15 @@ class LayoutSearch:
         run, incumbent = self._run, self._incumbent
         if run.model.problem.units.supplying.any():
             yield from self._try(self._operators_choice())
-        few = run.space.size <= _FEW_LAYOUTS
-        if few and run.model.recourse.is_small:
-            return
-        fruitless, screen = 0, None
-        if run.model.problem.situation is not None and not few:  # most news needs switching alone
+        if run.model.problem.situation is not None:  # most news needs switching alone
             staying = run.space.without_moves(incumbent.best.layout)
             self._anneal(self._repriced(), staying, 2 * self._effort.moves // 3)
             if start := self._most_promising():
                 yield from self._try(start)
+        few = run.space.size <= _FEW_LAYOUTS
+        if few and run.model.recourse.is_small:
+            return
+        fruitless, screen = 0, None
         while fruitless < self._effort.patience:
             screen = self._repriced() if screen is None or not fruitless else screen
             self._anneal(screen, run.space, self._effort.moves << fruitless)
