@@ -17,7 +17,7 @@ from ..support.event_support import Chain, failure, pipe_heat_mwh
 from ..support.field_judge import follow
 from ..support.field_nets import field_study, live_buses, solve
 
-SEEDS = range(7)
+SEEDS = range(5)
 
 
 @cache

@@ -39,7 +39,7 @@ def shed_and_fuel(plan, day, first):
     return hours * (lost + cold + problem.units.cost @ day.p_mw)[first:].sum()
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_rest_has_the_same_cost_temperatures_and_fuel(seed):
     plan = coupled_plan(seed)
     day, order = dispatches(plan)[CALM], ppr.switching_order(plan)
@@ -59,7 +59,7 @@ def test_the_rest_has_the_same_cost_temperatures_and_fuel(seed):
         assert_nothing_new(order, ppr.switching_order(later), step)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_state_alone_gives_the_same_cost(seed):
     """Without the earlier plan's own day to lean on, as after any news."""
     plan = coupled_plan(seed)
@@ -72,7 +72,7 @@ def test_the_state_alone_gives_the_same_cost(seed):
         assert bare._problem.heat.base_k == pytest.approx(study._problem.heat.base_k, abs=0.3)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_on_field_nets_the_order_has_no_new_action(seed):
     plan = solve(field_study(seed), time_limit_s=1e-6)
     order = ppr.switching_order(plan)

@@ -19,13 +19,12 @@ LOAD_ACTIONS = ("switch off", "cut back", "pick up", "feed in")
 
 
 class Field:
-    def __init__(self, study):
-        self.net = copy.deepcopy(study.net)
+    def __init__(self, net, failed, live_grids):
+        self.net, self.failed = copy.deepcopy(net), set(failed)
         self.parted = set()  # (branch, bus), where the net has no switch
-        self.slacks = {("ext_grid", i): self.net.ext_grid.bus[i] for i in study.live_grids}
+        self.slacks = {("ext_grid", i): self.net.ext_grid.bus[i] for i in live_grids}
         self.followers, self.megs, self.broken = {}, {}, set()
         self.normal = self.graph()
-        self.learn(study)
 
     def learn(self, study):
         """What is damaged or lost now. Nothing else is taken from a later study."""
@@ -132,7 +131,7 @@ def follow(study, order, field=None):
     rows may only open, and from the last of them on, nothing that has failed may be live.
     `field` is where the orders of earlier plans have got to.
     """
-    later, field = field is not None, field or Field(study)
+    later, field = field is not None, field or Field(study.net, (), study.live_grids)
     field.learn(study)
     isolating, live_by_step = (order.stage == "isolate").sum(), {}
     assert (order.stage[:isolating] == "isolate").all()
