@@ -274,7 +274,9 @@ def test_the_users_own_changes_to_the_net_are_news():
     untouched, later = copy.deepcopy(net), ppr.advance(plan, 3, net=net)
     assert pp.nets_equal(net, untouched)
     assert later.net.meg.fuel_l[0] == 5000 and len(later.net.meg) == 2
-    assert ("close", "switch 4") in rows(ppr.switching_order(solve(later)))
+    plan = solve(later)
+    assert not plan.res_line.was_closed[2]
+    assert plan.res_load.served_mwh[2] == pytest.approx(5 * 0.3)
 
 
 def test_a_saved_replan_goes_on_like_the_one_in_memory(tmp_path):
