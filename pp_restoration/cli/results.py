@@ -4,13 +4,13 @@ import logging
 from itertools import count
 from pathlib import Path
 
-import pandapipes
 import pandapower
 
 from ..errors import InputError
 from ..files.atomic import write_text
 from ..files.export import write_csv
 from ..files.plan_json import to_json
+from ..heat_library import pandapipes
 from ..planning.operate import CALM, dispatches
 from ..planning.plan import Plan
 from ..reporting.html import write_page
@@ -67,7 +67,7 @@ def _write_nets(plan: Plan, folder: Path) -> None:
         net, heat_net = restored_nets(plan.study, day, step)
         write_text(folder / f"power_step_{step:0{digits}}.json", pandapower.to_json(net))
         if heat_net is not None:
-            write_text(folder / f"heat_step_{step:0{digits}}.json", pandapipes.to_json(heat_net))
+            write_text(folder / f"heat_step_{step:0{digits}}.json", pandapipes().to_json(heat_net))
 
 
 def _move_aside(folder: Path) -> None:

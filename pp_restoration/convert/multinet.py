@@ -4,21 +4,15 @@ import copy
 from typing import Any
 
 import numpy as np
-from pandapipes import pandapipesNet
-from pandapipes.multinet.control.multinet_control_power2heat import P2HControlMultiEnergy
-from pandapipes.multinet.multinet import MultiNet
 from pandapower import pandapowerNet
 
 from ..errors import Findings, InputError
+from ..heat_library import HeatNet, is_heat_net, pandapipes
 from .heat.flows import fresh_copy, solve_flows
 from .heat.tables import number
 
 
-def is_multinet(obj: object) -> bool:
-    return isinstance(obj, MultiNet)
-
-
-def split_multinet(multinet: MultiNet, findings: Findings) -> tuple[pandapowerNet, pandapipesNet]:
+def split_multinet(multinet: Any, findings: Findings) -> tuple[pandapowerNet, HeatNet]:
     """Copies of the two nets, in which each power-to-heat controller is an electric heater."""
     nets = multinet["nets"]
     heat = [name for name, net in nets.items() if _carries_liquid(net)]
@@ -31,12 +25,13 @@ def split_multinet(multinet: MultiNet, findings: Findings) -> tuple[pandapowerNe
     others = [name for name in nets if name not in (*power, *heat)]
     findings.refuse("multinet, net", others, "gas nets are not modelled; remove it")
     power_net, heat_net = copy.deepcopy(nets[power[0]]), copy.deepcopy(nets[heat[0]])
+    power_to_heat = pandapipes("multinet.control.multinet_control_power2heat").P2HControlMultiEnergy
     for index, row in multinet["controller"].iterrows():
         kind = type(row.object).__name__
         if not row.in_service:
             text = f"this {kind} is out of service, so it couples nothing"
             findings.warn("multinet, controller", [index], f"{text}; set in_service to use it")
-        elif isinstance(row.object, P2HControlMultiEnergy):
+        elif isinstance(row.object, power_to_heat):
             _add_heaters(power_net, heat_net, row.object, index, findings)
         else:
             text = f"a {kind} is not modelled; take it out of service, and couple the nets with"
@@ -46,11 +41,11 @@ def split_multinet(multinet: MultiNet, findings: Findings) -> tuple[pandapowerNe
 
 
 def _carries_liquid(net: Any) -> bool:
-    return isinstance(net, pandapipesNet) and net.get("fluid") is not None and not net.fluid.is_gas
+    return is_heat_net(net) and net.get("fluid") is not None and not net.fluid.is_gas
 
 
 def _add_heaters(
-    net: pandapowerNet, heat_net: pandapipesNet, controller: Any, index: int, findings: Findings
+    net: pandapowerNet, heat_net: HeatNet, controller: Any, index: int, findings: Findings
 ) -> None:
     loads, exchangers = map(np.atleast_1d, (controller.elm_idx_power, controller.elm_idx_heat))
     known = heat_net.heat_exchanger.index if "heat_exchanger" in heat_net else []
@@ -73,7 +68,7 @@ def _add_heaters(
     findings.assume("load", loads, text)
 
 
-def _outlets(heat_net: pandapipesNet, exchangers: np.ndarray) -> np.ndarray:
+def _outlets(heat_net: HeatNet, exchangers: np.ndarray) -> np.ndarray:
     """The junctions into which heat exchangers discharge, whichever way they are drawn."""
     solved = fresh_copy(heat_net)
     solve_flows(solved)

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..convert.multinet import is_multinet, split_multinet
+from ..convert.multinet import split_multinet
 from ..data import Ref, Strike
 from ..errors import Findings, InputError, listed
+from ..heat_library import is_multinet
 from ..inputs.checks import check_whole, has_table, is_whole, require_net
 from ..inputs.contents import (
     add_notes,

@@ -11,21 +11,21 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
+from pandapower.io_utils import JSONSerializableClass
+
 from ..errors import InputError
+from ..heat_library import pandapipes
 from ..inputs.limits import MAX_NESTING
 
-_LIBRARIES = ("pandapower.", "pandapipes.")
-_MODULES = (
+_POWER_MODULES = (
     "pandapower.control",
     "pandapower.timeseries",
     "pandapower.protection.protection_devices.fuse",
     "pandapower.protection.protection_devices.ocrelay",
-    "pandapipes.multinet.control.controller.multinet_control",
-    "pandapipes.multinet.control.multinet_control_power2heat",
 )
-_ROOTS = (
-    ("pandapower.io_utils", "JSONSerializableClass"),
-    ("pandapipes.component_models.abstract_models.base_component", "Component"),
+_HEAT_MODULES = (
+    "multinet.control.controller.multinet_control",
+    "multinet.control.multinet_control_power2heat",
 )
 _NUMBERS = [f"{kind}{bits}" for kind in ("int", "uint", "float") for bits in (8, 16, 32, 64)]
 _TABLES = {("pandas.core.frame", "DataFrame"), ("pandas.core.series", "Series")}
@@ -50,14 +50,12 @@ _KEYS = {
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
-@cache
-def library_classes() -> dict[str, type]:
-    """By name, pandapower's and pandapipes' own controllers, fluids, components and the like."""
-    for module in _MODULES:
-        importlib.import_module(module)
-    roots = [getattr(importlib.import_module(module), name) for module, name in _ROOTS]
-    found = (cls for root in roots for cls in _subclasses(root))
-    return {cls.__name__: cls for cls in found if cls.__module__.startswith(_LIBRARIES)}
+def library_class(name: str, module: str | None = None) -> type | None:
+    """One of pandapower's and pandapipes' own controllers, fluids, components and the like."""
+    cls = _power_classes().get(name)
+    if cls is None and (module is None or module.startswith("pandapipes.")):
+        cls = _heat_classes().get(name)
+    return cls if cls is not None and module in (None, cls.__module__) else None
 
 
 def check_allowed(value: Any, where: str, depth: int = 0) -> None:
@@ -76,6 +74,26 @@ def check_allowed(value: Any, where: str, depth: int = 0) -> None:
     for item in inner:
         if isinstance(item, str | list | dict):
             check_allowed(item, where, depth + 1)
+
+
+@cache
+def _power_classes() -> dict[str, type]:
+    for module in _POWER_MODULES:
+        importlib.import_module(module)
+    return _by_name("pandapower.", JSONSerializableClass)
+
+
+@cache
+def _heat_classes() -> dict[str, type]:
+    for module in _HEAT_MODULES:
+        pandapipes(module)
+    component = pandapipes("component_models.abstract_models.base_component").Component
+    return _by_name("pandapipes.", JSONSerializableClass, component)
+
+
+def _by_name(prefix: str, *roots: type) -> dict[str, type]:
+    found = (cls for root in roots for cls in _subclasses(root))
+    return {cls.__name__: cls for cls in found if cls.__module__.startswith(prefix)}
 
 
 def _subclasses(cls: type) -> Iterator[type]:
@@ -104,9 +122,8 @@ def _within_text(text: str, where: str) -> list[Any]:
 
 def _check_entry(entry: dict[str, Any], where: str) -> None:
     module, name = str(entry["_module"]), str(entry["_class"])
-    own = library_classes().get(name)
     table = (module, name) in _TABLES
-    if not (table or name in _VALUES.get(module, ()) or (own and own.__module__ == module)):
+    if not (table or name in _VALUES.get(module, ()) or library_class(name, module)):
         raise InputError(
             f"{where}: names {module}.{name}, which is not on the list of safe classes; remove "
             "that object, or load a file that you trust yourself and pass the net to Study"

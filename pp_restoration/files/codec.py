@@ -9,12 +9,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandapipes
 import pandapower
 import pandas as pd
 
+from ..heat_library import is_heat_net, pandapipes
 from ..inputs.limits import MAX_NESTING
-from .allowed import library_classes
+from .allowed import library_class
 
 _SEQUENCES = {"tuple": tuple, "set": set, "frozenset": frozenset}
 _INFINITE = {math.inf: "inf", -math.inf: "-inf"}
@@ -45,8 +45,8 @@ class Encoder:
         return self._array(value) or _scalar(value) or self._object(value)
 
     def _mapping(self, value: Mapping[Any, Any]) -> dict[str, Any]:
-        if isinstance(value, pandapower.pandapowerNet | pandapipes.pandapipesNet):
-            library = "pandapower" if isinstance(value, pandapower.pandapowerNet) else "pandapipes"
+        if isinstance(value, pandapower.pandapowerNet) or is_heat_net(value):
+            library = "pandapipes" if is_heat_net(value) else "pandapower"
             entries = {key: item for key, item in value.items() if not key.startswith("_")}
             return {"$": "net", "library": library, "entries": self.encode(entries)}
         if all(isinstance(key, str) for key in value) and "$" not in value:
@@ -82,7 +82,7 @@ class Encoder:
 
     def _object(self, value: Any) -> dict[str, Any] | None:
         cls = value if isinstance(value, type) else type(value)
-        if library_classes().get(cls.__name__) is not cls:
+        if library_class(cls.__name__, cls.__module__) is not cls:
             self.left_out.append(cls.__name__)
             return None
         if value is cls:
@@ -153,16 +153,16 @@ def _index(parts: dict[str, Any]) -> pd.Index:
 
 def _net(parts: dict[str, Any]) -> Any:
     if parts["library"] == "pandapipes":
-        return pandapipes.pandapipesNet(parts["entries"])
+        return pandapipes().pandapipesNet(parts["entries"])
     net = pandapower.create_empty_network(add_stdtypes=False)
     net.update(parts["entries"])
     return net
 
 
 def _class(parts: dict[str, Any]) -> Any:
-    if parts["name"] not in library_classes():
+    if (cls := library_class(parts["name"])) is None:
         raise ValueError(f"it names {parts['name']}, which is not on the list of safe classes")
-    return library_classes()[parts["name"]]
+    return cls
 
 
 _DECODERS: dict[str, Any] = {

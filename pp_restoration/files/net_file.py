@@ -8,19 +8,17 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pandapipes
 import pandapower
 import pandas as pd
 from pandapower.io_utils import from_dict_of_dfs
 
-from ..convert.multinet import is_multinet
 from ..errors import Findings, InputError
+from ..heat_library import is_heat_net, is_multinet, pandapipes
 from ..inputs.checks import is_whole
 from ..inputs.limits import MAX_FILE_BYTES
 from .allowed import check_allowed
 from .source import FilePath, decode, is_workbook, parse_json, read_bytes
 
-_LIBRARIES = {"pandapowerNet": pandapower, "pandapipesNet": pandapipes, "MultiNet": pandapipes}
 _GEODATA = ("bus_geodata", "line_geodata")
 
 
@@ -37,8 +35,8 @@ def update_format(net: Any) -> Any:
     if is_multinet(net):
         for member in net["nets"].values():
             update_format(member)
-    elif isinstance(net, pandapipes.pandapipesNet):
-        pandapipes.convert_format(net)
+    elif is_heat_net(net):
+        pandapipes().convert_format(net)
     else:
         pandapower.convert_format(net)
     return net
@@ -46,17 +44,26 @@ def update_format(net: Any) -> Any:
 
 def _from_json(text: str, path: FilePath) -> Any:
     plain = parse_json(text, path)
-    library = _LIBRARIES.get(str(plain.get("_class"))) if isinstance(plain, dict) else None
-    if library is None:
-        raise InputError(
-            f"{path}: holds no net, or one from before pandapower 2; save it with the to_json "
-            "of pandapower or pandapipes"
-        )
+    library = _library(plain.get("_class") if isinstance(plain, dict) else None, path)
     content = plain.get("_object")
     version = content.get("version") if isinstance(content, dict) else None
     with _loading(path, library, version):
         check_allowed(plain, str(path))
         return _checked(update_format(library.from_json_string(text)))
+
+
+def _library(kind: Any, path: FilePath) -> Any:
+    if kind == "pandapowerNet":
+        return pandapower
+    if kind not in ("pandapipesNet", "MultiNet"):
+        raise InputError(
+            f"{path}: holds no net, or one from before pandapower 2; save it with the to_json "
+            "of pandapower or pandapipes"
+        )
+    try:
+        return pandapipes()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
 def _from_workbook(data: bytes, path: FilePath) -> Any:

@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..convert.multinet import is_multinet, split_multinet
+from ..convert.multinet import split_multinet
 from ..errors import Findings, InputError
+from ..heat_library import is_multinet
 from ..inputs.checks import has_table, is_whole, require_net
 from ..inputs.contents import add_notes, net_of
 from ..inputs.forecast import forecast_strikes

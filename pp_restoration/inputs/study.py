@@ -10,10 +10,11 @@ from typing import Any
 import pandas as pd
 
 from ..convert.heat.limits import with_upper_limits
-from ..convert.multinet import is_multinet, split_multinet
+from ..convert.multinet import split_multinet
 from ..data import Ref, Strike
 from ..data.past import Past
 from ..errors import Findings, InputError, listed
+from ..heat_library import is_multinet
 from .checks import require_net
 from .conversion import convert
 from .profiles import Profiles, normalise_profiles

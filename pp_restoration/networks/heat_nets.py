@@ -4,10 +4,9 @@ Heat node n, counted from 1, has the supply junction n and the return junction 1
 """
 
 import numpy as np
-import pandapipes
 import pandas as pd
-from pandapipes import pandapipesNet
 
+from ..heat_library import HeatNet, pandapipes
 from .tables import read_table
 
 _RETURN = 100
@@ -16,7 +15,7 @@ _AMBIENT_K = 278.15
 _SOURCE = {"t_flow_k": _SUPPLY_K, "max_t_k": 373.15}
 
 
-def six_nodes() -> pandapipesNet:
+def six_nodes() -> HeatNet:
     """The heat net of M6B6N, with its source at node 1."""
     pipes = pd.DataFrame(
         [
@@ -32,7 +31,7 @@ def six_nodes() -> pandapipesNet:
     return _two_pipe_net("M6B6N", pipes, consumers, main_source=1)
 
 
-def thirty_two_nodes() -> pandapipesNet:
+def thirty_two_nodes() -> HeatNet:
     """The heat net of M33B32N, with its sources at nodes 31, 1 and 32.
 
     The figures are those of the 32-node case published with R. Li, W. Wei, S. Mei, Q. Hu and
@@ -42,7 +41,7 @@ def thirty_two_nodes() -> pandapipesNet:
     pipes, consumers = read_table("m33b32n_pipes"), read_table("m33b32n_consumers")
     net = _two_pipe_net("M33B32N", pipes, consumers, main_source=31)
     for node, mdot in ((1, 4.8), (32, 1.37)):
-        pandapipes.create_circ_pump_const_mass_flow(
+        pandapipes().create_circ_pump_const_mass_flow(
             net, _RETURN + node, node, None, mdot, type="t", name=f"source {node}", **_SOURCE
         )
     return net
@@ -50,14 +49,14 @@ def thirty_two_nodes() -> pandapipesNet:
 
 def _two_pipe_net(
     name: str, pipes: pd.DataFrame, consumers: pd.DataFrame, main_source: int
-) -> pandapipesNet:
-    net = pandapipes.create_empty_network(name, fluid="water")
-    pandapipes.set_user_pf_options(net, mode="sequential", ambient_temperature=_AMBIENT_K)
+) -> HeatNet:
+    net = pandapipes().create_empty_network(name, fluid="water")
+    pandapipes().set_user_pf_options(net, mode="sequential", ambient_temperature=_AMBIENT_K)
     nodes = np.union1d(pipes.from_node, pipes.to_node)
     for side, offset, p_bar, t_k in (("supply", 0, 12, _SUPPLY_K), ("return", _RETURN, 4, 313.15)):
         names = [f"{side} {node}" for node in nodes]
-        pandapipes.create_junctions(net, len(nodes), p_bar, t_k, name=names, index=nodes + offset)
-        pandapipes.create_pipes_from_parameters(
+        pandapipes().create_junctions(net, len(nodes), p_bar, t_k, name=names, index=nodes + offset)
+        pandapipes().create_pipes_from_parameters(
             net,
             pipes.from_node.to_numpy() + offset,
             pipes.to_node.to_numpy() + offset,
@@ -68,7 +67,7 @@ def _two_pipe_net(
             text_k=_AMBIENT_K,
             name=[f"{side} {pipe.from_node}-{pipe.to_node}" for pipe in pipes.itertuples()],
         )
-    pandapipes.create_heat_consumers(
+    pandapipes().create_heat_consumers(
         net,
         consumers.node.to_numpy(),
         consumers.node.to_numpy() + _RETURN,
@@ -78,7 +77,7 @@ def _two_pipe_net(
         shed_cost_per_mwh=400.0,
         min_return_t_k=308.15,
     )
-    pandapipes.create_circ_pump_const_pressure(
+    pandapipes().create_circ_pump_const_pressure(
         net, _RETURN + main_source, main_source, 12, 8, name=f"source {main_source}", **_SOURCE
     )
     return net

@@ -10,9 +10,9 @@ import numpy as np
 import pandapower
 import pandapower.networks
 import pandas as pd
-from pandapipes import pandapipesNet
 from pandapower import pandapowerNet
 
+from ..heat_library import HeatNet
 from ..inputs.create import create_chp, create_electric_heater, create_meg
 from ..inputs.study import Study
 from .heat_nets import six_nodes, thirty_two_nodes
@@ -135,7 +135,7 @@ def _add_megs(net: pandapowerNet, ratings_mw: list[float]) -> None:
 
 
 def _study(
-    name: str, net: pandapowerNet, heat_net: pandapipesNet, max_failures: int, max_outage_h: float
+    name: str, net: pandapowerNet, heat_net: HeatNet, max_failures: int, max_outage_h: float
 ) -> Study:
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.95, 1.05
     factors = read_table("profiles")

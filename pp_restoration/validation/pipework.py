@@ -10,12 +10,12 @@ from collections.abc import Mapping, Sequence
 import networkx as nx
 import numpy as np
 import pandas as pd
-from pandapipes import pandapipesNet
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..convert.heat.tables import active, ambient_k, number
 from ..data import Bools, Floats, Ints, Ref
+from ..heat_library import HeatNet
 
 TICKS = 120
 """In a step. A path's delay is right to within one tick, and no front is smeared."""
@@ -29,7 +29,7 @@ class Pipework:
 
     def __init__(
         self,
-        net: pandapipesNet,
+        net: HeatNet,
         flows: pd.DataFrame,
         water: pd.DataFrame,
         stations: Sequence[Ref],
@@ -127,7 +127,7 @@ class Pipework:
         return around + (t_k - around) * np.exp(-self._rate[self._queue] * ticks)
 
 
-def _pipes(net: pandapipesNet, flows: pd.DataFrame, water: pd.DataFrame) -> pd.DataFrame:
+def _pipes(net: HeatNet, flows: pd.DataFrame, water: pd.DataFrame) -> pd.DataFrame:
     """[branch] its water, its loss and the temperatures at its ends; zeros for all but pipes."""
     columns = ["kg", "w_per_k", "ambient_k", "inlet_k", "outlet_k"]
     table = pd.DataFrame(0.0, index=range(len(flows)), columns=columns)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from pandapipes import pandapipesNet
 from scipy import sparse
 
 from ..convert.heat.before import water_before
@@ -17,6 +16,7 @@ from ..convert.heat.graph import flowing_branches, supplied
 from ..convert.heat.stations import Profiles, Stations
 from ..data import Bools, Floats, Heat, Ints
 from ..errors import Findings
+from ..heat_library import HeatNet
 from ..writeback.heat import with_set_points
 from .pipework import Pipework
 
@@ -54,7 +54,7 @@ class Replayer:
 
     def __init__(
         self,
-        heat_net: pandapipesNet,
+        heat_net: HeatNet,
         heat: Heat,
         profiles: Profiles,
         step_h: float,

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from pandapipes import pandapipesNet
 
 from ..convert.heat.stations import Profiles
 from ..data import Bools, Dispatch, Floats, Heat, Problem
 from ..errors import InputError
+from ..heat_library import HeatNet
 from .replay import Days, Replay, Replayer
 
 TOLERANCE_K = 1.0
@@ -39,7 +39,7 @@ class HeatCheck:
 
 
 def check_heat(
-    heat_net: pandapipesNet,
+    heat_net: HeatNet,
     problem: Problem,
     dispatches: Mapping[Hashable, Dispatch],
     profiles: Profiles | None = None,

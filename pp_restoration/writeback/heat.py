@@ -1,18 +1,16 @@
 """A planned step into a copy of the user's heat net."""
 
 import numpy as np
-from pandapipes import pandapipesNet
 
 from ..convert.heat.flows import clear_results, fresh_copy, reach_return_side, stop
 from ..convert.heat.graph import thermostats
 from ..convert.heat.tables import EXCHANGERS, PUMPS, active, number
 from ..data import Dispatch, Floats, Heat, Problem
 from ..errors import InputError
+from ..heat_library import HeatNet
 
 
-def write_heat(
-    heat_net: pandapipesNet, problem: Problem, dispatch: Dispatch, step: int
-) -> pandapipesNet:
+def write_heat(heat_net: HeatNet, problem: Problem, dispatch: Dispatch, step: int) -> HeatNet:
     """A copy with the set points of one step, which runs with a plain `pandapipes.pipeflow`.
 
     That gives the steady state to which the set points would lead. The plan's own temperatures
@@ -26,9 +24,7 @@ def write_heat(
     return with_set_points(heat_net, problem.heat, heat_mw, t_out_k)
 
 
-def with_set_points(
-    heat_net: pandapipesNet, heat: Heat, heat_mw: Floats, t_out_k: Floats
-) -> pandapipesNet:
+def with_set_points(heat_net: HeatNet, heat: Heat, heat_mw: Floats, t_out_k: Floats) -> HeatNet:
     """A copy at the planned flows, where pumps and ext_grids hold `t_out_k` [station].
 
     The other stations add `heat_mw`.
@@ -54,7 +50,7 @@ def with_set_points(
     return net
 
 
-def _idle_exchangers(net: pandapipesNet) -> None:
+def _idle_exchangers(net: HeatNet) -> None:
     """Take no heat anywhere, and let no flow follow the demand."""
     for table in EXCHANGERS:
         rows = active(net, table)

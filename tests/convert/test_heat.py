@@ -14,8 +14,9 @@ from pandapipes.multinet.control.multinet_control_power2heat import (
 )
 from pandapipes.multinet.create_multinet import add_nets_to_multinet, create_empty_multinet
 
-from pp_restoration.convert.multinet import is_multinet, split_multinet
+from pp_restoration.convert.multinet import split_multinet
 from pp_restoration.errors import Findings, InputError
+from pp_restoration.heat_library import is_multinet
 from pp_restoration.inputs.study import Study
 from pp_restoration.physics.transport import simulate
 

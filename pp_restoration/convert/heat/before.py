@@ -4,17 +4,17 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
-from pandapipes import pandapipesNet
 
 from ...data import Bools, Floats, Ints
 from ...errors import Findings, InputError
+from ...heat_library import HeatNet
 from .flows import fix_flows, following_demand, fresh_copy, reach_return_side, run_pipeflow
 from .graph import flowing_branches, supplied
 from .stations import Profiles, size_flows
 from .tables import EXCHANGERS, STAGNANT_KG_PER_S, active, ambient_k, number
 
 
-def set_first_demand(net: pandapipesNet, profiles: Profiles) -> None:
+def set_first_demand(net: HeatNet, profiles: Profiles) -> None:
     """A consumer with a set flow then follows its `qext_w`, whatever else it had set."""
     free = following_demand(net)
     for table in EXCHANGERS:
@@ -24,7 +24,7 @@ def set_first_demand(net: pandapipesNet, profiles: Profiles) -> None:
                 net[table].loc[element, ["deltat_k", "treturn_k"]] = np.nan
 
 
-def water_before(heat_net: pandapipesNet, profiles: Profiles, findings: Findings) -> pd.DataFrame:
+def water_before(heat_net: HeatNet, profiles: Profiles, findings: Findings) -> pd.DataFrame:
     """The water in each pipe at the junctions that it is drawn between: `from_k` and `to_k`."""
     net = None
     with suppress(InputError):
@@ -54,7 +54,7 @@ def water_before(heat_net: pandapipesNet, profiles: Profiles, findings: Findings
     return ends.where(moving, ambient_k(net, pipes), axis=0)
 
 
-def pipes_of(branches: pd.DataFrame, net: pandapipesNet) -> tuple[Ints, Bools]:
+def pipes_of(branches: pd.DataFrame, net: HeatNet) -> tuple[Ints, Bools]:
     """[branch] its pipe or -1, and whether its water runs the way that it is drawn."""
     is_pipe = branches.index.get_level_values("table") == "pipe"
     pipe = np.where(is_pipe, branches.index.get_level_values("element"), -1)
@@ -66,7 +66,7 @@ def pipes_of(branches: pd.DataFrame, net: pandapipesNet) -> tuple[Ints, Bools]:
 
 
 def along_the_flow(
-    water: pd.DataFrame, branches: pd.DataFrame, net: pandapipesNet, other: tuple[Floats, Floats]
+    water: pd.DataFrame, branches: pd.DataFrame, net: HeatNet, other: tuple[Floats, Floats]
 ) -> tuple[Floats, Floats]:
     """[branch] `water` at each pipe's inlet and outlet. Other branches keep `other`."""
     ends_k = np.stack([t_k[:, 0] for t_k in other], axis=1)
@@ -76,7 +76,7 @@ def along_the_flow(
     return ends_k[:, 0], ends_k[:, 1]
 
 
-def _steady(net: pandapipesNet, profiles: Profiles) -> pandapipesNet:
+def _steady(net: HeatNet, profiles: Profiles) -> HeatNet:
     set_first_demand(net, profiles)
     if len(free := following_demand(net)):
         shut = free[number(net.heat_consumer.loc[free], "qext_w") == 0]

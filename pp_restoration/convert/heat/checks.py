@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from pandapipes import pandapipesNet
 
 from ...errors import Findings
+from ...heat_library import HeatNet
 from .tables import (
     BRANCH_ENDS,
     CONSUMER_INPUTS,
@@ -32,7 +32,7 @@ _OPTIONAL = {
 }
 
 
-def check_net(net: pandapipesNet, findings: Findings) -> None:
+def check_net(net: HeatNet, findings: Findings) -> None:
     """Record every problem that can be seen in the tables alone."""
     fluid = net.get("fluid")
     if fluid is None or fluid.is_gas:
@@ -53,7 +53,7 @@ def check_net(net: pandapipesNet, findings: Findings) -> None:
             findings.refuse(table, rows.index[rows[column].notna()], text)
 
 
-def _check_components(net: pandapipesNet, findings: Findings) -> None:
+def _check_components(net: HeatNet, findings: Findings) -> None:
     for component in net.component_list:
         table = component.table_name()
         if table not in ("junction", *BRANCH_ENDS, *NODE_TABLES):
@@ -64,7 +64,7 @@ def _check_components(net: pandapipesNet, findings: Findings) -> None:
             findings.refuse(table, twice, "the index occurs twice; give each row its own")
 
 
-def _check_junctions(net: pandapipesNet, findings: Findings) -> None:
+def _check_junctions(net: HeatNet, findings: Findings) -> None:
     columns = {**BRANCH_ENDS, **dict.fromkeys(NODE_TABLES, ("junction",))}
     for table, ends in columns.items():
         rows = net.get(table, pd.DataFrame())
@@ -77,7 +77,7 @@ def _check_junctions(net: pandapipesNet, findings: Findings) -> None:
             findings.refuse(table, rows.index[~known], text)
 
 
-def _check_pipes(net: pandapipesNet, findings: Findings) -> None:
+def _check_pipes(net: HeatNet, findings: Findings) -> None:
     pipes = active(net, "pipe")
     for column in ("length_km", "u_w_per_m2k"):
         values = number(pipes, column)
@@ -95,7 +95,7 @@ def _check_pipes(net: pandapipesNet, findings: Findings) -> None:
         findings.warn("pipe", None, "no pipe loses heat; set u_w_per_m2k")
 
 
-def _check_consumers(net: pandapipesNet, findings: Findings) -> None:
+def _check_consumers(net: HeatNet, findings: Findings) -> None:
     consumers = active(net, "heat_consumer")
     given = pd.DataFrame({name: np.isfinite(number(consumers, name)) for name in CONSUMER_INPUTS})
     bad = (given.sum(axis=1) != 2) | (given.deltat_k & given.treturn_k)
@@ -111,7 +111,7 @@ def _check_consumers(net: pandapipesNet, findings: Findings) -> None:
     findings.refuse("heat_exchanger", exchangers.index[missing], "qext_w is missing; set it")
 
 
-def _check_supply(net: pandapipesNet, findings: Findings) -> None:
+def _check_supply(net: HeatNet, findings: Findings) -> None:
     suppliers = 0
     for table, column in {**dict.fromkeys(PUMPS, "t_flow_k"), "ext_grid": "t_k"}.items():
         rows = active(net, table)

@@ -6,20 +6,18 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pandapipes
 import pandas as pd
-from pandapipes import pandapipesNet
-from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 
 from ...data import Ref
 from ...errors import InputError
+from ...heat_library import HeatNet, pandapipes
 from .tables import BRANCH_ENDS, STAGNANT_KG_PER_S, active, number
 
 _ITERATIONS = dict.fromkeys(("max_iter_hyd", "max_iter_therm", "max_iter_bidirect"), 200)
 _TRIES = ((1.0, 25), (0.5, 200), (1.0, 200), (0.2, 200))  # damping and iterations
 
 
-def fresh_copy(net: pandapipesNet) -> pandapipesNet:
+def fresh_copy(net: HeatNet) -> HeatNet:
     """A copy without results, whose stored options make `pipeflow` find steady temperatures."""
     fresh = copy.deepcopy(net)
     clear_results(fresh)
@@ -31,7 +29,7 @@ def fresh_copy(net: pandapipesNet) -> pandapipesNet:
     return fresh
 
 
-def clear_results(net: pandapipesNet) -> None:
+def clear_results(net: HeatNet) -> None:
     for component in net.component_list:
         key = f"res_{component.table_name()}"
         if key in net:
@@ -39,7 +37,7 @@ def clear_results(net: pandapipesNet) -> None:
     net["converged"] = False
 
 
-def solve_flows(net: pandapipesNet) -> None:
+def solve_flows(net: HeatNet) -> None:
     """Calculate the flows of a fresh copy, with temperatures only if the net asks for that."""
     if net.user_pf_options["mode"] == "bidirectional":
         reach_return_side(net)
@@ -48,13 +46,13 @@ def solve_flows(net: pandapipesNet) -> None:
         run_pipeflow(net, mode="hydraulics")
 
 
-def following_demand(net: pandapipesNet) -> pd.Index:
+def following_demand(net: HeatNet) -> pd.Index:
     """The heat consumers whose flow is not set."""
     consumers = active(net, "heat_consumer")
     return consumers.index[number(consumers, "controlled_mdot_kg_per_s").isna()]
 
 
-def fix_flows(net: pandapipesNet) -> None:
+def fix_flows(net: HeatNet) -> None:
     """Hold each flow that follows the demand at its present value."""
     if len(free := following_demand(net)):
         reach_return_side(net)
@@ -64,12 +62,12 @@ def fix_flows(net: pandapipesNet) -> None:
         net.heat_consumer.loc[free, ["deltat_k", "treturn_k"]] = np.nan
 
 
-def stop(net: pandapipesNet, plants: Iterable[Ref]) -> None:
+def stop(net: HeatNet, plants: Iterable[Ref]) -> None:
     for table, element in plants:
         net[table].loc[element, "in_service"] = False
 
 
-def reach_return_side(net: pandapipesNet) -> None:
+def reach_return_side(net: HeatNet) -> None:
     """Make pandapipes find temperatures wherever an ext_grid holds the pressure.
 
     Its thermal connectivity check stops at consumers and silently leaves such a return side at
@@ -88,7 +86,7 @@ def reach_return_side(net: pandapipesNet) -> None:
     net.user_pf_options["check_connectivity"] = False
 
 
-def _free_temperatures(net: pandapipesNet) -> None:
+def _free_temperatures(net: HeatNet) -> None:
     """An ext_grid can set a temperature only where water enters the net."""
     grids, taken = net.ext_grid, net.res_ext_grid.mdot_kg_per_s.fillna(0.0)
     fed = grids.junction[taken < -STAGNANT_KG_PER_S].tolist()
@@ -99,7 +97,7 @@ def _free_temperatures(net: pandapipesNet) -> None:
     grids.loc[idle & (grids["type"] != "t"), "type"] = "p"
 
 
-def run_pipeflow(net: pandapipesNet, **options: Any) -> None:
+def run_pipeflow(net: HeatNet, **options: Any) -> None:
     """Run `pipeflow`, with more damping if it does not converge."""
     failure: Exception | None = None
     for alpha, most in _TRIES:
@@ -107,9 +105,9 @@ def run_pipeflow(net: pandapipesNet, **options: Any) -> None:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                pandapipes.pipeflow(net, alpha=alpha, use_numba=False, **limits, **options)
+                pandapipes().pipeflow(net, alpha=alpha, use_numba=False, **limits, **options)
             return
-        except PipeflowNotConverged as error:
+        except pandapipes("pf.pipeflow_setup").PipeflowNotConverged as error:
             failure = error
         except (UserWarning, ValueError, IndexError, KeyError) as error:
             failure = error

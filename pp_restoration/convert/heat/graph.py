@@ -6,15 +6,15 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 import pandas as pd
-from pandapipes import pandapipesNet
 
 from ...data import Bools, Circuit, Floats, Ref
+from ...heat_library import HeatNet
 from .tables import BRANCH_ENDS, NODE_TABLES, PUMPS, STAGNANT_KG_PER_S, active, ambient_k, number
 
 _COLUMNS = ["table", "element", "start", "end", "mdot", "volume_m3", "loss_w_per_k", "ambient_k"]
 
 
-def flowing_branches(net: pandapipesNet) -> pd.DataFrame:
+def flowing_branches(net: HeatNet) -> pd.DataFrame:
     """One row per branch with flow, pointing along it and indexed by (table, element).
 
     `start` and `end` are junctions. An open loop is closed through a node with a negative
@@ -62,14 +62,12 @@ def build_circuit(
     )
 
 
-def fill_pipes(
-    circuit: Circuit, branches: pd.DataFrame, net: pandapipesNet, t_k: Floats
-) -> Circuit:
+def fill_pipes(circuit: Circuit, branches: pd.DataFrame, net: HeatNet, t_k: Floats) -> Circuit:
     """The circuit with its pipes full of water at `t_k` [branch]."""
     return replace(circuit, water_kg=branches.volume_m3.to_numpy() * net.fluid.get_density(t_k))
 
 
-def _inner_branches(net: pandapipesNet, table: str) -> list[tuple]:
+def _inner_branches(net: HeatNet, table: str) -> list[tuple]:
     rows = active(net, table)
     if table == "valve" and len(rows):
         rows = rows[rows.et == "ju"]  # a valve at a pipe's end is part of that pipe
@@ -90,7 +88,7 @@ def _inner_branches(net: pandapipesNet, table: str) -> list[tuple]:
     return list(frame[frame.mdot > STAGNANT_KG_PER_S].itertuples(index=False, name=None))
 
 
-def _open_ends(net: pandapipesNet, inner: list[tuple]) -> list[tuple]:
+def _open_ends(net: HeatNet, inner: list[tuple]) -> list[tuple]:
     graph = nx.Graph((start, end) for _, _, start, end, *_ in inner)
     graph.add_nodes_from(net.junction.index)
     outside = {
@@ -113,7 +111,7 @@ def _open_ends(net: pandapipesNet, inner: list[tuple]) -> list[tuple]:
     return ends
 
 
-def thermostats(net: pandapipesNet, junction: int) -> list[int]:
+def thermostats(net: HeatNet, junction: int) -> list[int]:
     """The ext_grids that set the temperature of the water fed in at a junction."""
     grids = active(net, "ext_grid")
     if grids.empty:
@@ -121,7 +119,7 @@ def thermostats(net: pandapipesNet, junction: int) -> list[int]:
     return list(grids.index[(grids.junction == junction) & grids["type"].isin(["t", "pt"])])
 
 
-def _held_k(net: pandapipesNet, table: str, element: int) -> float:
+def _held_k(net: HeatNet, table: str, element: int) -> float:
     if table in PUMPS:
         pump = net[table].loc[element]
         sets_it = pump["type"] in ("t", "pt")

@@ -4,10 +4,10 @@ import copy
 from collections.abc import Mapping
 
 import numpy as np
-from pandapipes import pandapipesNet
 
 from ...data import Bools, Floats, Heat, Ints
 from ...errors import Findings
+from ...heat_library import HeatNet
 from .stations import Profiles, Stations
 from .tables import EXCHANGERS
 
@@ -145,7 +145,7 @@ def upper_limits(
     return np.where(source, np.maximum(limit, hottest), np.inf)
 
 
-def with_upper_limits(heat_net: pandapipesNet, heat: Heat | None) -> pandapipesNet:
+def with_upper_limits(heat_net: HeatNet, heat: Heat | None) -> HeatNet:
     """A copy in which each source states the `max_t_k` that it has in `heat`."""
     net = copy.deepcopy(heat_net)
     for (table, element), limit in zip(heat.ref, heat.t_max_k, strict=True) if heat else ():

@@ -7,10 +7,10 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 import pandas as pd
-from pandapipes import pandapipesNet
 
 from ...data import Circuit, Floats, Heat, Ref, Water
 from ...errors import Findings, InputError
+from ...heat_library import HeatNet
 from ...physics.circuit import steady_state
 from ...physics.transport import hottest_idle_k, response
 from ...physics.water import along_pipes, starting_from_water
@@ -38,7 +38,7 @@ _FIRST_GUESS_J_PER_KG_K = 4190.0
 
 
 def convert_heat(
-    heat_net: pandapipesNet,
+    heat_net: HeatNet,
     *,
     steps: int,
     step_h: float,
@@ -133,7 +133,7 @@ def _refusing(findings: Findings) -> Iterator[None]:
 
 
 def _read(
-    heat_net: pandapipesNet,
+    heat_net: HeatNet,
     profiles: Profiles,
     coupled: Collection[int],
     idle: Collection[Ref],

@@ -5,10 +5,10 @@ from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
-from pandapipes import pandapipesNet
 
 from ...data import Floats, Ints, Pump, Ref
 from ...errors import Findings, InputError
+from ...heat_library import HeatNet
 from .flows import solve_flows, stop
 from .graph import flowing_branches, supplied
 from .stations import Stations
@@ -39,15 +39,13 @@ def read_pumps(
     return tuple(pumps)
 
 
-def _hydraulic_mw(net: pandapipesNet, ref: Ref) -> float:
+def _hydraulic_mw(net: HeatNet, ref: Ref) -> float:
     result = net[f"res_{ref[0]}"].loc[ref[1]]
     lift_mpa = (result.p_to_bar - result.p_from_bar) / 10
     return float(np.nan_to_num(lift_mpa * abs(result.vdot_m3_per_s)))
 
 
-def without_plants(
-    net: pandapipesNet, plants: Collection[Ref]
-) -> tuple[pandapipesNet, tuple[Ref, ...]]:
+def without_plants(net: HeatNet, plants: Collection[Ref]) -> tuple[HeatNet, tuple[Ref, ...]]:
     """A solved net in which as many of `plants` as possible are stopped, and what was stopped.
 
     A plant goes on pumping if a station would otherwise get no water.
@@ -65,12 +63,12 @@ def without_plants(
     return net, stopped
 
 
-def _stations(net: pandapipesNet) -> set[Ref]:
+def _stations(net: HeatNet) -> set[Ref]:
     wet = supplied(flowing_branches(net)).index
     return {ref for ref in wet if ref[0] in (*PUMPS, *EXCHANGERS, "sink")}
 
 
-def _own_flow_controls(net: pandapipesNet, plant: Ref) -> list[Ref]:
+def _own_flow_controls(net: HeatNet, plant: Ref) -> list[Ref]:
     """Those that have a junction with the plant alone."""
     rows = [(table, active(net, table)) for table in BRANCH_ENDS]
     ends = {

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from pandapipes import pandapipesNet
 
 from ...data import Bools, Floats, Ref
 from ...errors import Findings
+from ...heat_library import HeatNet
 from .flows import following_demand
 from .graph import downstream
 from .tables import EXCHANGERS, PUMPS, active, number
@@ -25,7 +25,7 @@ _PROFILE_KEYS = {
 class Stations:
     """The rows of a net that add or take heat, the sources first."""
 
-    net: pandapipesNet
+    net: HeatNet
     ref: tuple[Ref, ...]
     is_source: Bools
 
@@ -71,7 +71,7 @@ def check_profiles(profiles: Profiles, findings: Findings) -> None:
             findings.refuse(table, values.columns[both], text)
 
 
-def size_flows(net: pandapipesNet, profiles: Profiles, findings: Findings) -> None:
+def size_flows(net: HeatNet, profiles: Profiles, findings: Findings) -> None:
     """Set the consumers whose flow follows their demand to their peak demand."""
     free = following_demand(net)
     findings.assume("heat_consumer", free, "the flow is held at its value for the peak demand")
@@ -81,7 +81,7 @@ def size_flows(net: pandapipesNet, profiles: Profiles, findings: Findings) -> No
 
 
 def find_stations(
-    net: pandapipesNet, branches: pd.DataFrame, profiles: Profiles, coupled: Collection[int]
+    net: HeatNet, branches: pd.DataFrame, profiles: Profiles, coupled: Collection[int]
 ) -> Stations:
     """Sort the branches into sources, consumers and mere carriers of water."""
     holding = branches[branches.held_k.notna()]
@@ -122,7 +122,7 @@ def report_left_out(
     findings.refuse("ext_grid", [e for table, e in crowded.index if table == "ext_grid"], text)
 
 
-def _sign_of_heat(net: pandapipesNet, table: str, element: int, profiles: Profiles) -> float:
+def _sign_of_heat(net: HeatNet, table: str, element: int, profiles: Profiles) -> float:
     """Positive if the element takes heat, negative if it gives heat, and else zero."""
     if element in profiles.get((table, "qext_w"), ()):
         total = profiles[table, "qext_w"][element].sum()
@@ -135,6 +135,6 @@ def _sign_of_heat(net: pandapipesNet, table: str, element: int, profiles: Profil
     return 0.0
 
 
-def _is_rated(net: pandapipesNet, table: str, element: int, profiles: Profiles) -> bool:
+def _is_rated(net: HeatNet, table: str, element: int, profiles: Profiles) -> bool:
     rating = number(net[table].loc[[element]], "max_heat_mw").iloc[0]
     return bool(rating > 0) or element in profiles.get((table, "max_heat_mw"), ())
