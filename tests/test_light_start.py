@@ -26,6 +26,17 @@ def imports_of(folder, *arguments):
     return done.returncode, {name.split(".")[0] for name in names}
 
 
+@pytest.mark.parametrize(
+    ("arguments", "exit_code"),
+    [("--help", 0), ("--version", 0), ("replan --help", 0), ("run m6b6n --method best", 2)],
+)
+def test_help_and_usage_errors_load_no_library(tmp_path, arguments, exit_code):
+    _, anyway = imports_of(tmp_path, "-c", "import copy, lazy_loader")
+    code, packages = imports_of(tmp_path, "-m", "pp_restoration", *arguments.split())
+    assert code == exit_code
+    assert packages - anyway - sys.stdlib_module_names == {"pp_restoration"}
+
+
 def test_a_study_without_heat_never_imports_pandapipes(tmp_path):
     program = "from tests.support.power_only import use_everything; use_everything()"
     code, packages = imports_of(tmp_path, "-W", "error:::pp_restoration", "-c", program)

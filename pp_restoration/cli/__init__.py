@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ..errors import InputError, RestorationError
 from .arguments import build_parser
-from .commands import Exit
+from .exits import Exit
 
 __all__ = ["main"]
 
@@ -24,7 +24,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     handler.setFormatter(logging.Formatter("warning: %(message)s"))
     log.addHandler(handler)
     try:
-        return command(**arguments)
+        from . import commands  # takes seconds, which help and usage errors do not wait for
+
+        return getattr(commands, command)(**arguments)
     except RestorationError as error:
         print(f"error: {error}", file=sys.stderr)
         return Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED

@@ -1,37 +1,42 @@
 """The commands' arguments. Only given flags are passed on, so defaults stay in one place."""
 
 import argparse
-from collections.abc import Callable
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..planning.options import METHODS
-from ..planning.solve import ALGORITHMS
-from ..solver.backend import SOLVERS
-from . import commands
+from .. import __version__
+from ..choices import ALGORITHMS, METHODS, SOLVERS, SYSTEMS
+from .exits import EXITS
 
-_EXITS = "exit codes: 0 done, 1 failed, 2 bad input, 3 the plan violates a limit, 130 interrupted"
-_STUDY = f"a study file (TOML), or a reference system: {', '.join(commands.CASES)}"
+_COMMANDS = {
+    "run": "Plan a restoration, validate it and write all results.",
+    "replan": "Plan the remaining steps from where a saved plan has got to, and say what changes.",
+    "check": "List a study's problems and assumptions, without solving.",
+    "validate": "Check a saved plan by AC power flow and in the pipes.",
+    "evaluate": "Cost a saved plan under other strikes.",
+    "certify": "Prove tighter bounds for a saved plan.",
+    "report": "Validate a saved plan and write all results.",
+}
+_STUDY = f"a study file (TOML), or a reference system: {', '.join(SYSTEMS)}"
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """Parsing gives `command`, a function, and its keyword arguments."""
+    """Parsing gives `command`, the name of a function in `commands`, and its keyword arguments."""
     parser = argparse.ArgumentParser(
         prog="pp-restoration",
         description="Plan the restoration of power and heat after a storm.",
-        epilog=_EXITS,
+        epilog=EXITS,
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=version("pp_restoration"))
+    parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def add(command: Callable[..., int], *, on_plan: bool) -> argparse.ArgumentParser:
+    def add(command: str, *, on_plan: bool) -> argparse.ArgumentParser:
         sub = subparsers.add_parser(
-            command.__name__,
-            help=command.__doc__,
-            description=command.__doc__,
-            epilog=_EXITS,
+            command,
+            help=_COMMANDS[command],
+            description=_COMMANDS[command],
+            epilog=EXITS,
             allow_abbrev=False,
             argument_default=argparse.SUPPRESS,
         )
@@ -42,15 +47,15 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument("source", metavar="STUDY", help=_STUDY)
         return sub
 
-    _run_arguments(add(commands.run, on_plan=False))
-    _replan_arguments(add(commands.replan, on_plan=True))
-    add(commands.check, on_plan=False)
-    _validate_arguments(add(commands.validate, on_plan=True))
-    _evaluate_arguments(add(commands.evaluate, on_plan=True))
-    certify = add(commands.certify, on_plan=True)
+    _run_arguments(add("run", on_plan=False))
+    _replan_arguments(add("replan", on_plan=True))
+    add("check", on_plan=False)
+    _validate_arguments(add("validate", on_plan=True))
+    _evaluate_arguments(add("evaluate", on_plan=True))
+    certify = add("certify", on_plan=True)
     _out(certify, "FILE", "where to save the plan (default: in place)")
     _solver_arguments(certify)
-    _out(add(commands.report, on_plan=True), "DIR", "the folder to write to (default: the plan's)")
+    _out(add("report", on_plan=True), "DIR", "the folder to write to (default: the plan's)")
     return parser
 
 
@@ -93,7 +98,7 @@ def _planning_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-failures", metavar="K", type=int, help="the most failures in a day")
     add("--max-outage-h", metavar="H", type=float, help="the most line-hours out in a day")
     add("--gap", metavar="SHARE", type=float, help="the gap at which a plan counts as optimal")
-    add("--algorithm", choices=tuple(ALGORITHMS))
+    add("--algorithm", choices=ALGORITHMS)
     add("--seed", metavar="N", type=int, help="seeds the layout search")
     switch: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
     add("--reconfigure", **switch, help="whether switches may change state")

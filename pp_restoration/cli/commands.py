@@ -1,8 +1,7 @@
-"""One function per command. Its docstring is its help text."""
+"""One function per command. `arguments` has their flags and help texts."""
 
 import inspect
 from collections.abc import Callable, Sequence
-from enum import IntEnum
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,11 @@ from typing import Any
 import pandas as pd
 
 from .. import networks
+from ..choices import SYSTEMS
 from ..errors import InputError, listed
 from ..event.advance import advance
 from ..event.changes import describe_changes
+from ..files.atomic import check_writable
 from ..files.export import write_csv
 from ..files.plan_json import from_json, to_json
 from ..files.strike_file import read_strikes
@@ -25,27 +26,18 @@ from ..planning.evaluate import evaluate as evaluate_plan
 from ..planning.plan import Plan
 from ..planning.solve import check_options, solve
 from ..validation.validate import validate as validate_plan
+from .exits import Exit
 from .news import elements, index_or_name, same_options
 from .results import PlanKeeper, write_results
-
-CASES = {"m6b6n": networks.m6b6n, "m33b32n": networks.m33b32n}
-
-
-class Exit(IntEnum):
-    DONE = 0
-    FAILED = 1
-    BAD_INPUT = 2
-    VIOLATION = 3
-    INTERRUPTED = 130
 
 
 def run(
     source: str, out: Path = Path("results"), start_from: Path | None = None, **flags: Any
 ) -> Exit:
-    """Plan a restoration, validate it and write all results."""
+    keeper = PlanKeeper(out)
     study, options = _load(source)
     start = None if start_from is None else from_json(start_from)
-    plan = _solve(study, out, _merged(options, flags) | {"start_from": start})
+    plan = _solve(study, keeper, _merged(options, flags) | {"start_from": start})
     return Exit.INTERRUPTED if plan.status == "interrupted" else _finish(plan, out)
 
 
@@ -60,8 +52,8 @@ def replan(
     out: Path | None = None,
     **flags: Any,
 ) -> Exit:
-    """Plan the remaining steps from where a saved plan has got to, and say what changes."""
     earlier, folder = from_json(plan_file), out or plan_file.parent
+    keeper = PlanKeeper(folder)
     news, options = ({}, {}) if changes is None else read_changes(changes, earlier.study, step)
     net, grids = net_of(earlier.study), [("ext_grid", index_or_name(grid)) for grid in grid_back]
     study = advance(
@@ -81,14 +73,13 @@ def replan(
         kept = {
             k: v for k, v in kept.items() if k not in ("radius_h", "max_failures", "max_outage_h")
         }
-    plan = _solve(study, folder, _merged(kept, given))
+    plan = _solve(study, keeper, _merged(kept, given))
     if plan.status == "interrupted":
         return Exit.INTERRUPTED
     return _finish(plan, folder, partial(describe_changes, earlier, step, plan))
 
 
 def check(source: str) -> Exit:
-    """List a study's problems and assumptions, without solving."""
     study, options = _load(source)
     given = {name: p.default for name, p in inspect.signature(solve).parameters.items()} | options
     check_options(study, given).space(study)
@@ -100,7 +91,6 @@ def check(source: str) -> Exit:
 
 
 def validate(plan_file: Path, strikes: Path | None = None, history: bool = False) -> Exit:
-    """Check a saved plan by AC power flow and in the pipes."""
     plan = from_json(plan_file)
     table = plan.study.strikes if history else None if strikes is None else read_strikes(strikes)
     if history and table is None:
@@ -111,9 +101,10 @@ def validate(plan_file: Path, strikes: Path | None = None, history: bool = False
 
 
 def evaluate(plan_file: Path, strikes: Path, causal: bool = False, out: Path | None = None) -> Exit:
-    """Cost a saved plan under other strikes."""
-    if out is not None and out.resolve() in (plan_file.resolve(), strikes.resolve()):
-        raise InputError(f"--out: {out} is an input of this command; choose another file")
+    if out is not None:
+        check_writable(out)
+        if out.resolve() in (plan_file.resolve(), strikes.resolve()):
+            raise InputError(f"--out: {out} is an input of this command; choose another file")
     scores = evaluate_plan(from_json(plan_file), read_strikes(strikes), causal=causal)
     if out is not None:
         write_csv(scores, out)
@@ -127,15 +118,15 @@ def evaluate(plan_file: Path, strikes: Path, causal: bool = False, out: Path | N
 
 
 def certify(plan_file: Path, out: Path | None = None, **flags: Any) -> Exit:
-    """Prove tighter bounds for a saved plan."""
-    plan = certify_plan(from_json(plan_file), **flags)
-    to_json(plan, out or plan_file)
-    print(f"\n{plan}\n\nSaved to {out or plan_file}")
+    earlier, target = from_json(plan_file), out or plan_file
+    check_writable(target)
+    plan = certify_plan(earlier, **flags)
+    to_json(plan, target)
+    print(f"\n{plan}\n\nSaved to {target}")
     return Exit.INTERRUPTED if plan.status == "interrupted" else Exit.DONE
 
 
 def report(plan_file: Path, out: Path | None = None) -> Exit:
-    """Validate a saved plan and write all results."""
     plan = from_json(plan_file)
     keeper = PlanKeeper(out or plan_file.parent)
     if keeper.path.resolve() != plan_file.resolve():
@@ -147,9 +138,9 @@ def report(plan_file: Path, out: Path | None = None) -> Exit:
 def _load(source: str) -> tuple[Study, dict[str, Any]]:
     if Path(source).is_file():
         return read_study_and_options(source)
-    if source.lower() in CASES:
-        return CASES[source.lower()](), {}
-    raise InputError(f"{source}: is no file; give a study file (TOML), or {' or '.join(CASES)}")
+    if source.lower() in SYSTEMS:
+        return getattr(networks, source.lower())(), {}
+    raise InputError(f"{source}: is no file; give a study file (TOML), or {' or '.join(SYSTEMS)}")
 
 
 def _merged(options: dict[str, Any], stronger: dict[str, Any]) -> dict[str, Any]:
@@ -158,8 +149,7 @@ def _merged(options: dict[str, Any], stronger: dict[str, Any]) -> dict[str, Any]
     return options | stronger
 
 
-def _solve(study: Study, folder: Path, options: dict[str, Any]) -> Plan:
-    keeper = PlanKeeper(folder)
+def _solve(study: Study, keeper: PlanKeeper, options: dict[str, Any]) -> Plan:
     plan = solve(study, **options, on_plan=keeper.save_interim)
     keeper.save(plan)
     print(f"\n{plan}\n")

@@ -1,13 +1,15 @@
 """The folder of results."""
 
 import logging
+import os
+from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 
 import pandapower
 
 from ..errors import InputError
-from ..files.atomic import write_text
+from ..files.atomic import check_writable, write_text
 from ..files.export import write_csv
 from ..files.plan_json import to_json
 from ..heat_library import pandapipes
@@ -22,15 +24,19 @@ from ..writeback.apply import restored_nets
 _log = logging.getLogger(__name__)
 
 _WRITTEN = (
-    *("report.html", "switching_order.csv", "assumptions.txt", "nets/*_step_*.json"),
-    *("result_tables/*.csv", "plan.json"),
+    *("nets/*_step_*.json", "result_tables/*.csv"),
+    *("report.html", "switching_order.csv", "assumptions.txt", "plan.json"),
 )
 
 
 class PlanKeeper:
-    """Keeps a folder's plan.json current. Results of an earlier plan are first moved aside."""
+    """Keeps a folder's plan.json current. Results of an earlier plan are first moved aside.
+
+    A folder that could not take all results is refused at once, before any work is done.
+    """
 
     def __init__(self, folder: Path) -> None:
+        _check_folder(folder)
         self.path = folder / "plan.json"
         self._saved = False
 
@@ -41,7 +47,7 @@ class PlanKeeper:
         self._saved = True
 
     def save_interim(self, plan: Plan) -> None:
-        """A folder that cannot be used stops the run at once. A later failure does not."""
+        """Once a plan is saved, a failure to save a better one does not stop the run."""
         try:
             self.save(plan)
         except InputError as error:
@@ -70,13 +76,31 @@ def _write_nets(plan: Plan, folder: Path) -> None:
             write_text(folder / f"heat_step_{step:0{digits}}.json", pandapipes().to_json(heat_net))
 
 
+def _check_folder(folder: Path) -> None:
+    for pattern in reversed(_WRITTEN):
+        check_writable(folder / pattern.replace("*", "0"))
+    for path in _results_in(folder):
+        check_writable(path)
+
+
+def _results_in(folder: Path) -> list[Path]:
+    return [path for pattern in _WRITTEN for path in folder.glob(pattern)]
+
+
 def _move_aside(folder: Path) -> None:
-    aside = next(path for n in count(1) if not (path := folder / f"earlier_{n}").exists())
+    """Move all results or, if one is held open by another program, none."""
+    aside = next(path for n in count(1) if not os.path.lexists(path := folder / f"earlier_{n}"))
     try:
-        for path in [path for pattern in _WRITTEN for path in folder.glob(pattern)]:
-            target = aside / path.relative_to(folder)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            path.rename(target)
+        with ExitStack() as undo:
+            for path in _results_in(folder):
+                target = aside / path.relative_to(folder)
+                for parent in (aside, target.parent):
+                    if not parent.exists():
+                        parent.mkdir()
+                        undo.callback(parent.rmdir)
+                path.rename(target)
+                undo.callback(target.rename, path)
+            undo.pop_all()
     except OSError as error:
         raise InputError(
             f"{folder}: its earlier results cannot be moved ({error.strerror}); close them, or "

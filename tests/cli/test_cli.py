@@ -1,7 +1,10 @@
 import dataclasses
+import errno
+import os
 import runpy
 import shutil
 import sys
+from pathlib import Path
 
 import pandapower as pp
 import pandas as pd
@@ -105,7 +108,6 @@ def test_check_lists_the_assumptions_and_checks_the_solve_table(folder, capsys):
     [
         "run m7b7n",
         "run study.toml --gap 2",
-        "run study.toml --out net.json",
         "validate net.json",
         "evaluate results/plan.json strikes.csv --out strikes.csv",
     ],
@@ -115,6 +117,77 @@ def test_bad_input_gives_a_message_and_touches_nothing(folder, capsys, arguments
     assert main(arguments.split()) == 2
     assert capsys.readouterr().err.startswith("error: ")
     assert {path: path.read_bytes() for path in folder.rglob("*.*")} == before
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+@pytest.fixture
+def refused(folder, monkeypatch, capsys):
+    """Runs a command that must stop before its work, and leave the folder as it is."""
+    for work in ("solve", "certify_plan", "evaluate_plan", "validate_plan"):
+        monkeypatch.setattr(commands, work, lambda *_, **__: pytest.fail("the work has begun"))
+
+    def run(arguments):
+        before = contents(folder)
+        assert main(arguments.split()) == 2
+        assert contents(folder) == before
+        return capsys.readouterr().err
+
+    return run
+
+
+WRITERS = (
+    "run study.toml",
+    "replan results/plan.json --step 1",
+    "report results/plan.json",
+    "certify results/plan.json",
+    "evaluate results/plan.json strikes.csv",
+)
+
+
+@pytest.mark.parametrize("command", WRITERS)
+def test_a_place_that_cannot_be_written_is_refused_before_the_work(refused, command):
+    assert "net.json is not a folder" in refused(f"{command} --out net.json/new/out")
+    assert "cannot be written" in refused(f"{command} --out new/{'long' * 99}")
+
+
+@pytest.mark.parametrize("command", [*WRITERS[:-1], f"{WRITERS[-1]} --out costs.csv"])
+def test_a_full_disk_is_refused_before_the_work(refused, monkeypatch, command):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    assert "No space left" in refused(command)
+
+
+def test_an_obstacle_in_the_place_of_any_result_is_refused_before_the_work(refused, folder):
+    results = [path.relative_to(folder / "results") for path in folder.glob("results/**/*")]
+    assert len(results) > 20
+    for number, result in enumerate(results):
+        obstacle = Path(f"out_{number}", result)
+        obstacle.parent.mkdir(parents=True)
+        if Path("results", result).is_dir():
+            obstacle.touch()
+        else:
+            obstacle.mkdir()
+        assert str(obstacle) in refused(f"run study.toml --out out_{number}")
+
+
+def test_bad_input_leaves_no_new_folder(refused):
+    assert "is no file" in refused("run missing.toml --out new/results")
+
+
+def test_earlier_results_stay_together_if_one_cannot_be_moved(refused, folder, monkeypatch):
+    def rename(path, target):
+        if path.name == "switching_order.csv":
+            raise PermissionError(errno.EACCES, "It is open in a spreadsheet")
+        os.rename(path, target)
+
+    shutil.copy("results/plan.json", "other.json")
+    monkeypatch.setattr(Path, "rename", rename)
+    assert "cannot be moved" in refused("report other.json --out results")
 
 
 def test_a_study_file_takes_every_plain_option_of_solve():
