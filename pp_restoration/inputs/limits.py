@@ -12,5 +12,7 @@ MAX_FILE_BYTES = 500_000_000
 MAX_TABLE_BYTES = 200_000_000
 """For strike, profile and study files. A workbook counts with its unpacked size."""
 
+MAX_TABLE_ROWS = 2_000_000
+MAX_TABLE_COLUMNS = 100_000
 MAX_TABLE_CELLS = 50_000_000
 MAX_NESTING = 100
