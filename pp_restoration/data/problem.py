@@ -47,6 +47,7 @@ class Problem:
     prices: Prices = Prices()
     margins: Margins = Margins()
     situation: Situation | None = None  # if the study comes from `advance`
+    weights: Floats | None = None  # [sample] in proportion to their probabilities, if those differ
 
     @property
     def top_price(self) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..convert.multinet import split_multinet
 from ..data import Ref, Strike
-from ..errors import Findings, InputError, listed
+from ..errors import Findings, InputError
 from ..heat_library import is_multinet
 from ..inputs.checks import check_whole, has_table, is_whole, require_net
 from ..inputs.contents import (
@@ -23,10 +23,12 @@ from ..inputs.contents import (
     settings_of,
 )
 from ..inputs.limits import MAX_STEPS
+from ..inputs.probabilities import sample_probabilities, with_probabilities
 from ..inputs.profiles import Profiles, given_profiles
 from ..inputs.settings import named_elements
 from ..inputs.start import check_start, clock_times
-from ..inputs.strikes import Row, branch_strikes, check_strikes, strike_table
+from ..inputs.strike_horizon import Horizon, marked
+from ..inputs.strikes import COLUMNS, Row, branch_strikes, check_one_sample, strike_table
 from ..inputs.study import NO_NEWS, Study
 from ..planning.isolation import lost_grids
 from ..planning.operate import require_plan
@@ -80,7 +82,7 @@ def advance(
     moved_on = _damage_now(study, failed, lost, back, findings) | {
         "steps": study.steps - step,
         "start": study.start and clock_times(study.start, step * study.step_h),
-        "strikes": _history_from(history_of(study), step),
+        "strikes": _history_from(study, step),
     }
     if "live_grids" in study_changes and any(table == "ext_grid" for table, _ in lost | back):
         findings.refuse("live_grids", None, "damaged or repaired names a grid too; use one way")
@@ -110,14 +112,7 @@ def advance(
 
 def _failures(study: Study, table: Any, step: int, findings: Findings) -> tuple[set[Ref], Strike]:
     """The elements that a strike has taken out, and the strike as the earlier plan met it."""
-    if table is None or (isinstance(table, pd.DataFrame) and table.empty):
-        return set(), ()
-    rows = check_strikes(table, net_of(study), settings_of(study), findings, MAX_STEPS + 1)
-    if len(samples := rows["sample"].unique()) > 1:
-        findings.refuse(
-            "strike", None, f"holds the samples {listed(samples)}; give the rows of one"
-        )
-    rows = rows.dropna()
+    rows = check_one_sample(table, net_of(study), settings_of(study), findings, MAX_STEPS + 1)
     refs = list(zip(rows.element_type, map(int, rows.element), strict=True))
     later = ["{} {}".format(*ref) for ref, at in zip(refs, rows.step, strict=True) if at > step]
     findings.refuse("strike,", later, f"fails after step {step}; give only what has happened")
@@ -128,7 +123,7 @@ def _failures(study: Study, table: Any, step: int, findings: Findings) -> tuple[
 def _damage_now(
     study: Study, failed: set[Ref], lost: set[Ref], back: set[Ref], findings: Findings
 ) -> dict[str, Any]:
-    """A strike may have been repaired already. A grid is lost or live, and not damaged as well."""
+    """A strike may have been repaired already. A grid that is lost also leaves the live ones."""
     grids = {("ext_grid", index) for index in study.live_grids}
     out = {*study.damaged, *failed, *(("ext_grid", int(i)) for i in net_of(study).ext_grid.index)}
     for table, index in sorted(back - (out - grids)):
@@ -142,15 +137,18 @@ def _damage_now(
     }
 
 
-def _history_from(history: pd.DataFrame | None, step: int) -> pd.DataFrame | None:
-    """Each sample without the failures whose time has passed."""
-    if history is None:
+def _history_from(study: Study, step: int) -> pd.DataFrame | None:
+    """Each sample without the failures whose time has passed. It stays as likely as it was."""
+    if (history := history_of(study)) is None:
         return None
     days: dict[Any, list[Row]] = {sample: [] for sample in history["sample"]}
-    for sample, kind, element, at in history.dropna().itertuples(index=False):
+    for sample, kind, element, at in history[list(COLUMNS)].dropna().itertuples(index=False):
         if at >= step:
             days[sample].append((sample, kind, element, at - step))
-    return strike_table(row for s, rows in days.items() for row in rows or [(s, None, None, None)])
+    rest = strike_table(row for s, rows in days.items() for row in rows or [(s, None, None, None)])
+    if chances := sample_probabilities(history):
+        rest = with_probabilities(rest, chances)
+    return marked(rest, Horizon(None, study.step_h))  # `advance` itself warns of a longer horizon
 
 
 def _profiles_from(

@@ -28,6 +28,7 @@ from ..inputs.contents import (
 )
 from ..inputs.limits import MAX_FILE_BYTES
 from ..inputs.start import as_text
+from ..inputs.strike_horizon import Horizon, mark_of, marked
 from ..inputs.study import Study
 from ..planning.consumers import supply_tables
 from ..planning.operate import CALM, dispatches, require_plan
@@ -165,6 +166,7 @@ def _study_entries(study: Study) -> dict[str, Any]:
         "assumptions": study.assumptions,
         "warnings": study.warnings,
         "strikes": history_of(study),
+        "strikes_made_for": (made := mark_of(history_of(study))) and tuple(made),
         "profiles": profiles_of(study),
         "net": net_of(study),
         "heat_net": heat_net_of(study),
@@ -189,6 +191,7 @@ def _plan(saved: dict[str, Any]) -> Plan:
             raise ValueError(f"its {name} is no table with the columns {listed(columns[name])}")
     values["margins"] = vars(Margins(**values["margins"]))
     plan = Plan(study=_study(saved["study"]), **values, **tables)
+    marked(plan.worst_case, Horizon(plan.study.steps, plan.study.step_h))
     if read_schedule(problem_of(plan.study), plan.res_unit) is None:
         raise ValueError("its res_unit does not hold the study's units and steps")
     if saved["version"] == 1:
@@ -213,6 +216,7 @@ def _with_later_columns(plan: Plan) -> Plan:
 
 
 def _study(saved: dict[str, Any]) -> Study:
+    made = saved.get("strikes_made_for")
     return restored(
         saved["format_1"],
         read_past(saved.get("past")),
@@ -220,7 +224,7 @@ def _study(saved: dict[str, Any]) -> Study:
         net=_net(saved["net"]),
         heat_net=_net(saved["heat_net"]),
         start=saved.get("start"),
-        strikes=saved["strikes"],
+        strikes=marked(saved["strikes"], made and Horizon(*made)),
         profiles=saved["profiles"],
         **{name: saved["settings"][name] for name in _SETTINGS},
     )

@@ -2,13 +2,17 @@
 
 import logging
 import re
+import unicodedata
 from typing import Any
 
 import pandas as pd
 
 from ..errors import Findings, InputError, listed
+from ..inputs.limits import MAX_SAMPLES
+from ..inputs.probabilities import NOT_WEIGHTED, PROBABILITY, resembles_probability
 from ..inputs.start import as_time
 from ..inputs.strikes import STRIKEABLE, Row, strike_table
+from .numbers import number
 from .source import FilePath
 from .tables import Cell, Table, key, read_table, whole
 
@@ -23,6 +27,7 @@ _HEADINGS = {
     "linename": "element",
     "step": "step",
     "time": "time",
+    "probability": PROBABILITY,
 }
 _NOTHING = {"na", "nan", "null", "none", "-", "\u2013", "\u2014"}
 
@@ -34,6 +39,7 @@ def read_strikes(
 
     An element is an index or a name; Study looks names up in its net. A column `line` can stand
     for both element_type and element, and a column `time` for step if the study has a start.
+    A column `probability` weights the samples, as 0.25 or as 25 %.
 
     Args:
         path: A CSV or xlsx file.
@@ -41,29 +47,33 @@ def read_strikes(
         encoding: The code page of a CSV file that is neither Unicode nor Windows-1252.
     """
     wanted = "the headings sample, element_type, element and step"
-    table = read_table(path, _find_header, wanted, sheet=sheet, encoding=encoding)
+    most = {"sample": MAX_SAMPLES}
+    table = read_table(path, _find_header, wanted, sheet=sheet, encoding=encoding, most=most)
     columns = _columns(table, path)
     named = table.keys[columns["element"]].endswith("name")
     findings = Findings()
     faults: dict[str, list[int]] = {}
-    rows = []
-    for number, cells in table.lines:
+    rows, chances = [], []
+    for line, cells in table.lines:
         given = {name: cells[position] for name, position in columns.items()}
         try:
+            chances.append(_probability(given.pop(PROBABILITY, None)))
             rows.append(_row(given, named))
         except InputError as error:
-            faults.setdefault(str(error), []).append(number)
+            faults.setdefault(str(error), []).append(line)
     for fault, numbers in list(faults.items())[:20]:
         findings.refuse(f"{path}, line", numbers, fault)
     _check_quiet_days(rows, path, findings)
     samples = _sample_labels([row[0] for row in rows], path, findings)
     findings.raise_problems()
-    if "time" in columns:
-        found = strike_table(
-            (sample, *row[1:3], None) for sample, row in zip(samples, rows, strict=True)
-        )
-        return found.drop(columns="step").assign(time=[row[3] for row in rows])
-    return strike_table((sample, *row[1:]) for sample, row in zip(samples, rows, strict=True))
+    timed = "time" in columns
+    found = strike_table(
+        (sample, kind, element, None if timed else moment)
+        for sample, (_, kind, element, moment) in zip(samples, rows, strict=True)
+    )
+    if timed:
+        found = found.drop(columns="step").assign(time=[row[3] for row in rows])
+    return found.assign(probability=chances) if PROBABILITY in columns else found
 
 
 def _find_header(rows: list[list[str]]) -> int | None:
@@ -89,9 +99,32 @@ def _columns(table: Table, path: FilePath) -> dict[str, int]:
         needed.append("element_type")
     if missing := [name for name in needed if name not in columns]:
         raise InputError(f"{path}: there is no column {listed(missing)}; add it to the header")
-    if unused:
-        _log.warning("%s: the column %s is not used", path, listed(unused))
+    _warn_of_unused(unused, PROBABILITY in columns, path)
     return columns
+
+
+def _warn_of_unused(headings: list[Cell], weighted: bool, path: FilePath) -> None:
+    """A saved worst case has a cost beside each probability."""
+    alike = [] if weighted else list(filter(resembles_probability, headings))
+    if alike:
+        _log.warning("%s: the column %s is not used, %s", path, listed(alike), NOT_WEIGHTED)
+    if others := [h for h in headings if h not in alike and not (weighted and h == "cost")]:
+        _log.warning("%s: the column %s is not used", path, listed(others))
+
+
+def _probability(cell: Cell) -> float:
+    """NaN if it is empty. It has no thousands, so a comma is a decimal mark."""
+    if cell is None:
+        return float("nan")
+    if isinstance(cell, str):
+        text = unicodedata.normalize("NFKC", cell).replace(",", ".")
+        value = number(text.removesuffix("%").rstrip(), ".")
+        value = value and value / (100 if text.endswith("%") else 1)
+    else:
+        value = number(cell, ".")
+    if value is None or value < 0:
+        raise InputError(f"the probability is {str(cell)!r}; give a share such as 0.25, or 25 %")
+    return value
 
 
 def _row(given: dict[str, Cell], named: bool) -> Row:
@@ -150,9 +183,9 @@ def _sample_labels(cells: list[Cell], path: FilePath, findings: Findings) -> lis
         return numbers
     labels = [str(cell) for cell in cells]
     spellings: dict[Any, set[str]] = {}
-    for label, number in zip(labels, numbers, strict=True):
+    for label, index in zip(labels, numbers, strict=True):
         loose = " ".join(label.casefold().split()).lstrip("0")
-        spellings.setdefault(loose if number is None else str(number).lstrip("0"), set()).add(label)
+        spellings.setdefault(loose if index is None else str(index).lstrip("0"), set()).add(label)
     alike = [" and ".join(map(repr, sorted(same))) for same in spellings.values() if len(same) > 1]
     findings.refuse(f"{path}, sample", alike, "may be one sample or two; spell each in one way")
     return labels

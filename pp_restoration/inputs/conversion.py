@@ -20,6 +20,7 @@ from ..data import Heat, Prices, Problem, Ref, Strike
 from ..data.past import Past
 from ..errors import Findings, InputError
 from .checks import find_elements, is_whole
+from .probabilities import sample_weights
 from .profiles import Profiles
 from .settings import Settings
 from .strikes import branch_strikes
@@ -94,6 +95,7 @@ def convert(
     problem = Problem(
         grid, loads, units, fleet, heat, settings.steps, settings.step_h, samples, prices
     )
+    problem = replace(problem, weights=sample_weights(strikes))
     if past is not None:
         problem = with_commitments(homeward(problem, net, settings.damaged, past, findings), past)
     if heat is not None and not format_1:

@@ -12,6 +12,7 @@ from ..errors import Findings, listed
 from .checks import check_amount, check_whole, is_collection, is_number, require_net
 from .limits import MAX_SAMPLES, MAX_STEPS
 from .sampling import exposed_lines, line_lengths
+from .strike_horizon import Horizon, marked
 from .strikes import Row, strike_table
 
 _log = logging.getLogger(__name__)
@@ -68,7 +69,7 @@ def forecast_strikes(
             for i in np.flatnonzero(exposure[:, -1] > strength)
         ]
         rows += failures or [(sample, None, None, None)]
-    return strike_table(rows)
+    return marked(strike_table(rows), Horizon(len(wind), float(step_h)))
 
 
 def _wind(given: Any, findings: Findings) -> Floats:

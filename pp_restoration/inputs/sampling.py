@@ -10,6 +10,7 @@ from ..data import Floats
 from ..errors import Findings
 from .checks import check_whole, find_elements, is_collection, is_number, is_whole, require_net
 from .limits import MAX_SAMPLES, MAX_STEPS
+from .strike_horizon import Horizon, marked
 from .strikes import Row, strike_table
 
 
@@ -67,7 +68,7 @@ def sample_strikes(
             continue
         struck = np.sort(rng.choice(lines, size=count, replace=False, p=chances))
         rows += [(sample, "line", line, rng.integers(first, last + 1)) for line in struck]
-    return strike_table(rows)
+    return marked(strike_table(rows), Horizon(int(steps), None, step_range is not None))
 
 
 def exposed_lines(net: Any) -> pd.DataFrame:

@@ -9,8 +9,10 @@ from ..data import Grid, Strike
 from ..errors import Findings, InputError, listed
 from .checks import find_elements, is_blank, is_whole
 from .limits import MAX_SAMPLES
+from .probabilities import check_probabilities, probability_columns, with_probabilities
 from .settings import Settings
 from .start import step_at
+from .strike_horizon import Horizon, check_horizon, mark_of, marked
 
 COLUMNS = ("sample", "element_type", "element", "step")
 STRIKEABLE = ("line", "trafo")
@@ -26,7 +28,26 @@ def strike_table(rows: Iterable[Row]) -> pd.DataFrame:
     return table.astype({"element": object if named else "Int64", "step": "Int64"})
 
 
-def check_strikes(
+def check_strikes(table: Any, net: Any, horizon: Settings, findings: Findings) -> pd.DataFrame:
+    """A study's history: the usable failures, and their samples' probabilities if it has any."""
+    history = check_failures(table, net, horizon, findings)
+    if history.empty:
+        return history
+    chances = check_probabilities(table, findings)
+    if chances is not None:
+        history = with_probabilities(history, chances)
+        kept = set(history["sample"])
+        left_out = [] if findings.problems else [s for s in chances if s not in kept]
+        findings.assume("strikes, sample", left_out, "has next to no probability, and is left out")
+        findings.assume("strikes", None, "each sample counts with its probability")
+    read = [*COLUMNS, *probability_columns(table), "cost"]  # plan.worst_case has a cost
+    read += ["time"] * ("step" not in table)
+    findings.assume("strikes, column", [name for name in table if name not in read], "is not used")
+    check_horizon(history, horizon, findings)
+    return history
+
+
+def check_failures(
     table: Any, net: Any, horizon: Settings, findings: Findings, steps: int | None = None
 ) -> pd.DataFrame:
     """The usable rows of a strike table, with names turned into indices and times into steps."""
@@ -45,7 +66,20 @@ def check_strikes(
         if kind is None or element in found[kind]
     )
     _refuse_repeats(checked, findings)
-    return checked
+    return marked(checked, mark_of(table))
+
+
+def check_one_sample(
+    table: Any, net: Any, horizon: Settings, findings: Findings, steps: int | None = None
+) -> pd.DataFrame:
+    """The failures of one day. None, or no rows, is the calm day."""
+    if table is None or (isinstance(table, pd.DataFrame) and table.empty):
+        return strike_table([])
+    rows = check_failures(table, net, horizon, findings, steps)
+    if len(samples := rows["sample"].unique()) > 1:
+        text = f"holds the samples {listed(samples)}; give the rows of one"
+        findings.refuse("strike", None, text)
+    return rows.dropna()
 
 
 def branch_strikes(table: pd.DataFrame, grid: Grid, findings: Findings) -> dict[Hashable, Strike]:
@@ -53,7 +87,7 @@ def branch_strikes(table: pd.DataFrame, grid: Grid, findings: Findings) -> dict[
     branch = {ref: position for position, ref in enumerate(grid.ref)}
     failures: dict[Hashable, list[tuple[int, int]]] = {}
     idle: dict[str, set[int]] = {kind: set() for kind in STRIKEABLE}
-    for sample, kind, element, step in table.itertuples(index=False):
+    for sample, kind, element, step in table[list(COLUMNS)].itertuples(index=False):
         day = failures.setdefault(sample, [])
         if kind is None:
             continue
@@ -86,7 +120,8 @@ def _with_steps(table: Any, horizon: Settings, findings: Findings) -> Any:
     early = [row for row, step in zip(table.index, steps, strict=True) if (step or 0) < 0]
     text = f"the time lies before the start, {horizon.start}; give such a failure as damaged"
     findings.refuse("strikes, row", early, text)
-    return table.assign(step=pd.Series(steps, index=table.index, dtype=object))
+    table = table.assign(step=pd.Series(steps, index=table.index, dtype=object))
+    return marked(table, Horizon(None, horizon.step_h))
 
 
 def _has_layout(table: Any, findings: Findings) -> bool:

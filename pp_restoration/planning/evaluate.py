@@ -1,24 +1,27 @@
 """Out-of-sample costs of a fixed plan, and their statistics."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from ..data import Decision, Dispatch, Problem, Strike
+from ..data import Decision, Dispatch, Floats, Problem, Strike
 from ..errors import Findings, InputError
 from ..inputs.checks import is_number
-from ..inputs.contents import strikes_of
+from ..inputs.probabilities import PROBABILITY, check_probabilities
 from ..inputs.study import Study
 from ..solver.dispatch.operator import Operator
 from ..solver.recourse import Recourse
 from ..solver.workers import Workers
-from .operate import decision_of, recourse_of, require_plan
+from .operate import decision_of, recourse_of, require_plan, samples_of
 from .options import check_choice, check_client
 from .plan import Plan
+from .statistics import half_interval, tail_mean, weights_of
+
+_log = logging.getLogger(__name__)
 
 _STRIKES_PER_TASK = 50
 
@@ -46,6 +49,7 @@ def evaluate(
         `adjustment_cost` (fuel), `penalty_cost`, whose parts follow, and `switching_cost`.
         With `stored_value_per_mwh`, it also holds `stored_cost`, for what pipes and batteries lose.
         `unserved_power_mwh` and `unserved_heat_mwh` are each also given by priority.
+        If the strikes have a `probability`, it comes last, scaled to add up to 1.
     """
     require_plan(plan)
     findings = Findings()
@@ -55,7 +59,8 @@ def evaluate(
         findings.refuse("study", None, f"is a {type(study).__name__}; give a Study")
     findings.raise_problems()
     study = study or plan.study
-    samples, recourse = strikes_of(study, strikes), recourse_of(plan, study)
+    samples, recourse = samples_of(study, strikes), recourse_of(plan, study)
+    chances = _probabilities(strikes)
     task = partial(_rows, recourse, decision_of(plan, recourse.problem), bool(causal))
     distinct = list(dict.fromkeys(samples.values()))
     rows = dict(
@@ -66,7 +71,19 @@ def evaluate(
         )
     )
     index = pd.Index(list(samples), name="sample", tupleize_cols=False)
-    return pd.DataFrame([rows[strike] for strike in samples.values()], index=index)
+    scores = pd.DataFrame([rows[strike] for strike in samples.values()], index=index)
+    return scores if chances is None else scores.assign(probability=[chances[s] for s in samples])
+
+
+def _probabilities(strikes: pd.DataFrame) -> dict[Hashable, float] | None:
+    """Each day's cost is right without them, so unusable ones do not stop the scoring."""
+    findings = Findings()
+    chances = check_probabilities(strikes, findings)
+    for problem in findings.problems:
+        _log.warning("%s. The scores have no probability, so all samples count equally", problem)
+    for warning in findings.warnings:
+        _log.warning("%s", warning)
+    return chances
 
 
 def _rows(
@@ -107,6 +124,9 @@ def compare(
 ) -> pd.DataFrame:
     """Statistics of named results from `evaluate` on the same strikes: {"dro": ..., ...}.
 
+    Samples count with their `probability`, if they have one. The intervals are then those of
+    1 / sum(probability ** 2) equally likely samples.
+
     Returns:
         A row per plan: the `mean` with its confidence interval (Student's t), `cvar` (the mean of
         the worst `tail` of the samples), `worst`, and the paired `difference` from the first plan
@@ -132,25 +152,35 @@ def compare(
         "scores", other, "has other samples than the first; evaluate all plans on the same strikes"
     )
     findings.raise_problems()
+    weights = _common_weights(scores)
+    possible = weights > 0
+    base, weights = first[column].to_numpy(dtype=float)[possible], weights[possible]
     rows = {}
     for name, table in scores.items():
-        values = table[column].to_numpy(dtype=float)
-        weights = np.clip(tail * len(values) - np.arange(len(values)), 0, 1)
+        values = table[column].to_numpy(dtype=float)[possible]
         rows[name] = {
-            **_interval("mean", values, confidence),
-            "cvar": np.average(np.sort(values)[::-1], weights=weights),
+            **_interval("mean", values, weights, confidence),
+            "cvar": tail_mean(values, weights, tail),
             "worst": values.max(),
-            **_interval("difference", values - first[column].to_numpy(dtype=float), confidence),
+            **_interval("difference", values - base, weights, confidence),
         }
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _interval(name: str, values: np.ndarray, confidence: float) -> dict[str, float]:
-    mean, half = values.mean(), np.nan
-    if len(values) > 1:
-        half = (
-            stats.t.ppf((1 + confidence) / 2, len(values) - 1)
-            * values.std(ddof=1)
-            / len(values) ** 0.5
-        )
+def _common_weights(scores: Mapping[str, pd.DataFrame]) -> Floats:
+    findings, weights = Findings(), {name: weights_of(table) for name, table in scores.items()}
+    bad = [name for name, w in weights.items() if not ((w >= 0).all() and 0 < w.sum() < np.inf)]
+    text = f"has no samples, or an unusable {PROBABILITY}; give what evaluate returns"
+    findings.refuse("scores", bad, text)
+    findings.raise_problems()
+    first = next(iter(weights.values()))
+    other = [n for n, w in weights.items() if not np.allclose(w / w.sum(), first / first.sum())]
+    text = "has other probabilities than the first; evaluate all plans on the same strikes"
+    findings.refuse("scores", other, text)
+    findings.raise_problems()
+    return first
+
+
+def _interval(name: str, values: Floats, weights: Floats, confidence: float) -> dict[str, float]:
+    mean, half = np.average(values, weights=weights), half_interval(values, weights, confidence)
     return {name: mean, f"{name}_low": mean - half, f"{name}_high": mean + half}

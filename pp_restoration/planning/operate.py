@@ -1,5 +1,6 @@
 """A plan's decision, read from its tables and run through strikes."""
 
+import logging
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -8,13 +9,17 @@ import numpy as np
 import pandas as pd
 
 from ..data import UNUSED, Decision, Dispatch, Margins, Problem, Strike
-from ..errors import Findings, InputError, listed
-from ..inputs.contents import problem_of, strikes_of
+from ..errors import Findings, InputError
+from ..inputs.contents import net_of, problem_of, settings_of
+from ..inputs.strike_horizon import check_horizon
+from ..inputs.strikes import branch_strikes, check_failures, check_one_sample
 from ..inputs.study import Study
 from ..solver.dispatch.operator import Operator
 from ..solver.recourse import Recourse
 from .plan import Plan
 from .tables import read_layout, read_schedule
+
+_log = logging.getLogger(__name__)
 
 CALM = "no strike"
 """The label of the day without further strikes."""
@@ -65,17 +70,27 @@ def operator_of(plan: Plan) -> Operator:
 
 def one_strike(study: Study, table: pd.DataFrame | None) -> Strike:
     """The rows of one sample. None, or no rows, is the calm day."""
-    calm = table is None or (isinstance(table, pd.DataFrame) and table.empty)
-    samples = {} if calm else strikes_of(study, table)
-    if len(samples) > 1:
-        raise InputError(f"strike: holds the samples {listed(samples)}; give the rows of one")
-    return next(iter(samples.values()), ())
+    findings = Findings()
+    rows = check_one_sample(table, net_of(study), settings_of(study), findings)
+    findings.raise_problems()
+    return next(iter(branch_strikes(rows, problem_of(study).grid, findings).values()), ())
+
+
+def samples_of(study: Study, table: pd.DataFrame) -> dict[Hashable, Strike]:
+    """Each sample of a user's table, with a warning if it seems made for another horizon."""
+    findings = Findings()
+    rows = check_failures(table, net_of(study), settings_of(study), findings)
+    findings.raise_problems()
+    check_horizon(rows, settings_of(study), findings)
+    for warning in findings.warnings:
+        _log.warning("%s", warning)
+    return branch_strikes(rows, problem_of(study).grid, findings)
 
 
 def dispatches(plan: Plan, strikes: pd.DataFrame | None = None) -> dict[Hashable, Dispatch]:
     """The calm day, then each sample."""
     operator = operator_of(plan)
-    samples = {} if strikes is None else strikes_of(plan.study, strikes)
+    samples = {} if strikes is None else samples_of(plan.study, strikes)
     if CALM in samples and samples[CALM]:
         raise InputError(f"strikes: the label {CALM!r} stands for the calm day; rename that sample")
     return {label: operator.set_points(strike) for label, strike in ({CALM: ()} | samples).items()}

@@ -45,13 +45,17 @@ class Formulation:
 
     def model(self, study: Study, solver: str, margins: Margins) -> TwoStageModel:
         problem, deterministic = problem_of(study), self.method == "deterministic"
+        history, weights = problem.samples, problem.weights
+        if deterministic:
+            history, weights = (mean_strike(history, weights),), None
         ambiguity = Ambiguity.around(
-            [mean_strike(problem.samples)] if deterministic else problem.samples,
+            history,
             self.radius_h / problem.step_h,
             self.max_failures,
             math.floor(self.max_outage_h / problem.step_h + 1e-9),
             problem.grid.strikeable.tolist(),
             problem.steps,
+            weights,
         )
         share = _RESERVE_SHARE * deterministic
         return TwoStageModel.of(problem, ambiguity, share, solver).with_margins(margins)
@@ -108,14 +112,14 @@ def formulate(study: Study, findings: Findings, given: Mapping[str, Any]) -> For
     problem, history = problem_of(study), problem_of(study).samples
     failures = _first(given["max_failures"], study.max_failures, max(map(len, history)))
     outages = [sum(problem.steps - step for _, step in strike) for strike in history]
-    usual = math.ceil(np.mean(outages) - 1e-9) or failures * problem.steps
+    usual = math.ceil(np.average(outages, weights=problem.weights) - 1e-9)
+    usual = usual or failures * problem.steps
     outage_h = _first(given["max_outage_h"], study.max_outage_h, usual * problem.step_h)
     radius_h = math.inf if method == "robust" else 0.0
     if method == "dro":
         confidence = _first(given["confidence"], CONFIDENCE)
-        radius_h = _first(
-            given["radius_h"], radius_at(confidence, history, problem.steps) * problem.step_h
-        )
+        radius = radius_at(confidence, history, problem.steps, problem.weights)
+        radius_h = _first(given["radius_h"], radius * problem.step_h)
     options = bool(given["reconfigure"]), bool(given["parallel_megs"])
     return Formulation(method, float(radius_h), int(failures), float(outage_h), buses, *options)
 

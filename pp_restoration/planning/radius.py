@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data import Floats
 from ..errors import Findings, InputError
 from ..inputs.checks import check_whole, is_collection, is_number
+from ..inputs.probabilities import PROBABILITY, sample_probabilities
 from ..inputs.study import Study
 from ..solver.clock import Clock
 from .evaluate import evaluate
 from .options import check_choice, formulate
 from .solve import check_run_options, solve
+from .statistics import standard_error
 
 _SHARES_OF_FORMULA = (0.0, 0.03, 0.1, 0.3)
 _COLD_START_SHARES = 3
@@ -35,7 +38,7 @@ def cross_validate_radius(
     gap: float = 0.001,
     solver: str = "highs",
     progress: bool = True,
-    meg_buses: Mapping[int, int] | None = None,
+    meg_buses: Mapping[Any, Any] | None = None,
     reconfigure: bool = True,
     parallel_megs: bool = False,
     ac_margins: bool = True,
@@ -45,6 +48,7 @@ def cross_validate_radius(
 
     Each fold is held out once. Its plans, their AC margins and any estimate of `max_failures`
     and `max_outage_h` come from the other folds alone. Options not listed are those of `solve`.
+    Samples count with their `probability`, in the plans and in the means.
 
     Args:
         study: A study with a history of strikes.
@@ -89,21 +93,26 @@ def cross_validate_radius(
     limits = _time_limits(time_limit_s, int(folds), len(radii))
     costs: dict[float, list[float]] = {radius: [] for radius in radii}
     gaps = dict.fromkeys(radii, 0.0)
+    chances, weights = sample_probabilities(history), list[float]()
     for fold, held_out in enumerate(deal(history, int(folds), int(seed)), start=1):
         # A plan of another fold has seen this fold's samples, so each fold starts afresh.
-        training, plan = study.replace(strikes=history[~held_out]), None
+        training, plan = study.replace(strikes=_rescaled(history[~held_out])), None
+        unseen = _rescaled(history[held_out])
+        own = [chances[sample] if chances else 1.0 for sample in unseen["sample"].unique()]
+        weights += own
         for radius in radii:
             options |= {"radius_h": radius, "time_limit_s": next(limits), "start_from": plan}
             plan = solve(training, progress=False, **options)
             if plan.status == "interrupted":
                 raise KeyboardInterrupt
-            cost = evaluate(plan, history[held_out], causal=causal, client=client).total_cost
+            cost = evaluate(plan, unseen, causal=causal, client=client).total_cost
             costs[radius] += cost.tolist()
             gaps[radius] = max(gaps[radius], plan.gap)
             if progress:
                 where = f"fold {fold} of {folds}, radius {radius:.3g}"
-                print(f"{where}: held-out cost {cost.mean():,.1f} ({plan.status})", flush=True)
-    return _summary(pd.DataFrame(costs), gaps, formula)
+                mean = np.average(cost, weights=own)
+                print(f"{where}: held-out cost {mean:,.1f} ({plan.status})", flush=True)
+    return _summary(pd.DataFrame(costs), np.array(weights), gaps, formula)
 
 
 def deal(history: pd.DataFrame, folds: int, seed: int) -> list[pd.Series]:
@@ -111,6 +120,12 @@ def deal(history: pd.DataFrame, folds: int, seed: int) -> list[pd.Series]:
     sample, labels = pd.factorize(history["sample"])
     fold = np.random.default_rng(seed).permutation(len(labels))[sample] % folds
     return [pd.Series(fold == number, index=history.index) for number in range(folds)]
+
+
+def _rescaled(part: pd.DataFrame) -> pd.DataFrame:
+    """Some of a history's samples, with probabilities that add up to 1 again."""
+    chances = sample_probabilities(part)
+    return part.assign(probability=part[PROBABILITY] / sum(chances.values())) if chances else part
 
 
 def _history(study: Study) -> pd.DataFrame:
@@ -137,16 +152,18 @@ def _time_limits(total_s: float, folds: int, radii: int) -> Iterator[float]:
         yield max(clock.left * share / sum(shares[done:]), _LEAST_S)
 
 
-def _summary(costs: pd.DataFrame, gaps: Mapping[float, float], formula: float) -> pd.DataFrame:
+def _summary(
+    costs: pd.DataFrame, weights: Floats, gaps: Mapping[float, float], formula: float
+) -> pd.DataFrame:
     """`costs` has a row per sample and a column per radius."""
-    mean = costs.mean()
+    mean = costs.apply(np.average, weights=weights)
     best = mean.index[mean <= mean.min() + _TIE * abs(mean.min())][0]
     differences = costs.sub(costs[best], axis=0)
     columns = {
         "mean_cost": mean,
-        "standard_error": costs.sem(),
-        "difference": differences.mean(),
-        "difference_error": differences.sem(),
+        "standard_error": costs.apply(standard_error, weights=weights, raw=True),
+        "difference": differences.apply(np.average, weights=weights),
+        "difference_error": differences.apply(standard_error, weights=weights, raw=True),
         "max_gap": pd.Series(gaps),
         "best": mean.index == best,
         "formula": mean.index == formula,

@@ -25,7 +25,9 @@ _of_studies: WeakKeyDictionary[Study, str] = WeakKeyDictionary()  # a study neve
 
 class Seal(NamedTuple):
     study: str  # its last digits depend on the machine, so it is never saved
-    question: str  # the method, the ambiguity set, the margins and the rules for layouts
+    question: (
+        str  # the method, the ambiguity set with its weights, the margins and the rules for layouts
+    )
     decision: str
 
     @classmethod
@@ -35,7 +37,9 @@ class Seal(NamedTuple):
         if study not in _of_studies:
             _of_studies[study] = _digest(problem_of(study))
         question = [plan[name] for name in _QUESTION], {**plan["options"], "gap": None}
-        return cls(_of_studies[study], _digest(question), _decision(plan))
+        weights = problem_of(study).weights
+        asked = question if weights is None else (*question, [f"{w:.9g}" for w in weights])
+        return cls(_of_studies[study], _digest(asked), _decision(plan))
 
 
 def _decision(plan: Mapping[str, Any]) -> str:

@@ -10,6 +10,7 @@ from ..data import UNUSED, Decision, Dispatch, Floats, Layout, Problem, Ref, Sch
 from ..errors import Findings
 from ..inputs.contents import net_of
 from ..inputs.start import with_clock_time
+from ..inputs.strike_horizon import Horizon, marked
 from ..inputs.strikes import Row, strike_table
 from ..inputs.study import Study
 from .causes import Causes
@@ -152,7 +153,7 @@ def worst_case_table(
     for sample, strike in enumerate(order):
         failures: list[Row] = [(sample, *problem.grid.ref[b], step) for b, step in strike]
         rows += failures or [(sample, None, None, None)]
-    table = strike_table(rows)
+    table = marked(strike_table(rows), Horizon(problem.steps, problem.step_h))
     strikes = [order[sample] for sample in table["sample"]]
     return table.assign(
         probability=[distribution[s] for s in strikes], cost=[costs[s] for s in strikes]

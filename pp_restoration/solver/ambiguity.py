@@ -4,7 +4,6 @@ Distances and budgets count line-steps here; the public interface speaks of line
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -33,7 +32,7 @@ class Ambiguity:
     """All distributions on the support within `radius` of the samples."""
 
     samples: tuple[Strike, ...]  # distinct
-    weights: Floats
+    weights: Floats  # their probabilities, all above 0
     radius: float  # inf for the robust method
     max_failures: int
     max_outage: int
@@ -49,12 +48,15 @@ class Ambiguity:
         max_outage: int,
         branches: Sequence[int],
         steps: int,
+        weights: Floats | None = None,
     ) -> "Ambiguity":
-        counts = Counter(history)
-        weights = np.array(list(counts.values())) / len(history)
+        weights, mass = _or_equal(weights, history), dict.fromkeys(history, 0.0)
+        for strike, weight in zip(history, weights.tolist(), strict=True):
+            mass[strike] += weight
+        shares = np.array(list(mass.values())) / weights.sum()
         failures = min(max_failures, len(branches), max_outage)
         outage = min(max_outage, failures * steps)
-        return cls(tuple(counts), weights, radius, failures, outage, tuple(branches), steps)
+        return cls(tuple(mass), shares, radius, failures, outage, tuple(branches), steps)
 
     def outage(self, strike: Strike) -> int:
         return sum(self.steps - step for _, step in strike)
@@ -157,13 +159,25 @@ def distances(first: Sequence[Strike], second: Sequence[Strike], steps: int) -> 
     return result
 
 
-def radius_at(confidence: float, history: Sequence[Strike], steps: int) -> float:
-    """The radius (9) in line-steps, with (10) in log-sum-exp form."""
+def effective_size(weights: Floats) -> float:
+    """How many equally likely samples would give a mean that is as certain (Kish's formula)."""
+    return float(weights.sum() ** 2 / np.square(weights).sum())
+
+
+def radius_at(
+    confidence: float, history: Sequence[Strike], steps: int, weights: Floats | None = None
+) -> float:
+    """The radius (9) in line-steps, with (10) in log-sum-exp form.
+
+    With weights, each mean is weighted, and the number of samples is the effective one.
+    """
+    weights = _or_equal(weights, history)
+    total, log_weights = float(weights.sum()), np.log(weights)
     lines = {line: i for i, line in enumerate({line for strike in history for line, _ in strike})}
     mean = np.zeros((len(lines), steps))
-    for strike in history:
+    for strike, weight in zip(history, weights.tolist(), strict=True):
         for line, step in strike:
-            mean[lines[line], step:] += 1 / len(history)
+            mean[lines[line], step:] += weight / total
     gain = 1 - 2 * mean
     spread = [mean.sum() + sum(gain[lines[i], step:].sum() for i, step in s) for s in history]
     squares = np.square(spread)
@@ -172,19 +186,30 @@ def radius_at(confidence: float, history: Sequence[Strike], steps: int) -> float
 
     def squared_constant(log_omega: float) -> float:
         omega = math.exp(log_omega) / squares.max()
-        return 2 / omega * (1 + special.logsumexp(omega * squares) - math.log(len(history)))
+        return 2 / omega * (1 + special.logsumexp(omega * squares + log_weights) - math.log(total))
 
     inner = optimize.minimize_scalar(squared_constant, bounds=(-10, 25), method="bounded").fun
     constant = math.sqrt(min(inner, 2 * squares.max()))  # the limit as omega grows
-    return constant * math.sqrt(-math.log1p(-confidence) / len(history))
+    return constant * math.sqrt(-math.log1p(-confidence) / effective_size(weights))
 
 
-def mean_strike(history: Sequence[Strike]) -> Strike:
-    """The average day: the mean number of failures, on the likeliest lines at their mean steps."""
-    count = math.floor(np.mean([len(strike) for strike in history]) + 0.5)
-    steps: dict[int, list[int]] = {}
-    for strike in history:
+def mean_strike(history: Sequence[Strike], weights: Floats | None = None) -> Strike:
+    """The average day: the mean number of failures, on the likeliest lines at their mean steps.
+
+    Sums are rounded, so that the last digits of the weights break no tie.
+    """
+    weights = _or_equal(weights, history)
+    count = math.floor(round(np.average(list(map(len, history)), weights=weights), 9) + 0.5)
+    sums: dict[int, tuple[float, float]] = {}
+    for strike, weight in zip(history, weights.tolist(), strict=True):
         for line, step in strike:
-            steps.setdefault(line, []).append(step)
-    likeliest = sorted(steps, key=lambda line: (-len(steps[line]), np.mean(steps[line]), line))
-    return tuple(sorted((line, round(np.mean(steps[line]))) for line in likeliest[:count]))
+            mass, moment = sums.get(line, (0.0, 0.0))
+            sums[line] = mass + weight, moment + weight * step
+    likeliest = sorted(
+        (-round(mass, 9), round(moment / mass, 9), line) for line, (mass, moment) in sums.items()
+    )
+    return tuple(sorted((line, round(step)) for _, step, line in likeliest[:count]))
+
+
+def _or_equal(weights: Floats | None, history: Sequence[Strike]) -> Floats:
+    return np.ones(len(history)) if weights is None else weights

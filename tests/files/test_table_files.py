@@ -1,13 +1,14 @@
 import csv
 import datetime
 import os
+import tracemalloc
 
 import openpyxl
 import pandas as pd
 import pytest
 
 from pp_restoration.errors import InputError
-from pp_restoration.files import tables
+from pp_restoration.files import strike_file, tables
 from pp_restoration.files.atomic import write_text
 from pp_restoration.files.export import write_csv
 from pp_restoration.files.profile_file import read_series
@@ -87,6 +88,7 @@ def test_a_line_column_stands_for_type_and_element(saved, caplog):
         (HEADER + "0,line,1,1.000\n", "line 2: the step"),
         (HEADER + '0,line,"1,4\n1,line,2,4\n', "quotation marks"),
         (CLEAN + "Source: dispatch log\n", "may be a note"),
+        ("sample,line,step,probability\n0,1,4,1/3\n", "line 2: the probability is '1/3'"),
         (HEADER + "Ada,line,1,4\nada,line,2,4\n", "one sample or two"),
     ],
 )
@@ -113,6 +115,61 @@ def test_limits_count_what_a_file_unpacks_to(saved, monkeypatch):
     monkeypatch.setattr(tables, "MAX_TABLE_BYTES", path.stat().st_size)
     with pytest.raises(InputError, match="above the limit"):
         read_strikes(path)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "sample,line,step,probability,cost\n0,1,4,0.875,9\n0,2,4,,9\n1,,,1.25e-1,3\n",
+        "Sample;Line;Step;Probability\n0;1;4;0,875\n0;2;4\n1;-;-;12,5 %\n",
+        {
+            "A": [
+                ["sample", "line", "step", "probability"],
+                [0, 1, 4, 0.875],
+                [0, 2, 4],
+                [1, None, None, "12.5%"],
+            ]
+        },
+    ],
+)
+def test_probabilities(saved, content, caplog):
+    rows = [(0, "line", 1, 4, 0.875), (0, "line", 2, 4, None), (1, None, None, None, 0.125)]
+    assert rows_of(read_strikes(saved(content))) == rows
+    assert not caplog.messages
+
+
+@pytest.mark.parametrize("form", ["text", "workbook"])
+@pytest.mark.parametrize(
+    ("module", "limit", "read", "message"),
+    [
+        (strike_file, "MAX_SAMPLES", read_strikes, "line 5: has more than 3 samples"),
+        (tables, "MAX_TABLE_ROWS", read_strikes, "more than 3 rows"),
+        (tables, "MAX_TABLE_ROWS", read_series, "more than 3 rows"),
+    ],
+)
+def test_reading_ends_at_a_limit(saved, monkeypatch, form, module, limit, read, message):
+    def file(rows):
+        return saved("\n".join(map(",".join, rows)) if form == "text" else {"A": rows})
+
+    monkeypatch.setattr(module, limit, 3)
+    rows = [["sample", "line", "step"], *([number, "1", number] for number in "0123")]
+    assert len(read(file(rows[:4]))) == 3
+    with pytest.raises(InputError, match=message):
+        read(file([*rows, ["a", "row", "that", "is", "never", "reached"]]))
+
+
+def test_a_large_file_is_refused_before_its_rows_are_kept(saved, monkeypatch):
+    monkeypatch.setattr(tables, "_LARGE", 1000)
+    monkeypatch.setattr(tables, "MAX_TABLE_ROWS", 9999)
+    path = saved("step,5\n" + "".join(f"{step},0.25\n" for step in range(10_000)))
+    tracemalloc.start()
+    with pytest.raises(InputError, match="more than 9999 rows"):
+        read_series(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4 * path.stat().st_size
+    with pytest.raises(InputError, match="line 2: has more than 100000 cells"):
+        read_series(saved("step,5\n" + "1," * 100_000))
 
 
 @pytest.mark.parametrize(

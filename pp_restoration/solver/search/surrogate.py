@@ -39,9 +39,11 @@ class Surrogate:
         self._merit.coarsen(edges[:-1])
 
         robust = np.isinf(ambiguity.radius)
-        weights = ambiguity.weights[:_MOST_SAMPLES] / ambiguity.weights[:_MOST_SAMPLES].sum()
+        # The first samples are a fair draw only if all are equally likely.
+        drawn = ambiguity if problem.weights is None else ambiguity.thinned(_MOST_SAMPLES)
+        weights = drawn.weights[:_MOST_SAMPLES] / drawn.weights[:_MOST_SAMPLES].sum()
         states: Counter[tuple[int, tuple[int, ...]]] = Counter()
-        for sample, weight in zip(() if robust else ambiguity.samples, weights, strict=False):
+        for sample, weight in zip(() if robust else drawn.samples, weights, strict=False):
             for period, middle in enumerate((edges[:-1] + edges[1:] - 1) / 2):
                 if failed := tuple(line for line, step in sample if step <= middle):
                     states[period, failed] += weight
