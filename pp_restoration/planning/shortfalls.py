@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ..data import Dispatch, Ref
-from ..inputs.contents import heat_net_of, net_of, problem_of
+from ..inputs.contents import net_of, problem_of
 from ..inputs.study import Study
 from ..naming import label
 from .causes import NEGLIGIBLE_SHARE, Cause, Causes, heat_cause
+from .consumers import net_with
 from .lost_consumers import lost_consumers
 
 SHORT = "Priority 1: "
@@ -26,8 +28,9 @@ _WHY = {
     "fuel": "the fuel of {at} does not last",
     "arrival": "{at} has not arrived yet",
     "grid limit": "{at} is at its own limit, max_p_mw or max_q_mvar",
-    "reserve band": "the reserve band of {at} ends below its capacity, for its ramp or for strikes",
-    "cost": "no limit stops it, but the plans found to serve it cost more than its shedding",
+    "reserve band": "{at} is held below its capacity, for its ramp rate or for further failures",
+    "cost": "no limit stops it, but the plans found to serve it cost more than its outage",
+    "cut off": "a further failure has cut it off from every source",
     "pump": "a pump of its net has no power",
     "cold water": "its water is too cold, even at the highest supply temperature",
     "heat supply": "the capacity of the heat sources that run does not cover it",
@@ -39,27 +42,35 @@ def percent_served(share: float) -> float:
     return math.floor(1000 * share + 1e-3) / 10
 
 
+def because(study: Study, cause: Cause) -> str:
+    """Such as "the rating of line 5 is reached"."""
+    at = label(net_of(study), cause.at) if cause.at else "a three-winding transformer's star point"
+    return _WHY[cause.kind].format(at=at)
+
+
+def shortfall(net: Any, ref: Ref, share: float) -> str:
+    percent = percent_served(share)
+    amount = f"{percent:g}%" if percent > 0 else "nothing"
+    return f"{SHORT}{label(net, ref)} gets {amount}"
+
+
 def shortfall_notes(study: Study, day: Dispatch, causes: Causes) -> Iterator[str]:
-    net, loads, heat = net_of(study), problem_of(study).loads, problem_of(study).heat
+    """A note for each consumer of priority 1 that goes short, the worst off first."""
+    for ref, share, cause in sorted(_short(study, day, causes), key=lambda short: short[1]):
+        yield f"{shortfall(net_with(study, ref), ref, share)}: {because(study, cause)}"
 
-    def note(owner: object, ref: Ref, share: float, why: str) -> str:
-        percent = percent_served(share)
-        amount = f"{percent:g}%" if percent > 0 else "nothing"
-        return f"{SHORT}{label(owner, ref)} gets {amount}: {why}"
 
-    def because(cause: Cause) -> str:
-        return _WHY[cause.kind].format(at=label(net, cause.at) if cause.at else "a star point")
-
+def _short(study: Study, day: Dispatch, causes: Causes) -> Iterator[tuple[Ref, float, Cause]]:
+    loads, heat = problem_of(study).loads, problem_of(study).heat
     for row in np.flatnonzero(loads.priority == 1).tolist():
         if (ref := loads.ref[row]) in causes:
-            share = loads.p_mw[row] @ day.share[row] / loads.p_mw[row].sum()
-            yield note(net, ref, share, because(causes[ref]))
+            demand = loads.p_mw[row].clip(0)
+            yield ref, demand @ day.share[row] / demand.sum(), causes[ref]
     for ref, lost in lost_consumers(study).items():
         if lost.priority == 1:
-            yield note(net, ref, 0.0, because(lost.cause))
+            yield ref, 0.0, lost.cause
     if heat is not None:
         for row in np.flatnonzero((heat.priority == 1) & heat.demand_mw.any(axis=1)).tolist():
             share = -day.heat_mw[row].sum() / heat.demand_mw[row].sum()
             if share < 1 - NEGLIGIBLE_SHARE:
-                cause = heat_cause(heat, day, row, heat.demand_mw[row] > 0)
-                yield note(heat_net_of(study), heat.ref[row], share, because(cause))
+                yield heat.ref[row], share, heat_cause(heat, day, row, heat.demand_mw[row] > 0)

@@ -1,31 +1,21 @@
-"""A plan in words: first what to do, then who is left without supply, then how sure it is."""
+"""A plan in words: the critical consumers, what to do, who has supply, and how sure it is."""
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-from ..convert.power.switches import table_of
-from ..data import Bools, Ref
-from ..errors import Findings, listed
-from ..inputs.contents import heat_net_of, history_of, net_of, past_of, problem_of
-from ..inputs.start import when
-from ..naming import label, sentence, spoken
+from ..errors import listed
+from ..inputs.contents import history_of, net_of
+from ..naming import label, sentence
 from ..solver.incumbent import relative_gap
-from .isolation import (
-    back_feeding,
-    damaged_equipment,
-    failed_while_open,
-    lost_grids,
-    operate,
-    returned_grids,
-    unsecured,
-)
+from .causes import NEGLIGIBLE_SHARE
+from .consumers import net_with
+from .instructions import instructions, named
 from .record import PlanRecord
-from .shortfalls import SHORT, percent_served
-from .tables import read_layout
+from .shortfalls import SHORT, percent_served, shortfall
 
 EDITED = (
     "The plan was edited after its solve, and its costs and supply are those from before; "
@@ -33,50 +23,39 @@ EDITED = (
 )
 
 _WIDTH = 96
-_MOST_LISTED = 40
 _MOST_SHORT = 15
-_NO_MW = 1e-6
-_NO_ACTION = "Nothing: the net stays as it is"
-_BRANCHES = {
-    "line": ("line", "lines"),
-    "trafo": ("transformer", "transformers"),
-    "switch": ("bus-bus switch", "bus-bus switches"),
-    **{
-        f"trafo3w_{side.lower()}": tuple(
-            f"the {side} side of three-winding transformer{plural}" for plural in ("", "s")
-        )
-        for side in ("HV", "MV", "LV")
-    },
+_MOST_NAMED = 12
+_MOST_BUSES = 24
+_STATUS = {
+    "optimal": "proven optimal",
+    "time_limit": "the best found within the time limit",
+    "interrupted": "the best found until it was interrupted",
+    "feasible": "the best found, not proven optimal",
 }
-_KINDS = {"chp": "CHP", "gen": "generator"}
 _METHODS = {
-    "dro": "the worst distribution within {radius:.3g} line-hours of the history",
-    "stochastic": "the history",
-    "robust": "the worst single day",
-    "deterministic": "the history's average day",
+    "dro": (
+        "on average, if failures depart from the failure scenarios in the worst way found, "
+        "by up to {radius:.3g} line-hours"
+    ),
+    "stochastic": "on average over the failure scenarios",
+    "robust": "under the worst further failures found",
+    "deterministic": "in the average failure scenario",
 }
 
 
 def summary(plan: PlanRecord) -> str:
-    study = plan.study
+    study, consumers = plan.study, _consumers(plan)
     title = f"Restoration plan{f' for {study.name}' if study.name else ''}"
     start = f" from {study.start:%a %Y-%m-%d %H:%M %Z}".rstrip() if study.start else ""
-    horizon = f"{study.steps} steps of {study.step_h:g} h{start}"
-    lines = [f"{title} ({plan.method}, {horizon}): {plan.status}"]
+    horizon = f"{study.steps} step{'s' * (study.steps > 1)} of {study.step_h:g} h{start}"
+    lines = [f"{title} ({plan.method}, {horizon}): {_STATUS.get(plan.status, plan.status)}"]
+    cost, *proofs = cost_lines(plan)
     for heading, rows in (
-        (
-            "Do",
-            [
-                *_isolation(plan),
-                *_switching(plan),
-                *_megs(plan),
-                *_units(plan),
-                *_heat_sources(plan),
-            ]
-            or [_NO_ACTION],
-        ),
-        ("Without further strikes", _supply(plan)),
-        ("Cost", cost_lines(plan)),
+        ("WARNING", _warnings(plan)),
+        ("Critical consumers, with no further failures", _critical(plan, consumers)),
+        ("Do", instructions(plan)),
+        ("Supply, with no further failures", [*_islands(plan), *_totals(plan, consumers)]),
+        ("Expected cost", [cost, *(line for line in proofs if line != EDITED)]),
         ("AC power flow", physics_lines(plan)),
         ("Notes", _notes(plan)),
     ):
@@ -88,120 +67,11 @@ def summary(plan: PlanRecord) -> str:
     return "\n".join(lines)
 
 
-def _listed(indices: Iterable[object]) -> str:
-    return listed(indices, _MOST_LISTED)
-
-
-def _money(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def _isolation(plan: PlanRecord) -> Iterator[str]:
-    net, grid = net_of(plan.study), problem_of(plan.study).grid
-    for fault in (f for f in grid.faults if f.cuts or unsecured(plan.study, f.damaged)):
-        text = f"Isolate {_listed(label(net, ref) for ref in fault.damaged)}"
-        cuts = [operate(net, "cut" if c.by_crew else "open", c.device, c.bus) for c in fault.cuts]
-        text += f": {'; '.join(cuts)}" if cuts else ": make sure that it is open on every side"
-        dead = [bus for bus in fault.buses if ("bus", bus) not in fault.damaged]
-        yield text + (f". Dead with it: bus {_listed(dead)}" if dead else "")
-    for ref in failed_while_open(plan.study):
-        yield f"Secure the damaged {label(net, ref)}, which is open already"
-    for ref in unsecured(plan.study, damaged_equipment(plan.study)):
-        yield f"Disconnect the damaged {label(net, ref)}"
-    for ref in unsecured(plan.study, lost_grids(plan.study)):
-        yield f"Disconnect the lost {label(net, ref)}"
-    for kind, index in _back_feeding(plan):
-        side = f"the {kind[-2:].upper()} side of " * kind.startswith("trafo3w")
-        name = label(net, (table_of(kind), index))
-        verb = "Open" if kind == "switch" else "Disconnect"
-        yield f"{verb} {side}{name}, so that nothing feeds the lost grid"
-    for ref in returned_grids(plan.study):
-        yield f"Reconnect {label(net, ref)}, onto a dead bus"
-
-
-def _closed(plan: PlanRecord) -> Bools:
-    problem = problem_of(plan.study)
-    return read_layout(problem, vars(plan), Findings()).closed(problem.grid.branches)
-
-
-def _back_feeding(plan: PlanRecord) -> list[Ref]:
-    grid = problem_of(plan.study).grid
-    return [grid.ref[branch] for branch in back_feeding(grid, _closed(plan))]
-
-
-def _switching(plan: PlanRecord) -> Iterator[str]:
-    grid, closed, done = problem_of(plan.study).grid, _closed(plan), _back_feeding(plan)
-    for verb, state in (("Open", False), ("Close", True)):
-        changed = [grid.ref[b] for b in np.flatnonzero((closed == state) & (grid.closed != state))]
-        for kind, (one, many) in _BRANCHES.items():
-            if indices := [ref[1] for ref in changed if ref[0] == kind and ref not in done]:
-                yield f"{verb} {many if len(indices) > 1 else one} {_listed(indices)}"
-
-
-def _megs(plan: PlanRecord) -> Iterator[str]:
-    net, past = net_of(plan.study), past_of(plan.study)
-    for meg, row in plan.res_meg.iterrows():
-        what = f"{label(net, ('meg', meg))}, {net.meg.at[meg, 'max_p_mw']:g} MW"
-        place = past.places.get(meg) if past else None
-        now = label(net, ("bus", place.bus)) if place and place.connected else None
-        if pd.isna(row.bus):
-            yield f"Release {what}, from {now}" if now else f"Leave {what}, unused: {row.note}"
-            continue
-        site, fuel = label(net, ("bus", row.bus)), f"it uses {row.fuel_l:,.0f} L of fuel"
-        hours = float(f"{row.arrival_h:.3g}")
-        arrival = f", on its arrival {when(plan.study.start, hours)}" * (hours > 0)
-        if now == site:
-            yield f"Keep {what}, at {site}; {fuel}"
-        else:
-            yield f"Connect {what}, at {site}{f', coming from {now}' * bool(now)}{arrival}; {fuel}"
-
-
-def _units(plan: PlanRecord) -> Iterator[str]:
-    banded = plan.res_unit[~plan.res_unit.kind.isin(["storage", "grid"])]
-    for (table, index, kind), unit in banded.groupby(
-        ["element_type", "element", "kind"], sort=False
-    ):
-        if unit.high_mw.max() > _NO_MW:
-            name = (
-                f"MEG {index}" if kind == "meg" else f"{_KINDS.get(kind, kind)} ({table} {index})"
-            )
-            stops = f", off at steps {_listed(unit.step[~unit.on])}" if not unit.on.all() else ""
-            width = (unit.high_mw - unit.low_mw).mean()
-            bands = f"in bands {width:.3f} MW wide on average"
-            yield f"Run {name} up to {unit.high_mw.max():.3g} MW, {bands}{stops}"
-    for index, store in plan.res_unit[plan.res_unit.kind == "storage"].groupby("element"):
-        given, taken = (max(0.0, (sign * store.p_mw).max()) for sign in (1, -1))
-        parts = [
-            f"{verb} up to {mw:.3g} MW"
-            for verb, mw in (("discharge", given), ("charge", taken))
-            if mw > _NO_MW
-        ]
-        if parts:
-            yield f"Let storage {index} {' and '.join(parts)}"
-    study, grid = plan.study, problem_of(plan.study).grid
-    loads, live = problem_of(study).loads, plan.res_bus.index[plan.res_bus.microgrid.notna()]
-    offered = -loads.p_mw[loads.feeds & np.isin(grid.bus[loads.node], live)].sum() * study.step_h
-    if (cut := offered - plan.res_step.feed_in_mw.sum() * study.step_h) > 1e-3 * offered > 0:
-        yield f"Cut feed-in back by {cut:.3g} of {offered:.3g} MWh; the switching order says where"
-
-
-def _heat_sources(plan: PlanRecord) -> Iterator[str]:
-    net, heat, rows = heat_net_of(plan.study), problem_of(plan.study).heat, plan.res_heat_source
-    if heat is None or rows.empty:
-        return
-    for ref in heat.stopped:
-        yield f"{'Close' if ref[0] == 'flow_control' else 'Stop'} {label(net, ref)}"
-    for ref, source in rows.groupby(["element_type", "element"], sort=False):
-        settings = [f"{t_k - 273.15:.0f} °C".replace("nan °C", "off") for t_k in source.t_supply_k]
-        changes = [
-            f"{setting} {when(plan.study.start, step * plan.study.step_h)}" if step else setting
-            for step, setting in enumerate(settings)
-            if not step or setting != settings[step - 1]
-        ]
-        if changes == ["off"]:
-            yield f"No heat flows from {label(net, ref)}: a pump has no power"
-        else:
-            yield f"Supply temperature of {label(net, ref)}: {_listed(changes)}"
+def _warnings(plan: PlanRecord) -> Iterator[str]:
+    if plan.status == "edited":
+        yield EDITED
+    if plan.holds_in_ac is False:
+        yield "This plan breaks limits in the AC power flow. Do not switch it as it stands"
 
 
 def _consumers(plan: PlanRecord) -> pd.DataFrame:
@@ -217,72 +87,112 @@ def _consumers(plan: PlanRecord) -> pd.DataFrame:
     return rows[rows.demand_mwh > 0]
 
 
-def _supply(plan: PlanRecord) -> Iterator[str]:
-    for name, buses in plan.res_bus.groupby("microgrid", sort=False):
-        count = f"{len(buses)} bus{'es' * (len(buses) > 1)}"
-        yield f"Microgrid of {name}: {count}" + (
-            f" ({_listed(buses.index)})" if len(buses) <= 24 else ""
-        )
-    if dead := int(plan.res_bus.microgrid.isna().sum()):
-        yield f"Dead: {dead} of {len(plan.res_bus)} buses"
-    consumers = _consumers(plan)
-    for carrier, users in (("power", "loads"), ("heat", "consumers")):
-        for priority, rows in consumers[consumers.carrier == carrier].groupby("priority"):
-            demand, served = rows.demand_mwh.sum(), rows.served_mwh.sum()
-            none = rows[rows.served_mwh <= 1e-6 * rows.demand_mwh]
-            line = f"{sentence(carrier)}, priority {priority}: {served:.4g} of {demand:.4g} MWh"
-            line += f" ({percent_served(served / demand):g}%)"
-            if len(none) > 12:
-                line += f"; nothing for {len(none)} of {len(rows)} {users}"
-            for table, own in none.groupby("element_type") if len(none) <= 12 else ():
-                kind = users if table in ("load", "heat_consumer") else spoken(table)
-                line += f"; nothing for {kind} {_listed(own.element)}"
-            yield line
+def _critical(plan: PlanRecord, consumers: pd.DataFrame) -> Iterator[str]:
+    """Those of priority 1: first who goes short and why, then what feeds the others."""
     short = [note for note in plan.notes if note.startswith(SHORT)]
+    supplied, has_notes = defaultdict(list), bool(short)  # plans of format 1 have no such notes
+    for row in consumers[consumers.priority.isin([1])].itertuples():
+        ref, share = (row.element_type, int(row.element)), row.served_mwh / row.demand_mwh
+        net = net_with(plan.study, ref)
+        if share >= 1 - NEGLIGIBLE_SHARE:
+            bus = net[ref[0]].get("bus", {}).get(ref[1])
+            supplied[plan.res_bus.microgrid.get(bus)].append(label(net, ref))
+        elif not has_notes:
+            short.append(shortfall(net, ref, share))
     yield from short[:_MOST_SHORT]
     if len(short) > _MOST_SHORT:
-        yield f"{len(short) - _MOST_SHORT} more of priority 1 go short; plan.notes has them all"
+        yield f"{len(short) - _MOST_SHORT} more of priority 1 go short; outages(plan) has them all"
+    for source, names in supplied.items():
+        where = f" by {_island(plan, source)}" if isinstance(source, str) else ""
+        yield f"Fully supplied{where}: {listed(names, _MOST_NAMED)}"
+
+
+def _island(plan: PlanRecord, source: str) -> str:
+    """`source` is a value of `res_bus.microgrid`, such as "MEG 0" or "ext_grid 1"."""
+    table, index = source.lower().split()
+    name = label(net_of(plan.study), (table, int(index)))
+    return name if table == "ext_grid" else f"the microgrid of {name}"
+
+
+def _islands(plan: PlanRecord) -> Iterator[str]:
+    for source, buses in plan.res_bus.groupby("microgrid", sort=False):
+        count = f"{len(buses)} bus{'es' * (len(buses) > 1)}"
+        which = f" ({listed(buses.index, _MOST_BUSES)})" * (len(buses) <= _MOST_BUSES)
+        yield f"{sentence(_island(plan, source).removeprefix('the '))}: {count}{which}"
+    if dead := int(plan.res_bus.microgrid.isna().sum()):
+        yield f"De-energised: {dead} of {len(plan.res_bus)} buses"
+
+
+def _totals(plan: PlanRecord, consumers: pd.DataFrame) -> Iterator[str]:
+    for carrier in ("power", "heat"):
+        for priority, rows in consumers[consumers.carrier == carrier].groupby("priority"):
+            demand, served = rows.demand_mwh.sum(), rows.served_mwh.sum()
+            line = f"{sentence(carrier)}, priority {priority}: {served:.4g} of {demand:.4g} MWh"
+            line += f" ({percent_served(served / demand):g}%)"
+            none = rows[rows.served_mwh <= 1e-6 * rows.demand_mwh]
+            names = [
+                named(net_with(plan.study, (table, 0)), table, own.element)
+                for table, own in none.groupby("element_type")
+            ]
+            if len(none) > _MOST_NAMED:
+                names = [f"{len(none)} of {len(rows)} consumers"]
+            yield line + f"; without supply: {'; '.join(names)}" * bool(names)
+
+
+def _money(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def cost_lines(plan: PlanRecord) -> Iterator[str]:
-    against = _METHODS[plan.method].format(radius=plan.radius_h)
-    yield f"{_money(plan.objective)} against {against}"
+    """The expected cost, starting with its figure, and then what is proven of it."""
+    beyond = plan.method in ("dro", "robust") and plan.radius_h > 0 and plan.max_failures > 0
+    if beyond or history_of(plan.study) is not None:
+        method = "stochastic" if plan.method == "dro" and not beyond else plan.method
+        yield f"{_money(plan.objective)} {_METHODS[method].format(radius=plan.radius_h)}"
+    else:
+        yield f"{_money(plan.objective)} with no further failures"
     if plan.status == "edited":
         yield EDITED
-    if plan.method in ("dro", "robust"):
-        yield f"Limits of a day: failures {plan.max_failures}, line-hours {plan.max_outage_h:g}"
+    if beyond:
+        failures = f"{plan.max_failures} further failure{'s' * (plan.max_failures > 1)}"
+        yield (
+            f"Beyond the scenarios, it allows for up to {failures} "
+            f"and {plan.max_outage_h:g} line-hours out of service"
+        )
     upper, lower = plan.upper_bound, plan.lower_bound
     yield (
         f"Proven: this plan costs at most {_money(upper)}"
         if math.isfinite(upper)
-        else "No upper bound is proven for this plan"
+        else "No upper bound is proven: worse failures may exist, and cost more"
     )
     yield (
-        f"Proven: with these margins, no plan costs less than {_money(lower)}"
+        f"Proven: with these safety margins, no plan costs less than {_money(lower)}"
         if math.isfinite(lower)
-        else "No lower bound is proven"
+        else "No lower bound is proven: a cheaper plan may exist"
     )
     if (own := plan.layout_bound) > lower and plan.status != "optimal":
         within = relative_gap(own, upper)
         yield f"Proven: with these sites and switches, no plan costs less than {_money(own)}" + (
             f", so this one is within {within:.2%} of their best" if math.isfinite(within) else ""
         )
-    gap = f"Gap {plan.gap:.2%}" if math.isfinite(plan.gap) else "Gap unknown"
-    model = "The bounds hold for the linear model with the margins below"
-    yield f"{gap} after {plan.solve_time_s:.0f} s. {model}"
+    gap = f"Optimality gap {plan.gap:.2%}" if math.isfinite(plan.gap) else "Optimality gap unknown"
+    proven = any(map(math.isfinite, (upper, lower, own)))
+    model = ". What is proven holds for the linear power flow with the safety margins" * proven
+    yield f"{gap} after {plan.solve_time_s:.0f} s{model}"
 
 
 def physics_lines(plan: PlanRecord) -> Iterator[str]:
-    history = "" if history_of(plan.study) is None else " and under every strike of the history"
+    """The verdict of the solve's AC check, and then the margins."""
+    scenarios = "" if history_of(plan.study) is None else ", and in every failure scenario"
     yield {
-        True: f"Holds on the calm day{history}",
+        True: f"Keeps all limits with no further failures{scenarios}",
         False: "VIOLATES limits, and wider margins did not help: see validate(plan, study.strikes)",
         None: "Not checked: see validate(plan)",
     }[plan.holds_in_ac]
     m = plan.margins
     cost = f"; they cost {_money(plan.margin_cost)}" if math.isfinite(plan.margin_cost) else ""
     yield (
-        f"Margins: losses {m['loss']:.2%}, reactive power {m['reactive']:.2%}, "
+        f"Safety margins: losses {m['loss']:.2%}, reactive power {m['reactive']:.2%}, "
         f"voltage {m['voltage_pu']:.4f} pu, loading {m['loading']:.2%}{cost}"
     )
 
