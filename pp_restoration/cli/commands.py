@@ -25,6 +25,7 @@ from ..planning.evaluate import compare
 from ..planning.evaluate import evaluate as evaluate_plan
 from ..planning.plan import Plan
 from ..planning.solve import check_options, solve
+from ..planning.statistics import mean_scores, weights_of
 from ..validation.validate import validate as validate_plan
 from .exits import Exit
 from .news import elements, index_or_name, same_options
@@ -111,9 +112,11 @@ def evaluate(plan_file: Path, strikes: Path, causal: bool = False, out: Path | N
     cost = compare({"plan": scores}, confidence=0.95, tail=0.05).loc["plan"]
     spread = f" (95 % confidence: {cost.mean_low:,.0f} to {cost.mean_high:,.0f})"
     print(f"Samples: {len(scores)}, {'replayed causally' if causal else 'with foresight'}")
-    print(f"Mean cost {cost['mean']:,.0f}{spread if len(scores) > 1 else ''}")
+    print(f"Mean cost {cost['mean']:,.0f}{spread if pd.notna(cost.mean_low) else ''}")
     print(f"Mean of the worst 5 % {cost.cvar:,.0f}; worst day {cost.worst:,.0f}\n")
-    print(scores.agg(["mean", "max"]).T.to_string(float_format="{:,.3f}".format))
+    means = mean_scores(scores)
+    worst = scores.loc[weights_of(scores) > 0, means.index].max()
+    print(pd.DataFrame({"mean": means, "max": worst}).to_string(float_format="{:,.3f}".format))
     return Exit.DONE
 
 

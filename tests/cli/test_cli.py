@@ -88,6 +88,15 @@ def test_evaluate_on_the_history_gives_the_stochastic_objective(folder):
     assert mean == pytest.approx(from_json("results/plan.json").objective, rel=1e-4)
 
 
+def test_evaluate_weights_the_samples_by_their_probability(folder, capsys):
+    (folder / "likely.csv").write_text("sample,line,step,probability\n0,East,0,0.1\n1,,,0.9\n")
+    assert main(["evaluate", "results/plan.json", "likely.csv", "--out", "costs.csv"]) == 0
+    struck, calm = pd.read_csv("costs.csv").total_cost
+    assert struck > calm + 1
+    printed = capsys.readouterr().out.partition("total_cost")[2].split()[:2]
+    assert printed == [f"{0.1 * struck + 0.9 * calm:,.3f}", f"{struck:,.3f}"]
+
+
 def test_certify_keeps_the_decision(folder):
     assert main(["certify", "results/plan.json", "--out", "proven.json", "--quiet"]) == 0
     before, after = from_json("results/plan.json"), from_json("proven.json")
