@@ -1,6 +1,23 @@
+import sys
+
 import pytest
 
 from pp_restoration.solver import workers
+
+
+class SkipWithoutPandapipes:
+    """The last resort of `import`: a test or a module that asks for a missing pandapipes skips.
+
+    tests/test_light_start.py makes sure that a study without heat never asks.
+    """
+
+    @staticmethod
+    def find_spec(name, path, target=None):
+        if name == "pandapipes":
+            pytest.skip("needs pandapipes, which is not installed", allow_module_level=True)
+
+
+sys.meta_path.append(SkipWithoutPandapipes)
 
 
 @pytest.fixture(autouse=True, scope="session")

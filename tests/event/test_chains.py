@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-import pandapipes as ps
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -13,6 +12,7 @@ from pp_restoration.planning.operate import CALM, dispatches
 from pp_restoration.validation.replay import Days, Replayer
 
 from ..support import heat_support, systems
+from ..support import pipes as ps
 from ..support.event_support import Chain, failure, pipe_heat_mwh
 from ..support.field_judge import follow
 from ..support.field_nets import field_study, live_buses, solve

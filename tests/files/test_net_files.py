@@ -4,7 +4,6 @@ import sys
 from pathlib import Path
 
 import openpyxl
-import pandapipes
 import pandapower as pp
 import pytest
 from pandapower.control import ConstControl
@@ -14,6 +13,7 @@ from pp_restoration.files.net_file import read_net
 from pp_restoration.inputs.study import Study
 from pp_restoration.networks import m6b6n
 
+from ..support import pipes as pandapipes
 from ..support.files_support import demand, feeder
 
 DATA = Path(__file__).parents[1] / "data"

@@ -1,4 +1,3 @@
-import pandapipes
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -11,6 +10,7 @@ from pp_restoration.inputs.sampling import sample_strikes
 from pp_restoration.inputs.study import Study
 from pp_restoration.networks import m6b6n
 
+from ..support import pipes as pandapipes
 from ..support.files_support import assert_same, feeder, strikes
 
 

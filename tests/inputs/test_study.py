@@ -1,7 +1,6 @@
 import pickle
 
 import numpy as np
-import pandapipes.multinet.create_multinet as multinets
 import pandas as pd
 import pytest
 
@@ -149,6 +148,7 @@ def test_warnings_are_logged(caplog):
 
 def test_a_multinet_gives_the_same_arrays_as_its_nets():
     study = m6b6n()
+    multinets = pytest.importorskip("pandapipes.multinet.create_multinet")
     multinet = multinets.create_empty_multinet("both")
     multinets.add_nets_to_multinet(multinet, power=study.net, heat=study.heat_net)
     assert_same(study.replace(net=multinet)._problem, study._problem)

@@ -1,13 +1,14 @@
 """The reference systems and their strike laws."""
 
 import numpy as np
-import pandapipes
 import pandapower
 import pytest
 
 from pp_restoration import networks
 from pp_restoration.errors import InputError
 from pp_restoration.networks.tables import read_table
+
+from ..support import pipes as pandapipes
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ import dataclasses
 import math
 
 import numpy as np
-import pandapipes
 import pandapower as pp
 import pandapower.networks as pn
 import pandapower.topology as top
@@ -19,6 +18,7 @@ from pp_restoration.solver.ambiguity import Ambiguity, distances, radius_at
 from pp_restoration.solver.benders.benders import Benders
 from pp_restoration.solver.clock import Clock
 
+from ..support import pipes as pandapipes
 from ..support import systems
 
 

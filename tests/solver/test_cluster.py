@@ -6,15 +6,16 @@ import threading
 
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster, WorkerPlugin
 
 import pp_restoration as ppr
 from pp_restoration.solver import helpers, workers
 
 from ..support import systems
 
+distributed = pytest.importorskip("distributed")
 
-class DiesOnce(WorkerPlugin):
+
+class DiesOnce(distributed.WorkerPlugin):
     """Kills the first worker that starts a task, without a goodbye."""
 
     def __init__(self, marker):
@@ -33,8 +34,8 @@ class DiesOnce(WorkerPlugin):
 def client():
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster) as client,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
     ):
         yield client
 

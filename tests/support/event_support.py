@@ -4,12 +4,12 @@ import copy
 import dataclasses
 
 import numpy as np
-import pandapipes as ps
 import pandas as pd
 
 import pp_restoration as ppr
 from pp_restoration.inputs.contents import past_of
 
+from . import pipes as ps
 from .field_judge import follow
 from .field_nets import solve
 

@@ -4,7 +4,6 @@ from dataclasses import fields
 from types import SimpleNamespace
 
 import numpy as np
-import pandapipes as ps
 import pandas as pd
 
 import pp_restoration as ppr
@@ -13,6 +12,7 @@ from pp_restoration.data import Dispatch, Problem
 from pp_restoration.errors import Findings
 from pp_restoration.physics.transport import simulate
 
+from . import pipes as ps
 from .field_nets import feeder
 
 SUPPLY_K = 353.15

@@ -2,12 +2,12 @@
 
 from functools import cache
 
-import pandapipes as ps
 import pandapower as pp
 import pandas as pd
 
 import pp_restoration as ppr
 
+from . import pipes as ps
 from .files_support import feeder, strikes
 from .heat_support import bare_loop
 

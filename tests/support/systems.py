@@ -7,6 +7,7 @@ import pandas as pd
 import pp_restoration as ppr
 from pp_restoration.solver.search.effort import Effort
 
+from .field_nets import empty
 from .heat_support import loop
 
 COLUMNS = ["sample", "element_type", "element", "step"]
@@ -23,7 +24,8 @@ def history(*samples):
 
 
 def buses(count, sites=None, sn_mva=1.0):
-    net = pp.create_empty_network(sn_mva=sn_mva)
+    net = empty()
+    net.sn_mva = sn_mva
     pp.create_buses(net, count, 10.0, min_vm_pu=0.97, max_vm_pu=1.03)
     if sites is not None:
         net.bus["meg_connectable"] = net.bus.index.isin(sites)
