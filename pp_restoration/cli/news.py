@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..errors import Findings, InputError
-from ..inputs.checks import find_elements, has_table
+from ..inputs.checks import find_elements, has_table, typed_labels
 from ..inputs.contents import problem_of
 from ..inputs.study import Study
 from ..planning.options import CONFIDENCE
@@ -33,7 +33,7 @@ def elements(net: Any, flag: str, texts: Iterable[str]) -> list[tuple[str, int |
     for text in texts:
         table, label = re.split(r"\s*[:=]\s*|$", text.strip(), maxsplit=1)
         if label and has_table(net, table):
-            found.append((table, index_or_name(label)))
+            found.append((table, label))
             continue
         tables = [t for t in _TABLES if has_table(net, t) and not text.isdecimal()]
         owners = [t for t in tables if find_elements(net, t, [text], flag, Findings())]
@@ -41,7 +41,11 @@ def elements(net: Any, flag: str, texts: Iterable[str]) -> list[tuple[str, int |
             which = f"names a {' and a '.join(owners)}" if owners else "is no one element's name"
             raise InputError(f'{flag}: {text!r} {which}; give it as line:3 or "line:Mill Road"')
         found.append((owners[0], text))
-    return found
+    labels = {
+        table: iter(typed_labels(net, table, [label for own, label in found if own == table]))
+        for table, _ in found
+    }
+    return [(table, next(labels[table])) for table, _ in found]
 
 
 def index_or_name(label: str) -> int | str:
@@ -55,7 +59,9 @@ def same_options(plan: Plan, study: Study, same_limits: bool) -> dict[str, Any]:
         options |= {"max_failures": plan.max_failures, "max_outage_h": plan.max_outage_h}
     if plan.method == "dro":  # the radius keeps its ratio to the formula's, as a confidence would
         old, new = (problem_of(each) for each in (plan.study, study))
-        before, now = (radius_at(CONFIDENCE, own.samples, own.steps) for own in (old, new))
+        before, now = (
+            radius_at(CONFIDENCE, own.samples, own.steps, own.weights) for own in (old, new)
+        )
         options["radius_h"] = plan.radius_h * (now / before if before and now else 1.0)
     return options
 

@@ -6,7 +6,7 @@ from bisect import bisect_left
 import pandas as pd
 
 from ..errors import Findings, InputError
-from ..inputs.timeaxis import as_times
+from ..inputs.timeaxis import as_dates, as_times
 from .numbers import decimal_mark, number
 from .source import FilePath
 from .tables import Cell, Table, read_table, whole
@@ -37,6 +37,8 @@ def read_series(
     values = [_numbers(table, position, mark, path, findings) for position in series]
     index = _index(table, axes[0], mark, path, findings)
     findings.raise_problems()
+    if "date" in table.keys and table.keys[axes[0]] in ("time", "hour"):
+        index = _with_dates(index, [row[table.keys.index("date")] for _, row in table.lines])
     labels = [_label(table.header[position]) for position in series]
     return pd.DataFrame(zip(*values, strict=True), index=index, columns=labels, dtype=float)
 
@@ -90,6 +92,19 @@ def _index(table: Table, position: int, mark: str, path: FilePath, findings: Fin
     if table.keys[position] == "hour" and (abs(counts) < 1e6).all():
         return pd.to_timedelta(counts, unit="h")
     return counts.astype("int64") if ((counts % 1 == 0) & (abs(counts) < 1e18)).all() else counts
+
+
+def _with_dates(index: pd.Index, days: list[Cell]) -> pd.Index:
+    """Times of day joined with a column of dates, if the two make up dates and times."""
+    if isinstance(index, pd.TimedeltaIndex):
+        if index.min() != pd.Timedelta(0) or index.max() >= pd.Timedelta(days=1):
+            return index  # these hours are not those of a clock
+        clock = (pd.Timestamp(0) + index).strftime("%H:%M:%S")
+    else:
+        clock = index
+    dates = (_time_text(day).removesuffix(" 00:00:00") for day in days)
+    joined = pd.Index([f"{date} {time}" for date, time in zip(dates, clock, strict=True)])
+    return joined if as_dates(joined) else index
 
 
 def _time_text(cell: Cell) -> str:

@@ -25,7 +25,15 @@ class Section:
 
     def refuse(self, text: str) -> None:
         """Record a problem of this table."""
-        self.findings.refuse(f"{self.file}, {self.title}".removesuffix(", "), None, text)
+        self.findings.refuse(self._place, None, text)
+
+    def warn(self, text: str) -> None:
+        """Record a doubt about this table."""
+        self.findings.warn(self._place, None, text)
+
+    @property
+    def _place(self) -> str:
+        return f"{self.file}, {self.title}".removesuffix(", ")
 
     def check_keys(self, known: Collection[str], required: Collection[str] = ()) -> bool:
         """Refuse unknown and missing keys. True if there are none."""

@@ -6,10 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..convert.heat.tables import number
 from ..errors import Findings, InputError, listed
-from ..inputs.checks import check_whole, find_column, find_elements, is_number
+from ..inputs.checks import (
+    check_whole,
+    find_column,
+    find_elements,
+    has_table,
+    is_number,
+    typed_labels,
+)
+from ..inputs.columns import SCHEMAS
 from ..inputs.create import create_chp, create_electric_heater, create_meg
+from ..inputs.limits import MAX_STEPS, MAX_TABLE_CELLS
 from ..inputs.profiles import OPTIONAL_SERIES
+from ..inputs.shares import factor_doubt
+from ..inputs.spelling import closest
+from ..inputs.start import check_start
+from ..inputs.timeaxis import as_dates, from_start
 from .profile_file import read_series
 from .sections import Section
 
@@ -19,21 +33,6 @@ UNITS: dict[str, Callable[..., int]] = {
     "electric_heater": create_electric_heater,
 }
 
-# The columns that this package adds to the tables of pandapower and pandapipes.
-_FLAGS = ("meg_connectable", "switchable", "grid_forming", "initially_on", "divisible")
-_NUMBERS = (
-    *("priority", "shed_cost_per_mwh", "min_vm_pu", "max_vm_pu", "max_loading_percent"),
-    *("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "ramp_mw_per_h", "min_up_h"),
-    *("min_down_h", "cost_per_mwh", "reserve_cost_per_mwh", "start_cost", "stop_cost"),
-    *("no_load_cost_per_h", "heat_junction", "heat_per_power", "efficiency", "max_vn_kv"),
-    *("available_h", "depot_bus", "fuel_l", "fuel_l_per_kwh", "idle_fuel_l_per_h"),
-    "customers",
-)
-_HEAT_NUMBERS = (
-    *("priority", "shed_cost_per_mwh", "cost_per_mwh", "qext_w", "max_heat_mw"),
-    *("max_t_k", "min_return_t_k", "min_supply_t_k", "ramp_k_per_h", "pump_bus", "pump_p_mw"),
-    "customers",
-)
 _READING = ("sheet", "encoding", "decimal")
 
 
@@ -52,10 +51,11 @@ def read_profiles(top: Section, nets: tuple[Any, Any]) -> dict[tuple[str, str], 
     """The series of all [[profile]] tables, by table and column."""
     profiles: dict[tuple[str, str], pd.DataFrame] = {}
     known = ("file", "column", "factor", "elements", "first_row", *_READING)
+    start = check_start(top.values.get("start"), Findings())  # the study refuses a bad one
     for section in top.tables("profile"):
         if section.check_keys(known, ("file", "column")):
             with section.collecting():
-                _add_profile(profiles, section, nets)
+                _add_profile(profiles, section, nets, start)
     return profiles
 
 
@@ -66,7 +66,15 @@ def _locate(
     table, _, column = str(name).partition(".")
     side = find_column(nets, table, column, optional)
     if side is None:
-        raise InputError(f'the nets have no column {name!r}; give one such as "load.p_mw"')
+        known = [
+            str(label)
+            for net, extra in zip(nets, optional, strict=True)
+            if has_table(net, table)
+            for label in (*net[table], *extra)
+        ]
+        meant = closest(column, tuple(known))
+        hint = f"did you mean {table}.{meant.name}?" if meant else 'give one such as "load.p_mw"'
+        raise InputError(f"the nets have no column {name!r}; {hint}")
     return nets[side], table, column
 
 
@@ -84,14 +92,16 @@ def _chosen(section: Section, net: Any, table: str) -> pd.Index:
 
 
 def _set_column(section: Section, nets: tuple[Any, Any]) -> None:
-    net, name, column = _locate(section.values["column"], nets, (_FLAGS + _NUMBERS, _HEAT_NUMBERS))
+    optional = [schema.optional for schema in SCHEMAS]
+    net, name, column = _locate(section.values["column"], nets, optional)
+    kind = next((own[column].kind for own in optional if column in own), None)
     table, value = net[name], section.values["value"]
     held = table[column].dtype.kind if column in table else ""
-    if column in _FLAGS or held == "b":
+    if kind == "flag" or held == "b":
         wanted, fits = "true or false", isinstance(value, bool)
-    elif column in ("depot_bus", "pump_bus"):
-        wanted, fits = "a bus by index or name", isinstance(value, str) or is_number(value)
-    elif column in _NUMBERS + _HEAT_NUMBERS or held != "O":
+    elif kind in ("bus", "junction"):
+        wanted, fits = f"a {kind} by index or name", isinstance(value, str) or is_number(value)
+    elif kind == "number" or held != "O":
         wanted, fits = "a number", is_number(value)
     else:
         wanted, fits = "a single value", isinstance(value, str | bool | int | float)
@@ -100,11 +110,14 @@ def _set_column(section: Section, nets: tuple[Any, Any]) -> None:
     old = table[column] if column in table else pd.Series(np.nan, index=table.index)
     chosen = table.index.isin(_chosen(section, net, name))
     new = old.astype(object).mask(chosen, value) if held != "b" else old.mask(chosen, value)
-    table[column] = new if column in _FLAGS or held == "O" else new.infer_objects()
+    table[column] = new if kind == "flag" or held == "O" else new.infer_objects()
 
 
 def _add_profile(
-    profiles: dict[tuple[str, str], pd.DataFrame], section: Section, nets: tuple[Any, Any]
+    profiles: dict[tuple[str, str], pd.DataFrame],
+    section: Section,
+    nets: tuple[Any, Any],
+    start: pd.Timestamp | None,
 ) -> None:
     series = read_series(section.path("file"), **section.pick(*_READING))
     findings = Findings()
@@ -112,17 +125,27 @@ def _add_profile(
     check_whole(findings, "first_row", first, 0, len(series) - 1)
     findings.raise_problems()
     series = series.iloc[int(first) :]
+    if first and start is not None and as_dates(series.index[:1]):
+        section.warn("first_row does not choose step 0, since start and the dates do; leave it out")
     names, scaled = section.values["column"], "factor" in section
     if not scaled and (isinstance(names, list) or "elements" in section):
         raise InputError("elements and a list of columns go with factor; add it, or drop them")
     for name in names if isinstance(names, list) else [names]:
         net, table, column = _locate(name, nets, ((), ()) if scaled else OPTIONAL_SERIES)
-        frame = _scaled(section, series, net, table, column) if scaled else series
+        if scaled:
+            frame = _scaled(section, series, net, table, column, start)
+        else:
+            frame = series.set_axis(typed_labels(net, table, series.columns), axis=1)
         profiles[table, column] = _joined(profiles.get((table, column)), frame)
 
 
 def _scaled(
-    section: Section, series: pd.DataFrame, net: Any, table: str, column: str
+    section: Section,
+    series: pd.DataFrame,
+    net: Any,
+    table: str,
+    column: str,
+    start: pd.Timestamp | None,
 ) -> pd.DataFrame:
     """The net's own values times one series of the file. Heaters and CHP follow no profile."""
     heading = str(section.values["factor"]).strip().casefold()
@@ -134,8 +157,19 @@ def _scaled(
         rows = rows[rows["heat_junction"].isna()]
     if rows.empty:
         raise InputError(f"there is no {table} for the factor to scale; remove this profile")
-    values = np.outer(series.loc[:, matches], pd.to_numeric(rows[column], errors="coerce"))
-    return pd.DataFrame(values, index=series.index, columns=rows.index)
+    if len(series) * len(rows) > MAX_TABLE_CELLS:
+        series = _longest_horizon(series, start)
+    factors, base = series.iloc[:, matches.index(True)], number(rows, column)
+    if column != "scaling" and (doubt := factor_doubt(factors, base)):  # a study checks scaling
+        section.warn(doubt)
+    return pd.DataFrame(np.outer(factors, base), index=series.index, columns=rows.index)
+
+
+def _longest_horizon(series: pd.DataFrame, start: pd.Timestamp | None) -> pd.DataFrame:
+    """The rows that a study can use. A year of them for every load would not fit in memory."""
+    since = None if start is None else from_start(series.index, start)
+    first = 0 if since is None else int((since == pd.Timedelta(0)).argmax())
+    return series.iloc[first : first + MAX_STEPS]
 
 
 def _joined(earlier: pd.DataFrame | None, frame: pd.DataFrame) -> pd.DataFrame:

@@ -11,10 +11,10 @@ import pandas as pd
 from ..convert.multinet import split_multinet
 from ..errors import Findings, InputError
 from ..heat_library import is_multinet
-from ..inputs.checks import has_table, is_whole, require_net
+from ..inputs.checks import check_whole, has_table, is_whole, require_net, typed_labels
 from ..inputs.contents import add_notes, net_of
 from ..inputs.forecast import forecast_strikes
-from ..inputs.limits import MAX_TABLE_BYTES
+from ..inputs.limits import MAX_STEPS, MAX_TABLE_BYTES
 from ..inputs.sampling import sample_strikes
 from ..inputs.settings import Settings
 from ..inputs.study import Study
@@ -48,8 +48,10 @@ def read_study_and_options(path: FilePath) -> tuple[Study, dict[str, Any]]:
     findings = Findings()
     top = Section(_parse(path), "", Path(path), findings)
     top.check_keys(_KEYS, ["net"])
-    options, nets = _solve_options(top), _nets(top)
+    _check_steps(top)
+    nets = _nets(top)
     arguments = _arguments(top, nets, {"steps": 24, "step_h": 1.0})
+    options = _solve_options(top, nets[0])
     with top.collecting():
         study = Study(*nets, **arguments)
     findings.raise_problems()
@@ -62,8 +64,9 @@ def read_changes(path: FilePath, study: Study, step: int) -> tuple[dict[str, Any
     findings, nets = Findings(), (study.net, study.heat_net)
     top = Section(_parse(path), "", Path(path), findings)
     top.check_keys([key for key in _KEYS if key not in ("net", "heat_net", "damaged")])
-    options = _solve_options(top)
+    _check_steps(top)
     changes = _arguments(top, nets, {"steps": study.steps - step, "step_h": study.step_h})
+    options = _solve_options(top, nets[0])
     findings.raise_problems()
     if top.pick("set", *UNITS):
         changes |= {"net": nets[0], "heat_net": nets[1]}
@@ -82,11 +85,21 @@ def with_set_values(path: FilePath, study: Study) -> Study:
     return study if all(net[t].equals(net_of(study)[t]) for t in tables) else study.replace(net=net)
 
 
-def _solve_options(top: Section) -> dict[str, Any]:
+def _check_steps(top: Section) -> None:
+    """Raises before another file is opened or a strike is drawn, since both grow with it."""
+    with top.collecting():
+        own = Findings()
+        if check_whole(own, "steps", top.values.get("steps", 1), 1, MAX_STEPS):
+            return
+        own.raise_problems()
+    top.findings.raise_problems()
+
+
+def _solve_options(top: Section, net: Any) -> dict[str, Any]:
     solve = top.table("solve")
     solve.check_keys(SOLVE_KEYS)
     if "meg_buses" in solve:
-        solve.values["meg_buses"] = _numbered(solve.values["meg_buses"])
+        solve.values["meg_buses"] = _keyed(solve.values["meg_buses"], net, "meg")
     return solve.values
 
 
@@ -95,9 +108,9 @@ def _arguments(top: Section, nets: tuple[Any, Any], horizon: dict[str, Any]) -> 
     edit_nets(top, nets)
     given = top.pick(*_SETTINGS)
     if "shed_cost_per_mwh" in top:
-        given["shed_cost_per_mwh"] = _numbered(given["shed_cost_per_mwh"])
-    if isinstance(drives := _numbered(given.get("travel_h")), dict):
-        given["travel_h"] = {depot: _numbered(row) for depot, row in drives.items()}
+        given["shed_cost_per_mwh"] = _keyed(given["shed_cost_per_mwh"])
+    if isinstance(drives := _keyed(given.get("travel_h"), nets[0], "bus"), dict):
+        given["travel_h"] = {depot: _keyed(row, nets[0], "bus") for depot, row in drives.items()}
     if "strikes" in top:
         given["strikes"] = _strikes(top, nets[0], **horizon | top.pick(*horizon))
     if "profile" in top:
@@ -135,11 +148,11 @@ def _power_and_heat(net: Any, heat_net: Any, findings: Findings) -> tuple[Any, A
     return net, heat_net
 
 
-def _numbered(table: Any) -> Any:
-    """TOML keys are text. Those that are whole numbers become numbers."""
-    if not isinstance(table, dict):
-        return table
-    return {int(key) if key.isdecimal() else key: value for key, value in table.items()}
+def _keyed(given: Any, net: Any = None, table: str = "") -> Any:
+    """TOML keys are text, also those that are numbers or the indices of a table."""
+    if not isinstance(given, dict):
+        return given
+    return dict(zip(typed_labels(net, table, given), given.values(), strict=True))
 
 
 def _strikes(top: Section, net: Any, steps: Any, step_h: Any) -> pd.DataFrame | None:
@@ -160,7 +173,7 @@ def _strikes(top: Section, net: Any, steps: Any, step_h: Any) -> pd.DataFrame | 
 
 def _sampled(section: Section, net: Any, steps: Any) -> pd.DataFrame | None:
     if "line_weights" in section:
-        section.values["line_weights"] = _numbered(section.values["line_weights"])
+        section.values["line_weights"] = _keyed(section.values["line_weights"], net, "line")
     return section.call(sample_strikes, net=net, steps=steps)
 
 

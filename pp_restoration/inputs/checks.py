@@ -116,6 +116,21 @@ def find_elements(
     return found
 
 
+def typed_labels(net: Any, table: str, labels: Collection[Any]) -> list[Any]:
+    """Labels from a file or the shell, where digits may be an index or a name.
+
+    They are indices, unless none of them is one and all of them are names.
+    """
+    plain = [int(x) if isinstance(x, str) and x.isdecimal() and len(x) < 20 else x for x in labels]
+    numbers = [x for x in plain if isinstance(x, Integral)]
+    if not numbers or not has_table(net, table) or net[table].index.isin(numbers).any():
+        return plain
+    names = _rows_by_name(net[table])[0]
+    texts = [str(x) if isinstance(x, Integral) else x for x in labels]
+    digits = (text for text, x in zip(texts, plain, strict=True) if isinstance(x, Integral))
+    return texts if all(text in names for text in digits) else plain
+
+
 def _distinct(labels: Iterable[Any]) -> list[Any]:
     plain = (x if isinstance(x, str) or is_number(x) else repr(x) for x in labels)
     return list(dict.fromkeys(plain))

@@ -11,6 +11,7 @@ import pandas as pd
 from ..data import Problem, Strike
 from ..data.past import Past
 from ..errors import Findings
+from .near_misses import unread_safety_slips
 from .profiles import Profiles
 from .settings import Settings
 from .study import Study
@@ -61,15 +62,18 @@ def arguments_of(study: Study, caller: str, changes: Mapping[str, Any]) -> dict[
 
 def following(past: Past, arguments: Mapping[str, Any]) -> Study:
     """The study that goes on from where an earlier plan has got to."""
-    return Study._with(False, past, **arguments)
+    return Study._with(past, **arguments)
 
 
 def restored(
     format_1: bool, past: Past | None, notes: tuple[Iterable[str], Iterable[str]], **arguments: Any
 ) -> Study:
     """The study of a saved plan, with the assumptions and warnings that it had."""
-    study = Study._with(format_1, past, **arguments)
-    study._assumptions, study._warnings = map(tuple, notes)
+    study = Study._with(past, saved=True, format_1=format_1, **arguments)
+    study._assumptions = tuple(notes[0])
+    study._warnings = tuple(notes[1])
+    unread = [text for text in unread_safety_slips(study._net) if text not in study._warnings]
+    study._add_notes(Findings(warnings=unread))
     return study
 
 

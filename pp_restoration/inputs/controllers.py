@@ -20,8 +20,13 @@ def controller_series(
     idle: dict[str, list[int]] = {}
     active = net.controller[net.controller["in_service"].astype(bool)]
     for index, control in active["object"].items():
-        if not _carries_series(net, control):
+        if not _carries_series(control):
             idle.setdefault(type(control).__name__, []).append(index)
+            continue
+        if not (has_table(net, control.element) and control.variable in net[control.element]):
+            column = f"{control.element}.{control.variable}"
+            text = f"its series is not used, since the net has no column {column}"
+            findings.warn(label, [index], f"{text}; correct its variable, or add the column")
             continue
         try:
             series = _series(control, steps)
@@ -38,12 +43,10 @@ def controller_series(
         findings.assume(label, indices, f"{kind} is not run; the net's present values stay")
 
 
-def _carries_series(net: Any, control: Any) -> bool:
+def _carries_series(control: Any) -> bool:
     return (
         isinstance(control, ConstControl)
         and control.data_source is not None
-        and has_table(net, control.element)
-        and control.variable in net[control.element]
         and control.write_flag != "object"
     )
 

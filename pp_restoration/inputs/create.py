@@ -7,6 +7,7 @@ so in its assumptions.
 import math
 from collections.abc import Mapping
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 import pandapower as pp
@@ -80,8 +81,7 @@ def create_meg(
         "fuel_l_per_kwh": fuel_l_per_kwh,
         "idle_fuel_l_per_h": idle_fuel_l_per_h,
     }
-    _check(net, "meg", index, in_service, values)
-    values["depot_bus"] = None if depot_bus is None else _depot(net, depot_bus)
+    values["depot_bus"] = _check(net, "meg", index, in_service, values, depot_bus)
     megs = net.get("meg", pd.DataFrame())
     if index is None:
         index = int(megs.index.max()) + 1 if len(megs) else 0
@@ -92,10 +92,10 @@ def create_meg(
 
 def create_chp(
     net: pp.pandapowerNet,
-    bus: int,
+    bus: int | str,
     max_p_mw: float,
     *,
-    heat_junction: int,
+    heat_junction: int | str,
     heat_per_power: float | None = None,
     p_mw: float = 0.0,
     min_p_mw: float | None = None,
@@ -116,8 +116,10 @@ def create_chp(
 ) -> int:
     """Add a combined heat and power unit to `net.sgen` and return its index.
 
-    `heat_junction` is the flow junction of the heat source that it feeds. `p_mw` is its output in
-    your own power flows; a plan chooses its own. By default it is grid-forming and running at the
+    `heat_junction` is the flow junction of the heat source that it feeds. It and `bus` are indices
+    or names. `p_mw` is its output in your own power flows; a plan chooses its own.
+
+    By default it is grid-forming and running at the
     start, gives 1.2 MW of heat per MW, has a minimum of 20 % and a ramp of 25 % per hour, stays
     on for 2 h and off for 3 h, and costs 120 per MWh, 36 per MW of reserve band and hour, 100 per
     start, 50 per stop and 5 per running hour.
@@ -140,17 +142,17 @@ def create_chp(
         "initially_on": initially_on,
         "grid_forming": grid_forming,
     }
-    _check(net, "sgen", index, in_service, values, bus)
-    row = pp.create_sgen(net, bus, p_mw, name=name, index=index, in_service=in_service, type="CHP")
+    at = _check(net, "sgen", index, in_service, values, bus)
+    row = pp.create_sgen(net, at, p_mw, name=name, index=index, in_service=in_service, type="CHP")
     return _fill(net.sgen, row, values)
 
 
 def create_electric_heater(
     net: pp.pandapowerNet,
-    bus: int,
+    bus: int | str,
     max_p_mw: float,
     *,
-    heat_junction: int,
+    heat_junction: int | str,
     efficiency: float | None = None,
     p_mw: float = 0.0,
     ramp_mw_per_h: float | None = None,
@@ -176,8 +178,8 @@ def create_electric_heater(
         "cost_per_mwh": cost_per_mwh,
         "reserve_cost_per_mwh": reserve_cost_per_mwh,
     }
-    _check(net, "load", index, in_service, values, bus)
-    row = pp.create_load(net, bus, p_mw, name=name, index=index, in_service=in_service)
+    at = _check(net, "load", index, in_service, values, bus)
+    row = pp.create_load(net, at, p_mw, name=name, index=index, in_service=in_service)
     return _fill(net.load, row, values)
 
 
@@ -186,10 +188,10 @@ def _check(
     table: str,
     index: int | None,
     in_service: bool,
-    values: Mapping[str, float | None],
-    bus: int | None = None,
-) -> None:
-    """Raise one error with everything that is wrong, before the net is touched."""
+    values: Mapping[str, Any],
+    bus: int | str | None,
+) -> int | None:
+    """The index of the bus or depot. Raises all that is wrong, before the net is touched."""
     findings = Findings()
     if not isinstance(net, pp.pandapowerNet):
         findings.refuse("net", None, f"pass a pandapower net, not a {type(net).__name__}.")
@@ -199,8 +201,11 @@ def _check(
         faults.append("min_p_mw is above max_p_mw. Lower it.")
     if not isinstance(in_service, bool | np.bool_):
         faults.append(f"in_service must be True or False, not {in_service!r}.")
-    if table != "meg" and not (_is_index(bus) and bus in net.bus.index):
-        faults.append(f"bus {bus!r} is not in net.bus. Pass the index of a bus.")
+    if isinstance(bus, str) or (table == "meg" and bus is not None):
+        where = "new meg, depot_bus" if table == "meg" else f"new {table}"
+        bus = next(iter(find_elements(net, "bus", [bus], where, findings).values()), None)
+    elif table != "meg" and not (_is_index(bus) and bus in net.bus.index):
+        faults.append(f"bus {bus!r} is not in net.bus. Pass the index or the name of a bus.")
     if index is not None and not _is_index(index):
         faults.append(f"index must be a whole number from 0, not {index!r}.")
     elif table in net and index in net[table].index:
@@ -208,13 +213,7 @@ def _check(
     for fault in filter(None, faults):
         findings.refuse(f"new {table}", None, fault)
     findings.raise_problems()
-
-
-def _depot(net: pp.pandapowerNet, label: int | str) -> int:
-    findings = Findings()
-    found = find_elements(net, "bus", [label], "new meg, depot_bus", findings)
-    findings.raise_problems()
-    return found[label]
+    return bus
 
 
 def _is_index(value: object) -> bool:
@@ -223,7 +222,8 @@ def _is_index(value: object) -> bool:
 
 def _fault(column: str, value: object) -> str | None:
     if column == "heat_junction":
-        wanted, good = "the index of a junction of the heat net", _is_index(value)
+        wanted = "the index or the name of a junction of the heat net"
+        good = _is_index(value) or (isinstance(value, str) and bool(value.strip()))
     elif value is None and column not in ("max_p_mw", "p_mw"):
         return None
     elif column in _FLAGS:
@@ -237,12 +237,16 @@ def _fault(column: str, value: object) -> str | None:
     return None if good else f"{column} must be {wanted}, not {value!r}."
 
 
-def _fill(table: pd.DataFrame, index: int, values: Mapping[str, float | None]) -> int:
+def _fill(table: pd.DataFrame, index: int, values: Mapping[str, Any]) -> int:
     for column, value in values.items():
         if column in _FLAGS:
             # A column of dtype bool would turn the empty cells of later rows into True.
             table[column] = table[column].astype(object) if column in table else None
             table.at[index, column] = None if value is None else bool(value)
+            continue
+        if isinstance(value, str):  # a junction's name, which only a study can look up
+            table[column] = table[column].astype(object) if column in table else None
+            table.at[index, column] = value
             continue
         if column not in table:
             table[column] = np.nan

@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import Findings, InputError
 from .checks import find_column, find_elements, is_collection
 from .controllers import controller_series
+from .first_rows import FirstRows, warn_of_other_starts
 from .settings import Settings
 from .timeaxis import from_start, spacing_fault
 
@@ -27,16 +28,27 @@ def normalise_profiles(
     given: Any, net: Any, heat_net: Any, horizon: Settings, findings: Findings
 ) -> tuple[Profiles, Profiles]:
     """The profiles of the power net and of the heat net. `given` wins over controllers."""
-    sides = given_profiles(given, net, heat_net, horizon, findings)
-    _add_controllers(sides[0], net, "controller", horizon, findings)
-    _add_controllers(sides[1], heat_net, "heat controller", horizon, findings)
+    first_rows: FirstRows = {}
+    sides = _given(given, (net, heat_net), horizon, first_rows, findings)
+    _add_controllers(sides[0], net, "controller", horizon, first_rows, findings)
+    _add_controllers(sides[1], heat_net, "heat controller", horizon, first_rows, findings)
+    warn_of_other_starts(first_rows, horizon, findings)
     return sides
 
 
 def given_profiles(
     given: Any, net: Any, heat_net: Any, horizon: Settings, findings: Findings
 ) -> tuple[Profiles, Profiles]:
-    nets = (net, heat_net)
+    """Likewise, without the controllers."""
+    first_rows: FirstRows = {}
+    sides = _given(given, (net, heat_net), horizon, first_rows, findings)
+    warn_of_other_starts(first_rows, horizon, findings)
+    return sides
+
+
+def _given(
+    given: Any, nets: tuple[Any, Any], horizon: Settings, first_rows: FirstRows, findings: Findings
+) -> tuple[Profiles, Profiles]:
     sides: tuple[Profiles, Profiles] = ({}, {})
     for key, values in _entries(given, findings):
         where = f"profile {'.'.join(key)}"
@@ -45,8 +57,12 @@ def given_profiles(
             text = f"the study has no table {key[0]!r} with a column {key[1]!r}; check the spelling"
             findings.refuse(where, None, text)
             continue
-        frame = _normalise(values, nets[side], key, horizon, where, findings)
+        series = _as_frame(values, nets[side][key[0]], where, findings)
+        if series is None:
+            continue
+        frame = _normalise(series, nets[side], key, horizon, where, findings)
         if frame is not None:
+            first_rows[where] = series.index[: horizon.steps]
             _add(sides[side], key, frame, where, findings)
     return sides
 
@@ -66,7 +82,12 @@ def _entries(given: Any, findings: Findings) -> Iterator[tuple[Key, Any]]:
 
 
 def _add_controllers(
-    profiles: Profiles, net: Any, label: str, horizon: Settings, findings: Findings
+    profiles: Profiles,
+    net: Any,
+    label: str,
+    horizon: Settings,
+    first_rows: FirstRows,
+    findings: Findings,
 ) -> None:
     explicit = {key: frame.columns for key, frame in profiles.items()}
     used, overruled = [], []
@@ -80,6 +101,7 @@ def _add_controllers(
         frame = _normalise(series.loc[:, ~covered], net, key, horizon, where, findings)
         if frame is not None:
             _add(profiles, key, frame, where, findings)
+            first_rows[f"{label} {index}"] = series.index[: horizon.steps]
             used.append(index)
     findings.assume(label, used, "its data source is used as a profile")
     findings.assume(label, overruled, "`profiles` wins where both give a series for an element")
@@ -94,10 +116,9 @@ def _add(profiles: Profiles, key: Key, frame: pd.DataFrame, where: str, findings
 
 
 def _normalise(
-    values: Any, net: Any, key: Key, horizon: Settings, where: str, findings: Findings
+    frame: pd.DataFrame, net: Any, key: Key, horizon: Settings, where: str, findings: Findings
 ) -> pd.DataFrame | None:
-    frame = _as_frame(values, net[key[0]], where, findings)
-    if frame is None or (rows := _rows_of_horizon(frame.index, horizon, where, findings)) is None:
+    if (rows := _rows_of_horizon(frame.index, horizon, where, findings)) is None:
         return None
     found = find_elements(net, key[0], frame.columns, where, findings)
     frame = frame.iloc[rows, [label in found for label in frame.columns]]
@@ -132,7 +153,10 @@ def _as_frame(
             return values.to_frame(table.index[0])
         text = "the Series has no name; name it after its element, as in series.rename(3)"
     elif isinstance(values, Mapping) and values and all(map(is_collection, values.values())):
-        return pd.DataFrame({label: pd.Series(series) for label, series in values.items()})
+        try:
+            return pd.DataFrame({label: pd.Series(series) for label, series in values.items()})
+        except (TypeError, ValueError):
+            text = "its series have rows that cannot be matched; give them all the same index"
     else:
         text = "give a DataFrame with a row per step and a column per element"
     findings.refuse(where, None, text)

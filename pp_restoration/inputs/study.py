@@ -17,9 +17,12 @@ from ..errors import Findings, InputError, listed
 from ..heat_library import is_multinet
 from .checks import require_net
 from .conversion import convert
+from .near_misses import check_labels, read_safety_slips, warn_of_near_misses, with_attributes
 from .profiles import Profiles, normalise_profiles
+from .references import resolve_names
 from .settings import check_settings
-from .strikes import branch_strikes, check_strikes
+from .shares import warn_of_shares
+from .strikes import branch_strikes, check_failures, check_strikes
 from .written import remove_stand_ins
 
 _log = logging.getLogger(__name__)
@@ -37,7 +40,8 @@ class Study:
     Args:
         net: A pandapower net, or a pandapipes multinet with one power net and one heat net.
         heat_net: A pandapipes district heating net.
-        strikes: The history of secondary strikes, as a strike table.
+        strikes: The history of secondary strikes, as a strike table. A column `probability`
+            weights its samples.
         steps: The number of steps in the horizon.
         step_h: The length of a step.
         profiles: Absolute values per step, such as `{"load.p_mw": frame}` with a column per
@@ -71,6 +75,7 @@ class Study:
 
     _format_1 = False  # see Rules
     _past: Past | None = None  # if it comes from `advance`
+    _saved = False  # if it belongs to a saved plan, which fits the net only as it was read then
 
     def __init__(
         self,
@@ -122,9 +127,14 @@ class Study:
         }
         findings = Findings()
         self._net, self._heat_net = _own_nets(net, heat_net, findings)
+        nets = self._net, self._heat_net
+        if not self._saved:
+            check_labels(nets, findings)
+            read_safety_slips(self._net, findings)
         if not self._format_1:
             remove_stand_ins(self._net, findings)
         self._settings = check_settings(self._net, options, findings)
+        resolve_names(*nets, self.damaged, findings)
         if self._past is not None and self.step_h != self._past.step_h:
             text = f"is {step_h!r}; a study from advance keeps its steps of {self._past.step_h:g} h"
             raise InputError(f"step_h: {text}")
@@ -136,7 +146,7 @@ class Study:
         )
         self._profiles = power_profiles | heat_profiles
         self._problem = convert(
-            (self._net, self._heat_net),
+            nets,
             (power_profiles, heat_profiles),
             self._strikes,
             self._settings,
@@ -144,6 +154,9 @@ class Study:
             self._past,
             findings,
         )
+        if not self._saved:
+            warn_of_near_misses(nets, self._problem, findings)
+            warn_of_shares(nets, (power_profiles, heat_profiles), self._past is not None, findings)
         self._given_profiles = deepcopy(dict(profiles or {}))
         self._assumptions: tuple[str, ...] = ()
         self._warnings: tuple[str, ...] = ()
@@ -229,7 +242,7 @@ class Study:
         past = self._past
         if past is not None and not changes.keys() <= NO_NEWS:
             past = replace(past, calm_day=None)
-        return Study._with(False, past, **self._arguments("replace", changes))
+        return Study._with(past, **self._arguments("replace", changes))
 
     def _arguments(self, caller: str, changes: Mapping[str, Any]) -> dict[str, Any]:
         arguments: dict[str, Any] = vars(self._settings) | {
@@ -257,17 +270,19 @@ class Study:
         return f"<Study{title}: {', '.join(parts)}, {samples} strike samples>"
 
     @classmethod
-    def _with(cls, format_1: bool, past: Past | None, **arguments: Any) -> "Study":
-        """A study that keeps the rules of format 1, or that follows an earlier plan."""
+    def _with(
+        cls, past: Past | None, *, saved: bool = False, format_1: bool = False, **arguments: Any
+    ) -> "Study":
+        """A study that follows an earlier plan, or that of a saved plan."""
         study = cls.__new__(cls)
-        study._format_1, study._past = format_1, past
+        study._past, study._saved, study._format_1 = past, saved, format_1
         cls.__init__(study, **arguments)
         return study
 
     def _strikes_of(self, table: pd.DataFrame) -> dict[Hashable, Strike]:
         """Any strike table as failures of this study's branches, in order of first appearance."""
         findings = Findings()
-        checked = check_strikes(table, self._net, self._settings, findings)
+        checked = check_failures(table, self._net, self._settings, findings)
         findings.raise_problems()
         return branch_strikes(checked, self._problem.grid, findings)
 
@@ -282,8 +297,8 @@ def _own_nets(net: Any, heat_net: Any, findings: Findings) -> tuple[Any, Any]:
     if is_multinet(net):
         if heat_net is not None:
             raise InputError("heat_net: net is a multinet, which holds the heat net; leave it out")
-        net, heat_net = split_multinet(deepcopy(net), findings)
+        net, heat_net = split_multinet(with_attributes(net), findings)
     require_net(net, "net", "bus", "pandapower")
     if heat_net is not None:
         require_net(heat_net, "heat_net", "junction", "pandapipes")
-    return deepcopy(net), deepcopy(heat_net)
+    return with_attributes(net), with_attributes(heat_net)

@@ -34,12 +34,17 @@ def from_start(index: pd.Index, start: pd.Timestamp) -> pd.Index | None:
 
     Of several readings of the dates, the one that holds `start` counts.
     """
+    found = [_zoned_like(times, start) - start for times in as_dates(index)]
+    return next((since for since in found if (since == pd.Timedelta(0)).any()), [*found, None][0])
+
+
+def as_dates(index: pd.Index) -> list[pd.DatetimeIndex]:
+    """Each reading of the index that has dates. It has a zone only if the index gives one."""
     readings = [times for times in as_times(index) if isinstance(times, pd.DatetimeIndex)]
     worded = not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
     if readings and worded and not index.astype(str).str.contains(_OFFSET).any():
-        readings = [times.tz_localize(None) for times in readings]  # `as_times` reads text as UTC
-    found = [_zoned_like(times, start) - start for times in readings]
-    return next((since for since in found if (since == pd.Timedelta(0)).any()), [*found, None][0])
+        return [times.tz_localize(None) for times in readings]  # `as_times` reads text as UTC
+    return readings
 
 
 def _zoned_like(times: pd.DatetimeIndex, start: pd.Timestamp) -> pd.DatetimeIndex:

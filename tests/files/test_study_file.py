@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from pp_restoration.errors import InputError
+from pp_restoration.files import study_edits
 from pp_restoration.files.study_file import read_study, read_study_and_options
 from pp_restoration.inputs.create import create_meg
 from pp_restoration.inputs.forecast import forecast_strikes
@@ -11,7 +12,7 @@ from pp_restoration.inputs.study import Study
 from pp_restoration.networks import m6b6n
 
 from ..support import pipes as pandapipes
-from ..support.files_support import assert_same, feeder, strikes
+from ..support.files_support import assert_same, demand, feeder, strikes
 
 
 @pytest.fixture
@@ -125,3 +126,62 @@ def test_every_problem_of_a_file_comes_in_one_error(study_file):
 def test_a_malformed_file_is_refused(study_file, text, message):
     with pytest.raises(InputError, match=message):
         read_study(study_file(text))
+
+
+def test_names_that_are_digits_work_as_headings_and_keys(study_file, tmp_path):
+    net = feeder()
+    net.load["name"], net.bus["name"] = ["4711", "4712"], ["100", "101", "102", "103"]
+    pp.to_json(net, str(tmp_path / "net.json"))
+    (tmp_path / "in/loads.csv").write_text("step,4712\n0,0.125\n1,0.25\n")
+    path = study_file("""
+        travel_h = { 103 = { 101 = 0.5 } }
+        set = [{ column = "meg.depot_bus", value = "103" }]
+        profile = [{ file = "in/loads.csv", column = "load.p_mw" }]
+    """)
+    study = read_study(path)
+    assert demand(study, 7) == [0.125, 0.25]
+    assert study._problem.fleet.arrival_h[0, [1, 3]].tolist() == [0.5, 0.0]
+
+
+@pytest.mark.parametrize("times", [("time", "23:00", "00:00", "01:00"), ("hour", 23, 0, 1)])
+def test_dates_in_a_column_of_their_own_are_aligned(study_file, tmp_path, times):
+    text = "date;{};Clinic\n12.01.2026;{};0.1\n13.01.2026;{};0.2\n13.01.2026;{};0.3\n"
+    (tmp_path / "in/loads.csv").write_text(text.format(*times))
+    path = study_file("""
+        start = "2026-01-13 00:00"
+        profile = [{ file = "in/loads.csv", column = "load.p_mw" }]
+    """)
+    assert demand(read_study(path), 5) == [0.2, 0.3]
+
+
+def test_slips_in_a_file_reach_the_studys_warnings(study_file, tmp_path):
+    (tmp_path / "in/shape.csv").write_text(
+        "time,power\n2026-01-12 00:00,5\n2026-01-12 01:00,80\n2026-01-12 02:00,90\n"
+    )
+    path = study_file("""
+        start = "2026-01-12 01:00"
+        set = [{ column = "bus.priority", value = 1 }]
+        profile = [{ file = "in/shape.csv", column = "load.p_mw", factor = "power", first_row = 1 }]
+    """)
+    found = str(read_study(path).warnings)
+    causes = ["'priority' is not read on this table", "reaches 90", "first_row does not choose"]
+    assert [cause for cause in causes if cause not in found] == []
+
+
+def test_a_factor_is_spread_over_the_loads_only_for_rows_that_can_be_used(study_file, monkeypatch):
+    monkeypatch.setattr(study_edits, "MAX_TABLE_CELLS", 5)
+    monkeypatch.setattr(study_edits, "MAX_STEPS", 2)
+    path = study_file("""
+        start = "2026-01-12 01:00"
+        profile = [{ file = "in/long.csv", column = "load.p_mw", factor = "f" }]
+    """)
+    rows = "".join(f"2026-01-12 0{hour}:00,{hour}\n" for hour in range(5))
+    (path.parent / "in/long.csv").write_text("time,f\n" + rows)
+    study = read_study(path)
+    assert demand(study, 5) == [0.2, 0.4] and len(study._given_profiles["load", "p_mw"]) == 2
+
+
+def test_too_many_steps_are_refused_before_another_file_is_opened(tmp_path):
+    (tmp_path / "study.toml").write_text('net = "lost.json"\nsteps = 1_000_000')
+    with pytest.raises(InputError, match="steps: is 1000000; give a whole number from 1 to 3000$"):
+        read_study(tmp_path / "study.toml")

@@ -64,7 +64,10 @@ def _voltage_limits(table: Table) -> tuple[Floats, Floats]:
     table.assume(
         pinned, "min_vm_pu equals max_vm_pu, so {}-{} pu is used.".format(*DEFAULT_VM_LIMITS)
     )
-    table.refuse(limits[0] >= limits[1], "min_vm_pu is not below max_vm_pu. Set both.")
+    table.refuse(
+        limits[0] >= limits[1],
+        "min_vm_pu is not below max_vm_pu. Set both, in per unit, such as 0.95 and 1.05.",
+    )
     return limits[0], limits[1]
 
 

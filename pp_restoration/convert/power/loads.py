@@ -88,7 +88,7 @@ def motor_full_load(table: Table) -> Complexes:
     """What each motor draws at a loading of 100 %."""
     efficiency = table.number("efficiency_percent", "positive") / 100
     cos_phi = table.number("cos_phi", "positive")
-    table.refuse(cos_phi > 1, "cos_phi must be at most 1. Correct it.")
+    table.refuse(cos_phi > 1, "cos_phi must be at most 1, such as 0.9 for 90 %. Correct it.")
     tan_phi = np.tan(np.arccos(np.minimum(cos_phi, 1)))
     return table.number("pn_mech_mw", "nonnegative") / efficiency * (1 + 1j * tan_phi)
 
