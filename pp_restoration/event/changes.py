@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ..inputs.start import when
+from ..inputs.start import clock_times
 from ..naming import label
 from ..planning.causes import NEGLIGIBLE_SHARE
 from ..planning.consumers import net_with, supplies
@@ -36,8 +36,10 @@ def _gains_and_losses(earlier: Plan, step: int, later: Plan) -> Iterator[str]:
     old, new = _shares(earlier, slice(step, step + steps)), _shares(later, slice(steps))
     both = old.join(new, how="inner", lsuffix="_before")
     gain = both.share - both.share_before
-    until = when(later.study.start, steps * later.study.step_h).partition(" ")[2]
-    span = f"until {until}" if later.study.start else f"over the next {until}"
+    start, hours = later.study.start, steps * later.study.step_h
+    span = f"over the next {hours:g} h"
+    if start is not None:
+        span = f"until {clock_times(start, hours):%a %H:%M %Z}".strip()
     for title, rows in (
         ("Loses", both[gain < -10 * NEGLIGIBLE_SHARE]),
         ("Gains", both[gain > 10 * NEGLIGIBLE_SHARE]),

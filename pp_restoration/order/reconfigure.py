@@ -14,13 +14,9 @@ from .actions import Actions, changed
 from .balance import balanced, reach, without
 from .goal import Goal
 from .microgrids import shut_down
-from .state import Look
+from .state import Look, among
 from .switchgear import Switchgear
 from .transition import Transition
-
-
-def _among(chosen: Bools) -> list[int]:
-    return np.flatnonzero(chosen).tolist()
 
 
 class Reconfiguration:
@@ -37,20 +33,22 @@ class Reconfiguration:
         Gives the branches that are left to close.
         """
         state = self._state
-        opening = _among(state.connected.all(axis=0) & ~self._day.closed)
+        opening = among(state.connected.all(axis=0) & ~self._day.closed)
         self._sheet.stage = "open"
         if self._goal.problem.situation is None:
             self._relieve_at_first()
         elif opening or closing:
             self._relieve()
         while True:
+            harmless = next((branch for branch in opening if not self._interrupted(branch)), None)
+            if harmless is not None:
+                self._open(opening.pop(opening.index(harmless)))
+                continue
             ready = self._closable(closing, state.connected)
             easy = [branch for branch in ready if self._is_easy(branch, state.connected)]
             waiting = self._giving_way(closing)
             others = [branch for branch in opening if not self._is_within(branch, waiting)]
-            if harmless := [branch for branch in opening if not self._interrupted(branch)]:
-                self._open(opening.pop(opening.index(harmless[0])))
-            elif grids := self._returned_to_a_dead_bus():
+            if grids := self._returned_to_a_dead_bus():
                 self._reconnect(grids[0])
             elif waiting and not ready and (any(self._urgency(waiting[0], closing)) or not others):
                 self._retire(waiting[0])
@@ -68,7 +66,7 @@ class Reconfiguration:
         now, planned = self._state.points, self._goal.points
         final, keepers = self._state.areas(self._day.connected), dict[int, int]()
         grids, dead = self._units.of_kind("grid") & planned.slack, np.isnan(self._goal.vm_pu)
-        sources = _among(grids | (now.slack & ~dead[now.node]))
+        sources = among(grids | (now.slack & ~dead[now.node]))
         for unit in sorted(sources, key=lambda u: (not planned.running[u], -self._units.rank[u])):
             keepers.setdefault(final[now.node[unit]], unit)
         return np.isin(np.arange(len(grids)), list(keepers.values()))
@@ -82,7 +80,7 @@ class Reconfiguration:
     def _relieve(self) -> None:
         """Cut back what keeps its supply, to make room for what is to come."""
         kept = self._kept(self._state.connected)
-        for unit in _among(self._state.points.slack):
+        for unit in among(self._state.points.slack):
             Transition(self._actions, self._goal, unit).relieve(kept)
 
     def _relieve_at_first(self) -> None:
@@ -90,7 +88,7 @@ class Reconfiguration:
         state, actions, planned = self._state, self._actions, self._goal.points
         self._relieve()
         kept = self._kept(state.connected)
-        for unit in _among(state.points.running & ~state.points.slack):
+        for unit in among(state.points.running & ~state.points.slack):
             if not (kept[state.points.node[unit]] and planned.running[unit]):
                 actions.stop(unit)
             elif not planned.slack[unit]:
@@ -98,7 +96,7 @@ class Reconfiguration:
 
     def _returned_to_a_dead_bus(self) -> list[int]:
         now, grids = self._state.points, self._units.of_kind("grid") & self._goal.points.slack
-        return _among(grids & ~now.slack & ~self._state.live()[now.node])
+        return among(grids & ~now.slack & ~self._state.live()[now.node])
 
     def _reconnect(self, grid: int) -> None:
         state, planned, self._sheet.stage = self._state, self._goal.points, "connect"
@@ -112,7 +110,7 @@ class Reconfiguration:
 
     def _giving_way(self, closing: list[int]) -> list[int]:
         """The slacks that must stop, the most urgent first."""
-        slacks = _among(self._state.points.slack & ~self._keepers())
+        slacks = among(self._state.points.slack & ~self._keepers())
         return sorted(slacks, key=lambda slack: self._urgency(slack, closing), reverse=True)
 
     def _is_within(self, branch: int, slacks: list[int]) -> bool:
@@ -141,13 +139,13 @@ class Reconfiguration:
         """Stop the units of a part that goes dead. Its loads come off too, if need be."""
         state, now = self._state, self._state.points
         lost = state.live() & ~state.live(after)
-        for slack in (u for u in _among(now.slack) if (state.island(u) & lost).any()):
+        for slack in (u for u in among(now.slack) if (state.island(u) & lost).any()):
             stopped = without(now, now.running & lost[now.node.clip(0)])
             strain = state.look(now, state.connected, slack).strain
             if all(
                 state.look(stopped, c, slack).strain <= strain for c in (state.connected, after)
             ):
-                for unit in _among(now.running & ~stopped.running):
+                for unit in among(now.running & ~stopped.running):
                     self._actions.stop(unit)
             else:
                 emptied = changed(stopped, lost[self._loads.node], consumed=0j)
@@ -208,9 +206,7 @@ class Reconfiguration:
         """The slack whose island grows."""
         state = self._state
         gained = state.live(after) & ~state.live(before)
-        return next(
-            u for u in _among(state.points.slack) if (state.island(u, after) & gained).any()
-        )
+        return next(u for u in among(state.points.slack) if (state.island(u, after) & gained).any())
 
     def _interrupted(self, branch: int) -> int:
         state = self._state

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..data import Bools, Dispatch
+from ..data import Dispatch
 from ..inputs.contents import net_of, past_of, problem_of
 from ..inputs.study import Study
 from ..planning.isolation import back_feeding, is_struck_anew
@@ -16,7 +16,7 @@ from .microgrids import Start, energise, prepare, shut_down
 from .present import confirm_relief, present_state, secure, stop_what_has_tripped
 from .reconfigure import Reconfiguration
 from .sheet import Sheet
-from .state import State
+from .state import State, among
 from .switchgear import Switchgear, closing_sequence
 from .transition import Transition
 
@@ -40,10 +40,6 @@ def order_of(study: Study, day: Dispatch) -> pd.DataFrame:
 def carried_out(study: Study, day: Dispatch, steps: int) -> tuple[pd.DataFrame, State]:
     """The rows of the first steps, without pandapower's results, and the state that they leave."""
     return _Order(study, day, judged=False).run(steps)
-
-
-def _among(chosen: Bools) -> list[int]:
-    return np.flatnonzero(chosen).tolist()
 
 
 class _Order:
@@ -106,12 +102,12 @@ class _Order:
 
     def _prepare(self) -> list[Start]:
         planned, live = self._goal.points, self._state.live()
-        dead = _among(planned.slack & ~live[planned.node.clip(0)])
+        dead = among(planned.slack & ~live[planned.node.clip(0)])
         return [prepare(self._actions, self._goal, unit, self._day.connected) for unit in dead]
 
     def _connect(self, step: int) -> None:
         arrived = self._there[:, step] & (self._state.points.node < 0)
-        for unit in _among(arrived):
+        for unit in among(arrived):
             self._actions.connect(unit, self._day.unit_node[unit])
 
     def _disconnect(self) -> None:
@@ -125,7 +121,7 @@ class _Order:
 
     def _settle(self, exactly: bool) -> None:
         state, goal = self._state, self._goal
-        for slack in _among(state.points.slack):
+        for slack in among(state.points.slack):
             if np.isnan(goal.vm_pu[state.points.node[slack]]):
                 shut_down(self._actions, goal, slack)
             else:

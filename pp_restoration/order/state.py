@@ -11,6 +11,10 @@ from ..physics.acflow import AcFlow, components
 _VOLTAGE_PU, _RATING = 0.0009, 0.0045  # a little inside the tolerances of the validation
 
 
+def among(chosen: Bools) -> list[int]:
+    return np.flatnonzero(chosen).tolist()
+
+
 class Look(NamedTuple):
     """One island in AC."""
 
