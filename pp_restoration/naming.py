@@ -36,6 +36,12 @@ def label(net: Any, ref: Ref) -> str:
     return text if _words(name) in known else f'{text} "{name}"'
 
 
+def short_label(net: Any, ref: Ref) -> str:
+    """For a map: the name alone, unless it is missing or could be taken for a number."""
+    name = element_name(net, ref)
+    return name if any(map(str.isalpha, name)) else label(net, ref)
+
+
 def sentence(text: str) -> str:
     """The text with a capital first letter. Names keep their case."""
     return text[:1].upper() + text[1:]

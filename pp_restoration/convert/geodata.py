@@ -14,8 +14,16 @@ _DEGREES_ACROSS = 1.5
 def coordinates(geo: Any, dimensions: int) -> Floats | None:
     """The finite x and y of a GeoJSON point (1 dimension) or line (2), or None."""
     try:
-        values = np.array(json.loads(geo)["coordinates"], dtype=float)[..., :2]
-    except (TypeError, ValueError, KeyError, IndexError):
+        return finite_points(json.loads(geo)["coordinates"], dimensions)
+    except (TypeError, ValueError, KeyError):
+        return None
+
+
+def finite_points(given: Any, dimensions: int) -> Floats | None:
+    """The same for bare coordinates."""
+    try:
+        values = np.array(given, dtype=float)[..., :2]
+    except (TypeError, ValueError, IndexError):
         return None
     usable = values.shape[-1] == 2 and values.ndim == dimensions and len(values) > 1
     return values if usable and np.isfinite(values).all() else None

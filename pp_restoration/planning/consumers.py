@@ -9,8 +9,9 @@ from ..data import Dispatch, Floats, Ints, Problem, Ref
 from ..inputs.contents import heat_net_of, net_of, problem_of
 from ..inputs.study import Study
 from .causes import Causes
-from .lost_consumers import lost_consumers
+from .lost_consumers import POWER_CONSUMERS, lost_consumers, priority_of
 
+_CONSUMERS = {"power": POWER_CONSUMERS, "heat": ("heat_consumer", "heat_exchanger")}
 _TOTALS = ["priority", "demand_mwh", "served_mwh"]
 _TYPES = {"element": "int64", "priority": "Int64", "demand_mwh": float, "served_mwh": float}
 
@@ -25,6 +26,12 @@ class Supply(NamedTuple):
     served_mw: Floats
     row: int  # of Loads or Heat; -1 if the damage has taken it out of the model
 
+    @property
+    def missing(self) -> Floats:
+        """[step] the share that it lacks. One outside the model lacks all, whatever its demand."""
+        share = 1 - self.served_mw / np.maximum(self.demand_mw, 1e-12)
+        return share * ((self.demand_mw > 0) | (self.row < 0))
+
 
 def supplies(study: Study, day: Dispatch) -> list[Supply]:
     loads, heat = problem_of(study).loads, problem_of(study).heat
@@ -35,6 +42,34 @@ def supplies(study: Study, day: Dispatch) -> list[Supply]:
     if heat is not None:
         found += _rows("heat", heat.ref, heat.priority, heat.demand_mw, (-day.heat_mw).clip(0))
     return found
+
+
+def every_consumer(study: Study, day: Dispatch) -> list[Supply]:
+    """All that take power or heat, with those that the net as given connects to nothing."""
+    found, problem = supplies(study, day), problem_of(study)
+    known = {*(own.ref for own in found), *problem.units.ref}
+    takers = [own for own in found if own.priority and (own.row < 0 or own.demand_mw.any())]
+    nothing = np.zeros(study.steps)
+    for carrier, net in (("power", net_of(study)), ("heat", heat_net_of(study) or {})):
+        for table in (name for name in _CONSUMERS[carrier] if name in net):
+            wants = net[table].in_service.astype(bool)
+            if carrier == "heat":  # one that takes no heat is only a pipe to the model
+                wants &= ~(net[table].qext_w <= 0)
+            for index in net[table].index[wants].tolist():
+                if (table, index) not in known:
+                    priority = priority_of(study, net[table].loc[index])
+                    takers.append(Supply(carrier, (table, index), priority, nothing, nothing, -1))
+    return takers
+
+
+def bus_of(study: Study, consumer: Supply) -> int | None:
+    """Where a consumer takes its power. None for one that takes heat."""
+    problem, (table, index) = problem_of(study), consumer.ref
+    if consumer.carrier == "heat":
+        return None
+    if consumer.row < 0:
+        return int(net_of(study)[table].at[index, "bus"])
+    return int(problem.grid.bus[problem.loads.node[consumer.row]])
 
 
 def net_with(study: Study, ref: Ref) -> Any:

@@ -28,9 +28,13 @@ def lost_consumers(study: Study) -> dict[Ref, Lost]:
             ref, bus = (table, int(index)), ("bus", int(row.bus))
             if (bus in damaged or ref in damaged) and pd.isna(row.get("heat_junction")):
                 cause = Cause("faulted section", bus) if bus in damaged else Cause("damaged", ref)
-                priority = _number(row.get("priority"), max(settings_of(study).shed_cost_per_mwh))
-                lost[ref] = Lost(cause, int(priority), _demand_mw(study, ref, row))
+                lost[ref] = Lost(cause, priority_of(study, row), _demand_mw(study, ref, row))
     return lost
+
+
+def priority_of(study: Study, row: pd.Series) -> int:
+    """Of a consumer that the model leaves out."""
+    return int(_number(row.get("priority"), max(settings_of(study).shed_cost_per_mwh)))
 
 
 def _number(value: Any, default: float) -> float:

@@ -1,6 +1,7 @@
 """Where buses and branches are drawn: at their geodata, or else as a tree."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +11,14 @@ import pandas as pd
 from pandapower.plotting import create_line_collection
 
 from ..convert.geodata import bus_places, coordinates, in_degrees
-from ..data import Floats, Ref
+from ..convert.power.switches import table_of
+from ..data import Bools, Floats, Ref
 from ..inputs.contents import net_of, problem_of
 from ..planning.plan import Plan
 from .schematic import arc, elbow, tree_places
 
 _GOLDEN_ANGLE = 2.4
+_WINDOW = 1.4  # its width over its height
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +29,41 @@ class Drawing:
     branches: pd.DataFrame
     aspect: float | None  # None if the drawing is schematic
 
+    def moved(self, move: Callable[[Floats], Floats]) -> "Drawing":
+        places = {node: move(place) for node, place in self.places.items()}
+        paths, marks = ([*map(move, self.branches[column])] for column in ("path", "mark"))
+        return Drawing(places, self.branches.assign(path=paths, mark=marks), self.aspect)
+
+    def to_scale(self) -> "Drawing":
+        """For a screen with equal axes: a tree is stretched to the shape of a window."""
+        width, height = np.ptp(np.array(list(self.places.values())), axis=0)
+        if self.aspect is not None or not (width and height):
+            return self
+        return self.moved(lambda points: points * [_WINDOW * height / width, 1])
+
 
 def drawing_of(plan: Plan, geodata: bool) -> Drawing:
-    net, branches = net_of(plan.study), _branches(plan)
-    graph: nx.Graph = nx.empty_graph(net.bus.index.tolist())
+    net = net_of(plan.study)
+    places = bus_places(net.bus) if geodata else {}
+    routes = _routes(net) if places else {}
+    buses, roots = net.bus.index.tolist(), net.ext_grid.bus.tolist()
+    return laid_out(buses, _branches(plan), places, routes, roots)
+
+
+def laid_out(
+    nodes: list[int],
+    branches: pd.DataFrame,
+    places: dict[int, Floats],
+    routes: dict[Ref, Floats],
+    roots: list[int],
+) -> Drawing:
+    """At the given places and routes if they cover enough nodes, and else as trees from `roots`."""
+    graph: nx.Graph = nx.empty_graph(nodes)
     for row in branches.sort_values("closed", kind="stable").itertuples():
         graph.add_edge(row.start, row.end, weight=1 if row.closed else 3 - row.was_closed)
-    places = bus_places(net.bus) if geodata else {}
     rows, aspect = list(branches.itertuples()), None
-    if len({tuple(place) for place in places.values()}) > max(1, len(net.bus) / 4):
-        aspect, routes = _aspect(places), _routes(net)
+    if len({tuple(place) for place in places.values()}) > max(1, len(nodes) / 4):
+        aspect = _aspect(places)
         _place_the_rest(graph, places)
         paths = [
             routes.get((row.table, row.element), np.array([places[row.start], places[row.end]]))
@@ -43,14 +71,31 @@ def drawing_of(plan: Plan, geodata: bool) -> Drawing:
         ]
         marks = [along(path, 0.5) for path in paths]
     else:
-        forest = nx.minimum_spanning_tree(graph)
-        places = tree_places(forest, net.ext_grid.bus.tolist())
+        forest = _forest(graph, roots)
+        places = tree_places(forest, roots)
         shapes = [
             (elbow if forest.has_edge(r.start, r.end) else arc)(places[r.start], places[r.end])
             for r in rows
         ]
         paths, marks = [path for path, _ in shapes], [mark for _, mark in shapes]
     return Drawing(places, branches.assign(path=paths, mark=marks), aspect)
+
+
+def _forest(graph: nx.Graph, roots: list[int]) -> nx.Graph:
+    """Closed branches come first. Roots that only open ties join have trees of their own."""
+    joined = graph.copy()
+    joined.add_edges_from((("top", root) for root in roots), weight=2.5)
+    return nx.minimum_spanning_tree(joined).subgraph(graph).copy()
+
+
+def faulted_branches(plan: Plan, drawing: Drawing) -> Bools:
+    """[row of `drawing.branches`] damaged, or in the section of something that is."""
+    faults, branches = problem_of(plan.study).grid.faults, drawing.branches
+    out = {(table_of(kind), index) for fault in faults for kind, index in fault.branches}
+    out.update(plan.study.damaged)
+    return np.array(
+        [ref in out for ref in zip(branches.table, branches.element, strict=True)], bool
+    )
 
 
 def along(path: Floats, shares: Any) -> Floats:

@@ -10,21 +10,38 @@ from matplotlib.collections import LineCollection
 
 from ..errors import Findings
 from ..inputs.contents import problem_of
-from ..planning.operate import require_plan
+from ..planning.causes import NEGLIGIBLE_SHARE
+from ..planning.consumers import bus_of, every_consumer
+from ..planning.operate import operator_of, require_plan
 from ..planning.options import check_choice
 from ..planning.plan import Plan
-from .geometry import Drawing, along, drawing_of
+from .geometry import Drawing, along, drawing_of, faulted_branches
 from .labels import Label, place_labels
-from .risk import failure_chances
-from .style import GREY, INK, MAP_INCHES, PALE, RED, SERIES, YELLOW, axes, legend
+from .risk import failure_chances, odds
+from .style import (
+    BLUE,
+    FAULT,
+    GREEN,
+    GREY,
+    INK,
+    MAP_INCHES,
+    PALE,
+    PURPLE,
+    RED,
+    SKY,
+    YELLOW,
+    axes,
+    legend,
+)
 
 _SHAPES = "osDvPh"
+_COLOURS = (BLUE, GREEN, PURPLE, SKY)  # orange would pass for the red of those who go short
 _MOST_IN_LEGEND = 12
 _MOST_RISKY = 5
 
 
 def microgrids(plan: Plan, *, geodata: bool = True, ax: Axes | None = None) -> Axes:
-    """The microgrids, with MEGs, switch states, damage and the branches most likely to fail.
+    """The microgrids, with MEGs, switching, damage, who goes short and what is likeliest to fail.
 
     Buses lie at their geodata. Without any, or with `geodata=False`, the net is drawn as a tree.
     The chances of failure are those of the plan's worst distribution.
@@ -36,9 +53,13 @@ def microgrids(plan: Plan, *, geodata: bool = True, ax: Axes | None = None) -> A
     ax, drawing = axes(ax, MAP_INCHES), drawing_of(plan, geodata)
     scale = float(np.clip((40 / len(drawing.places)) ** 0.4, 0.25, 1.0))
     _draw_microgrids(ax, plan, drawing, scale)
+    _draw_faults(ax, plan, drawing, scale)
+    _draw_supply(ax, plan, drawing, scale)
     _draw_switching(ax, plan, drawing, scale)
     labels = _draw_sources(ax, plan, drawing) + _draw_risk(ax, plan, drawing)
-    ax.set_title("Microgrids and switching", loc="left", fontsize="medium", fontweight="bold")
+    ax.set_title(
+        "Microgrids, supply and switching", loc="left", fontsize="medium", fontweight="bold"
+    )
     ax.set_axis_off()
     ax.margins(0.07)
     ax.autoscale_view()
@@ -79,7 +100,7 @@ def _draw_microgrids(ax: Axes, plan: Plan, drawing: Drawing, scale: float) -> No
         draw(owner.index[owner == name], label, colours[name], _SHAPES[number % len(_SHAPES)])
     if len(names) > _MOST_IN_LEGEND:
         ax.plot([], [], linestyle="", label=f"and {len(names) - _MOST_IN_LEGEND} smaller ones")
-    draw(owner.index[owner.isna()], "Dead", PALE, "o")
+    draw(owner.index[owner.isna()], "De-energised", PALE, "o")
 
 
 def _colours(names: list[str], branches: pd.DataFrame, owner: pd.Series) -> dict[str, str]:
@@ -89,8 +110,29 @@ def _colours(names: list[str], branches: pd.DataFrame, owner: pd.Series) -> dict
     for name in names:
         near = [colours.get(other) for other in touching.adj.get(name, ())]
         used = list(colours.values())
-        colours[name] = min(SERIES, key=lambda colour: (near.count(colour), used.count(colour)))
+        colours[name] = min(_COLOURS, key=lambda colour: (near.count(colour), used.count(colour)))
     return colours
+
+
+def _draw_faults(ax: Axes, plan: Plan, drawing: Drawing, scale: float) -> None:
+    branches = drawing.branches
+    inside = branches[faulted_branches(plan, drawing)]
+    _lines(ax, inside, "Faulted section", color=FAULT, linewidth=3 + 6 * scale, zorder=0.5)
+
+
+def _draw_supply(ax: Axes, plan: Plan, drawing: Drawing, scale: float) -> None:
+    """A live bus does not mean that its consumers are served, so those who are not are marked."""
+    short: dict[bool, list[Any]] = {False: [], True: []}
+    for own in every_consumer(plan.study, operator_of(plan).dispatch(())):
+        if (bus := bus_of(plan.study, own)) in drawing.places:
+            demand, served = own.demand_mw.sum(), own.served_mw.sum()
+            if served <= (1 - NEGLIGIBLE_SHARE) * demand:
+                short[served <= NEGLIGIBLE_SHARE * demand].append(drawing.places[bus])
+    look = {"marker": "o", "markersize": 0.5 + 8 * scale, "markeredgecolor": RED, "zorder": 4}
+    look["markeredgewidth"] = 0.4 + 1.2 * scale
+    for nothing, label, fill in ((False, "in part", "left"), (True, "not at all", "full")):
+        text = f"Consumers served\n{label} ({len(short[nothing]):,})"
+        _marks(ax, short[nothing], text, color=RED, mfcalt="white", fillstyle=fill, **look)
 
 
 def _draw_switching(ax: Axes, plan: Plan, drawing: Drawing, scale: float) -> None:
@@ -107,7 +149,7 @@ def _draw_switching(ax: Axes, plan: Plan, drawing: Drawing, scale: float) -> Non
         _marks(ax, points, label, marker="o", color=fill, **look)
     points = list(branches.mark[broken])
     points += [drawing.places[index] for table, index in plan.study.damaged if table == "bus"]
-    _marks(ax, points, "Damaged", marker="X", color=RED, markersize=10, mec="white", zorder=6)
+    _marks(ax, points, "Damaged", marker="X", color=INK, markersize=11, mec="white", zorder=6)
 
 
 def _draw_sources(ax: Axes, plan: Plan, drawing: Drawing) -> list[Label]:
@@ -129,9 +171,9 @@ def _draw_risk(ax: Axes, plan: Plan, drawing: Drawing) -> list[Label]:
     closed = closed[closed.start.map(plan.res_bus.microgrid).notna()]
     chances = failure_chances(plan).rename(columns={"element_type": "table"})
     risky = chances.merge(closed, on=["table", "element"]).head(_MOST_RISKY)
-    label = "Likeliest to fail,\nworst distribution"
+    label = "Likeliest to fail,\nin the worst case"
     _lines(ax, risky, label, color=YELLOW, linewidth=9, zorder=1)
     return [
-        Label(f"{row.table} {row.element}: {row.probability:.0%}", row.mark, "#FBF7C6")
+        Label(f"{row.table} {row.element} fails:\n{odds(row.probability)}", row.mark, "#FBF7C6")
         for row in risky.itertuples()
     ]

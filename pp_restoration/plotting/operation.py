@@ -8,25 +8,26 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..data import Dispatch, Floats, Heat, Problem
-from ..errors import InputError, listed
+from ..errors import Findings, InputError, listed
 from ..inputs.checks import is_collection
-from ..inputs.contents import problem_of, strikes_of
+from ..inputs.contents import net_of, problem_of
+from ..inputs.settings import named_elements
 from ..physics.stored import stored_mwh
-from ..planning.operate import operator_of, require_plan
+from ..planning.operate import one_strike, operator_of, require_plan
 from ..planning.plan import Plan
 from .style import BLUE, CHART_INCHES, GREEN, INK, ORANGE, PALE, RED, SKY, axes, finish
 
 _MOST_UNITS = 12
 _LANE = 1.3  # a unit's capacity is 1 high
 _TIME = "Time (h)"
-_CALM, _STRUCK = "No further strike", "Under the strike"
+_CALM, _STRUCK = "No further failure", "With the failures"
 
 
 def reserve_bands(
     plan: Plan,
     *,
     strike: pd.DataFrame | None = None,
-    units: Iterable[tuple[str, int]] | None = None,
+    units: Iterable[tuple[str, int | str]] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Each unit's reserve band and dispatch, in a lane that runs from 0 to its capacity.
@@ -34,12 +35,12 @@ def reserve_bands(
     Args:
         plan: The plan to show.
         strike: The rows of one sample of a strike table. Its dispatch is shown as well.
-        units: Such as `[("meg", 0), ("sgen", 2)]`. By default the 12 largest that hold a band.
+        units: Such as `[("meg", 0), ("sgen", "Mill CHP")]`. By default the 12 largest with a band.
         ax: Where to draw.
     """
     require_plan(plan)
     problem = problem_of(plan.study)
-    chosen, days = _chosen_units(problem, units), _days(plan, strike)
+    chosen, days = _chosen_units(plan, units), _days(plan, strike)
     ax, edges = axes(ax, bands_inches(len(chosen))), _edges(plan)
     bands = plan.res_unit.sort_values("step").groupby(["element_type", "element"])
     names = []
@@ -116,16 +117,18 @@ def default_units(problem: Problem) -> list[int]:
     return sorted(banded[by_size[:_MOST_UNITS]].tolist())
 
 
-def _chosen_units(problem: Problem, units: Any) -> list[int]:
+def _chosen_units(plan: Plan, units: Any) -> list[int]:
+    problem = problem_of(plan.study)
     known = {problem.units.ref[unit]: int(unit) for unit in np.flatnonzero(problem.units.banded)}
     if not known:
         raise InputError("plan: no unit holds a reserve band; add a MEG with create_meg")
     if units is None:
         return default_units(problem)
-    given = [tuple(u) if is_collection(u) else u for u in units] if is_collection(units) else []
-    if not given or not all(isinstance(u, tuple) and u in list(known) for u in given):
+    pairs, findings = list(units) if is_collection(units) else [], Findings()
+    given = [named_elements(net_of(plan.study), [pair], "units", findings) for pair in pairs]
+    if not given or not all(refs and refs[0] in known for refs in given):
         raise InputError(f"units: is {units!r}; give a list with some of {listed(known)}")
-    return [known[unit] for unit in dict.fromkeys(given)]
+    return [known[refs[0]] for refs in dict.fromkeys(given)]
 
 
 def _unit_name(problem: Problem, unit: int) -> str:
@@ -135,14 +138,10 @@ def _unit_name(problem: Problem, unit: int) -> str:
 
 
 def _days(plan: Plan, strike: pd.DataFrame | None) -> dict[str, Dispatch]:
-    calm = strike is None or (isinstance(strike, pd.DataFrame) and strike.empty)
-    samples = {} if calm else strikes_of(plan.study, strike)
-    if len(samples) > 1:
-        raise InputError(f"strike: holds the samples {listed(samples)}; give the rows of one")
-    operator = operator_of(plan)
+    operator, failures = operator_of(plan), one_strike(plan.study, strike)
     days = {_CALM: operator.dispatch(())}
-    if samples:
-        days[_STRUCK] = operator.dispatch(samples.popitem()[1])
+    if strike is not None and len(strike):
+        days[_STRUCK] = operator.dispatch(failures)
     return days
 
 

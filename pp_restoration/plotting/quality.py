@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..planning.evaluate import compare
 from ..planning.operate import require_plan
 from ..planning.plan import Plan
+from ..planning.statistics import weights_of
 from ..validation.validate import Validation
 from .given import Scores, named_scores, require_validation
 from .style import BLUE, GREEN, GREY, INK, ORANGE, RED, SERIES, axes, finish, legend, thousands
@@ -83,16 +84,17 @@ def cost_distributions(
     means = [compare({name: table}, column=column)["mean"].item() for name, table in named.items()]
     ax, curves, labels = axes(ax), [], []
     for number, ((name, table), mean) in enumerate(zip(named.items(), means, strict=True)):
-        values, colour = np.sort(table[column].to_numpy(dtype=float)), SERIES[number % len(SERIES)]
-        percent = np.linspace(0, 100, len(values) + 1)
-        dashes = _DASHES[number % len(_DASHES)]
+        days = table[weights_of(table) > 0].sort_values(column)
+        values, weights = days[column].to_numpy(dtype=float), weights_of(days)
+        percent = 100 * np.append(0, weights.cumsum()) / weights.sum()
+        colour, dashes = SERIES[number % len(SERIES)], _DASHES[number % len(_DASHES)]
         curves += ax.step([values[0], *values], percent, where="post", color=colour, ls=dashes)
         shown = f"{mean:,.0f}" if abs(mean) >= 1000 else f"{mean:.4g}"
         labels.append(f"{textwrap.fill(str(name), 24, max_lines=2)}\nmean {shown}")
     ax.xaxis.set_major_formatter(thousands())
     ax.locator_params(axis="x", nbins=6)
     quantity = column.replace("_", " ").capitalize().replace(" mwh", " (MWh)")
-    finish(ax, "Distribution over the samples", "", "Samples at or below (%)")
+    finish(ax, "Distribution over the scenarios", "", "Probability at or below (%)")
     ax.set_xlabel(quantity, parse_math=False)
     legend(ax, curves, labels)
     return ax

@@ -12,6 +12,11 @@ def failure_chances(plan: Plan) -> pd.DataFrame:
     return chances.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 
 
+def odds(probability: float) -> str:
+    """Such as "12 in 100". On a line, a percentage would read as its loading."""
+    return f"{100 * probability:.0f} in 100" if probability > 0.005 else "under 1 in 100"
+
+
 def worst_days(plan: Plan) -> pd.DataFrame:
     """Each day's `failures` in words, `probability` and `total_cost`, the dearest first."""
     first_stage = sum(plan.first_stage_costs.values())

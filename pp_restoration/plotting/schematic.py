@@ -9,9 +9,13 @@ _BOW = 0.3  # of a column's width
 
 
 def tree_places(forest: nx.Graph, roots: list[int]) -> dict[int, Floats]:
-    """Feeders run downwards from their roots. The largest branch of each fork goes straight on."""
+    """Feeders run downwards from their roots. The largest branch of each fork goes straight on.
+
+    Each other branch takes the first column that is free over its depths. The lowest fork comes
+    first, so no two branches cross.
+    """
     places: dict[int, Floats] = {}
-    column = 0
+    free = np.zeros(len(forest) + 1, dtype=int)  # [depth] the first free column
     for root in [*roots, *forest]:
         if root in places:
             continue
@@ -19,12 +23,17 @@ def tree_places(forest: nx.Graph, roots: list[int]) -> dict[int, Floats]:
         size: dict[int, int] = {}
         for bus in reversed(list(tree)):
             size[bus] = 1 + sum(size[child] for child in tree[bus])
-        waiting = [(root, 0)]
+        waiting, free[:] = [(root, 0)], free.max()
         while waiting:
-            bus, depth = waiting.pop()
-            places[bus] = np.array([column, -depth], dtype=float)
-            waiting += [(child, depth + 1) for child in sorted(tree[bus], key=size.__getitem__)]
-            column += not tree[bus]
+            bus, top = waiting.pop()
+            chain = [bus]
+            while children := sorted(tree[chain[-1]], key=size.__getitem__):
+                waiting += [(child, top + len(chain)) for child in children[:-1]]
+                chain.append(children[-1])
+            depths = slice(max(top - 1, 0), top + len(chain))
+            column = free[depths].max()
+            free[depths] = column + 1
+            places |= {bus: np.array([column, -top - n], float) for n, bus in enumerate(chain)}
     return places
 
 

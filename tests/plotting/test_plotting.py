@@ -6,6 +6,7 @@ import subprocess
 import sys
 from itertools import combinations
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,6 +19,7 @@ from pp_restoration import plotting
 from pp_restoration.physics.stored import stored_mwh
 from pp_restoration.physics.transport import simulate
 from pp_restoration.plotting.geometry import drawing_of
+from pp_restoration.plotting.schematic import tree_places
 
 from ..support.heat_support import convert, loop
 from ..support.report_support import HISTORY, MARKUP, heat_plan, ring_plan
@@ -52,8 +54,11 @@ def test_the_map_shows_the_plan_at_its_geodata(ax):
     assert shown["To be closed"].get_xydata().tolist() == [middles[40]]
     assert shown["To be opened"].get_xydata().tolist() == [middles[line] for line in opened]
     assert shown["Damaged"].get_xydata()[0].tolist() == [15, 10]
-    assert {"Microgrid of\nMEG 0 (4 buses)", "Dead (2 buses)"} <= set(shown)
-    assert {text.get_text() for text in ax.texts} == {"MEG 0\nbus 3", "line 10: 25%"}
+    assert {"Microgrid of\nMEG 0 (4 buses)", "De-energised (2 buses)"} <= set(shown)
+    assert {text.get_text() for text in ax.texts} == {"MEG 0\nbus 3", "line 10 fails:\n25 in 100"}
+    assert shown["Consumers served\nin part (1)"].get_xydata().tolist() == [[0, 10]]
+    assert shown["Consumers served\nnot at all (3)"].get_xydata().tolist().count([20, 10]) == 2
+    assert shown["Faulted section"].get_segments()[0].tolist() == [[10, 10], [20, 10]]
 
 
 def test_labels_of_neighbouring_points_do_not_overlap(ax):
@@ -75,15 +80,34 @@ def test_without_geodata_each_bus_has_its_own_place():
         }
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_no_two_branches_of_a_tree_cross(seed):
+    random = np.random.default_rng(seed)
+    forest = nx.Graph((bus, int(random.integers(max(0, bus - 6), bus))) for bus in range(1, 80))
+    forest.remove_edge(*list(forest.edges)[40])
+    places = tree_places(forest, [0])
+    assert len({tuple(place) for place in places.values()}) == 80
+    boxes = {edge: np.sort([places[bus] for bus in edge], axis=0) for edge in forest.edges}
+    for edge, ((left, _), (right, top)) in boxes.items():  # each runs along its box's top
+        passed = {bus for bus, (x, y) in places.items() if y == top and left <= x <= right}
+        assert len(passed) == 1, edge
+
+
 def test_bands_and_dispatch_are_drawn_to_scale(ax):
     plan = ring_plan()
     strike = HISTORY[HISTORY["sample"] == 2]
-    shown = drawn(plotting.reserve_bands(plan, strike=strike, units=[("meg", 0)], ax=ax))
+    shown = drawn(plotting.reserve_bands(plan, strike=strike, units=[("meg", MARKUP)], ax=ax))
     high, _, low = shown["Reserve band"].get_data()
     assert 0.5 * high == pytest.approx(plan.res_unit.high_mw)
     assert 0.5 * low == pytest.approx(plan.res_unit.low_mw)
-    assert 0.5 * shown["No further strike"].get_data().values == pytest.approx(plan.res_unit.p_mw)
-    assert 0.5 * shown["Under the strike"].get_data().values[1] == pytest.approx(0.4, abs=0.01)
+    assert 0.5 * shown["No further failure"].get_data().values == pytest.approx(plan.res_unit.p_mw)
+    assert 0.5 * shown["With the failures"].get_data().values[1] == pytest.approx(0.4, abs=0.01)
+
+
+def test_a_distribution_rises_by_each_scenario_s_probability(ax):
+    scores = pd.DataFrame({"total_cost": [30.0, 10.0, 99.0], "probability": [0.2, 0.8, 0.0]})
+    curve = plotting.cost_distributions(scores, ax=ax).lines[0].get_xydata()
+    assert curve == pytest.approx(np.array([[10, 0], [10, 80], [30, 100]]))
 
 
 def test_the_heat_balance_adds_up(ax):
@@ -96,7 +120,7 @@ def test_the_heat_balance_adds_up(ax):
 
 def test_lossless_pipes_store_what_is_fed_in_and_not_taken(ax):
     steps = heat_plan().res_step
-    stored = drawn(plotting.stored_heat(heat_plan(), ax=ax))["No further strike"].get_ydata()
+    stored = drawn(plotting.stored_heat(heat_plan(), ax=ax))["No further failure"].get_ydata()
     surplus = 0.5 * (steps.heat_supply_mw - steps.heat_served_mw).cumsum()
     assert stored == pytest.approx([0, *surplus], abs=1e-5)
     assert stored[-1] < -0.01
