@@ -16,6 +16,7 @@ from .planning.plan import Plan
 from .planning.radius import cross_validate_radius
 from .planning.solve import solve
 from .reporting.html import write_report
+from .reporting.map.widget import interactive_map
 from .reporting.tables import write_tables
 from .validation.validate import Validation, validate
 from .writeback.apply import apply_plan
@@ -40,6 +41,7 @@ __all__ = [
     "evaluate",
     "forecast_strikes",
     "from_json",
+    "interactive_map",
     "networks",
     "outages",
     "plotting",

@@ -1,23 +1,26 @@
 """`outages`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data import Bools, Ref, Strike
+from ..data import Bools, Dispatch, Ref, Strike
 from ..errors import Findings
 from ..inputs.checks import is_blank
 from ..inputs.start import with_clock_time
 from ..inputs.study import Study
 from ..naming import element_name
-from ..planning.causes import NEGLIGIBLE_SHARE, Explainer, heat_cause
+from ..planning.causes import NEGLIGIBLE_SHARE, Cause, Explainer, heat_cause
 from ..planning.consumers import Supply, net_with, supplies
 from ..planning.lost_consumers import lost_consumers
-from ..planning.operate import one_strike, operator_of, require_plan
+from ..planning.operate import one_strike, operator_of
 from ..planning.options import Formulation
 from ..planning.plan import Plan
+from ..solver.dispatch.operator import Operator
+
+CauseFinder = Callable[[Supply, Bools], Cause]
 
 _COLUMNS = {
     "element_type": object,
@@ -49,39 +52,45 @@ def outages(plan: Plan, strike: pd.DataFrame | None = None) -> pd.DataFrame:
         `customers_affected` and `customer_hours` follow. If the study has a start, so do
         `from_time` and `to_time`.
     """
-    require_plan(plan)
-    findings = Findings()
-    table = outage_table(plan, one_strike(plan.study, strike), findings)
+    operator, failures = operator_of(plan), one_strike(plan.study, strike)
+    day, findings = operator.dispatch(failures, causal=True), Findings()
+    table = outage_table(plan.study, day, cause_finder(plan, operator, day, failures), findings)
     findings.raise_problems()
     return table
 
 
-def outage_table(plan: Plan, strike: Strike, findings: Findings) -> pd.DataFrame:
-    """A number of customers that is refused counts as unknown."""
-    operator, study, hours = operator_of(plan), plan.study, plan.study.step_h
-    day, heat = operator.dispatch(strike, causal=True), operator.recourse.problem.heat
-    space, lost = Formulation.of(plan).space(study), lost_consumers(study)
+def cause_finder(plan: Plan, operator: Operator, day: Dispatch, strike: Strike) -> CauseFinder:
+    """A function for the main cause of what a consumer lacks at some steps of this day."""
+    heat, lost = operator.recourse.problem.heat, lost_consumers(plan.study)
+    space = Formulation.of(plan).space(plan.study)
     explainer = Explainer(operator.recourse, space, operator.decision, day, strike)
 
-    def cause(consumer: Supply, steps: Bools) -> str:
+    def cause(consumer: Supply, steps: Bools) -> Cause:
         if heat is not None and consumer.carrier == "heat":
-            return heat_cause(heat, day, consumer.row, steps).kind
-        own = lost[consumer.ref].cause if consumer.row < 0 else explainer.cause(consumer.row, steps)
-        return own.kind
+            return heat_cause(heat, day, consumer.row, steps)
+        return (
+            lost[consumer.ref].cause if consumer.row < 0 else explainer.cause(consumer.row, steps)
+        )
 
-    consumers, rows = [own for own in supplies(study, day) if own.priority], []
+    return cause
+
+
+def outage_table(
+    study: Study, day: Dispatch, cause: CauseFinder, findings: Findings
+) -> pd.DataFrame:
+    """A number of customers that is refused counts as unknown."""
+    consumers, rows, hours = [own for own in supplies(study, day) if own.priority], [], study.step_h
     for own in consumers:
         net, customers = net_with(study, own.ref), _customers(study, own.ref, findings)
-        missing = 1 - own.served_mw / np.maximum(own.demand_mw, 1e-12)
-        missing *= (own.demand_mw > 0) | (own.row < 0)
-        for steps in _spells(missing > NEGLIGIBLE_SHARE, own.demand_mw == 0):
+        missing = own.missing
+        for steps in spells(missing > NEGLIGIBLE_SHARE, own.demand_mw == 0):
             first, last = np.flatnonzero(steps)[[0, -1]]
             demand, served = own.demand_mw[steps].sum(), own.served_mw[steps].sum()
             rows.append(
                 (
                     *(*own.ref, element_name(net, own.ref), own.priority),
                     *(first * hours, (last + 1) * hours, served / max(demand, 1e-12)),
-                    *(cause(own, steps), own.carrier, hours * (demand - served)),
+                    *(cause(own, steps).kind, own.carrier, hours * (demand - served)),
                     *(customers * missing[steps].max(), customers * hours * missing @ steps),
                 )
             )
@@ -93,7 +102,7 @@ def outage_table(plan: Plan, strike: Strike, findings: Findings) -> pd.DataFrame
     return with_clock_time(table, study.start, "to_time", table.to_h)
 
 
-def _spells(short: Bools, idle: Bools) -> Iterator[Bools]:
+def spells(short: Bools, idle: Bools) -> Iterator[Bools]:
     """[step] each run of short steps. Steps without demand do not end one."""
     spell = np.cumsum(~short & ~idle)
     for number in np.unique(spell[short]):

@@ -1,173 +1,110 @@
-"""The report's first part: what to do, and who is left without supply."""
+"""What to do, in brief: the stages of the order, where each MEG goes, and what to mind."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .. import plotting
-from ..inputs.contents import heat_net_of, net_of, problem_of
-from ..naming import label
-from ..plotting.operation import bands_inches, default_units
-from ..plotting.risk import dearest_strike
-from ..plotting.style import MAP_INCHES
-from .figures import figure
-from .markup import Html, alert, counted, join, table, tag
+from ..errors import listed
+from ..inputs.contents import net_of, problem_of
+from ..naming import label, sentence
+from ..planning.isolation import lost_grids, unsecured
+from ..planning.shortfalls import SHORT
+from ..planning.tables import read_schedule
+from .markup import Html, bullets, counted, join, on_map, table, tag
 from .results import Results
 
-_ENERGY = {"demand_mwh": "Demand (MWh)|,.3f", "unserved_mwh": "Unserved (MWh)|,.3f"}
+_ISOLATING = "isolate"
+_MOST_NAMED = 5
 
 
-def sites(results: Results) -> Iterator[Html]:
-    plan, net = results.plan, net_of(results.plan.study)
-    if len(plan.res_meg):
-        rows = [_site(results, meg, row) for meg, row in plan.res_meg.iterrows()]
-        columns = {
-            "meg": "MEG",
-            "site": "Connect at",
-            "microgrid": "Microgrid",
-            "rating": "Rating (MW)|g",
-            "arrival": "Arrives (h)|.2g",
-            "peak": "Peak (MW)|.3f",
-            "energy": "Energy (MWh)|,.2f",
-            "fuel": "Fuel (L)|,.0f",
-        }
-        yield table(pd.DataFrame(rows, columns=list(columns)), columns)
-    else:
-        yield tag("p", "The study has no mobile emergency generator (MEG).")
-    dead = int(plan.res_bus.microgrid.isna().sum())
-    caption = (
-        f"{counted(plan.res_bus.microgrid.nunique(), 'microgrid')}, with {len(net.bus) - dead:,} "
-        f"of {counted(len(net.bus), 'bus')} live. Each is named after its slack."
-    )
-    yield figure(partial(plotting.microgrids, plan), caption, MAP_INCHES)
-
-
-def _site(results: Results, meg: int, row: pd.Series) -> tuple[Any, ...]:
-    net, owner = net_of(results.plan.study), results.plan.res_bus.microgrid
-    site, microgrid = f"Leave unused: {row.note}", None
-    if pd.notna(row.bus):
-        site = tag("strong", label(net, ("bus", row.bus)))
-        if pd.notna(name := owner[row.bus]):
-            microgrid = f"{name} ({counted(int((owner == name).sum()), 'bus')})"
-    figures = net.meg.at[meg, "max_p_mw"], row.arrival_h, row.peak_mw, row.energy_mwh, row.fuel_l
-    return label(net, ("meg", meg)), site, microgrid, *figures
-
-
-def switching(results: Results) -> Iterator[Html]:
-    order = results.order.reset_index()
-    if order.empty:
+def what_to_do(results: Results) -> Iterator[Html]:
+    plan = results.plan
+    if results.order.empty:
         yield tag("p", "Nothing is to be done: the net stays as it is.")
-        return
-    if failed := order.number[~order.ok].tolist():
-        numbers = ", ".join(map(str, failed))
-        yield alert(f"AC power flow finds a broken limit after these actions: {numbers}.")
-    yield tag(
-        "p",
-        "From the net's present state through a day without further strikes. The figures are from "
-        "AC power flow after each action. Protection, inrush and cold-load pick-up are not "
-        "modelled.",
-    )
-    actions = pd.Series([_action(row) for row in order.itertuples()], dtype=object)
-    columns = {
-        "number": "No.|d",
-        "stage": "Stage",
-        "action": "Action",
-        "min_vm_pu": "Lowest (pu)|.3f",
-        "max_vm_pu": "Highest (pu)|.3f",
-        "max_loading_percent": "Loading (%)|.0f",
-    }
-    yield tag("div", table(order.assign(action=actions), columns), kind="order")
+    else:
+        yield bullets(_in_brief(results))
+    if len(plan.res_meg):
+        yield tag("h3", "Mobile emergency generators (MEGs)")
+        yield from _megs(results)
+    notes = [*(note for note in plan.notes if not note.startswith(SHORT)), *plan.study.warnings]
+    if notes:
+        yield tag("h3", "Before you start")
+        yield bullets(map(sentence, notes))
 
 
-def _action(row: Any) -> Html:
-    parts = [tag("div", row.instruction)]
-    if not row.ok:
-        parts.append(tag("strong", f"Broken limit: {row.problem}.", kind="bad"))
-    return join(parts)
+def _in_brief(results: Results) -> Iterator[Html]:
+    study, order = results.plan.study, results.order
+    net, first = net_of(study), order[(order.step == 0) & (order.stage != _ISOLATING)]
+    failed = dict.fromkeys(unsecured(study, [*study.damaged, *lost_grids(study)]))
+    damage = listed((label(net, ref) for ref in failed), _MOST_NAMED)
+    switching = first.action.isin(["open", "close"])
+    moves = first.action[switching].value_counts(sort=False)
+    for text, rows in (
+        (f"Isolate {damage}" if failed else "Secure the net", order[order.stage == _ISOLATING]),
+        (
+            sentence(" and ".join(f"{verb} {counted(n, 'switch')}" for verb, n in moves.items())),
+            first[switching],
+        ),
+        ("Set up the sources and the loads", first[~switching]),
+        ("Follow the schedule through the day", order[order.step > 0]),
+    ):
+        if len(rows):
+            link = tag("a", f"action{'s' * (len(rows) > 1)} {_runs(rows.index)}", href=_row(rows))
+            yield join([f"{text}: ", link, "."])
 
 
-def supply(results: Results) -> Iterator[Html]:
-    consumers = results.supply
-    short = consumers[consumers.supply != "full"]
-    if short.empty:
-        yield tag("p", "Without further strikes, every consumer is served in full.")
-        return
-    yield tag("p", "These figures are for a day without further strikes.")
-    yield _by_priority(consumers[consumers.supply != "cut off"])
-    if (short.supply == "cut off").any():
-        yield tag(
-            "p",
-            "No plan reaches those marked “cut off”. Their demand is in no total or cost.",
-        )
-    columns = {
-        "consumer": "Consumer",
-        "name": "Name",
-        "bus": "Bus|d",
-        "priority": "Priority|d",
-        "supply": "Supply",
-        **_ENERGY,
-        "share": "Served|.1%",
-        "hours_off": "Off (h)|g",
-    }
-    names = short.element_type.str.replace("_", " ") + " " + short.element.astype(str)
-    share = short.served_mwh / short.demand_mwh
-    yield tag("h3", "Consumers that go short, the most critical first")
-    yield table(short.assign(consumer=names, share=share), columns, shown=25)
+def _row(rows: pd.DataFrame) -> str:
+    return f"#action-{rows.index[0]}"
 
 
-def _by_priority(consumers: pd.DataFrame) -> Html:
-    counts = {kind: consumers.supply == kind for kind in ("full", "part", "none")}
-    summed = [*counts, "demand_mwh", "served_mwh", "unserved_mwh"]
-    totals = consumers.assign(**counts).groupby(["carrier", "priority"])[summed].sum().reset_index()
-    totals["share"] = totals.served_mwh / totals.demand_mwh
-    columns = {
-        "carrier": "Carrier",
-        "priority": "Priority|d",
-        "full": "Served in full|,d",
-        "part": "In part|,d",
-        "none": "Not at all|,d",
-        **_ENERGY,
-        "share": "Served|.1%",
-    }
-    return table(totals.sort_values("carrier", ascending=False, kind="stable"), columns)
+def _runs(numbers: pd.Index) -> str:
+    """Such as "3 to 7, 9"."""
+    runs = np.split(numbers.to_numpy(), np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return listed(f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
-def operation(results: Results) -> Iterator[Html]:
+def _megs(results: Results) -> Iterator[Html]:
     plan, problem = results.plan, problem_of(results.plan.study)
-    strike = dearest_strike(plan)
-    which = "" if strike is None else " The strike is the dearest one of the worst distribution."
-    if units := default_units(problem):
-        caption = f"A slack may carry losses on top of its band. Below a band is a penalty.{which}"
-        draw = partial(plotting.reserve_bands, plan, strike=strike)
-        yield figure(draw, caption, bands_inches(len(units)))
-    if problem.heat is not None:
-        yield from _supply_temperatures(results)
-        caption = (
-            "Heat fed in above the served heat is lost or stored. The pipes cover a shortfall."
+    schedule = read_schedule(problem, plan.res_unit)
+    assert schedule is not None
+    most_l = problem.units.litres(schedule.on, schedule.high, problem.step_h)
+    columns = {
+        "meg": "MEG",
+        "site": "Connect at",
+        "arrival": "Arrives",
+        "runs": "Runs",
+        "rating": "Rating (MW)|g",
+        "peak": "Peak (MW)|.3f",
+        "fuel": "Fuel (L)|,.0f",
+        "most": "With reserve (L)|,.0f",
+        "tank": "Available (L)|,.0f",
+    }
+    rows = pd.DataFrame([_meg(results, meg, most_l) for meg in plan.res_meg.index])
+    yield table(rows.reindex(columns=list(columns)), columns, kind="cards")
+    if plan.res_meg.bus.notna().any():
+        text = (
+            f"The MEGs burn {plan.res_meg.fuel_l.sum():,.0f} L with no further failures. “With "
+            "reserve” is what a MEG burns at the top of its reserve band, before network losses."
         )
-        yield figure(partial(plotting.heat_balance, plan), caption)
-        caption = f"Heat on its way to a consumer or back to a plant, without losses.{which}"
-        yield figure(partial(plotting.stored_heat, plan, strike=strike), caption)
+        yield tag("p", tag("small", text))
 
 
-def _supply_temperatures(results: Results) -> Iterator[Html]:
-    rows, study = results.plan.res_heat_source, results.plan.study
-    if len(rows):
-        refs = zip(rows.element_type, rows.element, strict=True)
-        shown = rows.assign(
-            source=[label(heat_net_of(study), ref) for ref in refs],
-            time=rows.step * study.step_h,
-            supply=rows.t_supply_k - 273.15,
-            back=rows.t_return_k - 273.15,
-        )
-        columns = {
-            "source": "Source",
-            "time": "From (h)|g",
-            "supply": "Supply (°C)|.1f",
-            "back": "Return (°C)|.1f",
-            "heat_mw": "Heat (MW)|.3f",
-        }
-        yield tag("h3", "Supply temperatures without further strikes")
-        yield table(shown, columns, shown=24)
+def _meg(results: Results, meg: int, most_l: np.ndarray) -> dict[str, Any]:
+    net, units = net_of(results.plan.study), problem_of(results.plan.study).units
+    row, name = results.plan.res_meg.loc[meg], label(net, ("meg", meg))
+    known = {"meg": name, "rating": net.meg.at[meg, "max_p_mw"]}
+    if pd.isna(row.bus):
+        return known | {"site": f"Leave unused: {row.note}"}
+    unit = units.ref.index(("meg", meg))
+    return known | {
+        "meg": on_map(name, f"meg {meg}"),
+        "site": tag("strong", label(net, ("bus", row.bus))),
+        "arrival": results.times.at(row.arrival_h) if np.isfinite(row.arrival_h) else None,
+        "runs": results.times.spans(results.day.running[unit]) or "never",
+        "peak": row.peak_mw,
+        "fuel": row.fuel_l,
+        "most": max(most_l[unit], row.fuel_l),
+        "tank": units.fuel_l[unit],
+    }

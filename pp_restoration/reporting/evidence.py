@@ -1,15 +1,17 @@
-"""The report's second part: the risk, the validation, the bounds and the assumptions."""
+"""How sure a plan is: the risk, the validation, the bounds and the assumptions."""
 
 import math
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from .. import plotting
 from ..inputs.contents import heat_net_of, net_of
-from ..naming import element_name
+from ..naming import element_name, label
 from ..planning.evaluate import compare
+from ..planning.statistics import mean_scores, weights_of
 from ..planning.summary import cost_lines, physics_lines
 from ..plotting.risk import failure_chances, worst_days
 from .figures import figure
@@ -17,11 +19,18 @@ from .markup import Html, bullets, counted, table, tag
 from .results import Results
 from .verdicts import optimality, physics
 
+_PROBABILITIES = {
+    "dro": "The probabilities are the worst that were found close to the study's own; they are "
+    "no forecast.",
+    "robust": "This is the worst day that was found, and no forecast.",
+    "stochastic": "The probabilities are the study's own.",
+    "deterministic": "This is the study's average day.",
+}
 _BREACHES = {
     "kind": "Kind",
     "where": "Element",
     "count": "Steps|,d",
-    "sample": "Worst: sample",
+    "sample": "Worst scenario",
     "step": "Step|d",
     "value": "Value|.4g",
     "limit": "Limit|.4g",
@@ -30,11 +39,12 @@ _BREACHES = {
 
 def risk(results: Results) -> Iterator[Html]:
     plan, days = results.plan, worst_days(results.plan)
-    yield tag("h3", "The distribution that the plan is made for")
+    yield tag("h3", "The failure scenarios that the plan is made for")
     yield tag(
         "p",
-        f"It has {counted(len(days), 'day')}, listed with the dearest first. Their expected cost "
-        f"is the objective, {plan.objective:,.0f}. Dearer days can occur.",
+        f"{counted(len(days), 'scenario')}, the costliest first. Weighted by these probabilities, "
+        f"they give the expected cost of {plan.objective:,.0f}. Costlier days can occur. "
+        + _PROBABILITIES[plan.method],
     )
     columns = {
         "failures": "Failures",
@@ -43,9 +53,9 @@ def risk(results: Results) -> Iterator[Html]:
     }
     yield table(days, columns, shown=8)
     if len(chances := failure_chances(plan)):
-        yield tag("h3", "The branches that fail in it")
+        yield tag("h3", "The branches that fail in them")
         yield _branches(results, chances)
-    yield tag("h3", "Scores on other strikes")
+    yield tag("h3", "Costs in other scenarios")
     if results.scores:
         yield from _scores(results.scores)
     else:
@@ -64,18 +74,21 @@ def _branches(results: Results, chances: pd.DataFrame) -> Html:
         "branch": "Branch",
         "name": "Name",
         "state": "In the plan",
-        "probability": "Probability|.1%",
+        "probability": "Chance of failing|.1%",
     }
     return table(rows, columns, shown=8)
 
 
 def _scores(scores: dict[str, pd.DataFrame]) -> Iterator[Html]:
-    first = next(iter(scores.values()))
-    paired = len(scores) > 1 and all(s.index.equals(first.index) for s in scores.values())
+    first, *others = (pd.Series(weights_of(days), days.index) for days in scores.values())
+    paired = bool(others) and all(
+        own.index.equals(first.index) and np.allclose(own / own.sum(), first / first.sum())
+        for own in others
+    )
     groups = [scores] if paired else [{name: days} for name, days in scores.items()]
     rows = pd.concat([compare(group, confidence=0.95, tail=0.05) for group in groups])
     rows = rows.assign(name=[str(name) for name in scores], days=[*map(len, scores.values())])
-    columns = {"name": "Scores", "days": "Samples|,d", "mean": "Mean|,.0f", "spread": "±|,.0f"}
+    columns = {"name": "Scores", "days": "Scenarios|,d", "mean": "Mean|,.0f", "spread": "±|,.0f"}
     columns |= {"cvar": "Worst 5 %|,.0f", "worst": "Worst day|,.0f"}
     rows["spread"] = rows.mean_high - rows["mean"]
     if paired:
@@ -87,12 +100,12 @@ def _scores(scores: dict[str, pd.DataFrame]) -> Iterator[Html]:
         "start_stop_cost": "Start and stop|,.0f",
         "reserve_cost": "Reserve|,.0f",
         "switching_cost": "Switching|,.0f",
-        "adjustment_cost": "Adjustment|,.0f",
-        "penalty_cost": "Penalty|,.0f",
+        "adjustment_cost": "Fuel|,.0f",
+        "penalty_cost": "Shedding, penalties|,.0f",
         "unserved_power_mwh": "Unserved power (MWh)|,.2f",
         "unserved_heat_mwh": "Unserved heat (MWh)|,.2f",
     }
-    means = pd.DataFrame([days.reindex(columns=list(parts)).mean() for days in scores.values()])
+    means = pd.DataFrame([mean_scores(days).reindex(list(parts)) for days in scores.values()])
     yield table(means.assign(name=rows["name"].tolist()), {"name": "Scores", **parts})
     yield figure(partial(plotting.cost_distributions, scores), "Further left is cheaper.")
 
@@ -110,7 +123,7 @@ def validation(results: Results) -> Iterator[Html]:
         yield tag("h3", "Notices")
         yield tag("p", "These limits are not kept either, but they do not count as violations.")
         yield _breaches(checked.notices)
-    caption = "The error of the planning model's voltages, on the day without further strikes."
+    caption = "The error of the planning model's voltages, with no further failures."
     yield figure(partial(plotting.linear_against_ac, checked), caption)
 
 
@@ -149,21 +162,23 @@ def bounds(results: Results) -> Iterator[Html]:
     fixed = f"Of this, {starts:,.0f} is for start, stop and no-load and {reserve:,.0f} for reserve"
     if switching := plan.first_stage_costs.get("switching"):
         fixed += f". Switching costs {switching:,.0f}"
-    lines = [f"The objective is {objective}", fixed, *proofs, margins]
+    lines = [f"The expected cost is {objective}", fixed, *proofs, margins]
     yield bullets(f"{line}." for line in lines)
-    caption = "The objective covers the strikes found so far, so it can rise as more are found."
+    caption = "The cost covers the scenarios found so far, so it can rise as more are found."
     yield figure(partial(plotting.convergence, plan), caption)
 
 
 def assumptions(results: Results) -> Iterator[Html]:
     plan, study = results.plan, results.plan.study
-    options = ", ".join(f"{name} = {value}" for name, value in plan.options.items())
-    damaged = ", ".join(f"{kind} {index}" for kind, index in study.damaged) or "nothing"
+    given = {"method": plan.method, **plan.options}
+    options = ", ".join(f"{name} = {value}" for name, value in given.items())
+    damaged = ", ".join(label(net_of(study), ref) for ref in study.damaged) or "nothing"
     yield bullets(
         [
-            f"Damaged in the first strike: {damaged}.",
+            f"Damaged at the start: {damaged}.",
+            f"The plan has {counted(study.steps, 'step')} of {study.step_h:g} h, counted from 0.",
             f"Options of the solve: {options}.",
-            "Costs are in the currency of the study's prices. Elements are named by their indices.",
+            "Costs are in the currency of the study's prices. An element's number is its index.",
             "In planning, the dispatch knows each day's failures in advance.",
             *study.assumptions,
         ]

@@ -1,35 +1,31 @@
 """`write_report`."""
 
 import os
-from importlib.resources import files
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
+from .. import plotting
 from ..files.atomic import write_text
-from ..inputs.contents import history_of, problem_of
 from ..planning.plan import Plan
 from ..plotting.given import Scores
+from ..plotting.style import MAP_INCHES
 from ..validation.validate import Validation
-from . import actions, evidence
-from .markup import Html, bullets, counted, join, tag
+from . import evidence, people
+from .actions import what_to_do
+from .checklist import checklist
+from .figures import figure
+from .map.widget import widget
+from .markup import Html, join, tag
+from .operation import operation
+from .page import document
 from .results import Results
 from .tables import checked_path
+from .times import in_full
 from .verdicts import verdicts
-
-_SECTIONS = {
-    "Where the MEGs go": actions.sites,
-    "Switching order": actions.switching,
-    "Who is left without supply": actions.supply,
-    "How the units run": actions.operation,
-    "Risk": evidence.risk,
-    "Validation": evidence.validation,
-    "Cost and bounds": evidence.bounds,
-    "Assumptions": evidence.assumptions,
-}
-_HEAD = Html(
-    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-    '<meta http-equiv="Content-Security-Policy" '
-    "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
-)
 
 
 def write_report(
@@ -39,7 +35,7 @@ def write_report(
     validation: Validation | None = None,
     scores: Scores | None = None,
 ) -> None:
-    """Write one HTML file that says what to do and how sure that is. It needs no other file.
+    """Write one HTML file that says who goes short, what to do, and how sure that is.
 
     Args:
         plan: The plan to report.
@@ -51,39 +47,44 @@ def write_report(
 
 
 def write_page(path: Path, results: Results) -> None:
-    name = results.plan.study.name
-    title = f"Restoration plan for {name}" if name else "Restoration plan"
-    style = Html(files("pp_restoration.reporting").joinpath("report.css").read_text("utf-8"))
-    head = tag("head", _HEAD, tag("title", title), tag("style", style))
-    parts = {heading: join(write(results)) for heading, write in _SECTIONS.items()}
-    parts = {heading: content for heading, content in parts.items() if content}
+    study = results.plan.study
+    title = f"Restoration plan for {study.name}" if study.name else "Restoration plan"
+    now = pd.Timestamp(datetime.now(UTC).astimezone(study.start.tz if study.start else None))
+    dates = f"Covers {results.times.horizon}. Written {in_full(now)}."
+    sections = {
+        "What to do": what_to_do(results),
+        "Map": _map(results),
+        "Switching order": checklist(results, f"{title}. {dates}"),
+        "Outages": people.timeline(results),
+        "How the units run": operation(results),
+        "Further failures": evidence.risk(results),
+        "Validation": evidence.validation(results),
+        "Cost and proof": evidence.bounds(results),
+        "Assumptions": evidence.assumptions(results),
+    }
+    parts = {heading: content for heading, part in sections.items() if (content := join(part))}
     links = tag("nav", *(tag("a", heading, href=f"#{_anchor(heading)}") for heading in parts))
-    sections = [
-        tag("section", tag("h2", h), content, id=_anchor(h)) for h, content in parts.items()
-    ]
-    body = tag("body", _header(title, results), links, tag("main", *sections))
-    write_text(path, f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n")
+    main = (tag("section", tag("h2", h), content, id=_anchor(h)) for h, content in parts.items())
+    write_text(path, document(title, _header(title, dates, results), links, tag("main", *main)))
 
 
 def _anchor(heading: str) -> str:
     return heading.lower().replace(" ", "-")
 
 
-def _header(title: str, results: Results) -> Html:
-    plan, study = results.plan, results.plan.study
-    samples = 0 if history_of(study) is None else len(problem_of(study).samples)
-    facts = [
-        f"Method: {plan.method}",
-        f"status: {plan.status}",
-        counted(len(plan.res_bus), "bus"),
-        f"{counted(study.steps, 'step')} of {study.step_h:g} h",
-        counted(samples, "strike sample"),
-    ]
-    notes = [*plan.notes, *study.warnings]
+def _header(title: str, dates: str, results: Results) -> Html:
+    """Only a reason not to carry the plan out comes before the people."""
+    found = verdicts(results)
     return tag(
         "header",
         tag("h1", title),
-        tag("p", " · ".join(facts), kind="facts"),
-        *(verdict.paragraph() for verdict in verdicts(results)),
-        bullets(notes) if notes else "",
+        tag("p", dates, kind="facts"),
+        *(verdict.paragraph() for verdict in found if verdict.kind == "alert"),
+        *people.critical(results),
+        *(verdict.paragraph() for verdict in found if verdict.kind != "alert"),
     )
+
+
+def _map(results: Results) -> Iterator[Html]:
+    caption = "Over the whole plan. A microgrid is named after its grid-forming source."
+    yield widget(results, figure(partial(plotting.microgrids, results.plan), caption, MAP_INCHES))

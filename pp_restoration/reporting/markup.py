@@ -1,7 +1,7 @@
 """HTML from values. Whatever is not already `Html` is escaped."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
 from numbers import Real
 from typing import Any
@@ -20,13 +20,13 @@ def join(parts: Iterable[object]) -> Html:
 
 
 def tag(name: str, *content: object, **attributes: str) -> Html:
-    """An element. The attribute `class` is given as `kind`."""
+    """An element. The attribute `class` is given as `kind`, and a hyphen as `_`."""
     pairs = "".join(
-        f' {"class" if key == "kind" else key}="{escape(value)}"'
+        f' {"class" if key == "kind" else key.replace("_", "-")}="{escape(value)}"'
         for key, value in attributes.items()
         if value
     )
-    closing = "" if name == "img" else f"</{name}>"
+    closing = "" if name in ("img", "input") else f"</{name}>"
     return Html(f"<{name}{pairs}>{join(content)}{closing}")
 
 
@@ -39,33 +39,54 @@ def alert(*content: object) -> Html:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
 
 
-def table(rows: pd.DataFrame, columns: Mapping[str, str], *, shown: int | None = None) -> Html:
-    """`columns` maps a column to "Heading" or "Heading|format". Rows after `shown` fold away."""
+def on_map(text: object, key: str) -> Html:
+    """Text that the map's script turns into a link to the item with this key."""
+    return tag("span", text, data_find=key)
+
+
+def table(
+    rows: pd.DataFrame, columns: Mapping[str, str], *, shown: int | None = None, kind: str = ""
+) -> Html:
+    """`columns` maps a column to "Heading" or "Heading|format". Rows after `shown` fold away.
+
+    With the `kind` "cards", a phone shows each row as a card.
+    """
     columns = {name: text for name, text in columns.items() if name != "name" or rows[name].any()}
-    if shown is None or len(rows) <= shown + 3:
-        return _table(rows, columns)
-    rest: list[object] = [_table(rows.iloc[shown:_MOST_ROWS], columns)]
-    if len(rows) > _MOST_ROWS:
-        rest.append(tag("p", f"The last {len(rows) - _MOST_ROWS:,} are only in the CSV tables."))
-    more = tag("summary", counted(len(rows) - shown, "more row"))
-    return join([_table(rows.iloc[:shown], columns), tag("details", more, *rest)])
+    return folded(
+        len(rows), shown, lambda part: _table(rows.iloc[part], columns, f"table {kind}".strip())
+    )
 
 
-def _table(rows: pd.DataFrame, columns: Mapping[str, str]) -> Html:
+def folded(count: int, shown: int | None, write: Callable[[slice], Html]) -> Html:
+    """The first rows, and the rest to be unfolded. `write` gives the markup of some rows."""
+    if shown is None or count <= shown + 3:
+        return write(slice(count))
+    rest = [write(slice(shown, _MOST_ROWS))]
+    if count > (last := max(shown, _MOST_ROWS)):
+        rest.append(tag("p", f"The last {count - last:,} are only in the CSV tables."))
+    more = tag("summary", f"{count - shown:,} more")
+    return join([write(slice(shown)), tag("details", more, *rest)])
+
+
+def _table(rows: pd.DataFrame, columns: Mapping[str, str], kind: str) -> Html:
     headings, _, formats = zip(*(text.partition("|") for text in columns.values()), strict=True)
     kinds = ["n" if spec else "" for spec in formats]
     head = tag("tr", *(tag("th", h, kind=k) for h, k in zip(headings, kinds, strict=True)))
+    labels = [heading * ("cards" in kind) for heading in headings]
     body = [
         tag(
             "tr",
-            *(tag("td", _cell(v, f), kind=k) for v, f, k in zip(row, formats, kinds, strict=True)),
+            *(
+                tag("td", _cell(value, spec), kind=k, data_label=label)
+                for value, spec, k, label in zip(row, formats, kinds, labels, strict=True)
+            ),
         )
         for row in rows[list(columns)].itertuples(index=False)
     ]
-    return tag("div", tag("table", tag("thead", head), tag("tbody", *body)), kind="table")
+    return tag("div", tag("table", tag("thead", head), tag("tbody", *body)), kind=kind)
 
 
 def _cell(value: Any, spec: str) -> object:

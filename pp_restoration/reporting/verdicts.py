@@ -14,8 +14,8 @@ _ENDINGS = {
     "feasible": "The solve had nothing more to try",
 }
 _HISTORY = {
-    True: "The solve found that it holds in AC under every strike of the history.",
-    False: "The solve found broken limits in AC, on the calm day or under a strike of the history.",
+    True: "The solve found that it holds in AC in every failure scenario of the study.",
+    False: "The solve found broken limits in AC, with or without further failures.",
     None: "The solve did not check it in AC.",
 }
 
@@ -30,7 +30,7 @@ class Verdict(NamedTuple):
 
 
 def verdicts(results: Results) -> list[Verdict]:
-    found = [physics(results), optimality(results.plan), _supply(results)]
+    found = [physics(results), optimality(results.plan)]
     if failed := int((~results.order.ok).sum()):
         detail = f"A limit is broken after {counted(failed, 'action')}."
         found.insert(1, Verdict("alert", "The switching order does not hold in AC.", detail))
@@ -48,8 +48,8 @@ def physics(results: Results) -> Verdict:
         detail = (
             f"Validation{'' if checked.heat_steps is None else ', also in the pipes,'} found "
             f"{counted(len(checked.violations), 'violation')} and "
-            f"{counted(len(checked.notices), 'notice')} on the day without further strikes"
-            + (f" and under {counted(strikes, 'strike sample')}." if strikes else ".")
+            f"{counted(len(checked.notices), 'notice')} with no further failures"
+            + (f" and in {counted(strikes, 'failure scenario')}." if strikes else ".")
         )
     if holds is False or (checked is not None and not checked.ok):
         kind, headline = "alert", "This plan violates limits."
@@ -57,31 +57,15 @@ def physics(results: Results) -> Verdict:
 
 
 def optimality(plan: Plan) -> Verdict:
-    cost = f"It plans for a cost of {plan.objective:,.0f}."
+    cost = f"Its expected cost is {plan.objective:,.0f}."
     if plan.status == "edited":
         return Verdict("alert", "Nothing is proven.", f"{EDITED}.")
     if plan.status == "optimal":
-        return Verdict("good", "Proven optimal.", f"{cost} The gap is {plan.gap:.2%}.")
+        return Verdict("good", "Proven optimal.", f"{cost} The optimality gap is {plan.gap:.2%}.")
     bounds = {"lower": plan.lower_bound, "upper": plan.upper_bound}
     missing = " or ".join(name for name, bound in bounds.items() if not math.isfinite(bound))
-    proof = f"no {missing} bound proven" if missing else f"a gap of {plan.gap:.2%}"
+    proof = f"no {missing} bound proven" if missing else f"an optimality gap of {plan.gap:.2%}"
     if not math.isfinite(plan.upper_bound):
-        cost = f"It plans for a cost of {plan.objective:,.0f}, and worse strikes may exist."
+        cost = f"Its expected cost is {plan.objective:,.0f}, and worse failures may exist."
     ending = _ENDINGS.get(plan.status, f"The solve ended as “{plan.status}”")
     return Verdict("open", "Not proven optimal.", f"{ending}, with {proof}. {cost}")
-
-
-def _supply(results: Results) -> Verdict:
-    supply = results.supply
-    short = int((supply.supply != "full").sum())
-    if not short:
-        return Verdict("good", "Everyone is served,", "as long as nothing more fails.")
-    totals = supply.groupby("carrier")[["served_mwh", "demand_mwh"]].sum().iloc[::-1]
-    shares = [
-        f"{row.served_mwh / row.demand_mwh:.1%} of the {row.Index}"
-        for row in totals[totals.demand_mwh > 0].itertuples()
-    ]
-    dark = int((~(supply.served_mwh >= 0.1 * supply.demand_mwh)).sum())
-    headline = f"Supply falls short for {short:,} of {counted(len(supply), 'consumer')}."
-    served = f"Without further strikes, the plan serves {' and '.join(shares) or 'nothing'}."
-    return Verdict("open", headline, f"{served} Consumers left with under a tenth: {dark:,}.")

@@ -3,6 +3,7 @@ import math
 from html.parser import HTMLParser
 
 import matplotlib
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
@@ -10,20 +11,22 @@ from matplotlib import pyplot
 import pp_restoration as ppr
 from pp_restoration.cli import main
 from pp_restoration.files.plan_json import to_json
-from pp_restoration.reporting import actions, evidence, markup
+from pp_restoration.reporting import evidence, html, markup, operation
+from pp_restoration.reporting.times import Times
 
 from ..support.power_support import feeder
 from ..support.report_support import HISTORY, MARKUP, heat_plan, ring_plan
+from .storm import FARM, SCHOOL, storm_plan
 
 
 class Page(HTMLParser):
     """A page's tags, and each section's text and table rows."""
 
-    def __init__(self, html):
+    def __init__(self, source):
         super().__init__()
         self.tags, self.section, self.in_cell = [], "top", False
         self.text, self.rows = {"top": ""}, {"top": []}
-        self.feed(html)
+        self.feed(source)
 
     def handle_starttag(self, name, attributes):
         self.tags.append((name, dict(attributes)))
@@ -59,7 +62,7 @@ def page(tmp_path_factory):
 @pytest.fixture
 def words(tmp_path, monkeypatch):
     """Writes a report without its plots."""
-    for module in (actions, evidence):
+    for module in (evidence, html, operation):
         monkeypatch.setattr(module, "figure", lambda *_: "")
 
     def write(plan, **given):
@@ -69,44 +72,112 @@ def words(tmp_path, monkeypatch):
     return write
 
 
-def test_the_report_leads_with_what_to_do(page):
-    assert list(page.text)[1:4] == [
-        "where-the-megs-go",
-        "switching-order",
-        "who-is-left-without-supply",
+def test_the_report_leads_with_the_critical_consumers(words):
+    page = words(storm_plan())
+    assert list(page.text)[1:5] == ["what-to-do", "map", "switching-order", "outages"]
+    top = page.text["top"].partition("Covers ")[2]
+    sequence = [
+        "Sat 31 Jan 2026, 18:00 CET to Sat 31 Jan 2026, 21:00 CET",
+        "2 of 2 critical consumers (priority 1) go short.",
+        f'"{FARM}"Gets no power from Sat 18:00 to Sat 21:00: it lies in the faulted section of '
+        'line 1 "Mill Lane"',
+        '"Hospital"Gets no power from Sat 18:00 to Sat 19:00: MEG 0 "Truck" has not arrived',
+        "3 of 4 consumers, and 1 gets nothing",
+        "58.3% of the power",  # 1.5 + 0.6 of 3.6 MWh
+        "Proven optimal",
     ]
-    assert page.rows["where-the-megs-go"][1][:2] == [f'MEG 0 "{MARKUP}"', f'bus 3 "{MARKUP}"']
+    assert sorted(sequence, key=top.index) == sequence
+
+
+def test_a_critical_consumer_whose_own_bus_is_destroyed_is_at_the_top(words):
+    net = feeder()
+    net.load["priority"] = [3, 3, 1]
+    study = ppr.Study(net, steps=2, step_h=0.25, damaged={"bus": [3]}, live_grids=[0])
+    top = words(ppr.solve(study, progress=False)).text["top"]
+    assert "goes short.load 2Gets no power from 0 h to 0.5 h" in top
+
+
+def test_each_reason_has_its_own_time_on_the_timeline(words):
+    page = words(storm_plan())
+    school = next(row[1] for row in page.rows["outages"] if SCHOOL in row[0])
+    assert school.startswith('Gets no power from Sat 18:00 to Sat 19:00: MEG 0 "Truck" has not')
+    assert "Gets 25% of its power from Sat 19:00 to Sat 21:00: the capacity" in school
+    bars = [(a["class"], a["style"]) for name, a in page.tags if name == "i" and "style" in a]
+    assert bars == [
+        *[("none", "flex:3")],
+        *[("none", "flex:1"), ("full", "flex:2")],
+        *[("none", "flex:1"), ("part", "flex:2")],
+    ]
+
+
+def test_each_meg_has_its_arrival_and_its_fuel(words):
+    assert words(storm_plan()).rows["what-to-do"][1] == [
+        *('MEG 0 "Truck"', "bus 3", "Sat 19:00", "Sat 19:00 to Sat 21:00", "0.3", "0.300"),
+        *("160", "160", "900"),  # 2 h of 300 kW at 0.25 L/kWh, and 5 L/h
+    ]
+
+
+@pytest.mark.parametrize(
+    ("start", "steps", "step_h", "spans"),
+    [
+        (None, 4, 0.25, "0 h to 0.5 h, 0.75 h to 1 h"),
+        ("2026-01-31 23:00", 4, 1.0, "Sat 23:00 to Sun 01:00, Sun 02:00 to Sun 03:00"),
+        ("2026-01-31 23:00", 4, 48.0, "Sat 31 Jan 23:00 to Wed 04 Feb 23:00, Fri 06 Feb 23:00 to "),
+        ("2026-10-25 00:00 Europe/Berlin", 4, 1.0, "to Sun 02:00 CEST, Sun 02:00 CET to"),
+    ],
+)
+def test_no_time_can_be_taken_for_another(start, steps, step_h, spans):
+    times = Times(ppr.Study(feeder(), steps=steps, step_h=step_h, start=start))
+    assert spans in times.spans(np.array([True, True, False, True]))
+
+
+def test_the_order_is_listed_whole_after_the_megs(page):
+    assert page.rows["what-to-do"][1][:2] == [f'MEG 0 "{MARKUP}"', f'bus 3 "{MARKUP}"']
+    actions = [row[1:3] for row in page.rows["switching-order"][2:] if len(row) > 1]
     order = ppr.switching_order(ring_plan())
-    assert [row[2] for row in page.rows["switching-order"][1:]] == order.instruction.tolist()
+    assert actions == [[str(number), text] for number, text in order.instruction.items()]
     assert "Proven optimal." in page.text["top"]
     assert "No violation found." in page.text["top"]
 
 
 def test_every_kind_of_consumer_without_supply_is_listed(page):
-    rows = {row[0]: row[1:] for row in page.rows["who-is-left-without-supply"]}
-    assert rows["motor 0"] == [MARKUP, "4", "3", "none", "0.200", "0.200", "0.0%", "2"]
-    assert rows["asymmetric load 0"][3:6] == ["none", "0.060", "0.060"]
-    assert rows["load 9"][:4] == ["Farm", "5", "–", "cut off"]
-    assert rows["load 7"][3] == "part"
-    assert "load 5" not in rows
+    rows = dict(row[0].split("priority") for row in page.rows["outages"] if "gets" in row[0])
+    assert rows.pop('load 7 "Mill"').startswith(" 2, gets 7")
+    dark = [f'motor 0 "{MARKUP}"', 'asymmetric load 0 "=1+1"', 'load 9 "Farm"']
+    assert rows == dict.fromkeys(dark, " 3, gets nothing")
+    assert ["power", "3", "0", "0", "3", "0.0", "0.460"] in page.rows["outages"]
 
 
 def test_the_risk_adds_up_to_the_objective(page):
-    days = [row for row in page.rows["risk"] if len(row) == 3][1:]
+    days = [row for row in page.rows["further-failures"] if len(row) == 3][1:]
     expected = sum(float(p[:-1]) / 100 * float(cost.replace(",", "")) for _, p, cost in days)
     assert expected == pytest.approx(ring_plan().objective, abs=1)
-    assert ["line 20", MARKUP, "open", "50.0%"] in page.rows["risk"]
-    assert [MARKUP, "4", f"{ring_plan().objective:,.0f}"] in [r[:3] for r in page.rows["risk"]]
+    assert ["line 20", MARKUP, "open", "50.0%"] in page.rows["further-failures"]
+    assert [MARKUP, "4", f"{ring_plan().objective:,.0f}"] in [
+        r[:3] for r in page.rows["further-failures"]
+    ]
+
+
+def test_scores_are_weighted_by_their_probabilities(words):
+    scores = ppr.evaluate(ring_plan(), HISTORY)
+    second = scores.assign(probability=[0.0, 1.0, 0.0, 0.0])
+    rows = words(ring_plan(), scores={"even": scores, "second": second}).rows["further-failures"]
+    totals, parts = (row for row in rows if row[0] == "second")
+    assert totals[2] == f"{scores.total_cost[1]:,.0f}"
+    assert parts[5] == f"{scores.penalty_cost[1]:,.0f}"
 
 
 def test_names_stay_text_and_nothing_is_loaded_from_elsewhere(page):
     assert f"Restoration plan for {MARKUP}" in page.text["top"]
-    assert not {name for name, _ in page.tags} & {"script", "link", "iframe", "object"}
+    assert not {name for name, _ in page.tags} & {"iframe", "object"}
+    scripts = [attributes for name, attributes in page.tags if name == "script"]
+    assert scripts == [{"type": "application/json"}, {"type": "module"}]
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
     assert len(sources) == 5
     assert all(source.startswith("data:image/png;base64,") for source in sources)
     links = [attributes["href"] for _, attributes in page.tags if "href" in attributes]
-    assert links == [f"#{section}" for section in list(page.text)[1:]]
+    targets = {f"#{attributes['id']}" for _, attributes in page.tags if "id" in attributes}
+    assert {f"#{section}" for section in list(page.text)[1:]} <= set(links) <= {"data:,", *targets}
 
 
 def test_what_is_not_proven_or_checked_is_said_at_the_top(words):
@@ -125,7 +196,9 @@ def test_a_violation_is_said_at_the_top_and_listed(words):
     plan = dataclasses.replace(plan, res_unit=full, margins=plan.margins | {"loss": -0.1})
     validation = ppr.validate(plan)
     page = words(plan, validation=validation)
-    assert "This plan violates limits." in page.text["top"]
+    assert page.text["top"].index("This plan violates limits.") < page.text["top"].index(
+        "Supply falls"
+    )
     assert "The switching order does not hold" in page.text["top"]
     assert page.rows["validation"][1][1:3] == ["meg 0", "2"]
     with pytest.raises(ppr.InputError, match="another plan"):
@@ -139,17 +212,17 @@ def test_a_plan_without_any_source_names_every_load(tmp_path):
     plan = ppr.solve(ppr.Study(net, steps=1), reconfigure=False, progress=False)
     ppr.write_report(plan, tmp_path / "r.html", validation=ppr.validate(plan))
     page = Page((tmp_path / "r.html").read_text("utf-8"))
-    assert "Supply falls short for 11 of 11 consumers." in page.text["top"]
-    assert all(f"load {index}" in page.text["who-is-left-without-supply"] for index in range(11))
-    assert "load" not in " ".join(row[2] for row in page.rows["switching-order"][1:])
+    assert "Supply falls short for 11 of 11 consumers, and 11 get nothing." in page.text["top"]
+    assert all(f"load {index}" in page.text["outages"] for index in range(11))
+    assert "load" not in " ".join(row[2] for row in page.rows["switching-order"][2:] if row[2:])
 
 
 def test_long_tables_fold_and_say_what_they_leave_out():
-    html = markup.table(pd.DataFrame({"n": range(5010)}), {"n": "N|d"}, shown=10)
-    assert html.split("<details>")[0].count("<td") == 10
-    assert html.count("<td") == 5000
-    assert "5,000 more rows" in html
-    assert "The last 10 are only in the CSV" in html
+    text = markup.table(pd.DataFrame({"n": range(5010)}), {"n": "N|d"}, shown=10)
+    assert text.split("<details>")[0].count("<td") == 10
+    assert text.count("<td") == 5000
+    assert "5,000 more" in text
+    assert "The last 10 are only in the CSV" in text
 
 
 def test_the_tables_hold_the_supply_and_the_scores(tmp_path):
@@ -159,6 +232,10 @@ def test_the_tables_hold_the_supply_and_the_scores(tmp_path):
     assert supply.served_mwh.sum() == pytest.approx(plan.res_step.served_mw.sum())
     assert supply.demand_mwh.sum() == pytest.approx(plan.res_step.demand_mw.sum())
     assert "'=1+1" in set(supply.name)
+    rows = supply.set_index(["element_type", "element"])
+    figures = ["bus", "priority", "supply", "demand_mwh", "unserved_mwh", "hours_off"]
+    assert rows.loc[("motor", 0), figures].tolist() == pytest.approx([4, 3, "none", 0.2, 0.2, 2])
+    assert rows.loc[("load", 9), ["bus", "supply"]].tolist() == [5, "cut off"]
     scores = pd.read_csv(tmp_path / "scores.csv", index_col=["plan", "sample"])
     assert scores.total_cost["a"].mean() == pytest.approx(plan.objective, rel=1e-4)
     assert pd.read_csv(tmp_path / "res_meg.csv", index_col="meg").bus[0] == 3
@@ -170,10 +247,10 @@ def test_the_command_line_reports_heat_exchangers(tmp_path):
     to_json(plan, tmp_path / "plan.json")
     main(["report", str(tmp_path / "plan.json")])
     page = Page((tmp_path / "report.html").read_text("utf-8"))
-    row = next(r for r in page.rows["who-is-left-without-supply"] if r[0] == "heat exchanger 0")
-    unserved = 0.5 * (plan.res_step.heat_demand_mw - plan.res_step.heat_served_mw).sum()
-    assert [row[1], *row[4:7]] == ["Baths", "part", "0.900", f"{unserved:.3f}"]
-    assert "Idle" not in page.text["who-is-left-without-supply"]
+    percent = math.floor(1000 * 0.5 * plan.res_step.heat_served_mw.sum() / 0.9) / 10
+    assert f'heat exchanger 0 "Baths"priority 3, gets {percent:g}%' in page.text["outages"]
+    assert ["heat", "3", "0", "1", "0", f"{percent:.1f}", "0.900"] in page.rows["outages"]
+    assert "Idle" not in page.text["outages"]
     assert "Heat stored in the pipes" in [attributes.get("alt") for _, attributes in page.tags]
 
 

@@ -1,0 +1,1 @@
+"""The interactive map. Python decides what is shown and said; the script only draws it."""

@@ -1,0 +1,97 @@
+"""The heat net on the map: on top of the power net if they share coordinates, else beside it."""
+
+from collections.abc import Iterator
+
+import networkx as nx
+import numpy as np
+
+from ...data import Floats, Heat, Ref
+from ...inputs.contents import heat_net_of
+from ...naming import label, short_label
+from ...plotting.geometry import Drawing
+from ...plotting.heat_geometry import heat_drawing, junction_of
+from ..results import Results
+from .items import Item, Series, figures, power_text
+
+_GAP = 0.15  # between the nets, as a share of the power net's size
+_FLATTEST = 0.4
+_MOST_UNLIKE = 30  # how much larger one of two nets on the same ground can be
+
+
+class HeatNet:
+    def __init__(self, results: Results, heat: Heat, power: Drawing) -> None:
+        self._net, self._heat, self._day = heat_net_of(results.plan.study), heat, results.day
+        self._sources = [heat.ref[row] for row in np.flatnonzero(heat.is_source)]
+        self._stopped = [ref for ref in heat.stopped if ref[0] != "flow_control"]
+        takers = [one.supply.ref for one in results.consumers if one.supply.carrier == "heat"]
+        own = heat_drawing(self._net, [*self._sources, *self._stopped], takers)
+        self._drawing = own if _share_ground(own, power) else _beside(own, power)
+
+    def place(self, ref: Ref, is_source: bool = False) -> Floats:
+        return self._drawing.places[junction_of(self._net, ref, is_source)][None]
+
+    def temperatures(self, row: int) -> dict[str, Series]:
+        """Of a row of `Heat`."""
+        day, order = self._day, -1 if self._heat.is_source[row] else 1
+        both = np.where(day.flowing[row], [day.t_in_k[row], day.t_out_k[row]], np.nan) - 273.15
+        supply, back = (figures(values, "{:.1f} °C") for values in both[::order])
+        return {"Supply": supply, "Return": back}
+
+    def items(self) -> Iterator[Item]:
+        yield from self._pipes()
+        for ref in self._sources:
+            row = self._heat.ref.index(ref)
+            facts = {"Gives": power_text(self._day.heat_mw[row]), **self.temperatures(row)}
+            look = np.where(self._day.flowing[row], "plant", "stopped plant").tolist()
+            yield self._source(ref, look, facts)
+        for ref in self._stopped:
+            yield self._source(ref, "stopped plant", {"State": "stopped"})
+
+    def _source(self, ref: Ref, look: Series, facts: dict[str, Series]) -> Item:
+        name, tag = label(self._net, ref), short_label(self._net, ref)
+        return Item(name, self.place(ref, is_source=True), look, facts, tag=tag, major=True)
+
+    def _pipes(self) -> Iterator[Item]:
+        """Water moves in the pipes that are joined to a source whose water moves."""
+        branches, flowing = self._drawing.branches, dict[int, np.ndarray]()
+        graph: nx.Graph = nx.empty_graph(self._drawing.places)
+        graph.add_edges_from(branches.loc[branches.closed, ["start", "end"]].to_numpy().tolist())
+        for ref in self._sources:
+            reached = nx.node_connected_component(graph, junction_of(self._net, ref, True))
+            flowing |= dict.fromkeys(reached, self._day.flowing[self._heat.ref.index(ref)])
+        for row in branches.itertuples():
+            moves = np.atleast_1d(flowing.get(row.start, False) & row.closed)
+            state = np.where(moves, "in use", "no flow" if row.closed else "closed").tolist()
+            look = np.where(moves, "flowing", "still").tolist()
+            yield Item(label(self._net, (row.table, row.element)), row.path, look, {"State": state})
+
+
+def _corners(drawing: Drawing) -> tuple[Floats, Floats]:
+    points = np.array(list(drawing.places.values()))
+    return points.min(axis=0), points.max(axis=0)
+
+
+def _share_ground(heat: Drawing, power: Drawing) -> bool:
+    if heat.aspect is None or power.aspect is None:
+        return False
+    lows, highs = np.array([_corners(heat), _corners(power)]).transpose(1, 0, 2)
+    sizes = (highs - lows).max(axis=1)
+    overlap = (lows.max(axis=0) <= highs.min(axis=0)).all()
+    return bool(overlap and sizes.max() < _MOST_UNLIKE * sizes.min())
+
+
+def _beside(heat: Drawing, power: Drawing) -> Drawing:
+    """Scaled to the power net's size. It goes below a wide net, and to the right of any other."""
+    (low, high), (own_low, own_high) = _corners(power), _corners(heat)
+    stretch = np.array([1, power.aspect or 1.0])  # from the power net's coordinates to the screen
+    seen = (high - low) * stretch
+    size = seen.max() or 1.0
+    room, own = np.maximum(seen, _FLATTEST * size), np.maximum(own_high - own_low, 1e-9)
+    scale = room / own
+    if heat.aspect is not None:
+        scale = (scale / [1, heat.aspect]).min() * np.array([1, heat.aspect])
+    if seen[0] > 1.5 * seen[1]:
+        offset = np.array([0, -own[1] * scale[1] - _GAP * size])
+    else:
+        offset = np.array([seen[0] + _GAP * size, 0])
+    return heat.moved(lambda points: low + ((points - own_low) * scale + offset) / stretch)

@@ -1,0 +1,54 @@
+"""A study's times in words: by the clock if it has a start, and else as hours from it."""
+
+import numpy as np
+import pandas as pd
+
+from ..data import Bools
+from ..event.outages import spells
+from ..inputs.start import clock_times
+from ..inputs.study import Study
+
+_WEEK_H = 6 * 24
+_TICK_H = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 96, 168)
+_MOST_TICKS = 4
+
+
+def in_full(time: pd.Timestamp) -> str:
+    return f"{time:%a} {time.day} {time:%b %Y, %H:%M %Z}".strip()
+
+
+class Times:
+    def __init__(self, study: Study) -> None:
+        self._start, self._step_h = study.start, study.step_h
+        self.horizon_h = study.steps * study.step_h
+        self._format = "%a %d %b %H:%M" if self.horizon_h > _WEEK_H else "%a %H:%M"
+        if self._start is not None:
+            end = clock_times(self._start, self.horizon_h)
+            self._format += " %Z" * (end.utcoffset() != self._start.utcoffset())
+
+    @property
+    def horizon(self) -> str:
+        if self._start is None:
+            return f"{self.horizon_h:g} h; times are hours from the start"
+        return f"{in_full(self._start)} to {in_full(clock_times(self._start, self.horizon_h))}"
+
+    def at(self, hours: float) -> str:
+        """Such as "Sat 18:00" or "2.5 h"."""
+        if self._start is None:
+            return f"{round(hours, 2):g} h"
+        return f"{clock_times(self._start, hours):{self._format}}"
+
+    def span(self, first: int, last: int) -> str:
+        """From the beginning of one step to the end of another."""
+        return f"{self.at(first * self._step_h)} to {self.at((last + 1) * self._step_h)}"
+
+    def spans(self, steps: Bools, idle: Bools | None = None) -> str:
+        """Each run of these steps. The `idle` ones do not end a run."""
+        runs = map(np.flatnonzero, spells(steps, np.zeros_like(steps) if idle is None else idle))
+        return ", ".join(self.span(run[0], run[-1]) for run in runs)
+
+    def ticks(self) -> list[float]:
+        """A few evenly spaced hours from 0, for an axis."""
+        least = self.horizon_h / _MOST_TICKS
+        stride = next((hours for hours in _TICK_H if hours >= least), least)
+        return np.arange(0, self.horizon_h - stride / 2 + 1e-9, stride).tolist() or [0.0]
