@@ -1,3 +1,4 @@
+import gc
 import sys
 
 import pytest
@@ -18,6 +19,15 @@ class SkipWithoutPandapipes:
 
 
 sys.meta_path.append(SkipWithoutPandapipes)
+
+
+def pytest_configure():
+    """By default Python spends an eighth of the run looking for garbage."""
+    gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True, scope="session")

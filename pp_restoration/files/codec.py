@@ -3,9 +3,11 @@
 What JSON lacks is an object whose key "$" names its kind. docs/files.md lists the kinds.
 """
 
+import copy
 import datetime
 import math
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -154,9 +156,15 @@ def _index(parts: dict[str, Any]) -> pd.Index:
 def _net(parts: dict[str, Any]) -> Any:
     if parts["library"] == "pandapipes":
         return pandapipes().pandapipesNet(parts["entries"])
-    net = pandapower.create_empty_network(add_stdtypes=False)
+    net = copy.deepcopy(_empty_net())
     net.update(parts["entries"])
     return net
+
+
+@cache
+def _empty_net() -> Any:
+    """Copying one is ten times as quick as creating one."""
+    return pandapower.create_empty_network(add_stdtypes=False)
 
 
 def _class(parts: dict[str, Any]) -> Any:
