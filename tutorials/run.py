@@ -12,10 +12,22 @@ from nbclient.exceptions import CellExecutionError, CellTimeoutError
 from traitlets.config import Config
 
 CELL_TIMEOUT_S = 300
+HURRY = """
+import functools, pp_restoration
+
+def hurried(function, *args, **options):
+    return function(*args, **options | {"time_limit_s": 1})
+
+for name in ("solve", "certify", "cross_validate_radius"):
+    setattr(pp_restoration, name, functools.partial(hurried, getattr(pp_restoration, name)))
+del functools, pp_restoration, name
+"""
 
 
-def execute(path: Path) -> nbformat.NotebookNode:
+def execute(path: Path, quick: bool) -> nbformat.NotebookNode:
     notebook = nbformat.read(path, as_version=4)
+    if quick:
+        notebook.cells.insert(0, nbformat.v4.new_code_cell(HURRY))
     with tempfile.TemporaryDirectory() as folder:
         config = Config()
         if sys.platform != "win32":  # sockets in the folder, in place of open TCP ports
@@ -33,7 +45,9 @@ def execute(path: Path) -> nbformat.NotebookNode:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("notebooks", nargs="*", type=Path, help="all by default")
-    parser.add_argument("--update", action="store_true", help="rewrite the stored outputs")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--update", action="store_true", help="rewrite the stored outputs")
+    mode.add_argument("--quick", action="store_true", help="give each solve one second")
     arguments = parser.parse_args()
     paths = arguments.notebooks or sorted(Path(__file__).parent.glob("*.ipynb"))
     if missing := [path for path in paths if not path.is_file()]:
@@ -42,7 +56,7 @@ def main() -> int:
     for path in paths:
         start = time.monotonic()
         try:
-            notebook = execute(path)
+            notebook = execute(path, arguments.quick)
         except (CellExecutionError, CellTimeoutError) as error:
             print(f"{path.name}: FAILED\n{error}", file=sys.stderr)
             failed = True
