@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.toolbox import nets_equal
 
 import pp_restoration as ppr
 
@@ -272,7 +273,7 @@ def test_the_users_own_changes_to_the_net_are_news():
     net.meg["fuel_l"], net.switch.loc[4, "closed"] = 5000.0, False
     ppr.create_meg(net, 0.5)
     untouched, later = copy.deepcopy(net), ppr.advance(plan, 3, net=net)
-    assert pp.nets_equal(net, untouched)
+    assert nets_equal(net, untouched)
     assert later.net.meg.fuel_l[0] == 5000 and len(later.net.meg) == 2
     plan = solve(later)
     assert not plan.res_line.was_closed[2]
