@@ -18,6 +18,10 @@ KINDS = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 LOAD_ACTIONS = ("switch off", "cut back", "pick up", "feed in")
 
 
+def rows(table, *columns):
+    return zip(table.index, *(table[column].tolist() for column in columns), strict=True)
+
+
 class Field:
     def __init__(self, net, failed, live_grids):
         self.net, self.failed = copy.deepcopy(net), set(failed)
@@ -48,18 +52,17 @@ class Field:
         net, graph = self.net, nx.Graph()
         graph.add_nodes_from(("bus", bus) for bus in net.bus.index)
         apart = set(self.parted)
-        for index, bus, element, kind, closed in net.switch[
-            ["bus", "element", "et", "closed"]
-        ].itertuples():
+        for index, bus, element, kind, closed in rows(net.switch, "bus", "element", "et", "closed"):
             if kind == "b" and closed:
                 ends = [end for end in (bus, element) if (("switch", index), end) not in apart]
                 graph.add_edges_from((("switch", index), ("bus", end)) for end in ends)
             elif kind != "b" and not closed:
                 apart.add(((KINDS[kind], element), bus))
         for table, columns in ENDS.items():
-            for index, *buses in net[table].loc[net[table].in_service, list(columns)].itertuples():
+            for index, in_service, *buses in rows(net[table], "in_service", *columns):
                 ref = table, index
-                graph.add_edges_from((ref, ("bus", b)) for b in buses if (ref, b) not in apart)
+                if in_service:
+                    graph.add_edges_from((ref, ("bus", b)) for b in buses if (ref, b) not in apart)
         return graph
 
     @staticmethod

@@ -4,9 +4,10 @@ It lists every layout and every strike, finds islands by graph search, and write
 per layout. It reads nothing of the package but a study's arrays.
 """
 
+import copy
 from collections import defaultdict
 from dataclasses import replace
-from itertools import product
+from itertools import compress, product
 
 import networkx as nx
 import numpy as np
@@ -321,10 +322,24 @@ class Oracle:
 
     def optimum(self, **rules):
         """The least cost over `layouts(**rules)`, confirmed by the primal transport LP."""
-        found = [(self.best_for(layout), layout) for layout in layouts(self.problem, **rules)]
-        (value, schedule, paid), layout = min(found, key=lambda pair: pair[0][0])
+        best = None
+        for floor, layout in self._with_floors(layouts(self.problem, **rules)):
+            if best and floor >= best[0]:
+                break
+            found = *self.best_for(layout), layout
+            best = found if not best or found[0] < best[0] else best
+        value, schedule, paid, layout = best
         assert np.isclose(paid + self.worst_case(layout, schedule), value, rtol=1e-5, atol=1e-3)
         return value
+
+    def _with_floors(self, listed):
+        """Lowest first. A layout costs at least what it would if only the samples could happen."""
+        sampled = (self.hours == 0).any(axis=0)
+        if sampled.all():
+            return [(-np.inf, layout) for layout in listed]
+        milder = copy.copy(self)
+        milder.strikes, milder.hours = list(compress(self.strikes, sampled)), self.hours[:, sampled]
+        return sorted(((milder.best_for(one)[0], one) for one in listed), key=lambda pair: pair[0])
 
     def layout_of(self, plan):
         grid, units = self.problem.grid, self.problem.units
