@@ -114,7 +114,7 @@ def _warn_of_unused(headings: list[Cell], weighted: bool, path: FilePath) -> Non
 
 def _probability(cell: Cell) -> float:
     """NaN if it is empty. It has no thousands, so a comma is a decimal mark."""
-    if cell is None:
+    if cell is None or key(cell) in _NOTHING:
         return float("nan")
     if isinstance(cell, str):
         text = unicodedata.normalize("NFKC", cell).replace(",", ".")

@@ -102,6 +102,9 @@ def _line_rates(lines: pd.DataFrame, fragility: Any, wind: Floats, findings: Fin
     rates = np.zeros((len(lines), len(wind)))
     for kind, curve in curves.items():
         rates[(kinds == kind).to_numpy(dtype=bool)] = _rates(curve, wind, kind, findings)
+    if (most := rates.max(initial=0)) > 1:
+        remedy = "if the curve is in percent, divide it by 100"
+        _log.warning("fragility: reaches %g failures per km and hour; %s", most, remedy)
     return rates
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..convert.power.columns import truth
 from ..data import Floats
 from ..errors import Findings
 from .checks import check_whole, find_elements, is_collection, is_number, is_whole, require_net
@@ -75,10 +76,10 @@ def exposed_lines(net: Any) -> pd.DataFrame:
     """The rows of net.line that are in service or are ties, sorted by index."""
     line = net.line.sort_index()
     buses = net.bus.index[net.bus["in_service"].astype(bool)]
-    tie = not (net.switch["et"] == "l").any()
-    if "switchable" in line:
-        tie = line["switchable"].map(lambda given: tie if pd.isna(given) else bool(given))
-    usable = line["in_service"].astype(bool) | tie
+    unswitched, switchable = not (net.switch["et"] == "l").any(), truth(line, "switchable")
+    usable = (
+        line["in_service"].astype(bool) | (switchable == 1) | (np.isnan(switchable) & unswitched)
+    )
     return line[usable & line["from_bus"].isin(buses) & line["to_bus"].isin(buses)]
 
 

@@ -84,12 +84,11 @@ def _held(run: Run, plan: Candidate, days: Sequence[Strike], rounds: int) -> Can
     """After a day fails, the margins are widened, and the check goes on from there all around."""
     if plan.holds_in_ac is False:
         return plan
-    workers = run.workers
-    size, waiting = _DAYS_PER_TASK * workers.lanes, list(dict.fromkeys(days))
+    size, waiting = _DAYS_PER_TASK * run.workers.lanes, list(dict.fromkeys(days))
     waiting = [day for day in waiting if day not in plan.checked]
     while waiting:
         batch, task = waiting[:size], partial(_check, plan.model.recourse, plan.decision, run.clock)
-        found = workers.map_chunks(task, batch, _DAYS_PER_TASK)
+        found = run.workers.map_chunks(task, batch, _DAYS_PER_TASK)
         good = next((i for i, (lack, _) in enumerate(found) if lack.any()), len(batch))
         costs = {day: cost for day, (_, cost) in zip(batch[:good], found, strict=False)}
         plan = replace(plan, costs={**costs, **plan.costs}, checked=plan.checked.union(costs))

@@ -22,8 +22,8 @@ _DOUBT = 0.03  # how much of its stake a hasty plan may well cost more than it s
 
 def offer(run: Run, incumbent: Incumbent, candidate: Candidate) -> None:
     """Trim it and check it in AC. It wins if it is then better, at the margins that it needs."""
-    narrows = not candidate.is_interim
-    trials = 0 if candidate.is_interim else Effort.for_(run.model.recourse).trials
+    narrows = not candidate.is_interim  # read now, since trimming makes a new candidate
+    trials = Effort.for_(run.model.recourse).trials if narrows else 0
     if candidate is not incumbent.best and not candidate.model.is_approximate:
         candidate = steadied(run, candidate)
     if candidate is incumbent.best or candidate.decision is not incumbent.best.decision:

@@ -15,7 +15,6 @@ from ..errors import SolverError
 from ..model.compile import Lp
 from .clock import Clock
 
-SOLVERS = ("highs", "gurobi")
 _LATE_S = 0.05  # a solver that its own timer stops must find the clock run out
 
 

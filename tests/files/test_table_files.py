@@ -121,7 +121,7 @@ def test_limits_count_what_a_file_unpacks_to(saved, monkeypatch):
     "content",
     [
         "sample,line,step,probability,cost\n0,1,4,0.875,9\n0,2,4,,9\n1,,,1.25e-1,3\n",
-        "Sample;Line;Step;Probability\n0;1;4;0,875\n0;2;4\n1;-;-;12,5 %\n",
+        "Sample;Line;Step;Probability\n0;1;4;0,875\n0;2;4;NA\n1;-;-;12,5 %\n",
         {
             "A": [
                 ["sample", "line", "step", "probability"],

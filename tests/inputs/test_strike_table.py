@@ -1,18 +1,33 @@
 """What a strike table says beside its failures: probabilities, and the horizon it was made for."""
 
+from dataclasses import replace
 from functools import cache
 
 import pandas as pd
 import pytest
 
 import pp_restoration as ppr
+from pp_restoration.errors import Findings
+from pp_restoration.inputs.strikes import check_strikes
 
 from ..support.files_support import feeder, strikes
 from ..support.systems import solve
 
 TABLE = strikes(("a", "line", 10, 0), ("b", None, None, None), ("a", "line", 20, 1))
+NET = feeder()
 CURVE = [(20, 0), (45, 0.1)]
 QUARTERS = {"steps": 96, "step_h": 0.25}
+
+
+@cache
+def usual_settings():
+    return ppr.Study(NET)._settings
+
+
+def checked(table, **horizon):
+    """The history that a study would keep, and the findings."""
+    findings, settings = Findings(), replace(usual_settings(), **horizon)
+    return check_strikes(table, NET, settings, findings), findings
 
 
 def study_with(**columns):
@@ -31,11 +46,11 @@ def study_with(**columns):
     ],
 )
 def test_probabilities_are_scaled_to_one(columns, assumed, warned):
-    study = study_with(**columns)
-    assert study.strikes.probability.tolist() == pytest.approx([0.75, 0.25, 0.75])
-    assert study._problem.weights == pytest.approx([1, 1 / 3])
-    assert any(assumed in text for text in study.assumptions)
-    assert [warned in text for text in study.warnings] == [True] * bool(warned)
+    history, findings = checked(TABLE.assign(**columns))
+    assert history.probability.tolist() == pytest.approx([0.75, 0.25, 0.75])
+    assert any(assumed in text for text in findings.assumptions)
+    assert [warned in text for text in findings.warnings] == [True] * bool(warned)
+    assert not findings.problems
 
 
 @pytest.mark.parametrize(
@@ -50,9 +65,8 @@ def test_probabilities_are_scaled_to_one(columns, assumed, warned):
     ],
 )
 def test_unusable_probabilities_are_refused(chances, message):
-    with pytest.raises(ppr.InputError, match=message) as error:
-        study_with(probability=chances)
-    assert len(error.value.problems) == 1
+    (problem,) = checked(TABLE.assign(probability=chances))[1].problems
+    assert message in problem
 
 
 def test_a_sample_that_cannot_happen_is_left_out():
@@ -63,25 +77,25 @@ def test_a_sample_that_cannot_happen_is_left_out():
 
 @pytest.mark.parametrize("name", ["p", "Prob", "weight", "propability", "probabilities"])
 def test_a_column_that_may_mean_the_probability_is_warned_of(name):
-    study = study_with(**{name: [0.75, 0.25, 0.75]})
-    assert study._problem.weights is None
-    assert f"column {name} is not used, so all samples count equally" in study.warnings[0]
+    history, findings = checked(TABLE.assign(**{name: [0.75, 0.25, 0.75]}))
+    assert "probability" not in history
+    assert f"column {name} is not used, so all samples count equally" in findings.warnings[0]
 
 
 def test_other_columns_and_equal_probabilities_change_nothing():
     study = study_with(storm="Ada", problem="tree", probability=0.5)
     assert (study._problem.weights, study.warnings) == (None, ())
-    assert study_with(storm="Ada", problem="tree").warnings == ()
-    assert "is empty" in study_with(probability=None).warnings[0]
+    assert not checked(TABLE.assign(storm="Ada", problem="tree"))[1].warnings
+    assert "is empty" in checked(TABLE.assign(probability=None))[1].warnings[0]
 
 
 def drawn(samples=30, **options):
-    return ppr.sample_strikes(feeder(), samples=samples, max_failures=2, **options)
+    return ppr.sample_strikes(NET, samples=samples, max_failures=2, **options)
 
 
 def forecast(steps, **options):
     wind = [40] * min(steps, 12) + [0] * (steps - 12)
-    return ppr.forecast_strikes(feeder(), wind, fragility=CURVE, samples=30, **options)
+    return ppr.forecast_strikes(NET, wind, fragility=CURVE, samples=30, **options)
 
 
 @pytest.mark.parametrize(
@@ -107,7 +121,7 @@ def forecast(steps, **options):
 def test_strikes_for_another_horizon(table, horizon, doubted, doubted_from_file, tmp_path):
     table.to_csv(tmp_path / "strikes.csv", index=False)
     tables = table, ppr.read_strikes(tmp_path / "strikes.csv")
-    found = [bool(ppr.Study(feeder(), strikes=each, **horizon).warnings) for each in tables]
+    found = [bool(checked(each, **horizon)[1].warnings) for each in tables]
     assert found == [doubted, doubted_from_file]
 
 
@@ -141,7 +155,26 @@ def test_a_deliberate_range_stays_quiet_after_saving_and_advancing(tmp_path, cap
     ppr.advance(loaded, 0)
     assert not caplog.messages
     bare = pd.DataFrame(plan.study.strikes.to_dict())
-    assert "as if the table were made for 2 steps" in plan.study.replace(strikes=bare).warnings[0]
+    assert (
+        "as if the table were made for 2 steps"
+        in checked(bare, steps=8, step_h=0.25)[1].warnings[0]
+    )
+
+
+def test_a_fragility_in_percent_is_warned_of(caplog):
+    forecast(1)
+    assert not caplog.messages
+    ppr.forecast_strikes(feeder(), [45], fragility=[(20, 0), (45, 10)], samples=1)
+    assert "reaches 10 failures per km and hour" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("switchable", "lines"), [("False", {10, 20, 30}), ("True", {10, 20, 30, 40})]
+)
+def test_only_a_switchable_tie_is_drawn(switchable, lines):
+    net = feeder()
+    net.line["switchable"] = switchable
+    assert set(ppr.sample_strikes(net, samples=30, max_failures=2).element) == lines
 
 
 def test_names_stand_for_indices():

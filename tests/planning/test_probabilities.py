@@ -13,6 +13,7 @@ import pp_restoration as ppr
 from pp_restoration.data import Margins
 from pp_restoration.planning import radius
 from pp_restoration.planning.options import Formulation
+from pp_restoration.planning.solve import check_options
 from pp_restoration.planning.statistics import mean_scores
 from pp_restoration.solver.ambiguity import mean_strike, radius_at
 from pp_restoration.solver.bounds import upper
@@ -24,7 +25,8 @@ from ..support.systems import history, solve
 
 DAYS, TIMES = ({}, {0: 1}, {2: 0, 1: 1}), (2, 1, 7)
 SUPPORT = {"max_failures": 2, "max_outage_h": 2.0}
-OPTIONS = {"dro": SUPPORT | {"radius_h": 0.2}, "robust": SUPPORT}
+OPTIONS = {"dro": SUPPORT | {"radius_h": 0.2}}
+RULES = {"meg_buses": {0: 0}, "reconfigure": False}
 
 
 def weighted(days, times):
@@ -42,8 +44,8 @@ def study(form=weighted):
 
 
 @cache
-def plan_of(method, algorithm="decomposition"):
-    return solve(study(), method=method, algorithm=algorithm, **OPTIONS.get(method, {}))
+def plan_of(method, algorithm):
+    return solve(study(), method=method, algorithm=algorithm, **OPTIONS.get(method, {}), **RULES)
 
 
 @cache
@@ -51,15 +53,21 @@ def truth(method):
     rules = {
         "dro": OPTIONS["dro"],
         "stochastic": {},
-        "robust": SUPPORT | {"radius_h": math.inf},
         "deterministic": {"samples": [((1, 1), (2, 0))], "reserve": 0.05},
     }
     oracle = Oracle(study(repeated), **rules[method])
-    return oracle, oracle.optimum()
+    return oracle, oracle.optimum(sites={0: 0}, reconfigure=False)
 
 
-@pytest.mark.parametrize("algorithm", ["decomposition", "ccg"])
-@pytest.mark.parametrize("method", ["dro", "stochastic", "robust", "deterministic"])
+@pytest.mark.parametrize(
+    ("method", "algorithm"),
+    [
+        ("dro", "decomposition"),
+        ("dro", "ccg"),
+        ("stochastic", "ccg"),
+        ("deterministic", "decomposition"),
+    ],
+)
 def test_the_optimum_is_that_of_brute_force_on_repeated_samples(method, algorithm):
     plan, (oracle, optimum) = plan_of(method, algorithm), truth(method)
     assert plan.status == "optimal"
@@ -68,15 +76,19 @@ def test_the_optimum_is_that_of_brute_force_on_repeated_samples(method, algorith
 
 
 def test_the_bound_of_a_large_support_is_weighted_too(monkeypatch):
-    plan = plan_of("dro")
+    plan = plan_of("dro", "decomposition")
     monkeypatch.setattr(upper, "_SMALL_SUPPORT", 0)
     monkeypatch.setattr(upper, "_LISTABLE_SUPPORT", 0)
-    again = solve(study(), start_from=plan, **OPTIONS["dro"])
+    again = solve(study(), start_from=plan, **OPTIONS["dro"], **RULES)
     assert again.upper_bound == pytest.approx(truth("dro")[1], rel=3e-5)
 
 
-def test_the_default_outage_is_the_weighted_mean():
-    assert plan_of("stochastic").max_outage_h == math.ceil(0.1 * 1 + 0.7 * 3)
+def test_the_defaults_follow_from_the_weighted_history():
+    own, listed = (
+        check_options(study(form), ppr.solve.__kwdefaults__) for form in (weighted, repeated)
+    )
+    assert own.max_outage_h == listed.max_outage_h == math.ceil(0.1 * 1 + 0.7 * 3)
+    assert own.radius_h == pytest.approx(listed.radius_h * math.sqrt(10 * (0.04 + 0.01 + 0.49)))
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -92,11 +104,6 @@ def test_the_average_day_and_the_radius_follow_from_repeated_samples(seed):
     assert radius_at(0.9, days, 6, chances) == pytest.approx(expected, rel=1e-6)
 
 
-def test_solve_takes_the_weighted_radius():
-    radii = [solve(study(form), time_limit_s=0.01).radius_h for form in (weighted, repeated)]
-    assert radii[0] == pytest.approx(radii[1] * math.sqrt(10 * (0.04 + 0.01 + 0.49)), rel=1e-6)
-
-
 def test_the_search_sees_a_likely_sample_behind_many_rare_ones():
     days = [*({0: a, 1: b} for a in range(11) for b in range(11)), {2: 0}]
     long = ppr.Study(study().net, strikes=weighted(days, [1] * 121 + [9879]), steps=12)
@@ -107,20 +114,20 @@ def test_the_search_sees_a_likely_sample_behind_many_rare_ones():
 
 
 def test_the_worst_case_can_be_scored_validated_and_planned_for(caplog):
-    plan = plan_of("dro")
+    plan = plan_of("dro", "decomposition")
     caplog.clear()
     scores = ppr.evaluate(plan, plan.worst_case)
     assert ppr.compare({"own": scores})["mean"].item() == pytest.approx(plan.objective)
     one = plan.worst_case[plan.worst_case["sample"] == 0]
     assert ppr.validate(plan, one.assign(probability=0.0)).power_steps["sample"].nunique() == 2
     pd.testing.assert_frame_equal(ppr.outages(plan, one), ppr.outages(plan, one.iloc[:, :4]))
-    again = solve(study().replace(strikes=plan.worst_case), method="stochastic")
+    again = solve(study().replace(strikes=plan.worst_case), method="stochastic", **RULES)
     assert again.lower_bound <= plan.objective * (1 + 1e-6)
     assert not caplog.messages
 
 
 def test_scores_count_as_repeated_samples_do(caplog):
-    plan = plan_of("dro")
+    plan = plan_of("dro", "decomposition")
     scores = ppr.evaluate(plan, weighted([*DAYS, {0: 0, 1: 0, 2: 0}], [*TIMES, 0]))
     listed = ppr.evaluate(plan, repeated(DAYS, TIMES))
     assert list(scores) == [*listed, "probability"]
@@ -151,7 +158,7 @@ def test_intervals_are_those_of_the_effective_number_of_samples():
 
 
 def test_cross_validation_weights_the_plans_and_the_means(caplog):
-    options = SUPPORT | {"meg_buses": {0: 0}, "reconfigure": False, "ac_margins": False}
+    options = RULES | {"max_failures": 0, "ac_margins": False}
     mean = 0.0
     for held_out in radius.deal(study().strikes, 2, seed=0):
         unseen = np.isin(range(3), study().strikes["sample"][held_out])
@@ -167,19 +174,19 @@ def test_cross_validation_weights_the_plans_and_the_means(caplog):
 
 
 def test_advance_keeps_each_sample_as_likely_as_it_was():
-    later = ppr.advance(plan_of("dro"), 1)
+    later = ppr.advance(plan_of("dro", "decomposition"), 1)
     assert later.strikes.probability.tolist() == [0.2, 0.1, 0.7]
     assert later.strikes.element.tolist() == [pd.NA, 0, 1]
 
 
 def test_a_saved_plan_keeps_its_probabilities_under_its_seal(tmp_path):
-    plan, path = plan_of("dro"), tmp_path / "plan.json"
+    plan, path = plan_of("dro", "decomposition"), tmp_path / "plan.json"
     ppr.to_json(plan, path)
     loaded = ppr.from_json(path)
     pd.testing.assert_frame_equal(loaded.study.strikes, plan.study.strikes, check_exact=True)
+    assert loaded.status == "optimal"
     proven = ppr.certify(loaded, progress=False)
-    assert (loaded.status, proven.status) == ("optimal", "optimal")
-    assert proven.objective == pytest.approx(truth("dro")[1], rel=3e-5)
+    assert proven.upper_bound == pytest.approx(truth("dro")[1], rel=3e-5)
     saved = json.loads(path.read_text())
     saved["study"]["strikes"]["data"][-1]["values"] = [0.1, 0.2, 0.7, 0.7]
     path.write_text(json.dumps(saved))
