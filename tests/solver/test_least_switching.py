@@ -197,3 +197,17 @@ def test_feed_in_that_must_be_cut_back_stays_the_same_all_day():
     assert "cut back" in set(order.action)
     assert (order.step == 0).all()
     assert "Cut feed-in back" in str(plan)
+
+
+def test_not_even_a_first_plan_sends_a_meg_that_never_runs():
+    net = example("case33bw")
+    ppr.create_meg(net, 0.3, fuel_l=60.0, start_cost=1e4)
+    strikes = ppr.sample_strikes(net, samples=14, max_failures=1, steps=2, seed=0)
+
+    def stop(plan):
+        raise KeyboardInterrupt
+
+    study = ppr.Study(net, steps=2, strikes=strikes, live_grids=[0])
+    plan = ppr.solve(study, on_plan=stop, progress=False)
+    assert plan.res_meg.bus.isna().all()
+    assert "connect" not in set(ppr.switching_order(plan).action)

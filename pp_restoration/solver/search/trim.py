@@ -1,10 +1,11 @@
 """Takes back each operation that gains nothing, and leaves dead what would serve nobody."""
 
+import random
 from collections import Counter
 
 import numpy as np
 
-from ...data import Decision, Floats, Layout, Schedule, Strike
+from ...data import UNUSED, Decision, Floats, Layout, Schedule, Strike
 from ..benders.benders import Benders
 from ..candidate import Candidate, score
 from ..dispatch.operator import Operator
@@ -22,6 +23,7 @@ def trimmed(run: Run, candidate: Candidate, trials: int) -> Candidate:
     At most `trials` times is an operation taken back to see what that costs.
     """
     trimmer = _Trimmer(run, candidate)
+    trimmer.release()
     trimmer.prune()
     trimmer.undo(trials)
     return trimmer.best
@@ -49,6 +51,17 @@ class _Trimmer:
         self._allowance = run.allowance(given.objective)
         self._strikes = given.likely
         self._standard = self._last = given
+
+    def release(self) -> None:
+        """No MEG is sent to a site at which it never runs."""
+        decision, space = self.best.decision, self._space
+        sites = list(decision.layout.sites)
+        for meg in space.free_megs:
+            sites[meg] = sites[meg] if decision.schedule.on[meg].any() else UNUSED
+        if tuple(sites) != decision.layout.sites:
+            lean = space.adopt(Layout(tuple(sites), decision.layout.opened), random.Random(0))
+            assert lean is not None  # fewer MEGs break no rule
+            self._take(_moved(decision, space.tidy(lean)))
 
     def prune(self) -> None:
         """A part that a newly found strike makes useful is kept in the next round."""
