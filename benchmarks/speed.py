@@ -1,12 +1,13 @@
-"""Times today's solver beside the first release. Give it the machine to itself.
+"""Times the solver. Give it the machine to itself.
 
-    python benchmarks/speed.py                    # the five rows: about 40 minutes
-    python benchmarks/speed.py --half-core        # the same, sharing one core with a busy loop
+    python benchmarks/speed.py                    # the five rows: about 20 minutes
+    python benchmarks/speed.py --against 3c15b10  # in turns with another commit: twice as long
+    python benchmarks/speed.py --half-core        # as on a slow machine: one core and a busy loop
     python benchmarks/speed.py m6b6n first_plans  # some rows; see ROWS
     python benchmarks/speed.py ccg others         # the paper's algorithm, and further studies
 
 Each solve has a process of its own, and leaves its figures in results/benchmarks. One whose
-figures are there is not run again, so delete that folder to measure anew. It needs Linux and git.
+figures are there is not run again, so delete that folder to measure anew. It needs Linux.
 """
 
 import argparse
@@ -18,6 +19,7 @@ import sys
 import tarfile
 from contextlib import ExitStack
 from functools import cache
+from itertools import product
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -32,13 +34,12 @@ from pp_restoration.solver.candidate import score
 from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.workers import Workers
 
-FIRST_RELEASE = "3c15b10"
 ROOT, OUT = Path(__file__).parent.parent, Path("results/benchmarks")
 
 
 class Bench:
-    def __init__(self, first_release, half_core, seeds):
-        self.code = {"first": first_release, "now": ROOT}
+    def __init__(self, others, half_core, seeds):
+        self.others, self.code = others, others | {"now": ROOT}
         self.half_core, self.seeds = half_core, range(seeds)
 
     def stem(self, release, system, **options):
@@ -66,14 +67,14 @@ class Bench:
 def m6b6n(bench):
     runs = side_by_side(bench, "m6b6n", bench.seeds[:3])
     assert all(run["status"] == "optimal" for own in runs for run in own)
-    yield f"M6B6N, proven optimal: {compared([[run['time_s'] for run in own] for own in runs])}"
+    yield f"M6B6N, proven optimal: {compared(bench, runs, lambda run: run['time_s'])}"
 
 
 def first_plans(bench):
     for system, seeds in (("m33b32n", bench.seeds[:3]), ("lv_schutterwald", [0])):
         runs = side_by_side(bench, system, seeds, plans=1)
-        times = [[run["plans_s"][0] for run in own] for own in runs]
-        yield f"{system}, a first plan that holds in AC: {compared(times)}"
+        times = compared(bench, runs, lambda run: run["plans_s"][0])
+        yield f"{system}, a first plan that holds in AC: {times}"
 
 
 def side_by_side(bench, system, seeds, **options):
@@ -84,9 +85,12 @@ def side_by_side(bench, system, seeds, **options):
     return list(zip(*pairs, strict=True))
 
 
-def compared(times):
-    first, now = (", ".join(f"{time_s:.1f}" for time_s in own) for own in times)
-    return f"{first} s, now {now} s; by the median {median(times[0]) / median(times[1]):.1f} times"
+def compared(bench, runs, seconds):
+    times = ([seconds(run) for run in own] for own in runs)
+    return "; ".join(
+        f"{release} {median(own):.1f} s ({min(own):.1f} to {max(own):.1f})"
+        for release, own in zip(bench.code, times, strict=True)
+    )
 
 
 def default_solves(bench):
@@ -97,19 +101,20 @@ def default_solves(bench):
 
 
 def costs(bench):
-    """The first release steers by its limit, so it needs a solve for each. Today's gives the plans
-    of a shorter solve on the way."""
+    """Another commit may steer by its limit, so it needs a solve for each. Today's solver gives
+    the plans of a shorter solve on the way."""
     files = {}
     for seed in bench.seeds:
-        for limit_s in (30, 60):
+        for release, limit_s in product(bench.others, (30, 60)):
             options = {"time_limit_s": limit_s, "seed": seed, "keep": True}
-            bench.solve("first", "m33b32n", **options)
-            files["first", limit_s, seed] = f"{bench.stem('first', 'm33b32n', **options)}.last"
+            bench.solve(release, "m33b32n", **options)
+            files[release, limit_s, seed] = f"{bench.stem(release, 'm33b32n', **options)}.last"
+        options = {"time_limit_s": 60, "seed": seed, "keep": True}
         times = bench.solve("now", "m33b32n", **options)["plans_s"]
         for limit_s in (30, 60):
             last = max(0, sum(time_s <= limit_s for time_s in times) - 1)
             files["now", limit_s, seed] = f"{bench.stem('now', 'm33b32n', **options)}.{last}"
-    whole = Bench(bench.code["first"], False, 0)
+    whole = Bench({}, False, 0)
     whole.solve("now", "m33b32n", keep=True)
     long_run = f"{whole.stem('now', 'm33b32n', keep=True)}.last"
     scores = {key: true_cost(file, long_run) for key, file in files.items()}
@@ -181,20 +186,26 @@ TABLE = (m6b6n, first_plans, default_solves, costs, scaling)
 ROWS = {row.__name__: row for row in (*TABLE, ccg, others)}
 
 
+def checked_out(commit, folder):
+    command = ["git", "archive", commit, "pp_restoration"]
+    archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return folder
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
+    parser.add_argument("--against", metavar="COMMIT")
     parser.add_argument("--half-core", action="store_true")
     parser.add_argument("--seeds", type=int, default=5)
     given = parser.parse_args()
     if unknown := set(given.rows) - set(ROWS):
         parser.error(f"unknown row {', '.join(unknown)}; choose from {', '.join(ROWS)}")
-    with TemporaryDirectory() as first_release:
-        command = ["git", "archive", FIRST_RELEASE, "pp_restoration"]
-        archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(first_release, filter="data")
-        bench = Bench(first_release, given.half_core, given.seeds)
+    with TemporaryDirectory() as folder:
+        others = {given.against: checked_out(given.against, folder)} if given.against else {}
+        bench = Bench(others, given.half_core, given.seeds)
         for row in [ROWS[name] for name in given.rows] or TABLE:
             for line in row(bench):
                 print(line, flush=True)
