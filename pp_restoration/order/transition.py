@@ -233,7 +233,7 @@ class Transition:
                 1 + LOAD_STEP_LEEWAY
             )
             warning = (
-                f"load step above the {step_mw:.3g} MW that the slack can take" if over else ""
+                f"load step above the {step_mw:.3g} MW that the source can take" if over else ""
             )
             actions.set_load(
                 index, after.consumed[index], goal.setting[index] if share == 1 else PART, warning

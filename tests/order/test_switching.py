@@ -121,7 +121,7 @@ def test_a_whole_load_beyond_the_load_step_is_pointed_out():
     plan = solve(ppr.Study(net, steps=1))
     order = ppr.switching_order(plan)
     assert order.problem[~order.ok].tolist() == [
-        "load step above the 0.5 MW that the slack can take"
+        "load step above the 0.5 MW that the source can take"
     ]
     assert "is a step of 0.7 MW" in str(plan)
 

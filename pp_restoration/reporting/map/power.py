@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...convert.power.net_checks import BRANCHES
+from ...convert.power.net_checks import BRANCHES, SWITCHED
 from ...data import Bools, Floats, Ref
 from ...inputs.contents import net_of, problem_of
 from ...naming import label, short_label
@@ -19,7 +19,6 @@ from .items import TINTS, Item, Series, figures, power_text
 
 _MOST_RISKY = 10
 _SWITCH_AT = 0.22  # of a branch's length, from the switch's bus
-_SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
 class PowerNet:
@@ -168,8 +167,8 @@ class PowerNet:
 
     def _switch_place(self, device: Ref, bus: int) -> Floats:
         """On its branch, near its bus. One that parts both ends lies in the middle."""
-        if device[0] == "switch" and (kind := self._net.switch.at[device[1], "et"]) in _SWITCHED:
-            device = _SWITCHED[kind], int(self._net.switch.at[device[1], "element"])
+        if device[0] == "switch" and (kind := self._net.switch.at[device[1], "et"]) in SWITCHED:
+            device = SWITCHED[kind], int(self._net.switch.at[device[1], "element"])
         for row in self._rows.get(device, ()):
             if bus < 0 or device[0] == "switch":
                 return np.asarray(row.mark)
