@@ -1,8 +1,10 @@
-"""The Python examples of the README and the docs, run as a reader would run them."""
+"""The manual: its examples run as a reader would run them, and its links lead on."""
 
+import json
 import re
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import pytest
@@ -11,6 +13,9 @@ import pp_restoration as ppr
 
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+LINK = re.compile(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)")
+RECIPES = ROOT / "docs/recipes.md"
+DOCS = sorted(ROOT.glob("docs/*.md"))
 
 
 def examples(page):
@@ -28,6 +33,21 @@ def run(page):
     namespace = {"__name__": "__main__"}
     for block in examples(page):
         exec(compile(block, str(page), "exec"), namespace)
+    return SimpleNamespace(**namespace)
+
+
+def prose(page):
+    text = page.read_text(encoding="utf-8")
+    if page.suffix == ".ipynb":
+        cells = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "markdown"]
+        text = "\n".join("".join(cell["source"]) for cell in cells)
+    return re.sub(r"^```.*?^```", "", text, flags=re.MULTILINE | re.DOTALL)
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
 def hurried(function, *args, **options):
@@ -42,15 +62,50 @@ def empty_folder_and_no_windows(tmp_path, monkeypatch):
     plt.close("all")
 
 
-def test_the_readme_runs_as_written():
-    assert stands_alone(ROOT / "README.md")
-    run(ROOT / "README.md")
+def test_the_readme_runs_as_written_and_its_plan_is_the_one_it_describes():
+    plan = run(ROOT / "README.md").plan
+    critical = plan.res_load.join(plan.study.net.load[["name", "bus"]]).query("priority == 1")
+    assert critical.served_mwh.tolist() == pytest.approx(critical.demand_mwh.tolist(), rel=1e-3)
+    source = dict(zip(critical.name, plan.res_bus.microgrid[critical.bus], strict=True))
+    assert {source["Hospital"], source["Waterworks"]} == {"MEG 0", "MEG 1"}
+    assert (plan.res_line.closed & ~plan.res_line.was_closed).any()
+    assert plan.holds_in_ac
+
+
+def test_the_recipes_answer_their_questions():
+    """The MEG's 1.5 MW feed the hospital and half of load 1. The tie alone reaches load 2."""
+    got = run(RECIPES)
+    assert got.out[["element", "cause"]].to_numpy().tolist() == [[1, "capacity"]]
+    assert got.out.served_share[0] == pytest.approx(0.5, abs=0.01)
+    assert got.rationed.res_meg.fuel_l[0] <= 1800 * 1.001 < got.plan.res_meg.fuel_l[0]
+    assert got.more.res_load.served_mwh.sum() == pytest.approx(30, rel=0.01)
+    assert got.plan.res_load.served_mwh[2] == pytest.approx(6)
+    assert got.locked.res_load.served_mwh[2] == 0
+    assert got.replan.res_load.served_mwh[[2, 3, 4]].sum() == 0
 
 
 @pytest.mark.parametrize(
-    "page", list(filter(stands_alone, sorted(ROOT.glob("docs/*.md")))), ids=lambda page: page.name
+    "page",
+    [page for page in DOCS if stands_alone(page) and page != RECIPES],
+    ids=lambda page: page.name,
 )
 def test_a_docs_page_runs_with_short_time_limits(page, monkeypatch):
     for name in ("solve", "certify", "cross_validate_radius"):
         monkeypatch.setattr(ppr, name, partial(hurried, getattr(ppr, name)))
     run(page)
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    broken = [
+        f"{page.name}: {path}#{anchor}"
+        for page in (ROOT / "README.md", *DOCS, *ROOT.glob("tutorials/*.ipynb"))
+        for path, anchor in LINK.findall(prose(page))
+        if not (target := page.parent / path if path else page).exists()
+        or (anchor and anchor not in anchors(target))
+    ]
+    assert not broken
+
+
+def test_the_readme_lists_every_page():
+    linked = {ROOT / path for path, _ in LINK.findall(prose(ROOT / "README.md"))}
+    assert set(DOCS) <= linked

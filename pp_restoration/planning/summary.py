@@ -155,10 +155,8 @@ def cost_lines(plan: PlanRecord) -> Iterator[str]:
         yield EDITED
     if beyond:
         failures = f"{plan.max_failures} further failure{'s' * (plan.max_failures > 1)}"
-        yield (
-            f"Beyond the scenarios, it allows for up to {failures} "
-            f"and {plan.max_outage_h:g} line-hours out of service"
-        )
+        hours = f"{plan.max_outage_h:g} line-hour{'s' * (plan.max_outage_h != 1)} out of service"
+        yield f"Beyond the scenarios, it allows for up to {failures} and {hours}"
     upper, lower = plan.upper_bound, plan.lower_bound
     yield (
         f"Proven: this plan costs at most {_money(upper)}"
