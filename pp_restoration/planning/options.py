@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..choices import METHODS
 from ..data import Margins
 from ..errors import Findings, listed
 from ..inputs.checks import check_amount, check_whole, find_elements, is_number
@@ -21,7 +22,6 @@ from ..solver.two_stage import TwoStageModel
 from ..solver.workers import Workers
 from .plan import Plan
 
-METHODS = ("dro", "stochastic", "robust", "deterministic")
 CONFIDENCE = 0.95
 _RESERVE_SHARE = 0.05  # the deterministic method's, as in the paper
 

@@ -6,12 +6,12 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from ..choices import ALGORITHMS, SOLVERS
 from ..data import Margins
 from ..errors import Findings, InputError
 from ..inputs.checks import check_whole, is_number
 from ..inputs.contents import is_format_1, problem_of
 from ..inputs.study import Study
-from ..solver.backend import SOLVERS
 from ..solver.ccg.generation import generate
 from ..solver.clock import Clock, OutOfTime
 from ..solver.decomposition import decompose
@@ -22,8 +22,6 @@ from .operate import require_plan
 from .options import Formulation, check_choice, check_client, check_time_limit, formulate
 from .plan import Plan
 from .tables import read_layout, read_schedule
-
-ALGORITHMS = {"decomposition": decompose, "ccg": generate}
 
 
 def solve(
@@ -105,7 +103,8 @@ def solve(
 
     run = formulation.run(study, margins, clock, given)
     incumbent = Incumbent(clock, gap, on_change)
-    ended = work_until_stopped(partial(ALGORITHMS[algorithm], run, incumbent, start), incumbent)
+    work = generate if algorithm == "ccg" else decompose
+    ended = work_until_stopped(partial(work, run, incumbent, start), incumbent)
     margin_cost = math.nan
     if ended != "interrupted":
         with suppress(KeyboardInterrupt, OutOfTime):
@@ -120,7 +119,7 @@ def check_options(study: Study, given: Mapping[str, Any]) -> Formulation:
     check_run_options(
         findings, *(given[name] for name in ("time_limit_s", "solver", "progress", "client"))
     )
-    check_choice(findings, "algorithm", given["algorithm"], tuple(ALGORITHMS))
+    check_choice(findings, "algorithm", given["algorithm"], ALGORITHMS)
     check_choice(findings, "ac_margins", given["ac_margins"], (True, False))
     check_whole(findings, "seed", given["seed"], 0)
     if not (is_number(gap) and 1e-7 <= gap < 1):
