@@ -100,8 +100,8 @@ def _proof_notes(incumbent: Incumbent) -> Iterator[str]:
     best = incumbent.best
     if best.is_doubtful:
         yield (
-            "This is the first plan, and few worse strikes have been sought for it: its cost may "
-            "be several percent higher. Allow more time, or call certify"
+            "This is the first plan, and few worse failure scenarios have been tried against it: "
+            "its cost may be several percent higher. Allow more time, or call certify"
         )
     if relative_gap(incumbent.refused, best.objective) > incumbent.tolerance and (
         math.isfinite(incumbent.refused) and not incumbent.is_proven
@@ -117,7 +117,7 @@ def _notes(
 ) -> tuple[str, ...]:
     problem, notes = best.model.problem, []
     if not (day.island >= 0).any():
-        notes.append("Nothing is live: no grid-forming unit is worth running")
+        notes.append("Everything stays de-energised: no grid-forming source is worth running")
     if day.costs["limit_breach"]:
         notes.append(
             "Charging, no-load losses, taps or margins break a limit that shedding cannot keep; "
@@ -125,11 +125,11 @@ def _notes(
         )
     for name, text in (
         ("cold_water", "water falls below its lowest temperature"),
-        ("below_band", "a unit runs below its band"),
+        ("below_band", "a unit runs below its reserve band"),
         ("ramp", "a supply temperature changes faster than its ramp"),
     ):
         if day.costs.get(name, 0.0) > 1e-4 * abs(best.objective) + 1e-6:
-            notes.append(f"Even without further strikes, {text} (penalty {day.costs[name]:.4g})")
+            notes.append(f"Even with no further failures, {text} (penalty {day.costs[name]:.4g})")
     if problem.grid.homeward and any(cause.kind != "no path" for cause in causes.values()):
         lacking_mwh = problem.step_h * (problem.loads.p_mw.clip(0) * (1 - day.share)).sum()
         notes.append(
@@ -137,22 +137,23 @@ def _notes(
             "unserved: check its limits, or keep a MEG by naming it in meg_buses"
         )
     if formulation.method == "deterministic":
-        notes.append("This method holds bands of 5 % of the load, needed or not")
+        notes.append("This method holds reserve bands of 5 % of the load, needed or not")
     if held_back := _held_back_mwh(best, day):
         limited = bool(np.isfinite(problem.units.fuel_l).any())
         notes.append(
-            f"On a calm day the bands hold back {held_back:.3g} MWh that the units could serve"
-            f"{' if they had the fuel' * limited}: ramps limit their width, and strikes could "
-            "strand them"
+            f"With no further failures, the reserve bands hold back {held_back:.3g} MWh that the "
+            f"units could serve{' if they had the fuel' * limited}: ramps limit the bands' width, "
+            "and a failure could part a unit from its load"
         )
     if problem.loads.whole.any():
         notes.append(
-            "Whole loads are chosen by a heuristic, and the lower bound lets them be served in part"
+            "The choice among loads with divisible=False may not be the best, and the lower bound "
+            "lets them be served in part"
         )
     notes += [*_load_steps(study, day), *shortfall_notes(study, day, causes)]
     if formulation.method == "dro" and formulation.radius_h == 0 and len(set(problem.samples)) == 1:
         notes.append(
-            "The history has no spread, so the radius is 0: "
-            "give strikes, or radius_h and max_failures"
+            "The history has no spread (there are no scenarios, or all are alike), so no other "
+            "failures are planned for: give strikes, or radius_h and max_failures"
         )
     return tuple(notes)
