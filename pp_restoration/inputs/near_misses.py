@@ -23,10 +23,10 @@ from .spelling import Match, closest, unnegated
 Roles = dict[Role, set[Ref]]
 
 _SAFETY = ("switchable", "meg_connectable")
-_FLAG_WORDS = (
-    *("true", "false", "1", "0", "1.0", "0.0", "yes", "no", "y", "n", "t", "f", "x"),
-    *("ja", "nein", "wahr", "falsch"),
-)
+_FLAG_WORDS = {
+    **dict.fromkeys(("true", "1", "1.0", "yes", "y", "t", "x", "ja", "wahr"), 1.0),
+    **dict.fromkeys(("false", "0", "0.0", "no", "n", "f", "nein", "falsch"), 0.0),
+}
 _OPF_LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")  # the assumptions list these
 
 
@@ -77,7 +77,7 @@ def read_safety_slips(net: Any, findings: Findings) -> None:
     """Turn each slip for `switchable` and `meg_connectable` into that column. False wins."""
     for slip in list(_safety_slips(net)):
         frame, name = net[slip.table], slip.meant.name
-        values, stated = truth(frame, slip.given), truth(frame, name)
+        values, stated = _as_flags(frame[slip.given]), truth(frame, name)
         if len(unclear := frame.index[_filled(frame, slip.given) & np.isnan(values)]):
             remedy = f"give True or False and name it {name}, or give it a name less like that"
             findings.refuse(slip.table, unclear, f"{slip} looks like {name}; {remedy}")
@@ -160,11 +160,14 @@ def _slips(net: Any, table: str, schema: Schema) -> Iterator[_Slip]:
 
 def _suits(cells: pd.Series, kind: str) -> bool:
     """Whether the values could be the column's. A "customer" that holds names is no slip."""
-    words = cells.astype(str).str.strip().str.lower()
     if kind == "flag":
-        return bool(words.isin(_FLAG_WORDS).mean() >= 0.5)
-    numbers = pd.to_numeric(words.str.replace(",", "."), errors="coerce")
+        return bool(np.isfinite(_as_flags(cells)).mean() >= 0.5)
+    numbers = pd.to_numeric(cells.astype(str).str.replace(",", "."), errors="coerce")
     return kind != "number" or bool(numbers.notna().mean() >= 0.5)
+
+
+def _as_flags(cells: pd.Series) -> np.ndarray:
+    return cells.astype(str).str.strip().str.lower().map(_FLAG_WORDS).to_numpy(dtype=float)
 
 
 def _safety_slips(net: Any) -> Iterator[_Slip]:

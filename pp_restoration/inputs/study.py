@@ -258,7 +258,8 @@ class Study:
                 f"{caller}: Study has no argument {listed(unknown)}; "
                 f"choose from {', '.join(sorted(arguments))}"
             )
-        return arguments | dict(changes)
+        nets = {key: with_attributes(changes[key]) for key in changes.keys() & {"net", "heat_net"}}
+        return arguments | dict(changes) | nets
 
     def __repr__(self) -> str:
         parts = [f"{len(self._net.bus)} buses", f"{self._problem.units.megs} MEGs"]

@@ -139,7 +139,7 @@ def test_a_column_for_dispatched_units_is_idle_on_the_others():
     ("table", "name", "meant", "slips"),
     [
         ("switch", "switchable", [False, True], {"Switchable": [False, True]}),
-        ("switch", "switchable", [False, None], {"not_switchable": [1, 0]}),
+        ("switch", "switchable", [False, None], {"not_switchable": ["Yes", "no"]}),
         ("switch", "switchable", [False, True], {"switchable": True, "swichable": [False, None]}),
         ("line", "switchable", [None, None, False], {"is_switchable": [None, "", "False"]}),
         ("bus", "meg_connectable", [None] * 3 + [True], {"MEG connectible": [None] * 3 + [1]}),
@@ -165,8 +165,8 @@ def test_a_value_that_was_set_as_an_attribute_is_not_lost():
 
 
 def test_a_ban_that_cannot_be_read_is_refused():
-    with pytest.raises(ppr.InputError, match="switch 0, 1: the column 'Switchable' looks like"):
-        warnings_with(switched(), None, {("switch", "Switchable"): ["no", "yes"]})
+    with pytest.raises(ppr.InputError, match="switch 0: the column 'Switchable' looks like"):
+        warnings_with(switched(), None, {("switch", "Switchable"): ["locked", "yes"]})
 
 
 def test_a_second_column_or_a_misspelt_table_is_named():
