@@ -12,6 +12,7 @@ from ...errors import Findings
 from ...physics.acflow import components
 from ..power.columns import truth
 from ..power.net_checks import BRANCHES
+from ..power.switches import is_closed
 
 _NETWORK = ("bus", "switch", "ext_grid", *BRANCHES)
 
@@ -44,10 +45,8 @@ def _obstacle(problem: Problem, net: Any, units_lost: bool, past: Past) -> str:
     normal = grid.normally_closed
     stuck = {grid.ref[b] for b in np.flatnonzero((normal != grid.closed) & ~grid.switchable)}
     for table, index in sorted(ref for ref in past.normal if ref[1] in net[ref[0]].index):
-        row = net[table].loc[[index]]
-        state = truth(row, "closed" if table == "switch" else "in_service")[0] == 1
-        locked = truth(row, "switchable")[0] == 0 or table == "impedance"
-        if state != past.normal[table, index] and locked:
+        locked = truth(net[table].loc[[index]], "switchable")[0] == 0 or table == "impedance"
+        if locked and is_closed(net, (table, index)) != past.normal[table, index]:
             stuck.add((table, index))
     if stuck:
         return "{} {} is not switchable".format(*min(stuck))

@@ -100,7 +100,7 @@ def convert_heat(
         present_t_out_k=t_out_k[:, 0].copy(),
         water=Water(circuit, *pipes_of(branches, stations.net), *cells_k),
         **response(circuit, steps, step_h)._asdict(),
-        base_k=t_in_k,
+        base_k=np.full(t_in_k.shape, np.nan),  # `starting_from_water` works it out from the rest
         heat_capacity=circuit.heat_capacity,
         stopped=stopped,
         cold_serves=format_1,

@@ -9,8 +9,8 @@ import pandapower as pp
 import pandas as pd
 
 from ...data import Bools, Floats, Ints, Ref
-from ...data.past import Past
 from ...errors import Findings
+from .rules import Rules
 
 Sign = Literal["any", "nonnegative", "positive"]
 
@@ -46,7 +46,7 @@ class Reader:
     profiles: Mapping[tuple[str, str], pd.DataFrame]
     damaged: Collection[Ref]
     findings: Findings
-    past: Past | None = None
+    rules: Rules
     used: dict[tuple[str, str], set[int]] = field(default_factory=dict)
 
     def table(self, name: str) -> "Table":

@@ -24,15 +24,13 @@ class Roads:
     speed_km_per_h: float | None = None
 
 
-def convert_fleet(
-    buses: Buses, grid: Grid, roads: Roads, step_h: float, any_voltage: bool
-) -> Fleet:
-    megs = buses.table.reader.working("meg")
+def convert_fleet(buses: Buses, grid: Grid, roads: Roads, step_h: float) -> Fleet:
+    megs, rules = buses.table.reader.working("meg"), buses.table.reader.rules
     vn_kv = buses.all_vn_kv.reindex(grid.bus).to_numpy()
     limit_kv = megs.optional("max_vn_kv", "positive", limit=True)
     arrival = megs.number("available_h", "nonnegative", empty=0.0)[:, None]
     drives, place = _drives_h(megs, grid, roads), np.full(len(megs), -1)
-    places = megs.reader.past.places if megs.reader.past else {}
+    places = rules.past.places if rules.past else {}
     for row, index in enumerate(megs.index.tolist()):
         if own := places.get(index):
             meg, here = megs.where(megs.index == index), grid.bus == own.bus
@@ -45,7 +43,7 @@ def convert_fleet(
     steps = megs.reader.steps
     ready = np.minimum(np.ceil(np.round(arrival / step_h, 9)), steps).astype(np.int64)
 
-    usual = grid.meg_site if any_voltage else _usual_sites(buses, grid, vn_kv)
+    usual = grid.meg_site if rules.format_1 else _usual_sites(buses, grid, vn_kv)
     if (grid.meg_site & ~usual).any():
         megs.assume(
             np.isnan(limit_kv), f"no max_vn_kv, so it connects up to {DISTRIBUTION_KV:g} kV."
@@ -56,12 +54,17 @@ def convert_fleet(
         (sites.sum(axis=1) == 0) & grid.meg_site.any(),
         "can connect nowhere within the horizon. Check max_vn_kv, available_h and its drive.",
     )
-    late = ((ready > 0) & np.isfinite(arrival)).any(axis=1)
+    fleet = Fleet(arrival, ready, sites, place)
     megs.refuse(
-        (megs.flag("initially_on") == 1) & late & (megs.reader.past is None),
+        (megs.flag("initially_on") == 1) & arrives_late(fleet) & (rules.past is None),
         "is initially_on, but has yet to arrive. Drop initially_on, or available_h and depot_bus.",
     )
-    return Fleet(arrival, ready, sites, place)
+    return fleet
+
+
+def arrives_late(fleet: Fleet) -> Bools:
+    """[MEG] whether it is not there at step 0, at some bus that it can reach."""
+    return ((fleet.ready > 0) & np.isfinite(fleet.arrival_h)).any(axis=1)
 
 
 def _usual_sites(buses: Buses, grid: Grid, vn_kv: Floats) -> Bools:
@@ -79,7 +82,7 @@ def _drives_h(megs: Table, grid: Grid, roads: Roads) -> Floats:
     megs.refuse(driven & ~known, "depot_bus is not in net.bus. Correct it, or leave it empty.")
     if not known.any():
         for name, value in vars(roads).items():
-            if value is not None and reader.past is None:
+            if value is not None and reader.rules.past is None:
                 reader.findings.warn(name, None, "has no effect, because no MEG has a depot_bus.")
         return drives
     origins, table = depots[known].astype(np.int64), roads.travel_h

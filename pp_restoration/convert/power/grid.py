@@ -12,7 +12,6 @@ from .buses import Buses, fixed_shunts, meg_sites
 from .columns import Reader
 from .loops import meshable
 from .lost_grids import lost_sides
-from .rules import Rules
 from .sections import isolate, note_sections, rigid_graph
 from .switches import WINDINGS, branch_switches, table_of
 from .terminals import Terminal, Terminals, read_terminals
@@ -20,7 +19,8 @@ from .terminals import Terminal, Terminals, read_terminals
 _STAR_ROOM_PU = 0.2  # a star point has no limits of its own; these only have to be finite
 
 
-def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int], rules: Rules) -> Grid:
+def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int]) -> Grid:
+    rules = reader.rules
     terminals = read_terminals(reader, rules.crews_cut)
     sides = {} if rules.format_1 else lost_sides(reader, terminals, buses.all_vn_kv, live_grids)
     faults = isolate(reader, terminals, rules.crews_cut)
@@ -109,7 +109,7 @@ class _Switchgear:
         self.joined = joined & placed & ~drops_out
         self.closed = self.joined.all(axis=0)
 
-        normal = reader.past.normal if reader.past else {}
+        normal = reader.rules.past.normal if reader.rules.past else {}
         self.normal = each(lambda end: end.is_normally_joined(normal), True) & placed & ~drops_out
         closed = (switch for end in at.values() for switch in end.closed)
         self.open_points = tuple(s for s in closed if not normal.get(("switch", s), True))

@@ -12,7 +12,7 @@ from ...errors import Findings
 from .buses import Buses, read_buses, within_gen_ranges
 from .columns import Reader, Table
 from .doubts import note_doubts
-from .fleet import Roads, convert_fleet
+from .fleet import Roads, arrives_late, convert_fleet
 from .grid import convert_grid
 from .loads import convert_loads
 from .net_checks import (
@@ -51,7 +51,7 @@ def convert_power(
     `heat_sources` maps each source's flow junction to its row of Heat, and is None without a heat
     net. Problems go to `findings`, and the arrays mean nothing if there are any.
     """
-    reader = Reader(net, steps, profiles, frozenset(damaged), findings, rules.past)
+    reader = Reader(net, steps, profiles, frozenset(damaged), findings, rules)
     check_structure(reader)
     refuse_unmodelled(reader)
     note_settings(reader)
@@ -60,7 +60,7 @@ def convert_power(
         findings.raise_problems()
     if not rules.format_1:
         buses = within_gen_ranges(buses)
-    grid = convert_grid(reader, buses, live_grids, rules)
+    grid = convert_grid(reader, buses, live_grids)
 
     tables = {name: buses.connected(name) for name in INJECTIONS}
     dispatched = {name: _is_dispatched(table) for name, table in tables.items()}
@@ -69,7 +69,7 @@ def convert_power(
     active = {name: table.where(dispatched[name]) for name, table in tables.items()}
     local = _local_units(active, buses, step_h, heat_sources)
     grids = surviving_grids(buses, grid, live_grids, _ample_mva(grid, loads, local))
-    fleet = convert_fleet(buses, grid, roads, step_h, rules.format_1)
+    fleet = convert_fleet(buses, grid, roads, step_h)
     units = _in_place(join_units([local, grids]), grid, fleet)
 
     refuse_unread_profiles(reader, {*loads.ref, *units.ref})
@@ -80,7 +80,7 @@ def convert_power(
 def _in_place(units: Units, grid: Grid, fleet: Fleet) -> Units:
     """No unit may energise a faulted section, and a MEG may have to drive first."""
     healthy = ~np.append(grid.faulted, False)[units.node]
-    late = (fleet.ready * np.isfinite(fleet.arrival_h)).max(axis=1) > 0
+    late = arrives_late(fleet)
     return replace(
         units,
         forming=units.forming & healthy,

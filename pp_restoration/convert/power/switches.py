@@ -22,6 +22,15 @@ def is_disconnector(net: pp.pandapowerNet, device: Ref) -> bool:
     return device[0] == "switch" and str(net.switch.get("type", {}).get(device[1])) == "DS"
 
 
+def state_column(device: Ref) -> str:
+    return "closed" if device[0] == "switch" else "in_service"
+
+
+def is_closed(net: pp.pandapowerNet, device: Ref) -> bool:
+    """Whether a switch is closed, or a branch in service."""
+    return bool(truth(net[device[0]].loc[[device[1]]], state_column(device))[0] != 0)
+
+
 def branch_switches(net: pp.pandapowerNet, damaged: Collection[Ref]) -> pd.DataFrame:
     """One row per switch, indexed like `net.switch`.
 

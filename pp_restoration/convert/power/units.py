@@ -184,7 +184,7 @@ def _capacity(table: Table) -> tuple[Floats, Floats]:
     peak = p_max.max(axis=1)
     table.warn((peak == 0) & ~(table.optional("p_mw") < 0), "has no power available. Set max_p_mw.")
     stated = table.optional("max_p_mw", limit=True)
-    if past := table.reader.past:  # defaults that follow the capacity stay as they were
+    if past := table.reader.rules.past:  # defaults that follow the capacity stay as they were
         earlier = [past.units[ref].peak_mw if ref in past.units else 0.0 for ref in table.refs]
         peak = np.where(np.isfinite(stated), peak, np.maximum(peak, earlier))
     return np.where(np.isfinite(stated), np.fmax(stated, peak), peak), p_max
