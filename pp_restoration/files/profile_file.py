@@ -4,6 +4,7 @@ import datetime
 from bisect import bisect_left
 
 import pandas as pd
+from openpyxl.utils.datetime import from_excel
 
 from ..errors import Findings, InputError
 from ..inputs.timeaxis import as_dates, as_times
@@ -12,6 +13,7 @@ from .source import FilePath
 from .tables import Cell, Table, read_table, whole
 
 _AXES = ("time", "timestamp", "datetime", "hour", "step", "timestep", "date")
+_SERIAL_DAYS = range(25_569, 73_051)  # 1970 to 2099
 _WANTED = "the heading step or time, and beside it one for each series"
 
 
@@ -102,9 +104,16 @@ def _with_dates(index: pd.Index, days: list[Cell]) -> pd.Index:
         clock = (pd.Timestamp(0) + index).strftime("%H:%M:%S")
     else:
         clock = index
-    dates = (_time_text(day).removesuffix(" 00:00:00") for day in days)
+    dates = map(_date_text, days)
     joined = pd.Index([f"{date} {time}" for date, time in zip(dates, clock, strict=True)])
     return joined if as_dates(joined) else index
+
+
+def _date_text(cell: Cell) -> str:
+    """A spreadsheet's date that has lost its format is a count of days."""
+    if (days := whole(cell)) and days in _SERIAL_DAYS:
+        cell = from_excel(days)
+    return _time_text(cell).removesuffix(" 00:00:00")
 
 
 def _time_text(cell: Cell) -> str:

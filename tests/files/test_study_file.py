@@ -143,10 +143,16 @@ def test_names_that_are_digits_work_as_headings_and_keys(study_file, tmp_path):
     assert study._problem.fleet.arrival_h[0, [1, 3]].tolist() == [0.5, 0.0]
 
 
-@pytest.mark.parametrize("times", [("time", "23:00", "00:00", "01:00"), ("hour", 23, 0, 1)])
-def test_dates_in_a_column_of_their_own_are_aligned(study_file, tmp_path, times):
-    text = "date;{};Clinic\n12.01.2026;{};0.1\n13.01.2026;{};0.2\n13.01.2026;{};0.3\n"
-    (tmp_path / "in/loads.csv").write_text(text.format(*times))
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "date;time\n12.01.2026;23:00\n13.01.2026;00:00\n13.01.2026;01:00",
+        "date;hour\n46034;23\n46035;0\n46035;1",
+    ],
+)
+def test_dates_in_a_column_of_their_own_are_aligned(study_file, tmp_path, rows):
+    lines = zip(rows.split(), ["Clinic", "0.1", "0.2", "0.3"], strict=True)
+    (tmp_path / "in/loads.csv").write_text("\n".join(map(";".join, lines)))
     path = study_file("""
         start = "2026-01-13 00:00"
         profile = [{ file = "in/loads.csv", column = "load.p_mw" }]
