@@ -25,7 +25,8 @@ class _Beginning(NamedTuple):
 
 def warn_of_other_starts(first_rows: FirstRows, horizon: Settings, findings: Findings) -> None:
     """They are not aligned unasked: last year's wind may be meant to go with today's loads."""
-    beginnings = {name: _beginning(rows, horizon.step_h) for name, rows in first_rows.items()}
+    labelled = {name: rows for name, rows in first_rows.items() if pd.notna(rows[0])}
+    beginnings = {name: _beginning(rows, horizon.step_h) for name, rows in labelled.items()}
     if horizon.start is not None:  # it has aligned those with dates
         reference = _Beginning(str(horizon.start), [], _hour(horizon.start))
         against = f"start is {horizon.start}"

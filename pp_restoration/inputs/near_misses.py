@@ -38,6 +38,8 @@ class _Slip(NamedTuple):
     cells: pd.Series  # those that are filled
 
     def __str__(self) -> str:
+        if str(self.given).startswith("."):  # see `with_attributes`
+            return f"the attribute net.{self.table}{self.given}"
         return f"the column {self.given!r}"
 
 
@@ -191,7 +193,7 @@ def _doubt(slip: _Slip, net: Any, schema: Schema, roles: Roles) -> str | None:
         return None
     if str(slip.given).startswith("."):
         remedy = f'write net.{slip.table}["{name}"] = ... to make a column'
-        return f"net.{slip.table}{slip.given} is an attribute, which is not read; {remedy}"
+        return f"{slip} is not read; {remedy}"
     how = ", in that column's unit" * (slip.meant.likeness != "same" and column.kind == "number")
     how += ", with True and False swapped" * slip.negated
     return f"{slip} is not read; if it means {name}, put its values there{how}"

@@ -127,8 +127,9 @@ def _normalise(
     gaps = ~np.isfinite(numbers)
     bad = gaps.any(axis=0)
     if bad.any():
-        text = f"step {gaps.any(axis=1).argmax()} is the first without a finite number; fill it in"
-        findings.refuse(f"{where}, {key[0]}", elements[bad], text)
+        text = f"step {gaps.any(axis=1).argmax()} is the first without a finite number"
+        remedy = "fill it in, or give all series the same rows"
+        findings.refuse(f"{where}, {key[0]}", elements[bad], f"{text}; {remedy}")
     return None if bad.all() else pd.DataFrame(numbers[:, ~bad], columns=elements[~bad])
 
 

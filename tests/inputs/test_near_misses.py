@@ -161,7 +161,7 @@ def test_a_value_that_was_set_as_an_attribute_is_not_lost():
         net.switch.switchable, net.load.priority = False, [1, 2]
     study = ppr.Study(net, steps=1)
     assert not study._problem.grid.switchable.any()
-    assert "net.load.priority is an attribute" in str(study.warnings)
+    assert "the attribute net.load.priority is not read" in str(study.warnings)
 
 
 def test_a_ban_that_cannot_be_read_is_refused():

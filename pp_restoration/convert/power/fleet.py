@@ -64,7 +64,7 @@ def convert_fleet(buses: Buses, grid: Grid, roads: Roads, step_h: float) -> Flee
 
 def arrives_late(fleet: Fleet) -> Bools:
     """[MEG] whether it is not there at step 0, at some bus that it can reach."""
-    return ((fleet.ready > 0) & np.isfinite(fleet.arrival_h)).any(axis=1)
+    return (fleet.ready * np.isfinite(fleet.arrival_h)).max(axis=1) > 0
 
 
 def _usual_sites(buses: Buses, grid: Grid, vn_kv: Floats) -> Bools:
