@@ -8,6 +8,7 @@ import pandapipes.networks
 import pandapower as pp
 import pandapower.networks as pn
 import pandas as pd
+from pandapower.toolbox import merge_nets
 
 import pp_restoration as ppr
 
@@ -38,7 +39,7 @@ def large(copies=17):
     net = pn.mv_oberrhein()
     for _ in range(copies - 1):
         last = net.load.bus.iloc[-1]
-        net = pp.merge_nets(net, pn.mv_oberrhein(), validate=False, net2_reindex_log_level=None)
+        net = merge_nets(net, pn.mv_oberrhein(), validate=False, net2_reindex_log_level=None)
         tie = pp.create_line(
             net, last, net.load.bus.iloc[-100], 1.0, "NA2XS2Y 1x185 RM/25 12/20 kV"
         )

@@ -29,6 +29,11 @@ def spoken(table: str) -> str:
     return _SPOKEN.get(table, table.replace("_", " "))
 
 
+def plural(noun: str, count: int) -> str:
+    """The noun as it stands after that number."""
+    return noun if count == 1 else noun + ("es" if noun.endswith(("s", "ch")) else "s")
+
+
 def label(net: Any, ref: Ref) -> str:
     """Such as `line 3 "Mill Road"`. The name is given only if it adds to the index."""
     name, text = element_name(net, ref), f"{spoken(ref[0])} {ref[1]}"

@@ -13,7 +13,6 @@ from ..files.atomic import check_writable, write_text
 from ..files.export import write_csv
 from ..files.plan_json import to_json
 from ..heat_library import pandapipes
-from ..planning.operate import CALM, dispatches
 from ..planning.plan import Plan
 from ..reporting.html import write_page
 from ..reporting.results import Results
@@ -61,16 +60,17 @@ def write_results(plan: Plan, validation: Validation, folder: Path) -> Results:
     write_text(folder / "assumptions.txt", "".join(f"{a}\n" for a in plan.study.assumptions))
     results = Results(plan, validation, None)
     write_result_tables(results, folder / "result_tables")
-    _write_nets(plan, folder / "nets")
+    _write_nets(results, folder / "nets")
     write_csv(results.order, folder / "switching_order.csv")
     write_page(folder / "report.html", results)
     return results
 
 
-def _write_nets(plan: Plan, folder: Path) -> None:
-    day, digits = dispatches(plan)[CALM], len(str(plan.study.steps - 1))
-    for step in range(plan.study.steps):
-        net, heat_net = restored_nets(plan.study, day, step)
+def _write_nets(results: Results, folder: Path) -> None:
+    study = results.plan.study
+    digits = len(str(study.steps - 1))
+    for step in range(study.steps):
+        net, heat_net = restored_nets(study, results.day, step)
         write_text(folder / f"power_step_{step:0{digits}}.json", pandapower.to_json(net))
         if heat_net is not None:
             write_text(folder / f"heat_step_{step:0{digits}}.json", pandapipes().to_json(heat_net))

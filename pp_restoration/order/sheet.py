@@ -9,7 +9,7 @@ import pandas as pd
 from ..data import Ref
 from ..errors import listed
 from ..inputs.start import when, with_clock_time
-from ..naming import element_name, sentence
+from ..naming import element_name, label, sentence
 from ..validation.judge import Breach, Judge, Verdict
 from ..writeback.power import WorkingNet
 from .state import State
@@ -71,7 +71,8 @@ class Sheet:
         )
 
     def _spell(self, breach: Breach) -> str:
-        place = "" if breach.element is None else f" at {breach.element_type} {breach.element}"
+        table, index = breach.element_type, breach.element
+        place = "" if index is None else f" at {label(self._net, (table, index))}"
         old = " (as before the order)" if breach[:3] in self._from_the_start else ""
         return breach.kind.replace("_", " ") + place + old
 

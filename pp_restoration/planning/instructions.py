@@ -11,7 +11,7 @@ from ..data import Bools, Ref
 from ..errors import Findings, listed
 from ..inputs.contents import heat_net_of, net_of, past_of, problem_of
 from ..inputs.start import when
-from ..naming import label, spoken
+from ..naming import label, plural, spoken
 from .isolation import (
     back_feeding,
     damaged_equipment,
@@ -48,8 +48,7 @@ def named(net: Any, table: str, indices: Iterable[int]) -> str:
     """Such as `lines 3, 7 "Mill Road"`."""
     one = spoken(table)
     names = [label(net, (table, index)).removeprefix(f"{one} ") for index in indices]
-    many = one + ("es" if one.endswith(("s", "ch")) else "s")
-    return f"{many if len(names) > 1 else one} {_listed(names)}"
+    return f"{plural(one, len(names))} {_listed(names)}"
 
 
 def _listed(items: Iterable[object]) -> str:

@@ -10,10 +10,11 @@ import pandas as pd
 from .. import plotting
 from ..inputs.contents import heat_net_of, net_of
 from ..naming import element_name, label
+from ..planning.consumers import net_with
 from ..planning.evaluate import compare
 from ..planning.statistics import mean_scores, weights_of
 from ..planning.summary import cost_lines, physics_lines
-from ..plotting.risk import failure_chances, worst_days
+from ..plotting.risk import failure_chances
 from .figures import figure
 from .markup import Html, bullets, counted, table, tag
 from .results import Results
@@ -38,7 +39,7 @@ _BREACHES = {
 
 
 def risk(results: Results) -> Iterator[Html]:
-    plan, days = results.plan, worst_days(results.plan)
+    plan, days = results.plan, _scenarios(results)
     yield tag("h3", "The failure scenarios that the plan is made for")
     yield tag(
         "p",
@@ -60,6 +61,21 @@ def risk(results: Results) -> Iterator[Html]:
         yield from _scores(results.scores)
     else:
         yield tag("p", "None were given. Pass the result of evaluate to write_report as scores.")
+
+
+def _scenarios(results: Results) -> pd.DataFrame:
+    """Each day's `failures` in words, `probability` and `total_cost`, the costliest first."""
+    plan, rows = results.plan, []
+    net, first_stage = net_of(plan.study), sum(plan.first_stage_costs.values())
+    for _, day in plan.worst_case.groupby("sample"):
+        failures = (
+            f"{label(net, (one.element_type, one.element))} at "
+            + results.times.at(one.step * plan.study.step_h)
+            for one in day.dropna(subset="element").sort_values("step", kind="stable").itertuples()
+        )
+        figures = day.probability.iloc[0], first_stage + day.cost.iloc[0]
+        rows.append((", ".join(failures) or "none", *figures))
+    return pd.DataFrame(rows, columns=["failures", "probability", "total_cost"])
 
 
 def _branches(results: Results, chances: pd.DataFrame) -> Html:
@@ -118,11 +134,11 @@ def validation(results: Results) -> Iterator[Html]:
     yield bullets(_ranges(results))
     if len(checked.violations):
         yield tag("h3", "Violations")
-        yield _breaches(checked.violations)
+        yield _breaches(results, checked.violations)
     if len(checked.notices):
         yield tag("h3", "Notices")
         yield tag("p", "These limits are not kept either, but they do not count as violations.")
-        yield _breaches(checked.notices)
+        yield _breaches(results, checked.notices)
     caption = "The error of the planning model's voltages, with no further failures."
     yield figure(partial(plotting.linear_against_ac, checked), caption)
 
@@ -140,12 +156,13 @@ def _ranges(results: Results) -> Iterator[str]:
         yield "The heat schedule was not replayed in the pipes."
 
 
-def _breaches(breaches: pd.DataFrame) -> Html:
+def _breaches(results: Results, breaches: pd.DataFrame) -> Html:
     """A row per kind and element, with its worst case."""
-    index = breaches.element.astype("string").fillna("")
+    refs = zip(breaches.element_type, breaches.element, strict=True)
+    study = results.plan.study
     rows = breaches.assign(
         kind=breaches.kind.str.replace("_", " "),
-        where=breaches.element_type.fillna("").str.replace("_", " ") + " " + index,
+        where=[ref[0] if pd.isna(ref[1]) else label(net_with(study, ref), ref) for ref in refs],
         excess=(breaches.value - breaches.limit).abs(),
     )
     rows["count"] = rows.groupby(["kind", "where"]).step.transform("size")

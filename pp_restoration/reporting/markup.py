@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..naming import plural
+
 _MOST_ROWS = 5000
 
 
@@ -39,7 +41,7 @@ def alert(*content: object) -> Html:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
+    return f"{count:,} {plural(noun, count)}"
 
 
 def on_map(text: object, key: str) -> Html:

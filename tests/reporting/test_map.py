@@ -5,6 +5,7 @@ import json
 import re
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 
@@ -42,6 +43,16 @@ def test_a_switch_is_drawn_on_its_line_near_its_bus():
     assert items["bus 4"]["points"][0, 1] < near[1]  # north is up
     assert items["bus 3"]["State"] == ["de-energised", *['fed by MEG 0 "Truck"'] * 2]
     assert items['MEG 0 "Truck"']["State"][0] == "not there yet"
+
+
+def test_a_bus_bus_switch_is_drawn_between_its_buses():
+    net = feeder(2)
+    pp.create_load(net, pp.create_bus(net, 20.0), 0.1)
+    pp.create_switch(net, 1, 2, "b", closed=False)
+    items = items_of(ppr.solve(ppr.Study(net, steps=1, live_grids=[0]), progress=False))
+    ends = np.vstack([items[f"bus {bus}"]["points"] for bus in (1, 2)])
+    assert items["switch 0"]["look"] == ["closes"]
+    assert items["switch 0"]["points"][0] == pytest.approx(ends.mean(axis=0), abs=1)
 
 
 def test_an_open_line_that_is_live_from_one_end_says_so():

@@ -152,6 +152,7 @@ def test_the_risk_adds_up_to_the_objective(page):
     days = [row for row in page.rows["further-failures"] if len(row) == 3][1:]
     expected = sum(float(p[:-1]) / 100 * float(cost.replace(",", "")) for _, p, cost in days)
     assert expected == pytest.approx(ring_plan().objective, abs=1)
+    assert f'line 20 "{MARKUP}" at 1 h' in [failures for failures, _, _ in days]
     assert ["line 20", MARKUP, "open", "50.0%"] in page.rows["further-failures"]
     assert [MARKUP, "4", f"{ring_plan().objective:,.0f}"] in [
         r[:3] for r in page.rows["further-failures"]
@@ -200,7 +201,7 @@ def test_a_violation_is_said_at_the_top_and_listed(words):
         "Supply falls"
     )
     assert "The switching order does not hold" in page.text["top"]
-    assert page.rows["validation"][1][1:3] == ["meg 0", "2"]
+    assert page.rows["validation"][1][1:3] == [f'MEG 0 "{MARKUP}"', "2"]
     with pytest.raises(ppr.InputError, match="another plan"):
         words(heat_plan(), validation=validation)
 

@@ -167,7 +167,7 @@ class PowerNet:
 
     def _switch_place(self, device: Ref, bus: int) -> Floats:
         """On its branch, near its bus. One that parts both ends lies in the middle."""
-        if device[0] == "switch" and (kind := self._net.switch.at[device[1], "et"]) in SWITCHED:
+        if device[0] == "switch" and (kind := self._net.switch.at[device[1], "et"]) != "b":
             device = SWITCHED[kind], int(self._net.switch.at[device[1], "element"])
         for row in self._rows.get(device, ()):
             if bus < 0 or device[0] == "switch":
