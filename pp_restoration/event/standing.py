@@ -10,16 +10,9 @@ import pandas as pd
 
 from ..convert.power.columns import truth
 from ..convert.power.net_checks import SWITCHED
+from ..convert.power.switches import is_closed, state_column
 from ..data import Ref
 from ..data.past import Past
-
-
-def _state_column(ref: Ref) -> str:
-    return "closed" if ref[0] == "switch" else "in_service"
-
-
-def _is_closed(net: Any, ref: Ref) -> bool:
-    return bool(truth(net[ref[0]].loc[[ref[1]]], _state_column(ref))[0] != 0)
 
 
 class StandingNet:
@@ -64,7 +57,7 @@ class StandingNet:
         if ref[1] not in self.net[ref[0]].index:
             return
         self._remember(ref)
-        self.set(ref, _state_column(ref), closed)
+        self.set(ref, state_column(ref), closed)
         for own in dict.fromkeys([ref, self._owner(ref)]):
             stated = truth(self.net[own[0]].loc[[own[1]]], "switchable")[0]
             switchless = own == ref and own[0] in ("line", "trafo")
@@ -80,13 +73,13 @@ class StandingNet:
 
     def _remember(self, ref: Ref) -> None:
         net = self._planned if ref[1] in self._planned[ref[0]].index else self.net
-        self.normal.setdefault(ref, _is_closed(net, ref))
+        self.normal.setdefault(ref, is_closed(net, ref))
 
     def _is_normal(self, ref: Ref) -> bool:
         """Whether an element and its switches are all as before the event."""
         there = (own for own in self.normal if own[1] in self.net[own[0]].index)
         mine = (own for own in there if ref in (own, self._owner(own)))
-        return all(self.normal[own] == _is_closed(self.net, own) for own in mine)
+        return all(self.normal[own] == is_closed(self.net, own) for own in mine)
 
     def _winding_switch(self, trafo: int, bus: int) -> Ref:
         """A net cannot say that one winding is off, other than by a switch."""

@@ -30,7 +30,7 @@ def items_of(plan):
             "look": by_step(item["look"]),
             **{data["texts"][label]: by_step(series) for label, series in item.get("facts", ())},
         }
-        for item in reversed(data["items"])
+        for item in data["items"]
         if "name" in item
     }
 

@@ -29,7 +29,8 @@ function matches(entries, query) {
 
 function offerSearch(field, list, items, choose) {
   const entryOf = (item) => ({ item, text: ` ${wordsOf(plain(item.name)).join(" ")} ` });
-  const entries = items.filter((item) => item.name).map(entryOf);
+  const named = new Map(items.filter((item) => item.name).map((item) => [item.name, item]));
+  const entries = [...named.values()].map(entryOf); // a branch gives way to its later marker
   const button = (item) => {
     const made = element("button", item.name);
     made.addEventListener("click", () => {
