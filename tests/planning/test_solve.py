@@ -224,6 +224,21 @@ def test_replanning_starts_from_the_earlier_plan(small):
     assert again.objective == pytest.approx(solve(damaged, ac_margins=False).objective, rel=2e-3)
 
 
+def test_a_meg_that_the_start_did_not_have_is_in_the_first_plan():
+    """Two parts that nothing joins, so each load needs a MEG of its own."""
+    net = systems.buses(3)
+    systems.line(net, 0, 1)
+    for bus in (1, 2):
+        systems.load(net, bus, 0.1)
+    ppr.create_meg(net, 0.2)
+    before, plans = systems.solve(ppr.Study(net, steps=1)), []
+    ppr.create_meg(net, 0.3)
+    systems.solve(ppr.Study(net, steps=1), start_from=before, on_plan=plans.append)
+    assert [plan.res_load.served_mwh.sum() for plan in (before, plans[0])] == pytest.approx(
+        [0.1, 0.2]
+    )
+
+
 def test_a_start_on_the_same_study_is_never_made_worse():
     """Large losses and a coarse linear model: margins that are found anew can differ widely."""
     net = pn.case14()

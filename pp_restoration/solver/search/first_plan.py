@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data import Decision, Floats, Layout, Margins, Schedule
+from ...data import UNUSED, Decision, Floats, Layout, Margins, Schedule
 from ..ac_check import checked, cushioned, fitting_margins
 from ..benders.benders import Benders
 from ..candidate import Candidate, score
@@ -31,18 +31,21 @@ _SCARCITY = 0.6  # the least worth of heat, as a share of the price of shedding 
 
 
 def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidate:
-    """The layout of `start`, else the operator's own ties and a short annealing run."""
+    """The layout of `start`, else the operator's own ties and a short annealing run.
+
+    A start without a schedule may not have known all MEGs, so a run also seeks sites for idle ones.
+    """
     rng, effort = random.Random(run.seed), Effort.for_(sketch.recourse)
     layout = start and run.space.adopt(start[0], rng)
     schedule = start[1] if start and layout else None
-    if layout is None:
-        if run.model.problem.units.supplying.any():
-            layout, eased = reconnected(run, sketch)
-            sketch = sketch.with_margins(eased or sketch.problem.margins)
-        if layout is None or run.space.free_megs:
-            surrogate = Surrogate(sketch, _heat_price(run, sketch), None)
-            task = sketch.recourse, run.space, effort.moves // 5, 0.0, run.clock
-            layout = annealed(*task, (surrogate, layout, rng.getrandbits(32)))[0]
+    unplaced = [meg for meg in run.space.free_megs if not layout or layout.sites[meg] == UNUSED]
+    if layout is None and run.model.problem.units.supplying.any():
+        layout, eased = reconnected(run, sketch)
+        sketch = sketch.with_margins(eased or sketch.problem.margins)
+    if layout is None or (unplaced and schedule is None):
+        surrogate = Surrogate(sketch, _heat_price(run, sketch), None)
+        task = sketch.recourse, run.space, effort.moves // 5, 0.0, run.clock
+        layout = annealed(*task, (surrogate, layout, rng.getrandbits(32)))[0]
     plan = _plan(run, sketch, run.space.tidy(layout), schedule)
     return plan if plan.holds_in_ac is not False else holding_plan(run, sketch, plan)
 
