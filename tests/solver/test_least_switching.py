@@ -7,6 +7,7 @@ import pytest
 
 import pp_restoration as ppr
 from pp_restoration.solver import ac_check
+from pp_restoration.solver.search import first_plan
 
 from ..support.field_nets import (
     cable,
@@ -211,3 +212,21 @@ def test_not_even_a_first_plan_sends_a_meg_that_never_runs():
     plan = ppr.solve(study, on_plan=stop, progress=False)
     assert plan.res_meg.bus.isna().all()
     assert "connect" not in set(ppr.switching_order(plan).action)
+
+
+def test_a_meg_that_a_strike_leaves_with_too_much_cable_gets_a_small_microgrid(monkeypatch):
+    net = example("oberrhein")
+    net.load.loc[[141, 7, 20], "priority"] = 1
+    ppr.create_meg(net, 0.6)
+    ppr.create_meg(net, 1.0)
+    strikes = ppr.sample_strikes(net, samples=10, max_failures=1, steps=12)
+    study = ppr.Study(net, damaged={"line": [11, 86]}, live_grids=[0], steps=12, strikes=strikes)
+    verdicts, make = [], first_plan._plan
+
+    def noted(*arguments):
+        verdicts.append((plan := make(*arguments)).holds_in_ac)
+        return plan
+
+    monkeypatch.setattr(first_plan, "_plan", noted)
+    assert ppr.solve(study, time_limit_s=0.01, progress=False).holds_in_ac
+    assert verdicts == [False, True]

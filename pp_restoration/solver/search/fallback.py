@@ -11,11 +11,12 @@ _MOST_TRIED = 12
 _MOST_PRICED = 200
 
 
-def plainer_layouts(run: Run, failed: Layout) -> Iterator[Layout]:
+def plainer_layouts(run: Run, failed: Layout, calm_holds: bool) -> Iterator[Layout]:
     """Take operations back, the cheapest first.
 
     Three come last if not before: microgrids of the MEGs' own size, and the net as it stands with
-    the MEGs and without.
+    the MEGs and without. If the calm day holds, the small microgrids come first: a strike has then
+    probably left a MEG with more cable than it can charge, which no calm day's cost shows.
     """
     space, rng, small = run.space, random.Random(0), failed
     for site, p_max in zip(failed.sites, run.model.problem.units.p_max, strict=False):
@@ -23,6 +24,9 @@ def plainer_layouts(run: Run, failed: Layout) -> Iterator[Layout]:
     resorts = [small, space.repair(failed.sites, space.present, rng), space.start(rng)]
     sure = [last for last in resorts if last is not None and space.allows(last)]
     tried, costs, layout = {failed}, dict[Layout, float](), failed
+    if calm_holds and small in sure and small != failed:
+        tried.add(small)
+        yield small
     while len(tried) <= _MOST_TRIED:
         for trial in (*sure, *space.undoings(layout, set())):
             if trial not in costs and len(costs) < _MOST_PRICED:

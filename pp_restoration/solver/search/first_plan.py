@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data import UNUSED, Decision, Floats, Layout, Margins, Schedule
-from ..ac_check import checked, cushioned, fitting_margins
+from ..ac_check import checked, cushioned, fitting_margins, holds_when_calm
 from ..benders.benders import Benders
 from ..candidate import Candidate, score
 from ..dispatch.heating import heat_prices
@@ -53,7 +53,8 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
 def holding_plan(run: Run, sketch: TwoStageModel, failed: Candidate) -> Candidate:
     """A plainer plan that holds in AC, or `failed` if none is found."""
     sketch = sketch.with_margins(Margins())
-    for layout in plainer_layouts(run, failed.layout):
+    calm_holds = holds_when_calm(failed.model.recourse, failed.decision)
+    for layout in plainer_layouts(run, failed.layout, calm_holds):
         if (plan := _plan(run, sketch, layout, None)).holds_in_ac:
             return plan
     return failed
