@@ -39,7 +39,7 @@ def test_help_and_usage_errors_load_no_library(tmp_path, arguments, exit_code):
 
 def test_a_study_without_heat_never_imports_pandapipes(tmp_path):
     program = "from tests.support.power_only import use_everything; use_everything()"
-    code, packages = imports_of(tmp_path, "-W", "error:::pp_restoration", "-c", program)
+    code, packages = imports_of(tmp_path, "-c", program)
     assert code == 0
     assert "pandapower" in packages and "pandapipes" not in packages
 

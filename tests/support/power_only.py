@@ -5,6 +5,7 @@ from pandapower.control import ConstControl
 
 import pp_restoration as ppr
 from pp_restoration.cli import main
+from pp_restoration.solver import helpers
 
 from .files_support import feeder, strikes
 
@@ -22,6 +23,7 @@ COMMANDS = (
 def use_everything():
     for name in ppr.__all__:
         getattr(ppr, name)
+    assert helpers._is_ready(1)  # a study this small starts no helper process itself
     net = feeder()
     ConstControl(net, "load", "p_mw", [5])
     pp.to_json(net, "net.json")
