@@ -1,5 +1,6 @@
 import gc
 import sys
+from collections import defaultdict
 
 import pytest
 
@@ -19,6 +20,23 @@ class SkipWithoutPandapipes:
 
 
 sys.meta_path.append(SkipWithoutPandapipes)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--seeds", type=int, metavar="N", help="run each test on its first N seeds")
+
+
+def pytest_collection_modifyitems(config, items):
+    most, seen, dropped = config.getoption("seeds"), defaultdict(list), []
+    for item in items:
+        if most and hasattr(item, "callspec") and "seed" in item.callspec.params:
+            seed, seeds = item.callspec.params["seed"], seen[item.function]
+            if seed not in seeds and len(seeds) < most:
+                seeds.append(seed)
+            if seed not in seeds:
+                dropped.append(item)
+    config.hook.pytest_deselected(items=dropped)
+    items[:] = [item for item in items if item not in dropped]
 
 
 def pytest_configure():
