@@ -17,7 +17,7 @@ from ..files.atomic import check_writable
 from ..files.export import write_csv
 from ..files.plan_json import from_json, to_json
 from ..files.strike_file import read_strikes
-from ..files.study_file import read_changes, read_study_and_options, with_set_values
+from ..files.study_file import Changes, read_changes, read_study_and_options
 from ..inputs.contents import net_of
 from ..inputs.study import Study
 from ..planning.certify import certify as certify_plan
@@ -28,7 +28,7 @@ from ..planning.solve import check_options, solve
 from ..planning.statistics import mean_scores, weights_of
 from ..validation.validate import validate as validate_plan
 from .exits import Exit
-from .news import elements, index_or_name, same_options
+from .news import elements, same_options
 from .results import PlanKeeper, write_results
 
 
@@ -55,20 +55,21 @@ def replan(
 ) -> Exit:
     earlier, folder = from_json(plan_file), out or plan_file.parent
     keeper = PlanKeeper(folder)
-    news, options = ({}, {}) if changes is None else read_changes(changes, earlier.study, step)
-    net, grids = net_of(earlier.study), [("ext_grid", index_or_name(grid)) for grid in grid_back]
+    told = Changes() if changes is None else read_changes(changes, earlier.study, step)
+    net = net_of(earlier.study)
+    grids = elements(net, "--grid-back", [f"ext_grid:{grid}" for grid in grid_back])
     study = advance(
         earlier,
         step,
         strike=None if strike is None else read_strikes(strike),
         damaged=elements(net, "--damaged", damaged),
         repaired=[*elements(net, "--repaired", repaired), *grids],
-        **news,
+        **told.news,
     )
-    study = study if changes is None else with_set_values(changes, study)
-    given = _merged(options, flags)
+    study = told.completed(study)
+    given = _merged(told.options, flags)
     kept = same_options(
-        earlier, study, not news.keys() & {"strikes", "max_failures", "max_outage_h"}
+        earlier, study, not told.news.keys() & {"strikes", "max_failures", "max_outage_h"}
     )
     if given.get("method", earlier.method) != earlier.method:
         kept = {

@@ -48,10 +48,6 @@ def elements(net: Any, flag: str, texts: Iterable[str]) -> list[tuple[str, int |
     return [(table, next(labels[table])) for table, _ in found]
 
 
-def index_or_name(label: str) -> int | str:
-    return int(label) if label.isdecimal() else label
-
-
 def same_options(plan: Plan, study: Study, same_limits: bool) -> dict[str, Any]:
     """The options of `solve` that made a plan, as far as they suit the study that follows it."""
     options = plan.options | {"method": plan.method, "meg_buses": _same_sites(plan, study)}

@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Collection
-from dataclasses import fields, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,7 @@ SOLVE_KEYS = (
     *("method", "confidence", "radius_h", "max_failures", "max_outage_h", "gap", "time_limit_s"),
     *("solver", "algorithm", "seed", "meg_buses", "reconfigure", "parallel_megs", "ac_margins"),
 )
-_SETTINGS = tuple(field.name for field in fields(Settings))
+_SETTINGS = tuple(setting.name for setting in fields(Settings))
 _KEYS = ("net", "heat_net", *_SETTINGS, "strikes", "profile", "set", *UNITS, "solve")
 
 
@@ -59,8 +59,32 @@ def read_study_and_options(path: FilePath) -> tuple[Study, dict[str, Any]]:
     return study, options
 
 
-def read_changes(path: FilePath, study: Study, step: int) -> tuple[dict[str, Any], dict[str, Any]]:
-    """A study file without nets, as changes for `advance`, and its [solve] table."""
+@dataclass(frozen=True)
+class Changes:
+    """What a study file without nets says: arguments for `advance`, and options for `solve`."""
+
+    news: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    file: Section | None = None
+
+    def completed(self, advanced: Study) -> Study:
+        """The study from `advance`, with the file's warnings and each of its [[set]] values.
+
+        `advance` cannot tell a value that repeats the earlier plan's, such as that of a refilled
+        tank, from a cell that nobody has touched. Only such a value costs a second conversion.
+        """
+        if self.file is None:
+            return advanced
+        net, edits = advanced.net, self.file.pick("set")
+        edit_nets(replace(self.file, values=edits, findings=Findings()), (net, advanced.heat_net))
+        if not all(net[t].equals(net_of(advanced)[t]) for t in net if has_table(net, t)):
+            advanced = advanced.replace(net=net)
+        add_notes(advanced, self.file.findings)
+        return advanced
+
+
+def read_changes(path: FilePath, study: Study, step: int) -> Changes:
+    """A study file without nets, which says what is new in `study` from `step` on."""
     findings, nets = Findings(), (study.net, study.heat_net)
     top = Section(_parse(path), "", Path(path), findings)
     top.check_keys([key for key in _KEYS if key not in ("net", "heat_net", "damaged")])
@@ -70,19 +94,7 @@ def read_changes(path: FilePath, study: Study, step: int) -> tuple[dict[str, Any
     findings.raise_problems()
     if top.pick("set", *UNITS):
         changes |= {"net": nets[0], "heat_net": nets[1]}
-    return changes, options
-
-
-def with_set_values(path: FilePath, study: Study) -> Study:
-    """Each [[set]] of a file of changes holds now, also if it repeats the earlier plan's value.
-
-    `advance` cannot tell such a cell from one that nobody has touched, such as a refilled tank.
-    """
-    top = Section(_parse(path), "", Path(path), Findings())
-    net = study.net
-    edit_nets(replace(top, values=top.pick("set")), (net, study.heat_net))
-    tables = (name for name in net if has_table(net, name))
-    return study if all(net[t].equals(net_of(study)[t]) for t in tables) else study.replace(net=net)
+    return Changes(changes, options, top)
 
 
 def _check_steps(top: Section) -> None:

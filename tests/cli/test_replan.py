@@ -1,3 +1,5 @@
+import shutil
+
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -22,16 +24,24 @@ CHANGES = """
 steps = 5
 meg = [{ max_p_mw = 0.3 }]
 set = [{ column = "meg.fuel_l", value = 3000.0 }]
+profile = [{ file = "shape.csv", column = "load.q_mvar", factor = "share" }]
 strikes.sample = { samples = 2, max_failures = 1 }
 """
 
 
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("solved")
+    pp.to_json(feeder(), str(folder / "net.json"))
+    (folder / "study.toml").write_text(STUDY)
+    assert main(["run", str(folder / "study.toml"), "--out", str(folder / "results")]) == 0
+    return folder
+
+
 @pytest.fixture
-def replan(tmp_path, monkeypatch, capsys):
+def replan(solved, tmp_path, monkeypatch, capsys):
+    shutil.copytree(solved, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    pp.to_json(feeder(), "net.json")
-    (tmp_path / "study.toml").write_text(STUDY)
-    assert main(["run", "study.toml", "--quiet"]) == 0
 
     def run(*flags, code=0):
         capsys.readouterr()
@@ -60,10 +70,12 @@ def test_a_storm_from_a_new_failure_to_the_way_back(replan, tmp_path):
 
 def test_other_news_comes_from_files(replan, tmp_path):
     (tmp_path / "changes.toml").write_text(CHANGES)
+    (tmp_path / "shape.csv").write_text("step,share\n0,1\n1,1\n2,1\n3,1\n4,90\n")
     (tmp_path / "strike.csv").write_text("sample,line,time\n0,Süd,2026-01-31 13:20\n", "utf-8")
     replan("--step", "3", "--strike", "strike.csv", "--changes", "changes.toml", "--out", "later")
     plan = from_json("later/plan.json")
     assert (plan.study.steps, plan.study.damaged) == (5, (("line", 20),))
+    assert sum("reaches 90" in warning for warning in plan.study.warnings) == 1
     assert plan.res_meg.bus.notna().all()
     assert plan.study.net.meg.fuel_l.tolist() == [3000, 3000]  # refilled to its first level
     assert not (tmp_path / "results/earlier_1").exists()
