@@ -4,6 +4,7 @@ import math
 import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
@@ -107,11 +108,12 @@ def find_elements(
             text = f"{label!r} could mean {table} {listed(sorted(rows))}; give the index instead"
             findings.refuse(where, None, text)
         else:
-            unknown.append(repr(label) if isinstance(label, str) else label)
+            unknown.append(label)
     where = f"{where}, {table}"
-    findings.refuse(
-        where, unknown, f"not in the net; give an index or a name from its {table} table"
-    )
+    text = f"not in the net; give an index or a name from its {table} table"
+    if len(unknown) == 1 and isinstance(unknown[0], str):
+        text += "".join(f", such as {x!r}" for x in get_close_matches(unknown[0], exact, 1, 0.8))
+    findings.refuse(where, [repr(x) if isinstance(x, str) else x for x in unknown], text)
     findings.assume(where, shadowed, "read as indices, though other rows have them as their names")
     return found
 

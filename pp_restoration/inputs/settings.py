@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -143,7 +144,11 @@ def _shed_prices(given: Any, findings: Findings) -> dict[int, float]:
     if isinstance(given, Mapping | pd.Series) and len(given):
         pairs = list(given.items())
         if all(is_whole(p) and p >= 1 and is_number(cost) and cost > 0 for p, cost in pairs):
-            return {int(priority): float(cost) for priority, cost in sorted(pairs)}
+            prices = {int(priority): float(cost) for priority, cost in sorted(pairs)}
+            if any(first < second for first, second in pairwise(prices.values())):
+                text = f"is {prices}, so a less critical load is served first; 1 is the most "
+                findings.warn("shed_cost_per_mwh", None, f"{text}critical, so give it the most")
+            return prices
     if given is not None:
         text = f"is {given!r}; map each priority, from 1, to a price above 0, as in {{1: 1000}}"
         findings.refuse("shed_cost_per_mwh", None, text)

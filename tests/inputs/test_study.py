@@ -152,3 +152,15 @@ def test_a_multinet_gives_the_same_arrays_as_its_nets():
     multinet = multinets.create_empty_multinet("both")
     multinets.add_nets_to_multinet(multinet, power=study.net, heat=study.heat_net)
     assert_same(study.replace(net=multinet)._problem, study._problem)
+
+
+def test_a_name_given_to_loc_is_explained():
+    net = feeder()
+    net.line.loc["North", "switchable"] = False
+    with pytest.raises(InputError, match="line 'North': is a row of its own"):
+        Study(net)
+
+
+def test_a_misspelt_name_gets_the_nearest_one():
+    with pytest.raises(InputError, match="'Nort': not in the net.*such as 'North'"):
+        Study(feeder(), damaged={"line": ["Nort"]})

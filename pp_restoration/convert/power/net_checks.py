@@ -46,7 +46,13 @@ def check_structure(reader: Reader) -> None:
 
 def _check_index(reader: Reader, name: str) -> None:
     index = reader.table(name).frame.index
-    if len(index) and (index.inferred_type != "integer" or index.min() < 0):
+    named = (
+        [repr(label) for label in index if isinstance(label, str)] if index.dtype == object else []
+    )
+    if 0 < len(named) < len(index):
+        text = "is a row of its own, since .loc takes no name. Drop it, and set the cell by index."
+        reader.findings.refuse(name, named, text)
+    elif len(index) and (index.inferred_type != "integer" or index.min() < 0):
         reader.findings.refuse(name, None, "the index must be whole numbers from 0. Reindex it.")
     else:
         repeated = index[index.duplicated()].unique()

@@ -19,7 +19,16 @@ def table_of(kind: str) -> str:
 
 def is_disconnector(net: pp.pandapowerNet, device: Ref) -> bool:
     """Whether it is a switch that can neither make nor break load."""
-    return device[0] == "switch" and str(net.switch.get("type", {}).get(device[1])) == "DS"
+    return _type_of(net, device) == "DS"
+
+
+def is_load_switch(net: pp.pandapowerNet, device: Ref) -> bool:
+    """Whether it is a switch that breaks load, but that no protection can trip."""
+    return _type_of(net, device) in ("LS", "LBS")
+
+
+def _type_of(net: pp.pandapowerNet, device: Ref) -> str:
+    return str(net.switch.get("type", {}).get(device[1])) if device[0] == "switch" else ""
 
 
 def state_column(device: Ref) -> str:
