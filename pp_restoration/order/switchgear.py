@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..convert.power.switches import is_disconnector, table_of
+from ..convert.power.switches import is_disconnector, is_load_switch, table_of
 from ..data import Bools, Grid, Ref
 from ..errors import RestorationError
 from ..inputs.contents import net_of, problem_of
@@ -64,6 +64,8 @@ class Switchgear:
                 text = f"{operate(net, verb, device, bus)} to isolate {names}"
                 if feeds and (by_crew or is_disconnector(self._net, device)):
                     text += ", with the breaker that feeds it open; reclose that afterwards"
+                elif feeds and is_load_switch(self._net, device):
+                    text += ", then reclose the breaker that feeds it, if that has tripped"
                 elif feeds:
                     text += ", unless protection has done so"
                 rows.append((not feeds, verb, device, text, bus))

@@ -1,11 +1,12 @@
 """A substation as a CIM import has it: each bay is a disconnector, a breaker and a disconnector."""
 
 import pandapower as pp
+import pytest
 
 import pp_restoration as ppr
 
 from ..support.field_judge import follow
-from ..support.field_nets import cable, empty, flow, solve
+from ..support.field_nets import cable, empty, feeder, flow, solve
 
 
 def station():
@@ -69,3 +70,13 @@ def test_a_disconnector_without_a_breaker_is_pointed_out():
         solve(ppr.Study(net, steps=1, live_grids=[0], damaged={"bus": [1]}))
     )
     assert "it is a disconnector" in order.instruction[order.name == "F1 Q2"].item()
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"), [("LBS", "then reclose the breaker"), ("CB", "unless protection has")]
+)
+def test_only_a_breaker_can_have_been_opened_by_protection(kind, words):
+    net = feeder([0.1, 0.1])
+    net.switch["type"] = kind
+    plan = solve(ppr.Study(net, steps=1, damaged={"line": [1]}, live_grids=[0]))
+    assert words in ppr.switching_order(plan).instruction[1]

@@ -200,7 +200,7 @@ def test_a_state_that_breaks_a_limit_is_reported():
     ppr.create_meg(net, 0.5)
     order = order_for(net, MEGS[:1], sites=[0])
     assert order.ok.iloc[:-1].all()
-    assert order.problem.iloc[-1].endswith("unit overload at meg 0")
+    assert order.problem.iloc[-1].endswith("unit overload at MEG 0")
 
 
 def test_a_plan_that_closes_a_loop_has_no_order():
