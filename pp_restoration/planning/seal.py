@@ -34,12 +34,17 @@ class Seal(NamedTuple):
     def of(cls, plan: Mapping[str, Any]) -> "Seal":
         """`plan` has a plan's fields."""
         study = plan["study"]
-        if study not in _of_studies:
-            _of_studies[study] = _digest(problem_of(study))
         question = [plan[name] for name in _QUESTION], {**plan["options"], "gap": None}
         weights = problem_of(study).weights
         asked = question if weights is None else (*question, [f"{w:.9g}" for w in weights])
-        return cls(_of_studies[study], _digest(asked), _decision(plan))
+        return cls(fingerprint(study), _digest(asked), _decision(plan))
+
+
+def fingerprint(study: Study) -> str:
+    """The same for two studies that pose the same problem."""
+    if study not in _of_studies:
+        _of_studies[study] = _digest(problem_of(study))
+    return _of_studies[study]
 
 
 def _decision(plan: Mapping[str, Any]) -> str:

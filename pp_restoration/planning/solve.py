@@ -21,6 +21,7 @@ from .assemble import assemble, cost_of_margins
 from .operate import require_plan
 from .options import Formulation, check_choice, check_client, check_time_limit, formulate
 from .plan import Plan
+from .seal import fingerprint
 from .tables import read_layout, read_schedule
 
 
@@ -92,7 +93,9 @@ def solve(
         require_plan(start_from)
         layout = read_layout(problem_of(study), vars(start_from), Findings())
         if start is None or start[0] != layout or start_from.study is study:
-            start = layout, read_schedule(problem_of(study), start_from.res_unit)
+            # Bands that were made for another problem make a poor first plan. ccg has no other.
+            fits = algorithm == "ccg" or fingerprint(start_from.study) == fingerprint(study)
+            start = layout, read_schedule(problem_of(study), start_from.res_unit) if fits else None
         margins = Margins(**start_from.margins) if ac_margins else margins
 
     def on_change(incumbent: Incumbent) -> None:

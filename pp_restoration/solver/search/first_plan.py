@@ -23,7 +23,7 @@ from .surrogate import Surrogate
 from .trim import trimmed
 
 Start = tuple[Layout, Schedule | None]
-"""An earlier plan. It has no schedule if its units or steps differ."""
+"""An earlier plan. It has no schedule if it was made for another problem."""
 
 _HASTY_SAMPLES = 12
 _LONG_HISTORY = 60  # to check it twice would delay the plan, so its margins get a cushion
