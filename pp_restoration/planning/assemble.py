@@ -136,6 +136,13 @@ def _notes(
             f"All is repaired, but in its normal state the net leaves {lacking_mwh:.3g} MWh "
             "unserved: check its limits, or keep a MEG by naming it in meg_buses"
         )
+    held = dict.fromkeys(c.at for c in causes.values() if c.kind == "standby" and c.at)
+    for ref in held:
+        notes.append(
+            f"{label(net_of(study), ref)} stands by against further failures while others have no "
+            "supply. To use it for them, fix its site with meg_buses, or plan for the given "
+            'scenarios alone with method="stochastic"'
+        )
     if formulation.method == "deterministic":
         notes.append("This method holds reserve bands of 5 % of the load, needed or not")
     if held_back := _held_back_mwh(best, day):

@@ -90,8 +90,23 @@ class Explainer:
                 weight[self._failure(node, step)] += lacking[step]
             return weight.most_common(1)[0][0]
         if load in self._joined.pieces:
-            return self._joined.weights(load, lacking, None).most_common(1)[0][0]
-        return Cause("capacity" if self._within_reach_of_megs[node] else "no path")
+            cause = self._joined.weights(load, lacking, None).most_common(1)[0][0]
+        else:
+            cause = Cause("capacity" if self._megs_that_reach(node) else "no path")
+        return (cause.kind == "capacity" and self._spare_meg(node)) or cause
+
+    def _megs_that_reach(self, node: int) -> list[int]:
+        return [meg for meg, reach in self._reach_of_megs.items() if reach[node]]
+
+    def _spare_meg(self, node: int) -> Cause | None:
+        """Capacity is not what a dead load lacks, if a MEG that could reach it is not needed."""
+        units, sites = self._recourse.problem.units, self._decision.layout.sites
+        megs = self._megs_that_reach(node)
+        for meg in (meg for meg in megs if sites[meg] >= 0):
+            slacks = self._day.island[sites[meg]]
+            if units.of_kind("grid")[slacks[slacks >= 0]].any() and self._own.is_idle(meg):
+                return Cause("standby", units.ref[meg])
+        return Cause("cost") if any(sites[meg] < 0 for meg in megs) else None
 
     def _failure(self, node: int, step: int) -> Cause:
         hits = [
@@ -114,9 +129,10 @@ class Explainer:
         return _Trial(self._recourse, self._decision, layout, ())
 
     @cached_property
-    def _within_reach_of_megs(self) -> Bools:
+    def _reach_of_megs(self) -> dict[int, Bools]:
+        """[node] what each MEG without a fixed site could feed."""
         area, space = components(self._grid, self._grid.closed | self._grid.switchable), self._space
-        return np.isin(area, area[[site for meg in space.free_megs for site in space.sites[meg]]])
+        return {meg: np.isin(area, area[space.sites[meg]]) for meg in space.free_megs}
 
 
 class _Trial:
@@ -136,6 +152,9 @@ class _Trial:
             for load in piece.block.island.loads.tolist():
                 self.pieces.setdefault(load, []).append(piece)
         self._known: dict[int, Cause] = {}
+
+    def is_idle(self, unit: int) -> bool:
+        return bool(self._output[unit].max() < 1e-6)
 
     def weights(self, load: int, lacking: Floats, planned: Floats | None) -> Counter[Cause]:
         """The MW of `lacking` [step] by cause. `planned` is the load's share, unless it is dead."""

@@ -27,6 +27,7 @@ _WHY = {
     "rating": "the rating of {at} is reached",
     "fuel": "the fuel of {at} does not last",
     "arrival": "{at} has not arrived yet",
+    "standby": "{at} is held beside a live grid instead, in case of further failures",
     "grid limit": "{at} is at its own limit, max_p_mw or max_q_mvar",
     "reserve band": "{at} is held below its capacity, for its ramp rate or for further failures",
     "cost": "no limit stops it, but the plans found to serve it cost more than its outage",

@@ -7,6 +7,7 @@ import pytest
 import pp_restoration as ppr
 
 from ..support.field_nets import cable, feeder, flow, said, solve
+from ..support.systems import history
 
 
 def hospital(p_mw=1.0, **meg):
@@ -27,6 +28,37 @@ def without_switches():
     net = hospital()
     net.switch = net.switch.iloc[:3]
     return net
+
+
+def two_needs():
+    """The grid feeds load 0 through a line that may fail. Load 1 is cut off, and is smaller."""
+    net = feeder([0.5, 0.1], priority=[1, 1])
+    net.line["c_nf_per_km"] = 0.0
+    ppr.create_meg(net, 0.5)
+    return net
+
+
+def test_a_meg_that_stands_by_is_named_as_the_cause():
+    strikes = history({0: 0})
+    plan = solve(
+        ppr.Study(two_needs(), steps=1, damaged={"line": [1]}, live_grids=[0], strikes=strikes)
+    )
+    assert plan.res_meg.bus[0] == 1
+    assert plan.res_load.cause[1] == "standby"
+    assert "load 1 gets nothing: MEG 0 is held beside a live grid" in str(plan)
+    assert "fix its site with meg_buses" in " ".join(plan.notes)
+
+
+def test_an_unused_meg_is_no_lack_of_capacity():
+    study = ppr.Study(
+        two_needs(),
+        steps=1,
+        damaged={"line": [1]},
+        live_grids=[0],
+        shed_cost_per_mwh={1: 10, 2: 20},
+    )
+    assert solve(study).res_load.cause[1] == "cost"
+    assert "a less critical load is served first" in study.warnings[0]
 
 
 CASES = {
@@ -152,3 +184,9 @@ def test_a_consumer_that_is_lost_itself_counts_as_unserved(table, cause):
     assert plan.res_load.loc[1].tolist() == [1, pytest.approx(0.6), 0.0, cause]
     assert "Power, priority 1: 0 of 0.6 MWh" in str(plan)
     assert "Priority 1: load 1 gets nothing" in str(plan)
+
+
+def test_a_start_from_another_study_gives_its_layout_but_not_its_bands():
+    before = solve(ppr.Study(hospital(0.3), steps=1))
+    first = solve(ppr.Study(hospital(1.0), steps=1), start_from=before, time_limit_s=1e-6)
+    assert first.res_load.served_mwh[1] == pytest.approx(1.0, rel=1e-3)
