@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listed
-from ..inputs.contents import net_of, problem_of
+from ..inputs.contents import net_of, past_of, problem_of
 from ..naming import label, sentence
 from ..planning.isolation import lost_grids, unsecured
 from ..planning.shortfalls import SHORT
@@ -53,6 +53,9 @@ def _in_brief(results: Results) -> Iterator[Html]:
         if len(rows):
             link = tag("a", f"action{'s' * (len(rows) > 1)} {_runs(rows.index)}", href=_row(rows))
             yield join([f"{text}: ", link, "."])
+    for number, text in order.instruction[order.action == "disconnect"].items():
+        link = tag("a", f"action {number}", href=f"#action-{number}")
+        yield join([tag("strong", text.removesuffix(".")), ": ", link, "."])
 
 
 def _row(rows: pd.DataFrame) -> str:
@@ -72,7 +75,7 @@ def _megs(results: Results) -> Iterator[Html]:
     most_l = problem.units.litres(schedule.on, schedule.high, problem.step_h)
     columns = {
         "meg": "MEG",
-        "site": "Connect at",
+        "site": "Site",
         "arrival": "Arrives",
         "runs": "Runs",
         "rating": "Rating (MW)|g",
@@ -98,13 +101,16 @@ def _meg(results: Results, meg: int, most_l: np.ndarray) -> dict[str, Any]:
     if pd.isna(row.bus):
         return known | {"site": f"Leave unused: {row.note}"}
     unit = units.ref.index(("meg", meg))
+    past = past_of(results.plan.study)
+    place = past.places.get(meg) if past else None
+    arrival = results.times.at(row.arrival_h) if np.isfinite(row.arrival_h) else None
     return known | {
         "meg": on_map(name, f"meg {meg}"),
         "site": tag("strong", label(net, ("bus", row.bus))),
-        "arrival": results.times.at(row.arrival_h) if np.isfinite(row.arrival_h) else None,
+        "arrival": "is there" if place and place.connected and place.bus == row.bus else arrival,
         "runs": results.times.spans(results.day.running[unit]) or "never",
         "peak": row.peak_mw,
         "fuel": row.fuel_l,
         "most": max(most_l[unit], row.fuel_l),
-        "tank": units.fuel_l[unit],
+        "tank": units.fuel_l[unit] if np.isfinite(units.fuel_l[unit]) else "no limit",
     }

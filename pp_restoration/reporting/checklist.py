@@ -41,8 +41,9 @@ def checklist(results: Results, title: str) -> Iterator[Html]:
     yield tag(
         "p",
         f"Carry out all {len(order):,} actions in this order. If anything else fails, stop and "
-        "plan again. The figures are the range of voltages and the highest loading after each "
-        "action, by AC power flow. Protection, inrush and cold-load pick-up are not modelled.",
+        "plan again. A power in an action is the new total. The figures are the range of "
+        "voltages and the highest loading after each action, by AC power flow. Protection, "
+        "inrush and cold-load pick-up are not modelled.",
     )
     head = tag(
         "thead",

@@ -21,8 +21,8 @@ from .results import Results
 from .verdicts import optimality, physics
 
 _PROBABILITIES = {
-    "dro": "The probabilities are the worst that were found close to the study's own; they are "
-    "no forecast.",
+    "dro": "They are the study's own scenarios, changed within the radius so as to cost the most. "
+    "Any line or transformer may fail in them, and their probabilities are no forecast.",
     "robust": "This is the worst day that was found, and no forecast.",
     "stochastic": "The probabilities are the study's own.",
     "deterministic": "This is the study's average day.",
@@ -40,10 +40,11 @@ _BREACHES = {
 
 def risk(results: Results) -> Iterator[Html]:
     plan, days = results.plan, _scenarios(results)
-    yield tag("h3", "The failure scenarios that the plan is made for")
+    yield tag("h3", "The worst case that the plan is made for")
     yield tag(
         "p",
-        f"{counted(len(days), 'scenario')}, the costliest first. Weighted by these probabilities, "
+        f"It consists of {counted(len(days), 'failure scenario')}, listed with the costliest first."
+        f" Weighted by these probabilities, "
         f"they give the expected cost of {plan.objective:,.0f}. Costlier days can occur. "
         + _PROBABILITIES[plan.method],
     )
@@ -56,11 +57,9 @@ def risk(results: Results) -> Iterator[Html]:
     if len(chances := failure_chances(plan)):
         yield tag("h3", "The branches that fail in them")
         yield _branches(results, chances)
-    yield tag("h3", "Costs in other scenarios")
     if results.scores:
+        yield tag("h3", "Costs in other scenarios")
         yield from _scores(results.scores)
-    else:
-        yield tag("p", "None were given. Pass the result of evaluate to write_report as scores.")
 
 
 def _scenarios(results: Results) -> pd.DataFrame:

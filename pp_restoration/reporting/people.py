@@ -100,7 +100,7 @@ def timeline(results: Results) -> Iterator[Html]:
         "part": "In part|,d",
         "none": "Not at all|,d",
         "share": "Served (%)|.1f",
-        "demand": "Of (MWh)|,.3f",
+        "demand": "Demand (MWh)|,.3f",
     }
     yield tag("p", "With no further failures. Short breaks for switching are in the order.")
     yield table(totals.assign(share=shares), columns)

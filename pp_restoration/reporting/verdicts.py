@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from ..inputs.contents import past_of
 from ..planning.plan import Plan
 from ..planning.summary import EDITED
 from .markup import Html, counted, tag
@@ -31,6 +32,12 @@ class Verdict(NamedTuple):
 
 def verdicts(results: Results) -> list[Verdict]:
     found = [physics(results), optimality(results.plan)]
+    if past_of(results.plan.study):
+        detail = (
+            f"It takes over at {results.times.at(0)}, from where the earlier order has got to. "
+            "Carry out no more of that order; the actions here are numbered anew."
+        )
+        found.insert(0, Verdict("open", "This plan replaces an earlier one.", detail))
     if failed := int((~results.order.ok).sum()):
         detail = f"A limit is broken after {counted(failed, 'action')}."
         found.insert(1, Verdict("alert", "The switching order does not hold in AC.", detail))
@@ -47,10 +54,11 @@ def physics(results: Results) -> Verdict:
         strikes = checked.power_steps["sample"].nunique() - 1
         detail = (
             f"Validation{'' if checked.heat_steps is None else ', also in the pipes,'} found "
-            f"{counted(len(checked.violations), 'violation')} and "
-            f"{counted(len(checked.notices), 'notice')} with no further failures"
+            f"{counted(len(checked.violations), 'violation')} with no further failures"
             + (f" and in {counted(strikes, 'failure scenario')}." if strikes else ".")
         )
+        if notices := len(checked.notices):
+            detail += f" It lists {counted(notices, 'notice')} of what the plan foresees."
     if holds is False or (checked is not None and not checked.ok):
         kind, headline = "alert", "This plan violates limits."
     return Verdict(kind, headline, f"{detail} {_HISTORY[holds]}")

@@ -24,7 +24,7 @@ def storm_plan():
     for place in [(0, 0), (100, 0), (200, 0), (300, 0), (300, 150)]:
         pp.create_bus(net, 20.0, geodata=place)
     pp.create_ext_grid(net, 0)
-    for bus, name in enumerate(["Station Road", "Mill Lane", "Farm Track", "Hill Street"]):
+    for bus, name in enumerate(["Station Road", "Mühlweg", "Farm Track", "Hill Street"]):
         pp.create_line_from_parameters(net, bus, bus + 1, 0.1, 0.1, 0.1, 0.0, 0.1, name=name)
     for bus, line in [(0, 0), (1, 0), (1, 1), (3, 2), (3, 3), (4, 3)]:
         pp.create_switch(net, bus, line, "l")
@@ -38,7 +38,7 @@ def storm_plan():
         strikes=history,
         steps=3,
         start="2026-01-31 18:00 Europe/Berlin",
-        damaged={"line": ["Mill Lane"]},
+        damaged={"line": ["Mühlweg"]},
         live_grids=[0],
         name=FARM,
     )

@@ -148,6 +148,8 @@ def test_search_ignores_case_and_accents_and_centres_the_find(visit):
     page.get_by_label("Find by name").fill("line")
     page.get_by_role("button", name="Station Road").click()
     expect(page.locator(".card")).to_contain_text("14 % of its rating")  # 0.5 MW of 3.46 MVA
+    search(page, "muehlweg")
+    expect(page.locator(".card")).to_contain_text("damaged")
     search(page, "Atlantis")
     expect(page.locator(".found")).to_have_text("Nothing has this name")
 

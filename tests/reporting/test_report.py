@@ -80,7 +80,7 @@ def test_the_report_leads_with_the_critical_consumers(words):
         "Sat 31 Jan 2026, 18:00 CET to Sat 31 Jan 2026, 21:00 CET",
         "2 of 2 critical consumers (priority 1) go short.",
         f'"{FARM}"Gets no power from Sat 18:00 to Sat 21:00: it lies in the faulted section of '
-        'line 1 "Mill Lane"',
+        'line 1 "Mühlweg"',
         '"Hospital"Gets no power from Sat 18:00 to Sat 19:00: MEG 0 "Truck" has not arrived',
         "3 of 4 consumers, and 1 gets nothing",
         "58.3% of the power",  # 1.5 + 0.6 of 3.6 MWh
@@ -95,6 +95,14 @@ def test_a_critical_consumer_whose_own_bus_is_destroyed_is_at_the_top(words):
     study = ppr.Study(net, steps=2, step_h=0.25, damaged={"bus": [3]}, live_grids=[0])
     top = words(ppr.solve(study, progress=False)).text["top"]
     assert "goes short.load 2Gets no power from 0 h to 0.5 h" in top
+
+
+def test_a_re_plan_says_that_it_replaces_the_earlier_order(words):
+    replan = ppr.solve(ppr.advance(storm_plan(), 2), method="stochastic", progress=False)
+    page = words(replan)
+    assert "replaces an earlier one. It takes over at Sat 20:00" in page.text["top"]
+    assert page.rows["what-to-do"][1][1:3] == ["bus 3", "is there"]
+    assert "replaces" not in words(storm_plan()).text["top"]
 
 
 def test_each_reason_has_its_own_time_on_the_timeline(words):

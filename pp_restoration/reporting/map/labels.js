@@ -66,23 +66,21 @@ function freeBox(view, mark, across, taken) {
   return null;
 }
 
-// An action's number is filled like its marker. Other tags are edged in their symbol's colour.
+// An action's number is filled like its marker. A major tag is edged in its symbol's colour.
 function drawTag(pen, { item, look, x: fromX, y: fromY, radius }, text, [x, y, across, down]) {
   const filled = look.shape === "square";
   pen.lineWidth = 1;
-  pen.strokeStyle = look.colour;
+  pen.strokeStyle = item.major ? look.colour : "#999";
   pen.fillStyle = filled ? look.colour : "#ffffffe0";
   pen.fillRect(x - across, y - down, 2 * across, 2 * down);
-  if (item.major) {
-    const toX = Math.min(Math.max(fromX, x - across), x + across);
-    const toY = Math.min(Math.max(fromY, y - down), y + down);
-    const share = Math.min(radius / Math.hypot(toX - fromX, toY - fromY), 1);
-    pen.beginPath();
-    pen.moveTo(fromX + share * (toX - fromX), fromY + share * (toY - fromY));
-    pen.lineTo(toX, toY);
-    pen.rect(x - across, y - down, 2 * across, 2 * down);
-    pen.stroke();
-  }
+  const toX = Math.min(Math.max(fromX, x - across), x + across);
+  const toY = Math.min(Math.max(fromY, y - down), y + down);
+  const share = Math.min(radius / Math.hypot(toX - fromX, toY - fromY), 1);
+  pen.beginPath();
+  pen.moveTo(fromX + share * (toX - fromX), fromY + share * (toY - fromY));
+  pen.lineTo(toX, toY);
+  pen.rect(x - across, y - down, 2 * across, 2 * down);
+  pen.stroke();
   pen.fillStyle = filled ? "#fff" : "#1a1a1a";
   pen.fillText(text, x, y + 0.5);
 }

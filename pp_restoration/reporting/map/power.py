@@ -47,9 +47,10 @@ class PowerNet:
         grid, plan, day = self._problem.grid, self._results.plan, self._day
         branch_of = {ref: branch for branch, ref in enumerate(grid.ref)}
         chances = failure_chances(plan).set_index(["element_type", "element"]).probability.to_dict()
+        local = ~self._problem.units.of_kind("grid")
         in_use = {ref for ref, branch in branch_of.items() if day.branch_mva[branch].any()}
         risky = [ref for ref in chances if ref in in_use][:_MOST_RISKY]
-        slacks = dict(zip(np.unique(day.island[day.island >= 0]), cycle(TINTS)))
+        slacks = dict(zip(np.flatnonzero(day.slack.any(axis=1) & local), cycle(TINTS)))
         rows = self._drawing.branches.itertuples()
         for row, faulted in zip(rows, faulted_branches(plan, self._drawing), strict=True):
             ref, island = (row.table, row.element), self._island(row.start)
@@ -61,7 +62,9 @@ class PowerNet:
                     np.where(live, percent, np.nan), "{:.0f} % of its rating"
                 )
             if ref in chances:
-                facts["Chance of failing"] = f"{odds(chances[ref])}, in the worst case"
+                facts["Chance of failing"] = (
+                    f"{odds(chances[ref])}, in the worst case planned for; no forecast"
+                )
             look = np.where(live, "live", "dead").tolist() if row.closed or faulted else "open"
             yield Item(label(self._net, ref), row.path, look, facts)
             if faulted:

@@ -9,7 +9,14 @@ function element(name, ...content) {
   return made;
 }
 
-const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+// "Größe", "Groesse" and "grosse" all come out alike.
+const plain = (text) =>
+  text
+    .toLowerCase()
+    .normalize("NFD")
+    .replace(/\p{M}/gu, "")
+    .replace(/ß/g, "ss")
+    .replace(/([aou])e/g, "$1");
 const wordsOf = (text) => text.split(/[\s"]+/).filter(Boolean);
 
 // Whole phrases come before whole words, those before parts of words, and major items first.
