@@ -94,6 +94,10 @@ class LayoutSpace:
         staying = {meg: site for meg, (site, place) in pairs if site == place >= 0}
         return LayoutSpace(self._problem, self._fixed | staying, self._reconfigure, self.parallel)
 
+    def for_(self, problem: Problem) -> "LayoutSpace":
+        """The same rules for a variant of the problem."""
+        return LayoutSpace(problem, self._fixed, self._reconfigure, self.parallel)
+
     def start(self, rng: random.Random) -> Layout:
         """The present state as far as it is allowed, with only the MEGs whose sites are fixed."""
         layout = self.repair(self._sites_with(UNUSED), self._without_new_loops(self.present), rng)

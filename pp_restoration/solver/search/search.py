@@ -20,6 +20,7 @@ from .first_plan import reconnected
 from .fitting import fitted, polished
 from .reconnect import reluctance, with_transfers
 from .screening import Screen
+from .standby import idle_megs, without_standby
 from .surrogate import Surrogate
 
 _FEW_LAYOUTS = 20_000  # sites times switch states; the proof will soon have tried them all
@@ -56,7 +57,11 @@ class LayoutSearch:
     def _search(self) -> Iterator[Candidate]:
         run, incumbent = self._run, self._incumbent
         if run.model.problem.units.supplying.any():
+            yield from self._give_work_to_idle_megs()
+            before = incumbent.best.layout
             yield from self._try(self._operators_choice())
+            if incumbent.best.layout != before:
+                yield from self._give_work_to_idle_megs()
         if run.model.problem.situation is not None:  # most news needs switching alone
             staying = run.space.without_moves(incumbent.best.layout)
             self._anneal(self._repriced(), staying, 2 * self._effort.moves // 3)
@@ -90,6 +95,15 @@ class LayoutSearch:
         kept = _varied(waiting, self._effort.screened)
         self._rank(screen, [plan.layout, *kept])
         return screen
+
+    def _give_work_to_idle_megs(self) -> Iterator[Candidate]:
+        run, plan, sketch = self._run, self._incumbent.best, self._sketch
+        if sketch.problem.situation is None and idle_megs(run, sketch, plan.layout):
+            price, moves = self._on_sketch(plan).heat_price, self._effort.moves // 3
+            for start in without_standby(run, sketch, price, plan.layout, moves):
+                yield from self._try(start)
+                if self._incumbent.best.layout != plan.layout:
+                    return
 
     def _operators_choice(self) -> Decision:
         """Ties, then transfers of load. Only MEGs that an earlier plan has placed take part."""
