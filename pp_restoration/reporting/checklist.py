@@ -70,7 +70,8 @@ def _action(row: Any) -> Html:
     broken = "" if row.ok else tag("strong", f"Broken limit: {row.problem}.", kind="bad")
     live = math.isfinite(row.min_vm_pu)
     voltage = f"{row.min_vm_pu:.3f} to {row.max_vm_pu:.3f}" if live else ""
-    loading = f"{row.max_loading_percent:.0f}" if math.isfinite(row.max_loading_percent) else ""
+    rated = live and math.isfinite(row.max_loading_percent)
+    loading = f"{row.max_loading_percent:.0f}" if rated else ""
     return tag(
         "tr",
         tag("td", tag("input", type="checkbox", id=box)),
