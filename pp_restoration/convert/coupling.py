@@ -90,6 +90,7 @@ def _with_pump_loads(problem: Problem, nodes: Mapping[Ref, int]) -> Problem:
                 price=np.array([heat.price[own].max(initial=0.0)]),
                 priority=np.array([heat.priority[own].min(initial=heat.priority.max())]),
                 whole=np.array([False]),
+                cold_factor=np.ones(1),
             )
             pump, loads = pump._replace(load=len(loads.ref)), join_loads([loads, row])
         pumps.append(pump)

@@ -28,6 +28,7 @@ class Loads(Frozen):
     price: Floats  # per MWh shed or curtailed
     priority: Ints  # 1 is the most critical; 0 for rows that feed in
     whole: Bools  # gets all or nothing at each step
+    cold_factor: Floats  # times its demand, drawn when it is picked up; 1 for feed-in and pumps
 
 
 @dataclass(frozen=True, eq=False)

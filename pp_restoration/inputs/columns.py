@@ -42,7 +42,8 @@ POWER = Schema(
             ("min_vm_pu", "max_vm_pu"), Column("number", ("bus", "gen", "load", "sgen", "storage"))
         ),
         **dict.fromkeys(
-            ("priority", "shed_cost_per_mwh", "customers"), Column("number", _CONSUMERS, "consumer")
+            ("priority", "shed_cost_per_mwh", "customers", "cold_load_factor"),
+            Column("number", _CONSUMERS, "consumer"),
         ),
         "divisible": Column("flag", INJECTIONS),
         "grid_forming": Column("flag", ("meg", *INJECTIONS)),

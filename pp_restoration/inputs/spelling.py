@@ -43,6 +43,7 @@ _ALIASES = {
     "meg_connectable": ("connectable", "meg_connect", "meg_allowed", "allow_meg"),
     "grid_forming": ("forming", "grid_former"),
     "divisible": ("dividable",),
+    "cold_load_factor": ("cold_load", "cold_factor", "cold_load_pickup", "clpu", "clpu_factor"),
     "efficiency": ("cop",),
     "heat_per_power": ("heat_to_power", "heat_to_power_ratio"),
     "ramp_mw_per_h": ("ramp_rate", "max_ramp"),

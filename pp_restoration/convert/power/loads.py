@@ -39,6 +39,7 @@ def _rows(
     feeding = (power.real < 0) | only_feeds[:, None]
     consumers, feeders = np.flatnonzero(~only_feeds), np.flatnonzero(gives | only_feeds)
     priority, price = _priorities(table.where(~only_feeds), shed_prices)
+    cold_factor = _cold_factors(table)[consumers]
     element = np.concatenate([consumers, feeders])
     feeds = np.arange(len(element)) >= len(consumers)
     text = "divisible is False, but it only feeds in, and feed-in may be curtailed in part."
@@ -54,7 +55,15 @@ def _rows(
         price=np.pad(price, (0, len(feeders)), constant_values=curtail_price),
         priority=np.pad(priority, (0, len(feeders))),
         whole=(table.flag("divisible") == 0)[element] & ~feeds,
+        cold_factor=np.pad(cold_factor, (0, len(feeders)), constant_values=1.0),
     )
+
+
+def _cold_factors(table: Table) -> Floats:
+    factor = table.number("cold_load_factor", empty=1.0)
+    text = "cold_load_factor must be at least 1, such as 2 for twice the demand. Correct it."
+    table.refuse(factor < 1, text)
+    return factor
 
 
 def _consumption(table: Table) -> Complexes:
