@@ -1,11 +1,13 @@
 """Elements as people name them."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
 from .data import Ref
+from .errors import listed
 
 _SPOKEN = {
     "meg": "MEG",
@@ -39,6 +41,13 @@ def label(net: Any, ref: Ref) -> str:
     name, text = element_name(net, ref), f"{spoken(ref[0])} {ref[1]}"
     known = {_words(form) for form in ("", text, f"{ref[1]}", f"{ref[0]} {ref[1]}")}
     return text if _words(name) in known else f'{text} "{name}"'
+
+
+def named(net: Any, table: str, indices: Iterable[int], most: int) -> str:
+    """Such as `lines 3, 7 "Mill Road"`."""
+    one = spoken(table)
+    names = [label(net, (table, index)).removeprefix(f"{one} ") for index in indices]
+    return f"{plural(one, len(names))} {listed(names, most)}"
 
 
 def short_label(net: Any, ref: Ref) -> str:

@@ -12,6 +12,7 @@ from .heat import Heat, Pump
 from .power import Fleet, Loads, Units
 from .problem import Margins, Prices, Problem
 from .situation import FULL, OFF, PART, Course, SetPoints, Situation
+from .switchgear import Device, Kind, Shunt, Switchgear
 
 __all__ = [
     "FLOATING",
@@ -25,6 +26,7 @@ __all__ = [
     "Course",
     "Cut",
     "Decision",
+    "Device",
     "Dispatch",
     "Fault",
     "Fleet",
@@ -32,6 +34,7 @@ __all__ = [
     "Grid",
     "Heat",
     "Ints",
+    "Kind",
     "Layout",
     "Loads",
     "Margins",
@@ -41,8 +44,10 @@ __all__ = [
     "Ref",
     "Schedule",
     "SetPoints",
+    "Shunt",
     "Situation",
     "Strike",
+    "Switchgear",
     "Units",
     "Water",
 ]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .base import Bools, Complexes, Floats, Frozen, Ints, Ref
+from .switchgear import Switchgear
 
 
 class Cut(NamedTuple):
@@ -14,7 +15,6 @@ class Cut(NamedTuple):
     device: Ref  # a switch, or the branch itself where the net models none
     bus: int  # where it is done; -1 for both ends of a branch
     by_crew: bool  # there is no switch, so the conductors are cut
-    beyond: tuple[int, ...]  # the healthy buses that could feed the fault through it
 
 
 class Fault(NamedTuple):
@@ -67,9 +67,9 @@ class Grid(Frozen):
     charging: Complexes  # [end, branch] drawn while only that end is connected
 
     faults: tuple[Fault, ...]
+    gear: Switchgear
 
     normal: Bools  # [end, branch] connected before the event
-    open_points: tuple[int, ...]  # the switches that are normally open, and closed now
     homeward: bool = False  # all is repaired, so a plan returns to `normal`
 
     @property
@@ -120,6 +120,28 @@ class Grid(Frozen):
         choice = self.breaker.all(axis=0) & (self.operations == 1)
         parted = (self.breaker & (~choice | np.stack([at_start, ~at_start]))) | self.all_or_none
         return closed | (self.joined & ~(self.closed & parted))
+
+    def device_states(self, connected: Bools) -> Bools:
+        """[device] which are closed once the faults are isolated and the ends are `connected`.
+
+        An end that keeps its state keeps each of its devices as it is.
+        """
+        gear = self.gear
+        if self.homeward and np.array_equal(connected, self.normal):
+            return gear.normal
+        change = np.pad(connected.astype(int) - self.joined, ((0, 0), (0, 1)))
+        change = change[gear.end, gear.branch]
+        closed = gear.closed & ~gear.isolates
+        closed[gear.device[change > 0]] = True
+        closed[gear.device[(change < 0) & gear.opens]] = False
+        return closed
+
+    def ends_with(self, closed: Bools) -> Bools:
+        """[end, branch] what is connected while the devices `closed` are. Faults stay parted."""
+        gear, connected = self.gear, self.joined | self.switchable
+        parting = ~closed[gear.device] & (gear.branch >= 0)
+        connected[gear.end[parting], gear.branch[parting]] = False
+        return connected
 
     def isolating(self, connected: Bools, struck: Bools) -> Bools:
         """[end, branch] what stays connected once the sections of `struck` are switched off."""

@@ -75,3 +75,6 @@ class Past:
     supply_k: dict[Ref, float]
     stopped: tuple[Ref, ...]
     heat_profiles: dict[tuple[str, str], Any]  # of the steps that are over; they size the flows
+
+    parted: tuple[tuple[Ref, int], ...]  # each branch that a crew has cut, with the bus
+    throttled: dict[Ref, float]  # the MW that a heat consumer is held to

@@ -118,6 +118,13 @@ class Units(Frozen):
         size = self.p_max[slack].max()
         return float(size * np.interp(p_mw / max(size, 1e-12), *_LOAD_STEPS))
 
+    def most_before_mw(self, slack: int, step_mw: float) -> float:
+        """The most that a generator may give and still pick up a whole load: inf if that does not
+        matter, and -inf if even an idle one cannot."""
+        size, (carried, added) = self.p_max[slack].max(), _LOAD_STEPS
+        share = step_mw / (1 + LOAD_STEP_LEEWAY) / max(size, 1e-12)
+        return float(size * np.interp(share, added[::-1], carried[::-1], np.inf, -np.inf))
+
     def litres(self, on: Floats | Bools, p_mw: Floats, step_h: float) -> Floats:
         """[unit] the fuel that a day uses."""
         return step_h * (self.idle_l_per_h * on.sum(axis=1) + self.l_per_mwh * p_mw.sum(axis=1))

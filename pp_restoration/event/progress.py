@@ -1,6 +1,7 @@
 """How far a plan has got after some steps, without foresight."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ import pandas as pd
 
 from ..convert.event.heat import since_the_start
 from ..convert.event.situation import load_keys
-from ..data import Floats, Ref, Strike
+from ..data import Floats, Kind, Ref, Strike
 from ..data.past import CalmDay, MegPlace, Past, Pipe, Rest, UnitState
 from ..inputs.contents import net_of, past_of, problem_of, profiles_of, settings_of
 from ..inputs.profiles import OPTIONAL_SERIES
 from ..order.goal import Goal
-from ..order.sequence import carried_out
+from ..order.heat import heat_limits
+from ..order.sequence import write_order
 from ..physics.water import water_after
 from ..planning.isolation import lost_grids
 from ..planning.operate import operator_of
@@ -37,7 +39,8 @@ class Progress:
         self._day = operator.settler.settle(self._linear)[0]
         calm = operator.set_points(()) if over else self._day
         followed = min([steps, *(step for _, step in over)])
-        self._order, state = carried_out(study, calm, max(followed, 1))
+        state = write_order(study, calm, max(followed, 1)).end
+        self._closed, self._heat_mw = state.closed, state.heat_mw
         self._points, self._setting, self._ran = state.points, state.setting, state.points.running
         if over:
             self._follow_the_dispatch()
@@ -49,6 +52,8 @@ class Progress:
         consumed = np.where(goal.matters, goal.points.consumed, self._points.consumed)
         node = np.where(there, goal.points.node, -1)
         self._points = replace(goal.points, consumed=consumed, node=node)
+        if heat := self._problem.heat:
+            self._heat_mw = heat_limits(heat, self._day, last, self._heat_mw)
         self._ran = (self._ran | self._day.running[:, : self._steps].any(axis=1)) & (
             self._schedule.on[:, last] > 0.5
         )
@@ -60,7 +65,7 @@ class Progress:
         broken = [
             i for table, i in study.damaged if table == "switch" and study.isolation == "ends"
         ]
-        standing.follow(self._order, broken)
+        standing.follow(self._problem.grid.gear, self._closed, broken)
         p_mw, running = self._day.p_mw[:, : self._steps], self._day.running[:, : self._steps]
         left_l = units.fuel_l - units.litres(running, p_mw, step_h)
         energy_mwh = units.energy_mwh[:, 1] - step_h * p_mw.sum(axis=1)
@@ -94,7 +99,18 @@ class Progress:
             supply_k=self._supply_k(),
             stopped=problem.heat.stopped if problem.heat else (),
             heat_profiles=self._heat_profiles(),
+            parted=self._parted(),
+            throttled=self._throttled(),
         )
+
+    def _parted(self) -> tuple[tuple[Ref, int], ...]:
+        devices = compress(self._problem.grid.gear.devices, ~self._closed)
+        return tuple((d.ref, d.bus) for d in devices if d.kind == Kind.CUT or d.assumed)
+
+    def _throttled(self) -> dict[Ref, float]:
+        refs = self._problem.heat.ref if self._problem.heat else ()
+        limits = zip(refs, self._heat_mw.tolist(), strict=True)
+        return {ref: mw for ref, mw in limits if not np.isnan(mw)}
 
     def _unit(self, unit: int) -> UnitState:
         units, now, steps = self._problem.units, self._points, self._steps

@@ -11,7 +11,7 @@ import pandas as pd
 from ..convert.power.columns import truth
 from ..convert.power.net_checks import SWITCHED
 from ..convert.power.switches import is_closed, state_column
-from ..data import Ref
+from ..data import Bools, Ref, Switchgear
 from ..data.past import Past
 
 
@@ -40,13 +40,13 @@ class StandingNet:
                 table[column] = table[column].astype(float)
             table.at[ref[1], column] = value
 
-    def follow(self, order: pd.DataFrame, open_for_good: Iterable[int]) -> None:
-        """Carry out the operations of an order. `open_for_good` are switches that count as open."""
-        for row in order[order.action.isin(["open", "close", "cut"])].itertuples():
-            ref = row.element_type, int(row.element)
+    def follow(self, gear: Switchgear, closed: Bools, open_for_good: Iterable[int]) -> None:
+        """Put the devices as an order has left them. `open_for_good` are damaged switches."""
+        for number in np.flatnonzero(closed != gear.closed):
+            ref, bus = gear.devices[number].place
             if ref[0] == "trafo3w":
-                ref = self._winding_switch(ref[1], int(row.bus))
-            self._move(ref, row.action == "close")
+                ref = self._winding_switch(ref[1], bus)
+            self._move(ref, bool(closed[number]))
         for index in open_for_good:
             self._move(("switch", index), False)
         for ref in [ref for ref in self.freed if self._is_normal(ref)]:

@@ -1,141 +1,222 @@
-"""The single actions on loads and units: each changes the state and writes its row."""
+"""What an order can ask for, as plain data, and what each action does to the state."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import NamedTuple
 
-import numpy as np
-
-from ..data import FULL, OFF, UNUSED, Ref, SetPoints
-from ..naming import label
-from .sheet import Sheet
-from .state import State
+from ..data import UNUSED, Complexes, Floats, Ref
+from .state import State, with_entries
 
 
-def changed(points: SetPoints, at: Any, **values: Any) -> SetPoints:
-    """A copy in which the entries `at` of some arrays have new values."""
-    arrays = {name: getattr(points, name).copy() for name in values}
-    for name, value in values.items():
-        arrays[name][at] = value
-    return replace(points, **arrays)
+class Why(Enum):
+    """Why a device is opened. Closing it again has the same reason."""
+
+    PLAN = auto()
+    FAULT = auto()
+    LOST_GRID = auto()
+    TRIPPED = auto()
+    NO_LOAD = auto()  # so that another device can move
+    IN_STAGES = auto()  # so that the source picks up what is behind it later
 
 
-def _figure(value: float) -> str:
-    """Three digits, and nothing below a watt."""
-    return np.format_float_positional(round(value, 6) + 0.0, 3, fractional=False, trim="-")
+class Check(Enum):
+    """What is made sure of."""
+
+    LOST_GRID = auto()
+    DAMAGE = auto()
+    REPAIR = auto()
+    KEEP_OFF = auto()
+    CUT_OFF = auto()  # a unit that has lost its island's voltage
+    TRIPPED = auto()  # a source whose own breaker has cleared a fault
+    PLANT_STOPS = auto()
+    PLANT_RESUMES = auto()
 
 
-class Actions:
-    def __init__(self, net: Any, state: State, sheet: Sheet) -> None:
-        self.net, self.state, self.sheet = net, state, sheet
-        self._grid, self._loads = state.problem.grid, state.problem.loads
-        self._units = state.problem.units
+@dataclass(frozen=True)
+class Operate:
+    device: int
+    close: bool
+    why: Why = Why.PLAN
+    other: int = -1  # the device that is to move without load
 
-    def set_load(
-        self, row: int, mva: complex, setting: int, warning: str = "", remark: str = ""
-    ) -> None:
-        """Let a load take `mva`, or an sgen give its negative."""
-        state, loads = self.state, self._loads
-        rising = abs(mva) > abs(state.points.consumed[row]) or state.setting[row] == OFF
-        state.points = changed(state.points, row, consumed=mva)
-        state.switch(np.array([row]), setting)
-        name, power = label(self.net, loads.ref[row]), -mva if loads.feeds[row] else mva
-        mw, demand = _figure(power.real), _figure(abs(loads.p_mw[row, self.sheet.step]))
-        amount = f"all {mw} MW" if setting == FULL else f"{mw} of {demand} MW"
-        if setting == OFF:
-            action, text = "switch off", f"switch off {name}"
-        elif not rising and setting != FULL:
-            action, text = "cut back", f"cut {name} back to {amount}"
-        elif loads.feeds[row]:
-            action, text = "feed in", f"let {name} feed in {amount}"
-        else:
-            action, text = "pick up", f"pick up {name}: {amount}"
-        bus = int(self._grid.bus[loads.node[row]])
-        self.sheet.add(action, loads.ref[row], text + remark, bus=bus, power=power, warning=warning)
 
-    def keep_off(self, unit: int) -> None:
-        self._add("switch off", unit, f"make sure that {self._placed(unit)} is switched off")
+@dataclass(frozen=True)
+class Secure:
+    check: Check
+    ref: Ref
 
-    def connect(self, unit: int, node: int) -> None:
-        self.state.points = changed(self.state.points, unit, node=node)
-        self._add("connect", unit, f"connect {self._placed(unit)}, with its breaker open")
 
-    def trip(self, unit: int) -> None:
-        text = f"make sure that {self._placed(unit)} is stopped, since a failure has cut it off"
-        self._add("stop", unit, text)
+@dataclass(frozen=True)
+class SetLoad:
+    """Let a load take `mva`, or an sgen give its negative."""
 
-    def disconnect(self, ref: Ref, bus: int, target: int) -> None:
-        """Take a stopped MEG off its bus, to the bus `target` or, if that is -1, to none."""
-        if ref in self._units.ref:
-            self.state.points = changed(self.state.points, self._units.ref.index(ref), node=UNUSED)
-        then = "release it" if target < 0 else f"drive it to {label(self.net, ('bus', target))}"
-        text = f"disconnect {label(self.net, ref)} from {label(self.net, ('bus', bus))}, and {then}"
-        self.sheet.add("disconnect", ref, text, bus=bus)
+    row: int
+    mva: complex
+    setting: int
+    automatic: bool = False  # protection is taken to have done it already
 
-    def energise(self, unit: int, points: SetPoints, along: Sequence[Ref]) -> None:
-        """Start a slack on a dead island. `points` is the state after that."""
-        self.state.points = points
-        text = f"start {self._placed(unit)} to hold {self._voltage(unit)}"
-        if self._units.kind[unit] == "grid":
-            text = f"check that its bus is dead, then reconnect {self._placed(unit)}"
-        if along:
-            text += f", with these already on: {', '.join(label(self.net, ref) for ref in along)}"
-        self._add("start", unit, text, along=along, set_kv=self._kv(unit))
 
-    def set_unit(self, unit: int, mva: complex) -> None:
-        """Set the output of a unit that follows its island's voltage, and start it if need be."""
-        starts, kind = not self.state.points.running[unit], self._units.kind[unit]
-        self.state.points = changed(self.state.points, unit, running=True, output=mva)
-        power = f"{_figure(mva.real)} MW"
-        if kind == "storage":
-            power = f"{'discharge' if mva.real >= 0 else 'charge'} at {_figure(abs(mva.real))} MW"
-        if kind != "heater":
-            power += f" and {_figure(mva.imag)} Mvar"
-        name = self._placed(unit) if starts else label(self.net, self._units.ref[unit])
-        start = (
-            f"switch on {name} and set it"
-            if kind == "heater"
-            else f"start {name}, synchronise it and set it"
-        )
-        text = f"{start if starts else f'set {name}'} to {power}"
-        self._add("start" if starts else "set", unit, text, power=mva)
+@dataclass(frozen=True)
+class SetShunt:
+    shunt: int
+    on: bool
 
-    def set_voltage(self, unit: int, vm_pu: float) -> None:
-        self.state.points = changed(self.state.points, unit, vm_pu=vm_pu)
-        text = f"set {label(self.net, self._units.ref[unit])} to hold {self._voltage(unit)}"
-        self._add("set", unit, text, set_kv=self._kv(unit))
 
-    def hand_over(self, old: int, new: int) -> None:
-        """Another unit becomes the slack, and no power flow changes."""
-        state = self.state
-        if not state.points.running[new]:
-            self.set_unit(new, 0j)
-        look = state.look(state.points, state.connected, old)
-        vm_pu = float(np.nan_to_num(look.vm_pu[state.points.node[new]], nan=1.0))
-        state.points = changed(state.points, old, slack=False, output=look.slack_mva)
-        state.points = changed(state.points, new, slack=True, vm_pu=vm_pu)
-        names = [label(self.net, self._units.ref[unit]) for unit in (new, old)]
-        text = f"let {names[0]} hold the frequency and {self._voltage(new)}, in place of {names[1]}"
-        self._add("hand over", new, text, set_kv=self._kv(new))
+@dataclass(frozen=True)
+class Send:
+    meg: Ref
+    node: int
 
-    def stop(self, unit: int, remark: str = "") -> None:
-        alone = self.state.points.slack[unit]
-        self.state.points = changed(self.state.points, unit, running=False, slack=False, output=0j)
-        text = f"stop {self._placed(unit)}" + (", which leaves its microgrid dead" if alone else "")
-        self._add("stop", unit, text + remark)
 
-    def _add(self, action: str, unit: int, text: str, **more: Any) -> None:
-        self.sheet.add(action, self._units.ref[unit], text, bus=self._bus(unit), **more)
+@dataclass(frozen=True)
+class Recall:
+    meg: Ref
+    bus: int  # of the job that ends
 
-    def _bus(self, unit: int) -> int:
-        return int(self._grid.bus[self.state.points.node[unit]])
 
-    def _placed(self, unit: int) -> str:
-        bus = label(self.net, ("bus", self._bus(unit)))
-        return f"{label(self.net, self._units.ref[unit])} at {bus}"
+@dataclass(frozen=True)
+class Connect:
+    unit: int
+    node: int
 
-    def _kv(self, unit: int) -> float:
-        return float(self.state.points.vm_pu[unit] * self.net.bus.at[self._bus(unit), "vn_kv"])
 
-    def _voltage(self, unit: int) -> str:
-        return f"{self._kv(unit):.4g} kV ({self.state.points.vm_pu[unit]:.3f} pu)"
+@dataclass(frozen=True)
+class Disconnect:
+    meg: Ref  # it may be damaged, and so no unit
+    bus: int
+
+
+@dataclass(frozen=True)
+class Energise:
+    """Start a slack on a dead bus."""
+
+    unit: int
+    vm_pu: float
+    p_max: float
+
+
+@dataclass(frozen=True)
+class SetOutput:
+    """Of a unit that follows its island's voltage. It is started if need be."""
+
+    unit: int
+    mva: complex
+
+
+@dataclass(frozen=True)
+class SetVoltage:
+    unit: int
+    vm_pu: float
+
+
+@dataclass(frozen=True)
+class HandOver:
+    """Another unit becomes the slack, and no power flow changes."""
+
+    unit: int
+    vm_pu: float
+    old: int
+    old_mva: complex
+
+
+@dataclass(frozen=True)
+class Stop:
+    unit: int
+    other: int = -1  # the device that is to move without load
+
+
+@dataclass(frozen=True)
+class SetHeat:
+    station: int
+    mw: float  # NaN lets it take its demand
+
+
+@dataclass(frozen=True)
+class SetTemperature:
+    station: int
+    t_k: float
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """Demand and available power change by themselves. Nobody acts, so this is no row."""
+
+    consumed: Complexes
+    p_max: Floats
+
+
+UnitAction = Connect | Energise | SetOutput | SetVoltage | HandOver | Stop
+Action = (
+    Operate
+    | Secure
+    | SetLoad
+    | SetShunt
+    | Send
+    | Recall
+    | Disconnect
+    | UnitAction
+    | SetHeat
+    | SetTemperature
+    | Drift
+)
+
+
+def apply(state: State, action: Action) -> State:
+    """The state after an action."""
+    match action:
+        case Operate(device, close):
+            tripped = with_entries(state.tripped, device, False)
+            return replace(state.switched(device, close), tripped=tripped)
+        case SetLoad(row, mva, setting):
+            refs = state.problem.loads.ref  # one that consumes and feeds in has two rows
+            settings = with_entries(state.setting, [ref == refs[row] for ref in refs], setting)
+            return replace(state.changed(row, consumed=mva), setting=settings)
+        case SetShunt(shunt, on):
+            return replace(state, shunts=with_entries(state.shunts, shunt, on))
+        case Connect(unit, node):
+            return state.changed(unit, node=node)
+        case Disconnect(meg):
+            return state.changed([ref == meg for ref in state.problem.units.ref], node=UNUSED)
+        case Energise(unit, vm_pu, p_max):
+            return state.changed(unit, running=True, slack=True, vm_pu=vm_pu, p_max=p_max)
+        case SetOutput(unit, mva):
+            return state.changed(unit, running=True, output=mva)
+        case SetVoltage(unit, vm_pu):
+            return state.changed(unit, vm_pu=vm_pu)
+        case HandOver(unit, vm_pu, old, old_mva):
+            state = state.changed(old, slack=False, output=old_mva)
+            return state.changed(unit, slack=True, vm_pu=vm_pu)
+        case Stop(unit):
+            return state.stopped(unit)
+        case SetHeat(station, mw):
+            return replace(state, heat_mw=with_entries(state.heat_mw, station, mw))
+        case SetTemperature(station, t_k):
+            return replace(state, supply_k=with_entries(state.supply_k, station, t_k))
+        case Drift(consumed, p_max):
+            return state.changed(slice(None), consumed=consumed, p_max=p_max)
+        case Secure() | Send() | Recall():
+            return state
+
+
+class Row(NamedTuple):
+    step: int
+    action: Action
+    before: State
+    after: State
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """The state that protection has left, and each action with its step."""
+
+    start: State
+    actions: tuple[tuple[int, Action], ...]
+    end: State
+
+    def rows(self) -> Iterator[Row]:
+        state = self.start
+        for step, action in self.actions:
+            before, state = state, apply(state, action)
+            if not isinstance(action, Drift):
+                yield Row(step, action, before, state)

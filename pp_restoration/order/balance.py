@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data import OFF, PART, Bools, Complexes, Floats, Ints, SetPoints, Units
-from .actions import Actions, changed
-from .goal import Goal
-from .state import Look, State
+from ..data import OFF, PART, Bools, Complexes, Floats, Ints
+from .actions import SetOutput, SetVoltage, Stop
+from .draft import Draft
+from .flow import Look, look, voltage_excess
+from .state import State, among
 from .transition import Transition
 
 _ROUNDS = 16
@@ -16,75 +17,95 @@ _TRIFLE = 0.05  # a load that would keep less of its power is switched off
 _SHED = 0.12  # of the load, at a time, where a voltage or a rating is the limit
 
 
-def balanced(state: State, points: SetPoints, connected: Bools, slack: int) -> SetPoints:
-    """The island of `slack` within its limits: `points` itself, or as few changes as that takes.
+def balanced(state: State, slack: int) -> State:
+    """The island of `slack` within its limits: `state` itself, or as few changes as that takes.
 
     The other units give way first, then feed-in, and last the loads, the least critical first.
     """
-    nodes, tried = state.island(slack, connected), points
+    tried = state
     for round_ in range(_ROUNDS):
-        if (look := state.look(tried, connected, slack)).strain == 0:
+        if (seen := look(tried, slack)).strain == 0:
             return tried
-        tried = _eased(state, tried, nodes, slack, look, hard=round_ > 1)
-    return min(points, tried, key=lambda own: state.look(own, connected, slack).strain)
+        tried = _eased(tried, slack, seen, hard=round_ > 1)
+    return min(state, tried, key=lambda own: look(own, slack).strain)
 
 
-def reach(actions: Actions, goal: Goal, target: SetPoints, slack: int) -> None:
-    """Take an island to set points that lie between two planned states."""
-    state = actions.state
-    if target is state.points:
-        return
-    differs = target.consumed != state.points.consumed
-    setting = np.where(differs, setting_for(target.consumed), state.setting)
-    interim = replace(goal, points=target, setting=setting, matters=differs)
-    Transition(actions, interim, slack, units_first=True).run(exactly=False)
-    if abs(target.vm_pu[slack] - state.points.vm_pu[slack]) > 1e-9:
-        actions.set_voltage(slack, target.vm_pu[slack])
-    for unit in interim.units_to_set(state, state.island(slack))[1].tolist():
-        actions.set_unit(unit, target.output[unit])
+def reach(draft: Draft, target: State, slack: int) -> None:
+    """Take an island to the set points of `target`, which lie between two planned states."""
+    state, points = draft.state, target.points
+    differs = points.consumed != state.points.consumed
+    setting = np.where(differs, setting_for(points.consumed), state.setting)
+    interim = replace(draft.goal, points=points, setting=setting, matters=differs)
+    Transition(draft, slack, interim).run(exactly=False)
+    if abs(points.vm_pu[slack] - draft.state.points.vm_pu[slack]) > 1e-9:
+        draft.do(SetVoltage(slack, points.vm_pu[slack]))
+    for unit in interim.units_to_set(draft.state, state.island(slack))[1].tolist():
+        draft.do(SetOutput(unit, points.output[unit]))
+
+
+def unload(draft: Draft, after: State) -> None:
+    """Stop the units of the parts that go dead in `after`. Their loads come off too, if need be."""
+    lost = draft.state.live & ~after.live
+    for slack in among(draft.state.points.slack & after.points.slack):
+        state = draft.state
+        part = lost & state.island(slack)
+        if not part.any():
+            continue
+        units = state.points.running & part[state.unit_zone]
+        stopped, strain = state.stopped(units), look(state, slack).strain
+        parted = replace(stopped, closed=after.closed)
+        if all(look(own, slack).strain <= strain for own in (stopped, parted)):
+            draft.do(*map(Stop, among(units)))
+        else:
+            reach(draft, balanced(parted.changed(part[state.load_zone], consumed=0j), slack), slack)
+
+
+def shut_down(draft: Draft, stop: Stop) -> None:
+    """Stop a slack. Other units stop first, and with them comes off what it cannot carry alone."""
+    state, now = draft.state, draft.state.points
+    followers = now.running & ~now.slack & state.island(stop.unit)[state.unit_zone]
+    if followers.any():
+        reach(draft, balanced(state.stopped(followers), stop.unit), stop.unit)
+    draft.do(stop)
 
 
 def setting_for(cut_back: Complexes) -> Ints:
     return np.where(cut_back == 0, OFF, PART)
 
 
-def without(points: SetPoints, units: Bools) -> SetPoints:
-    return changed(points, units, running=False, output=0j)
-
-
-def _eased(
-    state: State, points: SetPoints, nodes: Bools, slack: int, look: Look, hard: bool
-) -> SetPoints:
+def _eased(state: State, slack: int, seen: Look, hard: bool) -> State:
     """One round. Unless `hard`, no load is shed for a voltage, a rating or reactive power."""
-    units, loads, grid = state.problem.units, state.problem.loads, state.problem.grid
-    members = points.running & nodes[points.node.clip(0)]
-    drawn, mva = points.consumed * nodes[loads.node], look.slack_mva
-    if np.isinf(look.strain):  # no power flow was found, so losses are left out
-        given = changed(points, slack, output=0j).output * members
+    units, loads, points = state.problem.units, state.problem.loads, state.points
+    zones = state.island(slack)
+    members = points.running & zones[state.unit_zone]
+    drawn, mva = points.consumed * zones[state.load_zone], seen.slack_mva
+    if np.isinf(seen.strain):  # no power flow was found, so losses are left out
+        given = points.output * (members & ~points.slack)
         mva = drawn.sum() - units.sign @ given.real - 1j * given.imag.sum()
     room = _ROOM * units.p_max[slack].max()
     over = mva.real - np.clip(mva.real, units.floor[slack] + room, points.p_max[slack] - room)
-    points, left = _shared(units, points, members, slack, over, mva.imag)
+    state, left = _shared(state, members, slack, over, mva.imag)
 
-    low, high = np.nan_to_num([grid.vm_min - look.vm_pu, look.vm_pu - grid.vm_max])[:, nodes].max(1)
+    low, high = voltage_excess(state.problem.grid, seen)
     if max(low, high) > 0 and units.kind[slack] != "grid":
-        points = changed(points, slack, vm_pu=points.vm_pu[slack] + (low - high) / 2)
+        state = state.changed(slack, vm_pu=points.vm_pu[slack] + (low - high) / 2)
 
     feeding = over < 0 or (over == 0 and high > max(low, 0))
     size = np.abs(drawn.real) * (loads.feeds == feeding)
     amount = left if left > 1e-9 else _SHED * size.sum() * hard
     cut = _in_turn(amount, size, np.lexsort([-size, loads.price]))
     kept = (1 - cut / np.maximum(size, 1e-12)) * ~loads.whole
-    return changed(points, cut > 0, consumed=(points.consumed * kept * (kept > _TRIFLE))[cut > 0])
+    return state.changed(cut > 0, consumed=(points.consumed * kept * (kept > _TRIFLE))[cut > 0])
 
 
 def _shared(
-    units: Units, points: SetPoints, members: Bools, slack: int, over: float, q_mvar: float
-) -> tuple[SetPoints, float]:
+    state: State, members: Bools, slack: int, over: float, q_mvar: float
+) -> tuple[State, float]:
     """The other units take the MW that the slack is `over` its range, and their part of its Q.
 
     Also gives the MW for which they have no room. No heater is turned up for this.
     """
+    units, points = state.problem.units, state.points
     others = members & (np.arange(len(units)) != slack)
     given, raises = points.output * others, (units.sign > 0) == (over > 0)
     spare = np.where(raises, points.p_max - given.real, given.real - units.floor) * others
@@ -94,7 +115,7 @@ def _shared(
         span = (units.q_max if total > 0 else -units.q_min) * members
         shares = span * np.clip(total / max(span.sum(), 1e-12), -1, 1)
     output = given.real + np.where(raises, moved, -moved) + 1j * shares
-    return changed(points, others, output=output[others]), abs(over) - moved.sum()
+    return state.changed(others, output=output[others]), abs(over) - moved.sum()
 
 
 def _in_turn(amount: float, room: Floats, order: Ints) -> Floats:

@@ -1,92 +1,107 @@
-"""Where the net stands between two actions, and a quick look at what the next would do."""
+"""Where the net stands between two actions."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, Self
 
 import numpy as np
 
-from ..data import FULL, Bools, Complexes, Floats, Ints, Problem, SetPoints
-from ..physics.acflow import AcFlow, components
-
-_VOLTAGE_PU, _RATING = 0.0009, 0.0045  # a little inside the tolerances of the validation
+from ..data import OFF, Bools, Complexes, Floats, Ints, Problem, SetPoints, Switchgear
+from ..physics.graph import labels, reached
 
 
 def among(chosen: Bools) -> list[int]:
     return np.flatnonzero(chosen).tolist()
 
 
-class Look(NamedTuple):
-    """One island in AC."""
+def with_entries(values: np.ndarray, at: Any, new: Any) -> np.ndarray:
+    """A copy in which the entries `at` are new."""
+    copy = values.copy()
+    copy[at] = new
+    return copy
 
-    strain: float  # zero if every limit is kept; else the excesses, each in its tolerance
-    slack_mva: complex
-    vm_pu: Floats  # [node]
+
+def areas(gear: Switchgear, closed: Bools) -> Ints:
+    """[zone] a label that the zones joined by the devices `closed` share."""
+    return _areas(gear, closed.tobytes())
 
 
+@lru_cache(maxsize=32)
+def _areas(gear: Switchgear, closed: bytes) -> Ints:
+    return labels(gear.zones, *gear.sides[:, np.frombuffer(closed, dtype=bool)[gear.device]])
+
+
+@dataclass(frozen=True, eq=False)
 class State:
-    """`points.consumed` is what each load would take if its bus were live."""
+    problem: Problem
+    closed: Bools  # [device]
+    tripped: Bools  # [device] protection has opened it, and no row has said so yet
+    points: SetPoints  # `consumed` is what each load would take if its bus were live
+    setting: Ints  # [load]
+    shunts: Bools  # [shunt] switched on
+    heat_mw: Floats  # [station] what a heat consumer is held to; NaN if it takes its demand
+    supply_k: Floats  # [station] the set point of a heat source
 
-    def __init__(self, problem: Problem, connected: Bools, points: SetPoints) -> None:
-        self.problem, self.connected, self.points = problem, connected, points
-        self.setting = np.full(len(problem.loads.ref), FULL)
-        self._areas: dict[bytes, Ints] = {}
-        self._flows: dict[tuple[bytes, int], AcFlow] = {}
+    @property
+    def gear(self) -> Switchgear:
+        return self.problem.grid.gear
 
-    def areas(self, connected: Bools | None = None) -> Ints:
-        """[node] a label that the nodes of one island share."""
-        closed = np.asarray((self.connected if connected is None else connected).all(axis=0))
-        if (key := closed.tobytes()) not in self._areas:
-            self._areas[key] = components(self.problem.grid, closed)
-        return self._areas[key]
+    @property
+    def load_zone(self) -> Ints:
+        return self.gear.zone[self.problem.loads.node]
 
-    def live(self, connected: Bools | None = None, points: SetPoints | None = None) -> Bools:
-        """[node]"""
-        areas, points = self.areas(connected), points or self.points
-        return np.isin(areas, areas[points.node[points.slack]])
+    @property
+    def unit_zone(self) -> Ints:
+        """[unit] meaningless for a MEG that is not connected."""
+        return self.gear.zone[self.points.node.clip(0)]
 
-    def island(self, unit: int, connected: Bools | None = None) -> Bools:
-        """[node] those that are connected to a unit."""
-        areas = self.areas(connected)
-        return areas == areas[self.points.node[unit]]
+    @property
+    def areas(self) -> Ints:
+        return areas(self.gear, self.closed)
 
-    def energised(self, points: SetPoints) -> SetPoints:
-        """Without what the loads on dead buses would take."""
-        live = self.live(points=points)[self.problem.loads.node]
-        return replace(points, consumed=np.where(live, points.consumed, 0))
+    @property
+    def sources(self) -> Bools:
+        """[zone] where a slack runs."""
+        return np.bincount(self.unit_zone[self.points.slack], minlength=self.gear.zones) > 0
 
-    def switch(self, rows: Ints, setting: int) -> None:
-        """An element that both consumes and feeds in has two rows, and one breaker."""
-        refs = self.problem.loads.ref
-        chosen = {refs[row] for row in rows}
-        self.setting[[ref in chosen for ref in refs]] = setting
+    @cached_property
+    def live(self) -> Bools:
+        """[zone]"""
+        return reached(self.areas, self.sources)
 
-    def look(self, points: SetPoints, connected: Bools, unit: int) -> Look:
-        """The island of `unit`, which holds its voltage."""
-        grid, loads, units = self.problem.grid, self.problem.loads, self.problem.units
-        key = connected.tobytes(), int(points.node[unit])
-        if key not in self._flows:
-            self._flows[key] = AcFlow(grid, connected, points.node[[unit]])
-        output: Complexes = points.output * (points.running & (np.arange(len(units)) != unit))
-        injection = np.zeros((grid.nodes, 1), dtype=complex)
-        np.add.at(injection[:, 0], loads.node, -points.consumed)
-        np.add.at(injection[:, 0], points.node.clip(0), units.sign * output.real + 1j * output.imag)
-        ac = self._flows[key].solve(injection, points.vm_pu[[unit], None])
-        if not ac.converged[0]:
-            return Look(np.inf, 0j, ac.vm_pu[:, 0])
-        mva, vm_pu, size = complex(ac.slack_mva[0, 0]), ac.vm_pu[:, 0], units.p_max[unit].max()
-        p_min, q_min, q_max = units.floor[unit], units.q_min[unit], units.q_max[unit]
-        excess = [
-            np.fmax(grid.vm_min - vm_pu, vm_pu - grid.vm_max) / _VOLTAGE_PU,
-            (ac.loading[:, 0] - 1) / _RATING,
-            np.array(
-                [
-                    mva.real - points.p_max[unit],
-                    p_min - mva.real,
-                    mva.imag - q_max,
-                    q_min - mva.imag,
-                ]
-            )
-            / (_RATING * np.array([size, -p_min or size, q_max or size, -q_min or size]) + 1e-7),
-        ]
-        beyond = np.nan_to_num(np.concatenate(excess)) - 1
-        return Look(float(beyond.clip(0).sum()), mva, vm_pu)
+    @property
+    def loaded(self) -> Bools:
+        """[zone] where current would be drawn or fed in."""
+        shunts = [shunt.node for shunt, on in zip(self.gear.shunts, self.shunts, strict=True) if on]
+        zones = self.load_zone[self.setting != OFF], self.unit_zone[self.points.running]
+        used = np.concatenate([*zones, self.gear.zone[shunts]])
+        return np.bincount(used, minlength=self.gear.zones) > 0
+
+    @property
+    def drawn(self) -> Complexes:
+        """[load] what each really takes."""
+        return self.points.consumed * self.live[self.load_zone]
+
+    @property
+    def supplied(self) -> Bools:
+        """[load] the consumers that have power."""
+        return self.drawn.real > 0
+
+    def island(self, unit: int) -> Bools:
+        """[zone] those that are connected to a unit."""
+        return reached(self.areas, self.unit_zone[unit])
+
+    def slack_of(self, zones: Bools | Ints) -> int:
+        """The slack that feeds some of these zones."""
+        return among(self.points.slack & reached(self.areas, zones)[self.unit_zone])[0]
+
+    def switched(self, devices: Any, closed: bool) -> Self:
+        return replace(self, closed=with_entries(self.closed, devices, closed))
+
+    def changed(self, at: Any, **values: Any) -> Self:
+        """With new values for the entries `at` of some set points."""
+        new = {name: with_entries(getattr(self.points, name), at, v) for name, v in values.items()}
+        return replace(self, points=replace(self.points, **new))
+
+    def stopped(self, units: Any) -> Self:
+        return self.changed(units, running=False, slack=False, output=0j)

@@ -1,114 +1,154 @@
-"""Takes a live island from one step's state to the next, in actions that its slack can follow."""
+"""Takes a live island to its planned set points, in actions that its slack can follow."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..data import PART, Bools, Ints, SetPoints
+from ..data import PART, Bools, Ints
 from ..data.power import LOAD_STEP_LEEWAY
-from .actions import Actions, changed
+from .actions import HandOver, SetLoad, SetOutput, SetShunt, SetVoltage, Stop, apply
+from .draft import Draft
+from .flow import look, while_cold
 from .goal import Goal
-from .state import Look
+from .state import State, among
+from .turns import pumps_of_units
+
+SMALL_SLACK = 3.0
+"""A generator this many times the size of the planned slack leads a large change instead."""
 
 _LEAST_PART = 0.05  # of the slack's capacity; a smaller part of an action is not worth a row
 _LARGEST_PART = 0.6  # of a load that needs two steps, so that the second is no trifle
 _TRIED = 3  # of the loads that wait for the same kind of action
 _ROOM = 0.003  # of its capacity, by which a slack may pass its limits
-_SMALL_SLACK = 3.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class _Move:
-    """What is set: a "load", a "unit", only its "reactive" power, or the slack's "voltage".
-
-    The "drift" is the change in demand, which needs no action.
+    """What is set: a "load", a "unit", only its "reactive" power, a "shunt", or the slack's
+    "voltage". The "drift" is the change in demand, which needs no action.
     """
 
     kind: str
     index: int = -1
 
 
+_Part = tuple[_Move, float]
+"""A move, and the share of it that is made."""
+
+
 class Transition:
     """At each turn, the first move that keeps every limit: whole if possible, else in part."""
 
-    def __init__(self, actions: Actions, goal: Goal, slack: int, units_first: bool = False) -> None:
-        """With `units_first`, a unit is set in parts rather than a load."""
-        self._units_first = units_first
-        self._actions, self._state, self._goal, self._slack = actions, actions.state, goal, slack
-        self._problem, self._nodes = goal.problem, actions.state.island(slack)
-        self._drifting = np.zeros(0, dtype=np.int64)  # the loads that just follow their demand
+    def __init__(self, draft: Draft, slack: int, interim: Goal | None = None) -> None:
+        """On the way to an `interim` goal, a unit is set in parts rather than a load."""
+        self._draft, self._slack, self._zones = draft, slack, draft.state.island(slack)
+        self._goal, self._units_first = interim or draft.goal, interim is not None
+        self._loads, self._units = self._goal.problem.loads, self._goal.problem.units
+        self._pumps = pumps_of_units(self._goal.problem)
+        rows = self._goal.loads_to_set(draft.state, self._zones)
+        self._drifting = np.setdiff1d(np.flatnonzero(self._zones[draft.state.load_zone]), rows)
 
-    def relieve(self, nodes: Bools) -> None:
-        """Only what takes load or feed-in off `nodes`, and only while it does no harm."""
-        goal, now = self._goal, self._state.points
-        rows = goal.loads_to_set(self._state, nodes & self._nodes)
-        rows = rows[np.abs(goal.points.consumed[rows]) < np.abs(now.consumed[rows])]
-        moves = [_Move("load", row) for row in rows.tolist()]
-        while found := self._next(moves):
-            self._do(moves, *found)
+    @property
+    def _state(self) -> State:
+        return self._draft.state
+
+    def relieve(self, zones: Bools) -> None:
+        """Only what takes load or feed-in off `zones`, and only while it does no harm."""
+        rows = self._goal.loads_to_lower(self._state, zones & self._zones)
+        self._while_harmless([_Move("load", row) for row in rows.tolist()])
+
+    def make_room(self) -> None:
+        """Let the other units and the feed-in take load off the slack, for what is to come."""
+        moves, _ = self._moves()
+        self._while_harmless([m for m in moves if m.kind != "drift" and self._burden(m) < 0])
+
+    def pick_up(self, wanted: Bools) -> None:
+        """These loads ahead of the others, as far as that keeps every limit."""
+        self._hand_over(self._lead())
+        moves, spare = self._moves()
+        later = {m for m in moves if self._adds_load(m) and not self._is_among(m, wanted)}
+        moves = [move for move in moves if move not in later]
+        while any(self._is_among(move, wanted) for move in moves) and self._go_on(moves, spare):
+            pass
 
     def run(self, exactly: bool) -> None:
         """Reach the goal. Unless `exactly`, Q and the voltage change only if a limit needs that."""
-        planned = self._goal.points
-        final = int(
-            [*np.flatnonzero(planned.slack & self._nodes[planned.node.clip(0)]), self._slack][0]
-        )
-        self._hand_over(self._lead(final))
-        self._run(exactly and self._slack == final)
+        final = self._final()
+        self._hand_over(self._lead())
+        self._finish(exactly and self._slack == final)
         if self._slack != final:
             self._hand_over(final)
-            self._run(exactly)
+            self._finish(exactly)
+
+    def _final(self) -> int:
+        planned = self._goal.points
+        here = self._zones[self._state.unit_zone] & (self._state.points.node >= 0)
+        return [*among(planned.slack & here), self._slack][0]
+
+    def _lead(self) -> int:
+        """The planned slack, or the largest generator if that is too small for the change."""
+        state, goal, units, final = self._state, self._goal.points, self._units, self._final()
+        change = np.abs((goal.consumed - state.points.consumed).real) @ self._zones[state.load_zone]
+        here = self._zones[state.unit_zone] & (state.points.node >= 0)
+        ready = state.points.running | ~self._lacks_pump(state)
+        size = goal.p_max * (goal.running & units.forming & units.banded & here & ready)
+        if min(change, size.max()) > SMALL_SLACK * goal.p_max[final] and units.banded[final]:
+            return int(size.argmax())
+        return final if ready[final] else self._slack
 
     def _hand_over(self, unit: int) -> None:
-        if unit != self._slack:
-            self._actions.hand_over(self._slack, unit)
-            self._slack = unit
+        if unit == self._slack:
+            return
+        if not self._state.points.running[unit]:
+            self._draft.do(SetOutput(unit, 0j))
+        seen = look(self._state, self._slack)
+        vm_pu = float(np.nan_to_num(seen.vm_pu[self._state.points.node[unit]], nan=1.0))
+        self._draft.do(HandOver(unit, vm_pu, self._slack, seen.slack_mva))
+        self._slack = unit
 
-    def _lead(self, final: int) -> int:
-        """A large change is led by the largest generator, if the planned slack is too small."""
-        units, goal = self._problem.units, self._goal.points
-        here = self._nodes[self._problem.loads.node]
-        change = np.abs((goal.consumed - self._state.points.consumed).real[here]).sum()
-        able = goal.running & units.forming & self._nodes[goal.node.clip(0)] & units.banded
-        size = goal.p_max * able
-        large = min(change, size.max()) > _SMALL_SLACK * goal.p_max[final]
-        return int(size.argmax()) if large and units.kind[final] != "grid" else final
-
-    def _run(self, exactly: bool) -> None:
-        goal, state, slack = self._goal, self._state, self._slack
-        rows = goal.loads_to_set(state, self._nodes)
-        units, reactive = goal.units_to_set(state, self._nodes)
-        self._drifting = np.setdiff1d(np.flatnonzero(self._nodes[self._problem.loads.node]), rows)
-        state.points = replace(
-            state.points, p_max=np.maximum(state.points.p_max, goal.points.p_max)
-        )
-        moves = [_Move("drift"), *(_Move("load", row) for row in rows.tolist())]
+    def _moves(self) -> tuple[list[_Move], list[_Move]]:
+        """Those that the goal needs, and the spare ones, of Q and voltage."""
+        goal, state = self._goal, self._state
+        most = np.maximum(state.points.p_max, goal.points.p_max)
+        self._draft.drift(state.changed(slice(None), p_max=most))
+        units, reactive = goal.units_to_set(state, self._zones)
+        nodes = [shunt.node for shunt in state.gear.shunts]
+        shunts = among(~state.shunts & self._zones[state.gear.zone[nodes]])
+        moves = [_Move("drift")]
+        moves += [_Move("load", row) for row in goal.loads_to_set(state, self._zones).tolist()]
         moves += [_Move("unit", unit) for unit in units.tolist()]
+        moves += [_Move("shunt", shunt) for shunt in shunts if not self._units_first]
         spare = [_Move("unit", unit) for unit in reactive.tolist()]
-        if abs(self._planned_vm_pu - state.points.vm_pu[slack]) > 2e-4:
+        if abs(self._planned_vm_pu - state.points.vm_pu[self._slack]) > 2e-4:
             spare.append(_Move("voltage"))
+        return moves, spare
+
+    def _finish(self, exactly: bool) -> None:
+        """Where no move keeps every limit, the least harmful is made."""
+        moves, spare = self._moves()
         while moves:
-            found = self._next(moves)
-            early = [
-                _Move("reactive", m.index)
-                for m in moves
-                if m.kind == "unit" and self._lacks_q(m.index)
-            ]
-            if (not found or found[1] < 1) and (
-                helper := self._helpful(early + spare, moves, not found)
-            ):
-                self._do(spare if helper[0] in spare else early, *helper)
-            elif found:
-                self._do(moves, *found)
-            else:
-                self._do(
-                    moves, min(self._heads(moves), key=lambda m: self._look(m, 1.0).strain), 1.0
-                )
-        here = self._nodes[goal.points.node.clip(0)]
-        state.points = changed(state.points, here, p_max=goal.points.p_max[here])
-        while spare and (exactly or self._look().strain > 0):
-            self._do(spare, min(spare, key=lambda move: self._look(move, 1.0).strain), 1.0)
+            if not self._go_on(moves, spare):
+                self._do(moves, min(self._heads(self._state, moves) or moves, key=self._strain), 1)
+        here = self._zones[self._state.unit_zone]
+        self._draft.drift(self._state.changed(here, p_max=self._goal.points.p_max[here]))
+        while spare and (exactly or look(self._state, self._slack).strain > 0):
+            self._do(spare, min(spare, key=self._strain), 1.0)
+
+    def _while_harmless(self, moves: list[_Move]) -> None:
+        while found := self._next(self._state, moves):
+            self._do(moves, *found)
+
+    def _go_on(self, moves: list[_Move], spare: list[_Move]) -> bool:
+        """Make one move that keeps every limit. False if there is none."""
+        found = self._next(self._state, moves)
+        early = [_Move("reactive", m.index) for m in moves if self._lacks_q(m)]
+        if (not found or found[1] < 1) and (helper := self._helpful(early + spare, moves, found)):
+            self._do(spare if helper[0] in spare else early, *helper)
+            return True
+        if found:
+            self._do(moves, *found)
+        return found is not None
 
     @property
     def _planned_vm_pu(self) -> float:
@@ -117,128 +157,142 @@ class Transition:
         planned = self._goal.vm_pu[self._state.points.node[self._slack]]
         return float(np.nan_to_num(planned, nan=self._state.points.vm_pu[self._slack]))
 
-    def _heads(self, moves: list[_Move]) -> list[_Move]:
+    def _heads(self, state: State, moves: list[_Move]) -> list[_Move]:
         """Shedding first, then the drift, the next load or heater, feed-in, and the units."""
-        loads, now, goal = self._problem.loads, self._state.points, self._goal.points
         queues: dict[tuple[int, bool], list[_Move]] = {}
         for move in moves:
+            if self._must_wait(state, move):
+                continue
             place = (1 if move.kind == "drift" else 3), False
             if move.kind == "load":
-                rises = abs(goal.consumed[move.index]) >= abs(now.consumed[move.index])
-                place = 2 * rises, bool(loads.feeds[move.index])
-            elif move.kind == "unit" and self._problem.units.sign[move.index] < 0:
-                place = 2 * (goal.output[move.index].real > now.output[move.index].real), False
+                place = 2 * self._rises(move), bool(self._loads.feeds[move.index])
+            elif move.kind == "unit" and self._units.kind[move.index] == "heater":
+                place = 2 * self._rises(move), False
             queues.setdefault(place, []).append(move)
         limits = {(2, False): 1, (3, False): len(moves)}  # no load overtakes a more critical one
         return [m for place in sorted(queues) for m in queues[place][: limits.get(place, _TRIED)]]
 
-    def _options(self, moves: list[_Move], look: Look) -> Iterator[tuple[_Move, float]]:
+    def _must_wait(self, state: State, move: _Move) -> bool:
+        """A CHP or heater waits for its pump, and a pump that is to stop waits for them."""
+        if move.kind in ("unit", "reactive"):
+            starts = not state.points.running[move.index] or self._rises(move)
+            return starts and bool(self._lacks_pump(state)[move.index])
+        if move.kind == "load" and not self._rises(move):
+            heating = state.points.running & (state.points.output.real > 0) & ~state.points.slack
+            return bool(heating @ self._pumps[:, move.index])
+        return False
+
+    def _lacks_pump(self, state: State) -> Bools:
+        """[unit] a pump that it is planned to run with does not run yet."""
+        return self._pumps @ ((self._goal.points.consumed.real > 0) & ~state.supplied)
+
+    def _options(self, state: State, moves: list[_Move], p_mw: float) -> Iterator[_Part]:
         """Each move with the share of it that the slack has room for, whole moves first."""
-        units, slack, p_mw = self._problem.units, self._slack, look.slack_mva.real
-        size = units.p_max[slack].max()
-        up = self._state.points.p_max[slack] - p_mw + _ROOM * size
-        down = p_mw - units.floor[slack] + _ROOM * size
-        parts: dict[bool, list[tuple[_Move, float]]] = {False: [], True: []}
-        for move in self._heads(moves):
-            burden, room = self._burden(move), up
-            if self._picks_up(move):
-                whole = self._problem.loads.whole[move.index]
-                room = min(
-                    up,
-                    self._problem.units.load_step_mw(slack, p_mw) * (1 + LOAD_STEP_LEEWAY * whole),
-                )
+        size = self._units.p_max[self._slack].max()
+        up = state.points.p_max[self._slack] - p_mw + _ROOM * size
+        down = p_mw - self._units.floor[self._slack] + _ROOM * size
+        parts: dict[bool, list[_Part]] = {False: [], True: []}
+        for move in self._heads(state, moves):
+            burden, room, is_load = self._burden(move), up, move.kind == "load"
+            whole = move.kind == "shunt" or (is_load and self._loads.whole[move.index])
+            if is_load and self._adds_load(move):
+                burden *= self._loads.cold_factor[move.index]
+                step_mw = self._units.load_step_mw(self._slack, p_mw)
+                room = min(up, step_mw * (1 + LOAD_STEP_LEEWAY * whole))
             share = min(1.0, max(room if burden > 0 else down, 0.0) / max(abs(burden), 1e-12))
             if share == 1.0:
                 yield move, 1.0
-            if not (move.kind == "load" and self._problem.loads.whole[move.index]):
+            if not whole:
                 least = max(_LEAST_PART * min(size, 4 * abs(burden)), 1e-3 * size)
-                share = min(share, _LARGEST_PART) if move.kind == "load" and share < 1 else share
+                share = min(share, _LARGEST_PART) if is_load and share < 1 else share
                 shares = [share, share / 2] if share < 1 else [0.5]
-                last = move.kind == "load" and room == up  # rather make room for all of it
-                last |= move.kind == "load" and self._units_first
+                last = is_load and (room == up or self._units_first)  # rather make room for all
                 parts[last] += [(move, part) for part in shares if part * abs(burden) >= least]
         yield from (*parts[False], *parts[True])
 
-    def _next(self, moves: list[_Move]) -> tuple[_Move, float] | None:
-        now = self._look()
-        options = self._options(moves, now)
-        return next((o for o in options if self._look(*o).strain <= now.strain + 1e-9), None)
+    def _next(self, state: State, moves: list[_Move]) -> _Part | None:
+        now = look(state, self._slack)
+        options = self._options(state, moves, now.slack_mva.real)
+        return next((o for o in options if self._strain(*o, state) <= now.strain + 1e-9), None)
 
-    def _lacks_q(self, unit: int) -> bool:
-        planned, now = self._goal.points, self._state.points
+    def _lacks_q(self, move: _Move) -> bool:
+        if move.kind != "unit" or self._must_wait(self._state, move):
+            return False
+        planned, now, unit = self._goal.points, self._state.points, move.index
         return bool(planned.running[unit] and planned.output[unit].imag != now.output[unit].imag)
 
-    def _helpful(
-        self, spare: list[_Move], moves: list[_Move], stuck: bool
-    ) -> tuple[_Move, float] | None:
-        """A harmless change of Q or voltage that frees a whole move, or if `stuck` any move."""
-        state, before, strain = self._state, self._state.points, self._look().strain
+    def _helpful(self, spare: list[_Move], moves: list[_Move], found: _Part | None) -> _Part | None:
+        """A harmless change of Q or voltage that frees a whole move, or any if none is `found`."""
+        strain = look(self._state, self._slack).strain
         for move in spare:
             for share in (1.0, 0.5):
-                state.points = self._after(move, share)
-                found = self._next(moves) if self._look().strain <= strain else None
-                state.points = before
-                if found and (stuck or found[1] == 1):
+                after = self._after(self._state, move, share)
+                freed = look(after, self._slack).strain <= strain and self._next(after, moves)
+                if freed and (found is None or freed[1] == 1):
                     return move, share
         return None
 
-    def _picks_up(self, move: _Move) -> bool:
-        return move.kind == "load" and not self._problem.loads.feeds[move.index]
+    def _rises(self, move: _Move) -> bool:
+        now, goal = self._state.points, self._goal.points
+        if move.kind == "load":
+            return bool(abs(goal.consumed[move.index]) >= abs(now.consumed[move.index]))
+        return bool(goal.output[move.index].real > now.output[move.index].real)
+
+    def _adds_load(self, move: _Move) -> bool:
+        if move.kind == "load":
+            return not self._loads.feeds[move.index] and self._rises(move)
+        return move.kind == "unit" and self._burden(move) > 0
+
+    @staticmethod
+    def _is_among(move: _Move, loads: Bools) -> bool:
+        return move.kind == "load" and bool(loads[move.index])
 
     def _burden(self, move: _Move) -> float:
         """The MW that a move adds to the slack's output."""
-        now, after = self._state.points, self._after(move, 1.0)
-        given = self._problem.units.sign @ (after.output - now.output).real
+        now, after = self._state.points, self._after(self._state, move, 1.0).points
+        given = self._units.sign @ (after.output - now.output).real
         return float((after.consumed - now.consumed).real.sum() - given)
 
-    def _after(self, move: _Move, share: float) -> SetPoints:
-        now, goal = self._state.points, self._goal.points
+    def _after(self, state: State, move: _Move, share: float) -> State:
+        now, goal, index = state.points, self._goal.points, move.index
 
-        def towards(name: str, at: Ints | int) -> dict[str, np.ndarray]:
-            return {name: (1 - share) * getattr(now, name)[at] + share * getattr(goal, name)[at]}
+        def towards(name: str, at: Ints | int) -> np.ndarray:
+            return (1 - share) * getattr(now, name)[at] + share * getattr(goal, name)[at]
 
-        if move.kind == "voltage":
-            vm_pu = (1 - share) * now.vm_pu[self._slack] + share * self._planned_vm_pu
-            return changed(now, self._slack, vm_pu=vm_pu)
-        if move.kind == "reactive":
-            q_mvar = towards("output", move.index)["output"].imag
-            return changed(
-                now, move.index, running=True, output=now.output[move.index].real + 1j * q_mvar
-            )
-        if move.kind == "unit":
-            return changed(now, move.index, running=True, **towards("output", move.index))
-        rows = self._drifting if move.kind == "drift" else move.index
-        return changed(now, rows, **towards("consumed", rows))
+        match move.kind:
+            case "voltage":
+                vm_pu = (1 - share) * now.vm_pu[self._slack] + share * self._planned_vm_pu
+                return state.changed(self._slack, vm_pu=vm_pu)
+            case "reactive":
+                mva = now.output[index].real + 1j * towards("output", index).imag
+                return state.changed(index, running=True, output=mva)
+            case "unit":
+                return state.changed(index, running=True, output=towards("output", index))
+            case "shunt":
+                return apply(state, SetShunt(index, True))
+        rows = self._drifting if move.kind == "drift" else index
+        return state.changed(rows, consumed=towards("consumed", rows))
 
-    def _look(self, move: _Move | None = None, share: float = 0.0) -> Look:
-        points = self._state.points if move is None else self._after(move, share)
-        return self._state.look(points, self._state.connected, self._slack)
+    def _strain(self, move: _Move, share: float = 1.0, state: State | None = None) -> float:
+        before = state or self._state
+        after = self._after(before, move, share)
+        return look(while_cold(before, after) if move.kind == "load" else after, self._slack).strain
 
     def _do(self, moves: list[_Move], move: _Move, share: float) -> None:
-        actions, goal, after, index = (
-            self._actions,
-            self._goal,
-            self._after(move, share),
-            move.index,
-        )
+        draft, goal, index = self._draft, self._goal, move.index
+        after = self._after(self._state, move, share)
         if share == 1.0:
             moves.remove(move)
         if move.kind == "drift":
-            self._state.points = after
+            draft.drift(after)
         elif move.kind == "voltage":
-            actions.set_voltage(self._slack, after.vm_pu[self._slack])
+            draft.do(SetVoltage(self._slack, after.points.vm_pu[self._slack]))
+        elif move.kind == "shunt":
+            draft.do(SetShunt(index, True))
         elif move.kind == "load":
-            step_mw = self._problem.units.load_step_mw(self._slack, self._look().slack_mva.real)
-            over = self._picks_up(move) and share * self._burden(move) > step_mw * (
-                1 + LOAD_STEP_LEEWAY
-            )
-            warning = (
-                f"load step above the {step_mw:.3g} MW that the source can take" if over else ""
-            )
-            actions.set_load(
-                index, after.consumed[index], goal.setting[index] if share == 1 else PART, warning
-            )
+            setting = goal.setting[index] if share == 1 else PART
+            draft.do(SetLoad(index, after.points.consumed[index], setting))
         elif share == 1.0 and not goal.points.running[index]:
-            actions.stop(index)
+            draft.do(Stop(index))
         else:
-            actions.set_unit(index, after.output[index])
+            draft.do(SetOutput(index, after.points.output[index]))

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from ..data import Bools, Complexes, Floats, Grid, Ints
 from .cases import distinct_cases
+from .graph import components, reached
 
 _TOLERANCE_PU = 1e-9
 _MAX_ITERATIONS = 200
@@ -23,15 +23,6 @@ class AcResult:
     vm_pu: Floats  # [node, case]; NaN if dead
     loading: Floats  # [branch, case]; 1 at the rating, 0 without current
     slack_mva: Complexes  # [slack, case] what each slack adds to the injection at its node
-
-
-def components(grid: Grid, closed: Bools) -> Ints:
-    """[node] a label that the nodes joined by `closed` branches share."""
-    start, end = grid.from_node[closed], grid.to_node[closed]
-    order = np.argsort(start)
-    rows = np.searchsorted(start[order], np.arange(grid.nodes + 1))
-    links = sparse.csr_array((np.ones(len(end)), end[order], rows), shape=(grid.nodes,) * 2)
-    return connected_components(links, directed=False)[1].astype(np.int64)
 
 
 class AcFlow:
@@ -50,7 +41,7 @@ class AcFlow:
         label = components(grid, closed)
         if len(set(label[self._slacks])) < len(self._slacks):
             raise ValueError("An island has more than one slack node.")
-        self._live = np.isin(label, label[self._slacks])
+        self._live = reached(label, self._slacks)
         self._free = np.setdiff1d(np.flatnonzero(self._live), self._slacks)
         self._branches = np.flatnonzero(closed & self._live[grid.from_node])
 

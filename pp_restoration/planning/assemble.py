@@ -84,7 +84,8 @@ def _load_steps(study: Study, day: Dispatch) -> Iterator[str]:
     problem, loads = problem_of(study), problem_of(study).loads
     for row in np.flatnonzero(loads.whole).tolist():
         step = int((day.share[row] * loads.p_mw[row] > 0).argmax())
-        slack, p_mw = day.island[loads.node[row], step], loads.p_mw[row, step]
+        slack = day.island[loads.node[row], step]
+        p_mw = loads.p_mw[row, step] * loads.cold_factor[row]
         most = problem.units.load_step_mw(slack, 0.0) if day.share[row, step] else np.inf
         if p_mw > most * (1 + LOAD_STEP_LEEWAY):
             names = [

@@ -1,15 +1,11 @@
-"""What must be disconnected before anything is energised, in words."""
+"""What is damaged, lost or repaired, and what of that is news."""
 
 from collections.abc import Iterable
-from typing import Any
-
-import numpy as np
 
 from ..convert.power.net_checks import BRANCHES
-from ..data import Bools, Grid, Ints, Ref
+from ..data import Ref
 from ..inputs.contents import net_of, past_of, problem_of
 from ..inputs.study import Study
-from ..naming import label
 
 
 def lost_grids(study: Study) -> list[Ref]:
@@ -52,24 +48,3 @@ def repairs(study: Study) -> list[Ref]:
     """What has been repaired since the earlier plan. A grid that is back is not among them."""
     secured = past.secured if (past := past_of(study)) else ()
     return [ref for ref in secured if ref not in study.damaged and ref[0] != "ext_grid"]
-
-
-def returned_grids(study: Study) -> list[Ref]:
-    """Those that are live again, and not yet connected."""
-    units, situation = problem_of(study).units, problem_of(study).situation
-    waiting = (
-        situation is not None and units.of_kind("grid") & units.supplying & ~situation.points.slack
-    )
-    return [units.ref[unit] for unit in np.flatnonzero(waiting)]
-
-
-def back_feeding(grid: Grid, closed: Bools) -> Ints:
-    """The transformers that a plan disconnects from the dead side of a lost grid."""
-    facing = (grid.lost_side[grid.from_node] >= 0) != (grid.lost_side[grid.to_node] >= 0)
-    return np.flatnonzero(facing & grid.closed & ~closed)
-
-
-def operate(net: Any, verb: str, device: Ref, bus: int) -> str:
-    """Such as `open switch 4 at bus 2`. A bus of -1 stands for both ends."""
-    where = "both ends" if bus < 0 else label(net, ("bus", bus))
-    return f"{verb} {label(net, device)} at {where}"

@@ -58,4 +58,6 @@ class Plan(PlanRecord):
     """
 
     def __repr__(self) -> str:
-        return summary(self)
+        from ..order.brief import brief  # the order is a layer above the plan
+
+        return summary(self, brief(self))

@@ -9,11 +9,10 @@ import pandas as pd
 
 from ..errors import listed
 from ..inputs.contents import history_of, net_of
-from ..naming import label, sentence
+from ..naming import label, named, sentence
 from ..solver.incumbent import relative_gap
 from .causes import NEGLIGIBLE_SHARE
 from .consumers import net_with
-from .instructions import instructions, named
 from .record import PlanRecord
 from .shortfalls import SHORT, percent_served, shortfall
 
@@ -43,7 +42,7 @@ _METHODS = {
 }
 
 
-def summary(plan: PlanRecord) -> str:
+def summary(plan: PlanRecord, to_do: list[str]) -> str:
     study, consumers = plan.study, _consumers(plan)
     title = f"Restoration plan{f' for {study.name}' if study.name else ''}"
     start = f" from {study.start:%a %Y-%m-%d %H:%M %Z}".rstrip() if study.start else ""
@@ -53,7 +52,7 @@ def summary(plan: PlanRecord) -> str:
     for heading, rows in (
         ("WARNING", _warnings(plan)),
         ("Critical consumers, with no further failures", _critical(plan, consumers)),
-        ("Do", instructions(plan)),
+        ("Do", to_do),
         ("Supply, with no further failures", [*_islands(plan), *_totals(plan, consumers)]),
         ("Expected cost", [cost, *(line for line in proofs if line != EDITED)]),
         ("AC power flow", physics_lines(plan)),
@@ -131,7 +130,7 @@ def _totals(plan: PlanRecord, consumers: pd.DataFrame) -> Iterator[str]:
             line += f" ({percent_served(served / demand):g}%)"
             none = rows[rows.served_mwh <= 1e-6 * rows.demand_mwh]
             names = [
-                named(net_with(plan.study, (table, 0)), table, own.element)
+                named(net_with(plan.study, (table, 0)), table, own.element, _MOST_NAMED)
                 for table, own in none.groupby("element_type")
             ]
             if len(none) > _MOST_NAMED:

@@ -21,6 +21,7 @@ RATING_TOLERANCE = 0.005
 NO_POWER_MVA = 1e-6
 
 _RATED = ("line", "trafo", "trafo3w", "switch")
+_SWITCHED = ("line", "trafo", "gen", "sgen", "storage", "load", "ext_grid", "shunt")
 _RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
 
 
@@ -66,6 +67,12 @@ class Verdict:
         return float(np.fmin.reduce(self.vm_pu)), float(np.fmax.reduce(self.vm_pu))
 
 
+def digest(*arrays: np.ndarray) -> bytes:
+    """The same for states that differ only by rounding."""
+    parts = ((np.round(values + 0.0, 9) + 0.0).tobytes() for values in arrays)
+    return hashlib.blake2b(b"".join(parts)).digest()
+
+
 class Judge:
     """Runs `runpp` on a working net and holds the results against the study's limits."""
 
@@ -85,15 +92,14 @@ class Judge:
 
     def verdict(self, connected: Bools, struck: Bools, points: SetPoints) -> Verdict:
         """Each distinct state is solved once. Strikes leave many steps of a day as they were."""
-        digest = hashlib.blake2b()
-        for values in (connected, struck, *vars(points).values()):
-            digest.update((np.round(values + 0.0, 9) + 0.0).tobytes())
-        if (key := digest.digest()) not in self._known:
+        key = digest(connected, struck, *vars(points).values())
+        if key not in self._known:
             self._working.branches.write(connected, struck)
-            self._known[key] = self._solve(struck, points)
+            self._known[key] = self.solve(struck, points)
         return self._known[key]
 
-    def _solve(self, struck: Bools, points: SetPoints) -> Verdict:
+    def solve(self, struck: Bools, points: SetPoints) -> Verdict:
+        """With the working net's switches as they are."""
         self._working.set_points(points)
         vm_pu = np.full(self._problem.grid.nodes, np.nan)
         if not points.slack.any():
@@ -138,9 +144,9 @@ class Judge:
         return bool(self._net.converged)
 
     def _topology(self) -> bytes:
-        net, changing = self._net, ("line", "trafo", "gen", "sgen", "storage", "load", "ext_grid")
+        net = self._net
         columns = [net.switch["closed"], net.gen["bus"], net.sgen["bus"]]
-        columns += [net[name]["in_service"] for name in changing]
+        columns += [net[name]["in_service"] for name in _SWITCHED]
         return b"".join(column.to_numpy(dtype=np.int64).tobytes() for column in columns)
 
     def _result(self, name: str, column: str) -> Floats:

@@ -31,7 +31,7 @@ class WorkingNet:
         self.net["user_pf_options"] = _power_flow_options(self.net, problem.grid)
         remove_damage(self.net, problem.grid, damaged)
         detach_unused_buses(self.net)
-        self.branches = BranchWriter(self.net, problem.grid, damaged)
+        self.branches = BranchWriter(self.net, problem.grid)
         self.units = UnitWriter(self.net, problem.grid, problem.units)
         self._loads = LoadWriter(self.net, problem)
 

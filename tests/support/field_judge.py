@@ -1,10 +1,12 @@
 """Follows a switching order on the user's own net, with failed elements left in service.
 
-It uses nothing of the package. Buses and branches are both vertices of its graph, so a line that
-hangs from a live bus is live.
+It uses nothing of the package, and reads only the order's columns, never its words. Buses and
+branches are both vertices of its graph, so a line that hangs from a live bus is live. An edge is one
+end of a branch, with all the switches there.
 """
 
 import copy
+from collections import Counter
 
 import networkx as nx
 import pandas as pd
@@ -16,6 +18,7 @@ ENDS = {
 }
 KINDS = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 LOAD_ACTIONS = ("switch off", "cut back", "pick up", "feed in")
+CANNOT_TRIP = ("LS", "LBS", "DS")
 
 
 def rows(table, *columns):
@@ -25,21 +28,26 @@ def rows(table, *columns):
 class Field:
     def __init__(self, net, failed, live_grids):
         self.net, self.failed = copy.deepcopy(net), set(failed)
-        self.parted = set()  # (branch, bus), where the net has no switch
+        self.parted, self.cut = set(), set()  # (branch, bus), where the net has no switch
         self.slacks = {("ext_grid", i): self.net.ext_grid.bus[i] for i in live_grids}
-        self.followers, self.megs, self.broken = {}, {}, set()
+        self.followers, self.megs, self.jobs, self.broken = {}, {}, {}, set()
+        self.off, self.tripped, self.secured = set(), set(), set()
         self.normal = self.graph()
 
     def learn(self, study):
         """What is damaged or lost now. Nothing else is taken from a later study."""
+        self.damaged = study.damaged
         self.failed = {ref for ref in study.damaged if ref[0] != "switch"}
         lost = self.net.ext_grid.bus.drop(list(study.live_grids))
         self.lost = {("bus", bus) for bus in lost if self.net.bus.vn_kv[bus] > 36}
         self.repaired = self.broken - set(study.damaged)
         self.broken |= set(study.damaged)
+        self.off |= self.failed
         for table, index in study.damaged:
             if table == "switch":
                 self._fail_switch(index, study.isolation == "ends")
+        for ref in [*self.failed, *(("ext_grid", index) for index in lost.index)]:
+            self.slacks.pop(ref, None)
 
     def _fail_switch(self, index, opens):
         switch = self.net.switch.loc[index]
@@ -47,6 +55,47 @@ class Field:
             self.net.switch.at[index, "closed"] = False
         else:
             self.failed |= {("bus", switch.bus), (KINDS.get(switch.et, "bus"), switch.element)}
+
+    def place(self, switch):
+        row = self.net.switch.loc[switch]
+        return (KINDS[row.et], row.element) if row.et != "b" else ("switch", switch), row.bus
+
+    def places(self, row):
+        """The ends that a row on a branch parts or joins."""
+        ref = row.element_type, row.element
+        ends = [row.bus] if pd.notna(row.bus) else self.net[ref[0]].loc[ref[1], list(ENDS[ref[0]])]
+        return {(ref, bus) for bus in ends}
+
+    def is_operable(self, switch):
+        return self.net.switch.get("switchable", {}).get(switch, True)
+
+    def trip(self, assumed):
+        """Each fault opens the nearest breakers towards the sources, or the sources' own.
+
+        `assumed` are the ends at which the order names a breaker that the net lacks.
+        """
+        switch, graph = self.net.switch, self.graph()
+        for ref, bus in (self.place(i) for table, i in self.damaged if table == "switch"):
+            graph.remove_edges_from([(ref, ("bus", bus))])
+        able = switch.index[switch.closed & ~switch.type.isin(CANNOT_TRIP)]
+        real = {self.place(i): i for i in able if self.is_operable(i)}
+        breakers = [(ref, ("bus", bus)) for ref, bus in (*real, *assumed)]
+        cells = nx.restricted_view(graph, [], breakers)
+        sources = {ref: ("bus", bus) for ref, bus in self.slacks.items()}
+        for cell in (self.part(cells, ref) for ref in self.failed):
+            rest = nx.restricted_view(graph, cell, [])
+            fed = set().union(*(self.part(rest, bus) for bus in sources.values()))
+            for edge in (e for e in breakers if cell & set(e) and fed & set(e)):
+                end = edge[0], edge[1][1]
+                if end in real:
+                    switch.at[real[end], "closed"] = False
+                    self.tripped.add(real[end])
+                elif graph.has_edge(*edge):
+                    self.parted.add(end)
+            for ref in (ref for ref, bus in sources.items() if bus in cell):
+                self.slacks.pop(ref, None)
+        live = self.live()
+        self.followers = {ref: b for ref, b in self.followers.items() if ("bus", b) in live}
 
     def graph(self):
         net, graph = self.net, nx.Graph()
@@ -61,7 +110,7 @@ class Field:
         for table, columns in ENDS.items():
             for index, in_service, *buses in rows(net[table], "in_service", *columns):
                 ref = table, index
-                if in_service:
+                if in_service and ref not in self.secured:
                     graph.add_edges_from((ref, ("bus", b)) for b in buses if (ref, b) not in apart)
         return graph
 
@@ -71,12 +120,30 @@ class Field:
 
     def islands(self):
         graph = self.graph()
-        return {
-            ref: nx.node_connected_component(graph, ("bus", b)) for ref, b in self.slacks.items()
-        }
+        return {ref: self.part(graph, ("bus", bus)) for ref, bus in self.slacks.items()}
 
     def live(self):
         return set().union(*self.islands().values())
+
+    def taking(self, table):
+        """The elements of a table that are switched on, each with its bus."""
+        own = (((table, i), bus) for i, bus, on in rows(self.net[table], "bus", "in_service") if on)
+        return {ref: ("bus", bus) for ref, bus in own if ref not in self.off}
+
+    def supplied(self):
+        live = self.live()
+        return {ref for ref, bus in self.taking("load").items() if bus in live}
+
+    def carries_current(self, graph, end):
+        """Whether an edge of this graph leads from something live to a load, a unit or a loop."""
+        edge = end[0], ("bus", end[1])
+        if not graph.has_edge(*edge):
+            return False
+        sides = [self.part(nx.restricted_view(graph, [], [edge]), vertex) for vertex in edge]
+        sources = {("bus", bus) for bus in self.slacks.values()}
+        busy = sources | {("bus", bus) for bus in self.followers.values()}
+        busy |= {bus for table in ("load", "sgen", "shunt") for bus in self.taking(table).values()}
+        return any(side & sources for side in sides) and all(side & busy for side in sides)
 
     def loops(self):
         return len(nx.cycle_basis(self.graph()))
@@ -88,35 +155,68 @@ class Field:
 
     def do(self, row):
         ref = row.element_type, row.element
-        cut = {end for end in self.parted if end[0] == ref}
-        if row.action == "close" and cut:
-            self.parted -= {
-                end for end in cut if pd.isna(row.bus) or ref[0] == "switch" or end[1] == row.bus
-            }
+        if row.action == "cut" or (row.action == "close" and self.places_cut(row)):
+            self._work_on_conductors(row)
         elif row.action in ("open", "close") and ref[0] == "switch":
-            assert self.net.switch.closed[row.element] == (row.action == "open"), "nothing to do"
-            operable = self.net.switch.get("switchable", {}).get(row.element, True)
-            assert operable or ref in self.repaired, "locked"
-            self.net.switch.at[row.element, "closed"] = row.action == "close"
+            self._switch(row.element, row.action == "close")
+        elif row.action == "open":
+            self.parted |= self.places(row)
         elif row.action == "close":
+            self.parted -= self.places(row)
             self.net[ref[0]].at[row.element, "in_service"] = True
+        elif row.action in LOAD_ACTIONS:
+            (self.off.add if row.action == "switch off" else self.off.discard)(ref)
+        elif row.action == "clear":
+            self.secured.discard(ref)
+        elif row.action == "isolate" and any(own == ref for own, _ in self.cut):
+            self.secured.add(ref)
+        else:
+            self._run_unit(ref, row)
+
+    def places_cut(self, row):
+        return {(ref, bus) for ref, bus in self.cut if (*ref, bus) == self._key(row, bus)}
+
+    @staticmethod
+    def _key(row, bus):
+        return row.element_type, row.element, bus if pd.isna(row.bus) else row.bus
+
+    def _work_on_conductors(self, row):
+        ends = self.places(row) if row.action == "cut" else self.places_cut(row)
+        touched = {vertex for ref, bus in ends for vertex in (ref, ("bus", bus))}
+        assert not touched & self.live(), "a crew works on a live conductor"
+        self.cut ^= ends
+        self.parted ^= ends
+
+    def _switch(self, index, closes):
+        switch, was_tripped = self.net.switch, index in self.tripped
+        assert switch.closed[index] != closes or (was_tripped and not closes), "nothing to do"
+        assert self.is_operable(index) or ("switch", index) in self.repaired, "locked"
+        self.tripped.discard(index)
+        switch.at[index, "closed"] = True
+        if switch.type[index] == "DS":
+            assert not self.carries_current(self.graph(), self.place(index)), "disconnector on load"
+        switch.at[index, "closed"] = closes
+
+    def _run_unit(self, ref, row):
+        if row.action == "send":
+            assert ref not in self.megs, "it is still connected"
+            self.jobs[ref] = row.bus
+        elif row.action == "recall":
+            assert ref not in self.megs and self.jobs.pop(ref) == row.bus
         elif row.action == "connect":
             assert ref not in self.megs, "it is connected already"
+            assert self.jobs[ref] == row.bus, "nobody has sent it there"
             self.megs[ref] = row.bus
         elif row.action == "disconnect":
             assert ref not in self.slacks and ref not in self.followers, "it still runs"
             assert self.megs.pop(ref) == row.bus
-        elif row.action in ("open", "cut"):
-            ends = (
-                [row.bus] if pd.notna(row.bus) else self.net[ref[0]].loc[ref[1], list(ENDS[ref[0]])]
-            )
-            self.parted |= {(ref, bus) for bus in ends}
         elif row.action == "start":
             holds = pd.notna(row.set_kv)
             assert ref not in self.slacks and ref not in self.followers, "it runs already"
             assert ref[0] != "meg" or self.megs[ref] == row.bus
             assert (("bus", row.bus) in self.live()) != holds, "only a slack starts on a dead bus"
             (self.slacks if holds else self.followers)[ref] = row.bus
+            self.off.discard(ref)
         elif row.action == "hand over":
             (old,) = (r for r, island in self.islands().items() if ("bus", row.bus) in island)
             self.followers[old] = self.slacks.pop(old)
@@ -125,35 +225,62 @@ class Field:
         elif row.action == "stop" or (row.action == "isolate" and ref[0] == "ext_grid"):
             self.slacks.pop(ref, None)
             self.followers.pop(ref, None)
+            self.off.add(ref)
+
+
+def assumed_breakers(field, order):
+    """The ends that the order opens without a switch. One on a line must head a feeder."""
+    net, ends = field.net, set()
+    stations = field.normal.subgraph(v for v in field.normal if v[0] != "line").copy()
+    couplers = net.switch[net.switch.et == "b"]
+    stations.add_edges_from(
+        (("bus", a), ("bus", b)) for _, a, b in rows(couplers, "bus", "element")
+    )
+    busbars = set().union(*(field.part(stations, ("bus", bus)) for bus in net.ext_grid.bus))
+    for row in order[(order.action == "open") & order.element_type.isin(ENDS)].itertuples():
+        if row.element_type == "line" and pd.notna(row.bus):
+            assert ("bus", row.bus) in busbars, f"row {row.Index} invents a breaker"
+        ends |= field.places(row)
+    return ends
 
 
 def follow(study, order, field=None):
     """Check each row, and give what is live at the end of each step that has rows.
 
-    Until the isolation is done, protection holds off any grid that would feed a fault. So those
-    rows may only open, and from the last of them on, nothing that has failed may be live.
-    `field` is where the orders of earlier plans have got to.
+    It starts from the state that protection has left. `field` is where the orders of earlier plans
+    have got to.
     """
     later, field = field is not None, field or Field(study.net, (), study.live_grids)
     field.learn(study)
-    isolating, live_by_step = (order.stage == "isolate").sum(), {}
-    assert (order.stage[:isolating] == "isolate").all()
-    for number, row in enumerate(order.itertuples(), 1):
-        loops, before = field.loops(), field.live()
-        field.do(row)
-        live = live_by_step[row.step] = field.live()
-        as_ever = later and field.has_only_normal_loops()
-        assert field.loops() <= loops or as_ever, f"row {number} closes a loop"
-        if number <= isolating:
-            assert live <= before, f"row {number} energises during the isolation"
-        if number >= isolating:
-            assert not field.failed & {*field.slacks, *field.followers}, "a damaged unit runs"
-            assert not live & field.failed, f"{live & field.failed} is live after row {number}"
-            assert not live & field.lost, f"the lost grid's {live & field.lost} is live"
-            assert sum(map(len, field.islands().values())) == len(live), "two slacks are joined"
-            assert {("bus", bus) for bus in field.followers.values()} <= live, "a unit is stranded"
+    field.trip(assumed_breakers(field, order))
+    live_by_step, closings = {}, Counter()
+    for row in order.itertuples():
+        try:
+            _follow_row(field, row, later)
+        except AssertionError as error:
+            raise AssertionError(f"row {row.Index}: {error}") from error
+        live_by_step[row.step] = field.live()
+        closings[row.step, row.element_type, row.element, row.bus] += row.action == "close"
+    assert max(closings.values(), default=0) <= 1, f"{closings.most_common(1)} is closed twice"
     ever_live = set().union(*live_by_step.values())
     for row in order[order.action.isin(LOAD_ACTIONS)].itertuples():
-        if row.element_type in ("load", "sgen"):
+        if row.element_type == "load":
             assert ("bus", row.bus) in ever_live, f"row {row.Index} touches a dead load"
+    assert not field.lost & field.live(), "a lost grid is fed"
     return live_by_step, field
+
+
+def _follow_row(field, row, later):
+    loops, before, supplied = field.loops(), field.live(), field.supplied()
+    joined = sum(map(len, field.islands().values())) - len(before)
+    field.do(row)
+    live = field.live()
+    as_ever = later and field.has_only_normal_loops()
+    assert field.loops() <= loops or as_ever, "it closes a loop"
+    assert not field.failed & set(field.slacks), "a damaged unit runs"
+    assert not live & field.failed, f"{live & field.failed} is live"
+    assert not (live - before) & field.lost, f"the lost grid's {live & field.lost} is live"
+    assert sum(map(len, field.islands().values())) - len(live) <= joined, "two slacks are joined"
+    assert {("bus", bus) for bus in field.followers.values()} <= live, "a unit is stranded"
+    if row.element_type in field.net:
+        assert row.interrupts == len(supplied - field.supplied()), "it miscounts the interrupted"

@@ -107,9 +107,25 @@ def field_net(rng):
     return net
 
 
-def field_study(seed, steps=3):
+def give_types(net, rng):
+    """All kinds of switch, or mostly disconnectors. Some bays get a disconnector in series."""
+    kinds = ["CB", "LBS", "LS", "DS", "fuse", None]
+    chances = rng.choice([[3, 2, 1, 3, 1, 1], [1, 0, 0, 6, 0, 0], [1, 5, 0, 1, 0, 0]])
+    net.switch["type"] = rng.choice(kinds, len(net.switch), p=chances / chances.sum())
+    for bay in net.switch[(net.switch.et == "l") & (net.switch.type == "CB")].itertuples():
+        if rng.random() < 0.4:
+            closed = bay.closed or rng.random() < 0.5
+            added = pp.create_switch(net, bay.bus, bay.element, "l", closed=closed, type="DS")
+            if "switchable" in net.switch:
+                net.switch["switchable"] = net.switch.switchable.astype(object)
+                net.switch.at[added, "switchable"] = True
+
+
+def field_study(seed, steps=3, typed=False):
     rng = np.random.default_rng(seed)
     net = field_net(rng)
+    if typed:
+        give_types(net, np.random.default_rng([seed, 1]))
     tables = [t for t in ("line", "line", "line", "line", "trafo", "bus", "switch") if len(net[t])]
     damaged = {
         (str(t), int(rng.choice(net[t].index))) for t in rng.choice(tables, rng.integers(1, 3))

@@ -1,11 +1,12 @@
 """Buses as nodes: their voltage limits, MEG sites and fixed shunts."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ...data import Bools, Complexes, Floats, Ints
+from ...data import Bools, Complexes, Floats, Ints, Shunt
 from .columns import Reader, Table
 
 DEFAULT_VM_LIMITS = (0.9, 1.1)
@@ -103,16 +104,21 @@ def meg_sites(buses: Buses) -> Bools:
     return np.where(np.isnan(allowed), default, allowed == 1)
 
 
-def fixed_shunts(buses: Buses) -> Complexes:
-    """[node] what shunts and the impedance part of wards draw at 1 pu."""
-    total = np.zeros(len(buses.table), dtype=complex)
+def read_shunts(buses: Buses) -> tuple[Shunt, ...]:
     shunts = buses.connected("shunt")
     bus_kv, rated_kv = buses.vn_kv(shunts), shunts.optional("vn_kv", "positive")
-    scale = np.where(np.isnan(rated_kv), 1.0, (bus_kv / rated_kv) ** 2)
-    power = _shunt_power(shunts)
-    np.add.at(total, buses.nodes(shunts), power * scale)
+    power = _shunt_power(shunts) * np.where(np.isnan(rated_kv), 1.0, (bus_kv / rated_kv) ** 2)
     shunts.refuse(power.real < 0, "a negative p_mw feeds in, and cannot be cut. Use an sgen.")
     shunts.assume(True, "stays at its present step.")
+    rows = map(Shunt, shunts.refs, buses.nodes(shunts).tolist(), power.tolist())
+    return tuple(shunt for shunt in rows if shunt.mva)
+
+
+def fixed_shunts(buses: Buses, shunts: Iterable[Shunt]) -> Complexes:
+    """[node] what shunts and the impedance part of wards draw at 1 pu."""
+    total = np.zeros(len(buses.table), dtype=complex)
+    for shunt in shunts:
+        total[shunt.node] += shunt.mva
     for name in ("ward", "xward"):
         wards = buses.connected(name)
         drawn = wards.number("pz_mw")

@@ -1,19 +1,21 @@
 """The Grid: which branches conduct, which may be switched, and what open ones still draw."""
 
 from collections.abc import Callable, Collection
+from copy import copy
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-from ...data import Bools, Complexes, Floats, Grid, Ints
+from ...data import Bools, Complexes, Floats, Grid, Ints, Ref
 from .branches import SQRT3, read_branches
-from .buses import Buses, fixed_shunts, meg_sites
+from .buses import Buses, fixed_shunts, meg_sites, read_shunts
 from .columns import Reader
 from .loops import meshable
 from .lost_grids import lost_sides
 from .sections import isolate, note_sections, rigid_graph
 from .switches import WINDINGS, branch_switches, table_of
+from .switchgear import convert_switchgear
 from .terminals import Terminal, Terminals, read_terminals
 
 _STAR_ROOM_PU = 0.2  # a star point has no limits of its own; these only have to be finite
@@ -23,22 +25,26 @@ def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int]) -> G
     rules = reader.rules
     terminals = read_terminals(reader, rules.crews_cut)
     sides = {} if rules.format_1 else lost_sides(reader, terminals, buses.all_vn_kv, live_grids)
+    intact = {ref: [copy(end) for end in ends] for ref, ends in terminals.items()}
     faults = isolate(reader, terminals, rules.crews_cut)
     if not rules.crews_cut:
         note_sections(reader.findings, terminals, faults, rules.struck)
     rows = read_branches(reader, buses, terminals)
-    gear = _Switchgear(rows, terminals, reader)
+    gear = _Ends(rows, terminals, reader)
 
-    stars = int((rows["kind"] == "trafo3w_hv").sum())
+    places: list[Ref] = [("bus", index) for index in buses.table.index.tolist()]
+    places += [("trafo3w", index) for index in rows["element"][rows["kind"] == "trafo3w_hv"]]
+    stars = len(places) - len(buses.table)
     bus = np.pad(buses.table.index, (0, stars), constant_values=-1)
     faulted = np.isin(bus, [dead for fault in faults for dead in fault.buses])
-    section, hits = _sections(rows, bus, {} if rules.crews_cut else terminals)
+    section, hits = _sections(rows, places, {} if rules.crews_cut else terminals)
     exposed = rows["kind"].isin(["line", "trafo"]).to_numpy() & (hits >= 0)
     kept = gear.closed | gear.switchable | exposed
 
     charging = _charging(rows)
     stubs = charging * gear.hanging
-    shunt = np.pad(fixed_shunts(buses), (0, stars))
+    shunts = read_shunts(buses)
+    shunt = np.pad(fixed_shunts(buses, shunts), (0, stars))
     np.add.at(shunt, gear.nodes[gear.hanging & ~kept], stubs[gear.hanging & ~kept])
     meshed = gear.normal.all(axis=0) if rules.past and rules.past.mended else gear.closed
     may_loop = meshable(rows[meshed], gear.switchable[meshed], reader.findings)
@@ -51,6 +57,7 @@ def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int]) -> G
     start, end = np.where(nodes >= 0, nodes, nodes[::-1])  # one that hangs from a single node
     ratio = rows["ratio"].to_numpy(dtype=float)
     star_min, star_max = buses.vm_min.min() - _STAR_ROOM_PU, buses.vm_max.max() + _STAR_ROOM_PU
+    refs = tuple(zip(rows["kind"], rows["element"].tolist(), strict=True))
     return Grid(
         bus=bus,
         vm_min=np.pad(buses.vm_min, (0, stars), constant_values=max(star_min, 0.0)),
@@ -60,7 +67,7 @@ def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int]) -> G
         faulted=faulted,
         lost_side=np.array([sides.get(index, -1) for index in bus.tolist()], dtype=np.int64),
         section=section,
-        ref=tuple(zip(rows["kind"], rows["element"].tolist(), strict=True)),
+        ref=refs,
         from_node=start,
         to_node=end,
         z=rows["z"].to_numpy(dtype=complex),
@@ -81,12 +88,12 @@ def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int]) -> G
         breaker=gear.breaker[:, kept],
         charging=charging[:, kept],
         faults=faults,
+        gear=convert_switchgear(reader, intact, faults, live_grids, places, refs, shunts),
         normal=gear.normal[:, kept],
-        open_points=gear.open_points,
     )
 
 
-class _Switchgear:
+class _Ends:
     """The terminals as arrays, [branch] or [end, branch]."""
 
     def __init__(self, rows: pd.DataFrame, terminals: Terminals, reader: Reader) -> None:
@@ -111,8 +118,6 @@ class _Switchgear:
 
         normal = reader.rules.past.normal if reader.rules.past else {}
         self.normal = each(lambda end: end.is_normally_joined(normal), True) & placed & ~drops_out
-        closed = (switch for end in at.values() for switch in end.closed)
-        self.open_points = tuple(s for s in closed if not normal.get(("switch", s), True))
 
         free = placed & ~each(lambda end: end.locked_open or end.wish == 0)
         self.switchable = free.all(axis=0) & (self.all_or_none | self.breaker.any(axis=0))
@@ -140,10 +145,8 @@ def _check_wishes(reader: Reader) -> None:
     )
 
 
-def _sections(rows: pd.DataFrame, bus: Ints, terminals: Terminals) -> tuple[Ints, Ints]:
+def _sections(rows: pd.DataFrame, places: list[Ref], terminals: Terminals) -> tuple[Ints, Ints]:
     """`Grid.section` and `Grid.hits`. A section has the number of its first node."""
-    stars = [("trafo3w", index) for index in rows["element"][rows["kind"] == "trafo3w_hv"]]
-    places = [*(("bus", index) for index in bus[bus >= 0].tolist()), *stars]
     graph = rigid_graph(terminals)
     graph.add_nodes_from(places)
     label: dict[tuple[str, int], int] = {}

@@ -5,10 +5,9 @@ from collections.abc import Collection
 import networkx as nx
 import pandas as pd
 
-from ...data import Ref
+from ...data import Kind, Ref
 from .columns import Reader
 from .net_checks import INJECTIONS
-from .switches import is_disconnector
 from .terminals import TRANSFORMERS, Terminal, Terminals
 
 DISTRIBUTION_KV = 36.0
@@ -40,7 +39,7 @@ def lost_sides(
     invited = {level[bus] for bus in marked.index[marked.flag("meg_connectable") == 1].tolist()}
 
     dead: dict[int, int] = {}
-    bays, behind_breaker = _Bays(reader, terminals, in_use), dict[int, int]()
+    bays, behind_breaker = _Bays(terminals, in_use), dict[int, int]()
     queue = [(level[bus], level[bus]) for bus in lost if level[bus] not in map(level.get, fed)]
     for here, side in queue:
         facing = windings.get(here, [])
@@ -66,8 +65,8 @@ def lost_sides(
 class _Bays:
     """The chains of bus-bus switches by which a node-breaker net connects its transformers."""
 
-    def __init__(self, reader: Reader, terminals: Terminals, in_use: set[int]) -> None:
-        self._net, self._terminals, self._in_use = reader.net, terminals, in_use
+    def __init__(self, terminals: Terminals, in_use: set[int]) -> None:
+        self._terminals, self._in_use = terminals, in_use
         self._at: dict[int, list[Ref]] = {}
         for ref, ends in terminals.items():
             for end in ends:
@@ -83,8 +82,8 @@ class _Bays:
             if came[0] != "switch":
                 break
             passed.append(bus)
-            if any(end.has_switch for end in self._terminals[came]):
-                if not is_disconnector(self._net, came):
+            if kinds := self._terminals[came][0].kinds:
+                if Kind.DISCONNECTOR not in kinds.values():
                     return passed
                 found = found or passed.copy()
             bus = self._far(came, bus).bus

@@ -84,7 +84,7 @@ def _cuts(
 ) -> tuple[Cut, ...]:
     """One cut wherever the section is connected to something healthy."""
     working = set(reader.working("bus").index.tolist())
-    cuts: dict[tuple[Ref, int], Cut] = {}
+    cuts: list[Cut] = []
     for ref, ends in terminals.items():
         for end in ends:
             if ref in section:
@@ -93,16 +93,10 @@ def _cuts(
                 outside = [other for other in ends if other is not end]
             else:
                 continue
-            beyond = tuple(
-                e.bus
-                for e in outside
-                if e.joined and e.bus in working and ("bus", e.bus) not in out
-            )
-            if end.joined and (beyond or (ref not in section and _may_return(outside, out))):
-                device, bus = _device(end)
-                beyond += cuts[device, bus].beyond if (device, bus) in cuts else ()
-                cuts[device, bus] = Cut(device, bus, not (end.closed or end.assumed), beyond)
-    return tuple(cuts.values())
+            fed = any(e.joined and e.bus in working and ("bus", e.bus) not in out for e in outside)
+            if end.joined and (fed or (ref not in section and _may_return(outside, out))):
+                cuts.append(Cut(*_device(end), by_crew=not (end.closed or end.assumed)))
+    return tuple(dict.fromkeys(cuts))
 
 
 def _may_return(ends: list[Terminal], out: Collection[Ref]) -> bool:
@@ -112,7 +106,7 @@ def _may_return(ends: list[Terminal], out: Collection[Ref]) -> bool:
 
 def _device(end: Terminal) -> tuple[Ref, int]:
     if end.closed:
-        return ("switch", end.closed[0]), end.bus
+        return ("switch", min(end.closed, key=end.kinds.__getitem__)), end.bus
     return end.owner, -1 if end.assumed and end.owner[0] != "trafo3w" else end.bus
 
 

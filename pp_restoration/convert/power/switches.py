@@ -6,10 +6,17 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from ...data import Ref
-from .columns import damaged_in, truth
+from ...data import Kind, Ref
+from .columns import Reader, damaged_in, truth
+from .fuses import fuse_ratings
 
 WINDINGS = ("trafo3w_hv", "trafo3w_mv", "trafo3w_lv")
+_KINDS = {
+    "CB": Kind.BREAKER,
+    "LS": Kind.LOAD_SWITCH,
+    "LBS": Kind.LOAD_SWITCH,
+    "DS": Kind.DISCONNECTOR,
+}
 
 
 def table_of(kind: str) -> str:
@@ -17,18 +24,24 @@ def table_of(kind: str) -> str:
     return "trafo3w" if kind in WINDINGS else kind
 
 
-def is_disconnector(net: pp.pandapowerNet, device: Ref) -> bool:
-    """Whether it is a switch that can neither make nor break load."""
-    return _type_of(net, device) == "DS"
+def switch_kinds(reader: Reader) -> dict[int, Kind]:
+    """A switch without a type counts as a breaker, and one of an unknown type as the least able."""
+    table = reader.table("switch")
+    types = table.frame.reindex(columns=["type"])["type"].astype(str).str.strip().str.upper()
+    kinds = types.where(table.filled("type"), "CB").map(_KINDS).to_dict()
+    kinds |= dict.fromkeys(fuse_ratings(reader.net), Kind.FUSE)
+    unknown = [index for index, kind in kinds.items() if pd.isna(kind)]
+    text = 'its type is unknown, so it counts as a disconnector. Use "CB", "LBS", "LS", "DS" or '
+    reader.findings.warn("switch", unknown, text + '"fuse".')
+    kinds |= dict.fromkeys(unknown, Kind.DISCONNECTOR)
+    return {int(index): Kind(int(kind)) for index, kind in kinds.items()}
 
 
-def is_load_switch(net: pp.pandapowerNet, device: Ref) -> bool:
-    """Whether it is a switch that breaks load, but that no protection can trip."""
-    return _type_of(net, device) in ("LS", "LBS")
-
-
-def _type_of(net: pp.pandapowerNet, device: Ref) -> str:
-    return str(net.switch.get("type", {}).get(device[1])) if device[0] == "switch" else ""
+def stand_ins(net: pp.pandapowerNet) -> dict[int, Ref]:
+    """The switches that `advance` has added to part a winding, each with its transformer."""
+    switches = net.switch[net.switch["et"] == "t3"]
+    added = switches["element"][switches.reindex(columns=["stands_for"])["stands_for"].notna()]
+    return {int(switch): ("trafo3w", int(index)) for switch, index in added.items()}
 
 
 def state_column(device: Ref) -> str:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ...data import Ref
+from ...data import Kind, Ref
 from .columns import Reader, Table
-from .switches import branch_switches, table_of
+from .switches import branch_switches, switch_kinds, table_of
 
 TRANSFORMERS = ("trafo", "trafo3w")
 
@@ -39,6 +39,7 @@ class Terminal:
     wish: float  # the branch's `switchable`: 1, 0, or NaN where it is empty
     closed: list[int] = field(default_factory=list)  # its operable switches that are closed
     opened: list[int] = field(default_factory=list)
+    kinds: dict[int, Kind] = field(default_factory=dict)  # of both
     locked_open: bool = False
     locked_closed: bool = False
     assumed: bool = False  # it counts as having a switch that the net does not model
@@ -90,10 +91,12 @@ def read_terminals(reader: Reader, crews_cut: bool) -> Terminals:
             at[ref, end] = Terminal(
                 ref, end, int(bus), bool(in_service), bus in serving, float(wish)
             )
+    kinds = switch_kinds(reader)
     for row in branch_switches(reader.net, reader.damaged).itertuples():
         terminal = at.get(((row.kind, row.element), 0 if row.at_from else 1))
         if terminal is not None and row.operable:
             (terminal.closed if row.closed else terminal.opened).append(row.Index)
+            terminal.kinds[row.Index] = kinds[row.Index]
         elif terminal is not None:
             terminal.locked_closed |= row.closed
             terminal.locked_open |= not row.closed

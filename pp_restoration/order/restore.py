@@ -1,0 +1,265 @@
+"""From the present switch states to the planned ones: people first, and each break made once.
+
+Supply grows outwards from what is *kept*: the zones that have it now, and by the same way in the
+plan. The first open device on the way to a consumer is a *gate*, and what it would energise is a
+*part*. A part is made dead and ready, and then the gate is closed. So nothing is synchronised
+across a switch, and a microgrid that is to join another source is stopped first.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..data import OFF, Bools, Ints
+from ..physics.graph import reached
+from .actions import Operate, SetOutput, Stop
+from .balance import shut_down
+from .draft import Draft
+from .megs import Megs
+from .protection import Break, break_for, is_free
+from .staging import Staging
+from .state import State, among, areas
+from .switching import Switching
+from .transition import SMALL_SLACK, Transition
+from .turns import pumps_of_units
+
+
+class Restoration:
+    def __init__(self, draft: Draft, switching: Switching, megs: Megs) -> None:
+        self._draft, self._switching, self._megs = draft, switching, megs
+        self._gear, self._units = draft.state.gear, draft.state.problem.units
+        self._weak = ~self._gear.switches_load
+
+    @property
+    def _state(self) -> State:
+        return self._draft.state
+
+    @property
+    def _pending(self) -> Bools:
+        """[device] not yet as planned."""
+        return self._state.closed != self._draft.goal.closed
+
+    def relieve(self) -> None:
+        """Cut back what keeps its supply, to make room for what is to come.
+
+        Before a first plan nobody has set the units, so they are set as planned, or stopped.
+        """
+        draft, kept, first = self._draft, self._kept(self._state), not self._state.problem.situation
+        if first or self._pending.any():
+            for slack in among(self._state.points.slack):
+                Transition(draft, slack).relieve(kept)
+        planned, now = draft.goal.points, self._state.points
+        for unit in among(now.running & ~now.slack & first):
+            if not (kept[self._state.unit_zone[unit]] and planned.running[unit]):
+                draft.do(Stop(unit))
+            elif not planned.slack[unit]:
+                draft.do(SetOutput(unit, planned.output[unit]))
+
+    def run(self) -> None:
+        """Until all is live that is to be, and nothing else."""
+        had_supply, served = self._state.supplied, np.zeros_like(self._state.supplied)
+        while True:
+            had_supply |= self._state.supplied
+            if (row := self._most_urgent(had_supply, served)) is not None:
+                self._feed(int(self._state.load_zone[row]))
+                served |= self._pick_up_with(row)
+            elif (missing := self._draft.goal.live & ~self._kept(self._state)).any():
+                self._feed(int(missing.argmax()))
+            elif not self._tidy():
+                return
+
+    def secure_the_rest(self) -> None:
+        """What is left lies in dead areas."""
+        while self._switch_dead(np.ones(self._gear.zones, dtype=bool), self._pending):
+            pass
+        self._switching.confirm(self._state.tripped)
+
+    def _most_urgent(self, had_supply: Bools, served: Bools) -> int | None:
+        """First those whom the order has interrupted. Then those in the dark, by their level;
+        running sources go before new ones, and large parts before small. Last those who move."""
+        state, goal = self._state, self._draft.goal
+        kept, zone, p_mw = self._kept(state), state.load_zone, goal.points.consumed.real
+        wanted = goal.matters & (goal.setting != OFF) & (p_mw > 0)
+        short = np.isin(np.arange(len(zone)), goal.loads_to_set(state, kept)) & ~served
+        short &= (p_mw > state.drawn.real) & (goal.turns.level < self._last_level(wanted))
+        rows = np.flatnonzero(wanted & (~kept[zone] | short))
+        if not len(rows):
+            return None
+        phase = np.where(state.live[zone] & ~kept[zone], 2, state.live[zone] | ~had_supply)
+        running = reached(goal.areas, kept)[zone]
+        part = self._parts(kept)[zone]
+        part_mw = np.bincount(part, p_mw * wanted)[part]
+        keys = [goal.turns.place, -part_mw, ~running, goal.turns.level, phase]
+        return int(rows[np.lexsort([key[rows] for key in keys])[0]])
+
+    def _last_level(self, wanted: Bools) -> int:
+        """Those of this level are picked up when their island is complete."""
+        return int(self._draft.goal.turns.level[wanted].max(initial=0))
+
+    def _pick_up_with(self, row: int) -> Bools:
+        """[load] those of its island that are as critical, and have now had their turn."""
+        state, goal = self._state, self._draft.goal
+        zones = reached(state.areas, int(state.load_zone[row]))
+        wanted = goal.matters & (goal.points.consumed.real > 0)
+        level = min(goal.turns.level[row], self._last_level(wanted) - 1)
+        rows = zones[state.load_zone] & wanted & (goal.turns.level <= level)
+        if rows[goal.loads_to_set(state, zones)].any():
+            self._megs.connect(zones)
+            Transition(self._draft, state.slack_of(zones)).pick_up(rows)
+        return rows
+
+    def _feed(self, zone: int) -> None:
+        goal = self._draft.goal
+        while not (kept := self._kept(self._state))[zone]:
+            gates = self._pending & goal.closed & self._gear.touching(kept)
+            beyond = reached(areas(self._gear, goal.closed & ~gates), zone)
+            if options := among(gates & self._gear.touching(beyond)):
+                self._towards_closing(min(options, key=self._weak.item))
+            else:
+                self._towards_starting(self._starter(beyond))
+
+    def _towards_starting(self, unit: int) -> None:
+        node = self._draft.goal.points.node[unit]
+        part = reached(self._parts(self._kept(self._state)), int(self._gear.zone[node]))
+        if not self._prepare(part):
+            self._switching.start(unit)
+
+    def _towards_closing(self, gate: int) -> None:
+        state, kept = self._state, self._kept(self._state)
+        ends = self._gear.zones_at(gate)
+        part = reached(self._parts(kept), ends[~kept[ends]])
+        if self._prepare(part):
+            return
+        if self._weak[gate]:
+            self._move(gate)
+        elif (first := next(self._in_the_way(gate, part), None)) is None:
+            self._switching.close(gate)
+        elif state.closed[first]:
+            self._move(first)
+        else:
+            self._towards_closing(first)
+
+    def _in_the_way(self, gate: int, part: Bools) -> Iterator[int]:
+        """Devices that must move before a gate is closed: those that would interrupt its part
+        again, and those that take load off its source, if that needs the room."""
+        if not part.any():
+            return
+        state, after = self._state, self._state.switched(gate, True)
+        for device, then, cut in self._breaks_to_come(after):
+            if (part & then.live & ~cut.made(then).live).any():
+                yield device
+        slack = after.slack_of(part)
+        opening = self._pending & state.closed & self._gear.touching(state.island(slack))
+        if opening.any() and Staging(self._draft, slack, Operate(gate, True)).overloads():
+            yield from among(opening)
+
+    def _prepare(self, part: Bools) -> bool:
+        """One step to make a part dead and ready, harmless ones first. False if none is left."""
+        state, kept = self._state, self._kept(self._state)
+        if self._switch_dead(part, self._pending & (state.closed | self._weak)):
+            return True
+        self._switching.work_in(part)
+        self._megs.connect(part & ~state.live)
+        opening = self._pending & state.closed & self._gear.touching(part)
+        if slacks := among(state.points.slack & (part & ~kept)[state.unit_zone]):
+            shut_down(self._draft, Stop(slacks[0]))
+        elif opening.any():
+            self._move(min(among(opening), key=self._interrupted))
+        return bool(slacks or opening.any())
+
+    def _tidy(self) -> bool:
+        """One step in the live net that restores nobody. False if none is left."""
+        state = self._state
+        pending = self._pending & self._gear.touching(state.live)
+        if slacks := among(state.points.slack & ~self._keepers(state)):
+            shut_down(self._draft, Stop(slacks[0]))
+        elif (pending & state.closed).any():
+            self._move(min(among(pending & state.closed), key=self._interrupted))
+        elif pending.any():
+            self._move(max(among(pending), key=self._weak.item))
+        return bool(slacks or pending.any())
+
+    def _switch_dead(self, zones: Bools, devices: Bools) -> bool:
+        """Move one of these devices that is in `zones` and dead on every side; openings first."""
+        state = self._state
+        dead = devices & self._gear.touching(zones) & ~self._gear.touching(state.live)
+        if (dead & state.closed).any():
+            self._switching.open(int((dead & state.closed).argmax()))
+        elif dead.any():
+            self._switching.close(max(among(dead), key=self._weak.item))
+        return bool(dead.any())
+
+    def _move(self, device: int) -> None:
+        """With a break, if it needs one. What can be done while all have supply is done before."""
+        if not is_free(self._state, device):
+            cut = self._break_for(device)
+            lost = self._state.live & ~cut.made(self._state).live
+            joined = self._draft.goal.closed & (self._state.closed | self._weak) & ~cut.devices
+            zones = reached(areas(self._gear, joined), lost)
+            while self._switch_dead(zones, self._pending & (self._state.closed | self._weak)):
+                pass
+            self._switching.make(cut, device)
+        if self._state.closed[device]:
+            self._switching.open(device)
+        else:
+            self._switching.close(device)
+
+    def _break_for(self, device: int) -> Break:
+        """A wider break serves too, if another device needs that anyway."""
+        state = self._state
+        cut = break_for(state, device)
+        for other, then, wider in self._breaks_to_come(state):
+            if not is_free(cut.made(then), other) and is_free(wider.made(state), device):
+                cut = wider
+        return cut
+
+    def _breaks_to_come(self, state: State) -> Iterator[tuple[int, State, Break]]:
+        """Each device that will need one, with the state in which it will move.
+
+        By the time that one is closed, what lies behind it is dead and as planned.
+        """
+        goal, at_kept = self._draft.goal, self._gear.touching(self._kept(state))
+        ready = replace(state, closed=goal.closed & (state.closed | (self._weak & ~at_kept)))
+        ready = ready.stopped(state.points.slack & ~self._keepers(state))
+        for device in among((state.closed != goal.closed) & self._weak):
+            then = state if state.closed[device] else ready
+            if (state.closed[device] or at_kept[device]) and not is_free(then, device):
+                yield device, then, break_for(then, device)
+
+    def _interrupted(self, device: int) -> tuple[int, bool]:
+        state = self._state
+        after = state.switched(device, False)
+        if not is_free(state, device):
+            after = break_for(state, device).made(after)
+        return int((state.supplied & ~after.supplied).sum()), bool(self._weak[device])
+
+    def _parts(self, kept: Bools) -> Ints:
+        """[zone] a label for each part. Only a device that switches load can be its gate."""
+        inside = self._draft.goal.closed & (self._state.closed | self._weak)
+        return areas(self._gear, inside & ~self._gear.touching(kept))
+
+    def _keepers(self, state: State) -> Bools:
+        """[unit] of the sources that the plan joins, the one that goes on holding the voltage."""
+        goal, zone, keepers = self._draft.goal, state.unit_zone, dict[int, int]()
+        grids = self._units.of_kind("grid") & goal.points.slack
+        sources = among(grids | (state.points.slack & goal.live[zone]))
+        rank = self._units.rank
+        for unit in sorted(sources, key=lambda u: (not goal.points.running[u], -rank[u])):
+            keepers.setdefault(goal.areas[zone[unit]], unit)
+        return np.isin(np.arange(len(zone)), list(keepers.values()))
+
+    def _kept(self, state: State) -> Bools:
+        """[zone] what is live, and stays with its source."""
+        staying = state.unit_zone[state.points.slack & self._keepers(state)]
+        return reached(areas(self._gear, state.closed & self._draft.goal.closed), staying)
+
+    def _starter(self, island: Bools) -> int:
+        """The planned slack, unless another generator is far larger or needs no pump."""
+        planned, units = self._draft.goal.points, self._units
+        here = planned.running & units.forming & island[self._gear.zone[planned.node.clip(0)]]
+        (slack,) = among(here & planned.slack)
+        able = here & (units.banded | planned.slack) & ~pumps_of_units(self._state.problem).any(1)
+        size = planned.p_max * able
+        large = size.max() > SMALL_SLACK * size[slack] and units.kind[slack] != "grid"
+        return int(size.argmax()) if large else slack

@@ -1,0 +1,73 @@
+"""An order as a table, with the verdict on each row."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ..data import Ref
+from ..errors import listed
+from ..inputs.contents import heat_net_of, net_of
+from ..inputs.start import when, with_clock_time
+from ..inputs.study import Study
+from ..naming import element_name, plural, sentence
+from .actions import Energise, Order, Row, SetHeat, SetLoad
+from .checks import Checks
+from .effects import Effect, effects
+from .wording import Line, Wording
+
+_COLUMNS = [
+    *("stage", "action", "element_type", "element", "name", "elements", "instruction"),
+    *("ok", "min_vm_pu", "max_vm_pu", "max_loading_percent", "problem"),
+    *("step", "time_h", "bus", "p_mw", "q_mvar", "set_kv"),
+]
+_LAST_COLUMNS = ["interrupts", "set_t_k"]  # after `time`, so that no column changes its place
+_TYPES = {"element": "Int64", "bus": "Int64", "ok": bool, "step": "int64", "interrupts": "int64"}
+_NAMED, _NAMED_IN_A_STAGE = 4, 12
+
+
+def order_table(study: Study, order: Order) -> pd.DataFrame:
+    checks, wording, cells = Checks(study, order), Wording(study), []
+    for row, effect in zip(order.rows(), effects(order), strict=True):
+        line, (verdict, problems) = wording.line(row), checks.after(row)
+        time_h = row.step * study.step_h
+        text = "; ".join([line.text, *_effect(study, wording, row, line, effect)])
+        text = f"{when(study.start, time_h)}: {text}." if row.step else f"{text}."
+        starts = isinstance(row.action, Energise) and line.ref[0] != "ext_grid"
+        refs = dict.fromkeys([line.ref, *effect.restored] if starts else [line.ref])
+        net = net_of(study) if line.ref[0] in net_of(study) else heat_net_of(study)
+        cells.append(
+            (
+                *("operate" if row.step else line.stage, line.action, *line.ref),
+                *(element_name(net, line.ref), ", ".join("{} {}".format(*ref) for ref in refs)),
+                *(sentence(text), not problems, *verdict.vm_range, verdict.max_loading_percent),
+                *(listed(problems), row.step, time_h, line.bus if line.bus >= 0 else None),
+                *(line.power.real, line.power.imag, line.set_kv),
+                *(len(effect.interrupted), line.set_t_k),
+            )
+        )
+    index = pd.RangeIndex(1, len(cells) + 1, name="number")
+    frame = pd.DataFrame(cells, columns=_COLUMNS + _LAST_COLUMNS, index=index).astype(_TYPES)
+    timed = with_clock_time(frame[_COLUMNS], study.start, "time", frame.time_h)
+    return timed.join(frame[_LAST_COLUMNS])
+
+
+def _effect(study: Study, wording: Wording, row: Row, line: Line, effect: Effect) -> Iterator[str]:
+    def who(refs: list[Ref], most: int = _NAMED) -> str:
+        if refs == [line.ref]:
+            return "it"
+        count = f"{len(refs)} {plural('consumer', len(refs))}"
+        return f"{count} ({listed(map(wording.name, refs), most)})"
+
+    if effect.dark:
+        yield f"the trip has left {who(effect.dark)} without supply"
+    for step, refs in effect.by_return().items():
+        if step is None:
+            span = "for the rest of the plan"
+        elif step == row.step:
+            span = "for a short break"
+        else:
+            span = f"until {when(study.start, step * study.step_h).removeprefix('at ')}"
+        yield f"this interrupts {who(refs)} {span}"
+    if effect.restored and not isinstance(row.action, SetLoad | SetHeat):
+        most = _NAMED_IN_A_STAGE if line.stage == "pick up" else _NAMED
+        yield f"this restores {who(effect.restored, most)}"
