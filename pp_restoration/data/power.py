@@ -67,6 +67,7 @@ class Units(Frozen):
     fuel_l: Floats  # for the horizon; inf if there is no limit
     l_per_mwh: Floats  # zero for all but MEGs
     idle_l_per_h: Floats
+    fault_mva: Floats  # its sustained fault current, as power at 1 pu; 0 for grids and followers
 
     def __len__(self) -> int:
         return len(self.ref)

@@ -61,6 +61,7 @@ POWER = Schema(
             ("min_up_h", "min_down_h", "start_cost", "stop_cost", "no_load_cost_per_h"),
             Column("number", _GENERATORS, "dispatched unit"),
         ),
+        "fault_current_pu": Column("number", (*_GENERATORS, "storage"), "dispatched unit"),
         "initially_on": Column("flag", _GENERATORS, "dispatched unit"),
         **dict.fromkeys(
             ("max_vn_kv", "available_h", "fuel_l", "fuel_l_per_kwh", "idle_fuel_l_per_h"),

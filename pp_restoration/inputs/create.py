@@ -17,7 +17,14 @@ from ..errors import Findings
 from .checks import find_elements
 
 _FLAGS = ("initially_on", "grid_forming")
-_POSITIVE = ("max_p_mw", "ramp_mw_per_h", "heat_per_power", "efficiency", "max_vn_kv")
+_POSITIVE = (
+    "max_p_mw",
+    "ramp_mw_per_h",
+    "heat_per_power",
+    "efficiency",
+    "max_vn_kv",
+    "fault_current_pu",
+)
 
 # How inf is stored. pandapower's JSON turns it into an empty cell, which means the default.
 _UNLIMITED = {"ramp_mw_per_h": 1e9, "max_vn_kv": 1e9, "fuel_l": math.nan}
@@ -45,6 +52,7 @@ def create_meg(
     fuel_l: float | None = None,
     fuel_l_per_kwh: float | None = None,
     idle_fuel_l_per_h: float | None = None,
+    fault_current_pu: float | None = None,
     name: str | None = None,
     in_service: bool = True,
     index: int | None = None,
@@ -60,6 +68,9 @@ def create_meg(
     from `depot_bus` have passed, by default at once. `fuel_l` is its fuel for the whole horizon, by
     default unlimited. It burns `fuel_l_per_kwh`, by default 0.249, and `idle_fuel_l_per_h` while it
     runs, by default 15 to 35 per MW of capacity.
+
+    `fault_current_pu` is its sustained fault current in multiples of its rated current, by default
+    3. It counts only in `Validation.microgrids`.
     """
     values = {
         "max_p_mw": max_p_mw,
@@ -80,6 +91,7 @@ def create_meg(
         "fuel_l": fuel_l,
         "fuel_l_per_kwh": fuel_l_per_kwh,
         "idle_fuel_l_per_h": idle_fuel_l_per_h,
+        "fault_current_pu": fault_current_pu,
     }
     values["depot_bus"] = _check(net, "meg", index, in_service, values, depot_bus)
     megs = net.get("meg", pd.DataFrame())

@@ -138,6 +138,9 @@ def validation(results: Results) -> Iterator[Html]:
         yield tag("h3", "Notices")
         yield tag("p", "These limits are not kept either, but they do not count as violations.")
         yield _breaches(results, checked.notices)
+    if len(checked.microgrids):
+        yield tag("h3", "Fault currents")
+        yield from _fault_currents(results, checked.microgrids)
     caption = "The error of the planning model's voltages, with no further failures."
     yield figure(partial(plotting.linear_against_ac, checked), caption)
 
@@ -167,6 +170,28 @@ def _breaches(results: Results, breaches: pd.DataFrame) -> Html:
     rows["count"] = rows.groupby(["kind", "where"]).step.transform("size")
     worst = rows.sort_values(["kind", "excess"], ascending=[True, False])
     return table(worst.drop_duplicates(["kind", "where"]), _BREACHES, shown=15)
+
+
+def _fault_currents(results: Results, microgrids: pd.DataFrame) -> Iterator[Html]:
+    net = net_of(results.plan.study)
+    yield tag(
+        "p",
+        "The least sustained current of a three-phase fault at each microgrid's weakest bus, with "
+        "no further failures. Relays and earth faults are not checked.",
+    )
+    rows = microgrids.assign(
+        where=[label(net, ("bus", bus)) for bus in microgrids.bus],
+        vn_kv=net.bus.vn_kv.loc[microgrids.bus].to_numpy(),
+    )
+    columns = {
+        "slack": "Microgrid",
+        "where": "Weakest bus",
+        "vn_kv": "Voltage (kV)|g",
+        "min_fault_ka": "Fault current (kA)|.3g",
+    }
+    yield table(rows, columns, shown=15)
+    if len(noted := rows[rows.note != ""]):
+        yield bullets(f"Microgrid of {row.slack}: {row.note}" for row in noted.itertuples())
 
 
 def bounds(results: Results) -> Iterator[Html]:

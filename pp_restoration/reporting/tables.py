@@ -27,7 +27,7 @@ def write_tables(
     Args:
         plan: Gives its own tables, `supply.csv`, `outages.csv` and `switching_order.csv`.
         folder: Created if it is missing. Files of the same names are replaced.
-        validation: The result of `validate(plan)`, for its violations, notices and steps.
+        validation: The result of `validate(plan)`, for its tables other than the voltages.
         scores: A result of `evaluate`, or several by name, for `scores.csv`.
     """
     target, results = checked_path("folder", folder), Results(plan, validation, scores)
@@ -43,7 +43,7 @@ def write_result_tables(results: Results, folder: Path) -> None:
             write_csv(labelled, folder / f"{name}.csv", index=name not in _NUMBERED_ROWS)
     write_csv(results.supply, folder / "supply.csv", index=False)
     write_csv(results.outages, folder / "outages.csv", index=False)
-    for name in ("violations", "notices", "power_steps", "heat_steps"):
+    for name in ("violations", "notices", "power_steps", "heat_steps", "microgrids"):
         if (table := getattr(results.validation, name, None)) is not None:
             write_csv(table, folder / f"{name}.csv", index=False)
     if results.scores:

@@ -1,6 +1,6 @@
 """`validate`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -12,9 +12,10 @@ from ..inputs.contents import (
     profiles_of,
     settings_of,
 )
-from ..planning.operate import dispatches, require_plan
+from ..planning.operate import CALM, dispatches, require_plan
 from ..planning.options import check_choice
 from ..planning.plan import Plan
+from .microgrids import check_microgrids, microgrid_table
 from .power import check_power
 from .thermal import check_heat
 
@@ -32,6 +33,9 @@ class Validation:
         heat_steps: The thermal replay by sample and step, or None.
         vm_linear_pu: The calm day's planned voltages, with a row per bus and a column per step.
         vm_ac_pu: The same from AC power flow.
+        microgrids: A row per island without a grid: its `slack`, the weakest `bus`, the calm day's
+            least sustained three-phase fault current there, `min_fault_ka`, and a `note` on the
+            fuses that would not clear a fault, or "". A note has no part in `ok`.
     """
 
     violations: pd.DataFrame
@@ -40,6 +44,7 @@ class Validation:
     heat_steps: pd.DataFrame | None
     vm_linear_pu: pd.DataFrame
     vm_ac_pu: pd.DataFrame
+    microgrids: pd.DataFrame = field(default_factory=microgrid_table)
 
     @property
     def ok(self) -> bool:
@@ -65,6 +70,9 @@ class Validation:
                     f"{first.element}, sample {first['sample']}, step {first.step} "
                     f"({first.value:.4g} against {first.limit:.4g})"
                 )
+        for row in self.microgrids.itertuples():
+            if row.note:
+                lines.append(f"  Microgrid of {row.slack}: {row.note}")
         return "\n".join(lines)
 
 
@@ -105,4 +113,5 @@ def validate(
         heat_steps=None if heat is None else heat.steps,
         vm_linear_pu=power.vm_linear_pu,
         vm_ac_pu=power.vm_ac_pu,
+        microgrids=check_microgrids(net_of(study), problem_of(study), days[CALM]),
     )

@@ -8,7 +8,8 @@ from ...data import Floats, Grid, Units
 from ...physics.acflow import components
 from .buses import Buses
 from .columns import Table
-from .unit_defaults import DEFAULTS
+from .fault_power import fault_power
+from .unit_defaults import DEFAULTS, INVERTER_FAULT_PU
 from .units import make_units
 
 
@@ -37,6 +38,7 @@ def storages(table: Table, buses: Buses) -> Units:
     unstated = ~_stated(table, "min_q_mvar", "max_q_mvar")
     table.assume(unstated & forming, f"an empty reactive limit is {per_mw} Mvar per MW.")
     table.assume(unstated & ~forming, "an empty reactive limit is 0.")
+    q_max = np.maximum(-_limit(table, "min_q_mvar", -reactive), 0)
     return make_units(
         table,
         "storage",
@@ -45,9 +47,10 @@ def storages(table: Table, buses: Buses) -> Units:
         forming=forming,
         p_min=-charge,
         q_min=np.minimum(-_limit(table, "max_q_mvar", reactive), 0),
-        q_max=np.maximum(-_limit(table, "min_q_mvar", -reactive), 0),
+        q_max=q_max,
         cost=table.number("cost_per_mwh", "nonnegative", empty=0.0),
         energy_mwh=_storage_energy(table),
+        fault_mva=fault_power(table, forming, discharge, q_max, INVERTER_FAULT_PU),
     )
 
 

@@ -8,6 +8,9 @@ PER_MW = ("min_p_mw", "max_q_mvar", "ramp_mw_per_h")
 IDLE_L_PER_H_AND_MW = ((0.1, 0.5, 1.0, 2.0), (35.0, 18.0, 16.0, 15.0))
 """A diesel set's use at no load, by its size in MW. See docs/power-net.md for the source."""
 
+INVERTER_FAULT_PU = 1.1
+"""An inverter's fault current, in multiples of its rated one. A machine gives far more."""
+
 _GEN: dict[str, float] = {
     "min_p_mw": 0.0,
     "max_q_mvar": 0.75,
@@ -21,11 +24,13 @@ _GEN: dict[str, float] = {
     "min_down_h": 0.0,
     "initially_on": True,
     "grid_forming": True,
+    "fault_current_pu": 3.0,
 }
 
 DEFAULTS: dict[str, dict[str, float]] = {
     "gen": _GEN,
-    "sgen": _GEN | {"cost_per_mwh": 0.0, "reserve_cost_per_mwh": 0.0},
+    "sgen": _GEN
+    | {"cost_per_mwh": 0.0, "reserve_cost_per_mwh": 0.0, "fault_current_pu": INVERTER_FAULT_PU},
     "meg": _GEN
     | {
         "ramp_mw_per_h": 0.3,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data import Bools, Floats, Ints, Units
 from .columns import Table
+from .fault_power import fault_power
 from .unit_defaults import DEFAULTS, IDLE_L_PER_H_AND_MW, PER_MW
 
 
@@ -17,7 +18,7 @@ def make_units(table: Table, kind: str, node: Ints, p_max: Floats, **stated: np.
     arrays: dict[str, np.ndarray] = {
         **dict.fromkeys(("p_min", "q_min", "q_max", "heat_ratio", "cost", "reserve_cost"), zeros),
         **dict.fromkeys(("start_cost", "stop_cost", "no_load_cost"), zeros),
-        **dict.fromkeys(("l_per_mwh", "idle_l_per_h"), zeros),
+        **dict.fromkeys(("l_per_mwh", "idle_l_per_h", "fault_mva"), zeros),
         **dict.fromkeys(("forming", "supplying", "late"), np.zeros(count, dtype=bool)),
         **dict.fromkeys(("ramp_mw", "fuel_l"), np.full(count, np.inf)),
         **dict.fromkeys(("min_up", "min_down", "owed"), whole),
@@ -77,6 +78,7 @@ def generators(
         start_cost=cells.number("start_cost"),
         stop_cost=cells.number("stop_cost"),
         no_load_cost=cells.number("no_load_cost_per_h"),
+        fault_mva=fault_power(table, forming, capacity, q_max, cells.defaults["fault_current_pu"]),
         **_band(cells, step_h),
         **extra,
     )
