@@ -80,6 +80,13 @@ def test_a_unit_alone_gives_its_multiple_of_the_rated_current(create, options, m
     assert row.min_fault_ka == pytest.approx(mva / np.sqrt(3) / 10)
 
 
+def test_a_unit_that_forms_no_grid_or_has_no_power_adds_nothing():
+    net = chain(10.0)
+    pp.create_gen(net, 1, 0.5, grid_forming=False)
+    pp.create_sgen(net, 1, 0.0, sn_mva=1.0, grid_forming=True)
+    assert checked(net).min_fault_ka == pytest.approx(ka(source(3), 10 * OHM))
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_loops_and_several_units_agree_with_calc_sc(seed):
     """Each unit is an external grid there, and the voltage factor is 1 for the minimum at MV."""
