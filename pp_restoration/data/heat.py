@@ -63,7 +63,6 @@ class Heat(Frozen):
     pumps: tuple[Pump, ...] = ()
     late_base_k: dict[int, Floats] = field(default_factory=dict)  # see `started_at`
     stopped: tuple[Ref, ...] = ()  # plants that cannot run, with their flow controls
-    cold_serves: bool = False  # as in format 1: water below its limit is only priced
 
     def __len__(self) -> int:
         return len(self.ref)

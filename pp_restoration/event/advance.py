@@ -16,7 +16,6 @@ from ..inputs.contents import (
     arguments_of,
     following,
     history_of,
-    is_format_1,
     net_of,
     problem_of,
     profiles_of,
@@ -97,7 +96,7 @@ def advance(
     news = {
         name for name, value in study_changes.items() if name != "steps" or value != moved_on[name]
     }
-    unchanged = not (lost or back or news - NO_NEWS or is_format_1(study))
+    unchanged = not (lost or back or news - NO_NEWS)
     later = following(progress.past(standing, mended, unchanged), arguments | {"net": standing.net})
     if (
         later.steps > study.steps - step

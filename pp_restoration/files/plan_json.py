@@ -1,12 +1,11 @@
 """A plan with its study as one JSON file.
 
 Every release must go on reading each earlier format version, so a change to Plan or Study needs a
-new version and a translation from the last.
+new version and a translation from the last, in `migration`.
 """
 
 import json
 import logging
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -16,9 +15,9 @@ import pandas as pd
 from ..data import Margins
 from ..errors import Findings, InputError, listed
 from ..inputs.contents import (
+    add_notes,
     heat_net_of,
     history_of,
-    is_format_1,
     net_of,
     past_of,
     problem_of,
@@ -27,16 +26,18 @@ from ..inputs.contents import (
     settings_of,
 )
 from ..inputs.limits import MAX_FILE_BYTES
+from ..inputs.near_misses import unread_safety_slips
 from ..inputs.start import as_text
 from ..inputs.strike_horizon import Horizon, mark_of, marked
 from ..inputs.study import Study
-from ..planning.consumers import supply_tables
-from ..planning.operate import CALM, dispatches, require_plan
+from ..planning.operate import require_plan
 from ..planning.plan import Plan
+from ..planning.record import EDITION
 from ..planning.seal import Seal
-from ..planning.tables import read_layout, read_schedule, trips, unit_columns
+from ..planning.tables import read_schedule
 from . import codec
 from .atomic import write_text
+from .migration import EARLIER_MODEL, SETTINGS_OF_1, state_first_rules, with_later_columns
 from .net_file import update_format
 from .past_json import past_entries, read_past
 from .source import FilePath, decode, parse_json, read_bytes
@@ -51,13 +52,6 @@ _SETTINGS = (
     *("cold_water_cost_per_mwh", "vm_limits_pu", "pipe_storage"),
     *("isolation", "switching_cost", "travel_h", "speed_km_per_h", "stored_value_per_mwh"),
 )
-_SETTINGS_OF_1 = {
-    "isolation": "ends",
-    "switching_cost": 0.0,
-    "travel_h": None,
-    "speed_km_per_h": None,
-    "stored_value_per_mwh": 0.0,
-}
 _VALUES: dict[str, Any] = {
     "method": str,
     "status": str,
@@ -108,6 +102,7 @@ def to_json(plan: Plan, path: FilePath) -> None:
         "format": _text(FORMAT),
         "version": _text(VERSION),
         "plan": _text({name: getattr(plan, name) for name in _VALUES}),
+        "edition": _text(plan._edition),
         "seal": _text(Seal.of(vars(plan))[1:]),
         "tables": _text({name: getattr(plan, name) for name in _TABLES | _TABLES_SINCE_2}),
         "study": _encoded[plan.study],
@@ -162,7 +157,7 @@ def _study_entries(study: Study) -> dict[str, Any]:
         "settings": {name: getattr(settings_of(study), name) for name in _SETTINGS},
         "start": None if study.start is None else as_text(study.start),
         "past": past_entries(past_of(study)),
-        "format_1": is_format_1(study),
+        "format_1": False,  # `migration` has put those rules into the nets
         "assumptions": study.assumptions,
         "warnings": study.warnings,
         "strikes": history_of(study),
@@ -176,7 +171,7 @@ def _study_entries(study: Study) -> dict[str, Any]:
 def _plan(saved: dict[str, Any]) -> Plan:
     if saved["version"] == 1:
         saved["study"]["format_1"] = True
-        saved["study"]["settings"] |= _SETTINGS_OF_1
+        saved["study"]["settings"] |= SETTINGS_OF_1
     saved["plan"].setdefault("layout_bound", saved["plan"]["lower_bound"])
     values = {name: saved["plan"][name] for name in _VALUES}
     columns = _TABLES if saved["version"] == 1 else _TABLES | _TABLES_SINCE_2
@@ -190,44 +185,40 @@ def _plan(saved: dict[str, Any]) -> Plan:
         if not isinstance(table, pd.DataFrame) or not set(columns[name]) <= set(table.columns):
             raise ValueError(f"its {name} is no table with the columns {listed(columns[name])}")
     values["margins"] = vars(Margins(**values["margins"]))
-    plan = Plan(study=_study(saved["study"]), **values, **tables)
+    edition = int(saved.get("edition", 1 if saved["study"]["format_1"] else 2))
+    if edition != EDITION and EARLIER_MODEL not in values["notes"]:
+        values["notes"] += (EARLIER_MODEL,)
+    study = _study_with_notes(saved["study"], tables)
+    plan = Plan(study=study, _edition=edition, **values, **tables)
     marked(plan.worst_case, Horizon(plan.study.steps, plan.study.step_h))
     if read_schedule(problem_of(plan.study), plan.res_unit) is None:
         raise ValueError("its res_unit does not hold the study's units and steps")
     if saved["version"] == 1:
-        plan = _with_later_columns(plan)
+        plan = with_later_columns(plan)
     if "seal" in saved:  # the file may have been edited
         plan = replace(plan, _seal=Seal(Seal.of(vars(plan)).study, *saved["seal"]))
     repr(plan)  # reads every table against the nets, so that damage shows now
     return plan
 
 
-def _with_later_columns(plan: Plan) -> Plan:
-    """What format 1 did not hold. Its causes are unknown until `certify` works them out."""
-    problem = problem_of(plan.study)
-    on, p_mw = unit_columns(problem, plan.res_unit, ("on", "p_mw"))
-    sites = read_layout(problem, vars(plan), Findings()).sites
-    res_meg = plan.res_meg.join(trips(problem, sites, on, p_mw)).fillna({"fuel_l": 0.0})
-    plan = replace(plan, res_meg=res_meg, res_load=plan.res_load.assign(cause=None))
-    with suppress(InputError):  # a plan whose tables were edited into no decision still opens
-        tables = supply_tables(plan.study, dispatches(plan)[CALM], {})
-        plan = replace(plan, **{name: tables[name] for name in _TABLES_SINCE_2})
-    return plan
-
-
-def _study(saved: dict[str, Any]) -> Study:
+def _study(saved: dict[str, Any], nets: tuple[Any, Any]) -> Study:
     made = saved.get("strikes_made_for")
-    return restored(
-        saved["format_1"],
-        read_past(saved.get("past")),
-        (map(str, saved["assumptions"]), map(str, saved["warnings"])),
-        net=_net(saved["net"]),
-        heat_net=_net(saved["heat_net"]),
-        start=saved.get("start"),
-        strikes=marked(saved["strikes"], made and Horizon(*made)),
-        profiles=saved["profiles"],
-        **{name: saved["settings"][name] for name in _SETTINGS},
+    options = {name: saved["settings"][name] for name in _SETTINGS} | {"start": saved.get("start")}
+    strikes = marked(saved["strikes"], made and Horizon(*made))
+    return restored(read_past(saved.get("past")), nets, strikes, saved["profiles"], options)
+
+
+def _study_with_notes(saved: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Study:
+    nets = _net(saved["net"]), _net(saved["heat_net"])
+    notes = Findings(
+        assumptions=list(map(str, saved["assumptions"])), warnings=list(map(str, saved["warnings"]))
     )
+    if saved["format_1"]:
+        state_first_rules(nets, tables, lambda: problem_of(_study(saved, nets)), notes)
+    notes.warnings += [text for text in unread_safety_slips(nets[0]) if text not in notes.warnings]
+    study = _study(saved, nets)
+    add_notes(study, notes)
+    return study
 
 
 def _net(net: Any) -> Any:

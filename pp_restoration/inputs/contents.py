@@ -3,7 +3,8 @@
 Unlike the study's own properties these are no copies, so nothing here may be changed.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
+from copy import deepcopy
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,6 @@ import pandas as pd
 from ..data import Problem, Strike
 from ..data.past import Past
 from ..errors import Findings
-from .near_misses import unread_safety_slips
 from .profiles import Profiles
 from .settings import Settings
 from .study import Study
@@ -46,11 +46,6 @@ def strikes_of(study: Study, table: pd.DataFrame) -> dict[Hashable, Strike]:
     return study._strikes_of(table)
 
 
-def is_format_1(study: Study) -> bool:
-    """Whether it keeps the first release's rules, as the study of a plan saved by that does."""
-    return study._format_1
-
-
 def past_of(study: Study) -> Past | None:
     return study._past
 
@@ -66,14 +61,13 @@ def following(past: Past, arguments: Mapping[str, Any]) -> Study:
 
 
 def restored(
-    format_1: bool, past: Past | None, notes: tuple[Iterable[str], Iterable[str]], **arguments: Any
+    past: Past | None, nets: tuple[Any, Any], strikes: Any, profiles: Any, options: dict[str, Any]
 ) -> Study:
-    """The study of a saved plan, with the assumptions and warnings that it had."""
-    study = Study._with(past, saved=True, format_1=format_1, **arguments)
-    study._assumptions = tuple(notes[0])
-    study._warnings = tuple(notes[1])
-    unread = [text for text in unread_safety_slips(study._net) if text not in study._warnings]
-    study._add_notes(Findings(warnings=unread))
+    """The study of a saved plan, without notes. Its nets are not tidied as a user's would be,
+    since the plan fits them only as they stand."""
+    study = Study.__new__(Study)
+    study._past = past
+    study._read(deepcopy(nets), strikes, profiles, options, Findings())
     return study
 
 

@@ -31,7 +31,6 @@ def convert(
     profiles: tuple[Profiles, Profiles],
     strikes: pd.DataFrame | None,
     settings: Settings,
-    format_1: bool,
     past: Past | None,
     findings: Findings,
 ) -> Problem:
@@ -52,7 +51,6 @@ def convert(
             findings=findings,
             idle=idle,
             late_starts=() if past else late_starts,
-            format_1=format_1,
         )
         return from_now_on(heat, past, late_starts) if past else heat, sources
 
@@ -61,7 +59,7 @@ def convert(
         sources = dict.fromkeys(coupled, 0)  # if it is refused, the power net is still checked
         with _apart(findings) as own:
             heat, sources = of_heat(own)
-            pump_buses = {} if format_1 else _pump_buses(net, heat_net, own)
+            pump_buses = _pump_buses(net, heat_net, own)
     with _apart(findings) as own:
         grid, loads, units, fleet = convert_power(
             net,
@@ -74,7 +72,7 @@ def convert(
             curtail_price=settings.curtail_cost_per_mwh,
             vm_limits=settings.vm_limits_pu,
             heat_sources=sources,
-            rules=Rules(settings.isolation == "ends", strikes is not None, format_1, past),
+            rules=Rules(settings.isolation == "ends", strikes is not None, past),
             roads=Roads(settings.travel_h, settings.speed_km_per_h),
             findings=own,
         )
@@ -98,7 +96,7 @@ def convert(
     problem = replace(problem, weights=sample_weights(strikes))
     if past is not None:
         problem = with_commitments(homeward(problem, net, settings.damaged, past, findings), past)
-    if heat is not None and not format_1:
+    if heat is not None:
         problem = couple(problem, pump_buses, lambda *more: of_heat(Findings(), *more)[0], findings)
     return problem if past is None else with_situation(problem, past, findings)
 

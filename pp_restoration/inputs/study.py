@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from ..convert.heat.limits import with_upper_limits
 from ..convert.multinet import split_multinet
 from ..data import Ref, Strike
 from ..data.past import Past
@@ -73,9 +72,9 @@ class Study:
         InputError: With every problem that was found.
     """
 
-    _format_1 = False  # see Rules
     _past: Past | None = None  # if it comes from `advance`
-    _saved = False  # if it belongs to a saved plan, which fits the net only as it was read then
+    _assumptions: tuple[str, ...] = ()
+    _warnings: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -126,18 +125,30 @@ class Study:
             "start": start,
         }
         findings = Findings()
-        self._net, self._heat_net = _own_nets(net, heat_net, findings)
-        nets = self._net, self._heat_net
-        if not self._saved:
-            check_labels(nets, findings)
-            read_safety_slips(self._net, findings)
-        if not self._format_1:
-            remove_stand_ins(self._net, findings)
+        nets = _own_nets(net, heat_net, findings)
+        check_labels(nets, findings)
+        read_safety_slips(nets[0], findings)
+        remove_stand_ins(nets[0], findings)
+        series = self._read(nets, strikes, profiles, options, findings)
+        warn_of_near_misses(nets, self._problem, findings)
+        warn_of_shares(nets, series, self._past is not None, findings)
+        self._add_notes(findings)
+
+    def _read(
+        self,
+        nets: tuple[Any, Any],
+        strikes: pd.DataFrame | None,
+        profiles: Mapping[Any, Any] | None,
+        options: dict[str, Any],
+        findings: Findings,
+    ) -> tuple[Profiles, Profiles]:
+        """Check and convert the input as it stands. Returns the series of power and of heat."""
+        self._net, self._heat_net = nets
         self._settings = check_settings(self._net, options, findings)
         resolve_names(*nets, self.damaged, findings)
         if self._past is not None and self.step_h != self._past.step_h:
-            text = f"is {step_h!r}; a study from advance keeps its steps of {self._past.step_h:g} h"
-            raise InputError(f"step_h: {text}")
+            text = f"a study from advance keeps its steps of {self._past.step_h:g} h"
+            raise InputError(f"step_h: is {options['step_h']!r}; {text}")
         self._strikes = (
             None if strikes is None else check_strikes(strikes, self._net, self._settings, findings)
         )
@@ -145,22 +156,10 @@ class Study:
             profiles, self._net, self._heat_net, self._settings, findings
         )
         self._profiles = power_profiles | heat_profiles
-        self._problem = convert(
-            nets,
-            (power_profiles, heat_profiles),
-            self._strikes,
-            self._settings,
-            self._format_1,
-            self._past,
-            findings,
-        )
-        if not self._saved:
-            warn_of_near_misses(nets, self._problem, findings)
-            warn_of_shares(nets, (power_profiles, heat_profiles), self._past is not None, findings)
+        series = power_profiles, heat_profiles
+        self._problem = convert(nets, series, self._strikes, self._settings, self._past, findings)
         self._given_profiles = deepcopy(dict(profiles or {}))
-        self._assumptions: tuple[str, ...] = ()
-        self._warnings: tuple[str, ...] = ()
-        self._add_notes(findings)
+        return series
 
     @property
     def net(self) -> Any:
@@ -251,8 +250,6 @@ class Study:
             "strikes": self._strikes,
             "profiles": self._given_profiles,
         }
-        if self._format_1 and arguments["heat_net"] is not None:
-            arguments["heat_net"] = with_upper_limits(self._heat_net, self._problem.heat)
         if unknown := sorted(set(changes) - set(arguments)):
             raise InputError(
                 f"{caller}: Study has no argument {listed(unknown)}; "
@@ -271,12 +268,10 @@ class Study:
         return f"<Study{title}: {', '.join(parts)}, {samples} strike samples>"
 
     @classmethod
-    def _with(
-        cls, past: Past | None, *, saved: bool = False, format_1: bool = False, **arguments: Any
-    ) -> "Study":
-        """A study that follows an earlier plan, or that of a saved plan."""
+    def _with(cls, past: Past | None, **arguments: Any) -> "Study":
+        """A study that follows an earlier plan."""
         study = cls.__new__(cls)
-        study._past, study._saved, study._format_1 = past, saved, format_1
+        study._past = past
         cls.__init__(study, **arguments)
         return study
 

@@ -67,7 +67,7 @@ def _outlets(b: pyo.Block, heat: Heat, cold_price: float) -> pyo.Expression:
     It is `warm - cool - cold`. `warm` keeps the limits of (52). The other two are the priced way
     below them for water that nothing heats: `cool` down to `t_min_k`, and `cold` beyond.
     """
-    taking = (heat.servable_mw > 0) & (not heat.cold_serves)
+    taking = heat.servable_mw > 0
     lowest_k = np.where(taking, heat.t_serve_k[:, None], heat.t_min_k[:, None])
     floor = heat.mw_per_k[:, None] * (lowest_k - heat.initial_t_out_k[:, None])
     ceiling = heat.mw_per_k * (heat.t_max_k - heat.initial_t_out_k)
@@ -113,7 +113,7 @@ def _no_overdraft(b: pyo.Block, heat: Heat) -> pyo.Expression:
     Limits apply to step means, so a step can borrow from the cold part of a front. The next step
     pays that back, and this row stands in for the step after the last.
     """
-    taking = (heat.servable_mw[:, -1] > 0) & (not heat.cold_serves)
+    taking = heat.servable_mw[:, -1] > 0
     circuits, share = np.unique(heat.circuit[taking]).tolist(), left_at_end(heat)
     b.overdraft = pyo.Var(circuits, [share.shape[1] - 1], within=pyo.NonNegativeReals)
     b.no_overdraft = pyo.Constraint(list(b.overdraft))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..data import Margins
 from ..errors import Findings, InputError
-from ..inputs.contents import is_format_1, strikes_of
+from ..inputs.contents import strikes_of
 from ..solver.benders.master import Master, flatten
 from ..solver.bounds.enumeration import COARSE
 from ..solver.bounds.prover import Prover
@@ -22,6 +22,7 @@ from .assemble import assemble
 from .operate import decision_of, require_plan
 from .options import Formulation
 from .plan import Plan
+from .record import EDITION
 from .solve import check_run_options, show_progress, work_until_stopped
 
 
@@ -48,7 +49,7 @@ def certify(
     _take_over(plan, run.unhurried, incumbent)
     ended = work_until_stopped(partial(_prove, run, incumbent), incumbent)
     certified = assemble(plan.study, formulation, incumbent, ended, plan.margin_cost)
-    if plan.status == "edited":  # its history is another plan's
+    if plan.status == "edited" or plan._edition != EDITION:  # its history is of another proof
         return certified
     later = certified.history.iloc[1:].assign(time_s=lambda rows: rows.time_s + plan.solve_time_s)
     return replace(
@@ -68,10 +69,7 @@ def _prove(run: Run, incumbent: Incumbent) -> None:
 
 
 def _take_over(plan: Plan, run: Run, incumbent: Incumbent) -> None:
-    """The plan as the solver holds it, with what is still proven of it.
-
-    The first release kept its bounds through edits, so those of its plans are proven anew.
-    """
+    """The plan as the solver holds it, with what is still proven of it."""
     model, decision = run.model, decision_of(plan, run.model.problem)
     allowed = Master(model, decision.layout, 1, run.clock).nearest(decision.schedule)
     kept = np.allclose(flatten(allowed.schedule), flatten(decision.schedule), atol=1e-5)
@@ -85,7 +83,7 @@ def _take_over(plan: Plan, run: Run, incumbent: Incumbent) -> None:
     if math.isclose(best.objective, plan.objective, rel_tol=1e-6, abs_tol=1e-6):
         days = frozenset([(), *best.costs, *model.problem.samples])
         best = replace(best, holds_in_ac=plan.holds_in_ac, checked=days)
-    if is_format_1(plan.study):
+    if plan._edition != EDITION:
         incumbent.take(best)
         return
     incumbent.resume(replace(best, upper=plan.upper_bound), plan.lower_bound, plan.layout_bound)

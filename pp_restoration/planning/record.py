@@ -10,6 +10,10 @@ from ..inputs.study import Study
 from ..solver.incumbent import relative_gap
 from .seal import Seal
 
+EDITION = 2
+"""Of the model. It rises with each release that changes what a decision costs or which decisions
+are allowed, so that no bound is taken over from another model."""
+
 _OF_THE_DECISION = {
     "status": "edited",
     "upper_bound": math.inf,
@@ -55,6 +59,7 @@ class PlanRecord:
     layout_bound: float = -math.inf
     res_consumer: pd.DataFrame = field(default_factory=pd.DataFrame)
     res_heat_source: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _edition: int = EDITION  # in which its costs and bounds were worked out
     _seal: Seal | None = None  # `dataclasses.replace` passes it on
 
     def __post_init__(self) -> None:

@@ -10,7 +10,7 @@ from ..choices import ALGORITHMS, SOLVERS
 from ..data import Margins
 from ..errors import Findings, InputError
 from ..inputs.checks import check_whole, is_number
-from ..inputs.contents import is_format_1, problem_of
+from ..inputs.contents import problem_of
 from ..inputs.study import Study
 from ..solver.ccg.generation import generate
 from ..solver.clock import Clock, OutOfTime
@@ -81,8 +81,6 @@ def solve(
     given = locals().copy()
     if not isinstance(study, Study):
         raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
-    if is_format_1(study):  # a new plan keeps today's rules
-        study = study.replace()
     formulation = check_options(study, given)
     clock, margins = Clock(time_limit_s), Margins()
     start: Start | None = None

@@ -15,13 +15,10 @@ from pp_restoration.files import codec
 from pp_restoration.files.plan_json import from_json, to_json
 from pp_restoration.inputs.study import Study
 from pp_restoration.networks import m6b6n
-from pp_restoration.planning.certify import certify
 from pp_restoration.planning.evaluate import evaluate
 from pp_restoration.planning.solve import solve
-from pp_restoration.validation.validate import validate
 
 from ..support.files_support import assert_same, feeder, strikes
-from ..support.systems import history
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "plan_version_1.json"
 
@@ -75,28 +72,6 @@ def test_format_version_1_stays_readable():
     assert plan.res_meg.bus.tolist() == [1]
     assert plan.study.damaged == (("line", 10),)
     assert plan.study.profiles["load", "p_mw"][5].tolist() == [1 / 30, 1 / 7]
-
-
-def test_a_plan_of_format_1_keeps_its_meaning_and_its_costs(tmp_path):
-    """It feeds a lost grid's side, passes a gen's voltage range, and cuts lines free."""
-    plan = from_json(VERSION_1.with_name("plan_version_1_back_feed.json"))
-    days = history({}, {3: 1}, {0: 0}, {1: 0, 2: 1})
-    released = [812.58014149935, 850.0272125740861, 1402.4997561082275, 1225.744436262838]
-    for opened in (plan, reloaded(plan, tmp_path)):
-        assert opened.study.isolation == "ends"
-        assert evaluate(opened, days).total_cost.tolist() == pytest.approx(released, rel=1e-9)
-        assert certify(opened, progress=False).status == "optimal"
-    assert plan.res_meg.arrival_h[0] == 0
-    assert not solve(plan.study, method="stochastic", progress=False).res_trafo.closed[0]
-
-
-def test_a_heat_plan_of_format_1_keeps_its_costs_and_its_hundred_degrees():
-    plan = from_json(VERSION_1.with_name("plan_version_1_heat.json"))
-    costs = evaluate(plan, plan.study.strikes).total_cost.tolist()
-    assert costs == pytest.approx([433.04780510808575, 305.755161318093], rel=1e-9)
-    assert plan.res_heat_source.t_supply_k.max() > 370
-    assert plan.study.replace().heat_net.circ_pump_pressure.max_t_k[0] == 373.15
-    assert "cold_consumer" in set(validate(plan).violations.kind)
 
 
 def test_the_users_own_columns_survive():

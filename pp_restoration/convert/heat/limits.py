@@ -1,17 +1,14 @@
 """Prices, boilers and temperature limits of the stations, from optional columns or defaults."""
 
-import copy
 from collections.abc import Mapping
 
 import numpy as np
 
-from ...data import Bools, Floats, Heat, Ints
+from ...data import Bools, Floats, Ints
 from ...errors import Findings
-from ...heat_library import HeatNet
 from .stations import Profiles, Stations
 from .tables import EXCHANGERS
 
-MAX_T_K_OF_FORMAT_1 = 373.15
 MIN_RETURN_T_K = 308.15
 
 _ROUNDING_K = 1e-6
@@ -143,12 +140,3 @@ def upper_limits(
         text = f"max_t_k is raised to {hottest[row]:.2f} K, as water that hot can return to it"
         findings.warn(stations.ref[row][0], [stations.ref[row][1]], text)
     return np.where(source, np.maximum(limit, hottest), np.inf)
-
-
-def with_upper_limits(heat_net: HeatNet, heat: Heat | None) -> HeatNet:
-    """A copy in which each source states the `max_t_k` that it has in `heat`."""
-    net = copy.deepcopy(heat_net)
-    for (table, element), limit in zip(heat.ref, heat.t_max_k, strict=True) if heat else ():
-        if np.isfinite(limit):
-            net[table].loc[element, "max_t_k"] = limit
-    return net

@@ -19,7 +19,6 @@ from .checks import check_net
 from .flows import fix_flows, fresh_copy, solve_flows
 from .graph import build_circuit, fill_pipes, flowing_branches, supplied
 from .limits import (
-    MAX_T_K_OF_FORMAT_1,
     MIN_RETURN_T_K,
     boilers,
     lower_limits,
@@ -49,7 +48,6 @@ def convert_heat(
     findings: Findings,
     idle: Collection[Ref] = (),
     late_starts: Collection[int] = (),
-    format_1: bool = False,
 ) -> tuple[Heat, dict[int, int]]:
     """The heat network as arrays, and the row of the source at each flow junction.
 
@@ -57,14 +55,13 @@ def convert_heat(
     `late_starts` the steps after the first at which pumps can get power. Problems are recorded in
     `findings`, and raised as an InputError only if they leave nothing to convert.
     """
-    stations, branches, stopped = _read(heat_net, profiles, coupled, idle, format_1, findings)
+    stations, branches, stopped = _read(heat_net, profiles, coupled, idle, findings)
     circuit, heat_mw = _usual_heat(stations, branches, profiles, steps, findings)
     state = steady_state(circuit, branches.held_k.to_numpy()[circuit.station], heat_mw)
-    steady_k = ends_k = state[0][:, 0], state[1][:, 0]
-    if not format_1:
-        with _refusing(findings):
-            water = water_before(heat_net, profiles, findings)
-        ends_k = along_the_flow(water, branches, stations.net, state)
+    steady_k = state[0][:, 0], state[1][:, 0]
+    with _refusing(findings):
+        water = water_before(heat_net, profiles, findings)
+    ends_k = along_the_flow(water, branches, stations.net, state)
     filled = fill_pipes(circuit, branches, heat_net, np.mean(ends_k, axis=0))
     t_in_k, t_out_k = (t_k[circuit.station] for t_k in state)
     usual_mw = circuit.mw_per_k[:, None] * (t_out_k - t_in_k)
@@ -77,6 +74,8 @@ def convert_heat(
     circuit = filled if pipe_storage else circuit
     cells_k = along_pipes(circuit, *steady_k), along_pipes(circuit, *ends_k)
     t_min_k = lower_limits(stations, t_out_k, findings)
+    given = replace(stations, net=heat_net)  # fixing the flows has emptied treturn_k
+    t_serve_k, t_supply_min_k = serving_limits(given, t_min_k, t_in_k, t_out_k, findings)
     demand_mw = np.where(stations.is_source[:, None], 0.0, -heat_mw)
     heat = Heat(
         ref=stations.ref,
@@ -90,11 +89,11 @@ def convert_heat(
         boiler_mw=boiler_mw,
         boiler_cost=boiler_cost,
         t_min_k=t_min_k,
-        t_serve_k=t_min_k,
-        t_supply_min_k=np.full(len(t_min_k), -np.inf),
+        t_serve_k=t_serve_k,
+        t_supply_min_k=t_supply_min_k,
         fade_k=np.ones(demand_mw.shape),
         t_max_k=np.full(len(t_min_k), np.inf),
-        ramp_k=np.full(len(t_min_k), np.inf),
+        ramp_k=ramps(stations, step_h, findings),
         initial_t_out_k=t_out_k[:, 0].copy(),
         initial_heat_mw=usual_mw[:, 0].copy(),
         present_t_out_k=t_out_k[:, 0].copy(),
@@ -103,21 +102,10 @@ def convert_heat(
         base_k=np.full(t_in_k.shape, np.nan),  # `starting_from_water` works it out from the rest
         heat_capacity=circuit.heat_capacity,
         stopped=stopped,
-        cold_serves=format_1,
+        pumps=read_pumps(stations, circuit.first_station, usual_mw.max(axis=1), findings),
     )
     heat = starting_from_water(heat, late_starts, step_h)
-    default_k = np.maximum(t_out_k[:, 0], MAX_T_K_OF_FORMAT_1)
-    if not format_1:
-        given = replace(stations, net=heat_net)  # fixing the flows has emptied treturn_k
-        t_serve_k, t_supply_min_k = serving_limits(given, t_min_k, t_in_k, t_out_k, findings)
-        heat = replace(
-            heat,
-            t_serve_k=t_serve_k,
-            t_supply_min_k=t_supply_min_k,
-            ramp_k=ramps(stations, step_h, findings),
-            pumps=read_pumps(stations, heat.circuit, usual_mw.max(axis=1), findings),
-        )
-        default_k = present_supply(stations, heat.circuit, t_out_k)
+    default_k = present_supply(stations, heat.circuit, t_out_k)
     t_max_k = upper_limits(stations, t_out_k[:, 0], default_k, hottest_idle_k(heat), findings)
     return replace(heat, t_max_k=t_max_k), rows
 
@@ -137,7 +125,6 @@ def _read(
     profiles: Profiles,
     coupled: Collection[int],
     idle: Collection[Ref],
-    format_1: bool,
     findings: Findings,
 ) -> tuple[Stations, pd.DataFrame, tuple[Ref, ...]]:
     """Check the net, solve its flows on a copy, and find its stations and the stopped plants."""
@@ -147,8 +134,6 @@ def _read(
     if len(findings.problems) > known:
         findings.raise_problems()
     net = fresh_copy(heat_net)
-    if format_1:
-        net.user_pf_options["mode"] = "sequential"
     size_flows(net, profiles, findings)
     with _refusing(findings):
         fix_flows(net)

@@ -43,7 +43,7 @@ def convert_fleet(buses: Buses, grid: Grid, roads: Roads, step_h: float) -> Flee
     steps = megs.reader.steps
     ready = np.minimum(np.ceil(np.round(arrival / step_h, 9)), steps).astype(np.int64)
 
-    usual = grid.meg_site if rules.format_1 else _usual_sites(buses, grid, vn_kv)
+    usual = _usual_sites(buses, grid, vn_kv)
     if (grid.meg_site & ~usual).any():
         megs.assume(
             np.isnan(limit_kv), f"no max_vn_kv, so it connects up to {DISTRIBUTION_KV:g} kV."

@@ -22,7 +22,7 @@ _STAR_ROOM_PU = 0.2  # a star point has no limits of its own; these only have to
 def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int]) -> Grid:
     rules = reader.rules
     terminals = read_terminals(reader, rules.crews_cut)
-    sides = {} if rules.format_1 else lost_sides(reader, terminals, buses.all_vn_kv, live_grids)
+    sides = lost_sides(reader, terminals, buses.all_vn_kv, live_grids)
     faults = isolate(reader, terminals, rules.crews_cut)
     if not rules.crews_cut:
         note_sections(reader.findings, terminals, faults, rules.struck)
@@ -42,9 +42,8 @@ def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int]) -> G
     np.add.at(shunt, gear.nodes[gear.hanging & ~kept], stubs[gear.hanging & ~kept])
     meshed = gear.normal.all(axis=0) if rules.past and rules.past.mended else gear.closed
     may_loop = meshable(rows[meshed], gear.switchable[meshed], reader.findings)
-    in_loops = rows.index.isin(may_loop) & ~(gear.switchable & rules.format_1)
-    opening = gear.breaker.sum(axis=0).clip(1) if rules.format_1 else 1
-    operations = np.where(gear.closed, opening, gear.closings) * gear.switchable
+    in_loops = rows.index.isin(may_loop)
+    operations = np.where(gear.closed, 1, gear.closings) * gear.switchable
     rating = _rating(rows, reader, buses)
 
     rows, nodes = rows[kept], gear.nodes[:, kept]

@@ -58,8 +58,7 @@ def convert_power(
     buses = read_buses(reader, vm_limits)
     if not len(buses.table):
         findings.raise_problems()
-    if not rules.format_1:
-        buses = within_gen_ranges(buses)
+    buses = within_gen_ranges(buses)
     grid = convert_grid(reader, buses, live_grids)
 
     tables = {name: buses.connected(name) for name in INJECTIONS}

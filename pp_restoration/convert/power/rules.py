@@ -9,8 +9,4 @@ from ...data.past import Past
 class Rules:
     crews_cut: bool = False  # isolation="ends"
     struck: bool = False  # the study has a history of strikes
-
-    # A plan of format 1 keeps the meaning that it had: layouts are radial, a MEG connects at any
-    # voltage, a lost grid's side may be live, and a gen has no voltage range.
-    format_1: bool = False
     past: Past | None = None

@@ -68,7 +68,7 @@ def shedding_for_cold(day: Day, solution: Solution) -> Floats | None:
     """
     recourse, x = day.topology.recourse, solution.x
     heat, plant = recourse.problem.heat, recourse.plant
-    if heat is None or heat.cold_serves:
+    if heat is None:
         return None
     shed = plant.values("heat_shed", x)
     cool, cold, lack = (plant.values(name, x) for name in ("cool", "cold", "lack"))
