@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data import Bools, Heat, Loads, Problem, Ref, Units
 from ..errors import Findings
-from ..physics.acflow import components
+from ..physics.graph import components
 from ..physics.reach import within_reach
 from .power.loads import join_loads
 

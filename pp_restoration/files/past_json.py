@@ -5,22 +5,25 @@ from typing import Any
 from ..data.past import CalmDay, MegPlace, Past, Pipe, Rest, UnitState
 
 _RECORDS: dict[str, Any] = {"units": UnitState, "places": MegPlace, "pipes": Pipe}
+_OPTIONAL: dict[str, Any] = {"parted": tuple, "throttled": dict}
 
 
-def past_entries(past: Past | None) -> dict[str, Any] | None:
+def past_entries(past: Past | None) -> dict[str, Any]:
+    """The optional keys stand beside `past`, where a release that lacks them does not look."""
     if past is None:
-        return None
+        return {"past": None}
     entries: dict[str, Any] = vars(past) | {
         "rest": vars(past.rest),
         "calm_day": past.calm_day and vars(past.calm_day),
     }
-    return entries | {
-        name: {key: record._asdict() for key, record in entries[name].items()} for name in _RECORDS
-    }
+    for name in _RECORDS:
+        entries[name] = {key: record._asdict() for key, record in entries[name].items()}
+    optional = {name: entries.pop(name) for name in _OPTIONAL}
+    return {"past": entries, **optional}
 
 
-def read_past(entries: dict[str, Any] | None) -> Past | None:
-    if entries is None:
+def read_past(study: dict[str, Any]) -> Past | None:
+    if (entries := study.get("past")) is None:
         return None
     parts: dict[str, Any] = {
         name: {key: kind(**record) for key, record in entries[name].items()}
@@ -28,4 +31,5 @@ def read_past(entries: dict[str, Any] | None) -> Past | None:
     }
     parts["rest"] = Rest(**entries["rest"])
     parts["calm_day"] = entries["calm_day"] and CalmDay(**entries["calm_day"])
+    parts |= {name: kind(study.get(name, ())) for name, kind in _OPTIONAL.items()}
     return Past(**entries | parts)

@@ -1,7 +1,7 @@
 """A plan with its study as one JSON file.
 
-Every release must go on reading each earlier format version, so a change to Plan or Study needs a
-new version and a translation from the last, in `migration`.
+Every release must go on reading each earlier format version. A new key may be optional, if a file
+without it keeps its meaning. Any other change needs a new version and a translation in `migration`.
 """
 
 import json
@@ -34,6 +34,7 @@ from ..planning.operate import require_plan
 from ..planning.plan import Plan
 from ..planning.record import EDITION
 from ..planning.seal import Seal
+from ..planning.summary import summary
 from ..planning.tables import read_schedule
 from . import codec
 from .atomic import write_text
@@ -156,7 +157,7 @@ def _study_entries(study: Study) -> dict[str, Any]:
     return {
         "settings": {name: getattr(settings_of(study), name) for name in _SETTINGS},
         "start": None if study.start is None else as_text(study.start),
-        "past": past_entries(past_of(study)),
+        **past_entries(past_of(study)),
         "format_1": False,  # `migration` has put those rules into the nets
         "assumptions": study.assumptions,
         "warnings": study.warnings,
@@ -197,7 +198,7 @@ def _plan(saved: dict[str, Any]) -> Plan:
         plan = with_later_columns(plan)
     if "seal" in saved:  # the file may have been edited
         plan = replace(plan, _seal=Seal(Seal.of(vars(plan)).study, *saved["seal"]))
-    repr(plan)  # reads every table against the nets, so that damage shows now
+    summary(plan, [])  # reads every table against the nets, so that damage shows now
     return plan
 
 
@@ -205,7 +206,7 @@ def _study(saved: dict[str, Any], nets: tuple[Any, Any]) -> Study:
     made = saved.get("strikes_made_for")
     options = {name: saved["settings"][name] for name in _SETTINGS} | {"start": saved.get("start")}
     strikes = marked(saved["strikes"], made and Horizon(*made))
-    return restored(read_past(saved.get("past")), nets, strikes, saved["profiles"], options)
+    return restored(read_past(saved), nets, strikes, saved["profiles"], options)
 
 
 def _study_with_notes(saved: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Study:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..convert.power.switches import table_of
 from ..data import Bools, Decision, Dispatch, Floats, Heat, Layout, Ref, Strike
-from ..physics.acflow import components
+from ..physics.graph import components
 from ..solver.dispatch.day import Piece
 from ..solver.dispatch.island import Limit
 from ..solver.dispatch.operator import Operator

@@ -9,7 +9,7 @@ from ..data import OFF, Bools, Floats, Ints, Layout, Margins, Problem
 from ..model.compile import Compiled
 from ..model.limits import Limits
 from ..model.stages import compile_plant
-from ..physics.acflow import components
+from ..physics.graph import components
 from .classes import classes
 from .sketch import is_large, sketch
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..data import FLOATING, UNUSED, Layout, Problem
 from ..errors import InputError
 from ..model.layout import Choices
-from ..physics.acflow import components
+from ..physics.graph import components
 from .classes import classes
 from .clock import Clock
 

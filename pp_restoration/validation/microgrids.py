@@ -12,8 +12,8 @@ from ..convert.power.switches import table_of
 from ..data import Bools, Dispatch, Ints, Problem
 from ..errors import listed
 from ..naming import label, plural
-from ..physics.acflow import components
 from ..physics.faults import FaultNet, Faults
+from ..physics.graph import components
 from .clearing import Miss, Zones, least
 from .fault_circuit import FusesByEnd, Place, fault_circuit, ka_per_mva, read_fuses
 

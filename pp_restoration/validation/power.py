@@ -9,7 +9,7 @@ import pandapower as pp
 import pandas as pd
 
 from ..data import Dispatch, Floats, Problem, Ref, SetPoints
-from ..physics.acflow import components
+from ..physics.graph import components
 from ..writeback.power import WorkingNet
 from .judge import RATING_TOLERANCE, Breach, Judge, Verdict
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pandapower as pp
-import pytest
 from pandapower.protection.protection_devices.fuse import Fuse
 
 import pp_restoration as ppr
@@ -40,13 +39,10 @@ def test_fuses_are_saved_with_a_plan(tmp_path):
     assert net.characteristic.object[0](400.0) == fused().characteristic.object[0](400.0)
 
 
-@pytest.mark.parametrize("read", [fuse_ratings, ppr.Study])
-def test_a_fuse_without_its_switch_or_with_a_bad_rating_is_refused(read):
+def test_a_fuse_without_its_switch_or_with_a_bad_rating_is_pointed_out():
     net = fused()
     net.switch = net.switch.drop([14, 15])
     net.protection.object[1].rated_i_a = "25 A"
-    with pytest.raises(ppr.InputError) as error:
-        read(net)
-    lost, unrated = error.value.problems
+    lost, unrated = (text for text in ppr.Study(net).warnings if text.startswith("protection"))
     assert lost.startswith("protection 3: the switch_index of this Fuse is not in net.switch")
     assert unrated.startswith("protection 1: the rated_i_a")

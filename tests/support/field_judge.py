@@ -1,8 +1,8 @@
 """Follows a switching order on the user's own net, with failed elements left in service.
 
 It uses nothing of the package, and reads only the order's columns, never its words. Buses and
-branches are both vertices of its graph, so a line that hangs from a live bus is live. An edge is one
-end of a branch, with all the switches there.
+branches are both vertices of its graph, so a line that hangs from a live bus is live. An edge is
+one end of a branch, with all the switches there.
 """
 
 import copy

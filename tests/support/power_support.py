@@ -13,7 +13,8 @@ from pp_restoration.convert.power.net import convert_power
 from pp_restoration.convert.power.rules import Rules
 from pp_restoration.data import UNUSED, Dispatch, Problem
 from pp_restoration.errors import Findings
-from pp_restoration.physics.acflow import AcFlow, components
+from pp_restoration.physics.acflow import AcFlow
+from pp_restoration.physics.graph import components
 
 CABLE = "NA2XS2Y 1x185 RM/25 12/20 kV"
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...data import Problem, Ref
 from ...data.past import Past
 from ...errors import Findings
-from ...physics.acflow import components
+from ...physics.graph import components
 from ..power.columns import truth
 from ..power.net_checks import BRANCHES
 from ..power.switches import is_closed

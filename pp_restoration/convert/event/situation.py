@@ -22,7 +22,7 @@ from ...data import (
 )
 from ...data.past import CalmDay, LoadKey, Past, UnitState
 from ...errors import Findings
-from ...physics.acflow import components
+from ...physics.graph import components
 from .heat import as_foreseen
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...data import Grid, Loads, Units
 from ...errors import Findings
-from ...physics.acflow import components
+from ...physics.graph import components
 from .columns import Reader
 
 _IMPLAUSIBLE = 20

@@ -17,14 +17,11 @@ def fuse_ratings(net: pp.pandapowerNet) -> dict[int, float]:
 
     The rating of a `Fuse` in `net.protection` wins over the `in_ka` of a switch of type "fuse".
     """
-    findings = Findings()
-    devices = fuse_devices(net, findings)
-    findings.raise_problems()
     switch = net.switch.reindex(columns=["type", "in_ka"])
     typed = switch[switch["type"].astype(str).str.strip().str.lower() == "fuse"]
     in_ka = pd.to_numeric(typed["in_ka"], errors="coerce").astype(float)
     ratings = {int(index): ka if 0 < ka < inf else nan for index, ka in in_ka.items()}
-    for index, fuse in devices.items():
+    for index, fuse in fuse_devices(net, Findings()).items():
         ratings[index] = _amperes(fuse) / 1000 or ratings.get(index, nan)
     return dict(sorted(ratings.items()))
 
@@ -40,11 +37,11 @@ def fuse_devices(net: pp.pandapowerNet, findings: Findings) -> dict[int, Any]:
     working = table["object"][truth(table, "in_service") != 0]
     fuses = {row: device for row, device in working.items() if isinstance(device, Fuse)}
     lost = [row for row, fuse in fuses.items() if not _is_switch(net, fuse.switch_index)]
-    text = "the switch_index of this Fuse is not in net.switch. Correct it, or drop the row."
-    findings.refuse("protection", lost, text)
+    text = "the switch_index of this Fuse is not in net.switch, so it is left out. Correct it."
+    findings.warn("protection", lost, text)
     unrated = [row for row, fuse in fuses.items() if not 0 <= _amperes(fuse) < inf]
-    text = "the rated_i_a of this Fuse must be a number from 0. Correct it."
-    findings.refuse("protection", unrated, text)
+    text = "the rated_i_a of this Fuse is no number from 0, so the Fuse is left out. Correct it."
+    findings.warn("protection", unrated, text)
     sound = [fuse for row, fuse in fuses.items() if row not in (*lost, *unrated)]
     sound.sort(key=lambda fuse: _amperes(fuse) or inf, reverse=True)
     return {int(fuse.switch_index): fuse for fuse in sound}

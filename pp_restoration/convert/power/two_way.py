@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ...data import Floats, Grid, Units
-from ...physics.acflow import components
+from ...physics.graph import components
 from .buses import Buses
 from .columns import Table
 from .fault_power import fault_power

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...data import Bools, Decision, Layout, Margins
-from ...physics.acflow import components
+from ...physics.graph import components
 from ..ac_check import holds_when_calm
 from ..dispatch.operator import Operator
 from ..merit.order import free_schedule
