@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data import Bools, Heat, Loads, Problem, Ref, Units
 from ..errors import Findings
-from ..physics.graph import components
+from ..physics.graph import components, reached
 from ..physics.reach import within_reach
 from .power.loads import join_loads
 
@@ -49,7 +49,7 @@ def _reachable(problem: Problem) -> Bools:
     area = components(grid, grid.closed | grid.switchable)
     sites = np.flatnonzero(problem.fleet.sites.any(axis=0))
     sources = np.concatenate([sites, units.node[units.forming & (units.node >= 0)]])
-    return np.append(np.isin(area, area[sources]) & ~grid.faulted, False)
+    return np.append(reached(area, sources) & ~grid.faulted, False)
 
 
 def _with_heat(problem: Problem, heat: Heat) -> Problem:

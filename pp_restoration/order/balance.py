@@ -1,10 +1,12 @@
 """Keeps a running microgrid within its limits while it loses a part, or its other units."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..data import OFF, PART, Bools, Complexes, Floats, Ints
+from ..validation.judge import digest
 from .actions import SetOutput, SetVoltage, Stop
 from .draft import Draft
 from .flow import Look, look, voltage_excess
@@ -17,22 +19,26 @@ _TRIFLE = 0.05  # a load that would keep less of its power is switched off
 _SHED = 0.12  # of the load, at a time, where a voltage or a rating is the limit
 
 
-def balanced(state: State, slack: int) -> State:
+def balanced(state: State, slack: int, doomed: Bools | None = None) -> State:
     """The island of `slack` within its limits: `state` itself, or as few changes as that takes.
 
-    The other units give way first, then feed-in, and last the loads, the least critical first.
+    The other units give way first, then feed-in, and last the loads: those in the zones that are
+    `doomed` anyway, and then the least critical.
     """
+    spared = ~(np.zeros_like(state.live) if doomed is None else doomed)[state.load_zone]
     tried = state
     for round_ in range(_ROUNDS):
         if (seen := look(tried, slack)).strain == 0:
             return tried
-        tried = _eased(tried, slack, seen, hard=round_ > 1)
+        tried = _eased(tried, slack, seen, spared, hard=round_ > 1)
     return min(state, tried, key=lambda own: look(own, slack).strain)
 
 
 def reach(draft: Draft, target: State, slack: int) -> None:
     """Take an island to the set points of `target`, which lie between two planned states."""
     state, points = draft.state, target.points
+    if digest(*vars(points).values()) == digest(*vars(state.points).values()):
+        return
     differs = points.consumed != state.points.consumed
     setting = np.where(differs, setting_for(points.consumed), state.setting)
     interim = replace(draft.goal, points=points, setting=setting, matters=differs)
@@ -44,20 +50,29 @@ def reach(draft: Draft, target: State, slack: int) -> None:
 
 
 def unload(draft: Draft, after: State) -> None:
-    """Stop the units of the parts that go dead in `after`. Their loads come off too, if need be."""
+    """Before a switch opens, stop the units of the parts that go dead, and let the rest of each
+    island keep its limits both before and `after`."""
     lost = draft.state.live & ~after.live
     for slack in among(draft.state.points.slack & after.points.slack):
         state = draft.state
-        part = lost & state.island(slack)
-        if not part.any():
+        if not (part := lost & state.island(slack)).any():
             continue
-        units = state.points.running & part[state.unit_zone]
-        stopped, strain = state.stopped(units), look(state, slack).strain
-        parted = replace(stopped, closed=after.closed)
-        if all(look(own, slack).strain <= strain for own in (stopped, parted)):
-            draft.do(*map(Stop, among(units)))
-        else:
-            reach(draft, balanced(parted.changed(part[state.load_zone], consumed=0j), slack), slack)
+        strain = look(state, slack).strain
+        for target in _unloaded(state, after.closed, slack, part):
+            sides = (replace(target, closed=closed) for closed in (state.closed, after.closed))
+            if all(look(side, slack).strain <= strain for side in sides):
+                break
+        reach(draft, target, slack)
+
+
+def _unloaded(state: State, parted: Bools, slack: int, part: Bools) -> Iterator[State]:
+    """Set points that might suit, those with few changes first. The last has the part empty."""
+    yield (stopped := state.stopped(state.points.running & part[state.unit_zone]))
+    yield balanced(stopped, slack, part)
+    yield balanced(replace(stopped, closed=parted), slack)
+    yield balanced(
+        replace(stopped, closed=parted).changed(part[state.load_zone], consumed=0j), slack
+    )
 
 
 def shut_down(draft: Draft, stop: Stop) -> None:
@@ -73,7 +88,7 @@ def setting_for(cut_back: Complexes) -> Ints:
     return np.where(cut_back == 0, OFF, PART)
 
 
-def _eased(state: State, slack: int, seen: Look, hard: bool) -> State:
+def _eased(state: State, slack: int, seen: Look, spared: Bools, hard: bool) -> State:
     """One round. Unless `hard`, no load is shed for a voltage, a rating or reactive power."""
     units, loads, points = state.problem.units, state.problem.loads, state.points
     zones = state.island(slack)
@@ -93,7 +108,7 @@ def _eased(state: State, slack: int, seen: Look, hard: bool) -> State:
     feeding = over < 0 or (over == 0 and high > max(low, 0))
     size = np.abs(drawn.real) * (loads.feeds == feeding)
     amount = left if left > 1e-9 else _SHED * size.sum() * hard
-    cut = _in_turn(amount, size, np.lexsort([-size, loads.price]))
+    cut = _in_turn(amount, size, np.lexsort([-size, loads.price, spared]))
     kept = (1 - cut / np.maximum(size, 1e-12)) * ~loads.whole
     return state.changed(cut > 0, consumed=(points.consumed * kept * (kept > _TRIFLE))[cut > 0])
 

@@ -159,7 +159,7 @@ class _Brief:
         """The bands are the plan's. What starts, stops or is set is the order's."""
         units, table = self._problem.units, self._plan.res_unit
         bands = dict(list(table.groupby(["element_type", "element"], sort=False)))
-        acted = {a.unit for kind in (do.SetOutput, do.Stop) for a in self._actions(kind)}
+        acted = {a.unit for _, a in self._order.actions if isinstance(a, do.SetOutput | do.Stop)}
         runs = self._running()
         for unit, (ref, kind) in enumerate(zip(units.ref, units.kind, strict=True)):
             name, own = self._words.name(ref), bands[ref]
@@ -177,7 +177,7 @@ class _Brief:
                     f"{'start' if runs[unit, s] else 'stop'} it {self._when(s)}" for s in steps
                 ]
                 yield f"{text}; {listed(changes, _MOST_LISTED)}" if changes else text
-            elif unit in acted and kind != "grid":
+            elif unit in acted and kind not in ("grid", "meg"):
                 yield f"Run {name} at 0 MW" if runs[unit].any() else f"Stop {name}"
 
     def _running(self) -> np.ndarray:

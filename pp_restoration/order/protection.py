@@ -65,7 +65,7 @@ def break_for(state: State, device: int) -> Break:
 
     def harm(option: Break) -> tuple[float, int]:
         lost = state.supplied & ~option.made(state).supplied
-        return state.problem.loads.price @ lost, option.devices.sum() + 2 * option.slacks.sum()
+        return state.problem.loads.price[lost].sum(), option.devices.sum() + 2 * option.slacks.sum()
 
     options = (own for own in _breaks(state, device) if is_free(own.made(state), device))
     return min(options, key=harm)

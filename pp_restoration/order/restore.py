@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data import OFF, Bools, Ints
+from ..data import Bools, Ints
 from ..physics.graph import reached
 from .actions import Operate, SetOutput, Stop
 from .balance import shut_down
@@ -63,7 +63,7 @@ class Restoration:
             had_supply |= self._state.supplied
             if (row := self._most_urgent(had_supply, served)) is not None:
                 self._feed(int(self._state.load_zone[row]))
-                served |= self._pick_up_with(row)
+                served |= self._pick_up_with(row, had_supply)
             elif (missing := self._draft.goal.live & ~self._kept(self._state)).any():
                 self._feed(int(missing.argmax()))
             elif not self._tidy():
@@ -80,31 +80,34 @@ class Restoration:
         running sources go before new ones, and large parts before small. Last those who move."""
         state, goal = self._state, self._draft.goal
         kept, zone, p_mw = self._kept(state), state.load_zone, goal.points.consumed.real
-        wanted = goal.matters & (goal.setting != OFF) & (p_mw > 0)
-        short = np.isin(np.arange(len(zone)), goal.loads_to_set(state, kept)) & ~served
-        short &= (p_mw > state.drawn.real) & (goal.turns.level < self._last_level(wanted))
+        wanted = goal.matters & (p_mw > 0)
+        short = self._pressing(had_supply) & ~served
         rows = np.flatnonzero(wanted & (~kept[zone] | short))
         if not len(rows):
             return None
-        phase = np.where(state.live[zone] & ~kept[zone], 2, state.live[zone] | ~had_supply)
+        moving, interrupted = state.live[zone] & ~kept[zone], had_supply & ~state.supplied
+        phase = np.select([interrupted, moving], [0, 2], 1)
         running = reached(goal.areas, kept)[zone]
         part = self._parts(kept)[zone]
         part_mw = np.bincount(part, p_mw * wanted)[part]
         keys = [goal.turns.place, -part_mw, ~running, goal.turns.level, phase]
         return int(rows[np.lexsort([key[rows] for key in keys])[0]])
 
-    def _last_level(self, wanted: Bools) -> int:
-        """Those of this level are picked up when their island is complete."""
-        return int(self._draft.goal.turns.level[wanted].max(initial=0))
-
-    def _pick_up_with(self, row: int) -> Bools:
-        """[load] those of its island that are as critical, and have now had their turn."""
+    def _pressing(self, had_supply: Bools) -> Bools:
+        """[load] those that lack power and may not wait until the switching is complete: the
+        interrupted, and all but the least critical."""
         state, goal = self._state, self._draft.goal
+        level, p_mw = goal.turns.level, goal.points.consumed.real
+        rows = goal.loads_to_set(state, goal.live)
+        short = np.isin(np.arange(len(level)), rows) & (p_mw > state.points.consumed.real.clip(0))
+        return short & ((level < level[p_mw > 0].max(initial=0)) | (had_supply & ~state.supplied))
+
+    def _pick_up_with(self, row: int, had_supply: Bools) -> Bools:
+        """[load] those of its island that are as pressing, and have now had their turn."""
+        state, level = self._state, self._draft.goal.turns.level
         zones = reached(state.areas, int(state.load_zone[row]))
-        wanted = goal.matters & (goal.points.consumed.real > 0)
-        level = min(goal.turns.level[row], self._last_level(wanted) - 1)
-        rows = zones[state.load_zone] & wanted & (goal.turns.level <= level)
-        if rows[goal.loads_to_set(state, zones)].any():
+        rows = self._pressing(had_supply) & zones[state.load_zone] & (level <= level[row])
+        if rows.any():
             self._megs.connect(zones)
             Transition(self._draft, state.slack_of(zones)).pick_up(rows)
         return rows
@@ -161,24 +164,45 @@ class Restoration:
             return True
         self._switching.work_in(part)
         self._megs.connect(part & ~state.live)
-        opening = self._pending & state.closed & self._gear.touching(part)
-        if slacks := among(state.points.slack & (part & ~kept)[state.unit_zone]):
-            shut_down(self._draft, Stop(slacks[0]))
-        elif opening.any():
-            self._move(min(among(opening), key=self._interrupted))
-        return bool(slacks or opening.any())
+        slacks = state.points.slack & (part & ~kept)[state.unit_zone]
+        return self._interrupt(slacks, self._gear.touching(part))
 
     def _tidy(self) -> bool:
         """One step in the live net that restores nobody. False if none is left."""
         state = self._state
-        pending = self._pending & self._gear.touching(state.live)
-        if slacks := among(state.points.slack & ~self._keepers(state)):
-            shut_down(self._draft, Stop(slacks[0]))
-        elif (pending & state.closed).any():
-            self._move(min(among(pending & state.closed), key=self._interrupted))
-        elif pending.any():
-            self._move(max(among(pending), key=self._weak.item))
-        return bool(slacks or pending.any())
+        devices = self._gear.touching(state.live)
+        if self._interrupt(state.points.slack & ~self._keepers(state), devices):
+            return True
+        if closing := among(self._pending & devices):
+            self._move(max(closing, key=self._weak.item))
+        return bool(closing)
+
+    def _interrupt(self, slacks: Bools, devices: Bools) -> bool:
+        """Stop one of these slacks, or open one of these devices if it is to be opened.
+
+        The most critical consumers keep their supply the longest. False if nothing is left.
+        """
+        state = self._state
+        stopping = self._gear.touching(reached(state.areas, state.unit_zone[slacks]))
+        options: list[tuple[State, Stop | int]] = [
+            (state.stopped(u), Stop(u)) for u in among(slacks)
+        ]
+        for device in among(devices & self._pending & state.closed & ~stopping):
+            free = state if is_free(state, device) else break_for(state, device).made(state)
+            options.append((free.switched(device, False), device))
+        if not options:
+            return False
+
+        def harm(option: tuple[State, Stop | int]) -> tuple[float, int]:
+            prices = state.problem.loads.price[state.supplied & ~option[0].supplied]
+            return prices.max(initial=0.0), len(prices)
+
+        _, first = min(options, key=harm)
+        if isinstance(first, Stop):
+            shut_down(self._draft, first)
+        else:
+            self._move(first)
+        return True
 
     def _switch_dead(self, zones: Bools, devices: Bools) -> bool:
         """Move one of these devices that is in `zones` and dead on every side; openings first."""
@@ -226,13 +250,6 @@ class Restoration:
             then = state if state.closed[device] else ready
             if (state.closed[device] or at_kept[device]) and not is_free(then, device):
                 yield device, then, break_for(then, device)
-
-    def _interrupted(self, device: int) -> tuple[int, bool]:
-        state = self._state
-        after = state.switched(device, False)
-        if not is_free(state, device):
-            after = break_for(state, device).made(after)
-        return int((state.supplied & ~after.supplied).sum()), bool(self._weak[device])
 
     def _parts(self, kept: Bools) -> Ints:
         """[zone] a label for each part. Only a device that switches load can be its gate."""

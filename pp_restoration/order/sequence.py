@@ -63,7 +63,6 @@ def write_order(study: Study, day: Dispatch, steps: int) -> Order:
     for step in range(steps):
         draft.step, draft.goal = step, Goal.at(problem, day, step)
         restoration.run()
-        megs.send()
         megs.connect()
         _settle(draft, exactly=step == 0 and past is None)
         megs.send()

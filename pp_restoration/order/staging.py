@@ -9,7 +9,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from ..data import FULL, Bools, Complexes, Floats
+from ..data import FULL, Bools, Complexes, Floats, Ints
 from ..data.power import LOAD_STEP_LEEWAY
 from .actions import Action, Energise, Operate, SetLoad, SetShunt, Why, apply
 from .balance import balanced, reach, setting_for
@@ -22,6 +22,10 @@ _SHARES = np.linspace(1, 0, 9)  # of the load that is tried at once
 _FEWER_SHARES = (1.0, 0.5, 0.25, 0.0)  # of the feed-in, and of the lines' charging
 _WORTH_A_START = 0.2  # of the load step; with less, a load is switched off and not cut back
 _WORTH_A_WAIT = 4  # devices saved, for which a critical consumer comes back one stage later
+
+
+_Harm = tuple[float, float]
+"""How far the limits are passed, and the load step."""
 
 
 class _Trial(NamedTuple):
@@ -80,7 +84,7 @@ class Staging:
     def best(self) -> tuple[_Trial, Operate | Energise, bool]:
         """The trial with the fewest rows that keeps every limit, or else the least harmful one;
         the action to go with it; and whether it keeps them."""
-        judged = []
+        judged: list[tuple[_Harm, int, _Trial, Operate | Energise]] = []
         for trial in self._trials():
             harm, action = self._judged(trial)
             if not any(harm):
@@ -114,7 +118,7 @@ class Staging:
         opened = self._sections(self._charging, charging * self._charging.sum(), self._part, ())
         options = [_Trial(opened, self._kept_on(budget_mw, opened), shunts)]
         if self._rows(options[0]) > len(opened) + 1:
-            load_mw = np.bincount(self._state.load_zone, self._cold_mw, len(self._part))
+            load_mw = self._by_zone(self._state.load_zone, self._cold_mw)
             for allowed in (self._without_critical(options[0]), self._part):
                 more = self._sections(load_mw, budget_mw, allowed, opened)
                 options.append(_Trial(more, self._kept_on(budget_mw, more), shunts))
@@ -159,7 +163,7 @@ class Staging:
         level, zone = self._goal.turns.level, self._state.load_zone
         held = (single.consumed == 0) & (self._cold_mw > 0)
         critical = (level < level[held].min(initial=level.max())) & (self._cold_mw > 0)
-        return self._behind(np.bincount(zone[critical], minlength=len(self._part))) == 0
+        return self._behind(self._by_zone(zone, 1.0 * critical)) == 0
 
     def _sections(
         self, weight: Floats, budget: float, allowed: Bools, opened: tuple[int, ...]
@@ -213,13 +217,15 @@ class Staging:
     @cached_property
     def _charging(self) -> Floats:
         """[zone] the reactive power that its branches give or take."""
-        grid, gear = self._state.problem.grid, self._state.gear
-        mvar = np.abs(grid.node_shunts(self._closed_branches, np.False_).imag - grid.shunt.imag)
-        return np.bincount(gear.zone, mvar, gear.zones) * self._part
+        grid = self._state.problem.grid
+        connected = grid.ends_with(self._state.closed)
+        mvar = np.abs(np.stack([grid.shunt_from, grid.shunt_to]).imag)[connected]
+        nodes = np.stack([grid.from_node, grid.to_node])[connected]
+        return self._by_zone(grid.gear.zone[nodes], mvar)
 
-    @property
-    def _closed_branches(self) -> Bools:
-        return self._state.problem.grid.ends_with(self._state.closed).all(axis=0)
+    def _by_zone(self, zones: Ints, values: Floats) -> Floats:
+        """[zone] sums, within the part."""
+        return np.where(self._part, np.bincount(zones, values, len(self._part)), 0.0)
 
     def _reached(self, opened: tuple[int, ...]) -> Bools:
         """[zone] what the action energises while these devices are open."""
@@ -238,14 +244,14 @@ class Staging:
         state = replace(state, shunts=state.shunts & ~self._shunts_off(trial))
         return state.changed(slice(None), consumed=trial.consumed)
 
-    def _judged(self, trial: _Trial) -> tuple[tuple[float, float], Operate | Energise]:
-        """How far it passes the limits and the load step. A generator may shift its voltage."""
+    def _judged(self, trial: _Trial) -> tuple[_Harm, Operate | Energise]:
+        """A generator that is started may shift its voltage."""
         held, action = self._held(trial), self._action
         after = apply(held, action)
         seen = look(while_cold(held, after), self._slack)
         low, high = voltage_excess(held.problem.grid, seen)
-        shifts = isinstance(action, Energise) and self._units.kind[self._slack] != "grid"
-        if shifts and max(low, high) > 0:
+        is_generator = self._units.kind[self._slack] != "grid"
+        if isinstance(action, Energise) and is_generator and max(low, high) > 0:
             action = replace(action, vm_pu=action.vm_pu + max(low, 0) - max(high, 0))
             seen = look(while_cold(held, apply(held, action)), self._slack)
         step_mw = picked_up(held, after).real.sum() - self._step_mw * (1 + LOAD_STEP_LEEWAY)

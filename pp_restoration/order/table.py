@@ -59,7 +59,7 @@ def _effect(study: Study, wording: Wording, row: Row, line: Line, effect: Effect
         return f"{count} ({listed(map(wording.name, refs), most)})"
 
     if effect.dark:
-        yield f"the trip has left {who(effect.dark)} without supply"
+        yield f"without supply behind it: {who(effect.dark)}"
     for step, refs in effect.by_return().items():
         if step is None:
             span = "for the rest of the plan"

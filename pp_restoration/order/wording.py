@@ -39,9 +39,14 @@ class Line(NamedTuple):
     set_t_k: float = nan
 
 
-def figure(value: float) -> str:
-    """Three digits, and nothing below a watt."""
-    return np.format_float_positional(round(value, 6) + 0.0, 3, fractional=False, trim="-")
+def _figure(value: float, digits: int = 3) -> str:
+    """Nothing below a watt."""
+    return np.format_float_positional(round(value, 6) + 0.0, digits, fractional=False, trim="-")
+
+
+def _part(mw: float, demand_mw: float) -> str:
+    digits = 4 if _figure(mw) == _figure(demand_mw) else 3
+    return f"{_figure(mw, digits)} of {_figure(demand_mw, digits)} MW"
 
 
 class Wording:
@@ -119,15 +124,17 @@ class Wording:
                 text += f" to isolate {self.damage_behind(number)}"
             case Why.LOST_GRID:
                 text += ", so that nothing feeds the lost grid"
+            case Why.TRIPPED if device.kind == Kind.FUSE:
+                text += ", which a fault should have blown"
             case Why.TRIPPED:
-                text = f"{verb} {name}, which protects a faulted part"
+                text = f"check that {name} has tripped, or else open it"
             case Why.NO_LOAD:
                 stage, text = "open", f"{text}{self._to_free(action.other)}"
             case Why.IN_STAGES:
                 stage, text = "open", f"{text}, to pick up what is behind it later"
             case Why.PLAN:
                 stage = "open"
-        if tripped:
+        if tripped and why != Why.TRIPPED:
             text += ", unless protection has done so"
         return Line(
             stage, "cut" if device.kind == Kind.CUT else "open", device.ref, text, device.bus
@@ -159,8 +166,9 @@ class Wording:
         loads, index, setting = self._problem.loads, action.row, action.setting
         rising = abs(action.mva) > abs(row.before.points.consumed[index])
         name, power = self.name(loads.ref[index]), -action.mva if loads.feeds[index] else action.mva
-        mw, demand = figure(power.real), figure(abs(loads.p_mw[index, row.step]))
-        amount = f"all {mw} MW" if setting == FULL else f"{mw} of {demand} MW"
+        amount = _part(power.real, abs(loads.p_mw[index, row.step]))
+        if setting == FULL:
+            amount = f"all {_figure(power.real)} MW"
         if setting == OFF:
             stage, verb, text = "open", "switch off", f"switch off {name}"
         elif not rising and setting != FULL:
@@ -244,9 +252,9 @@ class Wording:
             return Line("pick up", "set", ref, text, set_t_k=action.t_k)
         demand_mw, before_mw = heat.demand_mw[action.station, row.step], row.before.heat_mw
         mw = demand_mw if isnan(action.mw) else action.mw
-        amount = f"{figure(mw)} of {figure(demand_mw)} MW of heat"
+        amount = f"{_part(mw, demand_mw)} of heat"
         if isnan(action.mw):
-            verb, text = "pick up", f"pick up {name}: all {figure(mw)} MW of heat"
+            verb, text = "pick up", f"pick up {name}: all {_figure(mw)} MW of heat"
         elif mw == 0:
             verb, text = "switch off", f"switch off {name}"
         elif mw > before_mw[action.station]:
@@ -257,7 +265,7 @@ class Wording:
 
 
 def _output(kind: str, mva: complex) -> str:
-    text = f"{figure(mva.real)} MW"
+    text = f"{_figure(mva.real)} MW"
     if kind == "storage":
-        text = f"{'discharge' if mva.real >= 0 else 'charge'} at {figure(abs(mva.real))} MW"
-    return text if kind == "heater" else f"{text} and {figure(mva.imag)} Mvar"
+        text = f"{'discharge' if mva.real >= 0 else 'charge'} at {_figure(abs(mva.real))} MW"
+    return text if kind == "heater" else f"{text} and {_figure(mva.imag)} Mvar"

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..convert.power.switches import table_of
 from ..data import Bools, Decision, Dispatch, Floats, Heat, Layout, Ref, Strike
-from ..physics.graph import components
+from ..physics.graph import components, reached
 from ..solver.dispatch.day import Piece
 from ..solver.dispatch.island import Limit
 from ..solver.dispatch.operator import Operator
@@ -132,7 +132,9 @@ class Explainer:
     def _reach_of_megs(self) -> dict[int, Bools]:
         """[node] what each MEG without a fixed site could feed."""
         area, space = components(self._grid, self._grid.closed | self._grid.switchable), self._space
-        return {meg: np.isin(area, area[space.sites[meg]]) for meg in space.free_megs}
+        return {
+            meg: reached(area, np.array(space.sites[meg], dtype=int)) for meg in space.free_megs
+        }
 
 
 class _Trial:

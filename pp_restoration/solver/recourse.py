@@ -9,7 +9,7 @@ from ..data import OFF, Bools, Floats, Ints, Layout, Margins, Problem
 from ..model.compile import Compiled
 from ..model.limits import Limits
 from ..model.stages import compile_plant
-from ..physics.graph import components
+from ..physics.graph import components, reached
 from .classes import classes
 from .sketch import is_large, sketch
 
@@ -98,7 +98,7 @@ class Recourse:
         if situation is not None:
             nodes = situation.points.node[situation.points.slack]
         label = components(self.problem.grid, closed)
-        return np.isin(label, label[nodes])
+        return reached(label, nodes)
 
     @cached_property
     def switched_on(self) -> Bools:

@@ -232,10 +232,8 @@ def assumed_breakers(field, order):
     """The ends that the order opens without a switch. One on a line must head a feeder."""
     net, ends = field.net, set()
     stations = field.normal.subgraph(v for v in field.normal if v[0] != "line").copy()
-    couplers = net.switch[net.switch.et == "b"]
-    stations.add_edges_from(
-        (("bus", a), ("bus", b)) for _, a, b in rows(couplers, "bus", "element")
-    )
+    couplers = rows(net.switch[net.switch.et == "b"], "bus", "element")
+    stations.add_edges_from((("bus", near), ("bus", far)) for _, near, far in couplers)
     busbars = set().union(*(field.part(stations, ("bus", bus)) for bus in net.ext_grid.bus))
     for row in order[(order.action == "open") & order.element_type.isin(ENDS)].itertuples():
         if row.element_type == "line" and pd.notna(row.bus):

@@ -22,7 +22,7 @@ from ...data import (
 )
 from ...data.past import CalmDay, LoadKey, Past, UnitState
 from ...errors import Findings
-from ...physics.graph import components
+from ...physics.graph import components, reached
 from .heat import as_foreseen
 
 
@@ -72,7 +72,7 @@ def _still_running(problem: Problem, past: Past) -> tuple[Ints, Bools, Bools, Bo
         node[meg] = problem.fleet.place[meg] if connected else UNUSED
     area, healthy = components(grid, grid.closed), np.append(~grid.faulted, False)[node]
     slack = before["slack"] & units.forming & healthy
-    live = np.isin(area, area[node[slack]])
+    live = reached(area, node[slack])
     return node, before["running"] & healthy & live[node], slack, live
 
 

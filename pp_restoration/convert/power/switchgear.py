@@ -60,6 +60,9 @@ def convert_switchgear(
     cuts = {(cut.device, cut.bus) for fault in faults for cut in fault.cuts}
     faulted = np.zeros(zone.max() + 1, dtype=bool)
     faulted[[zone[vertex[ref]] for ref in _failed(reader, faults) if ref in vertex]] = True
+    heads = dict.fromkeys(c.device.ref[1] for c in number if c.device.assumed)
+    text = "no breaker lies between it and a grid, so the switching order assumes one at its head."
+    reader.findings.assume("line", heads, text)
     return Switchgear(
         devices=tuple(contact.device for contact in number),
         closed=np.array([contact.closed for contact in number], dtype=bool),
