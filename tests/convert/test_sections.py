@@ -40,7 +40,7 @@ def test_a_damaged_line_without_switches_takes_its_buses_with_it():
     cut = solve(study.replace(isolation="ends"))
     order = ppr.switching_order(cut)
     assert live_buses(flow(cut)) == [0, 1]
-    assert operations(order) == [("cut", "line 1"), ("cut", "line 1"), ("close", "switch 0")]
+    assert operations(order) == [("cut", "line 1"), ("close", "switch 0"), ("cut", "line 1")]
     assert order.bus[order.action == "cut"].tolist() == [1, 2]
 
 

@@ -65,6 +65,7 @@ def test_a_meg_moves_only_if_that_pays_for_the_drive(drive_h, moves):
     wanted = [
         [0, "stop"],
         [0, "disconnect"],
+        [0, "send"],
         *([np.ceil(drive_h), a] for a in ("connect", "start")),
     ]
     assert megs[megs.action != "set"][["step", "action"]].values.tolist() == wanted * moves
@@ -241,7 +242,7 @@ def test_a_normal_state_that_sheds_is_pointed_out():
 def test_the_event_goes_on_when_the_only_source_breaks_down():
     chain = at_bus(town(), 1, strikes=failure(1, 6))
     order = chain.replan(2, damaged={"meg": [0]})
-    assert rows(order) == [("stop", "meg 0"), ("disconnect", "meg 0")]
+    assert rows(order) == [(action, "meg 0") for action in ("stop", "disconnect", "recall")]
     assert ppr.outages(chain.plan).served_share.tolist() == [0, 0, 0]
     assert ppr.validate(chain.plan).ok
     chain.replan(2, repaired={"meg": [0]})

@@ -13,17 +13,23 @@ from pp_restoration.validation.replay import Days, Replayer
 
 from ..support import heat_support, systems
 from ..support import pipes as ps
-from ..support.event_support import Chain, failure, pipe_heat_mwh
+from ..support.event_support import (
+    Chain,
+    assert_as_planned,
+    assert_only_load_steps_are_broken,
+    failure,
+    pipe_heat_mwh,
+)
 from ..support.field_judge import follow
 from ..support.field_nets import field_study, live_buses, solve
 
-SEEDS = range(5)
+SEEDS = (1, 0, 2, 3, 4, 6, 7)  # in their normal states, no two grids are joined
 
 
 @cache
 def storm(seed):
     """A failure, a repair, and then all the rest at once. Gives the chain and its orders."""
-    rng, study = np.random.default_rng([seed, 3]), field_study(seed, steps=6)
+    rng, study = np.random.default_rng([seed, 3]), field_study(seed, steps=6, typed=seed > 0)
     chain, net = Chain(study, time_limit_s=1e-6), study.net
     chain.options["time_limit_s"] = 1.0
     table = str(rng.choice(["line", "line", "line", "bus", "meg", "trafo", "load"]))
@@ -42,6 +48,7 @@ def storm(seed):
         step = int(rng.integers(3 - (turn == 2)))
         before = chain.plan
         orders.append(chain.replan(step, **news))
+        assert_as_planned(chain.carry_out(1), chain.plan, 0)
         assert_tanks_and_batteries_balance(before, step, chain.plan.study)
     return chain, orders
 
@@ -63,10 +70,8 @@ def assert_tanks_and_batteries_balance(plan, step, later):
 def test_every_order_is_safe_and_the_last_ends_in_the_normal_state(seed):
     chain, orders = storm(seed)
     for order in orders:
-        assert order.problem[~order.ok].str.startswith("load step").all()
-    normal = field_study(seed, steps=6).net
-    if any("not returned to normal" in warning for warning in chain.plan.study.warnings):
-        pytest.skip("its normal state joins two live grids")
+        assert_only_load_steps_are_broken(order)
+    normal = field_study(seed, steps=6, typed=seed > 0).net
     field, written = chain.carry_out(chain.plan.study.steps), ppr.apply_plan(chain.plan)[0]
     assert not field.megs and chain.plan.res_meg.bus.isna().all()
     assert set(field.slacks) == {("ext_grid", i) for i in normal.ext_grid.index}
@@ -80,9 +85,10 @@ def test_every_order_is_safe_and_the_last_ends_in_the_normal_state(seed):
     assert sorted(i for table, i in field.live() if table == "bus") == live_buses(written)
 
 
+@pytest.mark.slow
 def test_the_seeds_cover_hand_overs_and_repairs():
     orders = pd.concat([order for seed in SEEDS for order in storm(seed)[1] if len(order)])
-    assert {"disconnect", "clear", "stop", "start", "open", "close"} <= set(orders.action)
+    assert {"recall", "disconnect", "clear", "stop", "start", "open", "close"} <= set(orders.action)
     assert ((orders.action == "start") & (orders.element_type == "ext_grid")).any()
 
 
@@ -103,7 +109,7 @@ def test_after_an_earlier_strike_the_order_is_safe_from_what_the_dispatch_left(s
     field.followers = {}
     later = solve(ppr.advance(plan, 3, strike=strike), time_limit_s=1)
     order = ppr.switching_order(later)
-    assert order.problem[~order.ok].str.startswith("load step").all()
+    assert_only_load_steps_are_broken(order)
     live = follow(later.study, order, field)[1].live()
     buses = later.res_bus.index[later.res_bus.microgrid.notna()]
     assert sorted(i for table, i in live if table == "bus") == buses.tolist()

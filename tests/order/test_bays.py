@@ -1,12 +1,11 @@
 """A substation as a CIM import has it: each bay is a disconnector, a breaker and a disconnector."""
 
 import pandapower as pp
-import pytest
 
 import pp_restoration as ppr
 
 from ..support.field_judge import follow
-from ..support.field_nets import cable, empty, feeder, flow, solve
+from ..support.field_nets import cable, empty, flow, solve
 
 
 def station():
@@ -58,25 +57,16 @@ def test_a_disconnector_moves_only_while_its_breaker_is_open():
     plan = solve(study)
     order = ppr.switching_order(plan)
     follow(study, order)
-    assert switched(order)[-3:] == [("open", "F1 CB"), ("close", "F1 Q2"), ("close", "F1 CB")]
-    assert "breaker that feeds it open" in order.instruction[order.name == "T1 Q1"].item()
+    names = [f"{action} {name}" for action, name in switched(order)]
+    assert names[:5] == ["open T1 CB", "open F1 Q1", "open F1 CB", "close F1 Q2", "close F1 CB"]
+    assert order.ok.all() and not order.interrupts.any()
     assert flow(plan).res_load.p_mw.sum() > 0.99
 
 
-def test_a_disconnector_without_a_breaker_is_pointed_out():
+def test_a_busbar_fault_with_no_operable_breaker_trips_the_grids_own():
     net = station()
     net.switch.loc[net.switch.type == "CB", "switchable"] = False
-    order = ppr.switching_order(
-        solve(ppr.Study(net, steps=1, live_grids=[0], damaged={"bus": [1]}))
-    )
-    assert "it is a disconnector" in order.instruction[order.name == "F1 Q2"].item()
-
-
-@pytest.mark.parametrize(
-    ("kind", "words"), [("LBS", "then reclose the breaker"), ("CB", "unless protection has")]
-)
-def test_only_a_breaker_can_have_been_opened_by_protection(kind, words):
-    net = feeder([0.1, 0.1])
-    net.switch["type"] = kind
-    plan = solve(ppr.Study(net, steps=1, damaged={"line": [1]}, live_grids=[0]))
-    assert words in ppr.switching_order(plan).instruction[1]
+    study = ppr.Study(net, steps=1, live_grids=[0], damaged={"bus": [1]})
+    order = ppr.switching_order(solve(study))
+    assert len(follow(study, order)[1].supplied()) == 2
+    assert order.action[order.element_type == "ext_grid"].tolist() == ["stop", "start"]

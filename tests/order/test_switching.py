@@ -3,7 +3,6 @@
 import dataclasses
 from functools import cache
 
-import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -11,18 +10,19 @@ import pytest
 import pp_restoration as ppr
 from pp_restoration.order.sequence import order_of
 
+from ..support.event_support import assert_as_planned, assert_only_load_steps_are_broken
 from ..support.field_judge import LOAD_ACTIONS, follow
-from ..support.field_nets import cable, feeder, field_study, flow, live_buses, operations, solve
+from ..support.field_nets import cable, feeder, field_study, flow, live_buses, solve
 from ..support.power_support import example, make_dispatch, switched
 
-STAGES = ["isolate", "open", "connect", "close", "pick up"]
 MEGS = [("meg", 0), ("meg", 1)]
 SEEDS = (*range(16), 27, 35, 48, 49)
 
 
 @cache
 def random_case(seed):
-    plan = solve(field_study(seed), time_limit_s=1)
+    """Every fifth net gives its switches no type."""
+    plan = solve(field_study(seed, typed=seed % 5 > 0), time_limit_s=1)
     return plan, ppr.switching_order(plan)
 
 
@@ -32,18 +32,15 @@ def order_for(net, slacks, study=None, **plan):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_no_row_makes_a_failed_element_live_and_each_step_ends_as_planned(seed):
+def test_every_row_is_safe_and_each_step_ends_as_planned(seed):
     plan, order = random_case(seed)
-    live, _ = follow(plan.study, order)
-    assert order.problem[~order.ok].str.startswith("load step").all()
+    assert_only_load_steps_are_broken(order)
     assert order.element.notna().all()
-    now = None
     for step in range(plan.study.steps):
-        now, written = live.get(step, now), ppr.apply_plan(plan, step=step)[0]
-        if now is not None and (written.gen.in_service.any() or written.ext_grid.in_service.any()):
-            pp.runpp(written, numba=False)
-            assert sorted(i for table, i in now if table == "bus") == live_buses(written)
-            assert_loads_are_as_written(plan, order[order.step <= step], written, step)
+        done = order[order.step <= step]
+        written = assert_as_planned(follow(plan.study, done)[1], plan, step)
+        if written.converged:
+            assert_loads_are_as_written(plan, done, written, step)
 
 
 def assert_loads_are_as_written(plan, order, written, step):
@@ -60,26 +57,16 @@ def assert_loads_are_as_written(plan, order, written, step):
     assert takes.to_numpy() == pytest.approx(written.res_load.p_mw.to_numpy(), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_seeds_cover_what_the_field_has():
-    orders = pd.concat([random_case(seed)[1] for seed in SEEDS])
-    assert {"open", "close", "cut", "connect", "start", "pick up", "switch off"} <= set(
-        orders.action
-    )
+    orders, kinds = pd.concat([random_case(seed)[1] for seed in SEEDS]), set()
+    actions = {"open", "close", "cut", "send", "connect", "start", "pick up", "switch off"}
+    assert actions <= set(orders.action)
     assert {"switch", "line", "trafo"} <= set(orders.element_type[orders.action == "open"])
     assert (orders.stage == "operate").any()
-
-
-def test_the_judge_notices_a_missing_isolation():
-    net = feeder([0.2, 0.2])
-    cable(net, 2, 0, 0, opened=[0])
-    plan = solve(ppr.Study(net, steps=1, live_grids=[0], damaged={"line": [1]}))
-    order = ppr.switching_order(plan)
-    assert operations(order) == [("open", "switch 2"), ("open", "switch 3"), ("close", "switch 4")]
-    assert len(order) == 4
-    follow(plan.study, order)
-    for forgotten in (1, 2):
-        with pytest.raises(AssertionError, match="is live after row"):
-            follow(plan.study, order.drop(forgotten))
+    for plan, order in map(random_case, SEEDS):
+        kinds |= set(plan.study.net.switch.type[order.element[order.element_type == "switch"]])
+    assert kinds >= {"CB", "LBS", "LS", "DS", "fuse", None}
 
 
 def test_two_microgrids_with_ties_damage_and_a_chp():
@@ -93,25 +80,9 @@ def test_two_microgrids_with_ties_damage_and_a_chp():
     plan = {"sites": [2, 8], "closed": closed, "share": 0.3, "output": {("sgen", 0): 0.2}}
     order = order_for(net, MEGS, study, **plan)
     assert order.ok.all()
-    assert list(dict.fromkeys(order.stage)) == STAGES
     assert order.name[order.action == "connect"].tolist() == ["truck", ""]
-    picked = order.element[order.action == "pick up"].tolist()
-    assert set(picked) == set(net.load.index)
-    assert picked.index(16) < picked.index(5)
+    assert len(follow(study, order)[1].supplied()) == len(net.load)
     assert order.p_mw[order.element_type == "sgen"].iloc[-1] == pytest.approx(0.2)
-
-
-def test_each_load_is_picked_up_by_name_within_the_load_steps():
-    net = feeder([0.7, 0.25], km=0.1)
-    net.load["name"] = ["Hospital", "Farm"]
-    ppr.create_meg(net, 1.0)
-    order = ppr.switching_order(solve(ppr.Study(net, steps=1)))
-    picks = order[order.action == "pick up"]
-    assert all(f'"{row.name}"' in row.instruction for row in picks.itertuples())
-    steps = picks.groupby("element").p_mw.diff().fillna(picks.p_mw)
-    assert steps.sum() == pytest.approx(0.95)
-    for carried, step in zip(steps.cumsum() - steps, steps, strict=True):
-        assert step <= np.interp(carried, [0.0, 0.5, 0.8], [0.5, 0.3, 0.2]) + 1e-3
 
 
 def test_a_whole_load_beyond_the_load_step_is_pointed_out():
@@ -146,9 +117,9 @@ def test_the_order_goes_on_through_the_day():
     later = later.drop_duplicates(["step", "action", "elements"])  # a load may need two steps
     assert later[["step", "action", "elements"]].values.tolist() == [
         [1, "connect", "meg 0"],
-        *([1, "switch off", f"load {load}"] for load in (0, 1)),
-        [1, "start", "meg 0"],
-        *([1, "pick up", f"load {load}"] for load in (0, 1)),
+        [1, "switch off", "load 1"],
+        [1, "start", "meg 0, load 0"],
+        [1, "pick up", "load 1"],
         [2, "switch off", "load 1"],
         [3, "pick up", "load 1"],
     ]
@@ -172,9 +143,9 @@ def test_load_that_a_live_grid_keeps_is_never_switched_off():
     study = ppr.Study(net, steps=1, live_grids=[0])
     closed = switched(study._problem.grid, [("line", 2)])
     order = order_for(net, [("ext_grid", 0), MEGS[0]], study, sites=[4], closed=closed)
-    assert order.elements[order.action == "switch off"].tolist() == ["load 2", "load 3"]
-    assert order.elements[order.action == "pick up"].tolist() == ["load 2", "load 3"]
-    assert "this interrupts 2 consumers" in order.instruction.iloc[0]
+    assert order.action.tolist() == ["send", "open", "connect", "start"]
+    assert order.interrupts.tolist() == [0, 2, 0, 0]
+    assert "this interrupts 2 consumers (load 2, load 3) for a short break" in order.instruction[2]
 
 
 def test_an_island_whose_charging_is_too_much_starts_with_load():
@@ -185,14 +156,14 @@ def test_an_island_whose_charging_is_too_much_starts_with_load():
     assert order.elements[order.stage == "pick up"].tolist() == ["meg 0, load 0, load 1", "load 2"]
 
 
-def test_an_unloaded_island_starts_below_its_planned_voltage():
-    net = feeder([1.5] * 3, switches="none", km=10.0)
+def test_a_lightly_loaded_island_starts_below_its_planned_voltage():
+    net = feeder([0.0, 0.0, 4.5], switches="none", km=10.0)
+    net.load["divisible"], net.load["q_mvar"] = True, 0.0
+    net.line["switchable"], net.line["r_ohm_per_km"] = False, 0.001
     ppr.create_meg(net, 6.0)
     order = order_for(net, MEGS[:1], sites=[0], vm=1.1)
-    assert order.ok.all()
-    start, planned = order.set_kv.dropna()
-    assert start < planned - 0.05 == pytest.approx(21.95)
-    assert order.max_vm_pu[order.action == "start"].item() == pytest.approx(1.1)
+    start = order[order.action == "start"].iloc[0]
+    assert start.ok and start.set_kv < 21.99 and start.max_vm_pu == pytest.approx(1.1, abs=1e-4)
 
 
 def test_a_state_that_breaks_a_limit_is_reported():

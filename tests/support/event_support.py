@@ -4,6 +4,7 @@ import copy
 import dataclasses
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 
 import pp_restoration as ppr
@@ -11,7 +12,7 @@ from pp_restoration.inputs.contents import past_of
 
 from . import pipes as ps
 from .field_judge import follow
-from .field_nets import solve
+from .field_nets import live_buses, solve
 
 
 def kept(plan, study, step):
@@ -27,6 +28,27 @@ def failure(line, step):
 def rows(order, *actions):
     chosen = order[order.action.isin(actions)] if actions else order
     return list(zip(chosen.action, chosen.elements, strict=True))
+
+
+def assert_only_load_steps_are_broken(order):
+    """A whole load may be too large for any sequence."""
+    assert order.problem[~order.ok].str.fullmatch(r"load step above the \S+ MW [\w ]+").all()
+
+
+def assert_as_planned(field, plan, step):
+    """The field has the switches and the supply of the net that `apply_plan` writes. Gives that."""
+    written = ppr.apply_plan(plan, step=step)[0]
+    parted = [ref for ref, _ in field.cut] + list(plan.study.damaged)
+    own = field.net.switch.index.difference([index for table, index in parted if table == "switch"])
+    assert field.net.switch.closed[own].equals(written.switch.closed[own])
+    live, served = [], []
+    if written.gen.in_service.any() or written.ext_grid.in_service.any():
+        pp.runpp(written, numba=False)
+        live, share = live_buses(written), written.res_load.p_mw / field.net.load.p_mw
+        served = share.index[share > 1e-4]
+    assert sorted(index for table, index in field.live() if table == "bus") == live
+    assert sorted(index for _, index in field.supplied()) == list(served)
+    return written
 
 
 def pipe_heat_mwh(study):

@@ -131,8 +131,8 @@ class Field:
         return {ref: ("bus", bus) for ref, bus in own if ref not in self.off}
 
     def supplied(self):
-        live = self.live()
-        return {ref for ref, bus in self.taking("load").items() if bus in live}
+        live, p_mw = self.live(), self.net.load.p_mw
+        return {ref for ref, bus in self.taking("load").items() if bus in live and p_mw[ref[1]]}
 
     def carries_current(self, graph, end):
         """Whether an edge of this graph leads from something live to a load, a unit or a loop."""

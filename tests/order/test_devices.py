@@ -1,0 +1,161 @@
+"""Each kind of device does only what it can, from the state that protection has left."""
+
+import pandapower as pp
+import pytest
+from pandapower.protection.protection_devices.fuse import Fuse
+
+import pp_restoration as ppr
+from pp_restoration.order import restore
+
+from ..support.event_support import Chain, assert_as_planned
+from ..support.field_judge import follow
+from ..support.field_nets import said, solve
+from ..support.order_support import judged, overhead, told
+
+
+def storm(net, *lines, **study):
+    return ppr.Study(net, damaged={"line": list(lines)}, live_grids=[0], **{"steps": 3} | study)
+
+
+def fork(kind, head="CB"):
+    return overhead([(0, 1, head), (1, 2, kind), (1, 3, kind)], {1: 0.3})
+
+
+@pytest.mark.parametrize("kind", ["LBS", "LS", "DS"])
+def test_a_breaker_is_reclosed_once_after_every_fault_behind_it_is_parted(kind):
+    net = fork(kind)
+    order = judged(storm(net, 1, 2))
+    assert told(order) == ["open switch 0", "open switch 1", "open switch 2", "close switch 0"]
+    assert order.ok.all() and not order.interrupts.any()
+    assert "has tripped" in order.instruction[1] and "1 consumer (load 0)" in order.instruction[1]
+    assert order.max_loading_percent[3] == 0 < order.max_loading_percent[4]
+
+
+def test_a_fault_in_a_ring_is_parted_on_both_sides_first():
+    ring = [(0, 1, "CB"), (1, 2), (1, 3), (2, 3, "LBS", "LBS")]
+    order = judged(storm(overhead(ring, {2: 0.3, 3: 0.3}), 3))
+    assert told(order) == ["open switch 0", "open switch 1", "open switch 2", "close switch 0"]
+
+
+@pytest.mark.parametrize("kind", ["CB", None])
+def test_a_breaker_beside_the_fault_spares_the_rest(kind):
+    net = fork("CB")
+    net.switch["type"] = kind
+    assert told(judged(storm(net, 1))) == ["open switch 1"]
+
+
+def test_an_unknown_type_counts_as_a_disconnector_with_a_warning():
+    study = storm(fork("Trenner"), 1)
+    assert said(study, "switch 1, 2: its type is unknown")
+    assert not storm(fork(" lbs"), 1).warnings
+    assert told(ppr.switching_order(solve(study)))[-1] == "close switch 0"
+
+
+@pytest.mark.parametrize("head", ["LBS", "DS"])
+def test_a_missing_breaker_is_assumed_at_the_head_of_the_feeder(head):
+    net = overhead([(0, 1, head), (1, 2, "DS"), (0, 3, head)], {1: 0.3, 3: 0.2})
+    order = judged(study := storm(net, 1))
+    assert told(order) == ["open line 0", "open switch 1", "close line 0"]
+    assert order.bus[1] == 0 and "feeder breaker of line 0" in order.instruction[1]
+    assert "1 consumer (load 0)" in order.instruction[1]
+    assert said(study, "line 0, 2: no breaker lies between it and a grid")
+
+
+@pytest.mark.parametrize("by_object", [False, True])
+def test_a_fuse_blows_and_is_replaced(by_object):
+    net = overhead([(0, 1, "CB"), (1, 2, "fuse"), (2, 3, "DS")], {1: 0.1, 2: 0.1})
+    if by_object:
+        Fuse(net, 1, rated_i_a=100)
+        net.switch.loc[1, "type"] = "LS"
+    order = ppr.switching_order(solve(storm(net, 2)))
+    assert told(order) == ["open switch 1", "open switch 2", "close switch 1"]
+    assert order.instruction[3].startswith("Replace the fuse of switch 1")
+
+
+@pytest.mark.parametrize(
+    "tie", [[(3, "CB"), (3, "DS")], [(3, "DS"), (3, "CB")], [(3, "DS"), (2, "CB")]]
+)
+def test_the_breaker_of_a_tie_makes_and_breaks_its_load(tie):
+    net = overhead([(0, 1, "CB", "LBS"), (1, 2, "LBS"), (0, 3, "CB"), (3, 2)], {1: 0.3, 2: 0.2})
+    for bus, kind in tie:
+        pp.create_switch(net, bus, 3, "l", type=kind, name=kind, closed=False)
+    chain = Chain(storm(net, 0))
+    orders = chain.order, chain.replan(1, repaired={"line": [0]})
+    moves = [(row.action, row.name) for own in orders for row in own.itertuples() if row.name]
+    assert moves == [("close", "DS"), ("close", "CB"), ("open", "CB"), ("open", "DS")]
+    assert chain.carry_out(2).net.switch.closed.equals(net.switch.closed)
+
+
+def test_a_feeder_is_interrupted_once_for_all_its_disconnectors():
+    spurs = [(1, bus, "DS") for bus in (2, 3, 4)]
+    net = overhead(
+        [(0, 1, "CB"), *spurs, (4, 5, "DS"), (5, 6, "DS")], dict.fromkeys(range(1, 7), 0.2)
+    )
+    order = Chain(storm(net, 1, 2, 3, 5)).replan(1, repaired={"line": [1, 2, 3, 5]})
+    assert told(order)[:2] == ["close switch 4", "close switch 5"]  # the dead part comes first
+    assert told(order)[2] == "open switch 0"
+    assert sorted(told(order)[3:6]) == [f"close switch {switch}" for switch in (1, 2, 3)]
+    assert told(order)[6:] == ["close switch 0"]
+    (row,) = order[order.interrupts > 0].itertuples()
+    assert row.interrupts == 1 and "(load 0) for a short break" in row.instruction
+
+
+def test_a_load_switch_behind_a_disconnector_spares_the_feeder():
+    net = overhead([(0, 1, "CB"), (1, 2, "DS"), (2, 3, "LBS")], {1: 0.2, 3: 0.2})
+    net.switch.loc[1, "closed"] = False
+    order = judged(storm(net))
+    assert told(order) == ["open switch 2", "close switch 1", "close switch 2"]
+    assert not order.interrupts.any()
+
+
+def test_crews_cut_and_rejoin_only_dead_conductors(tmp_path):
+    net = overhead([(0, 1, "CB"), (1, 2), (2, 3)], {1: 0.2, 3: 0.2})
+    chain = Chain(storm(net, 1, isolation="ends"))
+    assert told(chain.order) == ["open switch 0", "cut line 1", "close switch 0", "cut line 1"]
+    order = chain.replan(1, repaired={"line": [1]})
+    assert told(order) == ["close line 1", "open switch 0", "close line 1", "close switch 0"]
+    assert_as_planned(chain.carry_out(1), chain.plan, 0)
+    ppr.to_json(chain.plan, tmp_path / "plan.json")
+    assert told(ppr.switching_order(ppr.from_json(tmp_path / "plan.json"))) == told(order)
+
+
+def test_a_generators_own_breaker_clears_a_fault_and_frees_a_disconnector():
+    net = overhead([(0, 1, "CB"), (1, 2, "DS"), (2, 3, "DS")], {2: 0.1, 3: 0.1})
+    net.bus["meg_connectable"] = net.bus.index == 2
+    ppr.create_meg(net, 0.5)
+    chain, actions = Chain(storm(net, 0, steps=6)), ("open", "close", "start", "stop")
+    order = chain.replan(1, damaged={"line": [2]})
+    assert told(order, *actions) == ["stop meg 0", "open switch 2", "start meg 0"]
+    assert not order.interrupts.any()
+    order = chain.replan(1, repaired={"line": [2]})
+    assert told(order, *actions) == ["stop meg 0", "close switch 2", "start meg 0"]
+    assert order.interrupts.sum() == 1
+    assert_as_planned(chain.carry_out(1), chain.plan, 0)
+
+
+def test_the_judge_notices_a_missing_row():
+    plan = solve(storm(fork("DS"), 1, 2))
+    order = ppr.switching_order(plan)
+    with pytest.raises(AssertionError, match="row 4: .* is live"):
+        follow(plan.study, order.drop(2))
+    assert not follow(plan.study, order.drop([1, 4]))[1].supplied()
+
+
+def test_a_row_is_not_ok_if_a_device_is_misused(monkeypatch):
+    net = overhead([(0, 1, "CB"), (1, 2, "DS")], {1: 0.2, 2: 0.2})
+    net.switch.loc[1, "closed"] = False
+    plan = solve(storm(net))
+    monkeypatch.setattr(restore, "is_free", lambda state, device: True)
+    order = ppr.switching_order(plan)
+    assert order.problem.tolist() == ["switch 1 moves under load"]
+    with pytest.raises(AssertionError, match="disconnector on load"):
+        follow(plan.study, order)
+
+
+def test_a_row_is_not_ok_if_it_closes_onto_a_fault(monkeypatch):
+    plan = solve(storm(fork("LBS"), 1))
+    monkeypatch.setattr(restore.Restoration, "_prepare", lambda self, part: False)
+    order = ppr.switching_order(plan)
+    assert order.problem[order.action == "close"].tolist() == ["live fault"]
+    with pytest.raises(AssertionError, match="is live"):
+        follow(plan.study, order)
