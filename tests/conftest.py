@@ -6,6 +6,8 @@ import pytest
 
 from pp_restoration.solver import workers
 
+from .support import clocks
+
 
 class SkipWithoutPandapipes:
     """The last resort of `import`: a test or a module that asks for a missing pandapipes skips.
@@ -53,4 +55,12 @@ def one_core_for_each_solve():
     """The tests share the cores out themselves. tests/solver/test_cluster.py covers the workers."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(workers, "_cores", lambda: 1)
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def counted_clock():
+    """For the whole session, so that it also holds for plans that several tests share."""
+    with pytest.MonkeyPatch.context() as patch:
+        clocks.count_looks(patch)
         yield

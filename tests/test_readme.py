@@ -11,6 +11,8 @@ import pytest
 
 import pp_restoration as ppr
 
+from .support.clocks import count_looks
+
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)")
@@ -62,7 +64,8 @@ def empty_folder_and_no_windows(tmp_path, monkeypatch):
     plt.close("all")
 
 
-def test_the_readme_runs_as_written_and_its_plan_is_the_one_it_describes():
+def test_the_readme_runs_as_written_and_its_plan_is_the_one_it_describes(monkeypatch):
+    count_looks(monkeypatch, per_second=64)  # on this large net, much work lies between two looks
     plan = run(ROOT / "README.md").plan
     critical = plan.res_load.join(plan.study.net.load[["name", "bus"]]).query("priority == 1")
     assert critical.served_mwh.tolist() == pytest.approx(critical.demand_mwh.tolist(), rel=1e-3)

@@ -10,7 +10,7 @@ import pytest
 import pp_restoration as ppr
 from pp_restoration.solver import helpers, workers
 
-from ..support import systems
+from ..support import clocks, systems
 
 distributed = pytest.importorskip("distributed")
 
@@ -28,6 +28,12 @@ class DiesOnce(distributed.WorkerPlugin):
             except FileExistsError:
                 return
             os._exit(1)
+
+
+@pytest.fixture(autouse=True)
+def real_time(monkeypatch):
+    """Deadlines travel to other processes, where nobody counts the looks."""
+    clocks.use_real_time(monkeypatch)
 
 
 @pytest.fixture(scope="module")

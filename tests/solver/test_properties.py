@@ -3,7 +3,6 @@
 from copy import deepcopy
 from dataclasses import replace
 from functools import cache
-from itertools import count
 
 import networkx as nx
 import numpy as np
@@ -23,6 +22,7 @@ from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.merit.order import free_schedule
 from pp_restoration.solver.workers import Workers
 
+from ..support.clocks import stop_after
 from ..support.oracle import Oracle
 from ..support.systems import field_study, random_net, random_study, solve
 
@@ -120,14 +120,7 @@ def test_bounds_hold_wherever_time_runs_out(kind, algorithm, monkeypatch):
     study, oracle, optimum = case(kind)
     statuses = set()
     for looks in (10, 25, 60, 150, 400):
-        taken = count()
-
-        def left(clock, taken=taken, looks=looks):
-            if clock._end == np.inf and clock._parent is None:
-                return np.inf
-            return 600.0 * (next(taken) < looks)
-
-        monkeypatch.setattr(Clock, "left", property(left))
+        stop_after(monkeypatch, looks)
         try:
             plan = solve(study, algorithm=algorithm, **BALL)
         except ppr.SolverError as error:

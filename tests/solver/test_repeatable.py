@@ -1,28 +1,12 @@
 """The clock only stops a solve, and the workers only share out its work."""
 
-from itertools import count
-
 import numpy as np
 import pytest
 
 import pp_restoration as ppr
-from pp_restoration.solver.clock import Clock
 
 from ..support import systems
-
-
-def stop_after(monkeypatch, looks, seconds_left=lambda look: 600.0):
-    """Time is over after so many looks at the clock. Gives a function that counts them."""
-    taken = count()
-
-    def left(clock):
-        if clock._end == np.inf:
-            return np.inf
-        look = next(taken)
-        return seconds_left(look) * (look < looks)
-
-    monkeypatch.setattr(Clock, "left", property(left))
-    return taken.__next__
+from ..support.clocks import stop_after
 
 
 @pytest.fixture(autouse=True)
