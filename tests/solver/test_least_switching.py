@@ -152,16 +152,19 @@ def test_mv_oberrhein_gets_the_textbook_answer(line, tie):
     assert set(order.stage) <= {"isolate", "close"}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [7, 8, 23, 27, 41, 52])
 def test_undoing_any_closing_costs_something(seed):
+    """These seeds close lines or switches, one or several. Most others close nothing."""
     study = field_study(seed)
     plan = solve(study, time_limit_s=2)
-    for name in ("res_line", "res_switch"):
-        table = getattr(plan, name)
-        for index in table.index[table.closed & ~table.was_closed]:
-            undone = table.assign(closed=table.closed & (table.index != index))
-            scores = ppr.evaluate(dataclasses.replace(plan, **{name: undone}), study.strikes)
-            assert scores.total_cost.mean() > plan.objective + 1e-6
+    tables = {"res_line": plan.res_line, "res_switch": plan.res_switch}
+    closings = [(name, i) for name, t in tables.items() for i in t.index[t.closed & ~t.was_closed]]
+    assert closings, "this seed no longer closes anything; choose one that does"
+    for name, index in closings:
+        table = tables[name]
+        undone = table.assign(closed=table.closed & (table.index != index))
+        scores = ppr.evaluate(dataclasses.replace(plan, **{name: undone}), study.strikes)
+        assert scores.total_cost.mean() > plan.objective + 1e-6
     assert plan.holds_in_ac
 
 
