@@ -26,12 +26,16 @@ sys.meta_path.append(SkipWithoutPandapipes)
 
 def pytest_addoption(parser):
     parser.addoption("--seeds", type=int, metavar="N", help="run each test on its first N seeds")
+    parser.addoption("--quick", action="store_true", help="one seed each, and no test marked slow")
 
 
 def pytest_collection_modifyitems(config, items):
-    most, seen, dropped = config.getoption("seeds"), defaultdict(list), []
+    quick, seen, dropped = config.getoption("quick"), defaultdict(list), []
+    most = config.getoption("seeds") or (1 if quick else None)
     for item in items:
-        if most and hasattr(item, "callspec") and "seed" in item.callspec.params:
+        if quick and item.get_closest_marker("slow"):
+            dropped.append(item)
+        elif most and hasattr(item, "callspec") and "seed" in item.callspec.params:
             seed, seeds = item.callspec.params["seed"], seen[item.function]
             if seed not in seeds and len(seeds) < most:
                 seeds.append(seed)

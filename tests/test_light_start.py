@@ -37,6 +37,7 @@ def test_help_and_usage_errors_load_no_library(tmp_path, arguments, exit_code):
     assert packages - anyway - sys.stdlib_module_names == {"pp_restoration"}
 
 
+@pytest.mark.slow
 def test_a_study_without_heat_never_imports_pandapipes(tmp_path):
     program = "from tests.support.power_only import use_everything; use_everything()"
     code, packages = imports_of(tmp_path, "-c", program)

@@ -64,6 +64,7 @@ def empty_folder_and_no_windows(tmp_path, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_the_readme_runs_as_written_and_its_plan_is_the_one_it_describes(monkeypatch):
     count_looks(monkeypatch, per_second=64)  # on this large net, much work lies between two looks
     plan = run(ROOT / "README.md").plan
@@ -75,6 +76,7 @@ def test_the_readme_runs_as_written_and_its_plan_is_the_one_it_describes(monkeyp
     assert plan.holds_in_ac
 
 
+@pytest.mark.slow
 def test_the_recipes_answer_their_questions():
     """The MEG's 1.5 MW feed the hospital and half of load 1. The tie alone reaches load 2."""
     got = run(RECIPES)
@@ -87,6 +89,7 @@ def test_the_recipes_answer_their_questions():
     assert got.replan.res_load.served_mwh[[2, 3, 4]].sum() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in DOCS if stands_alone(page) and page != RECIPES],

@@ -54,6 +54,7 @@ def test_run_writes_nets_that_serve_what_the_tables_say(folder):
     assert "connect" in set(pd.read_csv("results/switching_order.csv").stage)
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_best_plan_and_the_earlier_results(folder, monkeypatch):
     def interrupted(study, on_plan, **options):
         def save_and_interrupt(plan):

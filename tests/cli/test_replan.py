@@ -51,6 +51,7 @@ def replan(solved, tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_a_storm_from_a_new_failure_to_the_way_back(replan, tmp_path):
     first = (tmp_path / "results/plan.json").read_bytes()
     told = replan("--step", "2", "--damaged", "East")

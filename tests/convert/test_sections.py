@@ -146,6 +146,7 @@ def substation(*switches):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("switches", "opened"), [((), "trafo 0"), ((0,), "trafo 0"), ((0, 1), "switch 1")]
 )

@@ -12,6 +12,8 @@ from ..support import heat_support as hs
 from ..support.field_nets import flow, said, solve
 from ..support.systems import history
 
+pytestmark = pytest.mark.slow
+
 LOWEST_K = 308.15
 
 

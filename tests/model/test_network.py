@@ -63,6 +63,7 @@ def test_the_three_forms_of_a_day_cost_the_same(seed):
             assert oracle.day_cost(problem, (megs, closed), numbers, strike) == expected
 
 
+@pytest.mark.slow
 def test_the_seeds_cover_charging_taps_ratings_grids_and_fixed_loops():
     problems = [hard_problem(seed) for seed in SEEDS]
     grids = [problem.grid for problem in problems]

@@ -162,6 +162,7 @@ LEFTOVERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("live_grids", [[0], []])
 @pytest.mark.parametrize("name", LEFTOVERS)
 def test_harmless_leftovers_give_a_plan_that_runpp_solves(name, live_grids):

@@ -59,6 +59,7 @@ def truth(method):
     return oracle, oracle.optimum(sites={0: 0}, reconfigure=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "algorithm"),
     [

@@ -36,6 +36,7 @@ def small():
     return solve(systems.power_only())
 
 
+@pytest.mark.slow
 def test_m6b6n_is_proven_optimal(m6b6n):
     assert m6b6n.status == "optimal"
     assert m6b6n.lower_bound <= m6b6n.objective <= m6b6n.upper_bound <= 1.0011 * m6b6n.lower_bound
@@ -43,6 +44,7 @@ def test_m6b6n_is_proven_optimal(m6b6n):
     assert 0 < m6b6n.margin_cost < 0.01 * m6b6n.objective
 
 
+@pytest.mark.slow
 def test_m6b6n_holds_in_pandapower_and_pandapipes(m6b6n):
     strikes = m6b6n.study.strikes
     assert ppr.validate(m6b6n, strikes[strikes["sample"] < 4]).ok
@@ -54,6 +56,7 @@ def test_m6b6n_holds_in_pandapower_and_pandapipes(m6b6n):
     assert heat_net.res_heat_consumer.qext_w.sum() / 1e6 == pytest.approx(served.heat_served_mw)
 
 
+@pytest.mark.slow
 def test_the_worst_case_table_reproduces_the_objective(m6b6n):
     days = m6b6n.worst_case.groupby("sample").first()
     scores = ppr.evaluate(m6b6n, m6b6n.worst_case.iloc[:, :4])
@@ -61,6 +64,7 @@ def test_the_worst_case_table_reproduces_the_objective(m6b6n):
     assert days.probability @ scores.total_cost == pytest.approx(m6b6n.objective)
 
 
+@pytest.mark.slow
 def test_scores_add_up_and_foresight_never_hurts(m6b6n):
     strikes = ppr.networks.future_strikes("m6b6n", samples=12, shifted=True)
     knowing, causal = (ppr.evaluate(m6b6n, strikes, causal=flag) for flag in (False, True))
@@ -166,6 +170,7 @@ def test_a_plan_says_when_fear_of_strikes_holds_supply_back():
     assert solve(long_feeder()).notes[-1].startswith("The history has no spread")
 
 
+@pytest.mark.slow
 def test_a_large_net_gets_a_radial_plan_that_holds():
     net = pn.mv_oberrhein()
     for _ in range(4):

@@ -16,9 +16,12 @@ expect = playwright.expect
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
-pytestmark = pytest.mark.skipif(
-    not CHROMIUM, reason="no Chromium: put one on the PATH, or its path in CHROMIUM"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        not CHROMIUM, reason="no Chromium: put one on the PATH, or its path in CHROMIUM"
+    ),
+]
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True}
 IN_PART, FAULTED, RISKY = [0xE6, 0x9F, 0x00], [0xF6, 0xB9, 0xC4], [0xF0, 0xE4, 0x42]

@@ -251,6 +251,7 @@ def test_the_tables_hold_the_supply_and_the_scores(tmp_path):
     assert "connect" in set(pd.read_csv(tmp_path / "switching_order.csv").stage)
 
 
+@pytest.mark.slow
 def test_the_command_line_reports_heat_exchangers(tmp_path):
     plan = heat_plan()
     to_json(plan, tmp_path / "plan.json")

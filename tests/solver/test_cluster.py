@@ -46,6 +46,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_two_threads_and_two_dask_workers_give_the_same_plans(client, monkeypatch):
     systems.search_briefly(monkeypatch)
     study, seen, alone = systems.too_many_layouts(), set(), workers._alone
@@ -59,6 +60,7 @@ def test_two_threads_and_two_dask_workers_give_the_same_plans(client, monkeypatc
         assert other[0].history.iloc[:, 1:].equals(threaded.history.iloc[:, 1:])
 
 
+@pytest.mark.slow
 def test_a_helper_process_gives_the_same_plans(monkeypatch):
     systems.search_briefly(monkeypatch)
     study, sent = systems.too_many_layouts(), []
@@ -90,6 +92,7 @@ def test_what_a_helper_cannot_do_is_done_by_the_caller():
         helpers.shared(math.sqrt, [1.0, -1.0], 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fatal", [False, True])
 def test_a_cluster_gives_the_same_results(client, fatal, tmp_path):
     study, marker = systems.with_heat(), tmp_path / "died"

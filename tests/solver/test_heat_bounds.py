@@ -99,6 +99,7 @@ def test_step_costs_never_fall_below_a_day(seed):
         assert bound >= operator.run(((line, step),))[1].objective - 1e-6 * (1 + abs(bound))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "pumps", "in_series"), [(0, False, True), (1, True, False)])
 def test_a_large_net_costs_the_same_from_its_sketch_and_no_more_when_pooled(
     monkeypatch, seed, pumps, in_series

@@ -183,6 +183,7 @@ def test_a_plan_that_fails_in_ac_gives_way_to_one_that_switches_less(algorithm, 
     assert plan.res_load.served_mwh.tolist() == pytest.approx([0.5, 0.0])
 
 
+@pytest.mark.slow
 def test_a_small_meg_in_a_high_voltage_net_holds_in_ac():
     net = example("multivoltage")
     net.gen["in_service"] = False
@@ -217,6 +218,7 @@ def test_not_even_a_first_plan_sends_a_meg_that_never_runs():
     assert "connect" not in set(ppr.switching_order(plan).action)
 
 
+@pytest.mark.slow
 def test_a_meg_that_a_strike_leaves_with_too_much_cable_gets_a_small_microgrid(monkeypatch):
     net = example("oberrhein")
     net.load.loc[[141, 7, 20], "priority"] = 1

@@ -66,6 +66,7 @@ def field_truth(seed):
     return oracle, oracle.optimum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("seed", FIELD_SEEDS)
 def test_sections_loops_arrival_and_fuel_give_the_optimum_of_brute_force(seed, algorithm):
@@ -76,6 +77,7 @@ def test_sections_loops_arrival_and_fuel_give_the_optimum_of_brute_force(seed, a
         assert value == close_to(optimum)
 
 
+@pytest.mark.slow
 def test_the_field_seeds_cover_what_they_should():
     problems = [systems.field_study(seed)._problem for seed in FIELD_SEEDS]
     assert any(p.grid.closed.all() and p.grid.branches == 4 for p in problems)
@@ -93,6 +95,7 @@ def test_voltage_and_reactive_limits_bind_in_these_systems(system):
         assert Oracle(looser).optimum() < truth(system, "stochastic")[1] - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_cost_rises_with_the_radius_from_stochastic_to_robust(system, algorithm):
@@ -107,6 +110,7 @@ def test_cost_rises_with_the_radius_from_stochastic_to_robust(system, algorithm)
     assert costs[0] < costs[2] < costs[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize(
     ("options", "rules"),
@@ -131,6 +135,7 @@ def test_layout_options_give_the_optimum_under_their_rules(options, rules, algor
     assert plan.objective == close_to(Oracle(two_megs).optimum(**rules))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("method", METHODS)
 def test_gurobi_finds_the_same_optimum(method, algorithm):
@@ -154,6 +159,7 @@ def test_a_missing_licence_suggests_highs(algorithm, monkeypatch, tmp_path):
         solve(study("power_only"), algorithm=algorithm, solver="gurobi")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_a_licence_that_is_too_small_suggests_highs(algorithm):
     gurobipy = pytest.importorskip("gurobipy")

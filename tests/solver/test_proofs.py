@@ -36,6 +36,7 @@ def varied_study(seed):
     return systems.random_study(seed, hard=seed % 5 != 3, heat=seed % 5 == 2, storage=seed % 5 == 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "algorithm"),
     [*product((1, 3, 5, 6, 8, 12, 127), ["decomposition"]), *product((3, 91), ["ccg"])],
@@ -54,6 +55,7 @@ def test_with_margins_the_bounds_hold_against_brute_force(seed, algorithm):
     assert all(cost <= earlier.upper_bound * (1 + 2e-5) for earlier in plans if earlier.holds_in_ac)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [3, 8, 10])
 def test_the_layout_bound_is_the_optimum_of_the_layout(seed, monkeypatch):
     monkeypatch.setattr(prover, "_LISTABLE", 0)
@@ -65,6 +67,7 @@ def test_the_layout_bound_is_the_optimum_of_the_layout(seed, monkeypatch):
     assert plan.lower_bound <= truth.optimum() * (1 + ROUNDING)
 
 
+@pytest.mark.slow
 def test_the_summary_gives_the_layout_bound_beside_an_open_gap(monkeypatch):
     systems.search_briefly(monkeypatch)
     plan = solve(systems.too_many_layouts())

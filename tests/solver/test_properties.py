@@ -94,6 +94,7 @@ def test_plans_are_radial_and_balanced_and_leave_the_input_alone(seed, algorithm
             assert np.allclose(added, units.heat_ratio @ day.p_mw, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "algorithm"), [("hard", "decomposition"), ("storage", "ccg")])
 def test_indices_and_sn_mva_do_not_change_the_optimum(kind, algorithm):
     seed, features = KINDS[kind]
@@ -107,12 +108,14 @@ def test_indices_and_sn_mva_do_not_change_the_optimum(kind, algorithm):
     assert plan.objective == pytest.approx(case(kind)[2], rel=3e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_bound_on_the_way_to_the_optimum_is_valid(kind):
     assert plan_of(kind).status == "optimal"
     check_bounds(plan_of(kind), *case(kind)[1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("kind", ["storage", "heat"])
 def test_bounds_hold_wherever_time_runs_out(kind, algorithm, monkeypatch):
@@ -145,6 +148,7 @@ def test_bounds_hold_after_ctrl_c(kind, algorithm):
     check_bounds(plan, oracle, optimum)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radius_h", [0.01, 0.4])
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_dynamic_programme_bounds_the_worst_case(kind, radius_h, monkeypatch):
@@ -164,6 +168,7 @@ def test_the_dynamic_programme_bounds_the_worst_case(kind, radius_h, monkeypatch
         assert certificate.upper == pytest.approx(true_cost, rel=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_quick_lower_bounds_never_exceed_the_optimum(kind):
     study, oracle, optimum = case(kind)
@@ -190,6 +195,7 @@ def test_quick_lower_bounds_never_exceed_the_optimum(kind):
         assert max(banded) > 0
 
 
+@pytest.mark.slow
 def test_commitments_do_not_cycle():
     """Here the integer master returns to the same commitments unless their cuts are kept."""
     study = random_study(134, hard=True, storage=True)

@@ -19,6 +19,7 @@ def study(request):
     return systems.too_many_layouts() if request.param == "searched" else systems.with_heat()
 
 
+@pytest.mark.slow
 def test_a_shorter_solve_gives_the_first_plans_of_a_longer_one(study, monkeypatch):
     looks = stop_after(monkeypatch, np.inf)
     last, plans = systems.plans_of(study)
@@ -34,6 +35,7 @@ def test_a_shorter_solve_gives_the_first_plans_of_a_longer_one(study, monkeypatc
     assert min(lengths) == 1 < max(lengths)
 
 
+@pytest.mark.slow
 def test_the_time_that_is_left_changes_neither_the_plans_nor_the_work(study, monkeypatch):
     looks = stop_after(monkeypatch, np.inf)
     expected = systems.plans_of(study)[1], looks()
@@ -41,6 +43,7 @@ def test_the_time_that_is_left_changes_neither_the_plans_nor_the_work(study, mon
     assert (systems.plans_of(study, time_limit_s=5)[1], looks()) == expected
 
 
+@pytest.mark.slow
 def test_another_seed_searches_another_way():
     study = systems.too_many_layouts()
     first = [systems.plans_of(study, seed=seed, time_limit_s=1e-6)[1][0] for seed in range(4)]

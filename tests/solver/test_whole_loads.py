@@ -45,6 +45,7 @@ def test_the_loads_that_are_served_solve_the_knapsack(seed):
     assert gain @ on == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_a_critical_load_that_is_too_large_leaves_the_power_to_others():
     plan = solve(ppr.Study(whole([0.6, 0.2, 0.25], priority=[1, 3, 3]), steps=2))
     assert plan.res_load.served_mwh.tolist() == pytest.approx([0.0, 0.4, 0.5])
@@ -68,6 +69,7 @@ def test_every_strike_is_evaluated_and_written_with_whole_loads(causal):
     assert set(shares(plan, strike=strike).round(9).ravel()) == {0.0, 1.0}
 
 
+@pytest.mark.slow
 def test_no_load_flickers_to_fill_a_gap():
     """The third load fits at every other step."""
     scaling = pd.DataFrame(np.outer([1.0, 1.2] * 6, np.ones(3)))
@@ -77,12 +79,14 @@ def test_no_load_flickers_to_fill_a_gap():
     assert (on.sum(axis=0) >= 2).all()
 
 
+@pytest.mark.slow
 def test_limited_fuel_serves_a_whole_load_in_one_spell():
     net = whole([0.2], fuel_l=160.0, fuel_l_per_kwh=0.25, idle_fuel_l_per_h=0.0)
     plan = solve(ppr.Study(net, steps=8), meg_buses={0: 1})
     assert shares(plan)[0] == pytest.approx([1, 1, 1, 0, 0, 0, 0, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["decomposition", "ccg"])
 @pytest.mark.parametrize("seed", [2, 11, 13])
 def test_the_bounds_hold_against_brute_force(seed, algorithm):
