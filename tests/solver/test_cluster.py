@@ -10,7 +10,7 @@ import pytest
 import pp_restoration as ppr
 from pp_restoration.solver import helpers, workers
 
-from ..support import systems
+from ..support import clocks, systems
 
 distributed = pytest.importorskip("distributed")
 
@@ -30,6 +30,12 @@ class DiesOnce(distributed.WorkerPlugin):
             os._exit(1)
 
 
+@pytest.fixture(autouse=True)
+def real_time(monkeypatch):
+    """Deadlines travel to other processes, where nobody counts the looks."""
+    clocks.use_real_time(monkeypatch)
+
+
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
@@ -40,6 +46,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_two_threads_and_two_dask_workers_give_the_same_plans(client, monkeypatch):
     systems.search_briefly(monkeypatch)
     study, seen, alone = systems.too_many_layouts(), set(), workers._alone
@@ -53,6 +60,7 @@ def test_two_threads_and_two_dask_workers_give_the_same_plans(client, monkeypatc
         assert other[0].history.iloc[:, 1:].equals(threaded.history.iloc[:, 1:])
 
 
+@pytest.mark.slow
 def test_a_helper_process_gives_the_same_plans(monkeypatch):
     systems.search_briefly(monkeypatch)
     study, sent = systems.too_many_layouts(), []
@@ -84,6 +92,7 @@ def test_what_a_helper_cannot_do_is_done_by_the_caller():
         helpers.shared(math.sqrt, [1.0, -1.0], 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fatal", [False, True])
 def test_a_cluster_gives_the_same_results(client, fatal, tmp_path):
     study, marker = systems.with_heat(), tmp_path / "died"

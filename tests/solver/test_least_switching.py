@@ -152,16 +152,19 @@ def test_mv_oberrhein_gets_the_textbook_answer(line, tie):
     assert set(order.stage) <= {"isolate", "close"}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [7, 8, 23, 27, 41, 52])
 def test_undoing_any_closing_costs_something(seed):
+    """These seeds close lines or switches, one or several. Most others close nothing."""
     study = field_study(seed)
     plan = solve(study, time_limit_s=2)
-    for name in ("res_line", "res_switch"):
-        table = getattr(plan, name)
-        for index in table.index[table.closed & ~table.was_closed]:
-            undone = table.assign(closed=table.closed & (table.index != index))
-            scores = ppr.evaluate(dataclasses.replace(plan, **{name: undone}), study.strikes)
-            assert scores.total_cost.mean() > plan.objective + 1e-6
+    tables = {"res_line": plan.res_line, "res_switch": plan.res_switch}
+    closings = [(name, i) for name, t in tables.items() for i in t.index[t.closed & ~t.was_closed]]
+    assert closings, "this seed no longer closes anything; choose one that does"
+    for name, index in closings:
+        table = tables[name]
+        undone = table.assign(closed=table.closed & (table.index != index))
+        scores = ppr.evaluate(dataclasses.replace(plan, **{name: undone}), study.strikes)
+        assert scores.total_cost.mean() > plan.objective + 1e-6
     assert plan.holds_in_ac
 
 
@@ -180,6 +183,7 @@ def test_a_plan_that_fails_in_ac_gives_way_to_one_that_switches_less(algorithm, 
     assert plan.res_load.served_mwh.tolist() == pytest.approx([0.5, 0.0])
 
 
+@pytest.mark.slow
 def test_a_small_meg_in_a_high_voltage_net_holds_in_ac():
     net = example("multivoltage")
     net.gen["in_service"] = False
@@ -214,6 +218,7 @@ def test_not_even_a_first_plan_sends_a_meg_that_never_runs():
     assert "connect" not in set(ppr.switching_order(plan).action)
 
 
+@pytest.mark.slow
 def test_a_meg_that_a_strike_leaves_with_too_much_cable_gets_a_small_microgrid(monkeypatch):
     net = example("oberrhein")
     net.load.loc[[141, 7, 20], "priority"] = 1

@@ -1,28 +1,12 @@
 """The clock only stops a solve, and the workers only share out its work."""
 
-from itertools import count
-
 import numpy as np
 import pytest
 
 import pp_restoration as ppr
-from pp_restoration.solver.clock import Clock
 
 from ..support import systems
-
-
-def stop_after(monkeypatch, looks, seconds_left=lambda look: 600.0):
-    """Time is over after so many looks at the clock. Gives a function that counts them."""
-    taken = count()
-
-    def left(clock):
-        if clock._end == np.inf:
-            return np.inf
-        look = next(taken)
-        return seconds_left(look) * (look < looks)
-
-    monkeypatch.setattr(Clock, "left", property(left))
-    return taken.__next__
+from ..support.clocks import stop_after
 
 
 @pytest.fixture(autouse=True)
@@ -35,6 +19,7 @@ def study(request):
     return systems.too_many_layouts() if request.param == "searched" else systems.with_heat()
 
 
+@pytest.mark.slow
 def test_a_shorter_solve_gives_the_first_plans_of_a_longer_one(study, monkeypatch):
     looks = stop_after(monkeypatch, np.inf)
     last, plans = systems.plans_of(study)
@@ -50,6 +35,7 @@ def test_a_shorter_solve_gives_the_first_plans_of_a_longer_one(study, monkeypatc
     assert min(lengths) == 1 < max(lengths)
 
 
+@pytest.mark.slow
 def test_the_time_that_is_left_changes_neither_the_plans_nor_the_work(study, monkeypatch):
     looks = stop_after(monkeypatch, np.inf)
     expected = systems.plans_of(study)[1], looks()
@@ -57,6 +43,7 @@ def test_the_time_that_is_left_changes_neither_the_plans_nor_the_work(study, mon
     assert (systems.plans_of(study, time_limit_s=5)[1], looks()) == expected
 
 
+@pytest.mark.slow
 def test_another_seed_searches_another_way():
     study = systems.too_many_layouts()
     first = [systems.plans_of(study, seed=seed, time_limit_s=1e-6)[1][0] for seed in range(4)]
