@@ -23,6 +23,8 @@ from ..support.event_support import (
 from ..support.field_judge import follow
 from ..support.field_nets import field_study, live_buses, solve
 
+pytestmark = pytest.mark.slow
+
 SEEDS = (1, 0, 2, 3, 4, 6, 7)  # in their normal states, no two grids are joined
 
 
@@ -85,7 +87,6 @@ def test_every_order_is_safe_and_the_last_ends_in_the_normal_state(seed):
     assert sorted(i for table, i in field.live() if table == "bus") == live_buses(written)
 
 
-@pytest.mark.slow
 def test_the_seeds_cover_hand_overs_and_repairs():
     orders = pd.concat([order for seed in SEEDS for order in storm(seed)[1] if len(order)])
     assert {"recall", "disconnect", "clear", "stop", "start", "open", "close"} <= set(orders.action)

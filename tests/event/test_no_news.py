@@ -13,6 +13,8 @@ from ..support import heat_support, systems
 from ..support.event_support import kept, rows
 from ..support.field_nets import field_study, solve
 
+pytestmark = pytest.mark.slow
+
 STEPS = 6
 
 

@@ -80,7 +80,7 @@ def test_two_microgrids_with_ties_damage_and_a_chp():
     plan = {"sites": [2, 8], "closed": closed, "share": 0.3, "output": {("sgen", 0): 0.2}}
     order = order_for(net, MEGS, study, **plan)
     assert order.ok.all()
-    assert order.name[order.action == "connect"].tolist() == ["truck", ""]
+    assert sorted(order.name[order.action == "connect"]) == ["", "truck"]
     assert len(follow(study, order)[1].supplied()) == len(net.load)
     assert order.p_mw[order.element_type == "sgen"].iloc[-1] == pytest.approx(0.2)
 

@@ -63,6 +63,7 @@ def test_the_replay_and_the_planner_agree_on_bang_bang_days(build):
     assert without_limits(net, heat, day) == pytest.approx(day.t_in_k, abs=0.45)
 
 
+@pytest.mark.slow
 def test_pandapipes_transient_mode_approaches_the_replay_when_refined():
     net = hs.supply_only()
     heat, _, _ = hs.convert(net, steps=3)
@@ -174,6 +175,7 @@ def ignored_limit(monkeypatch):
         (ignored_limit, 0.1, "source_limit"),
     ],
 )
+@pytest.mark.slow
 def test_a_broken_planner_is_caught(monkeypatch, fault, max_heat_mw, kind):
     sound = validated(max_heat_mw)[1]
     assert sound.ok and sound.heat_steps.max_t_error_k.max() < 0.5
