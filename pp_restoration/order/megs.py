@@ -33,15 +33,12 @@ class Megs:
 
     def _send(self, meg: Ref) -> None:
         draft, place = self._draft, self._places.get(meg)
+        self._precautions.before_moving(meg)
         if place and place.connected:
-            self._precautions.before_moving(meg)
             draft.do(Disconnect(meg, place.bus))
-        if meg not in self._sites:
-            draft.do(Recall(meg, self._jobs[meg]))
-            return
-        bus = draft.state.problem.grid.bus[self._sites[meg]]
-        if not (place and place.bus == bus and place.arrival_h == 0 and meg not in self._jobs):
-            draft.do(Send(meg, self._sites[meg]))
+        draft.do(
+            Send(meg, self._sites[meg]) if meg in self._sites else Recall(meg, self._jobs[meg])
+        )
 
     def connect(self, zones: Bools | None = None) -> None:
         """Those that have arrived in `zones`, or anywhere."""

@@ -40,7 +40,7 @@ class Precautions:
         self._take(self._within(zones))
 
     def before_moving(self, meg: Ref) -> None:
-        self._take([c for c in self._waiting if c.ref == meg and c.check != Check.REPAIR])
+        self._take([check for check in self._waiting if check.ref == meg])
 
     def take_the_rest(self) -> None:
         self._take(list(self._waiting))
@@ -58,17 +58,12 @@ class Precautions:
         zone_of, units = state.gear.zone_of, state.problem.units.ref
         if ref in zone_of:
             return [zone_of[ref]]
-        if table == "meg":
-            unit = units.index(ref) if ref in units else None
-            nodes = [] if unit is None else [state.points.node[unit], self._site(unit)]
-            return [int(state.gear.zone[node]) for node in nodes if node >= 0]
-        if index not in self._net[table].index:
+        if ref in units and (node := state.points.node[units.index(ref)]) >= 0:
+            return [int(state.gear.zone[node])]
+        if table not in BUS_COLUMNS or index not in self._net[table].index:
             return []
-        buses = (("bus", self._net[table].at[index, name]) for name in BUS_COLUMNS.get(table, ()))
+        buses = (("bus", self._net[table].at[index, name]) for name in BUS_COLUMNS[table])
         return [zone_of[bus] for bus in buses if bus in zone_of]
-
-    def _site(self, unit: int) -> int:
-        return int(self._draft.goal.points.node[unit])
 
 
 def _of_units(study: Study, state: State, tripped: Bools, ever_live: Bools) -> Iterator[Secure]:
