@@ -80,6 +80,7 @@ class Field:
         able = switch.index[switch.closed & ~switch.type.isin(CANNOT_TRIP)]
         real = {self.place(i): i for i in able if self.is_operable(i)}
         breakers = [(ref, ("bus", bus)) for ref, bus in (*real, *assumed)]
+        breakers = [edge for edge in breakers if graph.has_edge(*edge)]
         cells = nx.restricted_view(graph, [], breakers)
         sources = {ref: ("bus", bus) for ref, bus in self.slacks.items()}
         for cell in (self.part(cells, ref) for ref in self.failed):
@@ -90,7 +91,7 @@ class Field:
                 if end in real:
                     switch.at[real[end], "closed"] = False
                     self.tripped.add(real[end])
-                elif graph.has_edge(*edge):
+                else:
                     self.parted.add(end)
             for ref in (ref for ref, bus in sources.items() if bus in cell):
                 self.slacks.pop(ref, None)

@@ -1,5 +1,6 @@
 """The Switchgear: every device of the net in its place, and the breakers that it must have."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
@@ -41,7 +42,7 @@ def convert_switchgear(
     contacts = _Contacts(reader, faults)
     chains = [(end, list(contacts.at(end))) for end in ends]
     grids = reader.table("ext_grid").frame["bus"]
-    _add_feeder_breakers(chains, grids[grids.index.isin(list(live_grids))].tolist())
+    _add_feeder_breakers(chains, grids[grids.index.isin(list(live_grids))].tolist(), faults)
 
     parts = dict.fromkeys([*places, *terminals, *(("bus", end.bus) for end in ends)])
     vertex = {ref: number for number, ref in enumerate(parts)}
@@ -109,10 +110,11 @@ class _Contacts:
             yield _Contact(Device(owner, bus, Kind.BREAKER, owner), end.in_service, normal)
 
 
-def _add_feeder_breakers(chains: _Chains, grid_buses: Collection[int]) -> None:
+def _add_feeder_breakers(chains: _Chains, grid_buses: list[int], faults: Sequence[Fault]) -> None:
     """Assume one on each line that a grid reaches through nothing that could trip.
 
-    It also stands for a cut at that place, which it makes needless.
+    It also stands for a cut at that place, which it makes needless. A busbar in a faulted section
+    is lost with its lines, so they get none; a bus that only one line's bay has is no busbar.
     """
     unprotected = [
         (end, chain) for end, chain in chains if not any(c.device.kind in _TRIPPING for c in chain)
@@ -120,6 +122,8 @@ def _add_feeder_breakers(chains: _Chains, grid_buses: Collection[int]) -> None:
     station = nx.Graph((e.owner, e.bus) for e, _ in unprotected if e.owner[0] != "line")
     station.add_nodes_from(grid_buses)
     busbars = set().union(*(nx.node_connected_component(station, bus) for bus in grid_buses))
+    branches = Counter(end.bus for end, _ in chains if end.owner[0] != "switch")
+    busbars -= {bus for fault in faults for bus in fault.buses if branches[bus] > 1}
     for end, chain in unprotected:
         if end.owner[0] == "line" and end.bus in busbars:
             breaker = Device(end.owner, end.bus, Kind.BREAKER, end.owner, assumed=True)
