@@ -12,13 +12,6 @@ from .results import Results
 SWITCHING = ("open", "close", "cut")
 """The actions that have a marker on the map."""
 
-_STAGES = {
-    "isolate": "Isolate",
-    "open": "Open",
-    "connect": "Connect the sources",
-    "close": "Close",
-    "pick up": "Pick up the loads",
-}
 _HEADINGS = {
     "Done": "",
     "No.": "n",
@@ -42,8 +35,8 @@ def checklist(results: Results, title: str) -> Iterator[Html]:
         "p",
         f"Carry out all {len(order):,} actions in this order. If anything else fails, stop and "
         "plan again. A power in an action is the new total. The figures are the range of "
-        "voltages and the highest loading after each action, by AC power flow. Protection, "
-        "inrush and cold-load pick-up are not modelled.",
+        "voltages and the highest loading after each action, by AC power flow. The order "
+        "assumes which breakers have tripped. Relay settings and inrush are not modelled.",
     )
     head = tag(
         "thead",
@@ -51,14 +44,10 @@ def checklist(results: Results, title: str) -> Iterator[Html]:
         tag("tr", *(tag("th", text, kind=kind) for text, kind in _HEADINGS.items())),
     )
     groups = [
-        tag("tbody", _heading(heading), *map(_action, rows))
-        for heading, rows in groupby(order.itertuples(), key=lambda row: _stage(results, row))
+        tag("tbody", _heading(f"At {results.times.at(time_h)}"), *map(_action, rows))
+        for time_h, rows in groupby(order.itertuples(), key=lambda row: row.time_h)
     ]
     yield tag("table", head, *groups, kind="order")
-
-
-def _stage(results: Results, row: Any) -> str:
-    return f"At {results.times.at(row.time_h)}" if row.step else _STAGES[row.stage]
 
 
 def _heading(text: str) -> Html:
