@@ -76,5 +76,5 @@ class Past:
     stopped: tuple[Ref, ...]
     heat_profiles: dict[tuple[str, str], Any]  # of the steps that are over; they size the flows
 
-    parted: tuple[tuple[Ref, int], ...]  # each branch that a crew has cut, with the bus
+    parted: dict[tuple[Ref, int], bool]  # each end that is open without a switch; True if it is cut
     throttled: dict[Ref, float]  # the MW that a heat consumer is held to

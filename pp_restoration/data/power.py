@@ -1,6 +1,7 @@
 """What consumes and what supplies power, as arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,12 @@ class Loads(Frozen):
     priority: Ints  # 1 is the most critical; 0 for rows that feed in
     whole: Bools  # gets all or nothing at each step
     cold_factor: Floats  # times its demand, drawn when it is picked up; 1 for feed-in and pumps
+
+    @cached_property
+    def element(self) -> Ints:
+        """[load] a number that the two rows of one element share."""
+        number = {ref: row for row, ref in enumerate(self.ref)}
+        return np.array([number[ref] for ref in self.ref], dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)

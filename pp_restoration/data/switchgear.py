@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .base import Bools, Frozen, Ints, Ref
+from .base import Bools, Floats, Frozen, Ints, Ref
 
 
 class Kind(IntEnum):
@@ -18,6 +18,10 @@ class Kind(IntEnum):
     FUSE = 2  # trips, and can be pulled and replaced under load
     DISCONNECTOR = 3  # moves only without load current
     CUT = 4  # there is no switch, so a crew parts or rejoins the conductors while they are dead
+
+    @property
+    def trips(self) -> bool:
+        return self in (Kind.BREAKER, Kind.FUSE)
 
 
 class Device(NamedTuple):
@@ -52,7 +56,9 @@ class Switchgear(Frozen):
     devices: tuple[Device, ...]
     closed: Bools  # [device] as the net has it, before any fault is isolated
     normal: Bools  # before the event
-    isolates: Bools  # it parts a faulted section from the rest
+    fault: Ints  # the one of `Grid.faults` that it parts from the rest of the net, or -1
+    in_net: Bools  # the net shows its state; False for an assumed breaker beside a real switch
+    clearing_mva: Floats  # the least fault that blows a fuse; 0 for all else
 
     device: Ints  # [link]
     sides: Ints  # [side, link] the zones that it joins
@@ -69,16 +75,21 @@ class Switchgear(Frozen):
     def zones(self) -> int:
         return len(self.faulted)
 
-    def of_kind(self, *kinds: Kind) -> Bools:
-        return np.isin([device.kind for device in self.devices], kinds)
+    @property
+    def isolates(self) -> Bools:
+        return self.fault >= 0
+
+    @cached_property
+    def kind(self) -> Ints:
+        return np.array([device.kind for device in self.devices], dtype=np.int64)
 
     @cached_property
     def trips(self) -> Bools:
-        return self.of_kind(Kind.BREAKER, Kind.FUSE)
+        return np.array([device.kind.trips for device in self.devices], dtype=bool)
 
-    @cached_property
+    @property
     def switches_load(self) -> Bools:
-        return self.of_kind(Kind.BREAKER, Kind.LOAD_SWITCH, Kind.FUSE)
+        return self.kind < Kind.DISCONNECTOR
 
     @cached_property
     def assumed(self) -> Bools:

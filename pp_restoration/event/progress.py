@@ -103,9 +103,9 @@ class Progress:
             throttled=self._throttled(),
         )
 
-    def _parted(self) -> tuple[tuple[Ref, int], ...]:
+    def _parted(self) -> dict[tuple[Ref, int], bool]:
         devices = compress(self._problem.grid.gear.devices, ~self._closed)
-        return tuple((d.ref, d.bus) for d in devices if d.kind == Kind.CUT or d.assumed)
+        return {(d.ref, d.bus): not d.assumed for d in devices if d.kind == Kind.CUT or d.assumed}
 
     def _throttled(self) -> dict[Ref, float]:
         refs = self._problem.heat.ref if self._problem.heat else ()

@@ -42,7 +42,7 @@ class StandingNet:
 
     def follow(self, gear: Switchgear, closed: Bools, open_for_good: Iterable[int]) -> None:
         """Put the devices as an order has left them. `open_for_good` are damaged switches."""
-        for number in np.flatnonzero(closed != gear.closed):
+        for number in np.flatnonzero((closed != gear.closed) & gear.in_net):
             ref, bus = gear.devices[number].place
             if ref[0] == "trafo3w":
                 ref = self._winding_switch(ref[1], bus)

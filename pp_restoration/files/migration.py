@@ -1,4 +1,4 @@
-"""A plan of the first release in today's terms.
+"""A plan of an earlier release in today's terms.
 
 Its rules become settings that a user could have made. What no setting can say follows today's
 physics.
@@ -13,7 +13,10 @@ import numpy as np
 import pandas as pd
 
 from ..convert.power.columns import truth
-from ..data import UNUSED, Heat, Problem
+from ..convert.power.net_checks import BUS_COLUMNS, SWITCHED
+from ..convert.power.switches import is_closed
+from ..data import UNUSED, Heat, Problem, Ref
+from ..data.past import Past
 from ..errors import Findings, InputError
 from ..inputs.columns import HEAT
 from ..inputs.contents import problem_of
@@ -130,6 +133,30 @@ def _state_meg_sites(net: Any, problem: Problem, tables: Tables, findings: Findi
         buses = grid.bus[[*sites, *np.flatnonzero(problem.fleet.sites.any(axis=0))]]
         empty = net.meg.get("max_vn_kv", pd.Series(np.nan, net.meg.index)).isna()
         _set(net.meg, empty, "max_vn_kv", net.bus.vn_kv[buses].max())
+
+
+def cuts_of(net: Any, past: Past) -> dict[tuple[Ref, int], bool]:
+    """`Past.parted` for a re-plan with `isolation="ends"` that was saved without it.
+
+    A branch that an order has taken out of service, and that counts as having no switch, was cut.
+    A transformer that has not failed was opened towards a lost grid.
+    """
+    switches = net.switch[net.switch["et"] != "b"]
+    switched = set(
+        zip(switches["et"].map(SWITCHED), switches["element"], switches["bus"], strict=True)
+    )
+    has_line_switches = (net.switch["et"] == "l").any()
+    parted: dict[tuple[Ref, int], bool] = {}
+    for ref, own in past.freed.items():
+        table, index = ref
+        if table == "line":
+            was_cut = has_line_switches or own is not None
+        else:
+            was_cut = table == "trafo" and ref in past.secured
+        if was_cut and index in net[table].index and not is_closed(net, ref):
+            buses = net[table].loc[index, list(BUS_COLUMNS[table])]
+            parted |= {(ref, int(bus)): True for bus in buses if (*ref, bus) not in switched}
+    return parted
 
 
 def with_later_columns(plan: Plan) -> Plan:

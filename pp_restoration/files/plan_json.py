@@ -38,7 +38,7 @@ from ..planning.summary import summary
 from ..planning.tables import read_schedule
 from . import codec
 from .atomic import write_text
-from .migration import EARLIER_MODEL, SETTINGS_OF_1, state_first_rules, with_later_columns
+from .migration import EARLIER_MODEL, SETTINGS_OF_1, cuts_of, state_first_rules, with_later_columns
 from .net_file import update_format
 from .past_json import past_entries, read_past
 from .source import FilePath, decode, parse_json, read_bytes
@@ -206,7 +206,10 @@ def _study(saved: dict[str, Any], nets: tuple[Any, Any]) -> Study:
     made = saved.get("strikes_made_for")
     options = {name: saved["settings"][name] for name in _SETTINGS} | {"start": saved.get("start")}
     strikes = marked(saved["strikes"], made and Horizon(*made))
-    return restored(read_past(saved), nets, strikes, saved["profiles"], options)
+    past = read_past(saved)
+    if past and "parted" not in saved and options["isolation"] == "ends":
+        past = replace(past, parted=cuts_of(nets[0], past))
+    return restored(past, nets, strikes, saved["profiles"], options)
 
 
 def _study_with_notes(saved: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Study:

@@ -10,12 +10,12 @@ from .state import State, with_entries
 
 
 class Why(Enum):
-    """Why a device is opened. Closing it again has the same reason."""
+    """Why a device is opened or a load cut back. Closing it again has the same reason."""
 
     PLAN = auto()
     FAULT = auto()
     LOST_GRID = auto()
-    TRIPPED = auto()
+    TRIPPED = auto()  # protection is taken to have done it already
     NO_LOAD = auto()  # so that another device can move
     IN_STAGES = auto()  # so that the source picks up what is behind it later
 
@@ -54,7 +54,7 @@ class SetLoad:
     row: int
     mva: complex
     setting: int
-    automatic: bool = False  # protection is taken to have done it already
+    why: Why = Why.PLAN
 
 
 @dataclass(frozen=True)
@@ -169,8 +169,8 @@ def apply(state: State, action: Action) -> State:
             tripped = with_entries(state.tripped, device, False)
             return replace(state.switched(device, close), tripped=tripped)
         case SetLoad(row, mva, setting):
-            refs = state.problem.loads.ref  # one that consumes and feeds in has two rows
-            settings = with_entries(state.setting, [ref == refs[row] for ref in refs], setting)
+            element = state.problem.loads.element
+            settings = with_entries(state.setting, element == element[row], setting)
             return replace(state.changed(row, consumed=mva), setting=settings)
         case SetShunt(shunt, on):
             return replace(state, shunts=with_entries(state.shunts, shunt, on))

@@ -84,12 +84,11 @@ class _Brief:
         return [a.device for a in self._actions(do.Operate) if a.why == why and not a.close]
 
     def _isolation(self) -> Iterator[str]:
-        words, devices = self._words, self._problem.grid.gear.devices
+        words, gear = self._words, self._problem.grid.gear
         checks = self._actions(do.Secure)
         damaged = [action.ref for action in checks if action.check == Check.DAMAGE]
-        opened = {devices[number].place: number for number in self._opened(Why.FAULT)}
-        for fault in self._problem.grid.faults:
-            numbers = [opened[cut[:2]] for cut in fault.cuts if cut[:2] in opened]
+        for position, fault in enumerate(self._problem.grid.faults):
+            numbers = [n for n in sorted(self._opened(Why.FAULT)) if gear.fault[n] == position]
             if numbers or not set(damaged).isdisjoint(fault.damaged):
                 how = "; ".join(f"{words.verb(n, False)} {words.device(n)}" for n in numbers)
                 text = f"Isolate {listed(map(words.name, fault.damaged), _MOST_LISTED)}: "
@@ -102,12 +101,12 @@ class _Brief:
         for check, text in _SECURING.items():
             if refs := [action.ref for action in checks if action.check == check]:
                 yield text.format(self._named(refs))
-        for owner in dict.fromkeys(devices[n].owner for n in self._opened(Why.LOST_GRID)):
+        for owner in dict.fromkeys(gear.devices[n].owner for n in self._opened(Why.LOST_GRID)):
             verb = "Open" if owner[0] == "switch" else "Disconnect"
             yield f"{verb} {words.name(owner)}, so that nothing feeds the lost grid"
         off = (Check.KEEP_OFF, Check.CUT_OFF, Check.TRIPPED)
         if refs := [action.ref for action in checks if action.check in off]:
-            yield f"Make sure that what has tripped stays off until its turn: {self._named(refs)}"
+            yield f"Keep stopped, unless the order starts them: {self._named(refs)}"
 
     def _switching(self) -> Iterator[str]:
         gear, end = self._problem.grid.gear, self._order.end.closed
@@ -119,7 +118,7 @@ class _Brief:
         for why, text in (
             (Why.TRIPPED, "Reclose what protection has tripped"),
             (Why.NO_LOAD, "Open and reclose, so that disconnectors and cuts move without load"),
-            (Why.IN_STAGES, "Open and reclose, to pick up the load in stages"),
+            (Why.IN_STAGES, "Open and reclose, to restore supply in stages"),
         ):
             if numbers := [number for number in self._opened(why) if end[number]]:
                 yield f"{text}: {listed(map(self._words.device, numbers), _MOST_LISTED)}"
@@ -128,8 +127,8 @@ class _Brief:
                 name = self._words.name(self._problem.units.ref[action.unit])
                 yield f"Reconnect {name}, onto a de-energised bus"
         rows = zip(self._order.rows(), effects(self._order), strict=True)
-        if brief := {ref for row, own in rows for ref in own.by_return().get(row.step, ())}:
-            yield f"Expect a short break for {len(brief)} {plural('consumer', len(brief))}"
+        if count := len({ref for row, own in rows for ref in own.by_return().get(row.step, ())}):
+            yield f"Expect a break for {count} {plural('consumer', count)} while switching"
 
     def _megs(self) -> Iterator[str]:
         name, net = self._words.name, net_of(self._study)
@@ -203,24 +202,28 @@ class _Brief:
     def _heat(self) -> Iterator[str]:
         if (heat := self._problem.heat) is None:
             return
-        flows = self._plan.res_heat_source.groupby(["element_type", "element"]).t_supply_k.count()
-        for station in among(heat.is_source):
-            name, t_k = (
-                self._words.name(heat.ref[station]),
-                {0: self._order.start.supply_k[station]},
-            )
-            t_k |= {
-                step: a.t_k for step, a in self._timed(do.SetTemperature) if a.station == station
-            }
-            settings = [
-                f"{own - 273.15:.0f} °C{f' {self._when(step)}' if step else ''}"
-                for step, own in t_k.items()
-            ]
-            if flows.get(heat.ref[station]) == 0:
-                yield f"No heat flows from {name}: a pump has no power"
-            else:
-                yield f"Supply temperature of {name}: {listed(settings, _MOST_LISTED)}"
+        yield from map(self._supply_temperature, among(heat.is_source))
         limits = self._actions(do.SetHeat)
         for verb, freed in (("Cut back or switch off", False), ("Switch fully on again", True)):
             if refs := [heat.ref[a.station] for a in limits if np.isnan(a.mw) == freed]:
                 yield f"{verb} {self._named(refs)}; the switching order says when and how far"
+
+    def _supply_temperature(self, station: int) -> str:
+        heat, table = self._problem.heat, self._plan.res_heat_source
+        assert heat is not None
+        ref, t_k = (
+            heat.ref[station],
+            np.full(self._study.steps, self._order.start.supply_k[station]),
+        )
+        for step, action in self._timed(do.SetTemperature):
+            if action.station == station:
+                t_k[step:] = action.t_k
+        settings = [f"{own - 273.15:.0f} °C" for own in t_k]
+        for row in table.itertuples():
+            if (row.element_type, row.element) == ref and np.isnan(row.t_supply_k):
+                settings[row.step] = "off"
+        if set(settings) == {"off"}:
+            return f"No heat flows from {self._words.name(ref)}: a pump has no power"
+        later = (step for step in range(1, len(t_k)) if settings[step] != settings[step - 1])
+        changes = [settings[0], *(f"{settings[step]} {self._when(step)}" for step in later)]
+        return f"Supply temperature of {self._words.name(ref)}: {listed(changes, _MOST_LISTED)}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..data import Bools, Ints, Ref
+from ..data import Bools, Ints, Kind, Ref
 from ..physics.graph import reached
 from .actions import Operate, Order, Row
 from .state import State, among
@@ -18,6 +18,7 @@ class Effect:
     restored: list[Ref]
     dark: list[Ref]  # because protection has tripped the row's device
     interrupted: dict[Ref, int | None] = field(default_factory=dict)  # the step when each is back
+    waits_for_a_crew: bool = False  # a line is cut or rejoined before they are back
 
     def by_return(self) -> dict[int | None, list[Ref]]:
         """Those who are interrupted, the earliest back first. None is not within the plan."""
@@ -32,6 +33,7 @@ def effects(order: Order) -> list[Effect]:
     refs, priority = _consumers(order.start)
     found: list[Effect] = []
     out: dict[Ref, Effect] = {}
+    out_during_work: set[Ref] = set()
 
     def named(chosen: Bools) -> list[Ref]:
         return [refs[own] for own in sorted(among(chosen), key=priority.item)]
@@ -39,11 +41,15 @@ def effects(order: Order) -> list[Effect]:
     for row in order.rows():
         before, after = _served(row.before), _served(row.after)
         effect = Effect(named(after & ~before), named(_dark_behind(row)))
-        for ref in effect.restored:
-            if ref in out:
-                out.pop(ref).interrupted[ref] = row.step
+        for ref in (ref for ref in effect.restored if ref in out):
+            cause = out.pop(ref)
+            cause.interrupted[ref] = row.step
+            cause.waits_for_a_crew |= ref in out_during_work
+        out_during_work -= set(effect.restored)
         effect.interrupted = dict.fromkeys(named(before & ~after))
         out |= dict.fromkeys(effect.interrupted, effect)
+        if isinstance(row.action, Operate) and row.before.gear.kind[row.action.device] == Kind.CUT:
+            out_during_work |= out.keys()
         found.append(effect)
     return found
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..convert.power.net_checks import BUS_COLUMNS
-from ..data import Bools, Ref
+from ..convert.power.switches import sides_of
+from ..data import Bools, Kind, Ref
 from ..inputs.contents import net_of, past_of
 from ..inputs.study import Study
 from ..planning.isolation import (
@@ -17,9 +18,9 @@ from ..planning.isolation import (
 )
 from .actions import Check, Secure
 from .draft import Draft
-from .state import State, among
+from .state import State, among, with_entries
 
-_SOURCES = (Check.TRIPPED, Check.LOST_GRID)
+_SOURCES = ("ext_grid", "meg", "gen", "sgen", "storage")
 
 
 class Precautions:
@@ -33,11 +34,20 @@ class Precautions:
         self._waiting = {check: self._zones(check.ref) for check in checks}
 
     def before_working_in(self, zones: Bools) -> None:
-        """No source may come back while a dead area is switched."""
-        self._take([c for c in self._within(zones) if c.check in _SOURCES])
+        """No source may be on, or come back, while a dead area is switched or cut."""
+        own = [check for check in self._within(zones) if check.check != Check.REPAIR]
+        self._take([check for check in own if check.ref[0] in _SOURCES])
 
     def before_energising(self, zones: Bools) -> None:
         self._take(self._within(zones))
+
+    def before_interrupting(self) -> None:
+        """Nobody is to wait in the dark for a crew, unless that has yet to rejoin its line."""
+        state, goal = self._draft.state, self._draft.goal
+        gear = state.gear
+        cut = ((gear.kind == Kind.CUT) & ~state.closed & goal.closed)[gear.device]
+        ready = with_entries(goal.live, gear.sides[:, cut], False)
+        self._take([check for check in self._within(ready) if check.check == Check.REPAIR])
 
     def before_moving(self, meg: Ref) -> None:
         self._take([check for check in self._waiting if check.ref == meg])
@@ -56,6 +66,8 @@ class Precautions:
     def _zones(self, ref: Ref) -> list[int]:
         state, (table, index) = self._draft.state, ref
         zone_of, units = state.gear.zone_of, state.problem.units.ref
+        if table == "switch" and index in self._net.switch.index:
+            return [zone_of[side] for side in sides_of(self._net, index) if side in zone_of]
         if ref in zone_of:
             return [zone_of[ref]]
         if ref in units and (node := state.points.node[units.index(ref)]) >= 0:

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data import FULL, UNUSED, Bools, SetPoints
+from ..data import FULL, OFF, UNUSED, Bools, SetPoints
 from ..inputs.contents import net_of, past_of, problem_of
 from ..inputs.study import Study
 from ..planning.isolation import is_struck_anew, lost_grids
-from .actions import Action, SetLoad, SetOutput, SetVoltage
+from .actions import Action, SetLoad, SetOutput, SetVoltage, Why, apply
 from .balance import balanced, setting_for
 from .goal import Goal
 from .protection import after_tripping
@@ -54,14 +54,14 @@ def _as_planned(goal: Goal) -> SetPoints:
 def after_protection(study: Study, state: State, ever_live: Bools) -> State:
     """The plan energises `ever_live` [node] at some step."""
     if state.problem.situation is not None:
-        return after_tripping(state, state.gear.faulted, state.sources)
+        return _without_dark_pumps(after_tripping(state, state.gear.faulted, state.sources))
     grid, net, sources = state.problem.grid, net_of(study), state.sources
     lost = [("bus", net.ext_grid.at[index, "bus"]) for _, index in lost_grids(study)]
     sources[[grid.gear.zone_of[bus] for bus in lost if bus in grid.gear.zone_of]] = True
     state = after_tripping(state, grid.gear.faulted, sources)
     fed_back = grid.gear.zone[(grid.lost_side >= 0) & ~ever_live]
     state = after_tripping(state, np.isin(np.arange(len(sources)), fed_back), state.sources)
-    return _with_one_slack(state)
+    return _without_dark_pumps(_with_one_slack(state))
 
 
 def _with_one_slack(state: State) -> State:
@@ -70,6 +70,15 @@ def _with_one_slack(state: State) -> State:
     for unit in sorted(among(slack & ~units.of_kind("grid")), key=units.rank.item):
         if (state.points.slack & state.island(unit)[state.unit_zone]).sum() > 1:
             state = state.changed(unit, slack=False)
+    return state
+
+
+def _without_dark_pumps(state: State) -> State:
+    """A pump that has lost its power in the storm does not start again by itself."""
+    heat = state.problem.heat
+    for row in (pump.load for pump in (heat.pumps if heat else ())):
+        if row >= 0 and not state.live[state.load_zone[row]]:
+            state = apply(state, SetLoad(row, 0j, OFF))
     return state
 
 
@@ -89,6 +98,6 @@ def relief_actions(state: State, relieved: State) -> Iterator[Action]:
     """The rows that confirm it."""
     before, now = state.points, relieved.points
     for row in among(now.consumed != before.consumed):
-        yield SetLoad(row, now.consumed[row], relieved.setting[row], automatic=True)
+        yield SetLoad(row, now.consumed[row], relieved.setting[row], Why.TRIPPED)
     yield from (SetOutput(unit, now.output[unit]) for unit in among(now.output != before.output))
     yield from (SetVoltage(unit, now.vm_pu[unit]) for unit in among(now.vm_pu != before.vm_pu))

@@ -41,11 +41,21 @@ def after_tripping(state: State, faults: Bools, sources: Bools) -> State:
     """
     gear, tripped, stopped = state.gear, state.tripped.copy(), np.zeros_like(state.points.slack)
     for zone in among(faults):
-        cell, devices = _nearest(gear, state.closed, gear.trips, zone, sources)
+        able = gear.trips & (gear.clearing_mva <= _fault_mva(state, zone))
+        cell, devices = _nearest(gear, state.closed, able, zone, sources)
         tripped |= devices
         stopped |= state.points.slack & cell[state.unit_zone]
     state = replace(Break(tripped, stopped).made(state), tripped=tripped)
     return state.stopped(~state.live[state.unit_zone])
+
+
+def _fault_mva(state: State, zone: int) -> float:
+    """The most that the generators of a microgrid can feed. A grid blows any fuse."""
+    units = state.problem.units
+    feeding = state.points.running & units.forming & reached(state.areas, zone)[state.unit_zone]
+    if not feeding.any() or (feeding & units.of_kind("grid")).any():
+        return np.inf
+    return float(units.fault_mva[feeding].sum())
 
 
 def is_free(state: State, device: int) -> bool:

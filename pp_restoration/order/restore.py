@@ -14,8 +14,8 @@ import numpy as np
 from ..data import Bools, Ints
 from ..physics.graph import reached
 from .actions import Operate, SetOutput, Stop
-from .balance import shut_down
 from .draft import Draft
+from .feeder import Feeder
 from .megs import Megs
 from .protection import Break, break_for, is_free
 from .staging import Staging
@@ -23,6 +23,8 @@ from .state import State, among, areas
 from .switching import Switching
 from .transition import SMALL_SLACK, Transition
 from .turns import pumps_of_units
+
+_WORTH_A_SWITCH = 3  # operations that are put off, for one more now and one more later
 
 
 class Restoration:
@@ -62,10 +64,10 @@ class Restoration:
         while True:
             had_supply |= self._state.supplied
             if (row := self._most_urgent(had_supply, served)) is not None:
-                self._feed(int(self._state.load_zone[row]))
+                self._feed(int(self._state.load_zone[row]), self._draft.goal.turns.level[row])
                 served |= self._pick_up_with(row, had_supply)
             elif (missing := self._draft.goal.live & ~self._kept(self._state)).any():
-                self._feed(int(missing.argmax()))
+                self._feed(int(missing.argmax()), np.inf)
             elif not self._tidy():
                 return
 
@@ -112,27 +114,50 @@ class Restoration:
             Transition(self._draft, state.slack_of(zones)).pick_up(rows)
         return rows
 
-    def _feed(self, zone: int) -> None:
-        goal = self._draft.goal
+    def _feed(self, zone: int, level: float) -> None:
+        """Until a zone is kept, for consumers of this level."""
+        goal, gear = self._draft.goal, self._gear
         while not (kept := self._kept(self._state))[zone]:
-            gates = self._pending & goal.closed & self._gear.touching(kept)
-            beyond = reached(areas(self._gear, goal.closed & ~gates), zone)
-            if options := among(gates & self._gear.touching(beyond)):
-                self._towards_closing(min(options, key=self._weak.item))
-            else:
-                self._towards_starting(self._starter(beyond))
+            gates = self._pending & goal.closed & gear.touching(kept)
+            beyond = reached(areas(gear, goal.closed & ~gates), zone)
+            if options := among(gates & gear.touching(beyond)):
+                gate = min(options, key=self._weak.item)
+                if not self._shorten(self._part_behind(gate), level):
+                    self._towards_closing(gate)
+                continue
+            unit = self._starter(beyond)
+            source = int(gear.zone[goal.points.node[unit]])
+            part = reached(self._parts(kept), source)
+            if not (self._shorten(part, level, source) or self._prepare(part)):
+                self._switching.start(unit)
 
-    def _towards_starting(self, unit: int) -> None:
-        node = self._draft.goal.points.node[unit]
-        part = reached(self._parts(self._kept(self._state)), int(self._gear.zone[node]))
-        if not self._prepare(part):
-            self._switching.start(unit)
+    def _part_behind(self, gate: int) -> Bools:
+        kept, ends = self._kept(self._state), self._gear.zones_at(gate)
+        return reached(self._parts(kept), ends[~kept[ends]])
+
+    def _shorten(self, part: Bools, level: float, source: int | None = None) -> bool:
+        """End a part at a load switch, if that spares its critical consumers several operations."""
+        state, goal, gear = self._state, self._draft.goal, self._gear
+        wanted = goal.points.consumed.real > 0
+        work = self._pending & (state.closed | self._weak) & gear.touching(part)
+        if work.sum() < _WORTH_A_SWITCH or level >= goal.turns.level[wanted].max(initial=0):
+            return False
+        inside = goal.closed & (state.closed | self._weak | gear.touching(self._kept(state)))
+        feeder = Feeder(state, inside, part, source)
+        units = gear.zone[goal.points.node[goal.points.running]]
+        needed = [*state.load_zone[wanted & (goal.turns.level <= level)], *units]
+        places = [next(z for z in gear.zones_at(device) if part[z]) for device in among(work)]
+        saved = feeder.behind(feeder.by_zone(np.array(places)))
+        saved *= feeder.behind(feeder.by_zone(np.array(needed))) == 0
+        zone = max(feeder.entries, key=saved.item, default=None)
+        if zone is None or saved[zone] < _WORTH_A_SWITCH:
+            return False
+        self._switching.defer(feeder.entries[zone])
+        return True
 
     def _towards_closing(self, gate: int) -> None:
-        state, kept = self._state, self._kept(self._state)
-        ends = self._gear.zones_at(gate)
-        part = reached(self._parts(kept), ends[~kept[ends]])
-        if self._prepare(part):
+        state, part = self._state, self._part_behind(gate)
+        if self._break_early(gate, part) or self._prepare(part):
             return
         if self._weak[gate]:
             self._move(gate)
@@ -142,6 +167,19 @@ class Restoration:
             self._move(first)
         else:
             self._towards_closing(first)
+
+    def _break_early(self, gate: int, part: Bools) -> bool:
+        """Before a part is interrupted, make the break for its gate if that harms nobody."""
+        state = self._state
+        if self._weak[gate] and (part[state.load_zone] & state.supplied).any():
+            for device, _, cut in self._breaks_to_come(state):
+                harmless = (
+                    cut.made(state).supplied == state.supplied
+                ).all() and not cut.slacks.any()
+                if device == gate and harmless and (cut.devices <= state.closed).all():
+                    self._switching.make(cut, gate)
+                    return True
+        return False
 
     def _in_the_way(self, gate: int, part: Bools) -> Iterator[int]:
         """Devices that must move before a gate is closed: those that would interrupt its part
@@ -199,7 +237,7 @@ class Restoration:
 
         _, first = min(options, key=harm)
         if isinstance(first, Stop):
-            shut_down(self._draft, first)
+            self._switching.stop(first.unit)
         else:
             self._move(first)
         return True
@@ -209,9 +247,9 @@ class Restoration:
         state = self._state
         dead = devices & self._gear.touching(zones) & ~self._gear.touching(state.live)
         if (dead & state.closed).any():
-            self._switching.open(int((dead & state.closed).argmax()))
+            self._switching.open(min(among(dead & state.closed), key=self._gear.kind.item))
         elif dead.any():
-            self._switching.close(max(among(dead), key=self._weak.item))
+            self._switching.close(max(among(dead), key=self._gear.kind.item))
         return bool(dead.any())
 
     def _move(self, device: int) -> None:

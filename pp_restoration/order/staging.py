@@ -6,22 +6,24 @@ from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
-from ..data import FULL, Bools, Complexes, Floats, Ints
+from ..data import FULL, Bools, Complexes, Floats
 from ..data.power import LOAD_STEP_LEEWAY
 from .actions import Action, Energise, Operate, SetLoad, SetShunt, Why, apply
 from .balance import balanced, reach, setting_for
 from .draft import Draft
+from .feeder import Feeder
 from .flow import Look, look, picked_up, voltage_excess, while_cold
 from .state import State, among, with_entries
 from .transition import Transition
+from .turns import pumps_of_units
 
 _SHARES = np.linspace(1, 0, 9)  # of the load that is tried at once
 _FEWER_SHARES = (1.0, 0.5, 0.25, 0.0)  # of the feed-in, and of the lines' charging
 _WORTH_A_START = 0.2  # of the load step; with less, a load is switched off and not cut back
-_WORTH_A_WAIT = 4  # devices saved, for which a critical consumer comes back one stage later
+_WORTH_A_WAIT = 4  # rows saved, for which a critical consumer comes back one stage later
+_MOST_SINGLE = 40  # switches that are tried each by itself
 
 
 _Harm = tuple[float, float]
@@ -70,6 +72,9 @@ class Staging:
         self._room_mw = min(self._step_mw, after.points.p_max[slack] - carried_mw)
         lower = goal.loads_to_lower(state, self._part)
         self._wanted = with_entries(state.points.consumed, lower, goal.points.consumed[lower])
+        if isinstance(action, Energise):  # a CHP that starts an island needs its pump at once
+            pumps = pumps_of_units(state.problem)[slack] & self._part[state.load_zone]
+            self._wanted[pumps] = goal.points.consumed[pumps]
         self._cold_mw = self._wanted.real.clip(0) * self._loads.cold_factor
         self._cold_mw *= self._part[state.load_zone]
 
@@ -99,32 +104,47 @@ class Staging:
         reached = self._reached(trial.opened)
         for row in among((trial.consumed != state.points.consumed) & reached[state.load_zone]):
             mva = trial.consumed[row]
-            as_planned = mva == goal.points.consumed[row]
-            yield SetLoad(row, mva, int(goal.setting[row] if as_planned else setting_for(mva)))
+            if mva == goal.points.consumed[row]:
+                yield SetLoad(row, mva, goal.setting[row])
+            else:
+                yield SetLoad(row, mva, int(setting_for(mva)), Why.IN_STAGES)
         yield from (SetShunt(shunt, False) for shunt in among(self._shunts_off(trial)))
 
     def _trials(self) -> Iterator[_Trial]:
-        """The usual one first, which only minds the load step. Then all others, by their rows."""
+        """The usual one, which only minds the load step. Then all others, the cheapest first."""
         yield self._trial(self._room_mw, 1.0, 1.0, False)
         most_mw = min(self._room_mw, self._cold_mw.sum())
         budgets = [*np.unique(_SHARES * max(most_mw, 0.0)), np.inf]
-        trials = {}
-        for options in product(budgets, _FEWER_SHARES, _FEWER_SHARES, (False, True)):
-            trial = self._trial(*options)
-            trials[trial.opened, trial.consumed.tobytes(), self._shunts_off(trial).any()] = trial
-        yield from sorted(trials.values(), key=self._rows)
+        options = product(budgets, _FEWER_SHARES, _FEWER_SHARES, (False, True))
+        trials = [self._trial(*own) for own in options]
+        switches = list(self._feeder.entries.values())
+        for switch in switches[:: len(switches) // _MOST_SINGLE + 1]:  # for a limit far out
+            trials.append(_Trial((switch,), self._kept_on(self._room_mw, (switch,)), False))
+        distinct = {(t.opened, t.consumed.tobytes(), self._shunts_off(t).any()): t for t in trials}
+        yield from sorted(distinct.values(), key=self._cost)
 
     def _trial(self, budget_mw: float, feed_in: float, charging: float, shunts: bool) -> _Trial:
-        opened = self._sections(self._charging, charging * self._charging.sum(), self._part, ())
-        options = [_Trial(opened, self._kept_on(budget_mw, opened), shunts)]
-        if self._rows(options[0]) > len(opened) + 1:
-            load_mw = self._by_zone(self._state.load_zone, self._cold_mw)
-            for allowed in (self._without_critical(options[0]), self._part):
+        """Within a budget of load, and these shares of the feed-in and of the charging."""
+        opened: tuple[int, ...] = ()
+        if charging < 1:
+            opened = self._sections(self._charging, charging * self._charging.sum(), self._part, ())
+        options = [single := _Trial(opened, self._kept_on(budget_mw, opened), shunts)]
+        if (single.consumed != self._wanted).sum() > 1:
+            load_mw = self._feeder.by_zone(self._state.load_zone, self._cold_mw)
+            for allowed in (self._without_critical(single), self._part):
                 more = self._sections(load_mw, budget_mw, allowed, opened)
                 options.append(_Trial(more, self._kept_on(budget_mw, more), shunts))
-        waits = (0, 0, _WORTH_A_WAIT)
-        best = min(zip(options, waits, strict=False), key=lambda o: self._rows(o[0]) + o[1])[0]
+        best = min(options, key=self._cost)
         return best._replace(consumed=self._with_feed_in(best, feed_in))
+
+    def _cost(self, trial: _Trial) -> tuple[int, float]:
+        """The rows that it takes, and more if any but the least critical must wait. Of equal
+        trials, the one that restores more is better."""
+        level, consumers = self._goal.turns.level, self._cold_mw > 0
+        on_mw = trial.consumed.real * self._reached(trial.opened)[self._state.load_zone] * consumers
+        held = (trial.consumed != self._wanted).sum() + self._shunts_off(trial).sum()
+        waits = (level[consumers & (on_mw == 0)] < level[consumers].max(initial=0)).any()
+        return len(trial.opened) + held + _WORTH_A_WAIT * waits, -on_mw.sum()
 
     def _kept_on(self, budget_mw: float, opened: tuple[int, ...]) -> Complexes:
         """[load] the most critical stay on, and of equals the smallest. None takes the room that
@@ -163,7 +183,7 @@ class Staging:
         level, zone = self._goal.turns.level, self._state.load_zone
         held = (single.consumed == 0) & (self._cold_mw > 0)
         critical = (level < level[held].min(initial=level.max())) & (self._cold_mw > 0)
-        return self._behind(self._by_zone(zone, 1.0 * critical)) == 0
+        return self._feeder.behind(self._feeder.by_zone(zone[critical])) == 0
 
     def _sections(
         self, weight: Floats, budget: float, allowed: Bools, opened: tuple[int, ...]
@@ -173,46 +193,20 @@ class Staging:
         Each is the one with the least behind it that suffices, or else that with the most.
         """
         while (excess := weight @ (reached := self._reached(opened)) - budget) > 1e-9:
-            behind = self._behind(weight * reached)
-            options = [zone for zone in self._entries if allowed[zone] and behind[zone] > 0]
+            behind = self._feeder.behind(weight * reached)
+            options = [zone for zone in self._feeder.entries if allowed[zone] and behind[zone] > 0]
             if not options:
                 break
             enough = [zone for zone in options if behind[zone] >= excess]
             zone = min(enough, key=behind.item) if enough else max(options, key=behind.item)
-            opened = (*opened, self._entries[zone])
+            opened = (*opened, self._feeder.entries[zone])
         return opened
 
     @cached_property
-    def _graph(self) -> nx.MultiGraph:
-        """The zones of the part. All that feeds it is the vertex -1."""
-        state = apply(self._state, self._action)
-        gear, graph = state.gear, nx.MultiGraph()
-        links = state.closed[gear.device] & self._part[gear.sides].any(axis=0)
-        sides = np.where(self._part[gear.sides], gear.sides, -1)[:, links].tolist()
-        graph.add_edges_from(zip(*sides, gear.device[links].tolist(), strict=True))
-        if isinstance(self._action, Energise):
-            graph.add_edge(-1, int(state.unit_zone[self._slack]))
-        return graph
-
-    @cached_property
-    def _tree(self) -> list[tuple[int, int]]:
-        return list(nx.bfs_edges(self._graph, -1))
-
-    @cached_property
-    def _entries(self) -> dict[int, int]:
-        """Each zone that one load switch alone leads to, with that switch."""
-        gear, bridges = self._state.gear, set(map(frozenset, nx.bridges(self._graph)))
-        usable = gear.switches_load & ~gear.assumed & self._state.closed
-        links = ((near, far) for near, far in self._tree if near >= 0 and {near, far} in bridges)
-        devices = {far: next(iter(self._graph[near][far])) for near, far in links}
-        return {zone: device for zone, device in devices.items() if usable[device]}
-
-    def _behind(self, weight: Floats) -> Floats:
-        """[zone] its own weight, and that of all the zones that it feeds."""
-        total = [*weight.tolist(), 0.0]
-        for near, far in reversed(self._tree):
-            total[near] += total[far]
-        return np.array(total[:-1])
+    def _feeder(self) -> Feeder:
+        after = apply(self._state, self._action)
+        source = int(after.unit_zone[self._slack]) if isinstance(self._action, Energise) else None
+        return Feeder(self._state, after.closed, self._part, source)
 
     @cached_property
     def _charging(self) -> Floats:
@@ -221,11 +215,7 @@ class Staging:
         connected = grid.ends_with(self._state.closed)
         mvar = np.abs(np.stack([grid.shunt_from, grid.shunt_to]).imag)[connected]
         nodes = np.stack([grid.from_node, grid.to_node])[connected]
-        return self._by_zone(grid.gear.zone[nodes], mvar)
-
-    def _by_zone(self, zones: Ints, values: Floats) -> Floats:
-        """[zone] sums, within the part."""
-        return np.where(self._part, np.bincount(zones, values, len(self._part)), 0.0)
+        return self._feeder.by_zone(grid.gear.zone[nodes], mvar)
 
     def _reached(self, opened: tuple[int, ...]) -> Bools:
         """[zone] what the action energises while these devices are open."""
@@ -234,10 +224,6 @@ class Staging:
     def _shunts_off(self, trial: _Trial) -> Bools:
         zones = self._state.gear.zone[[shunt.node for shunt in self._state.gear.shunts]]
         return self._reached(trial.opened)[zones] & self._state.shunts & trial.shunts
-
-    def _rows(self, trial: _Trial) -> int:
-        held = (trial.consumed != self._wanted).sum()
-        return int(len(trial.opened) + held + self._shunts_off(trial).sum())
 
     def _held(self, trial: _Trial) -> State:
         state = self._state.switched(list(trial.opened), False)

@@ -1,15 +1,14 @@
 """Moves a device, with whatever must be done first."""
 
-from ..data import Bools
+from ..data import Bools, Kind
 from ..physics.graph import reached
-from .actions import Energise, Operate, SetLoad, Stop, Why, apply
+from .actions import Energise, Operate, Stop, Why, apply
 from .balance import shut_down, unload
 from .draft import Draft
 from .precautions import Precautions
 from .protection import Break
 from .staging import energise
-from .state import among
-from .turns import pumps_of_units
+from .state import State, among
 
 
 class Switching:
@@ -22,15 +21,23 @@ class Switching:
     def open(self, device: int, other: int = -1) -> None:
         """`other` is the device that it frees, if that is why."""
         draft = self._draft
+        gear = self._gear
         self.work_in(self._area_at(device))
+        if gear.kind[device] == Kind.CUT:  # the crew needs the fault's switches open first
+            own = (gear.fault == gear.fault[device]) & gear.isolates & (gear.kind != Kind.CUT)
+            for switch in among(own & draft.state.closed & ~gear.touching(draft.state.live)):
+                self.open(switch)
         if draft.state.closed[device]:
-            unload(draft, draft.state.switched(device, False))
+            after = draft.state.switched(device, False)
+            self._before_losing(after)
+            unload(draft, after)
             self._note(device, Why.NO_LOAD if other >= 0 else Why.PLAN, other)
 
     def close(self, device: int) -> None:
         draft, zones = self._draft, self._area_at(device)
         self.work_in(zones)
-        self._precautions.before_energising(zones)
+        if self._gear.kind[device] != Kind.CUT:
+            self._precautions.before_energising(zones)
         action = Operate(device, True, self._opened_for.pop(device, Why.PLAN))
         if (apply(draft.state, action).live != draft.state.live).any():
             self._energise(draft.state.slack_of(zones), action)
@@ -48,7 +55,17 @@ class Switching:
         for device in among(cut.devices):
             self.open(device, other)
         for slack in among(cut.slacks):
-            shut_down(self._draft, Stop(slack, other))
+            self.stop(slack, other)
+
+    def stop(self, slack: int, other: int = -1) -> None:
+        self._before_losing(self._draft.state.stopped(slack))
+        shut_down(self._draft, Stop(slack, other))
+
+    def defer(self, device: int) -> None:
+        """Open a dead switch, so that what is behind it can wait."""
+        self.work_in(self._area_at(device))
+        if self._draft.state.closed[device]:
+            self._note(device, Why.IN_STAGES)
 
     def confirm(self, devices: Bools) -> None:
         """A row for each of these that protection is taken to have opened."""
@@ -74,13 +91,9 @@ class Switching:
         self.confirm(self._gear.touching(dead))
         self._precautions.before_working_in(dead)
 
+    def _before_losing(self, after: State) -> None:
+        if (self._draft.state.supplied & ~after.supplied).any():
+            self._precautions.before_interrupting()
+
     def _energise(self, slack: int, action: Operate | Energise) -> None:
-        """A pump may not start by itself when its bus is back, so it gets a row of its own."""
-        draft, before = self._draft, self._draft.state.supplied
-        self._opened_for |= dict.fromkeys(energise(draft, slack, action), Why.IN_STAGES)
-        state, heat = draft.state, draft.state.problem.heat
-        own = pumps_of_units(state.problem)[slack] & isinstance(action, Energise)
-        gained = state.supplied & ~before & ~own
-        for row in (pump.load for pump in (heat.pumps if heat else ())):
-            if row >= 0 and gained[row]:
-                draft.do(SetLoad(row, state.points.consumed[row], state.setting[row]))
+        self._opened_for |= dict.fromkeys(energise(self._draft, slack, action), Why.IN_STAGES)

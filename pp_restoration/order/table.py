@@ -64,7 +64,11 @@ def _effect(study: Study, wording: Wording, row: Row, line: Line, effect: Effect
         if step is None:
             span = "for the rest of the plan"
         elif step == row.step:
-            span = "for a short break"
+            span = (
+                "until a crew has worked on the line"
+                if effect.waits_for_a_crew
+                else "for a short break"
+            )
         else:
             span = f"until {when(study.start, step * study.step_h).removeprefix('at ')}"
         yield f"this interrupts {who(refs)} {span}"

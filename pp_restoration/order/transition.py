@@ -2,25 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..data import PART, Bools, Ints
+from ..data import PART, Bools
 from ..data.power import LOAD_STEP_LEEWAY
-from .actions import HandOver, SetLoad, SetOutput, SetShunt, SetVoltage, Stop, apply
+from .actions import Action, Drift, HandOver, SetLoad, SetOutput, SetShunt, SetVoltage, Stop, apply
 from .draft import Draft
 from .flow import look, while_cold
 from .goal import Goal
-from .state import State, among
+from .state import State, among, with_entries
 from .turns import pumps_of_units
 
 SMALL_SLACK = 3.0
 """A generator this many times the size of the planned slack leads a large change instead."""
 
 _LEAST_PART = 0.05  # of the slack's capacity; a smaller part of an action is not worth a row
-_LARGEST_PART = 0.6  # of a load that needs two steps, so that the second is no trifle
+_LARGEST_PART = 0.6  # of a move that needs two steps, so that the second is no trifle
 _TRIED = 3  # of the loads that wait for the same kind of action
-_ROOM = 0.003  # of its capacity, by which a slack may pass its limits
+_ROOM = 0.004  # of its capacity, by which a slack may pass its limits; no part is smaller
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Transition:
         self._loads, self._units = self._goal.problem.loads, self._goal.problem.units
         self._pumps = pumps_of_units(self._goal.problem)
         rows = self._goal.loads_to_set(draft.state, self._zones)
-        self._drifting = np.setdiff1d(np.flatnonzero(self._zones[draft.state.load_zone]), rows)
+        self._drifting = with_entries(self._zones[draft.state.load_zone], rows, False)
 
     @property
     def _state(self) -> State:
@@ -203,8 +204,9 @@ class Transition:
             if share == 1.0:
                 yield move, 1.0
             if not whole:
-                least = max(_LEAST_PART * min(size, 4 * abs(burden)), 1e-3 * size)
-                share = min(share, _LARGEST_PART) if is_load and share < 1 else share
+                least = max(_LEAST_PART * min(size, 4 * abs(burden)), _ROOM * size)
+                if share < 1 and (is_load or (1 - share) * abs(burden) < least):
+                    share = min(share, _LARGEST_PART)
                 shares = [share, share / 2] if share < 1 else [0.5]
                 last = is_load and (room == up or self._units_first)  # rather make room for all
                 parts[last] += [(move, part) for part in shares if part * abs(burden) >= least]
@@ -253,25 +255,30 @@ class Transition:
         given = self._units.sign @ (after.output - now.output).real
         return float((after.consumed - now.consumed).real.sum() - given)
 
-    def _after(self, state: State, move: _Move, share: float) -> State:
+    def _action(self, state: State, move: _Move, share: float) -> Action:
         now, goal, index = state.points, self._goal.points, move.index
 
-        def towards(name: str, at: Ints | int) -> np.ndarray:
-            return (1 - share) * getattr(now, name)[at] + share * getattr(goal, name)[at]
+        def towards(start: Any, end: Any) -> Any:
+            return (1 - share) * start + share * end
 
         match move.kind:
-            case "voltage":
-                vm_pu = (1 - share) * now.vm_pu[self._slack] + share * self._planned_vm_pu
-                return state.changed(self._slack, vm_pu=vm_pu)
-            case "reactive":
-                mva = now.output[index].real + 1j * towards("output", index).imag
-                return state.changed(index, running=True, output=mva)
-            case "unit":
-                return state.changed(index, running=True, output=towards("output", index))
+            case "drift":
+                consumed = towards(now.consumed, goal.consumed)
+                return Drift(np.where(self._drifting, consumed, now.consumed), now.p_max)
+            case "load":
+                setting = self._goal.setting[index] if share == 1 else PART
+                return SetLoad(index, towards(now.consumed[index], goal.consumed[index]), setting)
             case "shunt":
-                return apply(state, SetShunt(index, True))
-        rows = self._drifting if move.kind == "drift" else index
-        return state.changed(rows, consumed=towards("consumed", rows))
+                return SetShunt(index, True)
+            case "voltage":
+                return SetVoltage(self._slack, towards(now.vm_pu[self._slack], self._planned_vm_pu))
+        mva = towards(now.output[index], goal.output[index])
+        if move.kind == "reactive":
+            return SetOutput(index, complex(now.output[index].real, mva.imag))
+        return Stop(index) if share == 1 and not goal.running[index] else SetOutput(index, mva)
+
+    def _after(self, state: State, move: _Move, share: float) -> State:
+        return apply(state, self._action(state, move, share))
 
     def _strain(self, move: _Move, share: float = 1.0, state: State | None = None) -> float:
         before = state or self._state
@@ -279,20 +286,6 @@ class Transition:
         return look(while_cold(before, after) if move.kind == "load" else after, self._slack).strain
 
     def _do(self, moves: list[_Move], move: _Move, share: float) -> None:
-        draft, goal, index = self._draft, self._goal, move.index
-        after = self._after(self._state, move, share)
+        self._draft.do(self._action(self._state, move, share))
         if share == 1.0:
             moves.remove(move)
-        if move.kind == "drift":
-            draft.drift(after)
-        elif move.kind == "voltage":
-            draft.do(SetVoltage(self._slack, after.points.vm_pu[self._slack]))
-        elif move.kind == "shunt":
-            draft.do(SetShunt(index, True))
-        elif move.kind == "load":
-            setting = goal.setting[index] if share == 1 else PART
-            draft.do(SetLoad(index, after.points.consumed[index], setting))
-        elif share == 1.0 and not goal.points.running[index]:
-            draft.do(Stop(index))
-        else:
-            draft.do(SetOutput(index, after.points.output[index]))

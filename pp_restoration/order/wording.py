@@ -98,16 +98,6 @@ class Wording:
         }
         return special.get(self._devices[number].kind, ("open", "close"))[close]
 
-    def damage_behind(self, number: int) -> str:
-        device = self._devices[number]
-        refs = (
-            ref
-            for fault in self._grid.faults
-            if any((cut.device, cut.bus) == device.place for cut in fault.cuts)
-            for ref in fault.damaged
-        )
-        return " and ".join(map(self.name, refs))
-
     def _switch(self, action: do.Operate, row: Row) -> Line:
         number, why = action.device, action.why
         device, tripped = self._devices[number], row.before.tripped[number]
@@ -115,13 +105,16 @@ class Wording:
         if device.ref != device.owner and why != Why.FAULT:
             name += f" on {self.name(device.owner)}"
         if action.close:
+            if not row.after.live[self._grid.gear.zones_at(number)].any():
+                name += ", while it is dead"
             again = why != Why.PLAN and device.kind != Kind.FUSE
             stage, text = "pick up" if why == Why.IN_STAGES else "close", f"{verb} {name}"
             return Line(stage, "close", device.ref, f"re{text}" if again else text, device.bus)
         stage, text = "isolate", f"{verb} {name}"
         match why:
             case Why.FAULT:
-                text += f" to isolate {self.damage_behind(number)}"
+                damaged = self._grid.faults[self._grid.gear.fault[number]].damaged
+                text += f" to isolate {' and '.join(map(self.name, damaged))}"
             case Why.LOST_GRID:
                 text += ", so that nothing feeds the lost grid"
             case Why.TRIPPED if device.kind == Kind.FUSE:
@@ -134,6 +127,8 @@ class Wording:
                 stage, text = "open", f"{text}, to pick up what is behind it later"
             case Why.PLAN:
                 stage = "open"
+        if device.kind == Kind.CUT:
+            text += ", once it is proved dead and earthed"
         if tripped and why != Why.TRIPPED:
             text += ", unless protection has done so"
         return Line(
@@ -160,6 +155,8 @@ class Wording:
             bus = int(self._grid.bus[nodes[ref]])
             name += f" at {self.name(('bus', bus))}"
         verb, text = _CHECKS[action.check]
+        if action.check == Check.CUT_OFF and ref in self._study.damaged:
+            text = "make sure that the damaged {} is stopped"
         return Line("isolate", verb, ref, text.format(name), bus)
 
     def _load(self, action: do.SetLoad, row: Row) -> Line:
@@ -177,8 +174,10 @@ class Wording:
             stage, verb, text = "pick up", "feed in", f"let {name} feed in {amount}"
         else:
             stage, verb, text = "pick up", "pick up", f"pick up {name}: {amount}"
-        if action.automatic:
+        if action.why == Why.TRIPPED:
             text += ", unless protection has done so"
+        elif action.why == Why.IN_STAGES:
+            text += ", since the source cannot take it all at once"
         bus = int(self._grid.bus[loads.node[index]])
         return Line(stage, verb, loads.ref[index], text, bus, power)
 

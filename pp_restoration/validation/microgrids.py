@@ -15,7 +15,7 @@ from ..naming import label, plural
 from ..physics.faults import FaultNet, Faults
 from ..physics.graph import components
 from .clearing import Miss, Zones, least
-from .fault_circuit import FusesByEnd, Place, fault_circuit, ka_per_mva, read_fuses
+from .fault_circuit import FusesByEnd, Place, fault_circuit, read_fuses
 
 _COLUMNS = {"slack": object, "min_fault_ka": float, "bus": "int64", "note": object}
 
@@ -50,10 +50,7 @@ def _check(
     running: Bools,
     fuses: FusesByEnd,
 ) -> tuple[float, int, str]:
-    """One microgrid. `running` is [unit, step] for its sources and the steps at which it is live.
-
-    The weakest bus is found by power, since currents at different voltages cannot be compared.
-    """
+    """One microgrid. `running` is [unit, step], for its sources and its live steps."""
     circuit, sources = fault_circuit(problem.grid, day.connected, nodes, fuses), running.any(axis=1)
     at = np.searchsorted(nodes, day.unit_node[sources])
     fault_net = FaultNet(circuit.wiring, at, problem.units.fault_mva[sources])
@@ -63,9 +60,9 @@ def _check(
         mva = np.minimum(mva, faults.at_nodes[: len(nodes)])
         misses += zones.misses(faults, at[on])
     buses = problem.grid.bus[nodes]
-    weakest = least(np.where(buses >= 0, mva, np.inf))
-    bus = int(buses[weakest])
-    return float(mva[weakest]) * ka_per_mva(net, bus), bus, _note(net, misses)
+    ka = mva / (np.sqrt(3) * net.bus["vn_kv"].reindex(buses).to_numpy(dtype=float))
+    weakest = least(np.where(buses >= 0, ka, np.inf))
+    return float(ka[weakest]), int(buses[weakest]), _note(net, misses)
 
 
 def _note(net: pp.pandapowerNet, misses: list[Miss]) -> str:

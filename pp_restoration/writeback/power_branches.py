@@ -63,11 +63,12 @@ class BranchWriter:
 
     def give_switch(self, number: int) -> None:
         """So that a device which the net lacks can part one end of its branch."""
-        (table, index), bus = self._grid.gear.devices[number][:2]
-        if number not in self._switch and self._grid.gear.closed[number]:
+        gear = self._grid.gear
+        (table, index), bus = gear.devices[number][:2]
+        if number not in self._switch and (gear.closed[number] or not gear.in_net[number]):
             kind = "l" if table == "line" else "t3"
             self._switch[number] = pp.create_switch(self._net, bus, index, kind, name="isolation")
-            self._closed[self._switch[number]] = True
+            self._closed[self._switch[number]] = gear.closed[number]
 
     def write(self, connected: Bools, struck: Bools) -> None:
         grid = self._grid

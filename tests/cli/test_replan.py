@@ -65,7 +65,10 @@ def test_a_storm_from_a_new_failure_to_the_way_back(replan, tmp_path):
 
     told = replan("--step", "1", "--repaired", "line:30", "--grid-back", "0", "--reconfigure")
     assert 'load 7 "Mill", priority 3: 0% -> 100%' in told.partition("Gains supply")[2]
-    assert "release it" in told and (tmp_path / "results/earlier_2/report.html").exists()
+    assert (
+        "Release MEG 0" in told.partition("What changes now")[2]
+        and (tmp_path / "results/earlier_2/report.html").exists()
+    )
     assert from_json("results/plan.json").res_line.closed.tolist() == [True, True, True, False]
 
 

@@ -178,7 +178,7 @@ def test_a_plant_that_stops_and_returns_changes_the_flows_and_keeps_the_water():
     for news in ({"damaged": {"sgen": [0]}}, {"repaired": {"sgen": [0]}}):
         plans.append(solve(ppr.advance(plans[-1], 2, **news), time_limit_s=1e-6))
     orders = [ppr.switching_order(plan) for plan in plans[1:]]
-    assert [o.action[o.element_type == "circ_pump_mass"].item() for o in orders] == [
+    assert [o.action[o.element_type == "circ_pump_mass"].iloc[0] for o in orders] == [
         "stop",
         "resume",
     ]

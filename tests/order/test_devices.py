@@ -1,5 +1,7 @@
 """Each kind of device does only what it can, from the state that protection has left."""
 
+import json
+
 import pandapower as pp
 import pytest
 from pandapower.protection.protection_devices.fuse import Fuse
@@ -14,7 +16,7 @@ from ..support.order_support import judged, overhead, told
 
 
 def storm(net, *lines, **study):
-    return ppr.Study(net, damaged={"line": list(lines)}, live_grids=[0], **{"steps": 3} | study)
+    return ppr.Study(net, damaged={"line": list(lines)}, **{"steps": 3, "live_grids": [0]} | study)
 
 
 def fork(kind, head="CB"):
@@ -114,9 +116,69 @@ def test_crews_cut_and_rejoin_only_dead_conductors(tmp_path):
     assert told(chain.order) == ["open switch 0", "cut line 1", "close switch 0", "cut line 1"]
     order = chain.replan(1, repaired={"line": [1]})
     assert told(order) == ["close line 1", "open switch 0", "close line 1", "close switch 0"]
+    assert order.action.tolist()[-3:] == ["close", "clear", "close"]
+    assert "until a crew has worked" in order.instruction[order.interrupts > 0].item()
     assert_as_planned(chain.carry_out(1), chain.plan, 0)
     ppr.to_json(chain.plan, tmp_path / "plan.json")
-    assert told(ppr.switching_order(ppr.from_json(tmp_path / "plan.json"))) == told(order)
+    saved = json.loads((tmp_path / "plan.json").read_text())
+    del saved["study"]["parted"]  # as the second release wrote it
+    (tmp_path / "older.json").write_text(json.dumps(saved))
+    for name in ("plan.json", "older.json"):
+        assert told(ppr.switching_order(ppr.from_json(tmp_path / name))) == told(order)
+
+
+def test_generators_and_switches_are_seen_to_before_a_crew_cuts():
+    net = overhead([(0, 1, "CB"), (1, 2, None, "DS"), (2, 3)], {1: 0.2})
+    pp.create_gen(net, 3, 0.1, max_p_mw=0.2)
+    order = judged(storm(net, 1, isolation="ends"))
+    assert told(order, "open", "switch off", "cut") == [
+        *("open switch 0", "switch off gen 0", "open switch 1", "cut line 1")
+    ]
+
+
+def test_the_trip_for_a_damaged_switch_is_confirmed_first():
+    net = overhead([(0, 1, "CB"), (1, 2, "DS"), (2, 3, "DS"), (0, 3, "CB")], {3: 0.2})
+    net.switch.loc[3, "closed"] = False
+    order = judged(ppr.Study(net, damaged={"switch": [1]}, live_grids=[0], steps=1))
+    assert told(order) == ["open switch 0", "open switch 2", "close switch 3"]
+
+
+def test_the_assumed_breaker_of_a_faulted_line_stays_open_until_the_repair():
+    chain = Chain(storm(overhead([(0, 1, "DS"), (0, 2, "DS")], {1: 0.2, 2: 0.2}), 0))
+    assert told(chain.order) == ["open line 0", "open switch 0"]
+    assert told(chain.replan(1)) == []
+    order = chain.replan(1, repaired={"line": [0]})
+    assert told(order) == ["close switch 0", "close line 0"] and order.ok.all()
+    assert_as_planned(chain.carry_out(1), chain.plan, 0)
+
+
+@pytest.mark.parametrize(("rated_ka", "trips"), [(0.002, []), (0.1, ["stop meg 0", "start meg 0"])])
+def test_a_generator_trips_if_it_cannot_blow_the_fuse(rated_ka, trips):
+    """It gives 0.054 kA, and a fuse needs 6.5 times its rating."""
+    net = overhead([(0, 1, "CB", "CB"), (1, 2, "fuse")], {1: 0.02, 2: 0.02})
+    net.switch.loc[2, "in_ka"], net.bus["meg_connectable"] = rated_ka, net.bus.index == 1
+    ppr.create_meg(net, 0.5)
+    order = Chain(storm(net, 0)).replan(1, damaged={"line": [1]})
+    assert told(order, "stop", "start") == trips and told(order) == ["open switch 2"]
+
+
+def test_a_locked_fuse_is_pointed_out():
+    net = overhead([(0, 1, "CB"), (1, 2, "fuse"), (2, 3, "LBS")], {2: 0.1})
+    net.switch["switchable"] = [True, False, True]
+    assert said(storm(net, 2), "switch 1: is not switchable", "never to trip")
+    assert not storm(net).warnings
+
+
+@pytest.mark.parametrize("live_grids", [[], [0]])
+def test_an_end_at_the_head_of_a_feeder_is_closed_as_it_was_parted(live_grids):
+    """While the grid is lost, no breaker is assumed there, so a crew cuts it."""
+    net = overhead([(0, 1), (0, 2, "LBS")], {0: 0.1, 1: 0.1})
+    ppr.create_meg(net, 0.5)
+    chain = Chain(storm(net, 0, isolation="ends", live_grids=live_grids))
+    order = chain.replan(1, repaired={"line": [0]}, live_grids=[0])
+    (words,) = order.instruction[(order.action == "close") & (order.bus == 0)]
+    assert words.startswith("Close the feeder breaker" if live_grids else "Rejoin")
+    assert_as_planned(chain.carry_out(1), chain.plan, 0)
 
 
 def test_a_generators_own_breaker_clears_a_fault_and_frees_a_disconnector():
@@ -138,7 +200,9 @@ def test_the_judge_notices_a_missing_row():
     order = ppr.switching_order(plan)
     with pytest.raises(AssertionError, match="row 4: .* is live"):
         follow(plan.study, order.drop(2))
-    assert not follow(plan.study, order.drop([1, 4]))[1].supplied()
+    with pytest.raises(AssertionError, match="before a trip is confirmed"):
+        follow(plan.study, order.drop(1))
+    assert not follow(plan.study, order.drop(4))[1].supplied()
 
 
 def test_a_row_is_not_ok_if_a_device_is_misused(monkeypatch):

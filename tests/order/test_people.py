@@ -38,6 +38,29 @@ def test_the_most_critical_come_back_first(hospital):
     assert first == ["close switch 0", "close switch 2", "start meg 0"][hospital]
 
 
+def test_a_load_switch_spares_the_hospital_the_distant_isolation():
+    spurs = [(2, bus, "LBS") for bus in range(3, 7)]
+    net = overhead([(0, 1, "CB"), (1, 2, "LBS"), *spurs], {1: 0.1, 2: 0.1})
+    study = {"damaged": {"line": [2, 3, 4, 5]}, "live_grids": [0], "steps": 1}
+    assert told(judged(ppr.Study(net, **study))).index("close switch 0") == 5
+    net.load["priority"] = [1, 3]
+    order = judged(ppr.Study(net, **study))
+    assert told(order)[:3] == ["open switch 0", "open switch 1", "close switch 0"]
+
+
+def test_nobody_is_interrupted_before_the_crews_are_clear():
+    net = overhead([(0, 1, "CB"), (1, 2, "DS")], {1: 0.1, 2: 0.1})
+    chain = Chain(ppr.Study(net, damaged={"line": [1]}, live_grids=[0], steps=2))
+    assert chain.replan(1, repaired={"line": [1]}).action.tolist()[:2] == ["clear", "open"]
+
+
+def test_the_event_goes_on_when_whole_loads_lose_the_only_grid():
+    net = feeder([0.2, 0.2])
+    net.load["divisible"] = False
+    order = Chain(ppr.Study(net, live_grids=[0], steps=2)).replan(1, damaged={"ext_grid": [0]})
+    assert order.action.tolist() == ["isolate"]
+
+
 def test_a_row_says_how_long_it_interrupts():
     net = feeder([0.2, 0.2], priority=[1, 3], km=0.1)
     ppr.create_meg(net, 0.5, ramp_mw_per_h=10.0)

@@ -101,6 +101,17 @@ def test_a_feeder_that_cold_load_would_overload_is_picked_up_in_stages():
     assert told(order, "close", *LOADS) == ["close switch 0", "close switch 1"]
 
 
+def test_a_limit_far_out_holds_back_only_what_is_behind_it_and_not_the_critical():
+    net = overhead([(0, 1, "CB"), (1, 2, "LBS"), (2, 3, "LBS"), (1, 4, "LBS")], {})
+    pp.create_loads(net, [2] * 6 + [3] * 4, 0.1, cold_load_factor=2.0, divisible=False, priority=3)
+    net.line.loc[2, "max_i_ka"] = 0.021  # 0.73 MW
+    net.load.loc[9, "priority"] = 1
+    order = judged(ppr.Study(net, damaged={"line": [3]}, live_grids=[0], steps=1))
+    assert order.ok.all() and "open switch 1" not in told(order)
+    assert "switch off load 9" not in told(order, *LOADS)
+    assert len(told(order, "open", "switch off")) <= 5
+
+
 def test_a_whole_cold_load_beyond_the_step_is_pointed_out():
     net = feeder([0.3], km=0.1)
     net.load[["divisible", "cold_load_factor"]] = False, 2.0

@@ -32,6 +32,7 @@ class Field:
         self.slacks = {("ext_grid", i): self.net.ext_grid.bus[i] for i in live_grids}
         self.followers, self.megs, self.jobs, self.broken = {}, {}, {}, set()
         self.off, self.tripped, self.secured = set(), set(), set()
+        self.unconfirmed = {}  # the sources that are taken to have tripped, with their buses
         self.normal = self.graph()
 
     def learn(self, study):
@@ -74,10 +75,9 @@ class Field:
 
         `assumed` are the ends at which the order names a breaker that the net lacks.
         """
-        switch, graph = self.net.switch, self.graph()
-        for ref, bus in (self.place(i) for table, i in self.damaged if table == "switch"):
-            graph.remove_edges_from([(ref, ("bus", bus))])
-        able = switch.index[switch.closed & ~switch.type.isin(CANNOT_TRIP)]
+        switch, graph, running = self.net.switch, self.graph(), self.slacks | self.followers
+        broken = [index for table, index in self.damaged if table == "switch"]
+        able = switch.index[switch.closed & ~switch.type.isin(CANNOT_TRIP)].difference(broken)
         real = {self.place(i): i for i in able if self.is_operable(i)}
         breakers = [(ref, ("bus", bus)) for ref, bus in (*real, *assumed)]
         breakers = [edge for edge in breakers if graph.has_edge(*edge)]
@@ -96,6 +96,7 @@ class Field:
             for ref in (ref for ref, bus in sources.items() if bus in cell):
                 self.slacks.pop(ref, None)
         live = self.live()
+        self.unconfirmed |= {ref: bus for ref, bus in running.items() if ("bus", bus) not in live}
         self.followers = {ref: b for ref, b in self.followers.items() if ("bus", b) in live}
 
     def graph(self):
@@ -146,6 +147,13 @@ class Field:
         busy |= {bus for table in ("load", "sgen", "shunt") for bus in self.taking(table).values()}
         return any(side & sources for side in sides) and all(side & busy for side in sides)
 
+    def relies_on_a_guess(self, vertices):
+        """Whether their dead area has a breaker or a source whose trip no row has confirmed."""
+        graph = self.graph()
+        dead = set().union(*(self.part(graph, vertex) for vertex in vertices)) - self.live()
+        places = [v for ref, bus in map(self.place, self.tripped) for v in (ref, ("bus", bus))]
+        return bool(dead & {*places, *(("bus", bus) for bus in self.unconfirmed.values())})
+
     def loops(self):
         return len(nx.cycle_basis(self.graph()))
 
@@ -156,6 +164,7 @@ class Field:
 
     def do(self, row):
         ref = row.element_type, row.element
+        self.unconfirmed.pop(ref, None)
         if row.action == "cut" or (row.action == "close" and self.places_cut(row)):
             self._work_on_conductors(row)
         elif row.action in ("open", "close") and ref[0] == "switch":
@@ -185,6 +194,7 @@ class Field:
         ends = self.places(row) if row.action == "cut" else self.places_cut(row)
         touched = {vertex for ref, bus in ends for vertex in (ref, ("bus", bus))}
         assert not touched & self.live(), "a crew works on a live conductor"
+        assert not self.relies_on_a_guess(touched), "a crew works before a trip is confirmed"
         self.cut ^= ends
         self.parted ^= ends
 
@@ -196,6 +206,9 @@ class Field:
         switch.at[index, "closed"] = True
         if switch.type[index] == "DS":
             assert not self.carries_current(self.graph(), self.place(index)), "disconnector on load"
+            ref, bus = self.place(index)
+            guessed = not closes and self.relies_on_a_guess([ref, ("bus", bus)])
+            assert not guessed, "a disconnector opens before a trip is confirmed"
         switch.at[index, "closed"] = closes
 
     def _run_unit(self, ref, row):
@@ -239,6 +252,9 @@ def assumed_breakers(field, order):
     for row in order[(order.action == "open") & order.element_type.isin(ENDS)].itertuples():
         if row.element_type == "line" and pd.notna(row.bus):
             assert ("bus", row.bus) in busbars, f"row {row.Index} invents a breaker"
+        elif row.element_type == "line":
+            marked = net.line.get("switchable", {}).get(row.element) is True
+            assert marked or not (net.switch.et == "l").any(), f"row {row.Index} invents a switch"
         ends |= field.places(row)
     return ends
 
@@ -249,13 +265,13 @@ def follow(study, order, field=None):
     It starts from the state that protection has left. `field` is where the orders of earlier plans
     have got to.
     """
-    later, field = field is not None, field or Field(study.net, (), study.live_grids)
+    field = field or Field(study.net, (), study.live_grids)
     field.learn(study)
     field.trip(assumed_breakers(field, order))
     live_by_step, closings = {}, Counter()
     for row in order.itertuples():
         try:
-            _follow_row(field, row, later)
+            _follow_row(field, row)
         except AssertionError as error:
             raise AssertionError(f"row {row.Index}: {error}") from error
         live_by_step[row.step] = field.live()
@@ -269,13 +285,12 @@ def follow(study, order, field=None):
     return live_by_step, field
 
 
-def _follow_row(field, row, later):
+def _follow_row(field, row):
     loops, before, supplied = field.loops(), field.live(), field.supplied()
     joined = sum(map(len, field.islands().values())) - len(before)
     field.do(row)
     live = field.live()
-    as_ever = later and field.has_only_normal_loops()
-    assert field.loops() <= loops or as_ever, "it closes a loop"
+    assert field.loops() <= loops or field.has_only_normal_loops(), "it closes a loop"
     assert not field.failed & set(field.slacks), "a damaged unit runs"
     assert not live & field.failed, f"{live & field.failed} is live"
     assert not (live - before) & field.lost, f"the lost grid's {live & field.lost} is live"

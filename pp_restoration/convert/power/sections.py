@@ -8,7 +8,8 @@ import networkx as nx
 from ...data import Cut, Fault, Ref
 from ...errors import Findings, listed
 from .columns import Reader, truth
-from .net_checks import BRANCHES, SWITCHED
+from .net_checks import BRANCHES
+from .switches import sides_of
 from .terminals import Terminal, Terminals
 
 _MANY_LINES = 6
@@ -58,8 +59,7 @@ def _seeds(reader: Reader, ref: Ref, terminals: Terminals, crews_cut: bool) -> l
     table, index = ref
     if table == "switch":
         terminals.pop(ref, None)
-        row = reader.net.switch.loc[index]
-        sides = [("bus", int(row["bus"])), (SWITCHED[row["et"]], int(row["element"]))]
+        sides = sides_of(reader.net, index)
         return [ref, *(side for side in sides if not crews_cut and _serves(reader, side))]
     if table == "bus" and crews_cut:
         return [ref, *(other for other, ends in terminals.items() if _goes_with(index, ends))]

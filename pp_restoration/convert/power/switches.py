@@ -9,6 +9,7 @@ import pandas as pd
 from ...data import Kind, Ref
 from .columns import Reader, damaged_in, truth
 from .fuses import fuse_ratings
+from .net_checks import SWITCHED
 
 WINDINGS = ("trafo3w_hv", "trafo3w_mv", "trafo3w_lv")
 _KINDS = {
@@ -42,6 +43,12 @@ def stand_ins(net: pp.pandapowerNet) -> dict[int, Ref]:
     switches = net.switch[net.switch["et"] == "t3"]
     added = switches["element"][switches.reindex(columns=["stands_for"])["stands_for"].notna()]
     return {int(switch): ("trafo3w", int(index)) for switch, index in added.items()}
+
+
+def sides_of(net: pp.pandapowerNet, switch: int) -> list[Ref]:
+    """The bus of a switch, and what it joins to that."""
+    row = net.switch.loc[switch]
+    return [("bus", int(row["bus"])), (SWITCHED[row["et"]], int(row["element"]))]
 
 
 def state_column(device: Ref) -> str:

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from ...data import Device, Fault, Kind, Ref, Shunt, Switchgear
+from ...data import Device, Fault, Floats, Kind, Ref, Shunt, Switchgear
 from ...physics.graph import labels
+from .branches import SQRT3
 from .columns import Reader
-from .net_checks import SWITCHED
-from .switches import stand_ins
+from .fuse_curves import clearing_currents
+from .fuses import fuse_ratings
+from .switches import is_closed, sides_of, stand_ins, switch_kinds
 from .terminals import Terminal, Terminals
-
-_TRIPPING = (Kind.BREAKER, Kind.FUSE)
 
 
 class _Contact(NamedTuple):
@@ -55,20 +55,25 @@ def convert_switchgear(
             links.append((device, near, count, row.get(end.branch, -1), end.end, opens))
             near, count = count, count + 1
         solid.append((near, vertex[end.owner]))
+    failed = [[vertex[ref] for ref in own if ref in vertex] for own in _failed(reader, faults)]
+    solid += [(own[0], own[1]) for own in failed if len(own) == 2]
     zone = labels(count, *np.array(solid, dtype=np.int64).reshape(-1, 2).T)
     owner, first, second, branch, side, opener = np.array(links, dtype=np.int64).reshape(-1, 6).T
 
-    cuts = {(cut.device, cut.bus) for fault in faults for cut in fault.cuts}
-    faulted = np.zeros(zone.max() + 1, dtype=bool)
-    faulted[[zone[vertex[ref]] for ref in _failed(reader, faults) if ref in vertex]] = True
+    isolated = _isolated(chains, faults)
+    beside_switch = {c for _, chain in chains for c in chain if c.device.assumed and len(chain) > 1}
     heads = dict.fromkeys(c.device.ref[1] for c in number if c.device.assumed)
     text = "no breaker lies between it and a grid, so the switching order assumes one at its head."
     reader.findings.assume("line", heads, text)
+    if faults:
+        _note_locked_protection(reader)
     return Switchgear(
         devices=tuple(contact.device for contact in number),
         closed=np.array([contact.closed for contact in number], dtype=bool),
         normal=np.array([contact.normal for contact in number], dtype=bool),
-        isolates=np.array([contact.device.place in cuts for contact in number], dtype=bool),
+        fault=np.array([isolated.get(contact, -1) for contact in number], dtype=np.int64),
+        in_net=np.array([contact not in beside_switch for contact in number], dtype=bool),
+        clearing_mva=_clearing_mva(reader, [contact.device for contact in number]),
         device=owner,
         sides=zone[np.stack([first, second])],
         branch=branch,
@@ -76,7 +81,7 @@ def convert_switchgear(
         opens=opener.astype(bool),
         zone=zone[: len(places)],
         zone_of={ref: int(zone[own]) for ref, own in vertex.items()},
-        faulted=faulted,
+        faulted=np.isin(np.arange(zone.max() + 1), zone[sum(failed, [])]),
         shunts=shunts,
     )
 
@@ -85,16 +90,18 @@ class _Contacts:
     def __init__(self, reader: Reader, faults: Sequence[Fault]) -> None:
         past = reader.rules.past
         self._normal = past.normal if past else {}
-        self._parted = set(past.parted if past else ())
+        self._parted = past.parted if past else {}
         self._were_cut = {owner for owner, _ in self._parted}
         self._to_cut = {(c.device, c.bus) for fault in faults for c in fault.cuts if c.by_crew}
         self._stand_ins = stand_ins(reader.net)
 
     def at(self, end: Terminal) -> Iterator[_Contact]:
         owner, place = end.owner, (end.owner, end.bus)
+        if self._parted.get(place) is False and not end.joined:
+            yield _Contact(Device(owner, end.bus, Kind.BREAKER, owner, assumed=True), False, True)
         for switch, kind in end.kinds.items():
             closed, ref = switch in end.closed, self._stand_ins.get(switch, ("switch", switch))
-            if (ref, end.bus) in self._parted and not closed:
+            if self._parted.get((ref, end.bus)) and not closed:
                 kind = Kind.CUT
             normal = self._normal.get(("switch", switch), closed)
             yield _Contact(Device(ref, end.bus, kind, owner, switch), closed, normal)
@@ -103,7 +110,7 @@ class _Contacts:
             switch = owner[1] if owner[0] == "switch" else -1
             yield _Contact(Device(owner, end.bus, Kind.CUT, owner, switch), True, normal)
         elif owner in self._were_cut and not end.in_service:
-            if place in self._parted:
+            if self._parted.get(place):
                 yield _Contact(Device(owner, end.bus, Kind.CUT, owner), False, normal)
         elif end.assumed:
             bus = end.bus if owner[0] == "trafo3w" else -1
@@ -113,11 +120,12 @@ class _Contacts:
 def _add_feeder_breakers(chains: _Chains, grid_buses: list[int], faults: Sequence[Fault]) -> None:
     """Assume one on each line that a grid reaches through nothing that could trip.
 
-    It also stands for a cut at that place, which it makes needless. A busbar in a faulted section
-    is lost with its lines, so they get none; a bus that only one line's bay has is no busbar.
+    A row names it as it would a cut at that place, so an end never has both: it makes a cut
+    needless, and is not assumed where one has been made. A busbar in a faulted section is lost
+    with its lines, so they get none. The bus in one line's bay is no busbar.
     """
     unprotected = [
-        (end, chain) for end, chain in chains if not any(c.device.kind in _TRIPPING for c in chain)
+        (end, chain) for end, chain in chains if not any(c.device.kind.trips for c in chain)
     ]
     station = nx.Graph((e.owner, e.bus) for e, _ in unprotected if e.owner[0] != "line")
     station.add_nodes_from(grid_buses)
@@ -127,10 +135,10 @@ def _add_feeder_breakers(chains: _Chains, grid_buses: list[int], faults: Sequenc
     for end, chain in unprotected:
         if end.owner[0] == "line" and end.bus in busbars:
             breaker = Device(end.owner, end.bus, Kind.BREAKER, end.owner, assumed=True)
-            if chain and chain[-1].device.kind == Kind.CUT:
-                chain.insert(0, chain.pop()._replace(device=breaker))
-            else:
+            if not chain or chain[-1].device.kind != Kind.CUT:
                 chain.insert(0, _Contact(breaker, True, True))
+            elif chain[-1].closed:
+                chain.insert(0, chain.pop()._replace(device=breaker))
 
 
 def _openers(chain: list[_Contact]) -> list[bool]:
@@ -144,12 +152,44 @@ def _openers(chain: list[_Contact]) -> list[bool]:
     return [contact in chosen for contact in chain]
 
 
-def _failed(reader: Reader, faults: Sequence[Fault]) -> Iterator[Ref]:
-    """A damaged switch is a fault on both its sides, unless crews cut it free."""
+def _isolated(chains: _Chains, faults: Sequence[Fault]) -> dict[_Contact, int]:
+    """The fault that each device parts. The assumed breaker of a faulted line stays open too."""
+    cuts = {cut[:2]: number for number, fault in enumerate(faults) for cut in fault.cuts}
+    isolated = {}
+    for end, chain in chains:
+        for contact in (contact for contact in chain if contact.device.place in cuts):
+            isolated[contact] = number = cuts[contact.device.place]
+            if chain[0].device.assumed and end.owner in faults[number].branches:
+                isolated[chain[0]] = number
+    return isolated
+
+
+def _failed(reader: Reader, faults: Sequence[Fault]) -> Iterator[list[Ref]]:
+    """What is damaged, in groups that conduct. A switch is a fault on both its sides, unless
+    crews cut it free."""
     for table, index in (ref for fault in faults for ref in fault.damaged):
         if table != "switch":
-            yield table, index
+            yield [(table, index)]
         elif not reader.rules.crews_cut:
-            switch = reader.net.switch.loc[index]
-            yield "bus", int(switch["bus"])
-            yield SWITCHED[switch["et"]], int(switch["element"])
+            sides = sides_of(reader.net, index)
+            yield from [sides] if is_closed(reader.net, (table, index)) else ([s] for s in sides)
+
+
+def _clearing_mva(reader: Reader, devices: list[Device]) -> Floats:
+    needed_ka, vn_kv = clearing_currents(reader.net), reader.net.bus["vn_kv"]
+    mva = [
+        SQRT3 * vn_kv[d.bus] * needed_ka[d.switch] if d.switch in needed_ka else 0 for d in devices
+    ]
+    return np.nan_to_num(np.array(mva, dtype=float))
+
+
+def _note_locked_protection(reader: Reader) -> None:
+    switches = reader.table("switch")
+    kinds = switch_kinds(reader)
+    stated = switches.filled("type") | np.isin(switches.index, list(fuse_ratings(reader.net)))
+    trips = np.array([kinds[index].trips for index in switches.index.tolist()], dtype=bool)
+    switches.warn(
+        stated & trips & (switches.flag("switchable") == 0) & (switches.flag("closed") == 1),
+        "is not switchable, so the switching order takes it never to trip, and does not reset it. "
+        "Check that it is closed, or make it switchable.",
+    )

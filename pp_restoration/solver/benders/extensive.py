@@ -103,7 +103,7 @@ def _add_day(built: _Rows, model: TwoStageModel, day: Day) -> Ints:
     scheduled = plant.columns["in_band"][banded]
     upper[scheduled] = plant.lp.upper[scheduled]
     own = built.columns(0 * day.lp.cost, day.lp.lower, upper)
-    built.copy_rows(day.lp, int(own[0]))
+    built.copy_rows(day.lp, built.width - len(own))
     in_band, below = own[scheduled], own[plant.columns["below"][banded]]
     low, high, dead = first["low"][banded], first["high"][banded], day.dead[banded]
     built.rows((own[plant.columns["on"]], 1.0), (first["on"], -1.0), equal=True)
