@@ -70,7 +70,10 @@ def planned(net, line):
     order, written = ppr.switching_order(plan), ppr.apply_plan(plan)[0]
     pp.runpp(written, numba=False)
     sound = order.ok.all() and ppr.validate(plan).ok
-    return written.res_load.p_mw.sum(), (order.action != "isolate").sum(), sound, plan.solve_time_s
+    rows = order[order.action != "isolate"]
+    moves = rows.groupby(["element_type", "element"]).action.agg(list)
+    restored = sum(own == ["open", "close"] for own in moves)  # a breaker that has tripped
+    return written.res_load.p_mw.sum(), len(rows) - 2 * restored, sound, plan.solve_time_s
 
 
 if __name__ == "__main__":
