@@ -21,7 +21,7 @@ SMALL_SLACK = 3.0
 _LEAST_PART = 0.05  # of the slack's capacity; a smaller part of an action is not worth a row
 _LARGEST_PART = 0.6  # of a move that needs two steps, so that the second is no trifle
 _TRIED = 3  # of the loads that wait for the same kind of action
-_ROOM = 0.004  # of its capacity, by which a slack may pass its limits; no part is smaller
+_ROOM = 0.004  # of its capacity, by which a slack may pass its limits
 
 
 @dataclass(frozen=True)
@@ -204,7 +204,9 @@ class Transition:
             if share == 1.0:
                 yield move, 1.0
             if not whole:
-                least = max(_LEAST_PART * min(size, 4 * abs(burden)), _ROOM * size)
+                full_mw = abs(self._goal.demand[move.index]) if is_load else np.inf
+                trifle = min(_ROOM * size, _LEAST_PART * full_mw)
+                least = max(_LEAST_PART * min(size, 4 * abs(burden)), trifle)
                 if share < 1 and (is_load or (1 - share) * abs(burden) < least):
                     share = min(share, _LARGEST_PART)
                 shares = [share, share / 2] if share < 1 else [0.5]

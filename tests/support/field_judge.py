@@ -268,15 +268,16 @@ def follow(study, order, field=None):
     field = field or Field(study.net, (), study.live_grids)
     field.learn(study)
     field.trip(assumed_breakers(field, order))
-    live_by_step, closings = {}, Counter()
+    live_by_step, closings, breaks = {}, Counter(), Counter()
     for row in order.itertuples():
         try:
-            _follow_row(field, row)
+            breaks.update((row.step, ref) for ref in _follow_row(field, row))
         except AssertionError as error:
             raise AssertionError(f"row {row.Index}: {error}") from error
         live_by_step[row.step] = field.live()
         closings[row.step, row.element_type, row.element, row.bus] += row.action == "close"
     assert max(closings.values(), default=0) <= 1, f"{closings.most_common(1)} is closed twice"
+    assert max(breaks.values(), default=0) <= 1, f"{breaks.most_common(1)} is interrupted twice"
     ever_live = set().union(*live_by_step.values())
     for row in order[order.action.isin(LOAD_ACTIONS)].itertuples():
         if row.element_type == "load":
@@ -286,6 +287,7 @@ def follow(study, order, field=None):
 
 
 def _follow_row(field, row):
+    """Gives the loads that it interrupts."""
     loops, before, supplied = field.loops(), field.live(), field.supplied()
     joined = sum(map(len, field.islands().values())) - len(before)
     field.do(row)
@@ -296,5 +298,6 @@ def _follow_row(field, row):
     assert not (live - before) & field.lost, f"the lost grid's {live & field.lost} is live"
     assert sum(map(len, field.islands().values())) - len(live) <= joined, "two slacks are joined"
     assert {("bus", bus) for bus in field.followers.values()} <= live, "a unit is stranded"
-    if row.element_type in field.net:
-        assert row.interrupts == len(supplied - field.supplied()), "it miscounts the interrupted"
+    interrupted = supplied - field.supplied()
+    assert row.interrupts == len(interrupted) or row.element_type not in field.net, "it miscounts"
+    return interrupted
