@@ -16,7 +16,7 @@ from .draft import Draft
 from .feeder import Feeder
 from .flow import Look, look, picked_up, voltage_excess, while_cold
 from .state import State, among, with_entries
-from .transition import Transition
+from .transition import LARGEST_PART, Transition
 from .turns import pumps_of_units
 
 _SHARES = np.linspace(1, 0, 9)  # of the load that is tried at once
@@ -163,7 +163,7 @@ class Staging:
             whole = self._loads.whole[row]
             if cold_mw[row] > room_mw * (1 + LOAD_STEP_LEEWAY * whole):
                 in_part = not whole and room_mw > _WORTH_A_START * budget_mw
-                consumed[row] *= room_mw / cold_mw[row] if in_part else 0
+                consumed[row] *= min(room_mw / cold_mw[row], LARGEST_PART) if in_part else 0
             left_mw -= consumed[row].real * self._loads.cold_factor[row]
             carried_mw += consumed[row].real
             waiting[row] &= consumed[row] == 0

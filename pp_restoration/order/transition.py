@@ -18,8 +18,10 @@ from .turns import pumps_of_units
 SMALL_SLACK = 3.0
 """A generator this many times the size of the planned slack leads a large change instead."""
 
+LARGEST_PART = 0.6
+"""Of a move that needs two steps, so that the second is no trifle."""
+
 _LEAST_PART = 0.05  # of the slack's capacity; a smaller part of an action is not worth a row
-_LARGEST_PART = 0.6  # of a move that needs two steps, so that the second is no trifle
 _TRIED = 3  # of the loads that wait for the same kind of action
 _ROOM = 0.004  # of its capacity, by which a slack may pass its limits
 
@@ -208,7 +210,7 @@ class Transition:
                 trifle = min(_ROOM * size, _LEAST_PART * full_mw)
                 least = max(_LEAST_PART * min(size, 4 * abs(burden)), trifle)
                 if share < 1 and (is_load or (1 - share) * abs(burden) < least):
-                    share = min(share, _LARGEST_PART)
+                    share = min(share, LARGEST_PART)
                 shares = [share, share / 2] if share < 1 else [0.5]
                 last = is_load and (room == up or self._units_first)  # rather make room for all
                 parts[last] += [(move, part) for part in shares if part * abs(burden) >= least]
