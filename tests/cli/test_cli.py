@@ -158,6 +158,7 @@ WRITERS = (
 
 
 @pytest.mark.parametrize("command", WRITERS)
+@pytest.mark.slow
 def test_a_place_that_cannot_be_written_is_refused_before_the_work(refused, command):
     assert "net.json is not a folder" in refused(f"{command} --out net.json/new/out")
     assert "cannot be written" in refused(f"{command} --out new/{'long' * 99}")

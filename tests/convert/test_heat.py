@@ -28,6 +28,7 @@ def said(lines, *words):
 
 
 @pytest.mark.parametrize("build", hs.KINDS)
+@pytest.mark.slow
 def test_each_kind_starts_from_the_state_that_pandapipes_finds(build):
     net = build()
     before = copy.deepcopy(net)
@@ -153,6 +154,7 @@ def test_implausible_data_gets_warnings():
         ("circ_pump_pressure", "in_service", False, "no circulation pump"),
     ],
 )
+@pytest.mark.slow
 def test_bad_cells_are_refused_by_name(table, column, value, message):
     net = hs.loop()
     net[table].loc[0, column] = value

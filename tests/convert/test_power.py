@@ -186,6 +186,7 @@ def test_unmodelled_elements_are_refused_by_name_while_they_work():
         ("meg", "min_p_mw", 5.0, "min_p_mw is above"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_cell_gives_one_problem_that_names_it(table, column, value, message):
     net = example("odd_elements")
     create_meg(net, 1.0)

@@ -50,6 +50,7 @@ def test_a_tie_that_fails_while_open_is_secured():
 
 
 @pytest.mark.parametrize(("drive_h", "moves"), [(0.5, True), (1.5, True), (2.5, False)])
+@pytest.mark.slow
 def test_a_meg_moves_only_if_that_pays_for_the_drive(drive_h, moves):
     """Staying earns 140 an hour for 5 hours. The hospital earns 0.35 * (1000 - 200) an hour."""
     net = town(reserve_cost_per_mwh=0.0)
@@ -89,6 +90,7 @@ def test_a_meg_on_the_road_arrives_when_it_was_to():
         assert fleet.arrival_h[0, 1:3].tolist() == [3.5 - step, elsewhere_h]
 
 
+@pytest.mark.slow
 def test_minimum_times_and_ramps_go_on():
     net = feeder([0.9], km=0.1)
     unit = {"min_p_mw": 0.1, "min_up_h": 3, "min_down_h": 3, "ramp_mw_per_h": 0.2}
@@ -102,6 +104,7 @@ def test_minimum_times_and_ramps_go_on():
     assert again.res_unit.on.tolist() == [False, False, True, True]
 
 
+@pytest.mark.slow
 def test_a_meg_that_owes_its_minimum_time_stays():
     for step, stays in ((1, True), (3, False)):
         chain = at_bus(town(min_up_h=3), 3)
@@ -109,6 +112,7 @@ def test_a_meg_that_owes_its_minimum_time_stays():
         assert (chain.plan.res_meg.bus[0] == 3) == stays
 
 
+@pytest.mark.slow
 def test_the_supply_temperature_ramps_from_where_it_is():
     net, heat_net = heat_support.small_grid(), heat_support.loop()
     heat_net.circ_pump_pressure[["ramp_k_per_h", "cost_per_mwh", "max_heat_mw"]] = 3.0, 50.0, 1.0
@@ -134,6 +138,7 @@ def test_a_strike_is_met_without_foresight():
     assert ("stop", "storage 0") in rows(ppr.switching_order(solve(later)))
 
 
+@pytest.mark.slow
 def test_a_failure_that_takes_the_other_source_sheds_the_least_critical():
     net = town()
     net.meg["max_p_mw"] = 0.35
@@ -164,6 +169,7 @@ def test_the_history_and_the_profiles_move_on():
     assert solve(longer).res_load.served_mwh.sum() == pytest.approx(9 * 0.4)
 
 
+@pytest.mark.slow
 def test_the_way_back_never_joins_two_sources():
     net = town()
     high = pp.create_bus(net, 110.0)
@@ -187,6 +193,7 @@ def test_the_way_back_never_joins_two_sources():
     assert not len(chain.replan(1))
 
 
+@pytest.mark.slow
 def test_a_grid_that_returns_at_a_live_bus_waits_for_the_microgrid_to_stop():
     net = town()
     ppr.create_chp(net, 0, 0.3, heat_junction=0)
@@ -204,6 +211,7 @@ def test_a_grid_that_returns_at_a_live_bus_waits_for_the_microgrid_to_stop():
     assert solve(chain.plan.study, meg_buses={0: 2}).res_meg.bus[0] == 2
 
 
+@pytest.mark.slow
 def test_a_grid_that_is_too_weak_does_not_send_the_megs_home():
     net = town()
     net.ext_grid["max_p_mw"] = 0.25
@@ -214,6 +222,7 @@ def test_a_grid_that_is_too_weak_does_not_send_the_megs_home():
     chain.carry_out(6)
 
 
+@pytest.mark.slow
 def test_each_microgrid_is_picked_up_before_the_next_is_stopped():
     net = town()
     ppr.create_meg(net, 1.0)
@@ -230,6 +239,7 @@ def test_each_microgrid_is_picked_up_before_the_next_is_stopped():
     chain.carry_out(3)
 
 
+@pytest.mark.slow
 def test_a_normal_state_that_sheds_is_pointed_out():
     net = town()
     net.line.loc[0, "max_i_ka"] = 0.01
@@ -239,6 +249,7 @@ def test_a_normal_state_that_sheds_is_pointed_out():
     assert chain.plan.status == "optimal"
 
 
+@pytest.mark.slow
 def test_the_event_goes_on_when_the_only_source_breaks_down():
     chain = at_bus(town(), 1, strikes=failure(1, 6))
     order = chain.replan(2, damaged={"meg": [0]})
@@ -259,6 +270,7 @@ def test_a_tie_ends_open_at_its_normal_switch():
     assert chain.carry_out(3).net.switch.closed.equals(net.switch.closed)
 
 
+@pytest.mark.slow
 def test_a_grid_can_be_lost_later():
     chain = Chain(ppr.Study(town(), steps=4, live_grids=[0]))
     order = chain.replan(1, damaged={"ext_grid": [0]})
@@ -267,6 +279,7 @@ def test_a_grid_can_be_lost_later():
     assert list(chain.carry_out(2).slacks) == [("ext_grid", 0)]
 
 
+@pytest.mark.slow
 def test_the_users_own_changes_to_the_net_are_news():
     plan = solve(ppr.Study(town(fuel_l=600.0), steps=8), meg_buses={0: 1})
     net = plan.study.net
@@ -281,6 +294,7 @@ def test_the_users_own_changes_to_the_net_are_news():
     assert plan.res_load.served_mwh[2] == pytest.approx(5 * 0.3)
 
 
+@pytest.mark.slow
 def test_a_saved_replan_goes_on_like_the_one_in_memory(tmp_path):
     net, heat_net = town(fuel_l=2000.0), heat_support.loop(length_km=2.0)
     ppr.create_chp(net, 0, 0.3, heat_junction=0)
@@ -312,12 +326,14 @@ def test_a_saved_replan_goes_on_like_the_one_in_memory(tmp_path):
         (2, {"live_grids": [], "repaired": {"ext_grid": [0]}}, "use one way"),
     ],
 )
+@pytest.mark.slow
 def test_bad_news_is_refused(step, news, message):
     plan = solve(ppr.Study(town(), steps=8, damaged={"line": [2]}), time_limit_s=1e-6)
     with pytest.raises(ppr.InputError, match=message):
         ppr.advance(plan, step, **news)
 
 
+@pytest.mark.slow
 def test_a_written_net_counts_nothing_twice():
     net = town()
     net.meg["max_p_mw"] = 0.3

@@ -56,6 +56,7 @@ def assert_as_stored(plan, path):
 
 
 @pytest.mark.parametrize(("name", "cost"), MEAN_COSTS.items())
+@pytest.mark.slow
 def test_a_released_plan_opens_as_stored_and_costs_what_it_did(released, tmp_path, name, cost):
     first = ppr.from_json(path := released(name))
     plan = saved_again(first, tmp_path)
@@ -67,6 +68,7 @@ def test_a_released_plan_opens_as_stored_and_costs_what_it_did(released, tmp_pat
 
 
 @pytest.mark.parametrize("name", ["1_across_lost_grid", "1_transformer_bays"])
+@pytest.mark.slow
 def test_supply_across_a_lost_grid_goes_on(released, name):
     plan = ppr.from_json(released(name))
     assert said(plan.study, "bus 3", "lost grid's side")
@@ -94,6 +96,7 @@ def test_a_plan_that_keeps_todays_rules_leaves_them_in_force(released):
     assert "back_feed" in set(ppr.validate(plan).violations.kind)
 
 
+@pytest.mark.slow
 def test_back_feed_and_a_gens_range_are_settings_that_can_be_undone():
     plan = ppr.from_json(DATA / "plan_version_1_back_feed.json")
     days = history({}, {3: 1}, {0: 0}, {1: 0, 2: 1})
@@ -111,6 +114,7 @@ def test_back_feed_and_a_gens_range_are_settings_that_can_be_undone():
 
 
 @pytest.mark.parametrize("name", ["1_parallel_transformers", "2_first_rules"])
+@pytest.mark.slow
 def test_a_bound_of_the_first_rules_enters_no_new_proof(released, tmp_path, name):
     """Those rules opened one of two transformers. With both, the grid serves all."""
     plan = saved_again(ppr.from_json(released(name)), tmp_path)
@@ -132,12 +136,14 @@ def test_a_bound_of_todays_model_is_kept(released):
     assert certified.lower_bound == pytest.approx(plan.lower_bound)
 
 
+@pytest.mark.slow
 def test_a_ban_that_was_overlooked_holds_for_what_follows(released):
     plan = ppr.from_json(released("1_near_miss"))
     assert plan.res_line.closed[2] and said(plan.study, "'Switchable' was not read")
     assert not solve(plan.study.replace()).res_line.closed[2]
 
 
+@pytest.mark.slow
 def test_heat_from_cold_water_is_stored_but_not_counted_anew():
     plan = ppr.from_json(path := DATA / "plan_version_1_heat.json")
     assert_as_stored(plan, path)

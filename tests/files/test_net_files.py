@@ -24,6 +24,7 @@ FOREIGN = {"_module": "colorsys", "_class": "rgb_to_hls", "_object": 1}
 @pytest.mark.filterwarnings("ignore:tap_dependency_table")
 @pytest.mark.parametrize("suffix", ["json", "xlsx"])
 @pytest.mark.parametrize("release", ["2.14", "3.5"])
+@pytest.mark.slow
 def test_nets_of_other_releases_give_their_own_power_flow(release, suffix):
     net = read_net(DATA / f"pandapower_{release}.{suffix}")
     assert demand(Study(net, steps=2), 0) == [0.3, 0.5]

@@ -123,6 +123,7 @@ def test_every_problem_of_a_file_comes_in_one_error(study_file):
         ("[strikes.forecast]\nwind_m_per_s = [20]", "1 speeds for 2 steps"),
     ],
 )
+@pytest.mark.slow
 def test_a_malformed_file_is_refused(study_file, text, message):
     with pytest.raises(InputError, match=message):
         read_study(study_file(text))

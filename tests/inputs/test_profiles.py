@@ -43,6 +43,7 @@ def test_each_form_gives_the_same_demand(profiles):
         (["02/01/2025 23:30", "02/02/2025 00:00", "02/02/2025 00:30"], 0.5),
     ],
 )
+@pytest.mark.slow
 def test_times_must_agree_with_the_step(index, step_h):
     assert demand(Study(feeder(), steps=3, step_h=step_h, profiles=with_index(index)), 5) == SERIES
     with pytest.raises(InputError, match=f"{step_h} h apart, but step_h is 1"):

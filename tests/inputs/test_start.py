@@ -32,6 +32,7 @@ def demand(index, start, steps=5):
     ],
     ids=["zoned", "utc", "clock", "iso", "german", "american"],
 )
+@pytest.mark.slow
 def test_a_profile_begins_at_the_start_and_runs_through_a_change_of_the_clock(times, form):
     assert demand(form(times), times[2]) == [2, 3, 4, 5, 6]
 
@@ -58,6 +59,7 @@ def test_what_cannot_be_aligned_is_refused(index, start, message):
         demand(index, start)
 
 
+@pytest.mark.slow
 def test_a_study_file_with_a_start_and_timed_strikes(tmp_path):
     pp.to_json(feeder(), str(tmp_path / "net.json"))
     rows = ["sample,line,time", "0,North,2026-03-29 03:40", "0,East,2026-03-29T00:00Z", "1,,"]

@@ -115,6 +115,7 @@ def test_scarce_fuel_goes_to_priority_1_all_day_and_to_the_rest_early(algorithm)
     assert plan.res_load.cause[1] == "fuel"
 
 
+@pytest.mark.slow
 def test_no_strike_and_no_loss_takes_more_fuel_than_there_is():
     net = feeder([0.2, 0.2])
     net.line["r_ohm_per_km"] = 40.0
@@ -137,6 +138,7 @@ def two_levels():
     return net
 
 
+@pytest.mark.slow
 def test_a_meg_connects_only_at_a_voltage_that_it_can_take():
     net = two_levels()
     ppr.create_meg(net, 1.0)
@@ -161,6 +163,7 @@ def test_the_default_voltage_yields_in_a_net_without_such_a_bus():
     assert plan.res_meg.note[1] == "it can reach no bus that it may take"
 
 
+@pytest.mark.slow
 def test_a_study_file_and_a_saved_plan_say_the_same(tmp_path):
     net = feeder([0.2, 0.2])
     net.bus["name"] = ["Yard", "Mill", "Farm"]

@@ -15,6 +15,7 @@ from ..support import pipes as pandapipes
     ("build", "buses", "samples", "load_mw", "heat_mw", "megs"),
     [(networks.m6b6n, 6, 50, 1.9, 0.9, 2), (networks.m33b32n, 33, 100, 3.715, 1.8968, 3)],
 )
+@pytest.mark.slow
 def test_systems_have_their_stated_size(build, buses, samples, load_mw, heat_mw, megs):
     study = build()
     problem = study._problem

@@ -77,6 +77,7 @@ def test_a_fuse_blows_and_is_replaced(by_object):
 @pytest.mark.parametrize(
     "tie", [[(3, "CB"), (3, "DS")], [(3, "DS"), (3, "CB")], [(3, "DS"), (2, "CB")]]
 )
+@pytest.mark.slow
 def test_the_breaker_of_a_tie_makes_and_breaks_its_load(tie):
     net = overhead([(0, 1, "CB", "LBS"), (1, 2, "LBS"), (0, 3, "CB"), (3, 2)], {1: 0.3, 2: 0.2})
     for bus, kind in tie:
@@ -110,6 +111,7 @@ def test_a_load_switch_behind_a_disconnector_spares_the_feeder():
     assert not order.interrupts.any()
 
 
+@pytest.mark.slow
 def test_crews_cut_and_rejoin_only_dead_conductors(tmp_path):
     net = overhead([(0, 1, "CB"), (1, 2), (2, 3)], {1: 0.2, 3: 0.2})
     chain = Chain(storm(net, 1, isolation="ends"))
@@ -153,6 +155,7 @@ def test_the_assumed_breaker_of_a_faulted_line_stays_open_until_the_repair():
 
 
 @pytest.mark.parametrize(("rated_ka", "trips"), [(0.002, []), (0.1, ["stop meg 0", "start meg 0"])])
+@pytest.mark.slow
 def test_a_generator_trips_if_it_cannot_blow_the_fuse(rated_ka, trips):
     """It gives 0.054 kA, and a fuse needs 6.5 times its rating."""
     net = overhead([(0, 1, "CB", "CB"), (1, 2, "fuse")], {1: 0.02, 2: 0.02})
@@ -170,6 +173,7 @@ def test_a_locked_fuse_is_pointed_out():
 
 
 @pytest.mark.parametrize("live_grids", [[], [0]])
+@pytest.mark.slow
 def test_an_end_at_the_head_of_a_feeder_is_closed_as_it_was_parted(live_grids):
     """While the grid is lost, no breaker is assumed there, so a crew cuts it."""
     net = overhead([(0, 1), (0, 2, "LBS")], {0: 0.1, 1: 0.1})
@@ -181,6 +185,7 @@ def test_an_end_at_the_head_of_a_feeder_is_closed_as_it_was_parted(live_grids):
     assert_as_planned(chain.carry_out(1), chain.plan, 0)
 
 
+@pytest.mark.slow
 def test_a_generators_own_breaker_clears_a_fault_and_frees_a_disconnector():
     net = overhead([(0, 1, "CB"), (1, 2, "DS"), (2, 3, "DS")], {2: 0.1, 3: 0.1})
     net.bus["meg_connectable"] = net.bus.index == 2

@@ -38,6 +38,7 @@ def test_the_most_critical_come_back_first(hospital):
     assert first == ["close switch 0", "close switch 2", "start meg 0"][hospital]
 
 
+@pytest.mark.slow
 def test_a_load_switch_spares_the_hospital_the_distant_isolation():
     spurs = [(2, bus, "LBS") for bus in range(3, 7)]
     net = overhead([(0, 1, "CB"), (1, 2, "LBS"), *spurs], {1: 0.1, 2: 0.1})
@@ -72,6 +73,7 @@ def test_a_row_says_how_long_it_interrupts():
     ]
 
 
+@pytest.mark.slow
 def test_a_meg_is_sent_at_once_and_recalled_from_the_road():
     net = overhead([(0, 1, "CB", "LBS"), (1, 2, "LBS", "LBS")], {1: 0.2, 2: 0.2})
     ppr.create_meg(net, 0.5, depot_bus=0)
@@ -107,6 +109,7 @@ def two_consumers():
     return net
 
 
+@pytest.mark.slow
 def test_heat_shedding_and_supply_temperatures_are_rows():
     heat_net = two_consumers()
     heat_net.circ_pump_pressure["max_heat_mw"] = 0.3
@@ -126,6 +129,7 @@ def test_heat_shedding_and_supply_temperatures_are_rows():
 
 
 @pytest.mark.parametrize("meg_mw", [0.15, 0.05])
+@pytest.mark.slow
 def test_a_pump_starts_before_its_chp(meg_mw):
     net, heat_net = feeder([0.2, 0.1], priority=[1, 2]), two_consumers()
     net.line["c_nf_per_km"], heat_net.heat_consumer["priority"] = 0.0, 3

@@ -80,6 +80,7 @@ def test_random_loads_keep_the_load_steps_when_cold(seed):
     assert_load_steps_are_kept(net, judged(ppr.Study(net, steps=1)))
 
 
+@pytest.mark.slow
 def test_cold_load_counts_in_the_check_of_its_row():
     loading = []
     for factor in (1.0, 2.0):

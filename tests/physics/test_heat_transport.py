@@ -13,6 +13,7 @@ from ..support import heat_support as hs
 
 @pytest.mark.parametrize("pipe_storage", [True, False])
 @pytest.mark.parametrize("build", [six_nodes, thirty_two_nodes, ps.networks.schutterwald_heat])
+@pytest.mark.slow
 def test_steady_state_matches_pandapipes(build, pipe_storage):
     net = build()
     heat, _, _ = hs.convert(net, steps=24, pipe_storage=pipe_storage)

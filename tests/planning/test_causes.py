@@ -80,6 +80,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("cause", CASES)
+@pytest.mark.slow
 def test_each_critical_consumer_that_goes_short_has_its_cause(cause):
     build, options, words = CASES[cause]
     sites = {} if cause == "grid limit" else {0: 0}

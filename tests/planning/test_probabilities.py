@@ -158,6 +158,7 @@ def test_intervals_are_those_of_the_effective_number_of_samples():
         ppr.compare({"a": scores.assign(probability=-1)})
 
 
+@pytest.mark.slow
 def test_cross_validation_weights_the_plans_and_the_means(caplog):
     options = RULES | {"max_failures": 0, "ac_margins": False}
     mean = 0.0

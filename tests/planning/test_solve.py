@@ -96,6 +96,7 @@ def test_compare_gives_the_textbook_statistics():
 
 
 @pytest.mark.parametrize(("system", "radius_h"), [("m6b6n", 8.44), ("m33b32n", 27.8)])
+@pytest.mark.slow
 def test_the_radius_is_the_papers(system, radius_h):
     history = getattr(ppr.networks, system)()._problem.samples
     assert radius_at(0.95, history, 24) == pytest.approx(radius_h, rel=1e-3)
@@ -275,11 +276,13 @@ def test_progress_and_summary_say_what_matters(capsys):
         ({"start_from": "plan.json"}, "give the result of solve"),
     ],
 )
+@pytest.mark.slow
 def test_bad_options_are_named(options, message):
     with pytest.raises(ppr.InputError, match=message):
         solve(long_feeder(), **options)
 
 
+@pytest.mark.slow
 def test_a_history_beyond_the_limit_is_refused():
     strikes = ppr.networks.future_strikes("m33b32n", samples=2100)
     with pytest.raises(ppr.InputError, match="plan on at most 2000"):

@@ -47,6 +47,7 @@ def test_the_subproblem_finds_each_samples_worst_strike(seed):
             assert row[list(costs).index(strike)] == pytest.approx(row.max())
 
 
+@pytest.mark.slow
 def test_the_subproblem_never_gives_the_upper_bound(monkeypatch):
     study = reference().study
     monkeypatch.setattr(DualUpperBound, "tighten", lambda *_: iter(()))
@@ -72,6 +73,7 @@ def test_no_bound_is_claimed_beyond_what_the_big_ms_prove(monkeypatch):
     assert plan.lower_bound < 0.5 * plan.objective
 
 
+@pytest.mark.slow
 def test_margins_make_the_plan_hold_in_ac():
     plan = solve(reference().study, ac_margins=True, gap=1e-3)
     assert (plan.status, plan.holds_in_ac) == ("optimal", True)

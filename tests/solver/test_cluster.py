@@ -73,6 +73,7 @@ def test_a_helper_process_gives_the_same_plans(monkeypatch):
     assert any(isinstance(future.result(), list) for future in sent)
 
 
+@pytest.mark.slow
 def test_what_a_helper_cannot_do_is_done_by_the_caller():
     assert helpers._is_ready(1)
     here, tried = os.getpid(), threading.Event()

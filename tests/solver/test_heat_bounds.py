@@ -78,6 +78,7 @@ def test_random_plans_deliver_their_heat_under_every_strike(seed):
     assert surprised.mean() >= foreseen.mean() * (1 - 1e-3)
 
 
+@pytest.mark.slow
 def test_a_meg_that_has_not_arrived_gives_no_reactive_power():
     """Here the CHP alone is too small for the cables' charging."""
     plan = solve(

@@ -27,6 +27,7 @@ ALGORITHMS = ("decomposition", "ccg")
 
 
 @pytest.mark.parametrize("name", ["case33bw", "cigre_lv", "oberrhein"])
+@pytest.mark.slow
 def test_a_healthy_net_is_left_alone(name):
     net = example(name)
     ppr.create_meg(net, 0.1)
@@ -80,6 +81,7 @@ def ring(loads_mw):
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize(("price", "closes"), [(0.0, True), (39.0, True), (41.0, False)])
+@pytest.mark.slow
 def test_a_tie_closes_only_if_it_earns_its_price(price, closes, algorithm):
     """It restores 0.1 MWh, which is worth 40."""
     study = ppr.Study(
@@ -140,6 +142,7 @@ def test_who_has_supply_keeps_it_ahead_of_an_equal_who_has_none():
 
 
 @pytest.mark.parametrize(("line", "tie"), [(168, 31), (66, None)])
+@pytest.mark.slow
 def test_mv_oberrhein_gets_the_textbook_answer(line, tie):
     """Behind line 168, the tie runs at 99 %, which the rating's polygon alone would forbid."""
     net = example("oberrhein")
@@ -169,6 +172,7 @@ def test_undoing_any_closing_costs_something(seed):
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.slow
 def test_a_plan_that_fails_in_ac_gives_way_to_one_that_switches_less(algorithm, monkeypatch):
     """Without margins, the long tie that looks best takes the MEG beyond its rating."""
     monkeypatch.setattr(ac_check, "_WIDEST", ac_check.Margins())

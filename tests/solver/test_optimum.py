@@ -56,6 +56,7 @@ def check_optimal(system, method, **options):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.slow
 def test_the_optimum_is_that_of_brute_force(system, method, algorithm):
     check_optimal(system, method, algorithm=algorithm)
 
@@ -87,6 +88,7 @@ def test_the_field_seeds_cover_what_they_should():
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.slow
 def test_voltage_and_reactive_limits_bind_in_these_systems(system):
     tight = study(system)
     net = tight.net

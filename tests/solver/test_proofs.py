@@ -130,6 +130,7 @@ def too_high(monkeypatch, owner, name, change):
 
 
 @pytest.mark.parametrize("broken", ["merit order", "heat market", "cuts", "step costs"])
+@pytest.mark.slow
 def test_an_invalid_bound_raises_an_error(broken, monkeypatch):
     if broken == "merit order":
         bound = lagrangian.LagrangianBound

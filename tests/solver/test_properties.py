@@ -65,6 +65,7 @@ def check_bounds(plan, oracle, optimum):
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_plans_are_radial_and_balanced_and_leave_the_input_alone(seed, algorithm):
     net = random_net(seed, heat=seed == 1, storage=seed == 2)
     ppr.create_meg(net, 0.2)
@@ -138,6 +139,7 @@ def test_bounds_hold_wherever_time_runs_out(kind, algorithm, monkeypatch):
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("kind", ["plain", "storage"])
+@pytest.mark.slow
 def test_bounds_hold_after_ctrl_c(kind, algorithm):
     def interrupt(_plan):
         raise KeyboardInterrupt

@@ -50,6 +50,7 @@ def test_another_seed_searches_another_way():
     assert len(set(first)) > 1
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_last_plan():
     plans = []
 

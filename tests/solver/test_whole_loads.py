@@ -53,6 +53,7 @@ def test_a_critical_load_that_is_too_large_leaves_the_power_to_others():
     assert plan.res_unit.low_mw.tolist() == pytest.approx([0.45, 0.45], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_rating_bars_the_whole_load_and_the_next_takes_its_place():
     net = feeder([0.0, 3.0, 2.0, 1.5], priority=[3, 1, 2, 3])
     net.load["divisible"], net.line["max_i_ka"] = False, [1.0, 0.15, 1.0, 1.0]  # 5.2 MVA
@@ -61,6 +62,7 @@ def test_a_rating_bars_the_whole_load_and_the_next_takes_its_place():
 
 
 @pytest.mark.parametrize("causal", [False, True])
+@pytest.mark.slow
 def test_every_strike_is_evaluated_and_written_with_whole_loads(causal):
     plan = solve(ppr.Study(whole([0.3, 0.15, 0.15]), steps=3), meg_buses={0: 2}, reconfigure=False)
     strike = history({1: 1})

@@ -24,6 +24,7 @@ from ..support.field_nets import solve
 
 
 @pytest.mark.parametrize("build", [*hs.KINDS, thirty_two_nodes, ps.networks.schutterwald_heat])
+@pytest.mark.slow
 def test_written_nets_run_to_the_planned_steady_state(build):
     net = build()
     net.junction["owner"] = "city"
@@ -56,6 +57,7 @@ def without_limits(net, heat, day):
 
 
 @pytest.mark.parametrize("build", [*hs.KINDS, six_nodes, thirty_two_nodes])
+@pytest.mark.slow
 def test_the_replay_and_the_planner_agree_on_bang_bang_days(build):
     net = build()
     heat, _, _ = hs.convert(net, steps=4)

@@ -41,6 +41,7 @@ def solved_as_modelled(net, problem, dispatch, step=0, damaged=()):
 
 
 @pytest.mark.parametrize("name", NETS)
+@pytest.mark.slow
 def test_a_meg_back_feeds_each_net(name):
     net = example(name)
     create_meg(net, 2.0)

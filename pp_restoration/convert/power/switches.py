@@ -25,11 +25,15 @@ def table_of(kind: str) -> str:
     return "trafo3w" if kind in WINDINGS else kind
 
 
+def switch_types(net: pp.pandapowerNet) -> pd.Series:
+    """In capitals, and empty where none is given."""
+    types = net.switch.reindex(columns=["type"])["type"].astype("string")
+    return types.fillna("").str.strip().str.upper()
+
+
 def switch_kinds(reader: Reader) -> dict[int, Kind]:
     """A switch without a type counts as a breaker, and one of an unknown type as the least able."""
-    table = reader.table("switch")
-    types = table.frame.reindex(columns=["type"])["type"].astype(str).str.strip().str.upper()
-    kinds = types.where(table.filled("type"), "CB").map(_KINDS).to_dict()
+    kinds = switch_types(reader.net).replace("", "CB").map(_KINDS).to_dict()
     kinds |= dict.fromkeys(fuse_ratings(reader.net), Kind.FUSE)
     unknown = [index for index, kind in kinds.items() if pd.isna(kind)]
     text = 'its type is unknown, so it counts as a disconnector. Use "CB", "LBS", "LS", "DS" or '

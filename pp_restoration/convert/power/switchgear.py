@@ -13,7 +13,7 @@ from .branches import SQRT3
 from .columns import Reader
 from .fuse_curves import clearing_currents
 from .fuses import fuse_ratings
-from .switches import is_closed, sides_of, stand_ins, switch_kinds
+from .switches import is_closed, sides_of, stand_ins, switch_kinds, switch_types
 from .terminals import Terminal, Terminals
 
 
@@ -186,7 +186,8 @@ def _clearing_mva(reader: Reader, devices: list[Device]) -> Floats:
 def _note_locked_protection(reader: Reader) -> None:
     switches = reader.table("switch")
     kinds = switch_kinds(reader)
-    stated = switches.filled("type") | np.isin(switches.index, list(fuse_ratings(reader.net)))
+    stated = (switch_types(reader.net) != "").to_numpy(dtype=bool)
+    stated |= np.isin(switches.index, list(fuse_ratings(reader.net)))
     trips = np.array([kinds[index].trips for index in switches.index.tolist()], dtype=bool)
     switches.warn(
         stated & trips & (switches.flag("switchable") == 0) & (switches.flag("closed") == 1),
