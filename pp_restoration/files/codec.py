@@ -7,6 +7,7 @@ import copy
 import datetime
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -173,6 +174,16 @@ def _class(parts: dict[str, Any]) -> Any:
     return cls
 
 
+def _object(parts: dict[str, Any]) -> Any:
+    """pandapower 3.5 rebuilds a spline on first use, but only if its cache is there and empty."""
+    made = _class(parts).from_dict(parts["state"])
+    if "_interpolator" in getattr(made, "json_excludes", ()):
+        with suppress(ValueError, TypeError):  # points that make no spline
+            if not hasattr(made, "interpolator"):
+                made._interpolator = None
+    return made
+
+
 _DECODERS: dict[str, Any] = {
     "float": lambda parts: float(parts["text"]),
     "complex": lambda parts: complex(parts["text"]),
@@ -191,5 +202,5 @@ _DECODERS: dict[str, Any] = {
     "table": _table,
     "net": _net,
     "class": _class,
-    "object": lambda parts: _class(parts).from_dict(parts["state"]),
+    "object": _object,
 }

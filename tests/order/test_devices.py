@@ -165,6 +165,14 @@ def test_a_generator_trips_if_it_cannot_blow_the_fuse(rated_ka, trips):
     assert told(order, "stop", "start") == trips and told(order) == ["open switch 2"]
 
 
+def test_a_grid_may_have_blown_a_fuse_before_it_was_lost():
+    net = overhead([(0, 1, "fuse"), (1, 2, "LBS")], {1: 0.1})
+    net.switch.loc[0, "in_ka"] = 0.1
+    pp.create_gen(net, 0, 0.1, max_p_mw=0.3)
+    order = judged(storm(net, 1, live_grids=[]))
+    assert told(order) == ["open switch 0", "open switch 1", "close switch 0"]
+
+
 def test_a_locked_fuse_is_pointed_out():
     net = overhead([(0, 1, "CB"), (1, 2, "fuse"), (2, 3, "LBS")], {2: 0.1})
     net.switch["switchable"] = [True, False, True]
