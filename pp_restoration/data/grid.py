@@ -85,6 +85,11 @@ class Grid(Frozen):
         return np.asarray(self.normal.all(axis=0))
 
     @property
+    def faces_lost_side(self) -> Bools:
+        """[branch] one of its ends, and only one, lies on the dead side of a lost grid."""
+        return (self.lost_side[self.from_node] >= 0) != (self.lost_side[self.to_node] >= 0)
+
+    @property
     def strikeable(self) -> Ints:
         """The branches that a secondary strike can hit."""
         return np.flatnonzero([table in ("line", "trafo") for table, _ in self.ref])

@@ -98,8 +98,9 @@ def _lock_transformers(net: Any, problem: Problem, tables: Tables, findings: Fin
     """Those that the plan leaves connected to a lost grid. False if there are none."""
     grid = problem.grid
     closed = read_layout(problem, tables, Findings()).closed(grid.branches)
-    facing = (grid.lost_side[grid.from_node] >= 0) != (grid.lost_side[grid.to_node] >= 0)
-    refs = [grid.ref[branch] for branch in np.flatnonzero(facing & grid.closed & closed)]
+    refs = [
+        grid.ref[branch] for branch in np.flatnonzero(grid.faces_lost_side & grid.closed & closed)
+    ]
     trafos = [index for kind, index in refs if kind == "trafo"]
     if trafos:
         _set(net.trafo, trafos, "switchable", False)
@@ -118,7 +119,7 @@ def _state_meg_sites(net: Any, problem: Problem, tables: Tables, findings: Findi
     placed = [(meg, node) for meg, node in enumerate(layout.sites) if node != UNUSED]
     sites = [node for _, node in placed]
     ends = grid.lost_side[[grid.from_node, grid.to_node]]
-    parted = grid.switchable & ((ends[0] >= 0) != (ends[1] >= 0))
+    parted = grid.switchable & grid.faces_lost_side
     departs = layout.closed(grid.branches) != (grid.closed & ~parted)
     lost = grid.lost_side >= 0
     used = lost & np.isin(grid.lost_side, [*ends[:, departs].ravel(), *grid.lost_side[sites]])

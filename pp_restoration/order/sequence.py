@@ -83,8 +83,7 @@ def _settle(draft: Draft, exactly: bool) -> None:
 
 def _back_feeding(grid: Grid, day: Dispatch) -> Bools:
     """[device] those of the transformers that a plan parts from the dead side of a lost grid."""
-    facing = (grid.lost_side[grid.from_node] >= 0) != (grid.lost_side[grid.to_node] >= 0)
-    links = np.append(facing & grid.closed & ~day.closed, False)[grid.gear.branch]
+    links = np.append(grid.faces_lost_side & grid.closed & ~day.closed, False)[grid.gear.branch]
     devices = np.isin(np.arange(len(grid.gear.devices)), grid.gear.device[links])
     return devices & ~grid.device_states(day.connected)
 
