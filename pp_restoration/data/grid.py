@@ -136,7 +136,7 @@ class Grid(Frozen):
             return gear.normal
         change = np.pad(connected.astype(int) - self.joined, ((0, 0), (0, 1)))
         change = change[gear.end, gear.branch]
-        closed = gear.closed & ~gear.isolates
+        closed = gear.closed & (gear.fault < 0)
         closed[gear.device[change > 0]] = True
         closed[gear.device[(change < 0) & gear.opens]] = False
         return closed

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .base import Bools, Floats, Frozen, Ints, Ref
+from .base import Bools, Frozen, Ints, Ref
 
 
 class Kind(IntEnum):
@@ -56,9 +56,10 @@ class Switchgear(Frozen):
     devices: tuple[Device, ...]
     closed: Bools  # [device] as the net has it, before any fault is isolated
     normal: Bools  # before the event
-    fault: Ints  # the one of `Grid.faults` that it parts from the rest of the net, or -1
+    fault: Ints  # the one of `Grid.faults` for which it is opened, or -1
+    isolates: Bools  # it bounds that fault; False for the breaker behind such a disconnector
+    trips: Bools  # a breaker, or a fuse that the new faults would blow
     in_net: Bools  # the net shows its state; False for an assumed breaker beside a real switch
-    clearing_mva: Floats  # the least fault that blows a fuse; 0 for all else
 
     device: Ints  # [link]
     sides: Ints  # [side, link] the zones that it joins
@@ -75,17 +76,9 @@ class Switchgear(Frozen):
     def zones(self) -> int:
         return len(self.faulted)
 
-    @property
-    def isolates(self) -> Bools:
-        return self.fault >= 0
-
     @cached_property
     def kind(self) -> Ints:
         return np.array([device.kind for device in self.devices], dtype=np.int64)
-
-    @cached_property
-    def trips(self) -> Bools:
-        return np.array([device.kind.trips for device in self.devices], dtype=bool)
 
     @property
     def switches_load(self) -> Bools:

@@ -41,22 +41,11 @@ def after_tripping(state: State, faults: Bools, sources: Bools) -> State:
     """
     gear, tripped, stopped = state.gear, state.tripped.copy(), np.zeros_like(state.points.slack)
     for zone in among(faults):
-        able = gear.trips & (gear.clearing_mva <= _fault_mva(state, zone, sources))
-        cell, devices = _nearest(gear, state.closed, able, zone, sources)
+        cell, devices = _nearest(gear, state.closed, gear.trips, zone, sources)
         tripped |= devices
         stopped |= state.points.slack & cell[state.unit_zone]
     state = replace(Break(tripped, stopped).made(state), tripped=tripped)
     return state.stopped(~state.live[state.unit_zone])
-
-
-def _fault_mva(state: State, zone: int, sources: Bools) -> float:
-    """The most that the generators of a microgrid can feed. A grid blows any fuse, also one of
-    the `sources` that has been lost since."""
-    units, area = state.problem.units, reached(state.areas, zone)
-    feeding = state.points.running & units.forming & area[state.unit_zone]
-    if (feeding & units.of_kind("grid")).any() or (area & sources & ~state.sources).any():
-        return np.inf
-    return float(units.fault_mva[feeding].sum())
 
 
 def is_free(state: State, device: int) -> bool:

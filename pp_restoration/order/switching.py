@@ -20,8 +20,7 @@ class Switching:
 
     def open(self, device: int, other: int = -1) -> None:
         """`other` is the device that it frees, if that is why."""
-        draft = self._draft
-        gear = self._gear
+        draft, gear = self._draft, self._gear
         self.work_in(self._area_at(device))
         if gear.kind[device] == Kind.CUT:  # the crew needs the fault's switches open first
             own = (gear.fault == gear.fault[device]) & gear.isolates & (gear.kind != Kind.CUT)
@@ -73,7 +72,7 @@ class Switching:
             self._note(device, Why.TRIPPED)
 
     def _note(self, device: int, why: Why, other: int = -1) -> None:
-        if self._gear.isolates[device]:
+        if self._gear.fault[device] >= 0 and not self._draft.goal.closed[device]:
             why = Why.FAULT
         elif self._back_feeding[device]:
             why = Why.LOST_GRID

@@ -209,7 +209,7 @@ class Transition:
                 full_mw = abs(self._goal.demand[move.index]) if is_load else np.inf
                 trifle = min(_ROOM * size, _LEAST_PART * full_mw)
                 least = max(_LEAST_PART * min(size, 4 * abs(burden)), trifle)
-                if share < 1 and (is_load or (1 - share) * abs(burden) < least):
+                if share < 1 and (room < up if is_load else (1 - share) * abs(burden) < least):
                     share = min(share, LARGEST_PART)
                 shares = [share, share / 2] if share < 1 else [0.5]
                 last = is_load and (room == up or self._units_first)  # rather make room for all

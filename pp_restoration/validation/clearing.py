@@ -4,7 +4,7 @@ Fuses part the microgrid into zones. A fault is cleared once every fuse has blow
 source feeds its zone.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 import networkx as nx
@@ -26,7 +26,8 @@ class Miss(NamedTuple):
 
 
 class Zones:
-    def __init__(self, circuit: FaultCircuit) -> None:
+    def __init__(self, circuit: FaultCircuit, only: Container[int] | None = None) -> None:
+        """Faults are tried everywhere, or `only` at some nodes."""
         self._circuit, wiring = circuit, circuit.wiring
         ends = list(zip(wiring.start.tolist(), wiring.end.tolist(), strict=True))
         unfused = nx.empty_graph(wiring.nodes)
@@ -36,6 +37,7 @@ class Zones:
         for zone, nodes in enumerate(nx.connected_components(unfused)):
             self._zone[list(nodes)] = zone
             tried = [node for node in sorted(nodes) if circuit.places[node]]
+            tried = [node for node in tried if only is None or node in only]
             self._faults.append(np.array(tried, dtype=np.int64))
         self._sides = {fuse: self._zone[list(ends[fuse])].tolist() for fuse in circuit.fuses}
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandapower as pp
 
-from ..convert.power.fuse_curves import clearing_currents
-from ..convert.power.switches import branch_switches
-from ..data import Bools, Grid, Ints, Ref
+from ..convert.power.switches import branch_switches, table_of
+from ..data import Bools, Floats, Grid, Ints, Ref
 from ..physics.faults import Wiring
 
 FusesByEnd = dict[tuple[Ref, int], list["Fuse"]]
@@ -35,17 +34,20 @@ class FaultCircuit:
     wiring: Wiring
     places: list[Place | None]  # [node]; None within a switch or a three-winding transformer
     fuses: dict[int, Fuse]  # by branch
+    nodes_of: dict[Ref, list[int]]  # each bus's own, and the ends of each branch of the net
 
 
-def ka_per_mva(net: pp.pandapowerNet, bus: int) -> float:
-    return float(1 / (np.sqrt(3) * net.bus.at[bus, "vn_kv"]))
+def ka_per_mva(net: pp.pandapowerNet, buses: Ints) -> Floats:
+    return np.asarray(1 / (np.sqrt(3) * net.bus["vn_kv"].reindex(buses).to_numpy(dtype=float)))
 
 
-def read_fuses(net: pp.pandapowerNet) -> FusesByEnd:
-    needed = clearing_currents(net)
+def read_fuses(net: pp.pandapowerNet, needed: dict[int, float]) -> FusesByEnd:
+    """`needed` has the kA at which each of them clears."""
     fuses: FusesByEnd = {}
-    for row in branch_switches(net, ()).loc[list(needed)].itertuples():
-        fuse = Fuse(row.Index, ka_per_mva(net, net.switch.at[row.Index, "bus"]), needed[row.Index])
+    rows = branch_switches(net, ()).loc[list(needed)]
+    scales = ka_per_mva(net, net.switch["bus"][rows.index].to_numpy())
+    for row, scale in zip(rows.itertuples(), scales.tolist(), strict=True):
+        fuse = Fuse(row.Index, scale, needed[row.Index])
         fuses.setdefault(((row.kind, row.element), int(not row.at_from)), []).append(fuse)
     return fuses
 
@@ -58,6 +60,7 @@ def fault_circuit(grid: Grid, connected: Bools, nodes: Ints, fuses: FusesByEnd) 
     places = [Place(bus) if bus >= 0 else None for bus in grid.bus[nodes].tolist()]
     branches: list[tuple[int, int, complex, float]] = []
     fitted: dict[int, Fuse] = {}
+    nodes_of = {("bus", place.bus): [node] for node, place in enumerate(places) if place}
 
     def new_node(branch: int, end: int) -> int:
         ref, bus = grid.ref[branch], int(grid.bus[ends[end, branch]])
@@ -76,7 +79,9 @@ def fault_circuit(grid: Grid, connected: Bools, nodes: Ints, fuses: FusesByEnd) 
 
     for branch in np.flatnonzero((connected & (own[ends] >= 0)).any(axis=0)).tolist():
         terminals = terminal(branch, 0), terminal(branch, 1)
+        kind, index = grid.ref[branch]
+        nodes_of.setdefault((table_of(kind), index), []).extend(terminals)
         branches.append((*terminals, grid.z[branch], grid.ratio[branch]))
     table = np.array(branches, dtype=[("start", "i8"), ("end", "i8"), ("z", "c16"), ("n", "f8")])
     wiring = Wiring(len(places), table["start"], table["end"], table["z"], table["n"])
-    return FaultCircuit(wiring, places, fitted)
+    return FaultCircuit(wiring, places, fitted, nodes_of)

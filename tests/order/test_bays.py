@@ -1,9 +1,11 @@
 """A substation as a CIM import has it: each bay is a disconnector, a breaker and a disconnector."""
 
 import pandapower as pp
+import pytest
 
 import pp_restoration as ppr
 
+from ..support.event_support import Chain
 from ..support.field_judge import follow
 from ..support.field_nets import cable, empty, flow, solve
 
@@ -61,6 +63,27 @@ def test_a_disconnector_moves_only_while_its_breaker_is_open():
     assert names[:5] == ["open T1 CB", "open F1 Q1", "open F1 CB", "close F1 Q2", "close F1 CB"]
     assert order.ok.all() and not order.interrupts.any()
     assert flow(plan).res_load.p_mw.sum() > 0.99
+
+
+@pytest.mark.slow
+def test_the_breaker_of_a_faulted_feeder_stays_open_and_energises_it_after_the_repair():
+    chain = Chain(ppr.Study(station(), steps=3, live_grids=[0], damaged={"line": [0]}))
+    assert switched(chain.order) == [("open", "F1 CB"), ("open", "F1 Q9")]
+    assert not ppr.apply_plan(chain.plan)[0].switch.set_index("name").closed["F1 CB"]
+    assert switched(chain.replan(1)) == []
+    order = chain.replan(1, repaired={"line": [0]})
+    assert switched(order) == [("close", "F1 Q9"), ("close", "F1 CB")]
+
+
+def test_a_plan_may_close_that_breaker_for_a_meg_in_the_bay():
+    net = station()
+    ppr.create_meg(net, 1.5)
+    bay = net.switch.set_index("name").element["F1 CB"]
+    net.switch.loc[net.switch.name == "F2 Q2", "closed"] = True
+    study = ppr.Study(net, steps=1, damaged={"line": [0]})
+    plan = solve(study, meg_buses={0: bay})
+    follow(study, order := ppr.switching_order(plan))
+    assert order.ok.all() and flow(plan).res_load.p_mw.sum() == pytest.approx(0.5)
 
 
 def test_a_busbar_fault_with_no_operable_breaker_trips_the_grids_own():

@@ -165,6 +165,25 @@ def test_a_generator_trips_if_it_cannot_blow_the_fuse(rated_ka, trips):
     assert told(order, "stop", "start") == trips and told(order) == ["open switch 2"]
 
 
+@pytest.mark.parametrize(("km", "trips"), [(0.01, []), (0.5, ["stop meg 0", "start meg 0"])])
+@pytest.mark.slow
+def test_a_long_cable_leaves_too_little_current_for_its_fuse(km, trips, tmp_path):
+    """The fuse needs 0.65 kA. The set gives 1.08 kA behind 0.21 Ohm, and a km adds 0.64 Ohm."""
+    net = overhead([(0, 1, "CB", "CB"), (1, 2, "fuse")], {1: 0.02, 2: 0.002})
+    net.bus["vn_kv"], net.bus["meg_connectable"] = 0.4, net.bus.index == 1
+    net.line[["r_ohm_per_km", "x_ohm_per_km", "length_km"]] = 0.64, 0.08, km
+    net.switch.loc[2, "in_ka"] = 0.1
+    ppr.create_meg(net, 0.2)
+    chain = Chain(storm(net, 0))
+    assert bool(ppr.validate(chain.plan).microgrids.note[0]) == bool(trips)
+    order = chain.replan(1, damaged={"line": [1]})
+    assert told(order, "stop", "start") == trips
+    ppr.to_json(chain.plan, tmp_path / "plan.json")
+    assert (
+        told(ppr.switching_order(ppr.from_json(tmp_path / "plan.json")), "stop", "start") == trips
+    )
+
+
 def test_a_grid_may_have_blown_a_fuse_before_it_was_lost():
     net = overhead([(0, 1, "fuse"), (1, 2, "LBS")], {1: 0.1})
     net.switch.loc[0, "in_ka"] = 0.1

@@ -80,6 +80,15 @@ def test_random_loads_keep_the_load_steps_when_cold(seed):
     assert_load_steps_are_kept(net, judged(ppr.Study(net, steps=1)))
 
 
+def test_a_cold_load_fills_its_generator_in_parts_that_take_all_the_room():
+    net = street(1, 0.7)
+    net.load["cold_load_factor"], net.load["q_mvar"] = 1.3, 0.0
+    order = judged(ppr.Study(net, steps=1))
+    p_mw = order.p_mw[order.action == "pick up"].to_numpy()
+    peaks = p_mw[:-1] + 1.3 * np.diff(p_mw)
+    assert order.ok.all() and len(p_mw) <= 5 and peaks[-3:] == pytest.approx(0.5, rel=0.005)
+
+
 @pytest.mark.slow
 def test_cold_load_counts_in_the_check_of_its_row():
     loading = []

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...data import Bools, Complexes, Floats, Grid, Ints, Ref
+from .bays import Bays
 from .branches import SQRT3, read_branches
 from .buses import Buses, fixed_shunts, meg_sites, read_shunts
 from .columns import Reader
@@ -27,6 +28,10 @@ def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int]) -> G
     sides = lost_sides(reader, terminals, buses.all_vn_kv, live_grids)
     intact = {ref: [copy(end) for end in ends] for ref, ends in terminals.items()}
     faults = isolate(reader, terminals, rules.crews_cut)
+    guards = Bays(reader, intact).guards(faults)
+    for switch in guards:  # it counts as open, and a plan may close it
+        if ends := terminals.get(("switch", switch)):
+            ends[0].closed, ends[0].opened = [], ends[0].closed
     if not rules.crews_cut:
         note_sections(reader.findings, terminals, faults, rules.struck)
     rows = read_branches(reader, buses, terminals)
@@ -87,7 +92,7 @@ def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int]) -> G
         breaker=gear.breaker[:, kept],
         charging=charging[:, kept],
         faults=faults,
-        gear=convert_switchgear(reader, intact, faults, live_grids, places, refs, shunts),
+        gear=convert_switchgear(reader, intact, faults, guards, live_grids, places, refs, shunts),
         normal=gear.normal[:, kept],
     )
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import networkx as nx
 import pandas as pd
 
-from ...data import Kind, Ref
+from .bays import Bays
 from .columns import Reader
 from .net_checks import INJECTIONS
 from .terminals import TRANSFORMERS, Terminal, Terminals
@@ -39,7 +39,7 @@ def lost_sides(
     invited = {level[bus] for bus in marked.index[marked.flag("meg_connectable") == 1].tolist()}
 
     dead: dict[int, int] = {}
-    bays, behind_breaker = _Bays(terminals, in_use), dict[int, int]()
+    bays, behind_breaker = Bays(reader, terminals), dict[int, int]()
     queue = [(level[bus], level[bus]) for bus in lost if level[bus] not in map(level.get, fed)]
     for here, side in queue:
         facing = windings.get(here, [])
@@ -60,38 +60,6 @@ def lost_sides(
             behind = {level[other.bus] for end in facing for other in terminals[end.owner]}
             queue += [(b, side) for b in sorted(behind - used) if vn_kv[b] > DISTRIBUTION_KV]
     return behind_breaker | {bus: dead[at] for bus, at in level.items() if at in dead}
-
-
-class _Bays:
-    """The chains of bus-bus switches by which a node-breaker net connects its transformers."""
-
-    def __init__(self, terminals: Terminals, in_use: set[int]) -> None:
-        self._terminals, self._in_use = terminals, in_use
-        self._at: dict[int, list[Ref]] = {}
-        for ref, ends in terminals.items():
-            for end in ends:
-                self._at.setdefault(end.bus, []).append(ref)
-
-    def up_to_breaker(self, facing: Terminal) -> list[int]:
-        """The buses between a transformer's other side and its bay's breaker, if it has a bay."""
-        if facing.owner[0] != "trafo" or (near := self._far(facing.owner, facing.bus)).has_switch:
-            return []
-        came, bus, passed, found = facing.owner, near.bus, list[int](), list[int]()
-        while bus not in self._in_use and bus not in passed and len(self._at[bus]) == 2:
-            (came,) = set(self._at[bus]) - {came} or {facing.owner}
-            if came[0] != "switch":
-                break
-            passed.append(bus)
-            if kinds := self._terminals[came][0].kinds:
-                if Kind.DISCONNECTOR not in kinds.values():
-                    return passed
-                found = found or passed.copy()
-            bus = self._far(came, bus).bus
-        return found
-
-    def _far(self, ref: Ref, bus: int) -> Terminal:
-        first, second = self._terminals[ref]
-        return second if first.bus == bus else first
 
 
 def _grid_buses(reader: Reader, live: Collection[int]) -> tuple[list[int], list[int]]:

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from .columns import Reader
-from .fuses import fuse_devices
 
 INJECTIONS = (
     "load",
@@ -42,7 +41,6 @@ def check_structure(reader: Reader) -> None:
             table.refuse(~known, f"{column} is not in net.bus. Correct it, or drop the element.")
     reader.findings.raise_problems()
     _check_switches(reader)
-    fuse_devices(reader.net, reader.findings)
     reader.findings.raise_problems()
 
 

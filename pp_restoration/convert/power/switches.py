@@ -8,14 +8,16 @@ import pandas as pd
 
 from ...data import Kind, Ref
 from .columns import Reader, damaged_in, truth
-from .fuses import fuse_ratings
-from .net_checks import SWITCHED
+from .fuses import fuse_devices
+from .net_checks import BRANCHES, SWITCHED
 
 WINDINGS = ("trafo3w_hv", "trafo3w_mv", "trafo3w_lv")
 _KINDS = {
+    "": Kind.BREAKER,
     "CB": Kind.BREAKER,
     "LS": Kind.LOAD_SWITCH,
     "LBS": Kind.LOAD_SWITCH,
+    "FUSE": Kind.FUSE,
     "DS": Kind.DISCONNECTOR,
 }
 
@@ -25,21 +27,22 @@ def table_of(kind: str) -> str:
     return "trafo3w" if kind in WINDINGS else kind
 
 
-def switch_types(net: pp.pandapowerNet) -> pd.Series:
-    """In capitals, and empty where none is given."""
-    types = net.switch.reindex(columns=["type"])["type"].astype("string")
-    return types.fillna("").str.strip().str.upper()
-
-
 def switch_kinds(reader: Reader) -> dict[int, Kind]:
     """A switch without a type counts as a breaker, and one of an unknown type as the least able."""
-    kinds = switch_types(reader.net).replace("", "CB").map(_KINDS).to_dict()
-    kinds |= dict.fromkeys(fuse_ratings(reader.net), Kind.FUSE)
-    unknown = [index for index, kind in kinds.items() if pd.isna(kind)]
+    switches = reader.table("switch")
+    types = switches.frame.reindex(columns=["type"])["type"].astype("string")
+    types = types.fillna("").str.strip().str.upper()
+    types[types.index.isin(list(fuse_devices(reader.net, reader.findings)))] = "FUSE"
     text = 'its type is unknown, so it counts as a disconnector. Use "CB", "LBS", "LS", "DS" or '
-    reader.findings.warn("switch", unknown, text + '"fuse".')
-    kinds |= dict.fromkeys(unknown, Kind.DISCONNECTOR)
-    return {int(index): Kind(int(kind)) for index, kind in kinds.items()}
+    switches.warn(~types.isin(_KINDS).to_numpy(), text + '"fuse".')
+    locked = (switches.flag("switchable") == 0) & (switches.flag("closed") == 1)
+    if any(table in ("bus", "switch", *BRANCHES) for table, _ in reader.damaged):
+        switches.warn(
+            locked & types.isin(["CB", "FUSE"]).to_numpy(),
+            "is not switchable, so the switching order takes it never to trip, and does not reset "
+            "it. Check that it is closed, or make it switchable.",
+        )
+    return {int(index): _KINDS.get(text, Kind.DISCONNECTOR) for index, text in types.items()}
 
 
 def stand_ins(net: pp.pandapowerNet) -> dict[int, Ref]:

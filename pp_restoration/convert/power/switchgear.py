@@ -1,19 +1,16 @@
 """The Switchgear: every device of the net in its place, and the breakers that it must have."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 
-from ...data import Device, Fault, Floats, Kind, Ref, Shunt, Switchgear
+from ...data import Device, Fault, Kind, Ref, Shunt, Switchgear
 from ...physics.graph import labels
-from .branches import SQRT3
 from .columns import Reader
-from .fuse_curves import clearing_currents
-from .fuses import fuse_ratings
-from .switches import is_closed, sides_of, stand_ins, switch_kinds, switch_types
+from .switches import is_closed, sides_of, stand_ins
 from .terminals import Terminal, Terminals
 
 
@@ -31,6 +28,7 @@ def convert_switchgear(
     reader: Reader,
     terminals: Terminals,
     faults: Sequence[Fault],
+    guards: Mapping[int, int],
     live_grids: Collection[int],
     places: Sequence[Ref],
     branches: Sequence[Ref],
@@ -65,15 +63,18 @@ def convert_switchgear(
     heads = dict.fromkeys(c.device.ref[1] for c in number if c.device.assumed)
     text = "no breaker lies between it and a grid, so the switching order assumes one at its head."
     reader.findings.assume("line", heads, text)
-    if faults:
-        _note_locked_protection(reader)
+    devices = tuple(contact.device for contact in number)
+    unblown = reader.rules.past.unblown if reader.rules.past else ()
     return Switchgear(
-        devices=tuple(contact.device for contact in number),
+        devices=devices,
         closed=np.array([contact.closed for contact in number], dtype=bool),
         normal=np.array([contact.normal for contact in number], dtype=bool),
-        fault=np.array([isolated.get(contact, -1) for contact in number], dtype=np.int64),
+        fault=np.array(
+            [isolated.get(c, guards.get(c.device.switch, -1)) for c in number], np.int64
+        ),
+        isolates=np.array([contact in isolated for contact in number], dtype=bool),
+        trips=np.array([d.kind.trips and d.switch not in unblown for d in devices], dtype=bool),
         in_net=np.array([contact not in beside_switch for contact in number], dtype=bool),
-        clearing_mva=_clearing_mva(reader, [contact.device for contact in number]),
         device=owner,
         sides=zone[np.stack([first, second])],
         branch=branch,
@@ -173,24 +174,3 @@ def _failed(reader: Reader, faults: Sequence[Fault]) -> Iterator[list[Ref]]:
         elif not reader.rules.crews_cut:
             sides = sides_of(reader.net, index)
             yield from [sides] if is_closed(reader.net, (table, index)) else ([s] for s in sides)
-
-
-def _clearing_mva(reader: Reader, devices: list[Device]) -> Floats:
-    needed_ka, vn_kv = clearing_currents(reader.net), reader.net.bus["vn_kv"]
-    mva = [
-        SQRT3 * vn_kv[d.bus] * needed_ka[d.switch] if d.switch in needed_ka else 0 for d in devices
-    ]
-    return np.nan_to_num(np.array(mva, dtype=float))
-
-
-def _note_locked_protection(reader: Reader) -> None:
-    switches = reader.table("switch")
-    kinds = switch_kinds(reader)
-    stated = (switch_types(reader.net) != "").to_numpy(dtype=bool)
-    stated |= np.isin(switches.index, list(fuse_ratings(reader.net)))
-    trips = np.array([kinds[index].trips for index in switches.index.tolist()], dtype=bool)
-    switches.warn(
-        stated & trips & (switches.flag("switchable") == 0) & (switches.flag("closed") == 1),
-        "is not switchable, so the switching order takes it never to trip, and does not reset it. "
-        "Check that it is closed, or make it switchable.",
-    )
