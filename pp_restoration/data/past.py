@@ -78,4 +78,3 @@ class Past:
 
     parted: dict[tuple[Ref, int], bool]  # each end that is open without a switch; True if it is cut
     throttled: dict[Ref, float]  # the MW that a heat consumer is held to
-    unblown: tuple[int, ...]  # the fuses through which a microgrid feeds a new fault too weakly

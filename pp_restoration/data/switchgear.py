@@ -58,7 +58,6 @@ class Switchgear(Frozen):
     normal: Bools  # before the event
     fault: Ints  # the one of `Grid.faults` for which it is opened, or -1
     isolates: Bools  # it bounds that fault; False for the breaker behind such a disconnector
-    trips: Bools  # a breaker, or a fuse that the new faults would blow
     in_net: Bools  # the net shows its state; False for an assumed breaker beside a real switch
 
     device: Ints  # [link]
@@ -79,6 +78,10 @@ class Switchgear(Frozen):
     @cached_property
     def kind(self) -> Ints:
         return np.array([device.kind for device in self.devices], dtype=np.int64)
+
+    @cached_property
+    def trips(self) -> Bools:
+        return np.array([device.kind.trips for device in self.devices], dtype=bool)
 
     @property
     def switches_load(self) -> Bools:

@@ -97,8 +97,7 @@ def advance(
         name for name, value in study_changes.items() if name != "steps" or value != moved_on[name]
     }
     unchanged = not (lost or back or news - NO_NEWS)
-    past = progress.past(standing, lost, mended, unchanged)
-    later = following(past, arguments | {"net": standing.net})
+    later = following(progress.past(standing, mended, unchanged), arguments | {"net": standing.net})
     if (
         later.steps > study.steps - step
         and "strikes" not in study_changes

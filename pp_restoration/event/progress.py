@@ -20,7 +20,6 @@ from ..physics.water import water_after
 from ..planning.isolation import lost_grids
 from ..planning.operate import operator_of
 from ..planning.plan import Plan
-from ..validation.microgrids import unblown_fuses
 from .standing import StandingNet
 
 
@@ -81,8 +80,7 @@ class Progress:
             standing.set(("meg", index), "available_h", max(0.0, hours - self._hours))
         return standing
 
-    def past(self, standing: StandingNet, lost: set[Ref], mended: bool, unchanged: bool) -> Past:
-        """`lost` has failed just now."""
+    def past(self, standing: StandingNet, mended: bool, unchanged: bool) -> Past:
         study, problem, before = self._plan.study, self._problem, self._before
         loads = zip(self._setting.tolist(), self._points.consumed.tolist(), strict=True)
         return Past(
@@ -103,7 +101,6 @@ class Progress:
             heat_profiles=self._heat_profiles(),
             parted=self._parted(),
             throttled=self._throttled(),
-            unblown=unblown_fuses(net_of(study), problem, self._closed, self._points, lost),
         )
 
     def _parted(self) -> dict[tuple[Ref, int], bool]:

@@ -5,7 +5,7 @@ from typing import Any
 from ..data.past import CalmDay, MegPlace, Past, Pipe, Rest, UnitState
 
 _RECORDS: dict[str, Any] = {"units": UnitState, "places": MegPlace, "pipes": Pipe}
-_OPTIONAL: dict[str, Any] = {"parted": dict, "throttled": dict, "unblown": tuple}
+_OPTIONAL = ("parted", "throttled")
 
 
 def past_entries(past: Past | None) -> dict[str, Any]:
@@ -31,5 +31,5 @@ def read_past(study: dict[str, Any]) -> Past | None:
     }
     parts["rest"] = Rest(**entries["rest"])
     parts["calm_day"] = entries["calm_day"] and CalmDay(**entries["calm_day"])
-    parts |= {name: kind(study.get(name, ())) for name, kind in _OPTIONAL.items()}
+    parts |= {name: dict(study.get(name, {})) for name in _OPTIONAL}
     return Past(**entries | parts)

@@ -15,6 +15,7 @@ from ..inputs.study import Study
 from ..planning.isolation import is_struck_anew, lost_grids
 from .actions import Action, SetLoad, SetOutput, SetVoltage, Why, apply
 from .balance import balanced, setting_for
+from .fuses import holding_fuses
 from .goal import Goal
 from .protection import after_tripping
 from .state import State, among
@@ -53,14 +54,19 @@ def _as_planned(goal: Goal) -> SetPoints:
 
 def after_protection(study: Study, state: State, ever_live: Bools) -> State:
     """The plan energises `ever_live` [node] at some step."""
-    if state.problem.situation is not None:
-        return _without_dark_pumps(after_tripping(state, state.gear.faulted, state.sources))
-    grid, net, sources = state.problem.grid, net_of(study), state.sources
-    lost = [("bus", net.ext_grid.at[index, "bus"]) for _, index in lost_grids(study)]
-    sources[[grid.gear.zone_of[bus] for bus in lost if bus in grid.gear.zone_of]] = True
-    state = after_tripping(state, grid.gear.faulted, sources)
-    fed_back = grid.gear.zone[(grid.lost_side >= 0) & ~ever_live]
-    state = after_tripping(state, np.isin(np.arange(len(sources)), fed_back), state.sources)
+    grid, net, units = state.problem.grid, net_of(study), state.problem.units
+    gear, is_first = grid.gear, state.problem.situation is None
+    grids = np.zeros(gear.zones, dtype=bool)
+    grids[state.unit_zone[state.points.slack & units.of_kind("grid")]] = True
+    if is_first:  # the faults may have come before the grids were lost
+        lost = [("bus", net.ext_grid.at[index, "bus"]) for _, index in lost_grids(study)]
+        grids[[gear.zone_of[bus] for bus in lost if bus in gear.zone_of]] = True
+    able = gear.trips & ~holding_fuses(net, state, grids)
+    state = after_tripping(state, gear.faulted, state.sources | grids, able)
+    if not is_first:
+        return _without_dark_pumps(state)
+    fed_back = np.isin(np.arange(gear.zones), gear.zone[(grid.lost_side >= 0) & ~ever_live])
+    state = after_tripping(state, fed_back, state.sources, gear.trips)
     return _without_dark_pumps(_with_one_slack(state))
 
 

@@ -33,15 +33,15 @@ def _nearest(
     return cell, around & gear.touching(beyond)
 
 
-def after_tripping(state: State, faults: Bools, sources: Bools) -> State:
-    """Each fault has tripped the nearest breaker or fuse on every path to a source.
+def after_tripping(state: State, faults: Bools, sources: Bools, able: Bools) -> State:
+    """Each fault has tripped the nearest `able` device on every path to a source.
 
-    Both are [zone]. Faults in series may have come in any order, so each counts as the first.
-    What has lost its slack is dead, and its units have stopped.
+    `faults` and `sources` are [zone]. Faults in series may have come in any order, so each counts
+    as the first. What has lost its slack is dead, and its units have stopped.
     """
     gear, tripped, stopped = state.gear, state.tripped.copy(), np.zeros_like(state.points.slack)
     for zone in among(faults):
-        cell, devices = _nearest(gear, state.closed, gear.trips, zone, sources)
+        cell, devices = _nearest(gear, state.closed, able, zone, sources)
         tripped |= devices
         stopped |= state.points.slack & cell[state.unit_zone]
     state = replace(Break(tripped, stopped).made(state), tripped=tripped)

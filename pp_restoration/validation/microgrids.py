@@ -1,6 +1,6 @@
 """The least fault current of each microgrid, and the fuses that it does not blow."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from math import isnan
 
 import numpy as np
@@ -8,8 +8,8 @@ import pandapower as pp
 import pandas as pd
 
 from ..convert.power.fuse_curves import CLEARING_S, clearing_currents
-from ..convert.power.switches import sides_of, table_of
-from ..data import Bools, Dispatch, Ints, Problem, Ref, SetPoints
+from ..convert.power.switches import table_of
+from ..data import Bools, Dispatch, Ints, Problem
 from ..errors import listed
 from ..naming import label, plural
 from ..physics.faults import FaultNet, Faults
@@ -63,34 +63,6 @@ def _check(
     ka = mva * ka_per_mva(net, buses)
     weakest = least(np.where(buses >= 0, ka, np.inf))
     return float(ka[weakest]), int(buses[weakest]), _note(net, misses)
-
-
-def unblown_fuses(
-    net: pp.pandapowerNet, problem: Problem, closed: Bools, points: SetPoints, lost: Collection[Ref]
-) -> tuple[int, ...]:
-    """The fuses that would not clear faults on `lost`, while the devices `closed` are.
-
-    One that holds is a solid link, so the fault falls to the next. One without a rating blows.
-    """
-    grid, units, connected = problem.grid, problem.units, problem.grid.ends_with(closed)
-    part, unblown = components(grid, connected[0] & connected[1]), list[int]()
-    needed = {fuse: ka for fuse, ka in clearing_currents(net).items() if not isnan(ka)}
-    places = [ref for ref in lost if ref[0] != "switch"]
-    places += [side for table, index in lost if table == "switch" for side in sides_of(net, index)]
-    for slack in np.flatnonzero(points.slack & ~units.of_kind("grid")):
-        nodes = np.flatnonzero(part == part[points.node[slack]])
-        feeding = points.running & units.forming & np.isin(points.node, nodes)
-        at = np.searchsorted(nodes, points.node[feeding])
-        while needed and places:
-            circuit = fault_circuit(grid, connected, nodes, read_fuses(net, needed))
-            zones = Zones(circuit, {n for ref in places for n in circuit.nodes_of.get(ref, ())})
-            fault_net = FaultNet(circuit.wiring, at, units.fault_mva[feeding])
-            misses = zones.misses(Faults(fault_net, np.ones(len(at), dtype=bool)), at)
-            if not (holding := {miss.fuse.switch for miss in misses}):
-                break
-            unblown += holding
-            needed = {fuse: ka for fuse, ka in needed.items() if fuse not in holding}
-    return tuple(sorted(unblown))
 
 
 def _note(net: pp.pandapowerNet, misses: list[Miss]) -> str:

@@ -38,8 +38,11 @@ def switched(order):
     return list(zip(rows.action, rows.name, strict=True))
 
 
-def test_transformers_to_a_lost_grid_are_parted_by_their_own_breakers():
+@pytest.mark.parametrize("q_mvar", [None, 0.01])
+def test_transformers_to_a_lost_grid_are_parted_by_their_own_breakers(q_mvar):
     net = station()
+    if q_mvar:
+        pp.create_shunt(net, net.trafo.lv_bus[1], q_mvar)
     ppr.create_meg(net, 1.5)
     study = ppr.Study(net, steps=1, damaged={"trafo": [0]})
     plan = solve(study, meg_buses={0: 2})

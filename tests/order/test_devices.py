@@ -167,7 +167,7 @@ def test_a_generator_trips_if_it_cannot_blow_the_fuse(rated_ka, trips):
 
 @pytest.mark.parametrize(("km", "trips"), [(0.01, []), (0.5, ["stop meg 0", "start meg 0"])])
 @pytest.mark.slow
-def test_a_long_cable_leaves_too_little_current_for_its_fuse(km, trips, tmp_path):
+def test_a_long_cable_leaves_too_little_current_for_its_fuse(km, trips):
     """The fuse needs 0.65 kA. The set gives 1.08 kA behind 0.21 Ohm, and a km adds 0.64 Ohm."""
     net = overhead([(0, 1, "CB", "CB"), (1, 2, "fuse")], {1: 0.02, 2: 0.002})
     net.bus["vn_kv"], net.bus["meg_connectable"] = 0.4, net.bus.index == 1
@@ -176,12 +176,9 @@ def test_a_long_cable_leaves_too_little_current_for_its_fuse(km, trips, tmp_path
     ppr.create_meg(net, 0.2)
     chain = Chain(storm(net, 0))
     assert bool(ppr.validate(chain.plan).microgrids.note[0]) == bool(trips)
-    order = chain.replan(1, damaged={"line": [1]})
-    assert told(order, "stop", "start") == trips
-    ppr.to_json(chain.plan, tmp_path / "plan.json")
-    assert (
-        told(ppr.switching_order(ppr.from_json(tmp_path / "plan.json")), "stop", "start") == trips
-    )
+    replaced = ppr.advance(chain.plan, 1).replace(damaged={"line": [0, 1]})
+    assert told(ppr.switching_order(solve(replaced)), "stop", "start") == trips
+    assert told(chain.replan(1, damaged={"line": [1]}), "stop", "start") == trips
 
 
 def test_a_grid_may_have_blown_a_fuse_before_it_was_lost():

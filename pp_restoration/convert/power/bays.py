@@ -11,8 +11,8 @@ from .terminals import Terminal, Terminals
 class Bays:
     def __init__(self, reader: Reader, terminals: Terminals) -> None:
         self._terminals = terminals
-        tables = (reader.working(name) for name in (*INJECTIONS, "shunt", "ext_grid"))
-        self._in_use = {int(bus) for table in tables for bus in table.frame["bus"]}
+        self._in_use = _buses_of(reader, *INJECTIONS)
+        self._equipped = _buses_of(reader, "shunt", "ext_grid")
         self._at: dict[int, list[Ref]] = {}
         for ref, ends in terminals.items():
             for end in ends:
@@ -51,14 +51,14 @@ class Bays:
     def _first_breaker(self, came: Ref, start: int, dead: Collection[int]) -> list[int]:
         """The first switch on the way that can switch load, if all is closed up to there."""
         for bus, switch in self._walk(came, start):
-            if bus in dead or not switch.joined:
+            if bus in dead or bus in self._equipped or not switch.joined:
                 break
             if able := [own for own in switch.closed if switch.kinds[own] != Kind.DISCONNECTOR]:
                 return able
         return []
 
     def _walk(self, came: Ref, bus: int) -> Iterator[tuple[int, Terminal]]:
-        """Away from a branch: each bus that holds nothing else, and the switch that follows it."""
+        """Away from a branch: each bus without a load or a unit, and the switch that follows it."""
         start = came
         while bus not in self._in_use and len(set(self._at[bus])) == len(self._at[bus]) == 2:
             (came,) = set(self._at[bus]) - {came}
@@ -70,3 +70,7 @@ class Bays:
     def _far(self, ref: Ref, bus: int) -> Terminal:
         first, second = self._terminals[ref]
         return second if first.bus == bus else first
+
+
+def _buses_of(reader: Reader, *tables: str) -> set[int]:
+    return {int(bus) for name in tables for bus in reader.working(name).frame["bus"]}

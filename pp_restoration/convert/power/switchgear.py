@@ -63,17 +63,14 @@ def convert_switchgear(
     heads = dict.fromkeys(c.device.ref[1] for c in number if c.device.assumed)
     text = "no breaker lies between it and a grid, so the switching order assumes one at its head."
     reader.findings.assume("line", heads, text)
-    devices = tuple(contact.device for contact in number)
-    unblown = reader.rules.past.unblown if reader.rules.past else ()
     return Switchgear(
-        devices=devices,
+        devices=tuple(contact.device for contact in number),
         closed=np.array([contact.closed for contact in number], dtype=bool),
         normal=np.array([contact.normal for contact in number], dtype=bool),
         fault=np.array(
             [isolated.get(c, guards.get(c.device.switch, -1)) for c in number], np.int64
         ),
         isolates=np.array([contact in isolated for contact in number], dtype=bool),
-        trips=np.array([d.kind.trips and d.switch not in unblown for d in devices], dtype=bool),
         in_net=np.array([contact not in beside_switch for contact in number], dtype=bool),
         device=owner,
         sides=zone[np.stack([first, second])],
