@@ -7,18 +7,18 @@ import numpy as np
 
 from ..data import Bools, Heat, Loads, Problem, Ref, Units
 from ..errors import Findings
+from ..physics.coldest import coldest_k, spare_mwh
 from ..physics.graph import components, reached
-from ..physics.reach import within_reach
 from .power.loads import join_loads
 
-Reconvert = Callable[[Collection[Ref], Collection[int]], Heat]
-"""Converts the heat net again, for some plants that cannot run and some late starts."""
+Reconvert = Callable[[Collection[Ref]], Heat]
+"""Converts the heat net again, for some plants that cannot run."""
 
 
 def couple(
     problem: Problem, pump_buses: Mapping[Ref, int], reconvert: Reconvert, findings: Findings
 ) -> Problem:
-    """Stop the plants that cannot run, make the pumps loads, and close who cannot be served."""
+    """Stop the plants that cannot run, and make the pumps loads."""
     heat, units = problem.heat, problem.units
     assert heat is not None
     node = {bus: node for node, bus in enumerate(problem.grid.bus.tolist())}
@@ -28,19 +28,15 @@ def couple(
     dead = [pump.ref for pump in heat.pumps if not reachable[pump_nodes[pump.ref]]]
     cold = heat.is_source & ~(heat.boiler_mw + problem.unit_heat_mw(most_mw)).any(axis=1)
     idle = [ref for ref, none in zip(heat.ref, cold, strict=True) if none or ref in dead]
-    ready = problem.fleet.ready[(problem.fleet.ready > 0) & (problem.fleet.ready < problem.steps)]
-    late_starts = np.unique(ready).tolist() if heat.pumps else []
     shared = np.bincount(heat.circuit, heat.is_source)[heat.circuit] > 1
     spare = [ref for ref in idle if shared[heat.ref.index(ref)] and ref[0] != "ext_grid"]
-    if spare or late_starts:
-        problem = _with_heat(problem, reconvert(spare, late_starts))
+    if spare:
+        problem = _with_heat(problem, reconvert(spare))
     problem = _with_pump_loads(problem, pump_nodes)
     heat = problem.heat
     assert heat is not None
     _note_plants(heat, idle, spare, dead, findings)
-    heat = within_reach(heat, problem.unit_heat_mw(most_mw))
-    blocked = np.isin(heat.circuit, [pump.circuit for pump in heat.pumps if pump.ref in dead])
-    return replace(problem, heat=replace(heat, servable_mw=heat.servable_mw * ~blocked[:, None]))
+    return replace(problem, heat=replace(heat, coldest_k=coldest_k(heat, problem.step_h)))
 
 
 def _reachable(problem: Problem) -> Bools:
@@ -74,7 +70,7 @@ def _only(units: Units, runs: Bools) -> Units:
 
 
 def _with_pump_loads(problem: Problem, nodes: Mapping[Ref, int]) -> Problem:
-    """A pump has the priority and the price of the most critical consumer in its circuit."""
+    """A pump ranks with the most critical consumer in its circuit, but see `Problem.loss_price`."""
     heat, loads, pumps = problem.heat, problem.loads, []
     assert heat is not None
     for pump in heat.pumps:
@@ -93,7 +89,7 @@ def _with_pump_loads(problem: Problem, nodes: Mapping[Ref, int]) -> Problem:
                 cold_factor=np.ones(1),
             )
             pump, loads = pump._replace(load=len(loads.ref)), join_loads([loads, row])
-        pumps.append(pump)
+        pumps.append(pump._replace(spare_mwh=float(spare_mwh(heat)[pump.circuit])))
     return replace(problem, loads=loads, heat=replace(heat, pumps=tuple(pumps)))
 
 

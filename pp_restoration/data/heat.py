@@ -1,6 +1,7 @@
 """The heat network as arrays."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ class Pump(NamedTuple):
     circuit: int
     p_mw: float
     load: int = -1  # its row of Loads; -1 if its bus is damaged or out of service
+    spare_mwh: float = 0.0  # what the pipes of its circuit hold above the lowest limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,6 @@ class Heat(Frozen):
     circuit: Ints  # the first station of those that share its water
     mw_per_k: Floats  # mass flow times heat capacity; positive
     demand_mw: Floats  # [station, step]; zero for sources
-    servable_mw: Floats  # [station, step] the part of it for which the water can be warm enough
     price: Floats  # per MWh shed
     priority: Ints  # 0 for sources
     boiler_mw: Floats  # [station, step] heat that a source can add without the power net
@@ -45,7 +46,7 @@ class Heat(Frozen):
     t_min_k: Floats  # at a consumer's outlet; -inf for sources
     t_serve_k: Floats  # the same while the consumer takes heat; at least t_min_k
     t_supply_min_k: Floats  # at the inlet of a consumer that takes heat; else -inf
-    fade_k: Floats  # [station, step] how far above that the inlet must be for all of its heat
+    coldest_k: Floats  # [station, step] no dispatch lets an outlet get colder
     t_max_k: Floats  # at a source's outlet; inf for consumers
     ramp_k: Floats  # per step, at a source's outlet; inf if there is no limit
     initial_t_out_k: Floats  # the steady state of the planned flows at the first step's demand
@@ -61,36 +62,39 @@ class Heat(Frozen):
 
     heat_capacity: float = 4190.0  # J/(kg K); turns mw_per_k back into a mass flow
     pumps: tuple[Pump, ...] = ()
-    late_base_k: dict[int, Floats] = field(default_factory=dict)  # see `started_at`
     stopped: tuple[Ref, ...] = ()  # plants that cannot run, with their flow controls
 
     def __len__(self) -> int:
         return len(self.ref)
 
     @property
+    def is_sketch(self) -> bool:
+        """Whether its stations are merged ones, of which `water` knows nothing."""
+        return len(self) < len(self.water.circuit.station)
+
+    @cached_property
+    def pump_of(self) -> Ints:
+        """[station] the first pump of its circuit that needs power, or -1."""
+        first = {pump.circuit: row for row, pump in reversed(list(enumerate(self.pumps)))}
+        return np.array([first.get(circuit, -1) for circuit in self.circuit.tolist()])
+
+    @cached_property
     def pumped(self) -> Bools:
         """[station] whether its water moves only while some pump has power."""
-        return np.isin(self.circuit, [pump.circuit for pump in self.pumps])
+        return self.pump_of >= 0
 
-    @property
-    def starts(self) -> tuple[int, ...]:
-        """The steps at which pumps can start."""
-        return 0, *sorted(self.late_base_k)
-
-    def started_at(self, step: int) -> "Heat":
-        """The net whose water has stood still until `step`, with time counted from then."""
-        if not step:
-            return self
-        demand_mw, boiler_mw = (since(step, mw) for mw in (self.demand_mw, self.boiler_mw))
-        return replace(
-            self, base_k=self.late_base_k[step], demand_mw=demand_mw, boiler_mw=boiler_mw
-        )
+    @cached_property
+    def lowest_k(self) -> Floats:
+        """[station] the lowest limit among the consumers of its circuit."""
+        lowest_k = np.full(len(self), np.inf)
+        np.minimum.at(lowest_k, self.circuit[~self.is_source], self.t_serve_k[~self.is_source])
+        return lowest_k[self.circuit]
 
     def worth_of_pumping(self, cost_per_mwh: Floats | float = 0.0) -> Floats:
         """[circuit, step] per hour, if heat costs `cost_per_mwh` [step]."""
         worth = np.zeros(self.base_k.shape)
         gain = (self.price[:, None] - cost_per_mwh).clip(0)
-        np.add.at(worth, self.circuit, gain * self.servable_mw)
+        np.add.at(worth, self.circuit, gain * self.demand_mw)
         return worth
 
     def response(self) -> sparse.csr_array:
@@ -109,12 +113,7 @@ class Heat(Frozen):
     def inlet_k(self, t_out_k: Floats) -> Floats:
         return self.base_k + (self.response() @ t_out_k.ravel()).reshape(t_out_k.shape)
 
-
-def since(step: int, values: Floats) -> Floats:
-    """[row, step] from `step` on, with the last step repeated to keep the length."""
-    return np.pad(values[:, step:], ((0, 0), (0, step)), mode="edge")
-
-
-def after(step: int, values: Floats) -> Floats:
-    """The reverse of `since`, with zeros before `step`."""
-    return np.pad(values, ((0, 0), (step, 0)))[:, : values.shape[1]]
+    def drift_mw(self) -> Floats:
+        """[station, step] the heat that would hold every outlet at its initial temperature."""
+        initial_k = self.initial_t_out_k[:, None] + 0 * self.base_k
+        return self.mw_per_k[:, None] * (initial_k - self.inlet_k(initial_k))

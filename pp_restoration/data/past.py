@@ -54,7 +54,7 @@ class CalmDay:
 
     p_mw: dict[Ref, Floats]  # [step]
     share: dict[LoadKey, Floats]
-    stations: dict[Ref, Floats]  # heat_mw, t_out_k, flowing, servable_mw, fade_k
+    stations: dict[Ref, Floats]  # heat_mw, t_out_k, flowing; any further rows are unread
 
 
 @dataclass(frozen=True, eq=False)

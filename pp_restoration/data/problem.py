@@ -1,6 +1,7 @@
 """A whole study as arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Prices:
     """Prices that belong to no single element."""
 
     below_band: float = 200.0  # per MWh
-    cold_water: float = 800.0
+    cold_water: float = 0.0
     switching: float = 0.0  # per operation
     stored: float = 0.0  # what a MWh that is left at the end is worth
 
@@ -57,6 +58,12 @@ class Problem:
             prices += [self.prices.cold_water, *self.heat.price]
         return float(max(prices))
 
+    @cached_property
+    def loss_price(self) -> Floats:
+        """[load] per MWh that it lacks. A pump is worth only the heat that it moves."""
+        pumps = [pump.load for pump in self.heat.pumps] if self.heat else []
+        return np.where(np.isin(np.arange(len(self.loads.ref)), pumps), 0.0, self.loads.price)
+
     @property
     def breach_price(self) -> float:
         """Per MWh, Mvarh or percent-hour beyond a limit that no shedding can keep."""
@@ -65,7 +72,7 @@ class Problem:
     @property
     def blackout_cost(self) -> float:
         """What it costs to shed everything."""
-        per_hour = self.loads.price @ np.abs(self.loads.p_mw).sum(axis=1)
+        per_hour = self.loss_price @ np.abs(self.loads.p_mw).sum(axis=1)
         if self.heat is not None:
             per_hour += self.heat.price @ self.heat.demand_mw.sum(axis=1)
         return float(self.step_h * per_hour)

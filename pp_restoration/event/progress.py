@@ -172,7 +172,7 @@ class Progress:
         problem, day, rest = self._problem, self._linear, slice(self._steps, None)
         stations: dict[Ref, Floats] = {}
         if heat := problem.heat:
-            rows = day.heat_mw, day.t_out_k, day.flowing, heat.servable_mw, heat.fade_k
+            rows = day.heat_mw, day.t_out_k, day.flowing
             stations = dict(zip(heat.ref, np.stack(rows, axis=1)[..., rest], strict=True))
         return CalmDay(
             dict(zip(problem.units.ref, day.p_mw[:, rest], strict=True)),
@@ -185,7 +185,9 @@ class Progress:
         if heat is None or not settings_of(self._plan.study).pipe_storage:
             return {}
         pipes = {pipe: Pipe(own.t_k, own.stood_h + self._hours) for pipe, own in earlier.items()}
-        t_k = water_after(heat, self._day, self._steps, self._problem.step_h).round(4)
+        day, over = self._day, slice(self._steps)
+        run = day.heat_mw[:, over], day.t_out_k[:, over], day.flowing[:, over]
+        t_k = water_after(heat, *run, self._problem.step_h).round(4)
         for pipe, forward, cells in zip(
             heat.water.pipe.tolist(), heat.water.forward, t_k, strict=True
         ):

@@ -37,9 +37,7 @@ def convert(
     """`nets` and `profiles` are those of power and of heat."""
     (net, heat_net), coupled = nets, _coupled_junctions(nets[0])
 
-    def of_heat(
-        findings: Findings, idle: Collection[Ref] = (), late_starts: Collection[int] = ()
-    ) -> tuple[Heat, dict[int, int]]:
+    def of_heat(findings: Findings, idle: Collection[Ref] = ()) -> tuple[Heat, dict[int, int]]:
         heat, sources = convert_heat(
             heat_net,
             steps=settings.steps + (past.steps if past else 0),
@@ -50,9 +48,8 @@ def convert(
             pipe_storage=settings.pipe_storage,
             findings=findings,
             idle=idle,
-            late_starts=() if past else late_starts,
         )
-        return from_now_on(heat, past, late_starts) if past else heat, sources
+        return from_now_on(heat, past) if past else heat, sources
 
     heat, sources, pump_buses = None, None, {}
     if heat_net is not None:
@@ -97,7 +94,7 @@ def convert(
     if past is not None:
         problem = with_commitments(homeward(problem, net, settings.damaged, past, findings), past)
     if heat is not None:
-        problem = couple(problem, pump_buses, lambda *more: of_heat(Findings(), *more)[0], findings)
+        problem = couple(problem, pump_buses, lambda idle: of_heat(Findings(), idle)[0], findings)
     return problem if past is None else with_situation(problem, past, findings)
 
 

@@ -92,7 +92,7 @@ class Study:
         shed_cost_per_mwh: Mapping[int, float] | None = None,
         curtail_cost_per_mwh: float = 20.0,
         below_band_cost_per_mwh: float = 200.0,
-        cold_water_cost_per_mwh: float = 800.0,
+        cold_water_cost_per_mwh: float = 0.0,
         vm_limits_pu: tuple[float, float] | None = None,
         pipe_storage: bool = True,
         name: str | None = None,

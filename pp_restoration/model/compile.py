@@ -1,10 +1,11 @@
 """Pyomo models as sparse matrices, for loops that only change bounds."""
 
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
@@ -25,6 +26,13 @@ class Lp:
     row_upper: Floats
     offset: float = 0.0
     integer: Bools | None = None
+
+    def changed(self, columns: Ints, **values: ArrayLike) -> "Lp":
+        """With a new `cost`, `lower` or `upper` for some columns. Any that is -1 is skipped."""
+        arrays, real = {name: getattr(self, name).copy() for name in values}, columns >= 0
+        for name, array in arrays.items():
+            array[columns[real]] = np.broadcast_to(values[name], columns.shape)[real]
+        return replace(self, **arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +95,9 @@ def compile_model(
         for index, constraint in getattr(model, name, {}).items():
             numbers[index] = row_of.get(id(constraint), -1)
     return Compiled(lp, columns, rows)
+
+
+def selection(columns: Ints, width: int) -> sparse.csr_array:
+    """A matrix that picks `columns` from a vector, and gives zero for -1."""
+    rows = np.flatnonzero(columns >= 0)
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns[rows])), (len(columns), width))

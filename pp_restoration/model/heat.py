@@ -1,4 +1,9 @@
-"""The heat network at constant flow: (3), (4) and (49)-(52), and the limits of its set points."""
+"""The heat network at constant flow: (3), (4) and (49)-(52), and the limits of its set points.
+
+A consumer is either open, and its water warm enough, or closed. This is the convex hull of the
+two: the more of its demand is shed, the further its water may be below its limits. So is a pump
+either running or halted. `solver.heat` decides both for each day.
+"""
 
 from collections.abc import Callable
 
@@ -6,20 +11,17 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..data import Bools, Floats, Heat, Problem
-from ..data.heat import after
 from ..physics.stored import left_at_end
-from .pumps import add_pumps
+from ..physics.transport import simulate
+from .pumps import add_pumps, halted
 
 Supply = Callable[[int, int], pyo.Expression]
 
-COLD = ("cool", "cold", "lack", "overdraft")
-"""The variables that price water that is too cold."""
+TOO_COLD = ("cool", "cold", "lack")
+"""The variables by which a closed consumer's water is below its limits."""
 
-RAMP = ("rise", "fall")
-"""Those that price a supply temperature that changes too fast."""
-
-_ABOVE_SHEDDING = 1.02
-_FALL_PRICES = 5.0  # times the top price; a source that loses its heat cannot help it
+_NOTHING_MW = 1e-8
+_WIDEST_K = 150.0  # no two temperatures of a net lie further apart
 
 
 def add_heat(b: pyo.Block, problem: Problem, supply: Supply) -> None:
@@ -28,10 +30,7 @@ def add_heat(b: pyo.Block, problem: Problem, supply: Supply) -> None:
     assert heat is not None
     consumers = np.flatnonzero(~heat.is_source).tolist()
     sources = np.flatnonzero(heat.is_source).tolist()
-    closed = heat.demand_mw - heat.servable_mw
-    b.heat_shed = pyo.Var(
-        consumers, steps, bounds=lambda _, a, t: (closed[a, t], heat.demand_mw[a, t])
-    )
+    b.heat_shed = pyo.Var(consumers, steps, bounds=lambda _, a, t: (0, heat.demand_mw[a, t]))
     b.boiler = pyo.Var(sources, steps, bounds=lambda _, a, t: (0, heat.boiler_mw[a, t]))
 
     def added(a: int, t: int) -> pyo.Expression:
@@ -39,122 +38,140 @@ def add_heat(b: pyo.Block, problem: Problem, supply: Supply) -> None:
             return supply(a, t) + b.boiler[a, t]
         return b.heat_shed[a, t] - heat.demand_mw[a, t]
 
+    coldest_k = np.minimum(heat.coldest_k, simulate(heat, 0 * heat.base_k)[1])
     add_pumps(b, problem, added)
+    _outlets(b, problem, coldest_k)
+    _lowest_supply(b, heat, coldest_k)
+    _no_overdraft(b, heat, coldest_k)
+    _ramps(b, heat)
+    _heat_balance(b, heat, added)
     per_hour = (
         pyo.quicksum(heat.price[a] * shed for (a, _), shed in b.heat_shed.items())
         + pyo.quicksum(heat.boiler_cost[a] * made for (a, _), made in b.boiler.items())
-        + _outlets(b, heat, problem.prices.cold_water)
-        + _lowest_supply(b, heat)
-        + _no_overdraft(b, heat)
-        + _ramps(b, heat, problem.breach_price, _FALL_PRICES * problem.top_price)
+        + problem.prices.cold_water * pyo.quicksum([*b.cold.values(), *b.overdraft.values()])
     )
-    _heat_balance(b, heat, added)
     b.heat_cost = pyo.Expression(expr=problem.step_h * (per_hour - _left_over(b, problem)))
+
+
+def is_priced_warm(problem: Problem) -> Bools:
+    """[station] the user's price of cold water alone keeps it from taking heat out of such."""
+    heat = problem.heat
+    assert heat is not None
+    one_limit = (heat.t_serve_k == heat.t_min_k) & np.isinf(heat.t_supply_min_k)
+    return heat.is_source | (one_limit & ~heat.pumped & (problem.prices.cold_water > heat.price))
 
 
 def _slots(chosen: Bools) -> list[tuple[int, int]]:
     return [(a, t) for a, t in np.argwhere(chosen).tolist()]
 
 
-def _dearer_than_shedding(heat: Heat) -> Floats:
-    """[station] a price at which it never pays to take heat from water that is too cold."""
-    return _ABOVE_SHEDDING * heat.price + 0.01
+def _as_far_as_shed(
+    below: pyo.Expression, most: float, shed: pyo.Expression, demand: float
+) -> pyo.Expression:
+    """below / most <= shed / demand, with no coefficient above 1."""
+    return (demand * below - most * shed) / max(most, demand) <= 0
 
 
-def _outlets(b: pyo.Block, heat: Heat, cold_price: float) -> pyo.Expression:
+def _outlets(b: pyo.Block, problem: Problem, coldest_k: Floats) -> None:
     """An outlet temperature is held as the heat flow above the initial one, so rows are in MW.
 
-    It is `warm - cool - cold`. `warm` keeps the limits of (52). The other two are the priced way
-    below them for water that nothing heats: `cool` down to `t_min_k`, and `cold` beyond.
+    It is `warm - cool - cold`, of which `warm` keeps the limits of (52). `cold` is the part below
+    `t_min_k` if the user has priced that, which standing water is spared.
     """
-    taking = heat.servable_mw > 0
-    lowest_k = np.where(taking, heat.t_serve_k[:, None], heat.t_min_k[:, None])
-    floor = heat.mw_per_k[:, None] * (lowest_k - heat.initial_t_out_k[:, None])
+    heat = problem.heat
+    assert heat is not None
+    per_k = heat.mw_per_k[:, None]
+    floor = heat.mw_per_k * (heat.t_serve_k - heat.initial_t_out_k)
     ceiling = heat.mw_per_k * (heat.t_max_k - heat.initial_t_out_k)
-    b.warm = pyo.Var(_slots(floor < np.inf), bounds=lambda _, a, t: (floor[a, t], ceiling[a]))
-    b.cool = pyo.Var(
-        _slots(lowest_k > heat.t_min_k[:, None]),
-        bounds=lambda _, a, _t: (0, heat.mw_per_k[a] * (heat.t_serve_k[a] - heat.t_min_k[a])),
+    most = per_k * (heat.t_serve_k[:, None] - coldest_k).clip(0)
+    priced = per_k * (heat.t_min_k[:, None] - coldest_k).clip(0) * (problem.prices.cold_water > 0)
+    free = most - priced * ~heat.pumped[:, None]
+    b.warm = pyo.Var(_slots(most >= 0), bounds=lambda _, a, _t: (floor[a], ceiling[a]))
+    b.cool = pyo.Var(_slots(free > _NOTHING_MW), bounds=lambda _, *at: (0, free[at]))
+    b.cold = pyo.Var(_slots(priced > _NOTHING_MW), bounds=lambda _, *at: (0, priced[at]))
+    b.cold_if_flowing = pyo.Constraint(
+        _slots((priced > _NOTHING_MW) & heat.pumped[:, None]),
+        rule=lambda _, a, t: (
+            b.cool[a, t] <= most[a, t] - priced[a, t] * (1 - halted(b, heat, a, t))
+        ),
     )
-    b.cold = pyo.Var(_slots(floor > -np.inf), within=pyo.NonNegativeReals)
-    price = _dearer_than_shedding(heat)[:, None] * taking
-    return pyo.quicksum(price[at] * cool for at, cool in b.cool.items()) + pyo.quicksum(
-        max(price[at], cold_price) * cold for at, cold in b.cold.items()
+    b.cold_if_closed = pyo.Constraint(
+        _slots((most > _NOTHING_MW) & (heat.demand_mw > 0) & ~is_priced_warm(problem)[:, None]),
+        rule=lambda _, a, t: _as_far_as_shed(
+            _below(b, a, t), most[a, t], b.heat_shed[a, t], heat.demand_mw[a, t]
+        ),
     )
+
+
+def _below(b: pyo.Block, a: int, t: int) -> pyo.Expression:
+    return sum(part[a, t] for part in (b.cool, b.cold) if (a, t) in part)
 
 
 def _outlet(b: pyo.Block, a: int, t: int) -> pyo.Expression:
-    return b.warm[a, t] - sum(below[a, t] for below in (b.cool, b.cold) if (a, t) in below)
+    return b.warm[a, t] - _below(b, a, t)
 
 
-def _lowest_supply(b: pyo.Block, heat: Heat) -> pyo.Expression:
-    """The heat that may be served fades out as the inlet nears `t_supply_min_k`."""
-    limited = _slots((heat.servable_mw > 0) & np.isfinite(heat.t_supply_min_k)[:, None])
-    b.lack = pyo.Var(limited, within=pyo.NonNegativeReals)
+def _lowest_supply(b: pyo.Block, heat: Heat, coldest_k: Floats) -> None:
+    """`lack` is how far the inlet is below `t_supply_min_k`."""
+    most = heat.mw_per_k[:, None] * (heat.t_supply_min_k[:, None] - coldest_k)
+    floor = heat.mw_per_k * (heat.t_supply_min_k - heat.initial_t_out_k)
+    limited = _slots((heat.demand_mw > 0) & np.isfinite(most))
+    b.lack = pyo.Var(limited, bounds=lambda _, a, t: (0, max(most[a, t], 0.0)))
+    b.lowest_supply = pyo.Constraint(
+        limited,
+        rule=lambda _, a, t: (
+            _outlet(b, a, t) + heat.demand_mw[a, t] - b.heat_shed[a, t] + b.lack[a, t] >= floor[a]
+        ),
+    )
+    b.lack_if_closed = pyo.Constraint(
+        limited,
+        rule=lambda _, a, t: _as_far_as_shed(
+            b.lack[a, t], b.lack[a, t].ub, b.heat_shed[a, t], heat.demand_mw[a, t]
+        ),
+    )
 
-    def fading(_: pyo.Block, a: int, t: int) -> pyo.Expression:
-        served = heat.demand_mw[a, t] - b.heat_shed[a, t]
-        inlet_k = heat.initial_t_out_k[a] + (_outlet(b, a, t) + served) / heat.mw_per_k[a]
-        above_k = inlet_k - heat.t_supply_min_k[a]
-        if heat.pumped[a]:  # water that stands still is no supply
-            below_k = max(0.0, heat.t_supply_min_k[a] - heat.initial_t_out_k[a])
-            above_k += below_k * (1 - b.pumping[heat.circuit[a], t])
-        allowed = heat.servable_mw[a, t] * above_k / heat.fade_k[a, t]
-        return served - allowed <= b.lack[a, t]
 
-    b.lowest_supply = pyo.Constraint(limited, rule=fading)
-    price = _dearer_than_shedding(heat)
-    return pyo.quicksum(price[a] * lack for (a, _), lack in b.lack.items())
-
-
-def _no_overdraft(b: pyo.Block, heat: Heat) -> pyo.Expression:
-    """At the end, the pipes still hold the heat of water at its limits.
+def _no_overdraft(b: pyo.Block, heat: Heat, coldest_k: Floats) -> None:
+    """Unless all are closed at the end, the pipes still hold the heat of water at the lowest limit.
 
     Limits apply to step means, so a step can borrow from the cold part of a front. The next step
     pays that back, and this row stands in for the step after the last.
     """
-    taking = heat.servable_mw[:, -1] > 0
-    circuits, share = np.unique(heat.circuit[taking]).tolist(), left_at_end(heat)
-    b.overdraft = pyo.Var(circuits, [share.shape[1] - 1], within=pyo.NonNegativeReals)
+    share, last = left_at_end(heat), heat.base_k.shape[1] - 1
+    circuits = np.unique(heat.circuit[heat.demand_mw[:, last] > 0]).tolist()
+    b.overdraft = pyo.Var(circuits, [last], within=pyo.NonNegativeReals)
     b.no_overdraft = pyo.Constraint(list(b.overdraft))
-    for c, last in b.overdraft:
-        own = heat.circuit == c
-        coldest = heat.mw_per_k * (heat.t_serve_k[own & taking].min() - heat.initial_t_out_k)
-        content = pyo.quicksum(
-            share[a, t] * (b.warm[a, t] - (coldest[a] if heat.is_source[a] else b.warm[a, t].lb))
-            for a, t in _slots((share != 0) & own[:, None])
+    b.overdraft_if_closed = pyo.Constraint(list(b.overdraft))
+    for c in circuits:
+        own, takers = share * (heat.circuit == c)[:, None], (heat.circuit == c) & ~heat.is_source
+        spent = own.sum(axis=1) @ (heat.mw_per_k * (heat.lowest_k[c] - heat.initial_t_out_k))
+        content = pyo.quicksum(own[at] * _outlet(b, *at) for at in _slots(own != 0))
+        b.no_overdraft[c, last] = content + b.overdraft[c, last] >= spent
+        most = np.abs(own * (heat.lowest_k[c] - coldest_k).clip(0)).sum(axis=1) @ heat.mw_per_k
+        b.overdraft[c, last].setub(most)
+        shed = pyo.quicksum(b.heat_shed[a, last] for a in np.flatnonzero(takers).tolist())
+        b.overdraft_if_closed[c, last] = _as_far_as_shed(
+            b.overdraft[c, last], most, shed, heat.demand_mw[takers, last].sum()
         )
-        b.no_overdraft[c, last] = content + b.overdraft[c, last] >= 0
-    return _dearer_than_shedding(heat).max() * pyo.quicksum(b.overdraft.values())
 
 
-def _ramps(b: pyo.Block, heat: Heat, rise_price: float, fall_price: float) -> pyo.Expression:
+def _ramps(b: pyo.Block, heat: Heat) -> None:
+    """`rise` and `fall` are the changes beyond a ramp. A day bars them where it keeps the ramp."""
     limited = _slots(np.isfinite(heat.ramp_k[:, None] + heat.base_k))
-    b.rise, b.fall = (pyo.Var(limited, within=pyo.NonNegativeReals) for _ in RAMP)
+    b.rise, b.fall = (pyo.Var(limited, within=pyo.NonNegativeReals) for _ in range(2))
     b.ramps = pyo.ConstraintList()
     present = heat.mw_per_k * (heat.present_t_out_k - heat.initial_t_out_k)
     for a, t in limited:
-        change, most = b.warm[a, t] - (b.warm[a, t - 1] if t else present[a]), heat.ramp_k[a]
-        b.ramps.add(change <= heat.mw_per_k[a] * most + b.rise[a, t])
-        b.ramps.add(-change <= heat.mw_per_k[a] * most + b.fall[a, t])
-    return rise_price * pyo.quicksum(b.rise.values()) + fall_price * pyo.quicksum(b.fall.values())
+        change = b.warm[a, t] - (b.warm[a, t - 1] if t else present[a])
+        still = sum(halted(b, heat, a, s) for s in range(max(t - 1, 0), t + 1))
+        most = heat.mw_per_k[a] * (heat.ramp_k[a] + _WIDEST_K * still)
+        b.ramps.add(change <= most + b.rise[a, t])
+        b.ramps.add(-change <= most + b.fall[a, t])
 
 
 def _heat_balance(b: pyo.Block, heat: Heat, added: Supply) -> None:
-    """(49) and (50). The inlet follows from delay, loss and mixing: (3), (4), (51) and (52).
-
-    `drift` is the heat that would hold every outlet as it was. It begins when the pumps start, so
-    until then the water stays where it is.
-    """
-    steps, pumped = heat.base_k.shape[1], heat.pumped
-    initial = np.repeat(heat.initial_t_out_k[:, None], steps, axis=1)
-    drift = {
-        start: after(
-            start, heat.mw_per_k[:, None] * (initial - heat.started_at(start).inlet_k(initial))
-        )
-        for start in heat.starts
-    }
-    response = heat.response_mw().tolil()
+    """(49) and (50). The inlet follows from delay, loss and mixing: (3), (4), (51) and (52)."""
+    steps, response, drift = heat.base_k.shape[1], heat.response_mw().tolil(), heat.drift_mw()
     outlets = [_outlet(b, a, t) for a in range(len(heat)) for t in range(steps)]
 
     def balance(_: pyo.Block, a: int, t: int) -> pyo.Expression:
@@ -163,16 +180,14 @@ def _heat_balance(b: pyo.Block, heat: Heat, added: Supply) -> None:
             weight * outlets[column]
             for column, weight in zip(response.rows[row], response.data[row], strict=True)
         )
-        held = drift[0][a, t]
-        if pumped[a]:
-            held = b.adrift[a, t] + sum(drift[s][a, t] * b.start[heat.circuit[a], s] for s in drift)
-        return outlets[row] - arriving + held == added(a, t)
+        stood = b.stood[a, t] if heat.pumped[a] else 0
+        return outlets[row] - arriving + drift[a, t] + stood == added(a, t)
 
     b.heat_balance = pyo.Constraint(range(len(heat)), range(steps), rule=balance)
 
 
 def _left_over(b: pyo.Block, problem: Problem) -> pyo.Expression:
-    """What the heat in transit is worth at the end. Behind a stopped pump, it counts as spent."""
+    """What the heat in transit is worth at the end."""
     heat, last = problem.heat, problem.steps - 1
     assert heat is not None
     circuits = np.unique(heat.circuit).tolist() if problem.prices.stored else []
@@ -180,18 +195,6 @@ def _left_over(b: pyo.Block, problem: Problem) -> pyo.Expression:
     b.left_over, share = pyo.ConstraintList(), left_at_end(heat)
     for c in circuits:
         own = share * (heat.circuit == c)[:, None]
-        left = pyo.quicksum(own[a, t] * _outlet(b, a, t) for a, t in _slots(own != 0))
-        if not heat.pumped[c]:
-            b.left_over.add(b.left[c, last] == left)
-            continue
-        lowest_k, highest_k = (
-            heat.t_min_k[~heat.is_source].min(),
-            heat.t_max_k[heat.is_source].max(),
-        )
-        spent, full = (
-            (heat.mw_per_k * (t_k - heat.initial_t_out_k)) @ own.sum(axis=1)
-            for t_k in (lowest_k, highest_k)
-        )
-        b.left_over.add(b.left[c, last] <= left)
-        b.left_over.add(b.left[c, last] <= spent + (full - spent) * b.pumping[c, last])
+        left = pyo.quicksum(own[at] * _outlet(b, *at) for at in _slots(own != 0))
+        b.left_over.add(b.left[c, last] == left)
     return problem.prices.stored * pyo.quicksum(b.left.values())

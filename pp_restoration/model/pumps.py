@@ -1,7 +1,8 @@
 """Circuits whose water moves only while their pumps have power.
 
-Pumps run for one spell of a day. A real layout fixes that spell, and a relaxation leaves it free.
-A circuit has the index of its first station.
+A halted circuit exchanges no heat. Once it is halted for good, its temperatures no longer matter,
+and go on as if it flowed. After a pause they do matter: `stood` then corrects each balance for the
+water that has stood. Until a day fixes that, it is free, and only the energy balance holds.
 """
 
 from collections.abc import Callable
@@ -9,30 +10,34 @@ from collections.abc import Callable
 import numpy as np
 import pyomo.environ as pyo
 
-from ..data import Problem
-
-_WIDEST_K = 150.0  # no two temperatures of a net lie further apart
+from ..data import Heat, Problem
 
 
 def add_pumps(b: pyo.Block, problem: Problem, added: Callable[[int, int], pyo.Expression]) -> None:
-    """`added(station, t)` is the heat that a station adds to the water.
-
-    After the spell, temperatures no longer matter. `adrift` then frees them from the balance.
-    """
+    """`added(station, t)` is the heat that a station adds to the water."""
     heat, steps = problem.heat, range(problem.steps)
     assert heat is not None
-    circuits = sorted({pump.circuit for pump in heat.pumps})
-    stations = np.flatnonzero(heat.pumped).tolist()
-    b.start = pyo.Var(circuits, heat.starts, bounds=(0, 1))
-    b.pumping = pyo.Var(circuits, steps, bounds=(0, 1))
-    b.adrift = pyo.Var(stations, steps)
+    pumps = range(len(heat.pumps))
+    b.halted = pyo.Var(pumps, steps, bounds=lambda _, p, _t: (int(heat.pumps[p].load < 0), 1))
+    b.restart = pyo.Var(pumps, steps[1:], bounds=(0, 1))
+    b.stood = pyo.Var(np.flatnonzero(heat.pumped).tolist(), steps)
+    spare = {pump.circuit: pump.spare_mwh / problem.step_h for pump in heat.pumps}
+    b.gained = pyo.Var(list(spare), steps, bounds=lambda _, c, _t: (-spare[c], None))
     b.pumps = pyo.ConstraintList()
-    most_mw = heat.servable_mw + heat.boiler_mw + problem.unit_heat_mw(problem.units.p_max)
-    for c in circuits:
-        b.pumps.add(sum(b.start[c, s] for s in heat.starts) <= 1)
-    for a, t in b.adrift:
-        c, sign = heat.circuit[a], 1 if heat.is_source[a] else -1
-        stopped = sum(b.start[c, s] for s in heat.starts if s <= t) - b.pumping[c, t]
-        b.pumps.add(sign * added(a, t) <= most_mw[a, t] * b.pumping[c, t])
-        for side in (1, -1):
-            b.pumps.add(side * b.adrift[a, t] <= _WIDEST_K * heat.mw_per_k[a] * stopped)
+    for p, t in b.restart:
+        b.pumps.add(b.halted[p, t - 1] - b.halted[p, t] <= b.restart[p, t])
+    for p, t in b.halted:
+        if (first := halted(b, heat, heat.pumps[p].circuit, t)) is not b.halted[p, t]:
+            b.pumps.add(b.halted[p, t] == first)
+    most_mw = heat.demand_mw + heat.boiler_mw + problem.unit_heat_mw(problem.units.p_max)
+    for a, t in b.stood:
+        sign = 1 if heat.is_source[a] else -1
+        b.pumps.add(sign * added(a, t) <= most_mw[a, t] * (1 - halted(b, heat, a, t)))
+    for c, t in b.gained:
+        net = pyo.quicksum(added(a, t) for a in np.flatnonzero(heat.circuit == c).tolist())
+        b.pumps.add(b.gained[c, t] == (b.gained[c, t - 1] if t else 0) + net)
+
+
+def halted(b: pyo.Block, heat: Heat, station: int, t: int) -> pyo.Expression:
+    """Whether a station's water stands still."""
+    return b.halted[heat.pump_of[station], t] if heat.pumped[station] else 0

@@ -4,13 +4,20 @@ import pyomo.environ as pyo
 
 from ..data import Problem
 from .compile import Compiled, compile_model
-from .heat import COLD, RAMP, add_heat
+from .heat import TOO_COLD, add_heat
 from .plant import add_plant
 from .schedule import add_schedule
 
-UNIT_VARIABLES = ("on", "in_band", "below", "overload")
-HEAT_VARIABLES = ("warm", "heat_shed", "boiler", *COLD, *RAMP, "left", "start", "pumping")
-_HEAT_ROWS = ("heat_balance", "no_overdraft")
+UNIT_VARIABLES = ("on", "in_band", "below", "overload", "energy")
+HEAT_VARIABLES = (
+    *("warm", "heat_shed", "boiler", *TOO_COLD, "overdraft", "rise", "fall"),
+    *("left", "stood", "gained"),
+)
+PUMP_VARIABLES = ("halted", "restart")
+_HEAT_ROWS = (
+    *("heat_balance", "cold_if_closed", "cold_if_flowing", "lowest_supply", "lack_if_closed"),
+    *("no_overdraft", "overdraft_if_closed"),
+)
 
 
 def compile_schedule(problem: Problem, reserve_share: float) -> Compiled:
@@ -35,10 +42,7 @@ def compile_day(
     """Compile a plant for the dispatch LP. `more` has the shapes of its further variables."""
     m.on = pyo.Var(range(len(problem.units)), range(problem.steps), bounds=(0, 1))
     m.objective = pyo.Objective(expr=cost)
-    stations = 0 if problem.heat is None else len(problem.heat)
-    shapes = dict.fromkeys(UNIT_VARIABLES, problem.units.p_max.shape)
-    shapes |= dict.fromkeys(HEAT_VARIABLES, (stations, problem.steps)) | more
-    return compile_model(m, shapes, dict.fromkeys(_HEAT_ROWS, shapes["warm"]))
+    return _with_heat(m, problem, dict.fromkeys(UNIT_VARIABLES, problem.units.p_max.shape) | more)
 
 
 def compile_heat_market(problem: Problem) -> Compiled:
@@ -51,5 +55,13 @@ def compile_heat_market(problem: Problem) -> Compiled:
     )
     add_heat(m, problem, lambda source, t: m.bought[source, t])
     m.objective = pyo.Objective(expr=m.heat_cost)
-    shapes = dict.fromkeys(("bought", *HEAT_VARIABLES), heat.demand_mw.shape)
-    return compile_model(m, shapes, dict.fromkeys(_HEAT_ROWS, heat.demand_mw.shape))
+    return _with_heat(m, problem, {"bought": heat.demand_mw.shape})
+
+
+def _with_heat(
+    m: pyo.ConcreteModel, problem: Problem, shapes: dict[str, tuple[int, ...]]
+) -> Compiled:
+    stations = len(problem.heat or ()), problem.steps
+    pumps = len(problem.heat.pumps if problem.heat else ()), problem.steps
+    shapes = shapes | dict.fromkeys(HEAT_VARIABLES, stations) | dict.fromkeys(PUMP_VARIABLES, pumps)
+    return compile_model(m, shapes, dict.fromkeys(_HEAT_ROWS, stations))

@@ -159,5 +159,6 @@ def _study(
         },
         max_failures=max_failures,
         max_outage_h=max_outage_h,
+        cold_water_cost_per_mwh=800.0,
         name=name,
     )

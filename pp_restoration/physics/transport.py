@@ -128,9 +128,8 @@ def simulate(heat: Heat, heat_mw: Floats, held_k: Floats | None = None) -> tuple
 
 
 def hottest_idle_k(heat: Heat) -> Floats:
-    """[station] the warmest outlet if no heat is added or taken, whenever the pumps start."""
-    idle_k = (simulate(heat.started_at(start), 0 * heat.base_k)[1] for start in heat.starts)
-    return np.hstack(list(idle_k)).max(axis=1)
+    """[station] the warmest outlet if no heat is added or taken."""
+    return simulate(heat, 0 * heat.base_k)[1].max(axis=1)
 
 
 def _trace(circuit: Circuit, steps: int, step_h: float) -> list[_Paths]:

@@ -4,12 +4,11 @@ Everything here is linear, so it follows the excess over the steady state of the
 [branch, cell] has the mean temperatures of equal cells, from each pipe's inlet to its outlet.
 """
 
-from collections.abc import Collection
-from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
-from ..data import Circuit, Dispatch, Floats, Heat
+from ..data import Bools, Circuit, Floats, Heat
 from .transport import BINS_PER_STEP, Response, base_change, base_temperatures
 
 CELLS = 64
@@ -37,42 +36,42 @@ def after_standing(circuit: Circuit, t_k: Floats, hours: float | Floats) -> Floa
     return ambient_k + (t_k - ambient_k) * np.exp(-3600 * hours * per_s)[:, None]
 
 
-def starting_from_water(heat: Heat, late_starts: Collection[int], step_h: float) -> Heat:
-    """With the `base_k` that `heat.water` gives, at once and after standing until each start."""
+def base_for(heat: Heat, t_k: Floats, step_h: float) -> Floats:
+    """The `base_k` of pipes that start with the water `t_k` [branch, cell]."""
     water, steps = heat.water, heat.demand_mw.shape[1]
     circuit, terms = water.circuit, Response(heat.target, heat.origin, heat.lag, heat.weight)
     t_in_k = heat.initial_t_out_k - heat.initial_heat_mw / heat.mw_per_k
     steady_k = base_temperatures(terms, t_in_k, heat.initial_t_out_k, steps)
-
-    def base_k(start: int) -> Floats:
-        excess_k = after_standing(circuit, water.t_k, start * step_h) - water.steady_k
-        if np.abs(excess_k[circuit.water_kg > 0]).max(initial=0.0) < _NEGLIGIBLE_K:
-            return steady_k
-        passed = _passed(circuit, excess_k, 0 * steady_k, step_h)
-        arriving_k = np.diff(passed[circuit.start[circuit.station], ::BINS_PER_STEP])
-        return steady_k + base_change(circuit, step_h, arriving_k)
-
-    return replace(heat, base_k=base_k(0), late_base_k={s: base_k(s) for s in late_starts})
+    excess_k = t_k - water.steady_k
+    if np.abs(excess_k[circuit.water_kg > 0]).max(initial=0.0) < _NEGLIGIBLE_K:
+        return steady_k
+    passed = _passed(circuit, excess_k, 0 * steady_k, step_h)
+    arriving_k = np.diff(passed[circuit.start[circuit.station], ::BINS_PER_STEP])
+    return steady_k + base_change(circuit, step_h, arriving_k)
 
 
-def water_after(heat: Heat, day: Dispatch, steps: int, step_h: float) -> Floats:
-    """[branch, cell] once the first steps of a day are over. Each circuit flows for one spell."""
-    water, circuit = heat.water, heat.water.circuit
+def water_after(
+    heat: Heat, heat_mw: Floats, t_out_k: Floats, flowing: Bools, step_h: float
+) -> Floats:
+    """[branch, cell] after some steps, of which each array has [station, step]."""
+    water = heat.water
+    circuit, found = water.circuit, water.t_k.copy()
     signal_k = np.where(
         heat.is_source[:, None],
-        day.t_out_k - heat.initial_t_out_k[:, None],
-        (day.heat_mw - heat.initial_heat_mw[:, None]) / heat.mw_per_k[:, None],
+        t_out_k - heat.initial_t_out_k[:, None],
+        (heat_mw - heat.initial_heat_mw[:, None]) / heat.mw_per_k[:, None],
     )
-    found, part = water.t_k.copy(), circuit.part
     for station in np.unique(heat.circuit):
-        spell = np.flatnonzero(day.flowing[station, :steps])
-        start = spell.min(initial=steps)
-        t_k = after_standing(circuit, water.t_k, start * step_h)
-        if len(spell):
-            excess_k = _moved(circuit, t_k - water.steady_k, signal_k[:, spell], step_h)
-            t_k = water.steady_k + excess_k
-        own = part == part[circuit.station[station]]
-        found[own] = after_standing(circuit, t_k, (steps - start - len(spell)) * step_h)[own]
+        t_k = water.t_k
+        for flows, steps in groupby(range(flowing.shape[1]), flowing[station].item):
+            spell = list(steps)
+            if flows:
+                excess_k = _moved(circuit, t_k - water.steady_k, signal_k[:, spell], step_h)
+                t_k = water.steady_k + excess_k
+            else:
+                t_k = after_standing(circuit, t_k, len(spell) * step_h)
+        own = circuit.part == circuit.part[circuit.station[station]]
+        found[own] = t_k[own]
     return found
 
 

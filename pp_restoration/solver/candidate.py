@@ -10,9 +10,9 @@ import numpy as np
 from ..data import Decision, Floats, Layout, Margins, Strike
 from .ambiguity import Worst
 from .clock import Clock
-from .dispatch.heating import heat_prices
 from .dispatch.operator import Operator
 from .dispatch.topology import Topology
+from .heat.reading import heat_prices
 from .recourse import Recourse
 from .two_stage import TwoStageModel
 from .workers import Workers
@@ -109,12 +109,7 @@ class Candidate:
         if not (new := [strike for strike in strikes if strike not in self.costs]):
             return self
         costs = price(self.model.recourse, self.decision, new, workers, clock)
-        faced = replace(self, costs={**self.costs, **costs})
-        if faced.objective > self.upper + self.model.rounding(self.upper):
-            operator = Operator(self.model.recourse, self.decision)
-            if any(map(operator.is_repaired, new)):  # which the bound of a large support leaves out
-                return replace(faced, upper=math.inf)
-        return faced
+        return replace(self, costs={**self.costs, **costs})
 
 
 def score(

@@ -11,7 +11,7 @@ from ..model.limits import Limits
 from ..model.stages import compile_plant
 from ..physics.graph import components, reached
 from .classes import classes
-from .sketch import is_large, sketch
+from .heat.sketch import is_large, sketch
 
 _MOST_AT_SOURCES = 30
 
@@ -116,8 +116,8 @@ class Recourse:
     @cached_property
     def loss_value(self) -> Floats:
         """[load, step] what it costs to lose all of a load."""
-        loads = self.problem.loads
-        return loads.price[:, None] * np.abs(loads.p_mw) * self.problem.step_h
+        problem = self.problem
+        return problem.loss_price[:, None] * np.abs(problem.loads.p_mw) * problem.step_h
 
     @cached_property
     def price_class(self) -> Ints:

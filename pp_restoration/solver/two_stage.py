@@ -9,8 +9,10 @@ from ..model.compile import Compiled, Lp
 from ..model.schedule import reserve_base_mw
 from ..model.stages import compile_schedule
 from .ambiguity import Ambiguity
+from .dispatch.bands import within_calm_day
+from .dispatch.topology import Topology
+from .heat.sketch import sketch
 from .recourse import Recourse
-from .sketch import sketch
 
 _TILT = 0.05  # of the lowest price of shedding, from the first step to the last
 
@@ -22,6 +24,7 @@ class TwoStageModel:
     ambiguity: Ambiguity
     reserve_share: float
     is_approximate: bool = False  # its costs are not the plan's, so no plan may keep them
+    steers: bool = False  # its days are `Days.steered`, so its cuts bound nothing
 
     @classmethod
     def of(
@@ -49,7 +52,8 @@ class TwoStageModel:
         problem, recourse = sketch(self.problem), self.recourse
         if problem is not self.problem:
             recourse = recourse.coarse or Recourse.of(problem, recourse.solver)
-        return replace(self, first_stage=self._fuel_first(), recourse=recourse, is_approximate=True)
+        first = self._fuel_first()
+        return replace(self, first_stage=first, recourse=recourse, is_approximate=True, steers=True)
 
     def thinned(self, samples: int) -> "TwoStageModel":
         """With at most so many samples. It proves nothing."""
@@ -74,7 +78,10 @@ class TwoStageModel:
         for meg, site in enumerate(layout.sites):  # a floating one may also be there later
             lower[columns[meg]] = present[meg] & ~(problem.units.late[meg] & (site == FLOATING))
         offset = first.lp.offset + problem.switching_cost(layout)
-        return replace(first.lp, lower=lower, upper=upper, offset=offset)
+        lp = replace(first.lp, lower=lower, upper=upper, offset=offset)
+        if not (np.isfinite(problem.units.ramp_mw) | (problem.units.p_min > 0)).any():
+            return lp  # nothing would hold a floor up
+        return within_calm_day(lp, first, Topology(self.recourse, layout))
 
     def first_stage_cost(self, decision: Decision) -> float:
         """All of the first stage's objective, for a decision that keeps its rules."""

@@ -4,17 +4,16 @@ Flows and default limits follow from the whole event's demand, so that they stay
 had them. The net is therefore converted from the event's start, and then cut.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ...data import Floats, Heat, Ref
-from ...data.heat import since
+from ...data import Floats, Heat, Ref, Water
 from ...data.past import Past
 from ...physics.transport import hottest_idle_k
-from ...physics.water import after_standing, starting_from_water
+from ...physics.water import after_standing, base_for
 from ..heat.stations import Profiles
 
 
@@ -28,8 +27,9 @@ def since_the_start(profiles: Profiles, past: Past) -> dict[tuple[str, str], pd.
     return joined
 
 
-def from_now_on(heat: Heat, past: Past, late_starts: Collection[int]) -> Heat:
+def from_now_on(heat: Heat, past: Past) -> Heat:
     """Without the steps that are over, and with the water that they have left."""
+    t_k = _water_now(heat.water, past)
     kept = heat.lag < heat.base_k.shape[1] - past.steps
     present_k = [
         past.supply_k.get(*own) for own in zip(heat.ref, heat.initial_t_out_k, strict=True)
@@ -39,18 +39,17 @@ def from_now_on(heat: Heat, past: Past, late_starts: Collection[int]) -> Heat:
         **{name: getattr(heat, name)[kept] for name in ("target", "origin", "lag", "weight")},
         **{
             name: getattr(heat, name)[:, past.steps :]
-            for name in ("demand_mw", "servable_mw", "boiler_mw", "fade_k")
+            for name in ("demand_mw", "boiler_mw", "coldest_k")
         },
         present_t_out_k=np.array(present_k),
-        water=replace(heat.water, t_k=_water_now(heat, past)),
+        water=replace(heat.water, t_k=t_k),
     )
-    heat = starting_from_water(heat, late_starts, past.step_h)
+    heat = replace(heat, base_k=base_for(heat, t_k, past.step_h))
     return replace(heat, t_max_k=np.maximum(heat.t_max_k, hottest_idle_k(heat)))
 
 
-def _water_now(heat: Heat, past: Past) -> Floats:
+def _water_now(water: Water, past: Past) -> Floats:
     """[branch, cell] a pipe that no plan has used still holds the water from before the event."""
-    water = heat.water
     t_k, stood_h = water.t_k.copy(), np.full(len(water.pipe), past.steps * past.step_h)
     for branch, pipe in enumerate(water.pipe.tolist()):
         if own := past.pipes.get(pipe):
@@ -66,15 +65,6 @@ def as_foreseen(heat: Heat, stations: Mapping[Ref, Floats]) -> Heat:
 
     It traced each front, which the cells blur by a few hundredths of a kelvin.
     """
-    heat_mw, t_out_k, flowing, servable_mw, fade_k = np.stack([stations[r] for r in heat.ref], 1)
-    t_in_k, first = t_out_k - heat_mw / heat.mw_per_k[:, None], flowing.argmax(axis=1)
-    base_k = {}
-    for start in heat.starts:
-        late = heat.started_at(start)
-        known = (since(start, flowing) > 0) & (first == start)[:, None]
-        known[:, flowing.shape[1] - start :] = False
-        missing_k = since(start, t_in_k) - late.inlet_k(since(start, t_out_k))
-        base_k[start] = late.base_k + missing_k * known
-    return replace(
-        heat, base_k=base_k.pop(0), late_base_k=base_k, servable_mw=servable_mw, fade_k=fade_k
-    )
+    heat_mw, t_out_k, flowing = np.stack([stations[ref] for ref in heat.ref], 1)[:3]
+    missing_k = t_out_k - heat_mw / heat.mw_per_k[:, None] - heat.inlet_k(t_out_k)
+    return replace(heat, base_k=heat.base_k + missing_k * flowing.cumprod(axis=1))

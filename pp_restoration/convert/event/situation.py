@@ -133,7 +133,7 @@ def _course(problem: Problem, day: CalmDay) -> Course | None:
     stations, steps = problem.heat.ref if problem.heat else (), problem.steps
     if set(stations) != day.stations.keys() or set(problem.units.ref) != day.p_mw.keys():
         return None
-    heat = np.array([day.stations[ref] for ref in stations]).reshape(-1, 5, steps)
+    heat = np.array([day.stations[ref][:3] for ref in stations]).reshape(-1, 3, steps)
     share = [day.share.get(key, np.zeros(steps)) for key in load_keys(problem.loads)]
     p_mw = np.array([day.p_mw[ref] for ref in problem.units.ref])
     return Course(p_mw, np.reshape(share, (-1, steps)), heat[:, 0], heat[:, 2] > 0)

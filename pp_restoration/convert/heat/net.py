@@ -13,7 +13,7 @@ from ...errors import Findings, InputError
 from ...heat_library import HeatNet
 from ...physics.circuit import steady_state
 from ...physics.transport import hottest_idle_k, response
-from ...physics.water import along_pipes, starting_from_water
+from ...physics.water import along_pipes, base_for
 from .before import along_the_flow, pipes_of, set_first_demand, water_before
 from .checks import check_net
 from .flows import fix_flows, fresh_copy, solve_flows
@@ -47,13 +47,12 @@ def convert_heat(
     pipe_storage: bool,
     findings: Findings,
     idle: Collection[Ref] = (),
-    late_starts: Collection[int] = (),
 ) -> tuple[Heat, dict[int, int]]:
     """The heat network as arrays, and the row of the source at each flow junction.
 
-    `coupled` are the junctions that CHPs and heaters feed, `idle` the plants that cannot run, and
-    `late_starts` the steps after the first at which pumps can get power. Problems are recorded in
-    `findings`, and raised as an InputError only if they leave nothing to convert.
+    `coupled` are the junctions that CHPs and heaters feed, and `idle` the plants that cannot run.
+    Problems are recorded in `findings`, and raised as an InputError only if they leave nothing to
+    convert.
     """
     stations, branches, stopped = _read(heat_net, profiles, coupled, idle, findings)
     circuit, heat_mw = _usual_heat(stations, branches, profiles, steps, findings)
@@ -83,7 +82,6 @@ def convert_heat(
         circuit=circuit.first_station,
         mw_per_k=circuit.mw_per_k,
         demand_mw=demand_mw,
-        servable_mw=demand_mw,
         price=price,
         priority=priority,
         boiler_mw=boiler_mw,
@@ -91,7 +89,7 @@ def convert_heat(
         t_min_k=t_min_k,
         t_serve_k=t_serve_k,
         t_supply_min_k=t_supply_min_k,
-        fade_k=np.ones(demand_mw.shape),
+        coldest_k=np.zeros(demand_mw.shape),
         t_max_k=np.full(len(t_min_k), np.inf),
         ramp_k=ramps(stations, step_h, findings),
         initial_t_out_k=t_out_k[:, 0].copy(),
@@ -99,12 +97,12 @@ def convert_heat(
         present_t_out_k=t_out_k[:, 0].copy(),
         water=Water(circuit, *pipes_of(branches, stations.net), *cells_k),
         **response(circuit, steps, step_h)._asdict(),
-        base_k=np.full(t_in_k.shape, np.nan),  # `starting_from_water` works it out from the rest
+        base_k=np.full(t_in_k.shape, np.nan),  # `base_for` works it out from the rest
         heat_capacity=circuit.heat_capacity,
         stopped=stopped,
         pumps=read_pumps(stations, circuit.first_station, usual_mw.max(axis=1), findings),
     )
-    heat = starting_from_water(heat, late_starts, step_h)
+    heat = replace(heat, base_k=base_for(heat, cells_k[1], step_h))
     default_k = present_supply(stations, heat.circuit, t_out_k)
     t_max_k = upper_limits(stations, t_out_k[:, 0], default_k, hottest_idle_k(heat), findings)
     return replace(heat, t_max_k=t_max_k), rows

@@ -10,6 +10,7 @@ from ..candidate import Candidate, score
 from ..clock import Clock
 from ..dispatch.day import Day
 from ..dispatch.operator import Operator
+from ..heat.exact import count_modes
 from ..merit.order import MeritOrder, free_schedule
 from ..strikes.adversary import Adversary, scarcer
 from ..two_stage import TwoStageModel
@@ -25,6 +26,7 @@ _OUTWARD = 0.25  # how far from the centre towards the lowest point of the cuts 
 _MOST_COLUMNS = 6_000, 32_000  # of the extensive form
 _DIRECT_ROUNDS = 4
 _MOST_BINARIES = 300
+_MOST_MODES = 40  # consumers of heat times steps times days
 _WHOLE_GAP = 2e-3
 _NEARLY_WORST = 0.02  # of the objective; bands that forget such strikes swing back to meet them
 
@@ -148,7 +150,7 @@ class Benders:
         for _ in range(_DIRECT_ROUNDS):  # a check can add network limits to the days
             days, ball, complete = self._likely_days(self._most_columns)
             size = sum(day.lp.matrix.shape[0] for day in days)
-            proposal = self.master.solve_extensive(days, ball, tolerance / 2, whole=False)
+            proposal = self.master.solve_extensive(days, ball, tolerance / 2)
             if complete:
                 self.lower = max(self.lower, proposal.bound)
             self.refresh()
@@ -286,9 +288,18 @@ class Benders:
         days, ball, complete = self._likely_days(self._most_columns)
         small = complete and len(days) * problem.loads.whole.sum() * problem.steps <= _MOST_BINARIES
         if small and steady_value(found) > relaxed.objective + _WHOLE_GAP * abs(relaxed.objective):
-            exact = fitted(self.master.solve_extensive(days, ball, _WHOLE_GAP, whole=True).schedule)
+            exact = fitted(self.master.solve_extensive(days, ball, _WHOLE_GAP, "loads").schedule)
             return min(found, exact, key=steady_value)
         return found
+
+    def branch_on_modes(self, tolerance: float) -> Decision | None:
+        """For a very small study, raise `lower` beyond what the days' LPs can prove."""
+        days, ball, complete = self._likely_days(self._most_columns)
+        if not complete or len(days) * count_modes(self.model.recourse) > _MOST_MODES:
+            return None
+        proposal = self.master.solve_extensive(days, ball, tolerance, "modes")
+        self.lower = max(self.lower, proposal.bound)
+        return Decision(self.layout, proposal.schedule)
 
     def estimate(self) -> Candidate:
         """The centre as it was last priced, perhaps without some limits, and loads in part."""

@@ -8,15 +8,20 @@ bands. Whole loads have no cuts at all.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
-from ...data import Floats, Ints
+from ...data import Bools, Floats, Ints
 from ...model.compile import Lp
 from ..dispatch.day import Day
 from ..dispatch.packing import LEAST_SPELL_H, pick_up_price
+from ..heat.exact import with_modes
 from ..two_stage import TwoStageModel
+
+Binary = Literal["loads", "modes"] | None
+"""What has binary variables besides the commitment: whole loads, or the modes of the heat net."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +47,11 @@ class _Rows:
         self.copy_rows(first, 0)
 
     def columns(
-        self, cost: Floats, lower: Floats | float, upper: Floats | float, whole: bool = False
+        self,
+        cost: Floats,
+        lower: Floats | float,
+        upper: Floats | float,
+        whole: Bools | bool = False,
     ) -> Ints:
         zeros = np.zeros(len(cost))
         self._columns.append((cost, zeros + lower, zeros + upper, zeros + whole > 0))
@@ -79,31 +88,32 @@ class _Rows:
 
 
 def extensive_form(
-    model: TwoStageModel, first: Lp, days: Sequence[Day], ball: Ball, whole: bool
+    model: TwoStageModel, first: Lp, days: Sequence[Day], ball: Ball, binary: Binary
 ) -> Lp:
-    """The first stage's columns come first. With `whole`, whole loads have binary variables."""
+    """The first stage's columns come first."""
     built = _Rows(first)
     (beta,) = built.columns(np.array([ball.radius]), 0.0, np.inf if ball.radius else 0.0)
     alpha = built.columns(ball.weights, -np.inf, np.inf)
     totals = built.columns(np.zeros(len(days)), -np.inf, np.inf)
     for day, total in zip(days, totals, strict=True):
-        own = _add_day(built, model, day)
-        built.sum_to(np.append(own, total), np.append(-day.lp.cost, 1.0), day.lp.offset)
-        if whole:
+        lp = with_modes(model.recourse, day.lp) if binary == "modes" else day.lp
+        own = _add_day(built, model, day, lp)
+        built.sum_to(np.append(own, total), np.append(-lp.cost, 1.0), lp.offset)
+        if binary == "loads":
             _add_whole_loads(built, model, day, own, 1 / len(days))
     price = np.full(len(ball.day), beta)
     built.rows((totals[ball.day], 1.0), (alpha[ball.alpha], -1.0), (price, -ball.distance))
     return built.lp()
 
 
-def _add_day(built: _Rows, model: TwoStageModel, day: Day) -> Ints:
+def _add_day(built: _Rows, model: TwoStageModel, day: Day, lp: Lp) -> Ints:
     """(38)-(40) as rows. A unit without a live island gives nothing, all of it below its band."""
     plant, first = model.recourse.plant, model.first_stage.columns
-    banded, upper = model.problem.units.banded, day.lp.upper.copy()
+    banded, upper = model.problem.units.banded, lp.upper.copy()
     scheduled = plant.columns["in_band"][banded]
     upper[scheduled] = plant.lp.upper[scheduled]
-    own = built.columns(0 * day.lp.cost, day.lp.lower, upper)
-    built.copy_rows(day.lp, built.width - len(own))
+    own = built.columns(0 * lp.cost, lp.lower, upper, False if lp.integer is None else lp.integer)
+    built.copy_rows(lp, built.width - len(own))
     in_band, below = own[scheduled], own[plant.columns["below"][banded]]
     low, high, dead = first["low"][banded], first["high"][banded], day.dead[banded]
     built.rows((own[plant.columns["on"]], 1.0), (first["on"], -1.0), equal=True)

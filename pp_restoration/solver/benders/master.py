@@ -12,12 +12,12 @@ from ..backend import Solution, load, solved
 from ..clock import Clock
 from ..dispatch.day import Day
 from ..two_stage import TwoStageModel
-from .extensive import Ball, extensive_form
+from .extensive import Ball, Binary, extensive_form
 from .pool import Pricing
 
 _ROBUST_CUTS = 6
 _MOST_BRANCHED = 4000  # columns
-_MOST_NODES = 20
+_MOST_NODES = 20, 500  # for a proposal, and for a proof
 _BARELY_ON = 0.05
 _IDLE_ROUNDS = 9  # a cut that is slack for this many solves is dropped
 
@@ -136,17 +136,19 @@ class Master:
         self._keep_next = True
         return self._counted(solved(load(lp, self._solver), self._clock, gap))
 
-    def solve_extensive(self, days: Sequence[Day], ball: Ball, gap: float, whole: bool) -> Proposal:
+    def solve_extensive(
+        self, days: Sequence[Day], ball: Ball, gap: float, binary: Binary = None
+    ) -> Proposal:
         """Against whole days instead of cuts. Only a small programme is left to branch."""
-        lp = extensive_form(self._model, self._first, days, ball, whole)
+        lp = extensive_form(self._model, self._first, days, ball, binary)
         relaxed = load(replace(lp, integer=None), self._solver, cold=True)
         proposal = self._proposal(solved(relaxed, self._clock))
-        if proposal.schedule.whole and not whole:
+        if proposal.schedule.whole and binary is None:
             return proposal
         bound = proposal.bound
         if len(lp.cost) <= _MOST_BRANCHED:
             program = load(lp, self._solver)
-            program.limit_nodes(_MOST_NODES)
+            program.limit_nodes(_MOST_NODES[binary == "modes"])
             solution = solved(program, self._clock, gap)
             if len(solution.x):
                 return replace(self._proposal(solution), bound=max(bound, solution.bound))

@@ -10,8 +10,9 @@ from ...data import Floats, Ints, Layout, Schedule, Strike
 from ..ambiguity import Worst
 from ..clock import Clock
 from ..dispatch.day import Day, Start
-from ..dispatch.heating import heat_prices
 from ..dispatch.topology import Timeline, Topology
+from ..heat.days import Days
+from ..heat.reading import heat_prices
 from ..two_stage import TwoStageModel
 from ..workers import Workers
 
@@ -52,7 +53,9 @@ class StrikePool:
         self._resting: dict[Timeline, float] = {}
         banded = model.problem.units.banded
         self._scheduled = np.repeat([banded | True, banded, banded], model.problem.steps)
-        self._calm = Day(self.topology, self.topology.timeline(()))
+        days = Days(self.topology)
+        self._new_day = days.steered if model.steers else days.relaxed
+        self._calm = self._new_day(self.topology.timeline(()), None)
         self._schedule: Schedule | None = None
         self._start: Start | None = None
         self._distance: Floats | None = None
@@ -81,7 +84,7 @@ class StrikePool:
         """The distinct LPs of strikes that were priced, and the position of each strike's."""
         timelines = [self._timelines.get(s) or self.topology.timeline(s) for s in strikes]
         position = {timeline: i for i, timeline in enumerate(dict.fromkeys(timelines))}
-        days = [self._days.get(t) or Day(self.topology, t, self._start) for t in position]
+        days = [self._days.get(t) or self._new_day(t, self._start) for t in position]
         return days, np.array([position[timeline] for timeline in timelines])
 
     def price(self, schedule: Schedule, check: bool) -> Pricing:
@@ -135,7 +138,7 @@ class StrikePool:
 
         def solve(timeline: Timeline) -> tuple[Day, _Solved]:
             self._clock.check()
-            day = self._days.get(timeline) or Day(self.topology, timeline, self._start)
+            day = self._days.get(timeline) or self._new_day(timeline, self._start)
             solution = day.solve(schedule, check)
             prices = heat_prices(recourse, solution)
             return day, _Solved(check, solution.objective, day.slope(solution), prices)

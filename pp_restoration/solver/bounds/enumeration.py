@@ -10,10 +10,11 @@ from itertools import groupby
 from ...data import Layout, Margins
 from ..benders.benders import Benders
 from ..candidate import Candidate, score
+from ..heat.closing import needs_deciding
+from ..heat.pooled import pooled
 from ..incumbent import Incumbent
 from ..run import Run
 from .lagrangian import LagrangianBound
-from .pooled import pooled
 from .upper import DualUpperBound
 
 COARSE = 0.005
@@ -189,9 +190,24 @@ class EnumerationBound:
             if benders.value < incumbent.best.objective - COARSE / 2 * abs(benders.value):
                 yield benders.result()
         for tolerance in (fine, fine / 4):
-            yield from self._converge_proven(benders, tolerance)
+            if not self._is_out_of_reach(benders):
+                yield from self._converge_proven(benders, tolerance)
+        if needs_deciding(self._model.problem) and (exact := benders.branch_on_modes(fine / 4)):
+            self._raise(layout, benders.lower)
+            if benders.lower < self._ceiling:
+                yield score(self._model, exact, incumbent.best.likely, run.workers, run.clock)
         self._settled.add(layout)
         del self._held[layout], self._steps[layout]
+
+    def _is_out_of_reach(self, benders: Benders) -> bool:
+        """Whether the days' LPs lie so far below the days as they run that finer cuts are idle."""
+        objective, gap = self._incumbent.best.objective, max(self._run.tolerance, 2 * COARSE)
+        converged = benders.value - benders.lower <= gap / 2 * abs(objective)
+        return (
+            needs_deciding(self._model.problem)
+            and converged
+            and objective - benders.value > gap * abs(objective)
+        )
 
     def _converge(self, benders: Benders, tolerance: float) -> Steps:
         """The plan's own layout must know the strikes that the plan has met."""

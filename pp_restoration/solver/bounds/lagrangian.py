@@ -10,12 +10,12 @@ from ...data import Floats, Layout, Schedule, Strike
 from ...model.stages import compile_heat_market
 from ..backend import load, solved
 from ..clock import Clock
+from ..heat.pooled import pool
+from ..heat.sketch import is_large
 from ..merit.bands import merit_bands
 from ..merit.forest import Forest
 from ..merit.order import MeritOrder, free_schedule
-from ..sketch import is_large
 from ..two_stage import TwoStageModel
-from .pooled import pool
 
 
 @dataclass(frozen=True, eq=False)

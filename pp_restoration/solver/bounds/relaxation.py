@@ -2,10 +2,10 @@
 
 from ...data import Decision, Margins, Strike
 from ..benders.benders import Benders
+from ..heat.pooled import pooled
 from ..incumbent import Incumbent
 from ..run import Run
 from ..two_stage import TwoStageModel
-from .pooled import pooled
 
 _ATTACKS = 5
 _ROUNDS = 40  # at a time; its last digits come slowly, and other bounds are waiting

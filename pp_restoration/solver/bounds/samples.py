@@ -62,6 +62,8 @@ def reanchored(
     lattice, budget = Lattice(known.bounds), model.ambiguity.max_outage
     operator, local = Operator(model.recourse, decision), Workers.threaded(model.recourse)
     costs = StepCosts(operator, lattice, local, clock).around([known.strike])
+    if costs is None:
+        return known
     ends = _ends(lattice, costs, known.sample, beta, budget)
     tighter = {s: min(bound, ends[lattice.index[s]]) for s, bound in known.bounds.items()}
     top = max(tighter, key=tighter.__getitem__)

@@ -1,23 +1,26 @@
 """Upper bounds on the dispatch cost that add up over steps and islands."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ...data import Decision, Floats, Ints, Strike
+from ...errors import SolverError
 from ...model.policy import HeatRule, compile_ruled_plant, feeds
 from ..clock import Clock
 from ..dispatch.day import Day
 from ..dispatch.island import Island
 from ..dispatch.operator import Operator
 from ..dispatch.topology import Timeline, Topology
+from ..heat.rule import HeatRules
 from ..recourse import Recourse
 from ..strikes.chains import Lattice
 from ..workers import Workers
-from .heat_rule import HeatRules
 
 _ISLANDS_PER_TASK = 40
+_NOTHING = 1e-6
 
 
 def links_steps(recourse: Recourse) -> bool:
@@ -46,8 +49,9 @@ class StepCosts:
         self._partitions = {parts: i for i, parts in enumerate(dict.fromkeys(islands))}
         self._partition_of = [self._partitions[parts] for parts in islands]
 
-    def around(self, anchors: Sequence[Strike]) -> Floats:
-        """[step, set], with the rule built around the mean dispatch under some strikes."""
+    def around(self, anchors: Sequence[Strike]) -> Floats | None:
+        """[step, set], with the rule built around the mean dispatch under some strikes. None if
+        it fails for some set."""
         problem, plant, energy = (
             self._problem,
             self._operator.recourse.plant,
@@ -60,30 +64,38 @@ class StepCosts:
         output = (plant.values("in_band", x) - plant.values("below", x)).clip(0)
         given = np.maximum(problem.step_h * output.sum(axis=1), 1e-12)
         discharge = output * np.minimum(1, (energy[:, 1] - energy[:, 0]) / given)[:, None]
-        rule, fixed = self._heat_rule(output, discharge)
+        try:
+            rule, fixed = self._heat_rule(output, discharge)
+        except SolverError:  # that dispatch has too little heat for the calm day's mode
+            return None
+        costs, failure = self._tabulate(rule, discharge)[:, :2].transpose(1, 0, 2)
+        if failure.max() > _NOTHING:
+            return None
         fixed += self._operator.recourse.loss_value.sum()
-        return self._tabulate(rule, discharge)[self._partition_of, 0].T + fixed / problem.steps
+        return np.asarray(costs[self._partition_of].T + fixed / problem.steps)
 
     def _heat_rule(self, output: Floats, discharge: Floats) -> tuple[HeatRule | None, float]:
         """The rule reaches down to the least heat that any island finds worth making."""
-        problem, groups = self._problem, feeds(self._problem)
-        if problem.heat is None:
+        problem, groups, operator = self._problem, feeds(self._problem), self._operator
+        if problem.heat is None or (mode := operator.calm_mode) is None:
             return None, 0.0
         supply, most = (
             np.reshape(
                 [problem.units.heat_ratio[feed] @ mw[feed] for feed in groups], (-1, problem.steps)
             )
-            for mw in (output, self._operator.decision.schedule.high)
+            for mw in (output, operator.decision.schedule.high)
         )
-        rules = HeatRules(problem, self._operator.recourse.solver, self._clock)
-        if not groups:
-            return None, rules.cheapest(supply).objective
+        rules = HeatRules(operator.run(())[0], mode, operator.days.calm_ramps, self._clock)
         worth = np.full((1, *most.shape), problem.step_h * problem.heat.price.max())
-        least = self._tabulate(HeatRule(0 * most, most[None], worth), discharge)[:, 1:].min(axis=0)
-        return rules.around(supply, least, most)
+        rule = HeatRule(0 * most, most[None], worth, mode.running)
+        if not groups:
+            return rule, rules.cheapest(supply).objective
+        least = self._tabulate(rule, discharge)[:, 2:].min(axis=0)
+        rule, fixed = rules.around(supply, least, most)
+        return replace(rule, running=mode.running), fixed
 
     def _tabulate(self, rule: HeatRule | None, discharge: Floats) -> Floats:
-        """[partition, cost and then each feed's change, step]."""
+        """[partition; cost, failure of the rule, and then each feed's change; step]."""
         self._clock.check()
         decision = self._operator.decision
         plant = compile_ruled_plant(self._problem, rule, discharge)
@@ -120,6 +132,8 @@ def _by_step(topology: Topology, timeline: Timeline, decision: Decision) -> Floa
     paid = x * day.lp.cost
     parts = [plant.values(name, paid).reshape(-1, steps) for name in plant.columns]
     cost = np.vstack(parts + [piece.values(paid) for piece in day.pieces]).sum(axis=0)
-    return np.vstack(
-        [cost, *(plant.values("change", x).sum(axis=0) if "change" in plant.columns else ())]
-    )
+    if "change" not in plant.columns:
+        return np.stack([cost, 0 * cost])
+    halted = plant.values("halted", x) * (plant.values("halted", plant.lp.cost) > 0)
+    failure = plant.values("missing", x).sum(axis=0) + halted.sum(axis=0)
+    return np.vstack([cost, failure, *plant.values("change", x).sum(axis=0)])

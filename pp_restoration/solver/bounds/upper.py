@@ -2,8 +2,8 @@
 
 Why it is valid: by weak duality (58), any beta and any alphas that hold over the support bound the
 worst case. A small support is priced strike by strike. A large one is searched exactly by `chains`,
-on step costs that are never too low. Those let loads be served in part, so with whole loads or
-pumps only pricing each strike proves a bound.
+on step costs that are never too low. Those let loads be served in part, so with whole loads only
+pricing each strike proves a bound. The same holds where the rule for heat fails.
 """
 
 import math
@@ -55,7 +55,7 @@ class DualUpperBound:
 
     def _tighter(self) -> Iterator[bool]:
         size = self._ambiguity.size() if self._ambiguity.radius else 0
-        if size > _SMALL_SUPPORT and not self._model.problem.has_integer_days:
+        if size > _SMALL_SUPPORT and not self._model.problem.loads.whole.any():
             yield from self._by_steps()
         if size <= _LISTABLE_SUPPORT:
             self._face(self._ambiguity.support() if size else ())
@@ -77,7 +77,9 @@ class DualUpperBound:
             return
         lattice = Lattice(combinations(lines, min(ambiguity.max_failures, len(lines))))
         dearest = sorted(self.candidate.likely, key=self.candidate.costs.__getitem__)[-_ANCHORS:]
-        costs = StepCosts(operator, lattice, self._workers, self._clock).around([(), *dearest])
+        step_costs = StepCosts(operator, lattice, self._workers, self._clock)
+        if (costs := step_costs.around([(), *dearest])) is None:
+            return
         inexact = links_steps(self._model.recourse)
         while True:
             worst, before = self.candidate.worst, self.candidate.objective
@@ -87,17 +89,15 @@ class DualUpperBound:
             )
             cases = list(zip(samples, worst.alpha, strict=False))
             bounds = self._workers.map_chunks(task, cases, _SAMPLES_PER_TASK)
-            self._prove(operator, worst.beta, bounds)
+            self._prove(worst.beta, bounds)
             yield True
             settled = inexact or self.candidate.objective - before <= 0.05 * self._slack
             if math.isclose(self.candidate.worst.beta, worst.beta, rel_tol=0.02 * settled):
                 break
         if inexact:
-            yield from self._reanchor(operator, worst.beta, bounds)
+            yield from self._reanchor(worst.beta, bounds)
 
-    def _reanchor(
-        self, operator: Operator, beta: float, bounds: list[SampleBound]
-    ) -> Iterator[bool]:
+    def _reanchor(self, beta: float, bounds: list[SampleBound]) -> Iterator[bool]:
         """Rebuild the rule for heat and storage around the strikes whose bounds are loosest."""
         tried = set[tuple[int, Strike]]()
         task = partial(reanchored, self._model, self.candidate.decision, beta, self._clock)
@@ -112,17 +112,17 @@ class DualUpperBound:
             tighter = self._workers.map(task, [bounds[i].above(floor[i]) for i in chosen])
             for i, sample in zip(chosen, tighter, strict=True):
                 bounds[i] = sample
-            self._prove(operator, beta, bounds)
+            self._prove(beta, bounds)
             yield True
 
-    def _prove(self, operator: Operator, beta: float, bounds: list[SampleBound]) -> None:
-        """The step costs cover the LPs of (11). Known days beyond that raise the alphas."""
+    def _prove(self, beta: float, bounds: list[SampleBound]) -> None:
+        """The step costs cover the strikes of (11). Known days beyond that raise the alphas."""
         self._face(sample.strike for sample in bounds)
         candidate, harm = self.candidate, self.candidate.harm(beta)
         alpha = np.broadcast_to([sample.bound for sample in bounds], len(harm))
         for column in np.flatnonzero((harm > alpha[:, None]).any(axis=0)):
             strike = candidate.strikes[column]
-            if not self._ambiguity.within_limits(strike) or operator.is_repaired(strike):
+            if not self._ambiguity.within_limits(strike):
                 alpha = np.maximum(alpha, harm[:, column])
         first_stage = self._model.first_stage_cost(candidate.decision)
         upper = first_stage + self._ambiguity.dual_value(beta, alpha)

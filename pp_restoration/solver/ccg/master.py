@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from ...data import UNUSED, Decision, Floats, Ints, Layout, Schedule, Strike
-from ...model.compile import Compiled, Lp
+from ...model.compile import Compiled, Lp, selection
 from ...model.layout import Choices
 from ..backend import Solution
 from ..two_stage import TwoStageModel
-from .nodal_day import NodalDay, decision_columns, decision_values, layout_values, selection
+from .nodal_day import NodalDay, decision_columns, decision_values, layout_values
 
 _MOST_BREACH = 500.0  # larger big-Ms would drown in the solver's tolerances
 

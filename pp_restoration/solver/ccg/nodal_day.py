@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...data import UNUSED, Bools, Decision, Floats, Grid, Ints, Layout, Problem, Strike
 from ...model.branches import ACROSS, AT_NODES, THROUGH
-from ...model.compile import Compiled, Lp
+from ...model.compile import Compiled, Lp, selection
 from ...model.joint import DECISION, compile_recourse
 from ...model.layout import Choices
 
@@ -76,9 +76,3 @@ class NodalDay:
         lp, moved = self.lp, self.linked @ values
         lp = replace(lp, row_lower=lp.row_lower - moved, row_upper=lp.row_upper - moved)
         return replace(self, lp=lp, linked=sparse.csr_array(self.linked.shape))
-
-
-def selection(columns: Ints, width: int) -> sparse.csr_array:
-    """A matrix that picks `columns` from a vector, and gives zero for -1."""
-    rows = np.flatnonzero(columns >= 0)
-    return sparse.csr_array((np.ones(len(rows)), (rows, columns[rows])), (len(columns), width))

@@ -8,38 +8,46 @@ import numpy as np
 
 from ...data import Course, Floats, Ints, Schedule
 from ...errors import SolverError
+from ..heat.mode import Mode
 from .day import Day
-from .pumping import Pumping
-from .serving import Served
+from .serving import Served, served_in
 
 _ROOM = 1e-6  # of a group of loads, for rounding
 _SAME_COST = 1e-5
 _SAME_PACKING = 0.005  # whole loads are chosen by a heuristic, whose luck is no reason to switch
 
 
-def on_course(day: Day, schedule: Schedule, course: Course, best: Served) -> Served:
-    """The course if the day's LP can carry it at the cost of `best`, or else `best`."""
-    problem = day.topology.recourse.problem
-    day = day.twin(pumping=day.pumping and Pumping(course.flowing, "fixed"))
+def on_course(day: Day, schedule: Schedule, course: Course, best: Served) -> Served | None:
+    """The course, if the day's LP can carry it at the cost of `best`."""
+    problem, day = day.recourse.problem, day.twin()
     day.fix(*_controls(day, schedule, course))
-    try:
+
+    def serve() -> Served:
         while True:
             columns, shares = _group_shares(day, course.share)
             lower, upper = (shares - _ROOM).clip(0), (shares + _ROOM).clip(None, 1)
             solution = day.solve_nudged(schedule, columns, lower, upper, 0 * shares)
             if not day.grow(solution.x, course.share):
-                break
+                return Served(day, solution, course.share)
+
+    try:
+        if problem.heat is None:
+            served = serve()
+        else:
+            running = course.flowing[[pump.circuit for pump in problem.heat.pumps]]
+            served = served_in(
+                day, day.plant, Mode.of(day.recourse, course.heat_mw < 0, running), serve
+            )
     except SolverError:
-        return best
+        return None
     leeway = _SAME_PACKING if problem.loads.whole.any() else _SAME_COST
     cost, rounding = best.solution.objective, _ROOM * problem.blackout_cost
-    kept = solution.objective <= cost + leeway * abs(cost) + rounding
-    return Served(day, solution, course.share) if kept else best
+    return served if served.solution.objective <= cost + leeway * abs(cost) + rounding else None
 
 
 def _controls(day: Day, schedule: Schedule, course: Course) -> tuple[Ints, Floats]:
     """The columns of the plant that an operator sets, and their values."""
-    problem, plant = day.topology.recourse.problem, day.topology.recourse.plant
+    problem, plant = day.recourse.problem, day.recourse.plant
     in_band = np.where(
         problem.units.banded[:, None], course.p_mw.clip(schedule.low, schedule.high), course.p_mw
     )
@@ -52,7 +60,7 @@ def _controls(day: Day, schedule: Schedule, course: Course) -> tuple[Ints, Float
 
 
 def _group_shares(day: Day, share: Floats) -> tuple[Ints, Floats]:
-    loads, parts = day.topology.recourse.problem.loads, [np.zeros((2, 0))]
+    loads, parts = day.recourse.problem.loads, [np.zeros((2, 0))]
     size = np.where(loads.p_mw != 0, np.abs(loads.p_mw), 1e-9 * np.abs(loads.q_mvar) + 1e-18)
     for piece in day.pieces:
         at = piece.block.island.loads, piece.steps

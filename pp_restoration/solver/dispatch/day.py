@@ -2,6 +2,8 @@
 
 import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,12 @@ from scipy import sparse
 
 from ...data import Floats, Ints, Schedule
 from ...model.compile import Lp
-from ..backend import Solution, load
+from ..backend import Program, Solution, load
+from ..heat.lifting import lifted
+from ..heat.pumps import PumpTimes
+from .bands import firm_bands
 from .block import Block
 from .island import REACTIVE, Flows, Island, Limit
-from .lifting import lifted
-from .pumping import Pumping
 from .topology import Timeline, Topology
 
 _FEW_PIVOTS = 150
@@ -69,6 +72,9 @@ class Start:
 class Day:
     """Without `check`, a solve may ignore network limits, and its cost is a lower bound."""
 
+    lp: Lp
+    _program: Program
+
     def __init__(
         self,
         topology: Topology,
@@ -77,42 +83,80 @@ class Day:
         held: dict[Island, frozenset[Limit]] | None = None,
     ) -> None:
         self.topology, self.timeline = topology, timeline
-        self._recourse = topology.recourse
+        self.recourse = topology.recourse
         self._held = held or {
             i: start.limits_for(i) if start else i.likely_limits for i, _, _ in timeline
         }
         if topology.layout.relaxed:
             self._held = dict.fromkeys(self._held, frozenset({REACTIVE}))
-        self._fixed: tuple[Ints, Floats] | None = None
+        self._fixed: tuple[tuple[Ints, Floats], ...] = ()
         self._given: Start | None = None
-        self.pumping = Pumping.of(topology, timeline)
-        self.least_shed: Floats | None = None  # [station, step]
-        columns, self._banded = self._recourse.plant.columns, self._recourse.problem.units.banded
+        self._is_changed = False  # in a way that the sketch does not know
+        columns, self._banded = self.recourse.plant.columns, self.recourse.problem.units.banded
         bands = [columns[name][self._banded] for name in ("in_band", "below")]
         self._scheduled = np.concatenate([columns["on"], *bands], axis=None)
         self.dead = np.ones(columns["on"].shape, dtype=bool)  # [unit, step]
         self.dead[topology.floating] = False
         for island, first, end in timeline:
             self.dead[island.units, first:end] = False
+        heat = self.recourse.problem.heat
+        self._pumps = list(enumerate(heat.pumps if heat else ()))
+        self.plant = self._own_plant()
         self._build(start)
+
+    @cached_property
+    def pump_times(self) -> PumpTimes:
+        return PumpTimes.of(self.topology, self.timeline)
+
+    def _own_plant(self) -> Lp:
+        """What the timeline means for the units and the pumps."""
+        recourse, problem = self.recourse, self.recourse.problem
+        columns, lp = recourse.plant.columns, recourse.plant.lp
+        lp = lp.changed(columns["in_band"][self.dead], lower=0.0, upper=0.0)
+        firm = columns["below"][firm_bands(self.topology, self.timeline)]
+        lp = lp.changed(firm, cost=lp.cost[firm] + problem.step_h * problem.breach_price)
+        lost = np.ones(columns["halted"].shape, dtype=bool)
+        for (row, pump), (island, first, end) in product(self._pumps, self.timeline):
+            lost[row, first:end] &= pump.load not in island.loads
+        lp = lp.changed(columns["halted"][lost], lower=1.0)
+        if (columns["stood"] < 0).all() or self.topology.layout.relaxed:
+            return lp
+        return self.pump_times.bounded(recourse, lp)
+
+    def use(self, plant: Lp) -> None:
+        """Go on with other costs and bounds for the plant's columns."""
+        own, names = np.arange(len(plant.cost)), ("cost", "lower", "upper")
+        self.plant, self.lp = plant, self.lp.changed(own, **{n: getattr(plant, n) for n in names})
+        self._program.set_bounds(own, plant.lower, plant.upper)
+        self._program.set_costs(own, plant.cost)
+        self._is_changed = True
 
     def solve(self, schedule: Schedule, check: bool) -> Solution:
         """The best dispatch within a schedule. A check needs a whole-numbered commitment."""
-        on, banded, low = schedule.on.ravel(), self._banded, schedule.low[self._banded]
-        dead = self.dead[banded]
-        lower = np.concatenate([on, low, low * dead], axis=None)
-        upper = np.concatenate([on, np.where(dead, low, schedule.high[banded]), low], axis=None)
         while True:
-            self._program.set_bounds(self._scheduled, lower, upper)
-            if self._fixed is not None:
-                self._program.set_bounds(self._fixed[0], self._fixed[1], self._fixed[1])
-            if self._recourse.coarse and not (
-                self._fixed or self._program.ends_within(_FEW_PIVOTS)
-            ):
+            for bounds in self._bounds(schedule):
+                self._program.set_bounds(*bounds)
+            is_fresh = self.recourse.coarse and not (self._fixed or self._is_changed)
+            if is_fresh and not self._program.ends_within(_FEW_PIVOTS):
                 self._start_from_sketch(schedule)
             solution, self._given = self._program.solve(), None
             if not check or self.topology.layout.relaxed or not self.grow(solution.x):
                 return solution
+
+    def within(self, schedule: Schedule) -> Lp:
+        """The LP as it is solved."""
+        lp = self.lp
+        for columns, lower, upper in self._bounds(schedule):
+            lp = lp.changed(columns, lower=lower, upper=upper)
+        return lp
+
+    def _bounds(self, schedule: Schedule) -> list[tuple[Ints, Floats, Floats]]:
+        on, banded, low = schedule.on.ravel(), self._banded, schedule.low[self._banded]
+        dead = self.dead[banded]
+        lower = np.concatenate([on, low, low * dead], axis=None)
+        upper = np.concatenate([on, np.where(dead, low, schedule.high[banded]), low], axis=None)
+        fixed = [(columns, values, values) for columns, values in self._fixed]
+        return [(self._scheduled, lower, upper), *fixed]
 
     def _start_from_sketch(self, schedule: Schedule) -> None:
         topology = self.topology.coarse
@@ -123,7 +167,7 @@ class Day:
         timeline = tuple((same[island], first, end) for island, first, end in self.timeline)
         rough = Day(topology, timeline, held={same[i]: held for i, held in self._held.items()})
         x, program = rough.solve(schedule, check=False).x, self._program
-        program.start_from(*lifted(self._recourse, x, rough._program.basis(), program.statuses))
+        program.start_from(*lifted(self.recourse, x, rough._program.basis(), program.statuses))
 
     def solve_nudged(
         self, schedule: Schedule, columns: Ints, lower: Floats, upper: Floats, extra: Floats
@@ -143,18 +187,16 @@ class Day:
             self._build(self.start())
         return grown
 
-    def twin(self, *, pumping: Pumping | None = None, least_shed: Floats | None = None) -> "Day":
+    def twin(self) -> "Day":
         """A copy that can be changed and solved without disturbing this day."""
         twin = copy.copy(self)
-        twin.pumping = pumping or self.pumping
-        twin.least_shed = self.least_shed if least_shed is None else least_shed
         twin._held = dict(self._held)
         twin._build(self.start())
         return twin
 
     def shares(self, x: Floats) -> Floats:
         """[load, step] how much of each load is served."""
-        share = np.zeros(self._recourse.problem.loads.p_mw.shape)
+        share = np.zeros(self.recourse.problem.loads.p_mw.shape)
         for piece in self.pieces:
             share[piece.block.island.loads, piece.steps] = piece.shares(x)
         return share
@@ -175,8 +217,8 @@ class Day:
         return np.concatenate([on, low, np.minimum(in_band, 0) * ~dead])
 
     def fix(self, columns: Ints, values: Floats) -> None:
-        """Hold columns of the plant at what has already happened."""
-        self._fixed = columns, values
+        """Hold columns at what has already happened. Only the plant's outlast `grow`."""
+        self._fixed += ((columns, values),)
 
     def start(self) -> Start:
         return self._given or Start(self.pieces, *self._program.basis())
@@ -197,7 +239,7 @@ class Day:
         return island.flows(piece.steps, on, p, served, block.held, planned)
 
     def _build(self, start: Start | None) -> None:
-        plant = self._recourse.plant.lp
+        plant = self.recourse.plant.lp
         row, column = plant.matrix.shape
         pieces = []
         for island, first, end in self.timeline:
@@ -207,15 +249,13 @@ class Day:
             row += block.height * (end - first)
         self.pieces = tuple(pieces)
         self.lp = self._assemble(column)
-        if self.pumping is not None:
-            self.lp = self.pumping.imposed(self.lp, self._recourse, self.pieces)
-        self._program = load(self.lp, self._recourse.solver)
+        self._program = load(self.lp, self.recourse.solver)
         self._given = start  # until there is a basis of its own
         if start is not None:
             self._program.start_from(*self._basis(start))
 
     def _assemble(self, width: int) -> Lp:
-        recourse, plant = self._recourse, self._recourse.plant.lp
+        recourse, plant = self.recourse, self.plant
         data, indices = [plant.matrix.data], [plant.matrix.indices]
         counts, row_lower = [np.diff(plant.matrix.indptr)], [plant.row_lower]
         for piece in self.pieces:
@@ -232,31 +272,38 @@ class Day:
                 indices.append(np.concatenate([taken, given]))
                 counts.append(np.array([len(taken) + len(given)]))
                 row_lower.append(np.zeros(1))
+        pairs = self._pump_columns()  # a pump's share and its `halted` add up to 1
+        data.append(np.ones(pairs.size))
+        indices.append(pairs.ravel())
+        counts.append(np.full(len(pairs), 2))
+        row_lower.append(np.ones(len(pairs)))
 
         def joined(name: str) -> Floats:
             own = (getattr(piece.block, name)[piece.steps].ravel() for piece in self.pieces)
             return np.concatenate([getattr(plant, name), *own])
 
-        lower, upper = joined("lower"), joined("upper")
-        idle = recourse.plant.columns["in_band"][self.dead]
-        lower[idle] = upper[idle] = 0.0
-        if self.least_shed is not None:
-            shed = recourse.plant.columns["heat_shed"]
-            least, shed = self.least_shed[shed >= 0], shed[shed >= 0]
-            lower[shed] = least.clip(lower[shed], upper[shed])
         pointers = np.concatenate([[0], np.cumsum(np.concatenate(counts))])
         height = len(pointers) - 1
+        balances = height - len(plant.row_upper) - len(pairs)
         return Lp(
             cost=joined("cost"),
-            lower=lower,
-            upper=upper,
+            lower=joined("lower"),
+            upper=joined("upper"),
             matrix=sparse.csr_array(
                 (np.concatenate(data), np.concatenate(indices), pointers), shape=(height, width)
             ),
             row_lower=np.concatenate(row_lower),
-            row_upper=np.concatenate([plant.row_upper, np.zeros(height - len(plant.row_upper))]),
+            row_upper=np.concatenate([plant.row_upper, np.zeros(balances), row_lower[-1]]),
             offset=plant.offset + float(recourse.loss_value.sum()),
         )
+
+    def _pump_columns(self) -> Ints:
+        """[pump and step, its share or its `halted`]."""
+        halted, pairs = self.recourse.plant.columns["halted"], [np.zeros((2, 0), dtype=np.int64)]
+        for piece, (row, pump) in product(self.pieces, self._pumps):
+            for group in piece.block.group[piece.block.island.loads == pump.load]:
+                pairs.append(np.stack([piece.share_columns[group], halted[row, piece.steps]]))
+        return np.hstack(pairs).T
 
     def _floating_balance(self, step: int) -> tuple[Ints, Ints]:
         """The islands take, between them, what the floating MEGs give."""
@@ -265,13 +312,13 @@ class Day:
             for piece in self.pieces
             if piece.start <= step < piece.end
         ]
-        columns, megs = self._recourse.plant.columns, self.topology.floating
+        columns, megs = self.recourse.plant.columns, self.topology.floating
         given = np.concatenate([columns["in_band"][megs, step], columns["overload"][megs, step]])
         return np.array([*taken, *columns["below"][megs, step]], dtype=np.int64), given[given >= 0]
 
     def _basis(self, start: Start) -> tuple[list[Any], list[Any]]:
         """The other day's basis, wherever the two days have a block and a step in common."""
-        height, width = self._recourse.plant.lp.matrix.shape
+        height, width = self.recourse.plant.lp.matrix.shape
         columns = start.columns[:width] + [None] * (self.lp.matrix.shape[1] - width)
         rows = start.rows[:height] + [None] * (self.lp.matrix.shape[0] - height)
         for new in self.pieces:

@@ -4,63 +4,59 @@ Each day starts from the no-strike day and from nothing else, so where several d
 the same, the AC check, the validation and the write-back all see the same one.
 """
 
-import copy
 from dataclasses import replace
 from functools import cached_property
-from itertools import count
 
 import numpy as np
 
-from ...data import Bools, Decision, Dispatch, Floats, Strike
-from ...model.heat import COLD, RAMP
+from ...data import Decision, Dispatch, Floats, Strike
 from ..backend import Solution
+from ..heat.days import Days
+from ..heat.mode import Mode, heat_of
+from ..heat.reading import HeatDay, heat_costs
 from ..recourse import Recourse
 from .course import on_course
 from .day import Day
-from .heating import calmed, shedding_for_cold, temperatures, with_whole_pumps
-from .serving import Served, steadied, whole_loads
+from .serving import Served, served_in, whole_loads
 from .settle import Settler
+from .ties import steadiest
 from .topology import Topology
 
-_CONTROLS = ("in_band", "below", "heat_shed", "boiler")
-_GENTLE_ROUNDS = 8
+_CONTROLS = ("in_band", "below", "heat_shed", "boiler", "halted")
 
 
 class Operator:
     def __init__(self, recourse: Recourse, decision: Decision) -> None:
         self.recourse, self.decision = recourse, decision
         self.topology = Topology(recourse, decision.layout)
-        self._schedule = decision.schedule
-        calm = Day(self.topology, self.topology.timeline(()))
+        self.days, self._schedule = Days(self.topology), decision.schedule
+        calm = self.days.relaxed(self.topology.timeline(()))
         self._calm = calm, calm.solve(self._schedule, check=True)
         self._start = calm.start()
         self.settler = Settler(recourse.problem, decision.schedule)
 
     def run(self, strike: Strike) -> tuple[Day, Solution]:
-        """The day's LP, in which any load may be served in part."""
+        """The day's LP, in which whole loads, consumers of heat and pumps may be partly on."""
         timeline = self.topology.timeline(strike)
         if timeline == self._calm[0].timeline:
             return self._calm
-        day = Day(self.topology, timeline, self._start)
+        day = self.days.relaxed(timeline, self._start)
         return day, day.solve(self._schedule, check=True)
 
     def cost(self, strike: Strike) -> float:
-        if self.recourse.problem.has_integer_days:
-            return self._serve(strike, causal=False).solution.objective
-        day, solution = self.run(strike)
-        if shedding_for_cold(day, solution) is None:
-            return solution.objective
-        if day is self._calm[0]:
-            return self._calm_served.solution.objective
-        return self._realised(day, solution, *self._no_past).solution.objective
-
-    def is_repaired(self, strike: Strike) -> bool:
-        """Whether the day's LP takes heat from water that is too cold, so that more is shed."""
-        return shedding_for_cold(*self.run(strike)) is not None
+        problem = self.recourse.problem
+        if problem.heat is None and not problem.loads.whole.any():
+            return self.run(strike)[1].objective
+        return self._serve(strike, causal=False).solution.objective
 
     def shares(self, strike: Strike) -> Floats:
         """[load, step] how much of each load is served."""
-        return self._serve(strike, causal=False).share
+        return self._steady(self._serve(strike, causal=False)).share
+
+    @property
+    def calm_mode(self) -> Mode | None:
+        """No day that can keep this mode costs more than in it."""
+        return self._calm_served.mode
 
     def _serve(self, strike: Strike, causal: bool) -> Served:
         """With `causal`, each failure is a surprise, and no further one is expected."""
@@ -70,54 +66,64 @@ class Operator:
             timeline = self.topology.timeline(tuple(f for f in strike if f[1] <= now))
             if timeline == served.day.timeline:
                 continue
-            day, over = Day(self.topology, timeline, self._start), now if causal else 0
+            day, over = self.days.relaxed(timeline, self._start), now if causal else 0
             if over:
+                served = self._steady(served)
                 past = np.vstack([columns[name] for name in _CONTROLS])[:, :over]
                 day.fix(past[past >= 0], served.solution.x[past[past >= 0]])
-            solution = day.solve(self._schedule, check=True)
-            pumped = self.recourse.plant.values("pumping", served.solution.x) > 0.5
-            served = self._realised(day, solution, served.share[:, :over], pumped[:, :over])
+            relaxed = day.solve(self._schedule, check=True)
+            served = self._realised(day, relaxed, served.share[:, :over], self.calm_mode)
         return served
 
     @cached_property
     def _calm_served(self) -> Served:
-        served = self._realised(self._calm[0].twin(), self._calm[1], *self._no_past)
-        situation = self.recourse.problem.situation
+        problem, day = self.recourse.problem, self._calm[0]
+        return self._realised(day.twin(), self._calm[1], problem.loads.p_mw[:, :0], None)
+
+    @cached_property
+    def _calm_steady(self) -> Served:
+        served, situation = self._calm_served, self.recourse.problem.situation
+        kept = None
         if situation and situation.course and situation.is_kept(self.decision):
-            return on_course(self._calm[0], self._schedule, situation.course, served)
-        return served
+            kept = on_course(self._calm[0], self._schedule, situation.course, served)
+        return kept or steadiest(served, self._schedule)
 
-    @property
-    def _no_past(self) -> tuple[Floats, Bools]:
-        recourse = self.recourse
-        return recourse.problem.loads.p_mw[:, :0], recourse.plant.columns["pumping"][:, :0] > 0
+    def _steady(self, served: Served) -> Served:
+        if served is self._calm_served:
+            return self._calm_steady
+        return steadiest(served, self._schedule)
 
-    def _realised(self, day: Day, relaxed: Solution, shares: Floats, pumped: Bools) -> Served:
-        """A solved LP as a day that can be run. `shares` and `pumped` hold the steps that are over.
+    def _realised(self, day: Day, relaxed: Solution, past: Floats, hint: Mode | None) -> Served:
+        """A solved LP as a day that can be run. `past` has the shares of the steps that are over.
 
         It never costs less than the LP, on which the lower bounds rest.
         """
-        schedule, solution, heat = self._schedule, relaxed, self.recourse.problem.heat
-        if (whole := with_whole_pumps(day, solution, schedule, pumped)) is not None:
-            day, solution = whole, whole.solve(schedule, check=True)
-        fresh = copy.copy(day)  # as it is before anything is held fixed in it
-        for round_ in count():
-            if self.recourse.problem.loads.whole.any():
-                served = whole_loads(day.twin() if heat else day, schedule, shares)
-            else:
-                served = steadied(*calmed(day, solution, schedule), schedule)
-            if heat is None or (shed := shedding_for_cold(day, served.solution)) is None:
-                break
-            shed = shed if round_ < _GENTLE_ROUNDS else heat.demand_mw * (shed > 0)
-            before = 0.0 if day.least_shed is None else day.least_shed
-            day = fresh.twin(least_shed=np.maximum(shed, before))
-            solution = day.solve(schedule, check=True)
+        problem, schedule = self.recourse.problem, self._schedule
+        if problem.heat is None and problem.loads.whole.any():
+            served = whole_loads(day, schedule, past)
+        elif problem.heat is None:
+            served = Served(day, relaxed, day.shares(relaxed.x))
+        else:
+            served = self._with_heat(day, relaxed, past, hint)
         cost = max(served.solution.objective, relaxed.objective)
         return served._replace(solution=replace(served.solution, objective=cost))
 
+    def _with_heat(self, day: Day, relaxed: Solution, past: Floats, hint: Mode | None) -> Served:
+        problem, schedule = self.recourse.problem, self._schedule
+        ran = past[[pump.load for pump in heat_of(self.recourse).pumps]] > 0.5
+        outcome = self.days.decided(day, schedule, relaxed, hint, ran)
+        if problem.loads.whole.any():
+            return served_in(
+                day, outcome.base, outcome.mode, lambda: whole_loads(day, schedule, past)
+            )
+        is_as_solved = outcome.solution is relaxed and len(relaxed.x) == len(day.lp.cost)
+        day.use(outcome.plant)
+        solution = relaxed if is_as_solved else day.solve(schedule, check=True)
+        return Served(day, solution, day.shares(solution.x), outcome.mode)
+
     def dispatch(self, strike: Strike, causal: bool = False) -> Dispatch:
         """The linear model's day."""
-        day, solution, served = self._serve(strike, causal)
+        day, solution, served, _ = self._steady(self._serve(strike, causal))
         problem, plant, x = self.recourse.problem, self.recourse.plant, solution.x
         grid, loads, steps = problem.grid, problem.loads, problem.steps
         struck = np.zeros((grid.branches, steps), dtype=bool)
@@ -146,7 +152,7 @@ class Operator:
         return Dispatch(
             *(self.topology.connected, struck, island, vm_pu, mva),
             *(self.topology.unit_nodes, running, p_mw, q_mvar, share),
-            *temperatures(day, x),
+            *HeatDay.of(self.recourse, x).as_planned(self.recourse),
             costs=costs,
         )
 
@@ -165,18 +171,19 @@ class Operator:
         drained = problem.step_h * problem.prices.stored * plant.values("in_band", x)[stores].sum()
         fuel = (plant.values("in_band", paid) + plant.values("below", paid)).sum()
         fuel -= below_band + drained
+        of_heat = heat_costs(self.recourse, x)
         costs = {
-            "fuel": fuel + plant.values("boiler", paid).sum(),
+            "fuel": fuel + of_heat["fuel"],
             "power_shed": lost[~feeds].sum(),
-            "heat_shed": plant.values("heat_shed", paid).sum(),
+            "heat_shed": of_heat["heat_shed"],
             "curtailment": lost[feeds].sum(),
             "below_band": below_band,
-            "cold_water": sum(plant.values(name, paid).sum() for name in COLD),
+            "cold_water": of_heat["cold_water"],
         }
         if problem.heat is not None and np.isfinite(problem.heat.ramp_k).any():
-            costs["ramp"] = sum(plant.values(name, paid).sum() for name in RAMP)
+            costs["ramp"] = 0.0  # a ramp that gives way has no price
         if problem.prices.stored:
-            costs["stored"] = drained + plant.values("left", paid).sum()
+            costs["stored"] = drained + of_heat["stored"]
         rest = solution.objective - sum(costs.values())
         costs["limit_breach"] = rest if rest > 1e-7 * (1 + abs(solution.objective)) else 0.0
         return {name: float(cost) for name, cost in costs.items()}

@@ -1,17 +1,14 @@
-"""Who gets the power that a day's LP gives out.
+"""Who gets the power that a day's LP gives out, where loads get all or nothing."""
 
-The LP is free to split any load, and to favour other loads at each step where that costs the same.
-A control room needs loads that stay as they are, and some that get all or nothing.
-"""
-
-import copy
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data import Bools, Floats, Schedule
-from ...errors import SolverError
+from ...model.compile import Lp
 from ..backend import Solution
+from ..heat.mode import Mode, run_in
 from .day import Day
 from .packing import Packing
 
@@ -26,22 +23,36 @@ class Served(NamedTuple):
     day: Day
     solution: Solution
     share: Floats  # [load, step]
+    mode: Mode | None = None  # of the heat net
 
 
-def steadied(day: Day, solution: Solution, schedule: Schedule) -> Served:
-    """The same cost and unit outputs, with ties between loads always broken the same way."""
-    given = Served(copy.copy(day), solution, day.shares(solution.x))
-    if not _has_ties(day, solution):
-        return given
-    plant = day.topology.recourse.plant
-    columns = np.arange(len(plant.lp.cost))
-    day.fix(columns, solution.x[columns])
-    try:
-        steady = _preferring(day, schedule)
-    except SolverError:  # outputs held to the last digit can miss a limit by the solver's tolerance
-        return given
-    dearer = steady.objective - solution.objective > 1e-9 * (1 + abs(day.lp.offset))
-    return given if dearer else Served(day, steady, day.shares(steady.x))
+def preferences(day: Day) -> Floats:
+    """[share column] the MW of each group of loads, weighted so that ties go to whole loads, to who
+    has supply, to high power factors, and to now."""
+    recourse, found = day.recourse, [np.zeros(0)]
+    loads, steps = recourse.problem.loads, recourse.problem.steps
+    angle = np.arctan2(np.abs(loads.q_mvar).sum(axis=1), np.abs(loads.p_mw).sum(axis=1)) / np.pi
+    rank = 2 + 4.0 * loads.whole + 2.0 * recourse.switched_on - angle
+    for piece in day.pieces:
+        block, when = piece.block, np.arange(piece.start, piece.end)
+        place = np.arange(len(block.leader))[:, None] / (10 * len(block.leader))
+        p_mw = np.zeros(piece.share_columns.shape)
+        np.add.at(p_mw, block.group, np.abs(loads.p_mw[block.island.loads, piece.steps]))
+        found.append((p_mw * (rank[block.leader, None] - place - when / steps)).ravel())
+    return np.concatenate(found)
+
+
+def served_in(day: Day, plant: Lp, mode: Mode, serve: Callable[[], Served]) -> Served:
+    """Serve a day with heat in as much of a mode as it can keep."""
+    found: list[Served] = []
+
+    def solve(_: Day) -> Solution:
+        found.append(serve())
+        return found[-1].solution
+
+    outcome = run_in(day, plant, day.pump_times, mode, solve)
+    day.use(outcome.plant)
+    return Served(day, outcome.solution, found[-1].share, outcome.mode)
 
 
 def whole_loads(day: Day, schedule: Schedule, past: Floats) -> Served:
@@ -51,7 +62,7 @@ def whole_loads(day: Day, schedule: Schedule, past: Floats) -> Served:
     then cannot carry in full is barred, until all fits. `past` holds the shares of the steps that
     are over.
     """
-    loads = day.topology.recourse.problem.loads
+    loads = day.recourse.problem.loads
     relaxed = _preferring(day, schedule)
     packing = Packing(day, day.shares(relaxed.x), past)
     on, refills = packing.fill(), _REFILLS
@@ -69,28 +80,12 @@ def whole_loads(day: Day, schedule: Schedule, past: Floats) -> Served:
             return Served(day, solution, share)
 
 
-def _has_ties(day: Day, solution: Solution) -> bool:
-    """Whether some island has several groups of one price, and serves them in part."""
-    loads = day.topology.recourse.problem.loads
-    for piece in day.pieces:
-        leader, share = piece.block.leader, solution.x[piece.share_columns]
-        wanted = loads.p_mw[leader, piece.steps] != 0
-        for price in np.unique(loads.price[leader]):
-            own = (loads.price[leader] == price)[:, None] & wanted
-            if own.any(axis=1).sum() > 1 and _NOTHING < share[own].mean() < 1 - _NOTHING:
-                return True
-    return False
-
-
 def _preferring(day: Day, schedule: Schedule, on: Bools | None = None, over: int = 0) -> Solution:
-    """Solve with ties going to whole loads, to who has supply, to high power factors, and to now.
+    """Solve with ties going by `preferences`.
 
     With `on`, only those whole loads may be served, and in the first `over` steps they must be.
     """
-    recourse = day.topology.recourse
-    loads, steps = recourse.problem.loads, recourse.problem.steps
-    angle = np.arctan2(np.abs(loads.q_mvar).sum(axis=1), np.abs(loads.p_mw).sum(axis=1)) / np.pi
-    rank = 4.0 * loads.whole + 2.0 * recourse.switched_on - angle
+    problem, loads = day.recourse.problem, day.recourse.problem.loads
     while True:
         parts = [np.zeros((4, 0))]
         for piece in day.pieces:
@@ -104,21 +99,21 @@ def _preferring(day: Day, schedule: Schedule, on: Bools | None = None, over: int
                 np.add.at(wanted, piece.block.group, demand * on[members, piece.steps])
                 np.add.at(total, piece.block.group, demand)
                 upper = np.where(whole, wanted / np.maximum(total, 1e-12), 1.0)
-            place = np.arange(len(leader))[:, None] / (10 * len(leader))
-            bonus = _NUDGE * (rank[leader, None] - place - when / steps)
+            price = problem.step_h * problem.loss_price[leader, None] + 0 * upper
             lower = upper * whole * (when < over)
-            parts.append(np.stack([piece.share_columns, lower, upper, bonus]).reshape(4, -1))
-        at, lower, upper, bonus = np.hstack(parts)
+            parts.append(np.stack([piece.share_columns, lower, upper, price]).reshape(4, -1))
+        at, lower, upper, price = np.hstack(parts)
         columns, lp = at.astype(np.int64), day.lp
         lower, upper = np.maximum(lower, lp.lower[columns]), np.minimum(upper, lp.upper[columns])
-        solution = day.solve_nudged(schedule, columns, lower, upper, bonus * lp.cost[columns])
+        bonus = _NUDGE * price * preferences(day)
+        solution = day.solve_nudged(schedule, columns, lower, upper, -bonus)
         if on is not None or not day.grow(solution.x):
             return solution
 
 
 def _short(day: Day, solution: Solution, on: Bools, packing: Packing) -> Bools:
     """[load, step] the last whole loads of each group, for which the LP has left no room."""
-    loads, short = day.topology.recourse.problem.loads, np.zeros(on.shape, dtype=bool)
+    loads, short = day.recourse.problem.loads, np.zeros(on.shape, dtype=bool)
     for piece in day.pieces:
         block, share = piece.block, solution.x[piece.share_columns]
         for group in np.flatnonzero(loads.whole[block.leader]):

@@ -111,6 +111,12 @@ class Topology:
         spans += [(island, start, self.recourse.problem.steps) for island, start in since.items()]
         return tuple(sorted((s for s in spans if s[1] < s[2]), key=lambda s: (s[1], s[0].nodes[0])))
 
+    def calm_steps(self, timeline: Timeline) -> int:
+        """How many steps pass before a failure changes an island."""
+        ends = {island: end for island, first, end in timeline if not first}
+        steps = self.recourse.problem.steps
+        return min((ends.get(island, 0) for island in self.intact), default=steps)
+
     def block(self, island: Island, held: frozenset[Limit]) -> Block:
         block = self._blocks.get((island, held))
         if block is None:

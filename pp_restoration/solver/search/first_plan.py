@@ -9,8 +9,8 @@ from ...data import UNUSED, Decision, Floats, Layout, Margins, Schedule
 from ..ac_check import checked, cushioned, fitting_margins, holds_when_calm
 from ..benders.benders import Benders
 from ..candidate import Candidate, score
-from ..dispatch.heating import heat_prices
 from ..dispatch.operator import Operator
+from ..heat.reading import heat_prices
 from ..merit.order import free_schedule
 from ..run import Run
 from ..two_stage import TwoStageModel

@@ -10,6 +10,7 @@ from ...data import Decision, Strike
 from ..benders.benders import Benders
 from ..benders.whole_loads import steady_value
 from ..candidate import Candidate, score
+from ..heat.closing import needs_deciding
 from ..run import Run
 from ..two_stage import TwoStageModel
 
@@ -60,9 +61,10 @@ def polished(run: Run, model: TwoStageModel, given: Candidate) -> Candidate:
 
 
 def steadied(run: Run, candidate: Candidate) -> Candidate:
-    """The same cost with less coming and going, for limited fuel or whole loads."""
+    """Bands for the days as they can run, and with less coming and going for limited fuel."""
     model, problem = candidate.model, candidate.model.problem
-    if not (np.isfinite(problem.units.fuel_l).any() or problem.loads.whole.any()):
+    limited = np.isfinite(problem.units.fuel_l).any() or problem.loads.whole.any()
+    if not (limited or needs_deciding(problem)):
         return candidate
     steady = polished(run, model.sketched(), candidate).decision
     scored = score(model, steady, candidate.likely, run.workers, run.clock)

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ...data import Floats, Ints
-from ...model.stages import HEAT_VARIABLES, UNIT_VARIABLES
+from ...model.stages import HEAT_VARIABLES, PUMP_VARIABLES, UNIT_VARIABLES
 from ..recourse import Recourse
-from ..sketch import like_stations
+from .sketch import like_stations
 
 _LOWER, _BASIC, _UPPER = range(3)
-_OF_CONSUMERS = ("warm", "heat_shed", "cool", "cold")
+_HULL = "cold_if_closed"
 
 
 def lifted(
@@ -30,18 +30,20 @@ def lifted(
     group = like_stations(heat, recourse.problem.step_h)
     rough = {
         name: np.append(columns, _LOWER)[coarse.plant.columns[name]]
-        for name in (*UNIT_VARIABLES, *HEAT_VARIABLES)
+        for name in (*UNIT_VARIABLES, *PUMP_VARIABLES, *HEAT_VARIABLES)
     }
     own = rough | {name: rough[name][group] for name in HEAT_VARIABLES}
+    own[_HULL] = np.append(rows, _BASIC)[coarse.plant.rows[_HULL]][group]
     own |= _consumers(recourse, x, group, own)
 
     height, width = plant.lp.matrix.shape
-    new_columns, new_rows = np.full(width + 1, _LOWER), np.full(height, _BASIC)
+    new_columns, new_rows = np.full(width + 1, _LOWER), np.full(height + 1, _BASIC)
+    new_rows[plant.rows[_HULL]] = own.pop(_HULL)
     for name, status in own.items():
         new_columns[plant.columns[name]] = status
-    new_rows[plant.lp.row_lower == plant.lp.row_upper] = _LOWER
+    new_rows[np.flatnonzero(plant.lp.row_lower == plant.lp.row_upper)] = _LOWER
     height, width = coarse.plant.lp.matrix.shape
-    parts = [*new_columns[:-1], *columns[width:]], [*new_rows, *rows[height:]]
+    parts = [*new_columns[:-1], *columns[width:]], [*new_rows[:-1], *rows[height:]]
     return [statuses[s] for s in parts[0]], [statuses[s] for s in parts[1]]
 
 
@@ -57,17 +59,23 @@ def _consumers(
     room = mw_per_k * (heat.inlet_k(initial_k + above_k) - initial_k)
     room -= plant.values("warm", plant.lp.lower)
     shed = (rough["heat_shed"] == _UPPER) & (rough["warm"] == _BASIC)
-    full, chilled = room >= heat.servable_mw, -room >= plant.values("cool", plant.lp.upper)
+    full, priced = room >= heat.demand_mw, plant.columns["cold"] >= 0
+    chilled = priced & (-room >= plant.values("cool", plant.lp.upper))
+    has_hull = plant.rows[_HULL] >= 0
+    on_hull = has_hull & ~full & ~shed  # it takes heat from water that is partly too cold
+    spent = (room <= 0) & ~on_hull
+    below = np.where(spent | on_hull, np.where(chilled, _UPPER, _BASIC), _LOWER)
     statuses = {
         "warm": np.where((room > 0) & (shed | full), _BASIC, _LOWER),
-        "heat_shed": np.where(shed | (room <= 0), _UPPER, np.where(full, _LOWER, _BASIC)),
-        "cool": np.where(room > 0, _LOWER, np.where(chilled, _UPPER, _BASIC)),
-        "cold": np.where((room <= 0) & chilled, _BASIC, _LOWER),
+        "heat_shed": np.where(shed | spent, _UPPER, np.where(full, _LOWER, _BASIC)),
+        "cool": below,
+        "cold": np.where(below == _UPPER, _BASIC, _LOWER),
+        _HULL: np.where(on_hull, _UPPER, _BASIC),
     }
 
     # Where a group sets a price or a temperature, its member nearest to a limit takes that role.
-    pivotal = sum(rough[name] == _BASIC for name in _OF_CONSUMERS) != 1
-    distance_k = np.minimum(np.abs(room), np.abs(room - heat.servable_mw)) / mw_per_k
+    pivotal = sum(rough[name] == _BASIC for name in statuses) != 2
+    distance_k = np.minimum(np.abs(room), np.abs(room - heat.demand_mw)) / mw_per_k
     as_group = np.zeros(room.shape, dtype=bool)
     for members in (np.flatnonzero(group == g) for g in range(group.max() + 1)):
         as_group[members[distance_k[members].argmin(axis=0)], np.arange(room.shape[1])] = True

@@ -1,16 +1,25 @@
 """A smaller problem that ranks plans almost as the real one does. It steers searches only."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..data import Floats, Heat, Ints, Problem
-from .classes import classes
+from ...data import Floats, Heat, Ints, Problem
+from ..classes import classes
 
 _CLASSES_PER_DOUBLING = 1.5
 _SUPPLY_CLASS_K = 5.0
 _MANY = 40
+
+# How each field of Heat that has a row for each station is merged.
+_SUMMED = ("mw_per_k", "demand_mw", "initial_heat_mw")
+_AVERAGED = (
+    *("t_min_k", "t_serve_k", "t_supply_min_k", "t_max_k", "coldest_k"),
+    *("initial_t_out_k", "present_t_out_k", "base_k"),
+)
+_ALIKE = ("is_source", "price", "priority", "boiler_mw", "boiler_cost", "ramp_k")
 
 
 def is_large(problem: Problem) -> bool:
@@ -35,34 +44,18 @@ def sketch(problem: Problem) -> Problem:
     def mean(values: Floats) -> Floats:
         return np.array([share[row > 0] @ values[row > 0] for row in member])
 
+    rows: dict[str, Any] = {name: member @ getattr(heat, name) for name in _SUMMED}
+    rows |= {name: mean(getattr(heat, name)) for name in _AVERAGED}
+    rows |= {name: getattr(heat, name)[first] for name in _ALIKE}
     merged = replace(
         heat,
+        **rows,
         ref=tuple(heat.ref[i] for i in first),
-        is_source=heat.is_source[first],
         circuit=group[heat.circuit[first]],
-        mw_per_k=member @ heat.mw_per_k,
-        demand_mw=member @ heat.demand_mw,
-        servable_mw=member @ heat.servable_mw,
-        price=heat.price[first],
-        priority=heat.priority[first],
-        boiler_mw=heat.boiler_mw[first],
-        boiler_cost=heat.boiler_cost[first],
-        t_min_k=mean(heat.t_min_k),
-        t_serve_k=mean(heat.t_serve_k),
-        t_supply_min_k=mean(heat.t_supply_min_k),
-        fade_k=mean(heat.fade_k),
-        t_max_k=mean(heat.t_max_k),
-        ramp_k=heat.ramp_k[first],
-        initial_t_out_k=mean(heat.initial_t_out_k),
-        present_t_out_k=mean(heat.present_t_out_k),
-        initial_heat_mw=member @ heat.initial_heat_mw,
         target=group[heat.target],
         origin=group[heat.origin],
-        lag=heat.lag,
         weight=heat.weight * share[heat.target],
-        base_k=mean(heat.base_k),
         pumps=tuple(pump._replace(circuit=int(group[pump.circuit])) for pump in heat.pumps),
-        late_base_k={start: mean(base_k) for start, base_k in heat.late_base_k.items()},
     )
     source = np.append(group, -1)[problem.units.heat_source]
     situation = problem.situation and replace(problem.situation, course=None)

@@ -3,36 +3,52 @@
 Each consumer takes a fixed share of the change that reaches it, as less or more shed heat, and
 leaves the rest in the water. An LP then finds a base schedule, and how far each feed may move at
 each step, such that every limit holds however the moves combine. So the rule is feasible, and its
-cost, which adds up over feeds and steps, is never below the optimum's.
+cost, which adds up over feeds and steps, is never below the optimum's. Who is open and which pumps
+run is as on the calm day, so the rule ends where a failure leaves too little heat for that.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ...data import Floats, Ints, Problem
-from ...model.compile import Lp
-from ...model.heat import RAMP
+from ...data import Floats, Ints
+from ...model.compile import Compiled, Lp
 from ...model.policy import HeatRule, feeds
 from ...model.stages import compile_heat_market
 from ...physics.stored import left_at_end
 from ..backend import Solution, load, solved
 from ..clock import Clock
+from ..dispatch.day import Day
+from .mode import Mode, heat_of
+from .pumps import with_stood
+from .reading import by_station
 
 _SHARE_ROUNDS = 25
 _NEEDED, _WELCOME = 1.5, 0.05  # rewards for room to fall and to rise, in heat prices
 
 
+def _market(calm: Day, mode: Mode, ramps: Sequence[str]) -> Compiled:
+    market = compile_heat_market(calm.recourse.problem)
+    recourse, times = calm.recourse.with_plant(market), calm.pump_times
+    lp = with_stood(recourse, market.lp, times.stood_mw, times.restarts & False)
+    for name in ramps:
+        lp = lp.changed(market.columns[name], upper=0.0)
+    return replace(market, lp=mode.enforced(recourse, lp))
+
+
 class HeatRules:
     """Stations and steps are flattened, and so are feeds and steps."""
 
-    def __init__(self, problem: Problem, solver: str, clock: Clock) -> None:
-        assert problem.heat is not None
-        self._problem, self._solver, heat = problem, solver, problem.heat
-        self._clock = clock
-        self._market, self._response = compile_heat_market(problem), heat.response_mw()
+    def __init__(self, calm: Day, mode: Mode, ramps: Sequence[str], clock: Clock) -> None:
+        """The rule keeps `mode` and `ramps`."""
+        problem, heat = calm.recourse.problem, heat_of(calm.recourse)
+        self._solver, self._clock, self._steps = calm.recourse.solver, clock, problem.steps
+        self._market, self._response = _market(calm, mode, ramps), heat.response_mw()
+        self._flowing = by_station(calm.recourse, mode.running).ravel()
+        self._circuit = heat.circuit == np.arange(len(heat))[:, None]
         self._consumes = np.repeat(~heat.is_source, problem.steps)
         self._price = problem.step_h * np.repeat(heat.price, problem.steps) * self._consumes
         self._keeps = problem.step_h * problem.prices.stored * left_at_end(heat).ravel()
@@ -60,32 +76,20 @@ class HeatRules:
     def around(self, supply: Floats, least: Floats, most: Floats) -> tuple[HeatRule, float]:
         """A rule near `supply` that tries to reach from `least` to `most`, and its base cost."""
         x = self.cheapest(supply).x
-        wanted = (least - supply).clip(None, 0).ravel(), (most - supply).clip(0).ravel()
+        rise = (most - supply).clip(0).ravel() * (self._flowing @ self._fed)
+        wanted = (least - supply).clip(None, 0).ravel(), rise
         moves = [self._effects(self._left_in_water(x, change)) for change in wanted]
         outlet, taken = (np.hstack(part) for part in zip(*moves, strict=True))
         direction = np.repeat([-1.0, 1.0], supply.size)
-        lp = self._robust(supply, np.abs(wanted).ravel(), outlet * direction, taken * direction)
+        lp = self._robust(supply, np.abs(wanted).ravel(), direction, outlet, taken)
         solution = solved(load(lp, self._solver), self._clock)
         x, room = np.split(solution.x, [len(self._market.lp.cost)])
 
         kept = x[self._bought] / np.maximum(self._fed @ supply.ravel(), 1e-12)
         supply = supply * (kept @ self._fed).reshape(supply.shape)
-        shape = (3, *supply.shape)
-        rooms = np.concatenate([direction * room.clip(0), -supply], axis=None).reshape(shape)
-        within = self._price @ taken + self._keeps @ outlet
-        worth = np.concatenate([within, self._beyond()]).reshape(shape)
+        rooms = (direction * room.clip(0)).reshape(2, *supply.shape)
+        worth = (self._price @ taken + self._keeps @ outlet).reshape(rooms.shape)
         return HeatRule(supply, rooms, worth), float(self._market.lp.cost @ x + lp.offset)
-
-    def _beyond(self) -> Floats:
-        """What each MW less costs beyond the rule: the water runs cold, and limits give way."""
-        lp, columns = self._market.lp, self._market.columns
-        outlet = self._effects(np.ones(len(self._price)))[0]
-        cold = self._market.values("cold", lp.cost).ravel()
-        slack = np.concatenate(
-            [columns[name][columns[name] >= 0] for name in ("lack", "overdraft", *RAMP)]
-        )
-        price = abs(lp.matrix[self._limits][:, slack]) @ lp.cost[slack]
-        return (cold + self._keeps) @ outlet + price @ self._strain(-outlet, 0 * outlet)
 
     def _strain(self, outlet: Floats, taken: Floats) -> Floats:
         """[limit, move] how far each move pushes the rows that are limits."""
@@ -94,12 +98,20 @@ class HeatRules:
         push -= rows[:, self._shed[self._consumes]] @ taken[self._consumes]
         return (self._sign[:, None] * push).clip(0)
 
-    def _robust(self, supply: Floats, reach: Floats, outlet: Floats, taken: Floats) -> Lp:
+    def _robust(
+        self, supply: Floats, reach: Floats, direction: Floats, outlet: Floats, taken: Floats
+    ) -> Lp:
         """The heat network with a column for each move. It may give up supply to gain room."""
         base, price = self._supplied(supply), self._price.max()
         cost, lower = base.cost.copy(), base.lower.copy()
         cost[self._bought], lower[self._bought] = -price, 0.0
+        added, outlet, taken = (
+            part * direction for part in (np.tile(self._fed, 2) - taken, outlet, taken)
+        )
         kept = [*self._kept(self._warm, outlet), *self._kept(self._shed, -taken)]
+        if (gained := self._market.columns["gained"].ravel()).max() >= 0:
+            by_circuit = np.tensordot(self._circuit, added.reshape(-1, self._steps, len(reach)), 1)
+            kept += self._kept(gained, by_circuit.cumsum(axis=1).reshape(added.shape))
         limits = -self._sign[:, None] * base.matrix[self._limits]
         bound = np.where(
             self._sign > 0, -base.row_upper[self._limits], base.row_lower[self._limits]
@@ -130,8 +142,8 @@ class HeatRules:
         """Shares that suit all of `change`: cool before shedding, and serve before storing."""
         lp, consumes = self._market.lp, self._consumes
         spare = np.where(consumes, x[self._warm] - lp.lower[self._warm], 0.0)
-        shed = np.where(consumes, x[self._shed], 0.0)
-        served = np.where(consumes, lp.upper[self._shed], 0.0) - shed
+        shed = np.where(consumes, x[self._shed] - lp.lower[self._shed], 0.0)
+        served = np.where(consumes, lp.upper[self._shed] - x[self._shed], 0.0)
         left = np.ones(len(consumes))
         for _ in range(_SHARE_ROUNDS):
             self._clock.check()

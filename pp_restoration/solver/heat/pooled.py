@@ -1,8 +1,8 @@
 """A relaxation of a large heat net, in which like consumers pool their temperature limits.
 
 The consumers' outlets are eliminated through their balances, which changes nothing. Each outlet's
-limit is then a row, and the rows of a group are replaced by their sum, with the group's lowest
-price for cold water. Whatever keeps each row keeps the sum, so no day costs more than on the full
+limit is then a row, and so is how far below it the outlet may be. The rows of a group are replaced
+by their sum. Whatever keeps each row keeps the sum, so no day costs more than on the full
 net, and a lower bound from here holds there. Every consumer still has its own delays and losses.
 """
 
@@ -13,9 +13,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...data import Floats, Ints, Problem
-from ...model.compile import Compiled, Lp
-from ..sketch import is_large, like_stations
+from ...model.compile import Compiled, Lp, selection
 from ..two_stage import TwoStageModel
+from .sketch import is_large, like_stations
 
 _OUTLET = ("warm", "cool", "cold")
 
@@ -43,7 +43,8 @@ def pool(plant: Compiled, problem: Problem) -> Compiled:
     warm, cool, cold = (plant.columns[name][consumers].ravel() for name in _OUTLET)
     balances = plant.rows["heat_balance"][consumers].ravel()
     kept = np.setdiff1d(np.arange(len(lp.cost)), [warm, cool, cold])
-    dropped = np.concatenate([balances, plant.rows["no_overdraft"]], axis=None)
+    hulls = plant.rows["cold_if_closed"][consumers].ravel()
+    dropped = np.concatenate([balances, hulls, plant.rows["cold_if_flowing"]], axis=None)
     others = np.setdiff1d(np.arange(len(lp.row_lower)), dropped)
 
     per_column, constant = _outlets(lp, balances, warm, kept)
@@ -51,28 +52,39 @@ def pool(plant: Compiled, problem: Problem) -> Compiled:
     shift = rows[:, warm] @ constant
     total = sparse.csr_array((np.ones(len(slot)), (slot, np.arange(len(slot)))))
     each = sparse.eye_array(total.shape[0])
-    cool_price, cold_price = np.full((2, total.shape[0]), lp.cost[cold].max())
-    np.minimum.at(cool_price, slot[cool >= 0], lp.cost[cool[cool >= 0]])
-    np.minimum.at(cold_price, slot, lp.cost[cold])
-    room, unlimited = total @ (lp.upper[cool].clip(0, 1e9) * (cool >= 0)), np.inf + cold_price
+    rooms = [lp.upper[own].clip(0, 1e9) * (own >= 0) for own in (cool, cold)]
+    per_shed = _per_shed(lp, hulls, np.maximum(cool, cold))[:, kept]
     blocks = [
         [rows[:, kept] + rows[:, warm] @ per_column, None, None],
         [total @ per_column, each, each],
+        [total @ per_shed, each, each],
     ]
+    free, unlimited = np.zeros(total.shape[0]), np.full(total.shape[0], np.inf)
     relaxed = Lp(
-        cost=np.concatenate([lp.cost[kept], cool_price, cold_price]),
-        lower=np.concatenate([lp.lower[kept], 0 * room, 0 * room]),
-        upper=np.concatenate([lp.upper[kept], room, unlimited]),
+        cost=np.concatenate(
+            [lp.cost[kept], free, free + problem.step_h * problem.prices.cold_water]
+        ),
+        lower=np.concatenate([lp.lower[kept], free, free]),
+        upper=np.concatenate([lp.upper[kept], total @ rooms[0], total @ rooms[1]]),
         matrix=sparse.block_array(blocks, format="csr"),
         row_lower=np.concatenate(
-            [lp.row_lower[others] - shift, total @ (lp.lower[warm] - constant)]
+            [lp.row_lower[others] - shift, total @ (lp.lower[warm] - constant), -unlimited]
         ),
-        row_upper=np.concatenate([lp.row_upper[others] - shift, unlimited]),
+        row_upper=np.concatenate(
+            [lp.row_upper[others] - shift, unlimited, total @ (sum(rooms) * (hulls < 0))]
+        ),
         offset=lp.offset,
     )
     moved = np.full(len(lp.cost) + 1, -1)
     moved[kept] = np.arange(len(kept))
     return Compiled(relaxed, {name: moved[columns] for name, columns in plant.columns.items()})
+
+
+def _per_shed(lp: Lp, hulls: Ints, below: Ints) -> sparse.csr_array:
+    """The rows `hulls`, scaled so that the columns `below` count once. Empty where there is none."""
+    rows = selection(hulls, len(lp.row_lower)) @ lp.matrix
+    own = (rows * selection(below, len(lp.cost))).sum(axis=1)
+    return sparse.csr_array(sparse.diags_array(1 / np.where(own, own, 1.0)) @ rows)
 
 
 def _outlets(lp: Lp, balances: Ints, warm: Ints, kept: Ints) -> tuple[sparse.csr_array, Floats]:

@@ -1,0 +1,63 @@
+"""Where the floor of a reserve band is a limit, and not a matter of price.
+
+It is one until a failure changes the unit's island, unless that island cannot even take the least
+that its units give.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ...data import Bools, Floats
+from ...model.compile import Compiled, Lp
+from .island import Island
+from .topology import Timeline, Topology
+
+
+def firm_bands(topology: Topology, timeline: Timeline) -> Bools:
+    """[unit, step] a unit that needs a pump also depends on the other islands."""
+    problem = topology.recourse.problem
+    firm = np.zeros(problem.units.p_max.shape, dtype=bool)
+    for island, _, end in timeline:
+        if island in topology.intact and not topology.layout.relaxed:
+            firm[island.units, :end] = _can_be_kept(island)[:end]
+    if problem.heat is not None and (topology.recourse.plant.columns["stood"] >= 0).any():
+        pumped = np.append(problem.heat.pumped, False)[problem.units.heat_source]
+        firm[pumped, topology.calm_steps(timeline) :] = False
+    return firm
+
+
+def within_calm_day(first: Lp, stage: Compiled, topology: Topology) -> Lp:
+    """The first stage, with floors that the calm day can take even if no sample is calm."""
+    inject, rows, limits = topology.recourse.limits.inject, [first.matrix], [first.row_upper]
+    for island in topology.intact if not topology.layout.relaxed else ():
+        units, steps = island.units, np.flatnonzero(_can_be_kept(island))
+        edge = np.where(
+            inject[units, None] > 0, stage.columns["low"][units], stage.columns["high"][units]
+        )
+        places = np.tile(np.arange(len(steps)), len(units)), edge[:, steps].ravel()
+        values = np.repeat(inject[units], len(steps))
+        rows.append(sparse.csr_array((values, places), shape=(len(steps), len(first.cost))))
+        limits.append(_intake_mw(island)[steps])
+    upper = np.concatenate(limits)
+    lower = np.pad(first.row_lower, (0, len(upper) - len(first.row_lower)), constant_values=-np.inf)
+    return replace(
+        first, matrix=sparse.vstack(rows, format="csr"), row_lower=lower, row_upper=upper
+    )
+
+
+def _intake_mw(island: Island) -> Floats:
+    """[step] the most that its loads, batteries and grids can take."""
+    problem, draw = island.recourse.problem, island.recourse.limits.draw
+    loads_mw = draw[island.loads] @ problem.loads.p_mw[island.loads].clip(0)
+    return loads_mw + island.shunt.real.sum().clip(0) - problem.units.floor[island.units].sum()
+
+
+def _can_be_kept(island: Island) -> Bools:
+    """[step]"""
+    problem, own = island.recourse.problem, island.units
+    units, later = problem.units, np.arange(1, problem.steps + 1)
+    slowing_mw = units.last_mw[own, None] - units.ramp_mw[own, None] * later
+    least_mw = np.fmax(units.p_min[own, None].clip(0), slowing_mw)
+    return (units.sign[own] > 0) @ least_mw <= _intake_mw(island)

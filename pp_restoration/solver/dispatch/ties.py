@@ -1,0 +1,127 @@
+"""Of all dispatches that cost the least, the one that a control room wants.
+
+In this order, it serves the same loads at every step, serves now rather than later, keeps charge
+and fuel, and moves outputs and supply temperatures least. The dispatches of least cost are those
+that keep every bound and row with a price at its limit, so one more LP chooses among them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ...data import Floats, Ints, Schedule
+from ...errors import SolverError
+from ...model.compile import Lp, selection
+from ..backend import Solution, load
+from .day import Day
+from .serving import Served, preferences
+
+_NO_PRICE = 1e-6
+_AT_BOUND = 1e-7
+_SET_BY_HAND = ("in_band", "energy", "boiler", "warm", "heat_shed")
+_SUPPLY, _CHARGE, _FUEL, _MOVE = 100.0, 10.0, 1.0, 1.0  # per MW; the last three over all steps
+
+
+def steadiest(served: Served, schedule: Schedule) -> Served:
+    if not _may_tie(served, schedule):
+        return served
+    day, whole = served.day.twin(), served.day.recourse.problem.loads.whole.any()
+    if whole:
+        shares = _share_columns(day)
+        day.fix(shares, served.solution.x[shares])
+    try:
+        while True:
+            x = _best_of_equals(day, schedule)
+            if not day.grow(x, served.share if whole else None):
+                share = served.share if whole else day.shares(x)
+                return served._replace(day=day, solution=replace(served.solution, x=x), share=share)
+            if whole:
+                return served
+    except SolverError:  # values held to the last digit can miss a limit by the solver's tolerance
+        return served
+
+
+def _share_columns(day: Day) -> Ints:
+    return np.concatenate([np.zeros(0, np.int64), *(p.share_columns.ravel() for p in day.pieces)])
+
+
+def _may_tie(served: Served, schedule: Schedule) -> bool:
+    """Whether something that an operator sets can leave its bound at no cost."""
+    day, solution = served.day, served.solution
+    lp, shares = day.within(schedule), _share_columns(day)
+    own = np.concatenate([day.recourse.plant.columns[name] for name in _SET_BY_HAND], axis=None)
+    own = np.append(own[own >= 0], shares[preferences(day) != 0])
+    room = np.stack([solution.x[own] - lp.lower[own], lp.upper[own] - solution.x[own]])
+    at_one_bound = (room > _AT_BOUND).sum(axis=0) == 1
+    return bool((at_one_bound & (np.abs(solution.reduced_cost[own]) < _NO_PRICE)).any())
+
+
+def _best_of_equals(day: Day, schedule: Schedule) -> Floats:
+    equals = _least_cost(day.within(schedule), day.solve(schedule, check=False), day.row_prices())
+    change, start = _changes(day, len(equals.cost))
+    each, steps = sparse.eye_array(len(start)), day.recourse.problem.steps
+    lp = Lp(
+        cost=np.append(_wishes(day), np.full(2 * len(start), _MOVE / steps)),
+        lower=np.pad(equals.lower, (0, 2 * len(start))),
+        upper=np.pad(equals.upper, (0, 2 * len(start)), constant_values=np.inf),
+        matrix=sparse.block_array(
+            [[equals.matrix, None, None], [change, each, -each]], format="csr"
+        ),
+        row_lower=np.append(equals.row_lower, start),
+        row_upper=np.append(equals.row_upper, start),
+    )
+    return load(lp, day.recourse.solver, cold=True).solve().x[: len(equals.cost)]
+
+
+def _least_cost(lp: Lp, solution: Solution, row_prices: Floats) -> Lp:
+    priced, tight = np.abs(solution.reduced_cost) > _NO_PRICE, np.abs(row_prices) > _NO_PRICE
+    limit = np.where(np.isfinite(lp.row_lower), lp.row_lower, lp.row_upper)
+    return replace(
+        lp.changed(np.flatnonzero(priced), lower=solution.x[priced], upper=solution.x[priced]),
+        row_lower=np.where(tight, limit, lp.row_lower),
+        row_upper=np.where(tight, limit, lp.row_upper),
+    )
+
+
+def _wishes(day: Day) -> Floats:
+    problem, columns = day.recourse.problem, day.recourse.plant.columns
+    stations, steps = columns["heat_shed"].shape
+    turn = np.arange(stations)[:, None] / max(stations, 1) + np.arange(steps) / steps
+    burns = problem.units.of_kind("meg", "chp", "gen")[:, None] * _FUEL / steps
+    lp = replace(day.lp, cost=0 * day.lp.cost)
+    lp = lp.changed(_share_columns(day), cost=-_SUPPLY * preferences(day))
+    lp = lp.changed(columns["heat_shed"], cost=_SUPPLY * (3 - turn))
+    lp = lp.changed(columns["energy"], cost=-_CHARGE / steps / problem.step_h)
+    return lp.changed(columns["in_band"], cost=burns).changed(columns["below"], cost=0.0).cost
+
+
+def _changes(day: Day, width: int) -> tuple[sparse.csr_array, Floats]:
+    """Rows that give each output less the one before, and what they are if nothing moves.
+
+    A grid moves by itself. A supply temperature starts from the present one.
+    """
+    problem, columns, heat = (
+        day.recourse.problem,
+        day.recourse.plant.columns,
+        day.recourse.problem.heat,
+    )
+    outputs = columns["in_band"][~problem.units.of_kind("grid")]
+    now, before, start = (
+        outputs[:, 1:].ravel(),
+        outputs[:, :-1].ravel(),
+        np.zeros(outputs[:, 1:].size),
+    )
+    if heat is not None:
+        outlets = columns["warm"][heat.is_source]
+        present = np.zeros(outlets.shape)
+        present[:, 0] = (heat.mw_per_k * (heat.present_t_out_k - heat.initial_t_out_k))[
+            heat.is_source
+        ]
+        earlier = np.pad(outlets[:, :-1], ((0, 0), (1, 0)), constant_values=-1)
+        now, before, start = (
+            np.append(now, outlets),
+            np.append(before, earlier),
+            np.append(start, present),
+        )
+    return selection(now, width) - selection(before, width), start

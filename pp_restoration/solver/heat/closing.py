@@ -1,0 +1,141 @@
+"""The one step outside the LP: who is closed, which pumps run, and whether a ramp gives way.
+
+The LP lets a consumer be partly closed and a pump partly run. Where its solution does neither, it
+is the best day. Otherwise a local search over the modes finds a good one, which is not proven best.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...data import Bools, Floats, Problem, Schedule
+from ...errors import SolverError
+from ...model.compile import Lp
+from ...model.heat import is_priced_warm
+from ..backend import Solution
+from ..dispatch.day import Day
+from .mode import NOTHING_MW, Mode, Outcome, heat_of, run_in, too_cold
+from .reading import HeatDay
+
+_WARM_K = 0.01
+_ROUNDS, _ROUNDS_IF_LARGE = 12, 1
+_GAIN = 1e-7  # of the cost
+_BARELY = 0.01  # of a pump's power
+
+
+def needs_deciding(problem: Problem) -> bool:
+    """False if the LP can be relied on to find a day that can run."""
+    if problem.heat is None:
+        return False
+    return bool(np.isfinite(problem.heat.ramp_k).any() or not is_priced_warm(problem).all())
+
+
+class ModeSearch:
+    """It uses up its day. `past` [pump, step] is what ran in the steps that are over."""
+
+    def __init__(self, day: Day, schedule: Schedule, past: Bools | None = None) -> None:
+        self._day, self._schedule, self._recourse = day, schedule, day.recourse
+        self._heat, self._times = heat_of(day.recourse), day.pump_times
+        self._past = self._times.able[:, :0] if past is None else past
+        self._plant, self._tried = day.plant, dict[bytes, Outcome | None]()
+
+    def best(self, plant: Lp, relaxed: Solution, hint: Mode | None) -> Outcome:
+        """`relaxed` solves `plant`. If the day can keep `hint`, it costs no more than with that."""
+        self._plant, self._tried = plant, {}
+        if (outcome := self._as_it_is(relaxed)) is not None:
+            return outcome
+        best = None
+        for mode in self._starts(relaxed.x, hint):
+            if (found := self._run(mode)) is not None:
+                found = self._improved(found)
+                best = found if best is None or _gains(found.solution, best.solution) else best
+                if not _gains(relaxed, best.solution):
+                    break
+        if best is None:
+            raise SolverError(
+                "No dispatch of heat was found. Look for extreme values in the study."
+            )
+        return best
+
+    def _as_it_is(self, relaxed: Solution) -> Outcome | None:
+        recourse, x, times = self._recourse, relaxed.x, self._times
+        day, cold = HeatDay.of(recourse, x), too_cold(recourse, x)
+        halted = recourse.plant.values("halted", x)
+        if (cold & (day.heat_mw < -NOTHING_MW)).any() or times.restarts.any():
+            return None
+        if not np.allclose(halted, ~times.able, rtol=0, atol=NOTHING_MW):
+            return None
+        mode = Mode.of(recourse, ~cold, times.able)
+        return Outcome(mode, relaxed, self._plant, mode.enforced(recourse, self._plant, x))
+
+    def _starts(self, x: Floats, hint: Mode | None) -> Iterator[Mode]:
+        everyone, able = ~self._heat.is_source[:, None], self._times.able
+        used = self._recourse.plant.values("halted", x) < 1 - _BARELY
+        yield hint or Mode(everyone, able)
+        yield Mode(self._warm(x), able)
+        if self._heat.pumps:
+            yield Mode(everyone, able)
+            yield Mode(self._warm(x), used)
+            yield Mode(everyone, used)
+            yield Mode(everyone, able & False)
+
+    def _run(self, mode: Mode) -> Outcome | None:
+        """None if the water that has stood fits no dispatch."""
+        running = mode.running.copy()
+        running[:, : self._past.shape[1]] = self._past
+        mode = Mode.of(self._recourse, mode.open, self._times.allowed(running))
+        if mode.key not in self._tried:
+            try:
+                self._tried[mode.key] = run_in(
+                    self._day, self._plant, self._times, mode, self._solve
+                )
+            except SolverError:
+                self._tried[mode.key] = None
+        return self._tried[mode.key]
+
+    def _solve(self, day: Day) -> Solution:
+        return day.solve(self._schedule, check=True)
+
+    def _improved(self, outcome: Outcome) -> Outcome:
+        for _ in range(_ROUNDS_IF_LARGE if self._recourse.coarse else _ROUNDS):
+            found = (self._run(mode) for mode in self._neighbours(outcome))
+            better = next((o for o in found if o and _gains(o.solution, outcome.solution)), None)
+            if better is None:
+                break
+            outcome = better
+        return outcome
+
+    def _neighbours(self, outcome: Outcome) -> Iterator[Mode]:
+        """Open whoever is warm, and close whoever is only kept at its limit. Then give up what
+        costs more than the heat that it brings."""
+        recourse, mode, x = self._recourse, outcome.mode, outcome.solution.x
+        served_mw = (-HeatDay.of(recourse, x).heat_mw).clip(0)
+        yield Mode(self._warm(x) | (served_mw > NOTHING_MW), mode.running)
+        if recourse.coarse is None:
+            self._day.use(steering(self._day, self._plant, outcome))
+            x = self._solve(self._day).x
+            powered = recourse.plant.values("halted", x) <= NOTHING_MW
+            yield Mode(mode.open & ~too_cold(recourse, x), mode.running & powered)
+
+    def _warm(self, x: Floats) -> Bools:
+        heat = self._heat
+        limit_k = np.maximum(heat.t_serve_k, heat.t_supply_min_k)[:, None]
+        return HeatDay.of(self._recourse, x).t_in_k > limit_k + _WARM_K
+
+
+def _gains(new: Solution, old: Solution) -> bool:
+    return new.objective < old.objective - _GAIN * (1 + abs(old.objective))
+
+
+def steering(day: Day, plant: Lp, outcome: Outcome) -> Lp:
+    """A plant near an outcome, in which leaving its mode costs the heat that would be lost."""
+    recourse, heat = day.recourse, heat_of(day.recourse)
+    price = recourse.problem.step_h * heat.price[:, None]
+    worth = price * (-HeatDay.of(recourse, outcome.solution.x).heat_mw).clip(0)
+    moved = (
+        np.array([heat.circuit == pump.circuit for pump in heat.pumps]).reshape(-1, len(heat))
+        @ worth
+    )
+    stood = recourse.plant.columns["stood"]
+    plant = plant.changed(stood, lower=day.pump_times.stood_mw, upper=day.pump_times.stood_mw)
+    return outcome.mode.priced(recourse, plant, 1.02 * price, moved)

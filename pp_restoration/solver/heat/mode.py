@@ -1,0 +1,132 @@
+"""Who is open and which pumps run, and a day's LP under that choice."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...data import Bools, Floats, Heat, Ints
+from ...model.compile import Lp
+from ...model.heat import TOO_COLD
+from ..backend import Solution
+from ..dispatch.day import Day
+from ..recourse import Recourse
+from .pumps import PumpTimes, stood_from, with_stood
+from .reading import HeatDay, by_station
+
+NOTHING_MW = 1e-6
+_OF_BREACH_PRICE = 0.8, 0.4  # at the first step and the last; no mode is worth breaking a limit
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    open: Bools  # [station, step] it may take heat, so its water must be warm enough
+    running: Bools  # [pump, step]
+
+    @classmethod
+    def of(cls, recourse: Recourse, wanted: Bools, running: Bools) -> Self:
+        """Only a consumer with a demand and with flowing water is open."""
+        return cls(
+            wanted & (heat_of(recourse).demand_mw > 0) & by_station(recourse, running), running
+        )
+
+    @property
+    def key(self) -> bytes:
+        return self.open.tobytes() + self.running.tobytes()
+
+    def priced(self, recourse: Recourse, lp: Lp, cold: Floats, halt: Floats) -> Lp:
+        """The plant, in which a MW too cold costs `cold` [station, step] more for an open consumer,
+        and a pump that fails to run costs `halt` [pump, step]. So it always has a solution."""
+        lp = self._closed(recourse, lp)
+        for columns, price in self._barred(recourse, cold, halt):
+            lp = lp.changed(columns, cost=lp.cost[columns] + price)
+        return lp
+
+    def enforced(self, recourse: Recourse, lp: Lp, x: Floats | None = None) -> Lp:
+        """The plant without that way out, but for the rounding in a solution `x`."""
+        lp = self._closed(recourse, lp)
+        for columns, barred in self._barred(recourse, 1.0, 1.0):
+            own = columns[barred > 0]
+            lp = lp.changed(own, upper=0.0 if x is None else x[own].clip(0, NOTHING_MW))
+        return lp
+
+    def _closed(self, recourse: Recourse, lp: Lp) -> Lp:
+        columns = recourse.plant.columns
+        lp = lp.changed(columns["heat_shed"], lower=heat_of(recourse).demand_mw * ~self.open)
+        return lp.changed(columns["halted"][~self.running], lower=1.0)
+
+    def _barred(
+        self, recourse: Recourse, cold: Floats | float, halt: Floats | float
+    ) -> list[tuple[Ints, np.ndarray]]:
+        columns, each = recourse.plant.columns, cold * self.open
+        by_circuit = np.zeros(each.shape)
+        np.maximum.at(by_circuit, heat_of(recourse).circuit, each)
+        return [
+            *((columns[name], each) for name in TOO_COLD),
+            (columns["overdraft"], by_circuit),
+            (columns["halted"], halt * self.running),
+        ]
+
+
+def heat_of(recourse: Recourse) -> Heat:
+    assert recourse.problem.heat is not None
+    return recourse.problem.heat
+
+
+def too_cold(recourse: Recourse, x: Floats) -> Bools:
+    """[station, step] where a solution's water is too cold for a consumer to take any heat."""
+    heat, plant, day = heat_of(recourse), recourse.plant, HeatDay.of(recourse, x)
+    lack_k = np.maximum(
+        heat.t_serve_k[:, None] - day.t_out_k, heat.t_supply_min_k[:, None] - day.t_in_k
+    )
+    rows, overdrawn = plant.rows["no_overdraft"], np.zeros(lack_k.shape)
+    spare = (
+        plant.lp.matrix[rows[rows >= 0]] @ x[: len(plant.lp.cost)]
+        - plant.lp.row_lower[rows[rows >= 0]]
+    )
+    overdrawn[rows >= 0] = plant.values("overdraft", x)[rows >= 0] - spare
+    return np.maximum(heat.mw_per_k[:, None] * lack_k, overdrawn[heat.circuit]) > NOTHING_MW
+
+
+class Outcome(NamedTuple):
+    """A day as it can run."""
+
+    mode: Mode
+    solution: Solution  # with its true cost
+    base: Lp  # the plant in which the mode was tried
+    plant: Lp  # which holds the day to that mode and to the water that has stood
+
+
+def run_in(
+    day: Day, plant: Lp, times: PumpTimes, mode: Mode, solve: Callable[[Day], Solution]
+) -> Outcome:
+    """Solve a day in as much of a mode as it can keep: who is too cold even so is closed, and a
+    pump without its power is halted. Each spell of pumping is settled before the next."""
+    recourse, problem = day.recourse, day.recourse.problem
+    heat, columns, later = heat_of(recourse), recourse.plant.columns, np.arange(problem.steps)
+    price = problem.step_h * problem.breach_price * np.linspace(*_OF_BREACH_PRICE, problem.steps)
+    pump_mw = np.array([pump.p_mw for pump in heat.pumps])[:, None]
+    stood_mw, known_until, base = times.stood_mw.copy(), 0, plant
+    while True:
+        starts = np.diff(mode.running, axis=1, prepend=False) & mode.running
+        waiting = starts & times.restarts & (later > known_until)
+        lp = with_stood(recourse, plant, stood_mw, waiting)
+        day.use(mode.priced(recourse, lp, price, price * pump_mw))
+        x = (solution := solve(day)).x
+        step = int(later[waiting.any(axis=0)].min(initial=problem.steps))
+        powered = recourse.plant.values("halted", x) <= NOTHING_MW
+        running = times.allowed(mode.running & (powered | (later >= step)))
+        cold = too_cold(recourse, x) & (later < step) & np.array_equal(running, mode.running)
+        if (kept := Mode.of(recourse, mode.open & ~cold, running)).key != mode.key:
+            mode = kept
+        elif step == problem.steps:
+            steering = (day.plant.cost - plant.cost) @ x[: len(plant.cost)]
+            true = replace(solution, objective=solution.objective - float(steering))
+            return Outcome(mode, true, base, mode.enforced(recourse, lp, x))
+        else:
+            own, known_until = ~by_station(recourse, ~waiting)[:, step], step
+            after = stood_from(heat, HeatDay.of(recourse, x), step, problem.step_h)
+            stood_mw[own, step:] = after[own, step:]
+            past = np.stack([columns[name][own, :step] for name in ("warm", "cool", "cold")])
+            plant = plant.changed(past, lower=x[past], upper=x[past])

@@ -1,0 +1,63 @@
+"""Tiny coupled systems with random prices, limits, ramps and pumps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandapipes as ps
+import pandapower as pp
+
+import pp_restoration as ppr
+
+from . import heat_support as hs
+from .field_nets import feeder
+
+
+@dataclass(frozen=True)
+class Tiny:
+    """Two loads, two consumers of heat, a MEG and a heater. All but the fields follow the seed."""
+
+    seed: int
+    steps: int = 5
+    boiler_mw: float = 0.0
+    heater_mw: float = 0.05
+    fuel_l: float = 150.0
+    charge_percent: float = 30.0
+    pipe_mm: float = 0.0  # wider than 80 mm, at the same loss
+
+    def study(self):
+        rng = np.random.default_rng(self.seed)
+        prices = dict(zip((1, 2, 3), np.sort(10 ** rng.uniform(2.3, 4.5, 3))[::-1], strict=True))
+        heat = self._heat_net(rng)
+        grid = feeder(rng.uniform(0.02, 0.1, 2), priority=rng.integers(1, 4, 2))
+        grid.line["c_nf_per_km"] = 0.0
+        grid.bus["meg_connectable"] = grid.bus.index == 1
+        ramp = rng.choice([np.inf, 0.06])
+        ppr.create_meg(grid, rng.uniform(0.05, 0.25), fuel_l=self.fuel_l, ramp_mw_per_h=ramp)
+        ppr.create_electric_heater(grid, 2, self.heater_mw, heat_junction=0)
+        chp, battery = rng.random(2) < 0.4
+        if chp:
+            ppr.create_chp(grid, 1, 0.08, heat_junction=0, min_p_mw=0.0)
+        if battery:
+            limits = {"min_p_mw": -0.05, "max_p_mw": 0.05, "soc_percent": self.charge_percent}
+            pp.create_storage(grid, 2, 0.0, 0.15, **limits)
+        return ppr.Study(grid, heat, steps=self.steps, shed_cost_per_mwh=prices)
+
+    def _heat_net(self, rng):
+        net, bore_mm = hs.empty_net(6), 80.0 + self.pipe_mm
+        ps.create_circ_pump_const_pressure(net, 1, 0, 9.0, 6.0, t_flow_k=hs.SUPPLY_K)
+        for i in (1, 2):
+            km, u = rng.uniform(0.1, 0.6), rng.uniform(0.3, 3.0) * 80 / bore_mm
+            for ends in ((2 * i - 2, 2 * i), (2 * i + 1, 2 * i - 1)):
+                ps.create_pipe_from_parameters(
+                    net, *ends, km, inner_diameter_mm=bore_mm, u_w_per_m2k=u, text_k=280.0
+                )
+            qext_w, limits = rng.uniform(5e4, 1.5e5), {"priority": rng.integers(1, 4)}
+            limits["min_return_t_k"] = rng.choice([308.15, 318.0])
+            limits["min_supply_t_k"] = rng.choice([np.nan, np.nan, 338.0])
+            ps.create_heat_consumer(net, 2 * i, 2 * i + 1, qext_w, qext_w / 4190 / 25, **limits)
+        plant = net.circ_pump_pressure
+        plant["max_heat_mw"] = self.boiler_mw + rng.choice([0.0, 0.03, 0.12])
+        plant["cost_per_mwh"] = rng.choice([0.0, 60.0])
+        plant["ramp_k_per_h"] = rng.choice([np.nan, np.nan, 8.0])
+        plant[["pump_bus", "pump_p_mw"]] = rng.choice([np.nan, 1.0]), 0.01
+        return net
