@@ -8,7 +8,7 @@ import pytest
 
 import pp_restoration as ppr
 from pp_restoration.planning.operate import operator_of
-from pp_restoration.solver.bounds.pooled import pool
+from pp_restoration.solver.heat.pooled import pool
 from pp_restoration.solver.bounds.step_costs import StepCosts
 from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.dispatch.day import Day

@@ -12,7 +12,7 @@ from scipy import sparse
 from ...data import Floats, Ints, Schedule
 from ...model.compile import Lp
 from ..backend import Program, Solution, load
-from ..heat.lifting import lifted
+from ..heat.lifting import lifted, sketched
 from ..heat.pumps import PumpTimes
 from .bands import firm_bands
 from .block import Block
@@ -91,7 +91,6 @@ class Day:
             self._held = dict.fromkeys(self._held, frozenset({REACTIVE}))
         self._fixed: tuple[tuple[Ints, Floats], ...] = ()
         self._given: Start | None = None
-        self._is_changed = False  # in a way that the sketch does not know
         columns, self._banded = self.recourse.plant.columns, self.recourse.problem.units.banded
         bands = [columns[name][self._banded] for name in ("in_band", "below")]
         self._scheduled = np.concatenate([columns["on"], *bands], axis=None)
@@ -129,15 +128,13 @@ class Day:
         self.plant, self.lp = plant, self.lp.changed(own, **{n: getattr(plant, n) for n in names})
         self._program.set_bounds(own, plant.lower, plant.upper)
         self._program.set_costs(own, plant.cost)
-        self._is_changed = True
 
     def solve(self, schedule: Schedule, check: bool) -> Solution:
         """The best dispatch within a schedule. A check needs a whole-numbered commitment."""
         while True:
             for bounds in self._bounds(schedule):
                 self._program.set_bounds(*bounds)
-            is_fresh = self.recourse.coarse and not (self._fixed or self._is_changed)
-            if is_fresh and not self._program.ends_within(_FEW_PIVOTS):
+            if self.recourse.coarse and not (self._fixed or self._program.ends_within(_FEW_PIVOTS)):
                 self._start_from_sketch(schedule)
             solution, self._given = self._program.solve(), None
             if not check or self.topology.layout.relaxed or not self.grow(solution.x):
@@ -166,8 +163,11 @@ class Day:
         }
         timeline = tuple((same[island], first, end) for island, first, end in self.timeline)
         rough = Day(topology, timeline, held={same[i]: held for i, held in self._held.items()})
+        rough.use(sketched(self.recourse, self.plant, rough.plant))
         x, program = rough.solve(schedule, check=False).x, self._program
-        program.start_from(*lifted(self.recourse, x, rough._program.basis(), program.statuses))
+        program.start_from(
+            *lifted(self.recourse, self.plant, x, rough._program.basis(), program.statuses)
+        )
 
     def solve_nudged(
         self, schedule: Schedule, columns: Ints, lower: Floats, upper: Floats, extra: Floats

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...data import Floats, Ints
+from ...model.compile import Lp
+from ...model.heat import TOO_COLD
 from ...model.stages import HEAT_VARIABLES, PUMP_VARIABLES, UNIT_VARIABLES
 from ..recourse import Recourse
 from .sketch import like_stations
@@ -19,10 +21,30 @@ _LOWER, _BASIC, _UPPER = range(3)
 _HULL = "cold_if_closed"
 
 
+def sketched(recourse: Recourse, plant: Lp, rough: Lp) -> Lp:
+    """The sketch's plant `rough` with the prices of `plant`, and with its closed share of heat."""
+    heat, coarse = recourse.problem.heat, recourse.coarse
+    assert heat is not None and coarse is not None
+    group, own = like_stations(heat, recourse.problem.step_h), recourse.plant
+    member = group == np.arange(group.max() + 1)[:, None]
+    for name in (*TOO_COLD, "overdraft", "rise", "fall"):
+        present = np.maximum(member @ (own.columns[name] >= 0).astype(float), 1)
+        price = member @ own.values(name, plant.cost) / present
+        rough = rough.changed(coarse.plant.columns[name], cost=price)
+    halted = {name: own.values("halted", getattr(plant, name)) for name in ("cost", "lower")}
+    rough = rough.changed(coarse.plant.columns["halted"], **halted)
+    closed_mw = member @ own.values("heat_shed", plant.lower)
+    return rough.changed(coarse.plant.columns["heat_shed"], lower=closed_mw * (1 - 1e-9))
+
+
 def lifted(
-    recourse: Recourse, x: Floats, basis: tuple[list[Any], list[Any]], statuses: Sequence[Any]
+    recourse: Recourse,
+    lp: Lp,
+    x: Floats,
+    basis: tuple[list[Any], list[Any]],
+    statuses: Sequence[Any],
 ) -> tuple[list[Any], list[Any]]:
-    """`x` and `basis` belong to a day of `recourse.coarse` with the same network rows."""
+    """For the plant `lp`. `x` and `basis` belong to a day of `recourse.coarse` with the same network rows."""
     heat, coarse, plant = recourse.problem.heat, recourse.coarse, recourse.plant
     assert heat is not None and coarse is not None
     code = {status: number for number, status in enumerate(statuses)}
@@ -34,7 +56,7 @@ def lifted(
     }
     own = rough | {name: rough[name][group] for name in HEAT_VARIABLES}
     own[_HULL] = np.append(rows, _BASIC)[coarse.plant.rows[_HULL]][group]
-    own |= _consumers(recourse, x, group, own)
+    own |= _consumers(recourse, lp, x, group, own)
 
     height, width = plant.lp.matrix.shape
     new_columns, new_rows = np.full(width + 1, _LOWER), np.full(height + 1, _BASIC)
@@ -48,7 +70,7 @@ def lifted(
 
 
 def _consumers(
-    recourse: Recourse, x: Floats, group: Ints, rough: dict[str, Ints]
+    recourse: Recourse, lp: Lp, x: Floats, group: Ints, rough: dict[str, Ints]
 ) -> dict[str, Ints]:
     """[station, step] each takes what the water gives, unless its group is shed for the price."""
     heat, coarse, plant = recourse.problem.heat, recourse.coarse, recourse.plant
@@ -61,7 +83,8 @@ def _consumers(
     shed = (rough["heat_shed"] == _UPPER) & (rough["warm"] == _BASIC)
     full, priced = room >= heat.demand_mw, plant.columns["cold"] >= 0
     chilled = priced & (-room >= plant.values("cool", plant.lp.upper))
-    has_hull = plant.rows[_HULL] >= 0
+    shed |= plant.values("heat_shed", lp.lower) > 0
+    has_hull = (plant.rows[_HULL] >= 0) & (plant.values("cool", lp.cost) == 0)
     on_hull = has_hull & ~full & ~shed  # it takes heat from water that is partly too cold
     spent = (room <= 0) & ~on_hull
     below = np.where(spent | on_hull, np.where(chilled, _UPPER, _BASIC), _LOWER)
