@@ -6,7 +6,7 @@ Left out are names, types, geodata and the columns that say where an element is 
 from typing import Literal, NamedTuple
 
 from ..convert.heat.tables import BRANCH_ENDS, EXCHANGERS, NODE_TABLES, PUMPS
-from ..convert.power.net_checks import BUS_COLUMNS, INJECTIONS
+from ..convert.power.net_checks import BUS_COLUMNS, CHP_TABLES, COUPLED_TABLES, INJECTIONS
 
 Kind = Literal["flag", "number", "bus", "junction"]
 Role = Literal["consumer", "feed-in", "dispatched unit", "heat source"]
@@ -47,8 +47,8 @@ POWER = Schema(
         ),
         "divisible": Column("flag", INJECTIONS),
         "grid_forming": Column("flag", ("meg", *INJECTIONS)),
-        "heat_junction": Column("junction", ("gen", "sgen", "load")),
-        "heat_per_power": Column("number", ("gen", "sgen")),
+        "heat_junction": Column("junction", COUPLED_TABLES),
+        "heat_per_power": Column("number", CHP_TABLES),
         "efficiency": Column("number", ("load",), "dispatched unit"),
         **dict.fromkeys(
             ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "cost_per_mwh"),

@@ -12,9 +12,10 @@ from ..convert.event.heat import from_now_on, since_the_start
 from ..convert.event.home import homeward
 from ..convert.event.situation import with_commitments, with_situation
 from ..convert.heat.net import convert_heat
-from ..convert.heat.tables import PUMPS, active
+from ..convert.heat.tables import PUMPS, active, number
 from ..convert.power.fleet import Roads
 from ..convert.power.net import convert_power
+from ..convert.power.net_checks import COUPLED_TABLES
 from ..convert.power.rules import Rules
 from ..data import Heat, Prices, Problem, Ref, Strike
 from ..data.past import Past
@@ -115,11 +116,11 @@ def _apart(findings: Findings) -> Iterator[Findings]:
 
 
 def _coupled_junctions(net: Any) -> set[int]:
+    """A unit counts whether it works or not: one that is out leaves no boiler in its place."""
     return {
         int(junction)
-        for table in (net.sgen, net.load)
-        if "heat_junction" in table
-        for junction in table.loc[table["in_service"].astype(bool), "heat_junction"]
+        for table in COUPLED_TABLES
+        for junction in number(net[table], "heat_junction")
         if is_whole(junction)
     }
 

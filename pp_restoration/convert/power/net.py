@@ -16,6 +16,8 @@ from .fleet import Roads, arrives_late, convert_fleet
 from .grid import convert_grid
 from .loads import convert_loads
 from .net_checks import (
+    CHP_TABLES,
+    COUPLED_TABLES,
     INJECTIONS,
     check_structure,
     note_settings,
@@ -91,7 +93,7 @@ def _in_place(units: Units, grid: Grid, fleet: Fleet) -> Units:
 def _is_dispatched(table: Table) -> np.ndarray:
     """The rows whose power the plan sets, as opposed to those that follow a profile."""
     coupled, forming = table.filled("heat_junction"), table.flag("grid_forming") == 1
-    if table.name in ("gen", "sgen"):
+    if table.name in CHP_TABLES:
         text = "has heat_per_power but no heat_junction. Set both or neither."
         table.refuse(table.filled("heat_per_power") & ~coupled, text)
         return coupled | forming | (table.name == "gen")
@@ -101,7 +103,7 @@ def _is_dispatched(table: Table) -> np.ndarray:
         table.refuse(follows & forming, text)
         return ~follows
     table.refuse(forming, "cannot be grid-forming. Model it as a gen, an sgen or a storage.")
-    return coupled & (table.name == "load")
+    return coupled & (table.name in COUPLED_TABLES)
 
 
 def _local_units(
@@ -109,7 +111,7 @@ def _local_units(
 ) -> Units:
     megs = buses.table.reader.working("meg")
     parts = [generators(megs, "meg", np.full(len(megs), -1), step_h, None)]
-    for table in (tables["sgen"], tables["gen"]):
+    for table in (tables[name] for name in CHP_TABLES):
         coupled = table.filled("heat_junction")
         for kind, rows in (("chp", table.where(coupled)), ("gen", table.where(~coupled))):
             parts.append(generators(rows, kind, buses.nodes(rows), step_h, heat_sources))

@@ -16,6 +16,8 @@ INJECTIONS = (
     "storage",
     "gen",
 )
+CHP_TABLES = ("sgen", "gen")
+COUPLED_TABLES = (*CHP_TABLES, "load")  # a row with a heat_junction is a CHP or a heater
 BUS_COLUMNS = {
     "line": ("from_bus", "to_bus"),
     "trafo": ("hv_bus", "lv_bus"),
