@@ -104,11 +104,15 @@ def _note_plants(
         lacks = "no source can reach its pump_bus" if (table, element) in dead else "it has no heat"
         if (table, element) in heat.stopped:
             findings.assume(table, [element], f"{lacks}, so it is stopped, and the flows change")
+        elif (table, element) in dead and (table, element) in spare:
+            text = f"{lacks}, and the other plants cannot hold the pressures without it"
+            remedy = "let a source reach that bus, or give a heat net that runs without this pump"
+            findings.warn(table, [element], f"{text}, so its net delivers no heat; {remedy}")
         elif (table, element) in dead:
             findings.warn(table, [element], f"{lacks}, so its net delivers no heat")
-        elif (table, element) in spare:
-            text = f"{lacks}, but the flows need it, so it goes on passing return water"
-            findings.assume(table, [element], text)
+        else:
+            text = f"{lacks}, but the flows and pressures need it, so it goes on passing return "
+            findings.assume(table, [element], f"{text}water; set max_heat_mw if it has a boiler")
     circuits = [pump.circuit for pump in heat.pumps]
     for table, element in (pump.ref for pump in heat.pumps if circuits.count(pump.circuit) > 1):
         text = "the flows are constant, so all heat of its net stops if this pump loses power"

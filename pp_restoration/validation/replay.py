@@ -75,6 +75,7 @@ class Replayer:
         self._pipes = Pipework(
             net, flows, water, heat.ref, heat.is_source, heat.heat_capacity, step_h, steps, carried
         )
+        self.solved = net  # the written net, with pandapipes' flows and pressures
         own = Stations(heat_net, heat.ref, heat.is_source)
         rated_mw = own.profile("max_heat_mw", profiles, steps)
         rated_mw = np.where(np.isnan(rated_mw), own.column("max_heat_mw")[:, None], rated_mw)

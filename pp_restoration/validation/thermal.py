@@ -10,6 +10,7 @@ from ..convert.heat.stations import Profiles
 from ..data import Bools, Dispatch, Floats, Heat, Problem
 from ..errors import InputError
 from ..heat_library import HeatNet
+from .pressures import Shortfall, shortfalls
 from .replay import Days, Replay, Replayer
 
 TOLERANCE_K = 1.0
@@ -76,7 +77,8 @@ def check_heat(
     rows = [(sample, step) for sample in samples for step in range(problem.steps)]
     steps = pd.DataFrame(rows, columns=["sample", "step"])
     steps = steps.assign(**{name: values.T.ravel() for name, values in per_step.items()})
-    return HeatCheck(_table(violations, heat, samples), _table(notices, heat, samples), steps)
+    broken = _rows(violations, heat) + _pressure_rows(shortfalls(rig.solved, heat), heat, plan)
+    return HeatCheck(_table(broken, samples), _table(_rows(notices, heat), samples), steps)
 
 
 def _asked(problem: Problem, heat: Heat, day: Dispatch) -> Days:
@@ -144,7 +146,17 @@ def _findings(heat: Heat, rig: Replayer, plan: Days, real: Replay) -> tuple[_Kin
     return violations, notices
 
 
-def _table(kinds: _Kinds, heat: Heat, samples: list[Hashable]) -> pd.DataFrame:
+def _pressure_rows(found: list[Shortfall], heat: Heat, plan: Days) -> list[tuple]:
+    """Flows are constant, so a shortfall holds at each step at which its circuit serves heat."""
+    serves = plan.heat_mw < -1e-6
+    return [
+        (day, step, kind, *ref, bar, 0.0)
+        for kind, ref, circuit, bar in found
+        for step, day in np.argwhere(serves[heat.circuit == circuit].any(axis=0)).tolist()
+    ]
+
+
+def _rows(kinds: _Kinds, heat: Heat) -> list[tuple]:
     """A row for each True in the first array of each kind, with the value and limit there."""
     found = []
     for kind, (where, value, limit) in kinds.items():
@@ -152,6 +164,10 @@ def _table(kinds: _Kinds, heat: Heat, samples: list[Hashable]) -> pd.DataFrame:
         for at in zip(*np.nonzero(where), strict=True):
             station, step, day = map(int, at)
             found.append((day, step, kind, *heat.ref[station], value[at], limits[at]))
+    return found
+
+
+def _table(found: list[tuple], samples: list[Hashable]) -> pd.DataFrame:
     rows = [(samples[day], *rest) for day, *rest in sorted(found)]
     types = {"step": np.int64, "element": np.int64, "value": float, "limit": float}
     return pd.DataFrame(rows, columns=_COLUMNS).astype(types)

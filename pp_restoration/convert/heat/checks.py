@@ -5,6 +5,9 @@ import pandas as pd
 
 from ...errors import Findings
 from ...heat_library import HeatNet
+from .flows import lacking_bar
+from .graph import own_flow_controls
+from .stations import Stations
 from .tables import (
     BRANCH_ENDS,
     CONSUMER_INPUTS,
@@ -39,6 +42,8 @@ def check_net(net: HeatNet, findings: Findings) -> None:
         found = "no fluid" if fluid is None else f"the gas {fluid.name!r}"
         findings.refuse("heat_net", None, f"has {found}; give a net with fluid='water'")
         return
+    if not _check_flags(net, findings):
+        return
     _check_components(net, findings)
     _check_junctions(net, findings)
     _check_pipes(net, findings)
@@ -51,6 +56,36 @@ def check_net(net: HeatNet, findings: Findings) -> None:
         for column in {"pump_bus", "pump_p_mw"}.intersection(rows):
             text = f"{column} is read on circulation pumps only; move it to one, or leave it empty"
             findings.refuse(table, rows.index[rows[column].notna()], text)
+
+
+def warn_of_pressures(stations: Stations, findings: Findings) -> None:
+    """Name the places at which the solved flows need pressures that cannot exist."""
+    lacking, controls = lacking_bar(stations.net), own_flow_controls(stations.net)
+    if low := {element: bar for (table, element), bar in lacking.items() if table == "junction"}:
+        text = (
+            f"the pressure is negative even without the event, down to {-max(low.values()):.3g} "
+            "bar, so no plan will validate; raise p_flow_bar or p_bar, or check flows and diameters"
+        )
+        findings.warn("junction", low, text)
+    starved = np.array([any(r in lacking for r in (ref, *controls[ref])) for ref in stations.ref])
+    for table, rows in stations.named(starved & ~stations.is_source):
+        text = (
+            "the pressure difference across it is negative even without the event, so no plan "
+            "will validate; raise the pump's plift_bar, or check flows and diameters"
+        )
+        findings.warn(table, rows, text)
+
+
+def _check_flags(net: HeatNet, findings: Findings) -> bool:
+    """Whether all are usable. On others, pandapipes fails or never returns."""
+    known = len(findings.problems)
+    for table in (component.table_name() for component in net.component_list):
+        rows = net.get(table, pd.DataFrame())
+        for column in rows.columns.intersection(["in_service", "opened", "control_active"]):
+            bad = ~rows[column].astype(object).isin([True, False])
+            text = f"{column} is text or empty; set it to True or False"
+            findings.refuse(table, rows.index[bad], text)
+    return len(findings.problems) == known
 
 
 def _check_components(net: HeatNet, findings: Findings) -> None:

@@ -13,6 +13,8 @@ from ...errors import InputError
 from ...heat_library import HeatNet, pandapipes
 from .tables import BRANCH_ENDS, STAGNANT_KG_PER_S, active, number
 
+ROUNDING_BAR = 1e-3
+
 _ITERATIONS = dict.fromkeys(("max_iter_hyd", "max_iter_therm", "max_iter_bidirect"), 200)
 _TRIES = ((1.0, 25), (0.5, 200), (1.0, 200), (0.2, 200))  # damping and iterations
 
@@ -44,6 +46,26 @@ def solve_flows(net: HeatNet) -> None:
         run_pipeflow(net, mode="bidirectional")
     else:
         run_pipeflow(net, mode="hydraulics")
+
+
+def lacking_bar(net: HeatNet) -> dict[Ref, float]:
+    """The pressure that a solved net lacks, wherever it lacks any.
+
+    That is at junctions below zero, and across valves that would have to pump: pandapipes gives
+    a consumer or a control its set point at whatever difference of pressure that takes.
+    """
+    spare = {"junction": net.res_junction.p_bar}
+    for table in ("heat_consumer", "flow_control", "press_control"):
+        if len(active(net, table)):
+            result = net[f"res_{table}"]
+            flowing = result.mdot_from_kg_per_s.abs() > STAGNANT_KG_PER_S
+            drop_bar = (result.p_from_bar - result.p_to_bar) * np.sign(result.mdot_from_kg_per_s)
+            spare[table] = drop_bar[flowing]
+    return {
+        (table, int(element)): -bar
+        for table, bars in spare.items()
+        for element, bar in bars[bars < -ROUNDING_BAR].items()
+    }
 
 
 def following_demand(net: HeatNet) -> pd.Index:

@@ -1,5 +1,6 @@
 """A pandapipes net with solved flows as a directed graph."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -40,6 +41,21 @@ def downstream(branches: pd.DataFrame, junctions: Iterable[int]) -> Bools:
 def supplied(branches: pd.DataFrame) -> pd.DataFrame:
     """The branches whose water comes from a pump or an ext_grid with a temperature."""
     return branches[downstream(branches, branches.end[branches.held_k.notna()])]
+
+
+def own_flow_controls(net: HeatNet) -> dict[Ref, list[Ref]]:
+    """For each branch, the flow controls that have a junction with it alone."""
+    meeting: dict[int, list[Ref]] = defaultdict(list)
+    for table, columns in BRANCH_ENDS.items():
+        for column in columns:
+            for element, junction in active(net, table).get(column, {}).items():
+                meeting[junction].append((table, int(element)))
+    own: dict[Ref, list[Ref]] = defaultdict(list)
+    for pair in (refs for refs in meeting.values() if len(refs) == 2):
+        for branch, other in (pair, pair[::-1]):
+            if other[0] == "flow_control":
+                own[branch].append(other)
+    return own
 
 
 def build_circuit(

@@ -15,7 +15,7 @@ from ...physics.circuit import steady_state
 from ...physics.transport import hottest_idle_k, response
 from ...physics.water import along_pipes, starting_from_water
 from .before import along_the_flow, pipes_of, set_first_demand, water_before
-from .checks import check_net
+from .checks import check_net, warn_of_pressures
 from .flows import fix_flows, fresh_copy, solve_flows
 from .graph import build_circuit, fill_pipes, flowing_branches, supplied
 from .limits import (
@@ -150,6 +150,7 @@ def _read(
         findings.refuse("heat_net", None, text)
     if len(findings.problems) > known:
         findings.raise_problems()
+    warn_of_pressures(stations, findings)
     open_ends = [element for table, element in stations.ref if table == "ext_grid"]
     text = "the loop is open, so it is taken to reheat the water that leaves the net"
     findings.assume("ext_grid", open_ends, text)

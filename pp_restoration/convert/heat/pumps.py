@@ -9,10 +9,10 @@ import pandas as pd
 from ...data import Floats, Ints, Pump, Ref
 from ...errors import Findings, InputError
 from ...heat_library import HeatNet
-from .flows import solve_flows, stop
-from .graph import flowing_branches, supplied
+from .flows import ROUNDING_BAR, lacking_bar, solve_flows, stop
+from .graph import flowing_branches, own_flow_controls, supplied
 from .stations import Stations
-from .tables import BRANCH_ENDS, EXCHANGERS, PUMPS, active
+from .tables import EXCHANGERS, PUMPS
 
 _EFFICIENCY = 0.7
 _LEAST_SHARE = 0.01  # of the heat carried; docs/heat-net.md has the source
@@ -48,37 +48,28 @@ def _hydraulic_mw(net: HeatNet, ref: Ref) -> float:
 def without_plants(net: HeatNet, plants: Collection[Ref]) -> tuple[HeatNet, tuple[Ref, ...]]:
     """A solved net in which as many of `plants` as possible are stopped, and what was stopped.
 
-    A plant goes on pumping if a station would otherwise get no water.
+    A plant goes on pumping if a station would otherwise get no water, or if the others could not
+    drive its flow through the pipes.
     """
     stopped: tuple[Ref, ...] = ()
     for plant in plants:
-        trial, refs = copy.deepcopy(net), (plant, *_own_flow_controls(net, plant))
+        trial, refs = copy.deepcopy(net), (plant, *own_flow_controls(net)[plant])
         stop(trial, refs)
         try:
             solve_flows(trial)
         except InputError:
             continue
-        if _stations(trial) == _stations(net) - {plant}:
+        if _stations(trial) == _stations(net) - {plant} and _keeps_pressures(trial, net):
             net, stopped = trial, stopped + refs
     return net, stopped
+
+
+def _keeps_pressures(trial: HeatNet, net: HeatNet) -> bool:
+    """What `net` lacks already is allowed, since a control may stand for a pump there."""
+    allowed = lacking_bar(net)
+    return all(bar <= allowed.get(ref, 0) + ROUNDING_BAR for ref, bar in lacking_bar(trial).items())
 
 
 def _stations(net: HeatNet) -> set[Ref]:
     wet = supplied(flowing_branches(net)).index
     return {ref for ref in wet if ref[0] in (*PUMPS, *EXCHANGERS, "sink")}
-
-
-def _own_flow_controls(net: HeatNet, plant: Ref) -> list[Ref]:
-    """Those that have a junction with the plant alone."""
-    rows = [(table, active(net, table)) for table in BRANCH_ENDS]
-    ends = {
-        (table, int(element)): set(pair)
-        for table, frame in rows
-        if len(frame)
-        for element, *pair in frame[list(BRANCH_ENDS[table])].itertuples()
-    }
-    found = []
-    for junction in ends.get(plant, ()):
-        others = [ref for ref, pair in ends.items() if junction in pair and ref != plant]
-        found += others if len(others) == 1 and others[0][0] == "flow_control" else []
-    return found
