@@ -31,6 +31,7 @@ def couple(
     shared = np.bincount(heat.circuit, heat.is_source)[heat.circuit] > 1
     spare = [ref for ref in idle if shared[heat.ref.index(ref)] and ref[0] != "ext_grid"]
     if spare:
+        spare.sort(key=lambda ref: ref not in dead)  # the others can pass water instead
         problem = _with_heat(problem, reconvert(spare))
     problem = _with_pump_loads(problem, pump_nodes)
     heat = problem.heat
