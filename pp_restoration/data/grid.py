@@ -71,6 +71,7 @@ class Grid(Frozen):
 
     normal: Bools  # [end, branch] connected before the event
     homeward: bool = False  # all is repaired, so a plan returns to `normal`
+    newly_damaged: bool = False  # something has failed since the plan that this one follows
 
     @property
     def nodes(self) -> int:

@@ -61,6 +61,8 @@ class Units(Frozen):
     initially_on: Bools
     owed: Ints  # steps for which a minimum time keeps it as it is
     last_mw: Floats  # its output before step 0, if its ramp starts from there; else NaN
+    first_floor_mw: Floats  # how far that ramp lets it fall by step 0; zero if it gives way
+    optional: Bools  # may be left off though it is not `costly`
     cost: Floats  # per MWh
     reserve_cost: Floats  # per MW of band width and hour
     start_cost: Floats
@@ -101,10 +103,15 @@ class Units(Frozen):
         return np.where(self.banded, 0.0, self.p_min)
 
     @property
-    def stoppable(self) -> Bools:
-        """Units with a reason to stop. The others run whenever they are there."""
+    def costly(self) -> Bools:
+        """Generators whose running costs something even without output."""
         costly = (self.p_min + self.start_cost + self.stop_cost + self.no_load_cost) > 0
         return self.of_kind("meg", "chp", "gen") & (costly | np.isfinite(self.fuel_l))
+
+    @property
+    def stoppable(self) -> Bools:
+        """Units with a reason to stop. The others run whenever they are there."""
+        return self.costly | self.optional
 
     @property
     def committed(self) -> Bools:

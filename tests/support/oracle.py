@@ -56,11 +56,13 @@ def first_stage(lp, problem, megs, reserve):
     """The variables [unit, step] of on, low and high, and the cost."""
     units, hours, cost = problem.units, problem.step_h, [(0.0, None)]
     on, low, high = np.zeros((3, len(units), problem.steps), dtype=int)
+    # Any generator may be off. Only whether it may stop to escape its ramp is the package's rule.
+    free = units.of_kind("meg", "chp", "gen") & (np.isinf(units.ramp_mw) | units.stoppable)
     for u, t in np.ndindex(on.shape):
         present = u >= len(megs) or (
             megs[u] is not None and t * hours >= problem.fleet.arrival_h[u, megs[u]] - 1e-9
         )
-        on[u, t] = lp.new(present and not units.stoppable[u], present, whole=True)
+        on[u, t] = lp.new(present and not free[u], present, whole=True)
         low[u, t], high[u, t] = lp.new(), lp.new(0, np.inf if units.banded[u] else 0)
         lp.at_most_zero((units.p_min[u], on[u, t]), (-1, low[u, t]))
         lp.at_most_zero((1, low[u, t]), (-1, high[u, t]))
@@ -72,7 +74,7 @@ def first_stage(lp, problem, megs, reserve):
             allowed = [(-units.ramp_mw[u] - 2 * big, None), (big, on[u, t]), (big, on[u, t - 1])]
             lp.at_most_zero((1, high[u, t]), (-1, low[u, t - 1]), *allowed)
             lp.at_most_zero((1, high[u, t - 1]), (-1, low[u, t]), *allowed)
-    for u in np.flatnonzero(units.committed):
+    for u in np.flatnonzero(free | units.late):
         cost += commitment(lp, problem, u, on[u])
     for u in np.flatnonzero(np.isfinite(units.fuel_l)):
         idle = [(hours * units.idle_l_per_h[u], variable) for variable in on[u]]

@@ -12,6 +12,7 @@ from ...data import (
     Complexes,
     Course,
     Decision,
+    Floats,
     Ints,
     Layout,
     Loads,
@@ -107,11 +108,44 @@ def with_commitments(problem: Problem, past: Past) -> Problem:
     ready = np.maximum(fleet.ready, np.minimum(pause * (fleet.place >= 0)[:, None], problem.steps))
     late = units.late.copy()
     late[:megs] |= fleet.place >= 0
+    floor = _first_floors(problem, past, last_mw)
     return replace(
         problem,
-        units=replace(units, initially_on=on, owed=owed, last_mw=last_mw, late=late),
+        units=replace(
+            units, initially_on=on, owed=owed, last_mw=last_mw, first_floor_mw=floor, late=late
+        ),
         fleet=replace(fleet, ready=ready, sites=fleet.sites & (ready < problem.steps)),
     )
+
+
+def _first_floors(problem: Problem, past: Past, last_mw: Floats) -> Floats:
+    """[unit] how far its ramp lets it fall by step 0.
+
+    The ramp gives way to news that may leave the way down without a taker or without fuel, and
+    where it has given way in the earlier plan.
+    """
+    units, rest = problem.units, _rest(problem, past).schedule
+    fall = np.where(np.isfinite(units.ramp_mw), units.ramp_mw, 0.0)[:, None]
+    fall = fall * np.arange(problem.steps)
+    floor = np.fmax(last_mw - units.ramp_mw, 0.0)
+    floor = np.where(rest.on[:, 0] > 0.5, np.minimum(floor, rest.low[:, 0]), floor)
+    if past.calm_day is not None:
+        return floor
+    failed = problem.grid.newly_damaged or not past.units.keys() <= set(units.ref)
+    thirsty = units.litres(np.ones_like(fall), units.p_max, problem.step_h) > units.fuel_l
+    unwanted = _lacks_load(problem, past, (floor[:, None] - fall).clip(0))
+    return np.where(failed | thirsty | unwanted | (units.heat_source >= 0), 0.0, floor)
+
+
+def _lacks_load(problem: Problem, past: Past, least_mw: Floats) -> Bools:
+    """[unit] whether its island ever takes less than its units' `least_mw` [unit, step]."""
+    units, loads, (node, running, *_) = problem.units, problem.loads, _still_running(problem, past)
+    area = components(problem.grid, problem.grid.closed)
+    least_mw = np.where(units.of_kind("grid")[:, None], units.p_min[:, None], least_mw)
+    surplus = np.zeros((problem.grid.nodes, problem.steps))
+    np.add.at(surplus, area[node], least_mw * (running & (units.sign > 0))[:, None])
+    np.add.at(surplus, area[loads.node], -loads.p_mw.clip(0))
+    return np.asarray((surplus > 0).any(axis=1)[area[node]])
 
 
 def _rest(problem: Problem, past: Past) -> Decision:

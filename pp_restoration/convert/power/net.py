@@ -14,6 +14,7 @@ from .columns import Reader, Table
 from .doubts import note_doubts
 from .fleet import Roads, arrives_late, convert_fleet
 from .grid import convert_grid
+from .idling import harm_by_idling
 from .loads import convert_loads
 from .net_checks import (
     INJECTIONS,
@@ -60,6 +61,8 @@ def convert_power(
         findings.raise_problems()
     buses = within_gen_ranges(buses)
     grid = convert_grid(reader, buses, live_grids)
+    if rules.past is not None:
+        grid = replace(grid, newly_damaged=not set(damaged) <= set(rules.past.secured))
 
     tables = {name: buses.connected(name) for name in INJECTIONS}
     dispatched = {name: _is_dispatched(table) for name, table in tables.items()}
@@ -84,6 +87,7 @@ def _in_place(units: Units, grid: Grid, fleet: Fleet) -> Units:
         units,
         forming=units.forming & healthy,
         supplying=units.supplying & healthy,
+        optional=harm_by_idling(units, grid),
         late=np.pad(late, (0, len(units) - len(late))),
     )
 

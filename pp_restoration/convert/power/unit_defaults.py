@@ -1,8 +1,6 @@
 """The values that a dispatched unit takes where its cells are empty."""
 
-from math import inf
-
-PER_MW = ("min_p_mw", "max_q_mvar", "ramp_mw_per_h")
+PER_MW = ("min_p_mw", "max_q_mvar")
 """Columns whose default is per MW of capacity."""
 
 IDLE_L_PER_H_AND_MW = ((0.1, 0.5, 1.0, 2.0), (35.0, 18.0, 16.0, 15.0))
@@ -14,7 +12,6 @@ INVERTER_FAULT_PU = 1.1
 _GEN: dict[str, float] = {
     "min_p_mw": 0.0,
     "max_q_mvar": 0.75,
-    "ramp_mw_per_h": inf,
     "cost_per_mwh": 120.0,
     "reserve_cost_per_mwh": 36.0,
     "start_cost": 0.0,
@@ -33,10 +30,8 @@ DEFAULTS: dict[str, dict[str, float]] = {
     | {"cost_per_mwh": 0.0, "reserve_cost_per_mwh": 0.0, "fault_current_pu": INVERTER_FAULT_PU},
     "meg": _GEN
     | {
-        "ramp_mw_per_h": 0.3,
         "cost_per_mwh": 200.0,
         "reserve_cost_per_mwh": 60.0,
-        "min_down_h": 1.0,
         "initially_on": False,
         "fuel_l_per_kwh": 0.249,
     },
@@ -44,7 +39,6 @@ DEFAULTS: dict[str, dict[str, float]] = {
     | {
         "heat_per_power": 1.2,
         "min_p_mw": 0.2,
-        "ramp_mw_per_h": 0.25,
         "start_cost": 100.0,
         "stop_cost": 50.0,
         "no_load_cost_per_h": 5.0,
@@ -53,7 +47,6 @@ DEFAULTS: dict[str, dict[str, float]] = {
     },
     "heater": {
         "efficiency": 0.98,
-        "ramp_mw_per_h": 0.3,
         "cost_per_mwh": 0.0,
         "reserve_cost_per_mwh": 30.0,
     },

@@ -18,8 +18,8 @@ def make_units(table: Table, kind: str, node: Ints, p_max: Floats, **stated: np.
     arrays: dict[str, np.ndarray] = {
         **dict.fromkeys(("p_min", "q_min", "q_max", "heat_ratio", "cost", "reserve_cost"), zeros),
         **dict.fromkeys(("start_cost", "stop_cost", "no_load_cost"), zeros),
-        **dict.fromkeys(("l_per_mwh", "idle_l_per_h", "fault_mva"), zeros),
-        **dict.fromkeys(("forming", "supplying", "late"), np.zeros(count, dtype=bool)),
+        **dict.fromkeys(("l_per_mwh", "idle_l_per_h", "fault_mva", "first_floor_mw"), zeros),
+        **dict.fromkeys(("forming", "supplying", "late", "optional"), np.zeros(count, dtype=bool)),
         **dict.fromkeys(("ramp_mw", "fuel_l"), np.full(count, np.inf)),
         **dict.fromkeys(("min_up", "min_down", "owed"), whole),
         "initially_on": np.ones(count, dtype=bool),
@@ -110,12 +110,8 @@ class _Cells:
 
     def ramp(self) -> Floats:
         values = self.table.optional("ramp_mw_per_h", "positive", limit=True)
-        default, empty = self.defaults["ramp_mw_per_h"], np.isnan(values)
-        if np.isinf(default):
-            self.note(empty, "no ramp limit")
-            return np.where(empty, default, values)
-        self.note(empty, f"ramp_mw_per_h {default:g} per MW of capacity")
-        return np.where(empty, default * self.capacity, values)
+        self.note(np.isnan(values), "no ramp limit")
+        return np.where(np.isnan(values), np.inf, values)
 
     def flag(self, column: str) -> Bools:
         values, default = self.table.flag(column), bool(self.defaults[column])

@@ -2,10 +2,12 @@
 
 import random
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from ...data import UNUSED, Decision, Floats, Layout, Schedule, Strike
+from ...model.schedule import broken_rules
 from ..benders.benders import Benders
 from ..candidate import Candidate, score
 from ..dispatch.operator import Operator
@@ -24,6 +26,7 @@ def trimmed(run: Run, candidate: Candidate, trials: int) -> Candidate:
     """
     trimmer = _Trimmer(run, candidate)
     trimmer.release()
+    trimmer.keep_running()
     trimmer.prune()
     trimmer.undo(trials)
     return trimmer.best
@@ -62,6 +65,25 @@ class _Trimmer:
             lean = space.adopt(Layout(tuple(sites), decision.layout.opened), random.Random(0))
             assert lean is not None  # fewer MEGs break no rule
             self._take(_moved(decision, space.tidy(lean)))
+
+    def keep_running(self) -> None:
+        """A unit without running costs is off only at the steps at which that gains something."""
+        problem, decision = self._model.problem, self.best.decision
+        present = problem.present(decision.layout.sites)
+        idle = present & (decision.schedule.on < 0.5) & ~problem.units.costly[:, None]
+        waiting = [np.argwhere(idle)] if idle.any() else []
+        while waiting:
+            stops, now = waiting.pop(), self.best.decision
+            on = now.schedule.on.copy()
+            on[tuple(stops.T)] = 1.0
+            trial = replace(now, schedule=replace(now.schedule, on=on))
+            taken = (
+                not broken_rules(problem, trial.schedule, present)
+                and self._looks_harmless(Operator(self._model.recourse, trial))
+                and self._take(trial)
+            )
+            if not taken and len(stops) > 1:
+                waiting += np.array_split(stops, 2)[::-1]
 
     def prune(self) -> None:
         """A part that a newly found strike makes useful is kept in the next round."""
