@@ -41,6 +41,7 @@ _UNREAD_OF_GENS = ("min_vm_pu", "max_vm_pu")
 _UNREAD_OF_HEAT = ("pump_bus", "pump_p_mw", "min_supply_t_k", "ramp_k_per_h")
 _MAX_T_K = 373.15
 _HARDLY_ANY_MW = 1e-6
+_RAMPS_PER_H = {"meg": 0.3, "sgen": 0.25, "gen": 0.25, "load": 0.3}  # as shares of the capacity
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -70,6 +71,31 @@ def state_first_rules(
     if _lock_transformers(net, problem, tables, findings):
         problem = convert()
     _state_meg_sites(net, problem, tables, findings)
+
+
+def state_unit_defaults(net: Any, problem: Problem, past: Past | None) -> None:
+    """Up to edition 2, MEGs, CHPs and heaters had a ramp, and a MEG stayed off for an hour.
+
+    Units that are out of service get theirs too, since a plan that follows may use them.
+    """
+    peak_mw = {ref: state.peak_mw for ref, state in (past.units if past else {}).items()}
+    for ref, p_max in zip(problem.units.ref, problem.units.p_max, strict=True):
+        peak_mw[ref] = max(p_max.max(), peak_mw.get(ref, 0.0))
+    for table, share in _RAMPS_PER_H.items():
+        frame = net.get(table, pd.DataFrame())
+        rows = frame if table == "meg" else frame[~_empty(frame, "heat_junction")]
+        for index, row in rows[_empty(rows, "ramp_mw_per_h")].iterrows():
+            stated, output = pd.to_numeric(row.reindex(["max_p_mw", "p_mw"]), errors="coerce")
+            peak = peak_mw.get((table, index), 0.0 if np.isfinite(stated) else output)
+            if (capacity := max(peak, stated if np.isfinite(stated) else 0.0)) > 0:
+                _set(frame, index, "ramp_mw_per_h", share * capacity)
+        if table == "meg" and (empty := _empty(frame, "min_down_h")).any():
+            _set(frame, empty, "min_down_h", 1.0)
+
+
+def _empty(frame: pd.DataFrame, column: str) -> pd.Series:
+    cells = pd.Series(frame.get(column), index=frame.index, dtype=object)
+    return cells.isna() | (cells.astype(str).str.strip() == "")
 
 
 def _set(frame: pd.DataFrame, rows: Any, column: str, value: Any) -> None:

@@ -38,7 +38,14 @@ from ..planning.summary import summary
 from ..planning.tables import read_schedule
 from . import codec
 from .atomic import write_text
-from .migration import EARLIER_MODEL, SETTINGS_OF_1, cuts_of, state_first_rules, with_later_columns
+from .migration import (
+    EARLIER_MODEL,
+    SETTINGS_OF_1,
+    cuts_of,
+    state_first_rules,
+    state_unit_defaults,
+    with_later_columns,
+)
 from .net_file import update_format
 from .past_json import past_entries, read_past
 from .source import FilePath, decode, parse_json, read_bytes
@@ -189,7 +196,7 @@ def _plan(saved: dict[str, Any]) -> Plan:
     edition = int(saved.get("edition", 1 if saved["study"]["format_1"] else 2))
     if edition != EDITION and EARLIER_MODEL not in values["notes"]:
         values["notes"] += (EARLIER_MODEL,)
-    study = _study_with_notes(saved["study"], tables)
+    study = _study_with_notes(saved["study"], tables, edition)
     plan = Plan(study=study, _edition=edition, **values, **tables)
     marked(plan.worst_case, Horizon(plan.study.steps, plan.study.step_h))
     if read_schedule(problem_of(plan.study), plan.res_unit) is None:
@@ -212,13 +219,17 @@ def _study(saved: dict[str, Any], nets: tuple[Any, Any]) -> Study:
     return restored(past, nets, strikes, saved["profiles"], options)
 
 
-def _study_with_notes(saved: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Study:
+def _study_with_notes(
+    saved: dict[str, Any], tables: dict[str, pd.DataFrame], edition: int
+) -> Study:
     nets = _net(saved["net"]), _net(saved["heat_net"])
     notes = Findings(
         assumptions=list(map(str, saved["assumptions"])), warnings=list(map(str, saved["warnings"]))
     )
     if saved["format_1"]:
         state_first_rules(nets, tables, lambda: problem_of(_study(saved, nets)), notes)
+    if edition <= 2:
+        state_unit_defaults(nets[0], problem_of(_study(saved, nets)), read_past(saved))
     notes.warnings += [text for text in unread_safety_slips(nets[0]) if text not in notes.warnings]
     study = _study(saved, nets)
     add_notes(study, notes)

@@ -61,7 +61,7 @@ def create_meg(
 
     It has no bus: the plan chooses one, among those that `net.bus["meg_connectable"]` allows.
     By default it is grid-forming and off at the start, has no minimum output, gives or takes
-    0.75 Mvar per MW of capacity, ramps 30 % of its capacity per hour, and costs 200 per MWh and
+    0.75 Mvar per MW of capacity, follows its load within a step, and costs 200 per MWh and
     60 per MW of reserve band and hour.
 
     It connects at up to `max_vn_kv`, by default 36 kV. It can run once `available_h` and the drive
@@ -132,7 +132,7 @@ def create_chp(
     or names. `p_mw` is its output in your own power flows; a plan chooses its own.
 
     By default it is grid-forming and running at the
-    start, gives 1.2 MW of heat per MW, has a minimum of 20 % and a ramp of 25 % per hour, stays
+    start, gives 1.2 MW of heat per MW, has a minimum of 20 % and no ramp limit, stays
     on for 2 h and off for 3 h, and costs 120 per MWh, 36 per MW of reserve band and hour, 100 per
     start, 50 per stop and 5 per running hour.
     """
@@ -178,7 +178,7 @@ def create_electric_heater(
 
     `heat_junction` is the flow junction of the heat source that it feeds, and `efficiency` its MW
     of heat per MW taken (0.98 by default; a heat pump's is above 1). `p_mw` is its intake in your
-    own power flows; a plan chooses its own. By default it ramps 30 % of its capacity per hour and
+    own power flows; a plan chooses its own. By default it has no ramp limit, and
     costs 30 per MW of reserve band and hour.
     """
     values = {

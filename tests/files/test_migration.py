@@ -11,7 +11,7 @@ import pytest
 import pp_restoration as ppr
 from pp_restoration.files import codec
 
-from ..support.field_nets import flow, live_buses, said, solve
+from ..support.field_nets import feeder, flow, live_buses, said, solve
 from ..support.systems import history
 
 RELEASED = Path(__file__).with_name("released")  # each name starts with the file's version
@@ -130,8 +130,34 @@ def test_a_bound_of_the_first_rules_enters_no_new_proof(released, tmp_path, name
     assert "another release" not in str(saved_again(certified, tmp_path))
 
 
-def test_a_bound_of_todays_model_is_kept(released):
-    plan = ppr.from_json(released("2_advanced_with_pump"))
+def test_the_earlier_defaults_of_units_become_cells(tmp_path):
+    net = feeder([0.2])
+    ppr.create_meg(net, 1.0)
+    ppr.create_meg(net, 2.0, in_service=False)
+    ppr.create_meg(net, 1.0, ramp_mw_per_h=0.7, min_down_h=0)
+    ppr.create_chp(net, 1, 0.4, heat_junction=0)
+    ppr.create_electric_heater(net, 1, 0.2, heat_junction=0)
+    pp.create_gen(net, 1, 0.8, heat_junction=0)
+    pp.create_gen(net, 1, 0.1)
+    ppr.to_json(solve(ppr.Study(net, steps=1)), path := tmp_path / "plan.json")
+    saved = json.loads(path.read_text(encoding="utf-8"))
+    del saved["edition"]
+
+    def opened(**keys):
+        path.write_text(json.dumps(saved | keys), encoding="utf-8")
+        return ppr.from_json(path).study.net
+
+    for old in (opened(), opened(edition=2)):
+        ramps = [old[table].ramp_mw_per_h.fillna(0) for table in ("meg", "sgen", "load", "gen")]
+        assert pd.concat(ramps).tolist() == pytest.approx([0.3, 0.6, 0.7, 0.1, 0, 0.06, 0.2, 0])
+        assert old.meg.min_down_h.tolist() == [1, 1, 0]
+    assert opened(edition=3).meg.ramp_mw_per_h.isna().tolist() == [True, True, False]
+
+
+def test_a_bound_of_todays_model_is_kept(tmp_path):
+    net = feeder([0.2])
+    ppr.create_meg(net, 1.0)
+    plan = saved_again(solve(ppr.Study(net, steps=2)), tmp_path)
     certified = ppr.certify(plan, time_limit_s=1e-6, progress=False)
     assert certified.lower_bound == pytest.approx(plan.lower_bound)
 

@@ -27,14 +27,14 @@ def test_defaults_are_applied_and_listed():
         "p_min": [0, 0.16, 0],
         "q_max": [1.5, 0.6, 0],
         "q_min": [-1.5, -0.6, 0],
-        "ramp_mw": [0.3, 0.1, 0.06],
+        "ramp_mw": [np.inf] * 3,
         "cost": [200, 120, 0],
         "reserve_cost": [60, 36, 30],
         "start_cost": [0, 100, 0],
         "stop_cost": [0, 50, 0],
         "no_load_cost": [0, 5, 0],
         "min_up": [0, 4, 0],
-        "min_down": [2, 6, 0],
+        "min_down": [0, 6, 0],
         "heat_source": [-1, 4, 4],
         "heat_ratio": [0, 1.2, 0.98],
     }
@@ -50,7 +50,7 @@ def test_defaults_are_applied_and_listed():
 def test_stated_values_survive_later_rows_and_json():
     net = feeder()
     assert create_meg(net, 1.0, ramp_mw_per_h=np.inf, initially_on=True, index=5) == 5
-    assert create_meg(net, 1.0, cost_per_mwh=7, name="spare") == 6
+    assert create_meg(net, 1.0, cost_per_mwh=7, ramp_mw_per_h=0.3, name="spare") == 6
     create_meg(net, 1.0, in_service=False)
     create_chp(net, 1, 0.8, heat_junction=7, grid_forming=False)
     create_chp(net, 2, 0.8, heat_junction=7, grid_forming=True)
