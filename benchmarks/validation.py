@@ -26,7 +26,11 @@ def possible_mwh(plan):
     bands = units.assign(
         low_mw=units.low_mw.mask(is_meg, 0.0), high_mw=capacity.where(is_meg, units.high_mw)
     )
-    free = dataclasses.replace(plan, res_unit=bands, margins=dict.fromkeys(plan.margins, 0.0))
+    net, margins = plan.study.net, dict.fromkeys(plan.margins, 0.0)
+    net.meg["ramp_mw_per_h"] = None  # which would not allow such bands
+    free = dataclasses.replace(
+        plan, study=plan.study.replace(net=net), res_unit=bands, margins=margins
+    )
     nets = (ppr.apply_plan(free, step=step)[0] for step in range(plan.study.steps))
     tables = (net[name] for net in nets for name in ("gen", "sgen") if "stands_for" in net[name])
     megs = (t.p_mw[t.in_service & t.stands_for.str.startswith("meg", na=False)] for t in tables)

@@ -42,6 +42,8 @@ def evaluate(
         causal: If True, the dispatch learns of each failure when it happens and expects no
             other. Otherwise it knows the day in advance, as in planning.
         study: Score the plan in another model of the same system, such as one with pipe storage.
+            A MEG stops when its fuel there is used up, and any other limit that the plan breaks
+            there raises an InputError.
         client: A Dask `distributed.Client` to run on.
 
     Returns:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import UNUSED, Decision, Dispatch, Margins, Problem, Strike
+from ..data import UNUSED, Decision, Dispatch, Margins, Problem, Schedule, Strike
 from ..errors import Findings, InputError
 from ..inputs.contents import net_of, problem_of, settings_of
 from ..inputs.strike_horizon import check_horizon
@@ -17,6 +17,7 @@ from ..inputs.study import Study
 from ..solver.dispatch.operator import Operator
 from ..solver.recourse import Recourse
 from .plan import Plan
+from .runnable import check_schedule, check_sites, check_sources, until_dry, with_stops
 from .tables import read_layout, read_schedule
 
 _log = logging.getLogger(__name__)
@@ -31,11 +32,9 @@ def require_plan(plan: Any) -> None:
 
 
 def decision_of(plan: Plan, problem: Problem) -> Decision:
+    """The plan's decision as it can run in `problem`. Only a lack of fuel is not refused."""
     findings = Findings()
-    layout = read_layout(problem, vars(plan), findings)
-    schedule = read_schedule(problem, plan.res_unit)
-    if schedule is None:
-        raise InputError("plan.res_unit: its units or steps are not the study's; solve that study")
+    layout, schedule = read_layout(problem, vars(plan), findings), schedule_of(plan, problem)
     size = problem.units.p_max * problem.units.banded[:, None]
     sound = (schedule.low >= 0) & (schedule.low <= schedule.high)
     sound &= schedule.high <= size * schedule.on + 1e-6
@@ -45,21 +44,30 @@ def decision_of(plan: Plan, problem: Problem) -> Decision:
         findings.refuse(f"plan.res_unit, {table}", [index], text)
     present = problem.present(layout.sites)
     for meg, site in enumerate(layout.sites):
-        rows = [problem.units.ref[meg][1]]
-        if site != UNUSED and problem.grid.faulted[site]:
-            findings.refuse("plan.res_meg", rows, "its bus lies in a faulted section; move it")
-        elif site != UNUSED and schedule.on[meg, ~present[meg]].any():
+        if site != UNUSED and schedule.on[meg, ~present[meg]].any():
             text = "is on before it can be at its bus; switch it off until then, or move it"
-            findings.refuse("plan.res_unit, meg", rows, text)
+            findings.refuse("plan.res_unit, meg", [problem.units.ref[meg][1]], text)
+    check_sites(problem, layout, plan.options["meg_buses"], findings)
+    check_sources(problem, layout, plan.options["parallel_megs"], findings)
     findings.raise_problems()
-    return Decision(
-        layout, replace(schedule, **{k: v * present for k, v in vars(schedule).items()})
-    )
+    schedule = Schedule(*(values * present for values in vars(schedule).values()))
+    check_schedule(problem, layout, schedule, findings)
+    findings.raise_problems()
+    return Decision(layout, until_dry(problem, schedule))
+
+
+def schedule_of(plan: Plan, problem: Problem) -> Schedule:
+    """As the plan's table has it."""
+    if (schedule := read_schedule(problem, plan.res_unit)) is None:
+        raise InputError("plan.res_unit: its units or steps are not the study's; solve that study")
+    return schedule
 
 
 def recourse_of(plan: Plan, study: Study) -> Recourse:
     """The plan's model. Dispatches use HiGHS, so a saved plan needs no licence."""
-    return Recourse.of(replace(problem_of(study), margins=Margins(**plan.margins)), "highs")
+    problem = replace(problem_of(study), margins=Margins(**plan.margins))
+    layout = read_layout(problem, vars(plan), Findings())
+    return Recourse.of(with_stops(problem, layout, schedule_of(plan, problem)), "highs")
 
 
 def operator_of(plan: Plan) -> Operator:
