@@ -60,7 +60,6 @@ class Verdict:
     max_loading_percent: float
     losses_mw: float
     violations: list[Breach]
-    notices: list[Breach]
 
     @property
     def vm_range(self) -> tuple[float, float]:
@@ -103,10 +102,10 @@ class Judge:
         self._working.set_points(points)
         vm_pu = np.full(self._problem.grid.nodes, np.nan)
         if not points.slack.any():
-            return Verdict(True, vm_pu, points.output, 0.0, 0.0, self._dead(points, vm_pu), [])
+            return Verdict(True, vm_pu, points.output, 0.0, 0.0, self._dead(points, vm_pu))
         if not self._run():
             failure = Breach("not_converged", "net", None, np.nan, np.nan)
-            return Verdict(False, vm_pu, points.output * np.nan, np.nan, np.nan, [failure], [])
+            return Verdict(False, vm_pu, points.output * np.nan, np.nan, np.nan, [failure])
         is_bus = self._bus_rows >= 0
         vm_pu[is_bus] = self._result("bus", "vm_pu")[self._bus_rows[is_bus]]
         output = self._output(points)
@@ -122,8 +121,7 @@ class Judge:
         ]
         percent = np.concatenate([*loading.values()])
         highest = float(percent[np.isfinite(percent)].max(initial=0.0))
-        notices = self._below_minimum(points, output)
-        return Verdict(True, vm_pu, output, highest, self._losses(), violations, notices)
+        return Verdict(True, vm_pu, output, highest, self._losses(), violations)
 
     def _run(self) -> bool:
         """Solve the net. While only set points change, pandapower reuses its matrices."""
@@ -216,12 +214,3 @@ class Judge:
             excess = side * (value - allowed) - RATING_TOLERANCE * rating
             for unit in np.flatnonzero(excess > NO_POWER_MVA):
                 yield Breach(kind, *units.ref[unit], value[unit], allowed[unit])
-
-    def _below_minimum(self, points: SetPoints, output: Complexes) -> list[Breach]:
-        units = self._problem.units
-        slack = RATING_TOLERANCE * units.p_max.max(axis=1)
-        low = points.running & (output.real >= -slack) & (output.real < units.p_min - slack)
-        return [
-            Breach("below_minimum", *units.ref[unit], output[unit].real, units.p_min[unit])
-            for unit in np.flatnonzero(low)
-        ]

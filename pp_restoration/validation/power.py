@@ -13,7 +13,7 @@ from ..physics.graph import components
 from ..writeback.power import WorkingNet
 from .judge import RATING_TOLERANCE, Breach, Judge, Verdict
 
-_FUEL_TOLERANCE = 1e-3
+FUEL_TOLERANCE = 1e-3
 
 BREACH_COLUMNS = ["sample", "step", *Breach._fields]
 STEP_COLUMNS = [
@@ -33,13 +33,13 @@ STEP_COLUMNS = [
 class PowerCheck:
     """What AC power flow makes of some dispatches.
 
-    `violations` and `notices` have a row per limit that is not kept at a step. `steps` has a row
+    `violations` has a row per limit that is not kept at a step. `steps` has a row
     per sample and step; its two errors are the largest gaps between the linear model and AC.
     The voltages are those of the first dispatch, with a row per bus and a column per step.
     """
 
     violations: pd.DataFrame
-    notices: pd.DataFrame
+    p_mw: dict[Any, Floats]  # by sample: each unit's output [unit, step]
     steps: pd.DataFrame
     vm_linear_pu: pd.DataFrame
     vm_ac_pu: pd.DataFrame
@@ -59,7 +59,7 @@ def check_power(
     """Run `runpp` on every step of every dispatch. The keys of `dispatches` label the samples."""
     judge = Judge(WorkingNet(net, problem, damaged))
     violations: list[tuple] = []
-    notices: list[tuple] = []
+    p_mw: dict[Any, Floats] = {}
     steps: list[tuple] = []
     linear = ac = np.full((problem.grid.nodes, problem.steps), np.nan)
     for position, (label, dispatch) in enumerate(dispatches.items()):
@@ -74,15 +74,15 @@ def check_power(
         for step, verdict in enumerate(verdicts):
             joined = _joined_slacks(problem, dispatch, step)
             violations += [(label, step, *breach) for breach in (*verdict.violations, *joined)]
-            notices += [(label, step, *breach) for breach in verdict.notices]
             steps.append(_summary(label, step, dispatch, verdict))
-        spent = (*_charge(problem, verdicts), *_fuel(problem, dispatch, verdicts))
+        p_mw[label] = np.column_stack([verdict.output.real for verdict in verdicts])
+        spent = (*_charge(problem, verdicts), *_fuel(problem, dispatch, p_mw[label]))
         violations += [(label, step, *breach) for step, breach in spent]
         if position == 0:
             linear, ac = dispatch.vm_pu, np.column_stack([verdict.vm_pu for verdict in verdicts])
     return PowerCheck(
-        violations=_breaches(violations),
-        notices=_breaches(notices),
+        violations=breach_table(violations),
+        p_mw=p_mw,
         steps=_frame(steps, STEP_COLUMNS),
         vm_linear_pu=_by_bus(problem, linear),
         vm_ac_pu=_by_bus(problem, ac),
@@ -103,12 +103,12 @@ def _joined_slacks(problem: Problem, dispatch: Dispatch, step: int) -> list[Brea
     ]
 
 
-def _fuel(problem: Problem, day: Dispatch, verdicts: list[Verdict]) -> Iterator[tuple[int, Breach]]:
+def _fuel(problem: Problem, day: Dispatch, p_mw: Floats) -> Iterator[tuple[int, Breach]]:
     """The step at which each MEG runs dry, with the losses that it carries as a slack."""
-    units, p_mw = problem.units, np.column_stack([verdict.output.real for verdict in verdicts])
+    units = problem.units
     per_hour = units.idle_l_per_h[:, None] * day.running + units.l_per_mwh[:, None] * p_mw
     used = per_hour.cumsum(axis=1) * problem.step_h
-    dry = used > units.fuel_l[:, None] * (1 + _FUEL_TOLERANCE)
+    dry = used > units.fuel_l[:, None] * (1 + FUEL_TOLERANCE)
     for unit in np.flatnonzero(dry.any(axis=1)):
         breach = Breach("fuel", *units.ref[unit], used[unit, -1], units.fuel_l[unit])
         yield int(dry[unit].argmax()), breach
@@ -133,7 +133,7 @@ def _summary(label: Hashable, step: int, dispatch: Dispatch, verdict: Verdict) -
     return (label, step, verdict.converged, *results, vm_error, slack_error)
 
 
-def _breaches(rows: list[tuple]) -> pd.DataFrame:
+def breach_table(rows: list[tuple]) -> pd.DataFrame:
     types = {"step": "int64", "element": "Int64", "value": float, "limit": float}
     return _frame(rows, BREACH_COLUMNS).astype(types)
 

@@ -12,10 +12,11 @@ from ..inputs.contents import (
     profiles_of,
     settings_of,
 )
-from ..planning.operate import CALM, dispatches, require_plan
+from ..planning.operate import CALM, dispatches, require_plan, schedule_of
 from ..planning.options import check_choice
 from ..planning.plan import Plan
 from .microgrids import check_microgrids, microgrid_table
+from .outputs import OutputCheck
 from .power import check_power
 from .thermal import check_heat
 
@@ -27,8 +28,8 @@ class Validation:
     Attributes:
         violations: A row per broken limit: `sample`, `step`, `kind`, `element_type`, `element`,
             `value`, `limit`.
-        notices: The same columns, for what the plan foresees and pays for, such as a stranded
-            unit below its minimum.
+        notices: The same columns, for limits that are broken because nothing can keep them, such
+            as the minimum output of a unit that a failure has stranded.
         power_steps: AC results and the linear model's error, by sample and step.
         heat_steps: The thermal replay by sample and step, or None.
         vm_linear_pu: The calm day's planned voltages, with a row per bus and a column per step.
@@ -92,6 +93,8 @@ def validate(
     findings.raise_problems()
     study, days = plan.study, dispatches(plan, strikes)
     power = check_power(net_of(study), problem_of(study), days, damaged=study.damaged)
+    bands = schedule_of(plan, problem_of(study))
+    outputs = OutputCheck(problem_of(study), bands, days, power.p_mw, plan.margins["loss"])
     heat = None
     if thermal and heat_net_of(study) is not None:
         heat = check_heat(
@@ -102,13 +105,13 @@ def validate(
             settings_of(study).pipe_storage,
         )
 
-    def joined(name: str) -> pd.DataFrame:
-        tables = [getattr(check, name) for check in (power, heat) if check is not None]
+    def joined(name: str, *checks: object) -> pd.DataFrame:
+        tables = [getattr(check, name) for check in checks if check is not None]
         return pd.concat([t for t in tables if len(t)] or tables[:1], ignore_index=True)
 
     return Validation(
-        violations=joined("violations"),
-        notices=joined("notices"),
+        violations=joined("violations", power, outputs, heat),
+        notices=joined("notices", outputs, heat),
         power_steps=power.steps,
         heat_steps=None if heat is None else heat.steps,
         vm_linear_pu=power.vm_linear_pu,

@@ -42,7 +42,6 @@ def test_reused_matrices_and_states_give_what_a_fresh_power_flow_gives():
     }
     result = check_power(net, problem, days, damaged=())
     assert result.ok
-    assert result.notices.empty
     assert result.steps.converged.all()
     assert result.steps[["vm_error_pu", "slack_error_mw"]].max().max() < 1e-6
     assert result.vm_ac_pu.to_numpy() == pytest.approx(days[None].vm_pu)
@@ -94,11 +93,9 @@ def test_an_overloaded_line_is_caught_at_its_own_limit_and_step():
     assert violations[["sample", "step", "limit"]].to_numpy().tolist() == [["day", 1, 3.0]]
 
 
-def test_low_output_is_a_notice_and_reverse_power_a_violation():
+def test_reverse_power_is_caught():
     net = island(min_p_mw=0.8)
-    result = check(net)
-    assert result.ok
-    assert found(result.notices) == {("below_minimum", "meg", 0)}
+    assert check(net).ok
     pp.create_sgen(net, 2, 0.9)
     assert found(check(net).violations) == {("reverse_power", "meg", 0)}
 
