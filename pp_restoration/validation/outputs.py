@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import Bools, Dispatch, Floats, Problem, Schedule
+from ..data import Bools, Dispatch, Floats, Ints, Problem, Schedule
 from .judge import RATING_TOLERANCE, Breach
 from .power import FUEL_TOLERANCE, breach_table
 
@@ -72,11 +72,12 @@ class OutputCheck:
         return self._rounding + losses * (day.slack | helps)
 
     def _lacks_load(self, day: Dispatch) -> Bools:
-        """[unit, step] all that its island could take is less than the minimum outputs there."""
+        """[unit, step] its island is dead, or could not take the minimum outputs there."""
         units, loads = self._problem.units, self._problem.loads
         least = np.where(units.of_kind("storage"), 0.0, units.p_min)  # a grid's is its export
         surplus = np.vstack([-loads.p_mw.clip(0), least[:, None] * day.running])
-        return _in_own_island(day, np.concatenate([loads.node, day.unit_node]), surplus) > 0
+        nodes = np.concatenate([loads.node, day.unit_node])
+        return ~day.running | (_in_own_island(day, nodes, surplus) > 0)
 
     def _may_drop(self) -> Bools:
         """[unit] into step 0 of a re-plan: after news, or as the earlier plan had it already."""
@@ -97,7 +98,7 @@ class OutputCheck:
             yield int(short[unit].argmax()), breach
 
 
-def _in_own_island(day: Dispatch, nodes: np.ndarray, values: Floats) -> Floats:
+def _in_own_island(day: Dispatch, nodes: Ints, values: Floats) -> Floats:
     """[unit, step] the sum of `values` [element at `nodes`, step] in each unit's live island."""
     steps = np.arange(day.island.shape[1])
     island = np.vstack([day.island, np.full(len(steps), -1)])  # the last row is for unused MEGs

@@ -145,7 +145,7 @@ def _lacks_load(problem: Problem, past: Past, least_mw: Floats) -> Bools:
     surplus = np.zeros((problem.grid.nodes, problem.steps))
     np.add.at(surplus, area[node], least_mw * (running & (units.sign > 0))[:, None])
     np.add.at(surplus, area[loads.node], -loads.p_mw.clip(0))
-    return np.asarray((surplus > 0).any(axis=1)[area[node]])
+    return np.asarray((surplus[area[node]] > 0).any(axis=1))
 
 
 def _rest(problem: Problem, past: Past) -> Decision:
