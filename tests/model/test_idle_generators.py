@@ -100,3 +100,5 @@ def test_a_gen_that_gains_nothing_by_stopping_stays_on(algorithm):
     plan = solve(study, algorithm=algorithm)
     assert plan.status == "optimal" and all(on(plan))
     assert "stop" not in set(ppr.switching_order(plan).action)
+    plan.res_unit.loc[(plan.res_unit.kind == "gen") & (plan.res_unit.step == 1), "on"] = False
+    assert all(on(solve(study, algorithm=algorithm, start_from=plan)))
