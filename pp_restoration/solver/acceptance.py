@@ -14,7 +14,7 @@ from .incumbent import Incumbent
 from .run import Run
 from .search.effort import SEARCH_SAMPLES, Effort
 from .search.fitting import fitted, steadied
-from .search.trim import spares_critical_loads, trimmed
+from .search.trim import left_off, spares_critical_loads, trimmed
 
 _REFITS = 2
 _DOUBT = 0.03  # how much of its stake a hasty plan may well cost more than it seems to
@@ -84,6 +84,8 @@ def _beats(run: Run, incumbent: Incumbent, plan: Candidate) -> bool:
     more = run.space.effort(plan.layout) - run.space.effort(best.layout)
     if situation := run.model.problem.situation:  # to change the bands is an effort too
         more = more or situation.is_kept(best.decision) - situation.is_kept(plan.decision)
+    off = [int(left_off(run.model.problem, each.decision).sum()) for each in (plan, best)]
+    more = more or off[0] - off[1]
     if more < 0 and extra > -allowance:
         cheap = extra <= allowance - incumbent.conceded
         return cheap and spares_critical_loads(best, plan.decision)

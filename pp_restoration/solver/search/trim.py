@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data import UNUSED, Decision, Floats, Layout, Schedule, Strike
+from ...data import UNUSED, Bools, Decision, Floats, Layout, Problem, Schedule, Strike
 from ...model.schedule import broken_rules
 from ..benders.benders import Benders
 from ..candidate import Candidate, score
@@ -45,6 +45,12 @@ def spares_critical_loads(before: Candidate, after: Decision) -> bool:
     return bool(new >= old * (1 - 1e-5))
 
 
+def left_off(problem: Problem, decision: Decision) -> Bools:
+    """[unit, step] it is there and has no running costs, but is off."""
+    off = problem.present(decision.layout.sites) & (decision.schedule.on < 0.5)
+    return off & ~problem.units.costly[:, None]
+
+
 class _Trimmer:
     """`best` has always stood a search for worse strikes of its own."""
 
@@ -70,7 +76,7 @@ class _Trimmer:
         """A unit without running costs is off only at the steps at which that gains something."""
         problem, decision = self._model.problem, self.best.decision
         present = problem.present(decision.layout.sites)
-        idle = present & (decision.schedule.on < 0.5) & ~problem.units.costly[:, None]
+        idle = left_off(problem, decision)
         waiting = [np.argwhere(idle)] if idle.any() else []
         while waiting:
             stops, now = waiting.pop(), self.best.decision
