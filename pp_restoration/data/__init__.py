@@ -6,7 +6,7 @@ Power is in MW and Mvar, voltage in per unit of the bus's rating, and impedance 
 
 from .base import Bools, Complexes, Floats, Ints, Ref, Strike
 from .circuit import Circuit, Water
-from .decision import FLOATING, UNUSED, Decision, Dispatch, Layout, Schedule
+from .decision import FLOATING, SURCHARGE, UNUSED, Decision, Dispatch, Layout, Schedule
 from .grid import Cut, Fault, Grid
 from .heat import Heat, Pump
 from .power import Fleet, Loads, Units
@@ -19,6 +19,7 @@ __all__ = [
     "FULL",
     "OFF",
     "PART",
+    "SURCHARGE",
     "UNUSED",
     "Bools",
     "Circuit",

@@ -10,6 +10,10 @@ from .power import Units
 UNUSED = -1
 """The site of a MEG that is not placed."""
 
+SURCHARGE = "surcharge"
+"""The part of `Dispatch.costs` that bars a schedule from breaking a band or a ramp on the calm day.
+Nobody pays it, and it is zero for the schedules that a solve ends with."""
+
 FLOATING = -2
 """The site of a MEG that may feed any node. Only relaxations use it."""
 

@@ -38,6 +38,7 @@ from ..planning.summary import summary
 from ..planning.tables import read_schedule
 from . import codec
 from .atomic import write_text
+from .heat_migration import state_free_boilers
 from .migration import (
     EARLIER_MODEL,
     SETTINGS_OF_1,
@@ -226,6 +227,8 @@ def _study_with_notes(
     notes = Findings(
         assumptions=list(map(str, saved["assumptions"])), warnings=list(map(str, saved["warnings"]))
     )
+    if edition <= 2:
+        state_free_boilers(nets, saved["profiles"], saved["settings"], read_past(saved), notes)
     if saved["format_1"]:
         state_first_rules(nets, tables, lambda: problem_of(_study(saved, nets)), notes)
     if edition <= 2:

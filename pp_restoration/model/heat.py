@@ -82,7 +82,9 @@ def _outlets(b: pyo.Block, problem: Problem, coldest_k: Floats) -> None:
     assert heat is not None
     per_k = heat.mw_per_k[:, None]
     floor = heat.mw_per_k * (heat.t_serve_k - heat.initial_t_out_k)
-    ceiling = heat.mw_per_k * (heat.t_max_k - heat.initial_t_out_k)
+    hottest_k = max(heat.t_max_k[heat.is_source].max(), heat.water.t_k.max())
+    t_max_k = np.where(heat.pumped & ~heat.is_source, hottest_k, heat.t_max_k)  # limits `stood`
+    ceiling = np.maximum(heat.mw_per_k * (t_max_k - heat.initial_t_out_k), floor)
     most = per_k * (heat.t_serve_k[:, None] - coldest_k).clip(0)
     priced = per_k * (heat.t_min_k[:, None] - coldest_k).clip(0) * (problem.prices.cold_water > 0)
     free = most - priced * ~heat.pumped[:, None]

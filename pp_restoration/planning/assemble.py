@@ -113,6 +113,12 @@ def _proof_notes(incumbent: Incumbent) -> Iterator[str]:
         )
 
 
+def _breaks_ramp(heat: Heat, day: Dispatch) -> bool:
+    change_k = np.abs(np.diff(day.t_out_k, axis=1, prepend=heat.present_t_out_k[:, None]))
+    flowed = day.flowing & np.pad(day.flowing[:, :-1], ((0, 0), (1, 0)), constant_values=True)
+    return bool(((change_k > heat.ramp_k[:, None] + 1e-3) & flowed).any())
+
+
 def _notes(
     study: Study, best: Candidate, formulation: Formulation, day: Dispatch, causes: Causes
 ) -> tuple[str, ...]:
@@ -127,10 +133,14 @@ def _notes(
     for name, text in (
         ("cold_water", "water falls below its lowest temperature"),
         ("below_band", "a unit runs below its reserve band"),
-        ("ramp", "a supply temperature changes faster than its ramp"),
     ):
         if day.costs.get(name, 0.0) > 1e-4 * abs(best.objective) + 1e-6:
             notes.append(f"Even with no further failures, {text} (penalty {day.costs[name]:.4g})")
+    if problem.heat is not None and _breaks_ramp(problem.heat, day):
+        notes.append(
+            "Even with no further failures, a supply temperature changes faster than its ramp: "
+            "keeping that would take heat or power from somebody"
+        )
     if problem.grid.homeward and any(cause.kind != "no path" for cause in causes.values()):
         lacking_mwh = problem.step_h * (problem.loads.p_mw.clip(0) * (1 - day.share)).sum()
         notes.append(

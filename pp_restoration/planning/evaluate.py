@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import Decision, Dispatch, Floats, Problem, Strike
+from ..data import SURCHARGE, Decision, Dispatch, Floats, Problem, Strike
 from ..errors import Findings, InputError
 from ..inputs.checks import is_number
 from ..inputs.probabilities import PROBABILITY, check_probabilities
@@ -96,7 +96,8 @@ def _rows(
 
 
 def _row(problem: Problem, first: Mapping[str, float], day: Dispatch) -> dict[str, float]:
-    penalties = {name: cost for name, cost in day.costs.items() if name not in ("fuel", "stored")}
+    others = "fuel", "stored", SURCHARGE
+    penalties = {name: cost for name, cost in day.costs.items() if name not in others}
     parts = {**first, "adjustment": day.costs["fuel"], "penalty": sum(penalties.values())}
     parts |= {name: cost for name, cost in day.costs.items() if name == "stored"}
     row = {

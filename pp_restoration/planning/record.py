@@ -10,7 +10,7 @@ from ..inputs.study import Study
 from ..solver.incumbent import relative_gap
 from .seal import Seal
 
-EDITION = 2
+EDITION = 3
 """Of the model. It rises with each release that changes what a decision costs or which decisions
 are allowed, so that no bound is taken over from another model."""
 

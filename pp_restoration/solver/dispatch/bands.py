@@ -57,7 +57,7 @@ def _intake_mw(island: Island) -> Floats:
 def _can_be_kept(island: Island) -> Bools:
     """[step]"""
     problem, own = island.recourse.problem, island.units
-    units, later = problem.units, np.arange(1, problem.steps + 1)
-    slowing_mw = units.last_mw[own, None] - units.ramp_mw[own, None] * later
-    least_mw = np.fmax(units.p_min[own, None].clip(0), slowing_mw)
+    units = problem.units
+    fall_mw = np.minimum(units.ramp_mw, units.first_floor_mw)[own, None] * np.arange(problem.steps)
+    least_mw = np.maximum(units.p_min[own, None].clip(0), units.first_floor_mw[own, None] - fall_mw)
     return (units.sign[own] > 0) @ least_mw <= _intake_mw(island)

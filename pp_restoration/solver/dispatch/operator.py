@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data import Decision, Dispatch, Floats, Strike
+from ...data import SURCHARGE, Decision, Dispatch, Floats, Strike
 from ..backend import Solution
 from ..heat.days import Days
 from ..heat.mode import Mode, heat_of
@@ -147,7 +147,7 @@ class Operator:
             running[part.units, when] = (on > 0.5) & live
             idle = (loads.p_mw[part.loads, when] == 0) & (loads.q_mvar[part.loads, when] == 0)
             share[part.loads, when] = np.where(idle, 1.0, served[part.loads, when]) * live
-        costs = self._cost_parts(solution, share)
+        costs = self._cost_parts(day, solution, share)
         p_mw, q_mvar = p_mw * running, q_mvar * running
         return Dispatch(
             *(self.topology.connected, struck, island, vm_pu, mva),
@@ -160,7 +160,7 @@ class Operator:
         """The dispatch as it is written into the nets."""
         return self.settler.settle(self.dispatch(strike))[0]
 
-    def _cost_parts(self, solution: Solution, share: Floats) -> dict[str, float]:
+    def _cost_parts(self, day: Day, solution: Solution, share: Floats) -> dict[str, float]:
         plant, feeds = self.recourse.plant, self.recourse.problem.loads.feeds
         x = solution.x[: len(plant.lp.cost)]
         paid = plant.lp.cost * x
@@ -184,6 +184,7 @@ class Operator:
             costs["ramp"] = 0.0  # a ramp that gives way has no price
         if problem.prices.stored:
             costs["stored"] = drained + of_heat["stored"]
+        costs[SURCHARGE] = float(day.plant.cost @ x - paid.sum())
         rest = solution.objective - sum(costs.values())
         costs["limit_breach"] = rest if rest > 1e-7 * (1 + abs(solution.objective)) else 0.0
         return {name: float(cost) for name, cost in costs.items()}

@@ -60,10 +60,9 @@ def pool(plant: Compiled, problem: Problem) -> Compiled:
         [total @ per_shed, each, each],
     ]
     free, unlimited = np.zeros(total.shape[0]), np.full(total.shape[0], np.inf)
+    price = free + problem.step_h * problem.prices.cold_water
     relaxed = Lp(
-        cost=np.concatenate(
-            [lp.cost[kept], free, free + problem.step_h * problem.prices.cold_water]
-        ),
+        cost=np.concatenate([lp.cost[kept], free, price]),
         lower=np.concatenate([lp.lower[kept], free, free]),
         upper=np.concatenate([lp.upper[kept], total @ rooms[0], total @ rooms[1]]),
         matrix=sparse.block_array(blocks, format="csr"),
