@@ -32,6 +32,7 @@ def add_heat(b: pyo.Block, problem: Problem, supply: Supply) -> None:
     sources = np.flatnonzero(heat.is_source).tolist()
     b.heat_shed = pyo.Var(consumers, steps, bounds=lambda _, a, t: (0, heat.demand_mw[a, t]))
     b.boiler = pyo.Var(sources, steps, bounds=lambda _, a, t: (0, heat.boiler_mw[a, t]))
+    b.lent = pyo.Var(sources, steps, bounds=(0, 0))  # heat that only a search may pretend to have
 
     def added(a: int, t: int) -> pyo.Expression:
         if heat.is_source[a]:
@@ -82,9 +83,7 @@ def _outlets(b: pyo.Block, problem: Problem, coldest_k: Floats) -> None:
     assert heat is not None
     per_k = heat.mw_per_k[:, None]
     floor = heat.mw_per_k * (heat.t_serve_k - heat.initial_t_out_k)
-    hottest_k = max(heat.t_max_k[heat.is_source].max(), heat.water.t_k.max())
-    t_max_k = np.where(heat.pumped & ~heat.is_source, hottest_k, heat.t_max_k)  # limits `stood`
-    ceiling = np.maximum(heat.mw_per_k * (t_max_k - heat.initial_t_out_k), floor)
+    ceiling = heat.mw_per_k * (heat.t_max_k - heat.initial_t_out_k)
     most = per_k * (heat.t_serve_k[:, None] - coldest_k).clip(0)
     priced = per_k * (heat.t_min_k[:, None] - coldest_k).clip(0) * (problem.prices.cold_water > 0)
     free = most - priced * ~heat.pumped[:, None]
@@ -183,7 +182,8 @@ def _heat_balance(b: pyo.Block, heat: Heat, added: Supply) -> None:
             for column, weight in zip(response.rows[row], response.data[row], strict=True)
         )
         stood = b.stood[a, t] if heat.pumped[a] else 0
-        return outlets[row] - arriving + drift[a, t] + stood == added(a, t)
+        lent = b.lent[a, t] if heat.is_source[a] else 0
+        return outlets[row] - arriving + drift[a, t] + stood == added(a, t) + lent
 
     b.heat_balance = pyo.Constraint(range(len(heat)), range(steps), rule=balance)
 
@@ -195,8 +195,13 @@ def _left_over(b: pyo.Block, problem: Problem) -> pyo.Expression:
     circuits = np.unique(heat.circuit).tolist() if problem.prices.stored else []
     b.left = pyo.Var(circuits, [last])
     b.left_over, share = pyo.ConstraintList(), left_at_end(heat)
+    hottest_k = max(heat.t_max_k[heat.is_source].max(), heat.water.t_k.max())
     for c in circuits:
         own = share * (heat.circuit == c)[:, None]
         left = pyo.quicksum(own[at] * _outlet(b, *at) for at in _slots(own != 0))
         b.left_over.add(b.left[c, last] == left)
+        if heat.pumped[c]:  # where `stood` is free, nothing else limits it
+            b.left[c, last].setub(
+                own.sum(axis=1) @ (heat.mw_per_k * (hottest_k - heat.initial_t_out_k))
+            )
     return problem.prices.stored * pyo.quicksum(b.left.values())

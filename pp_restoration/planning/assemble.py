@@ -7,7 +7,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from ..data import Decision, Dispatch, Margins
+from ..data import Decision, Dispatch, Heat, Margins
 from ..data.power import LOAD_STEP_LEEWAY
 from ..inputs.contents import net_of, problem_of
 from ..inputs.study import Study

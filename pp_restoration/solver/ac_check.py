@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..data import Decision, Floats, Margins, Strike
+from .benders.floors import with_kept_floors
 from .candidate import Candidate
 from .clock import Clock
 from .dispatch.operator import Operator
@@ -31,8 +32,11 @@ def checked(run: Run, candidate: Candidate, widen: bool = True) -> Candidate:
     candidate stands only if neither its model nor its margins change.
     """
     plan, likely = candidate, candidate.likely
-    if candidate.model.is_approximate:
-        plan = Candidate(run.model.with_margins(candidate.margins), candidate.decision, {})
+    model, decision = run.model.with_margins(candidate.margins), candidate.decision
+    if candidate.holds_in_ac is None:
+        decision = with_kept_floors(model, decision, run.clock)
+    if candidate.model.is_approximate or decision is not candidate.decision:
+        plan = Candidate(model, decision, {})
     days = [*likely, *run.model.ambiguity.samples]
     if not run.ac:
         return plan.facing(days, run.workers, run.clock)

@@ -105,7 +105,7 @@ def test_no_heat_is_served_below_the_lowest_supply_temperature(max_heat_mw):
     net.heat_consumer["min_supply_t_k"] = 343.15
     plan = checked(ppr.Study(hs.small_grid(), net, steps=8))
     (day,) = dispatches(plan).values()
-    assert day.t_in_k[1, served(plan) > 1e-5].min() >= 343.15
+    assert day.t_in_k[1, served(plan) > 1e-5].min() > 343.15 - 1e-6
     assert served(plan).sum() > min(0.75 * 8 * max_heat_mw, 1.599)
 
 

@@ -8,11 +8,11 @@ import pytest
 
 import pp_restoration as ppr
 from pp_restoration.planning.operate import operator_of
-from pp_restoration.solver.heat.pooled import pool
 from pp_restoration.solver.bounds.step_costs import StepCosts
 from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.dispatch.day import Day
 from pp_restoration.solver.dispatch.operator import Operator
+from pp_restoration.solver.heat.pooled import pool
 from pp_restoration.solver.strikes.chains import Lattice
 from pp_restoration.solver.workers import Workers
 

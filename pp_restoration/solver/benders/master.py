@@ -18,6 +18,7 @@ from .pool import Pricing
 _ROBUST_CUTS = 6
 _MOST_BRANCHED = 4000  # columns
 _MOST_NODES = 20, 500  # for a proposal, and for a proof
+_RATHER = 100.0
 _BARELY_ON = 0.05
 _IDLE_ROUNDS = 9  # a cut that is slack for this many solves is dropped
 
@@ -163,20 +164,24 @@ class Master:
         self._idle = np.where(slack, self._idle + 1, np.minimum(self._idle, 0))
         return proposal
 
-    def nearest(self, wish: Schedule, keep_tops: bool = False) -> Proposal:
+    def nearest(
+        self, wish: Schedule, keep_tops: bool = False, keep_floors: bool = False
+    ) -> Proposal:
         """The schedule that keeps the first stage's rules and is closest to `wish`.
 
         With `keep_tops`, no band ends below that of `wish`. Some schedule must allow that.
+        With `keep_floors`, other edges move rather than that a floor rises.
         """
         first, count = self._first, len(self._columns)
         assert first.integer is not None
         pick = sparse.eye_array(self._width, format="csr")[self._columns]
         one = sparse.eye_array(count)
         size = max(1e-6, float(first.upper[self._columns[count // 3 :]].max(initial=0.0)))
-        weight = np.repeat([10 * size, 1.0, 1.0], count // 3)
+        weight = np.repeat([10 * size * (_RATHER if keep_floors else 1.0), 1.0, 1.0], count // 3)
         below = np.repeat([np.inf, np.inf, 1e-7 if keep_tops else np.inf], count // 3)
+        raising = weight * np.repeat([1.0, _RATHER if keep_floors else 1.0, 1.0], count // 3)
         lp = Lp(
-            cost=np.concatenate([1e-6 * first.cost, weight, weight]),
+            cost=np.concatenate([1e-6 * first.cost, weight, raising]),
             lower=np.concatenate([first.lower, np.zeros(2 * count)]),
             upper=np.concatenate([first.upper, below, np.full(count, np.inf)]),
             matrix=sparse.block_array(

@@ -22,6 +22,7 @@ COARSE = 0.005
 
 _LAYOUTS_PER_TASK = 2000
 _POOLED_GAP = 0.004
+_POOLED_LOSS = 0.015  # about the most by which a pooled bound lies below that of the full net
 _MOST_HELD = 1_000_000  # the size of all days of the layouts whose Benders runs are under way
 
 Cutoff = Callable[[Layout], float]
@@ -70,8 +71,12 @@ class EnumerationBound:
         yield from self.tighten_own(tolerance)
 
     def _cutoff(self, tolerance: float, improving: bool) -> Cutoff:
-        """Unless `improving`, the plan stays, and no bound is of use above a settled layout's."""
+        """Unless `improving`, the plan stays, and no bound is of use above a settled layout's.
+
+        The bounds of a heat net may stay far below every plan. Only a small one is searched so.
+        """
         incumbent = self._incumbent
+        improving &= self._model.recourse.is_small or not needs_deciding(self._model.problem)
 
         def cutoff(_: Layout) -> float:
             objective, upper = incumbent.best.objective, incumbent.upper
@@ -174,12 +179,20 @@ class EnumerationBound:
         if len(self._held) > self._most_held:
             del self._held[idle := max(self._held, key=incumbent.bound_of)], self._steps[idle]
         self._held[layout] = None
+        yield from self._by_cuts(layout)
+        self._settled.add(layout)
+        del self._held[layout], self._steps[layout]
+
+    def _by_cuts(self, layout: Layout) -> Steps:
+        run, incumbent = self._run, self._incumbent
         start, strikes = incumbent.best.decision, incumbent.best.likely
         if self._pooled is not None:
             benders = Benders(
                 self._pooled, layout, run.clock, strikes=strikes, start=start, thorough=True
             )
             yield from self._converge(benders, max(run.tolerance / 4, _POOLED_GAP))
+            if self._is_out_of_reach(benders, _POOLED_LOSS):
+                return
             start = benders.estimate().decision
         benders = Benders(
             self._model, layout, run.clock, strikes=strikes, start=start, thorough=True
@@ -196,18 +209,14 @@ class EnumerationBound:
             self._raise(layout, benders.lower)
             if benders.lower < self._ceiling:
                 yield score(self._model, exact, incumbent.best.likely, run.workers, run.clock)
-        self._settled.add(layout)
-        del self._held[layout], self._steps[layout]
 
-    def _is_out_of_reach(self, benders: Benders) -> bool:
-        """Whether the days' LPs lie so far below the days as they run that finer cuts are idle."""
-        objective, gap = self._incumbent.best.objective, max(self._run.tolerance, 2 * COARSE)
-        converged = benders.value - benders.lower <= gap / 2 * abs(objective)
-        return (
-            needs_deciding(self._model.problem)
-            and converged
-            and objective - benders.value > gap * abs(objective)
-        )
+    def _is_out_of_reach(self, benders: Benders, gain: float = 0.0) -> bool:
+        """Whether a heat net's LPs lie so far below the plan that finer cuts, which may `gain` a
+        share more, cannot close the gap. Those LPs let consumers be partly closed."""
+        objective = self._incumbent.best.objective
+        room = (gain + max(self._run.tolerance, 2 * COARSE)) * abs(objective)
+        is_known = benders.value - benders.lower <= room / 2
+        return needs_deciding(self._model.problem) and is_known and benders.value < objective - room
 
     def _converge(self, benders: Benders, tolerance: float) -> Steps:
         """The plan's own layout must know the strikes that the plan has met."""

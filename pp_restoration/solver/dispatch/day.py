@@ -14,7 +14,7 @@ from ...model.compile import Lp
 from ..backend import Program, Solution, load
 from ..heat.lifting import lifted, sketched
 from ..heat.pumps import PumpTimes
-from .bands import firm_bands
+from .bands import FIRM, firm_bands
 from .block import Block
 from .island import REACTIVE, Flows, Island, Limit
 from .topology import Timeline, Topology
@@ -113,7 +113,7 @@ class Day:
         columns, lp = recourse.plant.columns, recourse.plant.lp
         lp = lp.changed(columns["in_band"][self.dead], lower=0.0, upper=0.0)
         firm = columns["below"][firm_bands(self.topology, self.timeline)]
-        lp = lp.changed(firm, cost=lp.cost[firm] + problem.step_h * problem.breach_price)
+        lp = lp.changed(firm, cost=lp.cost[firm] + problem.step_h * FIRM * problem.top_price)
         lost = np.ones(columns["halted"].shape, dtype=bool)
         for (row, pump), (island, first, end) in product(self._pumps, self.timeline):
             lost[row, first:end] &= pump.load not in island.loads

@@ -53,6 +53,10 @@ class Operator:
         """[load, step] how much of each load is served."""
         return self._steady(self._serve(strike, causal=False)).share
 
+    def below_band_mw(self) -> Floats:
+        """[unit, step] on the calm day."""
+        return self.recourse.plant.values("below", self._calm_served.solution.x)
+
     @property
     def calm_mode(self) -> Mode | None:
         """No day that can keep this mode costs more than in it."""

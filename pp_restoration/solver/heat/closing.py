@@ -20,6 +20,7 @@ from .reading import HeatDay
 _WARM_K = 0.01
 _ROUNDS, _ROUNDS_IF_LARGE = 12, 1
 _GAIN = 1e-7  # of the cost
+_ABOVE_SHEDDING = 1.02
 _BARELY = 0.01  # of a pump's power
 
 
@@ -66,7 +67,9 @@ class ModeSearch:
         if not np.allclose(halted, ~times.able, rtol=0, atol=NOTHING_MW):
             return None
         mode = Mode.of(recourse, ~cold, times.able)
-        return Outcome(mode, relaxed, self._plant, mode.enforced(recourse, self._plant, x))
+        return Outcome(
+            mode, relaxed, self._day.shares(x), self._plant, mode.enforced(recourse, self._plant, x)
+        )
 
     def _starts(self, x: Floats, hint: Mode | None) -> Iterator[Mode]:
         everyone, able = ~self._heat.is_source[:, None], self._times.able
@@ -106,16 +109,15 @@ class ModeSearch:
         return outcome
 
     def _neighbours(self, outcome: Outcome) -> Iterator[Mode]:
-        """Open whoever is warm, and close whoever is only kept at its limit. Then give up what
-        costs more than the heat that it brings."""
+        """Open whoever is warm, and close whoever is only kept at its limit. Then halt the pumps
+        whose power is worth more than their heat."""
         recourse, mode, x = self._recourse, outcome.mode, outcome.solution.x
         served_mw = (-HeatDay.of(recourse, x).heat_mw).clip(0)
         yield Mode(self._warm(x) | (served_mw > NOTHING_MW), mode.running)
-        if recourse.coarse is None:
+        if self._heat.pumps:
             self._day.use(steering(self._day, self._plant, outcome))
-            x = self._solve(self._day).x
-            powered = recourse.plant.values("halted", x) <= NOTHING_MW
-            yield Mode(mode.open & ~too_cold(recourse, x), mode.running & powered)
+            halted = recourse.plant.values("halted", self._solve(self._day).x)
+            yield Mode(mode.open, mode.running & (halted <= NOTHING_MW))
 
     def _warm(self, x: Floats) -> Bools:
         heat = self._heat
@@ -128,14 +130,16 @@ def _gains(new: Solution, old: Solution) -> bool:
 
 
 def steering(day: Day, plant: Lp, outcome: Outcome) -> Lp:
-    """A plant near an outcome, in which leaving its mode costs the heat that would be lost."""
-    recourse, heat = day.recourse, heat_of(day.recourse)
+    """A plant in the mode of an outcome that has a solution within any bands. Heat that it lacks
+    is lent at the price of shedding it, and a pump that stalls costs the heat that it moved."""
+    recourse, heat, mode = day.recourse, heat_of(day.recourse), outcome.mode
+    columns, stood_mw = recourse.plant.columns, day.pump_times.stood_mw
     price = recourse.problem.step_h * heat.price[:, None]
-    worth = price * (-HeatDay.of(recourse, outcome.solution.x).heat_mw).clip(0)
-    moved = (
-        np.array([heat.circuit == pump.circuit for pump in heat.pumps]).reshape(-1, len(heat))
-        @ worth
-    )
-    stood = recourse.plant.columns["stood"]
-    plant = plant.changed(stood, lower=day.pump_times.stood_mw, upper=day.pump_times.stood_mw)
-    return outcome.mode.priced(recourse, plant, 1.02 * price, moved)
+    together = heat.circuit[:, None] == heat.circuit
+    worth = together @ (price * -HeatDay.of(recourse, outcome.solution.x).heat_mw)
+    dearest = (together * (price * mode.open).max(axis=1)).max(axis=1, keepdims=True)
+    plant = mode.enforced(recourse, plant, outcome.solution.x)
+    plant = plant.changed(columns["lent"], upper=np.inf, cost=_ABOVE_SHEDDING * dearest)
+    plant = plant.changed(columns["stood"], lower=stood_mw, upper=stood_mw)
+    stake = worth[[pump.circuit for pump in heat.pumps]] * mode.running
+    return plant.changed(columns["halted"], upper=1.0, cost=stake)

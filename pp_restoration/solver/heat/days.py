@@ -30,7 +30,8 @@ RAMPS = ("rise", "fall")
 class Days:
     def __init__(self, topology: Topology) -> None:
         self.topology, self._recourse = topology, topology.recourse
-        self._decides = needs_deciding(self._recourse.problem) and not topology.layout.relaxed
+        only_bounds = topology.layout.relaxed or not self._recourse.plant.rows  # or is pooled
+        self._decides = needs_deciding(self._recourse.problem) and not only_bounds
         self._has_ramps = bool((self._recourse.plant.columns["rise"] >= 0).any())
 
     def relaxed(self, timeline: Timeline, start: Start | None = None) -> Day:
@@ -89,7 +90,7 @@ class Days:
                 continue
             day.use(keeping := self._keeping(plant, ramps[:count]))
             found = search.best(keeping, day.solve(schedule, check=True), hint)
-            lost, spared = (self._lost(day, own.solution) for own in (found, best))
+            lost, spared = (self._lost(own) for own in (found, best))
             harms = ramps[count - 1] == "fall" and lost > spared + 1e-6 * (1 + spared)
             if harms or len(self._kept(found.solution)) < count:
                 break
@@ -118,10 +119,10 @@ class Days:
             kept.append(name)
         return tuple(kept)
 
-    def _lost(self, day: Day, solution: Solution) -> float:
+    def _lost(self, outcome: Outcome) -> float:
         """The price of all that is shed."""
         recourse, problem = self._recourse, self._recourse.problem
         shed = recourse.plant.columns["heat_shed"]
-        of_heat = recourse.plant.lp.cost[shed[shed >= 0]] @ solution.x[shed[shed >= 0]]
-        of_power = (recourse.loss_value * (1 - day.shares(solution.x)))[~problem.loads.feeds].sum()
+        of_heat = recourse.plant.lp.cost[shed[shed >= 0]] @ outcome.solution.x[shed[shed >= 0]]
+        of_power = (recourse.loss_value * (1 - outcome.share))[~problem.loads.feeds].sum()
         return float(of_heat + of_power)

@@ -44,7 +44,7 @@ def lifted(
     basis: tuple[list[Any], list[Any]],
     statuses: Sequence[Any],
 ) -> tuple[list[Any], list[Any]]:
-    """For the plant `lp`. `x` and `basis` belong to a day of `recourse.coarse` with the same network rows."""
+    """For the plant `lp`, from a day of `recourse.coarse` that has the same network rows."""
     heat, coarse, plant = recourse.problem.heat, recourse.coarse, recourse.plant
     assert heat is not None and coarse is not None
     code = {status: number for number, status in enumerate(statuses)}

@@ -94,6 +94,7 @@ class Outcome(NamedTuple):
 
     mode: Mode
     solution: Solution  # with its true cost
+    share: Floats  # [load, step]
     base: Lp  # the plant in which the mode was tried
     plant: Lp  # which holds the day to that mode and to the water that has stood
 
@@ -123,7 +124,7 @@ def run_in(
         elif step == problem.steps:
             steering = (day.plant.cost - plant.cost) @ x[: len(plant.cost)]
             true = replace(solution, objective=solution.objective - float(steering))
-            return Outcome(mode, true, base, mode.enforced(recourse, lp, x))
+            return Outcome(mode, true, day.shares(x), base, mode.enforced(recourse, lp, x))
         else:
             own, known_until = ~by_station(recourse, ~waiting)[:, step], step
             after = stood_from(heat, HeatDay.of(recourse, x), step, problem.step_h)

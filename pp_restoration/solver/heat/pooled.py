@@ -80,7 +80,7 @@ def pool(plant: Compiled, problem: Problem) -> Compiled:
 
 
 def _per_shed(lp: Lp, hulls: Ints, below: Ints) -> sparse.csr_array:
-    """The rows `hulls`, scaled so that the columns `below` count once. Empty where there is none."""
+    """The rows `hulls`, scaled so that the columns `below` count once. A missing one is empty."""
     rows = selection(hulls, len(lp.row_lower)) @ lp.matrix
     own = (rows * selection(below, len(lp.cost))).sum(axis=1)
     return sparse.csr_array(sparse.diags_array(1 / np.where(own, own, 1.0)) @ rows)
