@@ -203,14 +203,15 @@ def island(lp, problem, t, part, here, closed, intact, dead):
 
 
 def heat_day(lp, problem, output):
-    """Outlet temperatures in kelvin. Gives the cost per hour."""
-    heat, units, cost, colds = problem.heat, problem.units, [], {}
+    """Outlet temperatures in kelvin, and a binary for each open consumer. Gives the cost per hour."""
+    heat, units, cost, opened = problem.heat, problem.units, [], []
     t_out = np.array([[lp.new(-np.inf, top) for _ in range(problem.steps)] for top in heat.t_max_k])
     for a, t in np.ndindex(t_out.shape):
-        per_k = heat.mw_per_k[a]
-        taken_up = [(per_k, t_out[a, t]), (-per_k * heat.base_k[a, t], None)]
+        per_k, demand = heat.mw_per_k[a], heat.demand_mw[a, t]
+        inlet = [(heat.base_k[a, t], None)]
         for i in np.flatnonzero((heat.target == a) & (heat.lag <= t)):
-            taken_up.append((-per_k * heat.weight[i], t_out[heat.origin[i], t - heat.lag[i]]))
+            inlet.append((heat.weight[i], t_out[heat.origin[i], t - heat.lag[i]]))
+        taken_up = [(per_k, t_out[a, t]), *((-per_k * c, v) for c, v in inlet)]
         if heat.is_source[a]:
             boiler = lp.new(0, heat.boiler_mw[a, t])
             fed = [
@@ -218,25 +219,32 @@ def heat_day(lp, problem, output):
             ]
             lp.zero(*taken_up, (-1, boiler), *fed)
             cost.append((heat.boiler_cost[a], boiler))
-        else:
-            shed, cold = lp.new(0, heat.demand_mw[a, t]), lp.new()
-            colds[a, t] = cold
-            lp.zero(*taken_up, (heat.demand_mw[a, t], None), (-1, shed))
-            lp.at_most_zero((per_k * heat.t_min_k[a], None), (-per_k, t_out[a, t]), (-1, cold))
-            lp.at_most_zero((heat.demand_mw[a, t] - heat.servable_mw[a, t], None), (-1, shed))
-            dear = (1.02 * heat.price[a] + 0.01) * (heat.servable_mw[a, t] > 0)
-            cost += [(heat.price[a], shed), (max(dear, problem.prices.cold_water), cold)]
-    if heat.servable_mw[:, -1].any():  # the water in transit at the end is not below its limit
-        debt, lowest_k = lp.new(), heat.t_min_k[~heat.is_source].min()
-        terms = [(-1, debt)]
-        for a, b, lag, weight in zip(heat.origin, heat.target, heat.lag, heat.weight, strict=True):
-            for t in range(problem.steps - lag, problem.steps):
-                per_k = weight * heat.mw_per_k[b]
-                terms += [(-per_k, t_out[a, t]), (per_k * max(lowest_k, heat.t_min_k[a]), None)]
-                terms += [(-per_k / heat.mw_per_k[a], colds[a, t])] if (a, t) in colds else []
-        lp.at_most_zero(*terms)
-        cost.append((1.02 * heat.price.max() + 0.01, debt))
-    return cost
+            continue
+        is_moot = problem.prices.cold_water > heat.price[a]  # cold water costs more than it gives
+        served, cold, is_open = lp.new(), lp.new(), lp.new(0, 1, whole=not is_moot)
+        lp.zero(*taken_up, (1, served))
+        lp.at_most_zero((1, served), (-demand, is_open if not is_moot else None))
+        lp.at_most_zero((per_k * heat.t_min_k[a], None), (-per_k, t_out[a, t]), (-1, cold))
+        lp.at_most_zero((min(heat.coldest_k[a, t], heat.t_serve_k[a]), None), (-1, t_out[a, t]))
+        unless_closed = [(-100, None), (100, is_open)]
+        lp.at_most_zero((heat.t_serve_k[a], None), (-1, t_out[a, t]), *unless_closed)
+        if np.isfinite(least_k := heat.t_supply_min_k[a]):
+            lp.at_most_zero((least_k, None), *((-c, v) for c, v in inlet), *unless_closed)
+        cost += [(heat.price[a] * demand, None), (-heat.price[a], served)]
+        cost.append((problem.prices.cold_water, cold))
+        opened += [is_open] if t == problem.steps - 1 else []
+
+    # While anybody is open, the water in transit at the end is not below the lowest limit.
+    debt, lowest_k = lp.new(), heat.t_serve_k[~heat.is_source].min()
+    terms = [(-1, debt)]
+    for a, b, lag, weight in zip(heat.origin, heat.target, heat.lag, heat.weight, strict=True):
+        for t in range(problem.steps - lag, problem.steps):
+            per_k = weight * heat.mw_per_k[b]
+            terms += [(-per_k, t_out[a, t]), (per_k * lowest_k, None)]
+    lp.at_most_zero(*terms)
+    for is_open in opened:
+        lp.at_most_zero((1, debt), (-10, None), (10, is_open))
+    return [*cost, (problem.prices.cold_water, debt)]
 
 
 def day_cost(problem, layout, schedule, strike):
