@@ -37,7 +37,10 @@ def couple(
     heat = problem.heat
     assert heat is not None
     _note_plants(heat, idle, spare, dead, findings)
-    return replace(problem, heat=replace(heat, coldest_k=coldest_k(heat, problem.step_h)))
+    still = np.isin(heat.circuit, [pump.circuit for pump in heat.pumps if pump.ref in dead])
+    units = _only(problem.units, ~np.append(still, False)[problem.units.heat_source])
+    heat = replace(heat, coldest_k=coldest_k(heat, problem.step_h))
+    return replace(problem, heat=heat, units=units)
 
 
 def _reachable(problem: Problem) -> Bools:
@@ -65,7 +68,16 @@ def _with_heat(problem: Problem, heat: Heat) -> Problem:
 
 
 def _only(units: Units, runs: Bools) -> Units:
-    names = ("forming", "supplying", "initially_on", "owed", "p_min", "q_min", "q_max")
+    names = (
+        "forming",
+        "supplying",
+        "initially_on",
+        "owed",
+        "first_floor_mw",
+        "p_min",
+        "q_min",
+        "q_max",
+    )
     limits = {name: getattr(units, name) * runs for name in names}
     return replace(units, p_max=units.p_max * runs[:, None], **limits)
 

@@ -10,6 +10,7 @@ from .layout import Choices, add_layout, add_layout_variables
 from .network import add_network
 from .plant import add_bands, add_plant
 from .schedule import add_schedule
+from .stages import compile_with_heat
 
 DECISION = ("site", "closed", "on", "low", "high")
 """The variables that both stages hold."""
@@ -39,7 +40,7 @@ def compile_recourse(problem: Problem, choices: Choices, breach: float) -> Compi
         name: (grid.nodes if name in AT_NODES else grid.branches, problem.steps)
         for name in (*THROUGH, *ACROSS)
     }
-    return compile_model(m, _decision_shapes(problem) | struck)
+    return compile_with_heat(m, problem, _decision_shapes(problem) | struck)
 
 
 def _decision_shapes(problem: Problem) -> dict[str, tuple[int, ...]]:

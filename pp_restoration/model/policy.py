@@ -10,6 +10,9 @@ from .compile import Compiled
 from .plant import add_units
 from .stages import compile_day
 
+FAILURE = 0.3
+"""Of the breach price: no limit of the power net is broken to keep a rule."""
+
 
 @dataclass(frozen=True, eq=False)
 class HeatRule:
@@ -63,5 +66,5 @@ def compile_ruled_plant(problem: Problem, rule: HeatRule | None, discharge: Floa
     failure = pyo.quicksum(m.missing.values()) + pyo.quicksum(
         pumps[p].p_mw * halted for (p, t), halted in m.halted.items() if needed[p, t]
     )
-    cost = m.unit_cost + heat_cost + problem.step_h * problem.breach_price * failure
+    cost = m.unit_cost + heat_cost + problem.step_h * FAILURE * problem.breach_price * failure
     return compile_day(m, problem, cost, change=rule.room.shape, missing=rule.supply.shape)

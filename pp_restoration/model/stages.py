@@ -42,7 +42,9 @@ def compile_day(
     """Compile a plant for the dispatch LP. `more` has the shapes of its further variables."""
     m.on = pyo.Var(range(len(problem.units)), range(problem.steps), bounds=(0, 1))
     m.objective = pyo.Objective(expr=cost)
-    return _with_heat(m, problem, dict.fromkeys(UNIT_VARIABLES, problem.units.p_max.shape) | more)
+    return compile_with_heat(
+        m, problem, dict.fromkeys(UNIT_VARIABLES, problem.units.p_max.shape) | more
+    )
 
 
 def compile_heat_market(problem: Problem) -> Compiled:
@@ -55,12 +57,13 @@ def compile_heat_market(problem: Problem) -> Compiled:
     )
     add_heat(m, problem, lambda source, t: m.bought[source, t])
     m.objective = pyo.Objective(expr=m.heat_cost)
-    return _with_heat(m, problem, {"bought": heat.demand_mw.shape})
+    return compile_with_heat(m, problem, {"bought": heat.demand_mw.shape})
 
 
-def _with_heat(
+def compile_with_heat(
     m: pyo.ConcreteModel, problem: Problem, shapes: dict[str, tuple[int, ...]]
 ) -> Compiled:
+    """Compile a model so that the heat net's variables can be found, besides those of `shapes`."""
     stations = len(problem.heat or ()), problem.steps
     pumps = len(problem.heat.pumps if problem.heat else ()), problem.steps
     shapes = shapes | dict.fromkeys(HEAT_VARIABLES, stations) | dict.fromkeys(PUMP_VARIABLES, pumps)

@@ -12,6 +12,7 @@ from ..data.power import LOAD_STEP_LEEWAY
 from ..inputs.contents import net_of, problem_of
 from ..inputs.study import Study
 from ..naming import label
+from ..solver.benders.floors import with_kept_floors
 from ..solver.candidate import Candidate, price
 from ..solver.clock import Clock
 from ..solver.dispatch.operator import Operator
@@ -65,8 +66,10 @@ def assemble(
 def cost_of_margins(best: Candidate, workers: Workers, clock: Clock) -> float:
     if best.margins == Margins():
         return 0.0
-    bare = best.model.recourse.with_margins(Margins())
-    costs = price(bare, best.decision, best.likely, workers, clock)
+    bare = best.model.with_margins(Margins())
+    costs = price(
+        bare.recourse, with_kept_floors(bare, best.decision, clock), best.likely, workers, clock
+    )
     return best.worst.value - sum(p * costs[strike] for strike, p in best.distribution.items())
 
 

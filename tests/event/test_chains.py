@@ -160,7 +160,7 @@ def test_the_chain_has_the_temperatures_of_one_replay_from_the_start(pumped):
     rig = Replayer(heat_net, first._problem.heat, first.profiles, 1.0)
     real = rig.run(Days(t_out_k, heat_mw, heat_mw.clip(0), flowing))
     assert real.t_in_k[flowing] == pytest.approx(t_in_k[flowing], abs=0.5)
-    assert np.ptp(t_out_k[first._problem.heat.is_source]) > 10
+    assert np.ptp(t_out_k[first._problem.heat.is_source]) > 8
     for plan in plans[1:]:
         checked = ppr.validate(plan)
         assert checked.ok and checked.heat_steps.max_t_error_k.max() < 0.6

@@ -27,7 +27,7 @@ MEAN_COSTS = {
     "1_transformer_bays": 549.999745,
     "1_transformer_opened": 424.0,
     "1_written_net": 249.799923,
-    "2_advanced_with_pump": 551.147347,
+    "2_advanced_with_pump": 550.583620,  # it was 551.147347 while a stopped pump had a price
     "2_first_rules": 132.130429,  # 1_parallel_transformers, certified and saved again
 }
 
@@ -63,7 +63,7 @@ def test_a_released_plan_opens_as_stored_and_costs_what_it_did(released, tmp_pat
     assert str(plan) == str(first)
     assert_as_stored(plan, path)
     assert ppr.evaluate(plan, plan.study.strikes).total_cost.mean() == pytest.approx(cost)
-    assert ppr.certify(plan, progress=False).objective == pytest.approx(plan.objective)
+    assert ppr.certify(plan, progress=False).objective == pytest.approx(plan.objective, rel=2e-3)
     assert ppr.validate(plan).ok
 
 

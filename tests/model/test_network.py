@@ -17,6 +17,7 @@ from pp_restoration.solver.ccg.nodal_day import (
     decision_values,
     layout_values,
 )
+from pp_restoration.solver.dispatch import day as days
 from pp_restoration.solver.dispatch.operator import Operator
 from pp_restoration.solver.recourse import Recourse
 from pp_restoration.solver.space import LayoutSpace
@@ -44,7 +45,7 @@ def hard_problem(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_three_forms_of_a_day_cost_the_same(seed):
+def test_the_three_forms_of_a_day_cost_the_same(seed, monkeypatch):
     problem, rng = hard_problem(seed), np.random.default_rng(seed)
     if seed % 3 == 0:
         problem = replace(problem, margins=Margins(0.03, 0.1, 0.005, 0.1))
@@ -56,11 +57,16 @@ def test_the_three_forms_of_a_day_cost_the_same(seed):
         lines = sorted(rng.choice(problem.grid.branches, rng.integers(3), replace=False).tolist())
         strike = tuple((line, int(rng.integers(problem.steps))) for line in lines)
         nodal = load(day.given(decision_values(problem, decision)).under(strike), "highs").solve()
-        expected = pytest.approx(nodal.objective, rel=1e-5)
-        assert Operator(recourse, decision).run(strike)[1].objective == expected
+        cost = Operator(recourse, decision).cost(strike)
         if problem.margins == Margins():
             numbers = schedule.on, schedule.low, schedule.high
-            assert oracle.day_cost(problem, (megs, closed), numbers, strike) == expected
+            truth = oracle.day_cost(problem, (megs, closed), numbers, strike)
+            assert cost == pytest.approx(truth, rel=1e-5)
+        with monkeypatch.context() as patch:  # the nodal form knows no firm floors
+            patch.setattr(days, "FIRM", 0.0)
+            assert Operator(recourse, decision).cost(strike) == pytest.approx(
+                nodal.objective, rel=1e-5
+            )
 
 
 @pytest.mark.slow

@@ -89,15 +89,44 @@ def test_a_meg_that_has_not_arrived_gives_no_reactive_power():
     assert ppr.validate(plan, plan.study.strikes, thermal=False).ok == plan.holds_in_ac
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_step_costs_never_fall_below_a_day(seed):
-    plan = solve(coupled_study(seed), gap=0.05, ac_margins=False)
-    operator = operator_of(plan)
+def step_costs(study):
+    """With the operator of the study's plan, for one failure at most."""
+    operator = operator_of(solve(study, gap=0.05, ac_margins=False))
     lattice = Lattice([(line,) for line in range(3)])
-    costs = StepCosts(operator, lattice, Workers(), Clock()).around([()])
+    return StepCosts(operator, lattice, Workers(), Clock()).around([()]), lattice, operator
+
+
+def assert_bounds_every_day(costs, lattice, operator):
     for line, step in np.ndindex(3, STEPS):
         bound = costs[:step, 0].sum() + costs[step:, lattice.index[line,]].sum()
-        assert bound >= operator.run(((line, step),))[1].objective - 1e-6 * (1 + abs(bound))
+        assert bound >= operator.cost(((line, step),)) - 1e-6 * (1 + abs(bound))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_step_costs_never_fall_below_a_day_as_it_runs(seed):
+    """A boiler keeps the water warm whatever fails."""
+    study = coupled_study(seed)
+    study.heat_net.circ_pump_pressure["max_heat_mw"] = 0.25
+    assert_bounds_every_day(*step_costs(study.replace(heat_net=study.heat_net)))
+
+
+@pytest.mark.slow
+def test_there_are_no_step_costs_if_a_failure_can_take_all_heat():
+    grid = feeder([0.05, 0.1, 0.05])
+    ppr.create_chp(grid, 0, 0.2, heat_junction=0, min_p_mw=0.0)
+    assert step_costs(ppr.Study(grid, hs.loop(u=2.0), steps=STEPS))[0] is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("pump_bus", "proven"), [(1, True), (3, False)])
+def test_a_pump_has_step_costs_if_no_failure_takes_its_power(pump_bus, proven):
+    grid, net = feeder([0.05, 0.1, 0.05]), hs.loop()
+    ppr.create_chp(grid, 1, 0.2, heat_junction=0, min_p_mw=0.0)
+    net.circ_pump_pressure[["pump_bus", "max_heat_mw"]] = pump_bus, 0.1
+    costs, *rest = step_costs(ppr.Study(grid, net, steps=STEPS))
+    assert (costs is not None) == proven
+    if proven:
+        assert_bounds_every_day(costs, *rest)
 
 
 @pytest.mark.slow

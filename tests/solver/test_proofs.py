@@ -150,7 +150,7 @@ def test_an_invalid_bound_raises_an_error(broken, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_step_costs_never_fall_below_a_day_under_any_schedule(seed):
-    study = systems.random_study(seed, steps=4, heat=True, storage=seed % 2)
+    study = systems.random_study(seed, steps=4, heat=0.1, storage=seed % 2)
     model, rng = FORMULATION.model(study, "highs", Margins()), np.random.default_rng(seed)
     problem, layouts = model.problem, list(oracle.layouts(model.problem))
     megs, closed = [found for found in layouts if found[0][0] is not None][-1]

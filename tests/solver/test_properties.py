@@ -32,7 +32,7 @@ FORMULATION = Formulation("dro", *BALL.values(), {}, True, False)
 KINDS = {
     "plain": (0, {}),
     "hard": (5, {"hard": True}),
-    "heat": (3, {"heat": True}),
+    "heat": (3, {"heat": 0.03}),
     "storage": (2, {"storage": True, "hard": True}),
     "field": (22, None),
 }

@@ -52,7 +52,8 @@ def demand(study, load):
 def assert_same(left, right):
     """Exact equality of nested dataclasses, tables and arrays."""
     if dataclasses.is_dataclass(left):
-        assert_same(vars(left), vars(right))
+        for field in dataclasses.fields(left):
+            assert_same(getattr(left, field.name), getattr(right, field.name))
     elif isinstance(left, dict):
         assert left.keys() == right.keys()
         for key in left:

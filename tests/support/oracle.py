@@ -112,7 +112,7 @@ def day(lp, problem, layout, schedule, strike):
     units, (on, low, high), cost = problem.units, schedule, []
     grid = problem.grid
     nodes = [*layout[0], *units.node[units.megs :]]
-    output = np.zeros(on.shape, dtype=int)
+    output, belows = np.zeros(on.shape, dtype=int), {}
     for u, t in np.ndindex(on.shape):
         output[u, t] = p = lp.new(0 if units.banded[u] else units.p_min[u], units.p_max[u, t])
         cost.append((units.cost[u], p))
@@ -120,6 +120,7 @@ def day(lp, problem, layout, schedule, strike):
             below = lp.new()
             lp.at_most_zero((1, p), (-1, high[u, t]))
             lp.at_most_zero((1, low[u, t]), (-1, p), (-1, below))
+            belows[u, t] = below
             cost.append((problem.prices.below_band, below))
         if units.kind[u] == "storage":
             least, initial, most = units.energy_mwh[u]
@@ -134,9 +135,27 @@ def day(lp, problem, layout, schedule, strike):
         for part in islands(grid, intact):
             here = [(u, n, on[u, t], output[u, t]) for u, n in enumerate(nodes) if n in part]
             cost += island(lp, problem, t, part, here, layout[1], intact, part <= dead)
+            own = [u for u, *_ in here]
+            lines = [b for b in layout[1] if {grid.from_node[b], grid.to_node[b]} & part]
+            if (
+                intact.issuperset(lines)
+                and not part & dead
+                and is_firm(problem, t, part, own, lines)
+            ):
+                cost += [(2 * problem.top_price, belows[u, t]) for u in own if units.banded[u]]
     if problem.heat is not None:
         cost += heat_day(lp, problem, output)
     return [(problem.step_h * price, variable) for price, variable in cost]
+
+
+def is_firm(problem, t, part, own, lines):
+    """Whether an island that nothing has struck can take the least that its units give."""
+    grid, units, loads = problem.grid, problem.units, problem.loads
+    taken = loads.p_mw[np.isin(loads.node, list(part)), t].clip(0).sum() * (
+        1 + problem.margins.loss
+    )
+    taken += (grid.shunt_from + grid.shunt_to)[lines].real.sum()
+    return units.forming[own].any() and units.p_min[own].sum() <= taken
 
 
 def island(lp, problem, t, part, here, closed, intact, dead):
@@ -203,7 +222,7 @@ def island(lp, problem, t, part, here, closed, intact, dead):
 
 
 def heat_day(lp, problem, output):
-    """Outlet temperatures in kelvin, and a binary for each open consumer. Gives the cost per hour."""
+    """Outlets in kelvin, and a binary for each open consumer. Gives the cost per hour."""
     heat, units, cost, opened = problem.heat, problem.units, [], []
     t_out = np.array([[lp.new(-np.inf, top) for _ in range(problem.steps)] for top in heat.t_max_k])
     for a, t in np.ndindex(t_out.shape):

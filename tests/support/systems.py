@@ -125,7 +125,8 @@ def random_net(seed, *, heat=False, storage=False, hard=False):
 
 
 def random_study(seed, *, net=None, steps=2, heat=False, storage=False, hard=False):
-    """`net` may be a variant of the seed's own, with its lines and loads in the same order."""
+    """`heat` may be the MW of a boiler. `net` may be a variant of the seed's own, with its lines
+    and loads in the same order."""
     if net is None:
         net = random_net(seed, heat=heat, storage=storage, hard=hard)
     rng = np.random.default_rng([seed, 1])
@@ -138,9 +139,12 @@ def random_study(seed, *, net=None, steps=2, heat=False, storage=False, hard=Fal
     ]
     plain = net.load.priority.dropna().index
     scaling = pd.DataFrame(rng.uniform(0.5, 1.2, (steps, len(plain))), columns=plain)
+    heat_net = loop(length_km=rng.uniform(0.1, 1.0)) if heat else None
+    if not isinstance(heat, bool):
+        heat_net.circ_pump_pressure["max_heat_mw"] = heat
     return ppr.Study(
         net,
-        loop(length_km=rng.uniform(0.1, 1.0)) if heat else None,
+        heat_net,
         strikes=history(*samples),
         steps=steps,
         step_h=float(rng.choice([0.5, 1.0])),

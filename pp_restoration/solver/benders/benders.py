@@ -10,7 +10,7 @@ from ..candidate import Candidate, score
 from ..clock import Clock
 from ..dispatch.day import Day
 from ..dispatch.operator import Operator
-from ..heat.exact import count_modes
+from ..heat.mode import heat_of
 from ..merit.order import MeritOrder, free_schedule
 from ..strikes.adversary import Adversary, scarcer
 from ..two_stage import TwoStageModel
@@ -295,7 +295,10 @@ class Benders:
     def branch_on_modes(self, tolerance: float) -> Decision | None:
         """For a very small study, raise `lower` beyond what the days' LPs can prove."""
         days, ball, complete = self._likely_days(self._most_columns)
-        if not complete or len(days) * count_modes(self.model.recourse) > _MOST_MODES:
+        if (
+            not complete
+            or len(days) * np.count_nonzero(heat_of(self.model.recourse).demand_mw) > _MOST_MODES
+        ):
             return None
         proposal = self.master.solve_extensive(days, ball, tolerance, "modes")
         self.lower = max(self.lower, proposal.bound)

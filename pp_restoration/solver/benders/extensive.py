@@ -18,6 +18,7 @@ from ...model.compile import Lp
 from ..dispatch.day import Day
 from ..dispatch.packing import LEAST_SPELL_H, pick_up_price
 from ..heat.exact import with_modes
+from ..heat.mode import heat_of
 from ..two_stage import TwoStageModel
 
 Binary = Literal["loads", "modes"] | None
@@ -96,7 +97,9 @@ def extensive_form(
     alpha = built.columns(ball.weights, -np.inf, np.inf)
     totals = built.columns(np.zeros(len(days)), -np.inf, np.inf)
     for day, total in zip(days, totals, strict=True):
-        lp = with_modes(model.recourse, day.lp) if binary == "modes" else day.lp
+        lp = day.lp
+        if binary == "modes":
+            lp = with_modes(heat_of(model.recourse), model.recourse.plant.columns, lp)
         own = _add_day(built, model, day, lp)
         built.sum_to(np.append(own, total), np.append(-lp.cost, 1.0), lp.offset)
         if binary == "loads":

@@ -1,14 +1,14 @@
 """Upper bounds on the dispatch cost that add up over steps and islands."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from ...data import Decision, Floats, Ints, Strike
 from ...errors import SolverError
-from ...model.policy import HeatRule, compile_ruled_plant, feeds
+from ...model.policy import FAILURE, HeatRule, compile_ruled_plant, feeds
 from ..clock import Clock
 from ..dispatch.day import Day
 from ..dispatch.island import Island
@@ -64,35 +64,47 @@ class StepCosts:
         output = (plant.values("in_band", x) - plant.values("below", x)).clip(0)
         given = np.maximum(problem.step_h * output.sum(axis=1), 1e-12)
         discharge = output * np.minimum(1, (energy[:, 1] - energy[:, 0]) / given)[:, None]
-        try:
-            rule, fixed = self._heat_rule(output, discharge)
-        except SolverError:  # that dispatch has too little heat for the calm day's mode
-            return None
-        costs, failure = self._tabulate(rule, discharge)[:, :2].transpose(1, 0, 2)
-        if failure.max() > _NOTHING:
-            return None
-        fixed += self._operator.recourse.loss_value.sum()
-        return np.asarray(costs[self._partition_of].T + fixed / problem.steps)
+        for rule, fixed in self._heat_rules(output, discharge):
+            costs, failure = self._tabulate(rule, discharge)[:, :2].transpose(1, 0, 2)
+            if failure.max() <= _NOTHING:
+                fixed += self._operator.recourse.loss_value.sum()
+                return np.asarray(costs[self._partition_of].T + fixed / problem.steps)
+        return None
 
-    def _heat_rule(self, output: Floats, discharge: Floats) -> tuple[HeatRule | None, float]:
-        """The rule reaches down to the least heat that any island finds worth making."""
+    def _heat_rules(
+        self, output: Floats, discharge: Floats
+    ) -> Iterator[tuple[HeatRule | None, float]]:
+        """Each with its base cost. They reach down to the least heat that any island finds worth
+        making, and then to the least that it can make. There is none for a pump that starts again, whose water is not linear."""
         problem, groups, operator = self._problem, feeds(self._problem), self._operator
         if problem.heat is None or (mode := operator.calm_mode) is None:
-            return None, 0.0
+            yield None, 0.0
+            return
+        calm = operator.run(())[0]
+        if calm.pump_times.restarts_in(mode.running).any():
+            return
         supply, most = (
             np.reshape(
                 [problem.units.heat_ratio[feed] @ mw[feed] for feed in groups], (-1, problem.steps)
             )
             for mw in (output, operator.decision.schedule.high)
         )
-        rules = HeatRules(operator.run(())[0], mode, operator.days.calm_ramps, self._clock)
-        worth = np.full((1, *most.shape), problem.step_h * problem.heat.price.max())
-        rule = HeatRule(0 * most, most[None], worth, mode.running)
+        rules = HeatRules(calm, mode, operator.days.calm_ramps, self._clock)
         if not groups:
-            return rule, rules.cheapest(supply).objective
-        least = self._tabulate(rule, discharge)[:, 2:].min(axis=0)
-        rule, fixed = rules.around(supply, least, most)
-        return replace(rule, running=mode.running), fixed
+            yield (
+                HeatRule(most, most[None], most[None], mode.running),
+                rules.cheapest(most).objective,
+            )
+            return
+        for wary, price in (
+            (False, problem.heat.price.max()),
+            (True, FAILURE * problem.breach_price),
+        ):
+            worth = np.full((1, *most.shape), problem.step_h * price)
+            any_heat = HeatRule(0 * most, most[None], worth, mode.running)
+            least = self._tabulate(any_heat, discharge)[:, 2:].min(axis=0).clip(0)
+            with suppress(SolverError):  # this supply is too little for the calm day's mode
+                yield rules.around(supply, least, most, wary)
 
     def _tabulate(self, rule: HeatRule | None, discharge: Floats) -> Floats:
         """[partition; cost, failure of the rule, and then each feed's change; step]."""

@@ -61,7 +61,7 @@ class Master:
         ]
         free, none = np.full(len(cost) - 1, np.inf), np.zeros(cuts.shape[0])
         offsets = np.full(count, day.offset)
-        assert first.integer is not None
+        assert first.integer is not None and day.integer is not None
         return Lp(
             cost=np.concatenate([first.cost, cost, np.zeros(count * len(day.cost))]),
             lower=np.concatenate([first.lower, [0.0], -free, *(d.lower for d in days)]),
@@ -74,7 +74,7 @@ class Master:
                 [first.row_upper, none + np.inf, offsets, *[day.row_upper] * count]
             ),
             offset=first.offset,
-            integer=np.pad(first.integer, (0, len(cost) + count * len(day.cost))),
+            integer=np.append(np.pad(first.integer, (0, len(cost))), np.tile(day.integer, count)),
         )
 
     def _dual_of_ball(self, strikes: Sequence[Strike]) -> tuple[Floats, sparse.csr_array]:

@@ -10,6 +10,8 @@ from ...model.branches import ACROSS, AT_NODES, THROUGH
 from ...model.compile import Compiled, Lp, selection
 from ...model.joint import DECISION, compile_recourse
 from ...model.layout import Choices
+from ..heat.closing import needs_deciding
+from ..heat.exact import with_modes
 
 
 def decision_columns(stage: Compiled) -> Ints:
@@ -44,13 +46,17 @@ class NodalDay:
     def of(cls, problem: Problem, choices: Choices, breach: float) -> "NodalDay":
         day = compile_recourse(problem, choices, breach)
         lp, shared = day.lp, decision_columns(day)
+        if problem.heat is not None and needs_deciding(problem):
+            lp = with_modes(problem.heat, day.columns, lp)
+        integer = np.zeros(len(lp.cost), dtype=bool) if lp is day.lp else lp.integer
+        assert integer is not None
         own = np.setdiff1d(np.arange(len(lp.cost)), shared)
         position = np.full(len(lp.cost) + 1, -1)
         position[own] = np.arange(len(own))
         return cls(
             Lp(
                 *(lp.cost[own], lp.lower[own], lp.upper[own], lp.matrix[:, own]),
-                *(lp.row_lower, lp.row_upper, lp.offset),
+                *(lp.row_lower, lp.row_upper, lp.offset, integer[own]),
             ),
             sparse.csr_array(lp.matrix @ selection(shared, len(lp.cost)).T),
             {name: position[day.columns[name]] for name in (*THROUGH, *ACROSS)},

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ...data import Bools, Decision, Floats, Ints, Strike
 from ...model.branches import ACROSS, AT_NODES
-from ...model.compile import Lp
+from ...model.compile import Lp, selection
 from ...model.layout import Choices
 from ...model.limits import BREACHES_PER_SQUARED_PU
 from ..ambiguity import Ambiguity
@@ -22,7 +22,7 @@ from ..clock import Clock
 from ..two_stage import TwoStageModel
 from ..workers import Workers
 from .mip import solve_mip
-from .nodal_day import NodalDay, decision_values, selection
+from .nodal_day import NodalDay, decision_values
 
 
 def worst_strikes(

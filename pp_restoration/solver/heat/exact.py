@@ -1,26 +1,21 @@
 """A day's LP with the choice of its mode as binary variables. Only small days can be solved so."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
+from ...data import Heat, Ints
 from ...model.compile import Lp, selection
 from ...model.heat import TOO_COLD
-from ..recourse import Recourse
-from .mode import heat_of
 
 
-def count_modes(recourse: Recourse) -> int:
-    return int(np.count_nonzero(heat_of(recourse).demand_mw))
-
-
-def with_modes(recourse: Recourse, lp: Lp) -> Lp:
+def with_modes(heat: Heat, columns: Mapping[str, Ints], lp: Lp) -> Lp:
     """A column is added for each consumer and step with a demand, which is 1 if it is closed.
 
     After a restart the water is still left free, so the optimum is then only a lower bound.
     """
-    heat, columns = heat_of(recourse), recourse.plant.columns
     slots, width = heat.demand_mw > 0, len(lp.cost)
     count = int(slots.sum())
     blocks = [

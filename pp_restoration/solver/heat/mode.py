@@ -110,8 +110,7 @@ def run_in(
     pump_mw = np.array([pump.p_mw for pump in heat.pumps])[:, None]
     stood_mw, known_until, base = times.stood_mw.copy(), 0, plant
     while True:
-        starts = np.diff(mode.running, axis=1, prepend=False) & mode.running
-        waiting = starts & times.restarts & (later > known_until)
+        waiting = times.restarts_in(mode.running) & (later > known_until)
         lp = with_stood(recourse, plant, stood_mw, waiting)
         day.use(mode.priced(recourse, lp, price, price * pump_mw))
         x = (solution := solve(day)).x

@@ -43,6 +43,9 @@ class PumpTimes:
         """[pump, step] where a start would not be the earliest."""
         return self.may_start & (self.able.cumsum(axis=1) > 1)
 
+    def restarts_in(self, running: Bools) -> Bools:
+        return self.restarts & running & np.diff(running, axis=1, prepend=False)
+
     def allowed(self, wanted: Bools) -> Bools:
         """[pump, step] as much of `wanted` as the rule allows."""
         running = wanted & self.able

@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...data import Floats, Ints
-from ...model.compile import Compiled, Lp
+from ...model.compile import Compiled, Lp, selection
 from ...model.policy import HeatRule, feeds
 from ...model.stages import compile_heat_market
 from ...physics.stored import left_at_end
@@ -48,6 +48,7 @@ class HeatRules:
         self._solver, self._clock, self._steps = calm.recourse.solver, clock, problem.steps
         self._market, self._response = _market(calm, mode, ramps), heat.response_mw()
         self._flowing = by_station(calm.recourse, mode.running).ravel()
+        self._open, self._running = mode.open.ravel(), mode.running
         self._circuit = heat.circuit == np.arange(len(heat))[:, None]
         self._consumes = np.repeat(~heat.is_source, problem.steps)
         self._price = problem.step_h * np.repeat(heat.price, problem.steps) * self._consumes
@@ -73,15 +74,26 @@ class HeatRules:
     def cheapest(self, supply: Floats) -> Solution:
         return solved(load(self._supplied(supply), self._solver), self._clock)
 
-    def around(self, supply: Floats, least: Floats, most: Floats) -> tuple[HeatRule, float]:
-        """A rule near `supply` that tries to reach from `least` to `most`, and its base cost."""
-        x = self.cheapest(supply).x
+    def around(
+        self, supply: Floats, least: Floats, most: Floats, wary: bool
+    ) -> tuple[HeatRule, float]:
+        """A rule near `supply` that tries to reach from `least` to `most`, and its base cost.
+
+        A `wary` one does reach `least`, and is dearer: its consumers give up heat at once.
+        """
         rise = (most - supply).clip(0).ravel() * (self._flowing @ self._fed)
         wanted = (least - supply).clip(None, 0).ravel(), rise
-        moves = [self._effects(self._left_in_water(x, change)) for change in wanted]
+        if wary:
+            left = [1.0 - self._open] * 2
+        else:
+            x = self.cheapest(supply).x
+            left = [self._left_in_water(x, change) for change in wanted]
+        moves = [self._effects(share) for share in left]
         outlet, taken = (np.hstack(part) for part in zip(*moves, strict=True))
         direction = np.repeat([-1.0, 1.0], supply.size)
         lp = self._robust(supply, np.abs(wanted).ravel(), direction, outlet, taken)
+        if wary:
+            lp = self._reaching(lp, supply.ravel(), least.ravel())
         solution = solved(load(lp, self._solver), self._clock)
         x, room = np.split(solution.x, [len(self._market.lp.cost)])
 
@@ -89,7 +101,22 @@ class HeatRules:
         supply = supply * (kept @ self._fed).reshape(supply.shape)
         rooms = (direction * room.clip(0)).reshape(2, *supply.shape)
         worth = (self._price @ taken + self._keeps @ outlet).reshape(rooms.shape)
-        return HeatRule(supply, rooms, worth), float(self._market.lp.cost @ x + lp.offset)
+        return HeatRule(supply, rooms, worth, self._running), float(
+            self._market.lp.cost @ x + lp.offset
+        )
+
+    def _reaching(self, lp: Lp, supply: Floats, least: Floats) -> Lp:
+        """With rows by which each feed's part of what is bought, less its room, is at most `least`."""
+        width, source = len(lp.cost), self._fed.argmax(axis=0)
+        part = supply / np.maximum(self._fed @ supply, 1e-12)[source]
+        room = selection(len(self._market.lp.cost) + np.arange(len(supply)), width)
+        rows = sparse.diags_array(part) @ selection(self._bought[source], width) - room
+        return replace(
+            lp,
+            matrix=sparse.vstack([lp.matrix, rows], format="csr"),
+            row_lower=np.append(lp.row_lower, np.full(len(least), -np.inf)),
+            row_upper=np.append(lp.row_upper, least),
+        )
 
     def _strain(self, outlet: Floats, taken: Floats) -> Floats:
         """[limit, move] how far each move pushes the rows that are limits."""
