@@ -114,6 +114,12 @@ class Units(Frozen):
         return self.costly | self.optional
 
     @property
+    def is_rationed(self) -> Bools:
+        """Generators whose steps compete for a tank, or can trade output through a battery."""
+        beside_battery = self.of_kind("meg", "chp", "gen") & self.of_kind("storage").any()
+        return np.isfinite(self.fuel_l) | beside_battery
+
+    @property
     def committed(self) -> Bools:
         """Units that may be off at some steps."""
         return self.stoppable | self.late

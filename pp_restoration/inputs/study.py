@@ -53,7 +53,8 @@ class Study:
         shed_cost_per_mwh: The price of unserved energy for each priority. By default 1000, 600
             and 400 for priorities 1, 2 and 3.
         curtail_cost_per_mwh: The price of curtailed feed-in.
-        below_band_cost_per_mwh: The price of a unit's output below its reserve band.
+        below_band_cost_per_mwh: The price of a unit's output below its reserve band, where a
+            failure forces that.
         cold_water_cost_per_mwh: The price of water below its lowest temperature.
         vm_limits_pu: The lowest and highest voltage, in place of the buses' own limits.
         pipe_storage: Whether the pipes' delays are modelled, so that they store heat.

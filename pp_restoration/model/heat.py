@@ -6,6 +6,7 @@ either running or halted. `solver.heat` decides both for each day.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -67,7 +68,7 @@ def _slots(chosen: Bools) -> list[tuple[int, int]]:
 
 
 def _as_far_as_shed(
-    below: pyo.Expression, most: float, shed: pyo.Expression, demand: float
+    below: pyo.Expression, most: Any, shed: pyo.Expression, demand: Any
 ) -> pyo.Expression:
     """below / most <= shed / demand, with no coefficient above 1."""
     return (demand * below - most * shed) / max(most, demand) <= 0

@@ -60,9 +60,9 @@ class TwoStageModel:
         return replace(self, ambiguity=self.ambiguity.thinned(samples), is_approximate=True)
 
     def _fuel_first(self) -> Compiled:
-        """Fuel often earns the same at any step, and the cheapest bands are then ragged."""
+        """Fuel or charge often earns the same at any step, which leaves the bands ragged."""
         problem, first = self.problem, self.first_stage
-        limited = np.isfinite(problem.units.fuel_l)
+        limited = problem.units.is_rationed
         price = problem.loads.price[~problem.loads.feeds].min(initial=problem.top_price)
         cost = first.lp.cost.copy()
         tilt = _TILT * price * problem.step_h * np.linspace(-0.5, 0.5, problem.steps)

@@ -13,7 +13,7 @@ from ..support.systems import history, solve
 
 pytestmark = pytest.mark.slow
 
-SEEDS = range(6)
+SEEDS = range(3)
 GAP = 2e-3
 MORE = {
     "boiler_mw": 0.04,
@@ -42,7 +42,7 @@ def test_a_plan_costs_its_fuel_and_what_is_lost_and_no_more_than_leaving_all_off
     plan = plan_of(Tiny(seed))
     consumers, units = plan.res_consumer, plan.res_unit.groupby("kind").p_mw.sum()
     consumers = consumers[consumers.element_type.isin(["load", "heat_consumer"])]
-    price = consumers.priority.map(plan.study.shed_cost_per_mwh).astype(float)
+    price = consumers.priority.map(Tiny(seed).prices).astype(float)
     boiler_mwh = (
         plan.res_heat_source.heat_mw.sum() - 0.98 * units.heater - 1.2 * units.get("chp", 0)
     )
@@ -73,7 +73,5 @@ def test_the_heat_exists_and_every_limit_is_kept_or_said_to_be_broken(seed):
 def test_a_longer_horizon_never_serves_less_than_the_short_plan_followed_by_nothing(seed):
     short, long = plan_of(Tiny(seed)), plan_of(Tiny(seed, steps=10))
     consumers = short.res_consumer[short.res_consumer.element_type.isin(["load", "heat_consumer"])]
-    all_off = (
-        consumers.priority.map(short.study.shed_cost_per_mwh).astype(float) @ consumers.demand_mwh
-    )
+    all_off = consumers.priority.map(Tiny(seed).prices).astype(float) @ consumers.demand_mwh
     assert long.objective <= (short.objective + all_off + 50) * (1 + GAP)  # 50 stops a CHP

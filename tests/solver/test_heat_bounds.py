@@ -106,7 +106,8 @@ def assert_bounds_every_day(costs, lattice, operator):
 def test_step_costs_never_fall_below_a_day_as_it_runs(seed):
     """A boiler keeps the water warm whatever fails."""
     study = coupled_study(seed)
-    study.heat_net.circ_pump_pressure["max_heat_mw"] = 0.25
+    study.heat_net.circ_pump_pressure[["max_heat_mw", "ramp_k_per_h"]] = 0.25, np.nan
+    study.heat_net.heat_consumer["min_supply_t_k"] = np.nan
     assert_bounds_every_day(*step_costs(study.replace(heat_net=study.heat_net)))
 
 
@@ -114,7 +115,7 @@ def test_step_costs_never_fall_below_a_day_as_it_runs(seed):
 def test_there_are_no_step_costs_if_a_failure_can_take_all_heat():
     grid = feeder([0.05, 0.1, 0.05])
     ppr.create_chp(grid, 0, 0.2, heat_junction=0, min_p_mw=0.0)
-    assert step_costs(ppr.Study(grid, hs.loop(u=2.0), steps=STEPS))[0] is None
+    assert step_costs(ppr.Study(grid, hs.loop(u=10.0), steps=STEPS))[0] is None
 
 
 @pytest.mark.slow

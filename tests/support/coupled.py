@@ -24,9 +24,13 @@ class Tiny:
     charge_percent: float = 30.0
     pipe_mm: float = 0.0  # wider than 80 mm, at the same loss
 
+    @property
+    def prices(self):
+        drawn = 10 ** np.random.default_rng([self.seed, 1]).uniform(2.3, 4.5, 3)
+        return dict(zip((1, 2, 3), np.sort(drawn)[::-1], strict=True))
+
     def study(self):
         rng = np.random.default_rng(self.seed)
-        prices = dict(zip((1, 2, 3), np.sort(10 ** rng.uniform(2.3, 4.5, 3))[::-1], strict=True))
         heat = self._heat_net(rng)
         grid = feeder(rng.uniform(0.02, 0.1, 2), priority=rng.integers(1, 4, 2))
         grid.line["c_nf_per_km"] = 0.0
@@ -40,7 +44,7 @@ class Tiny:
         if battery:
             limits = {"min_p_mw": -0.05, "max_p_mw": 0.05, "soc_percent": self.charge_percent}
             pp.create_storage(grid, 2, 0.0, 0.15, **limits)
-        return ppr.Study(grid, heat, steps=self.steps, shed_cost_per_mwh=prices)
+        return ppr.Study(grid, heat, steps=self.steps, shed_cost_per_mwh=self.prices)
 
     def _heat_net(self, rng):
         net, bore_mm = hs.empty_net(6), 80.0 + self.pipe_mm

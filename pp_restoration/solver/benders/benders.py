@@ -60,8 +60,7 @@ class Benders:
         self._reach = np.zeros(0)
         self._beta_floor, self._rounds, self._attacks = 0.5, 0, 0
         self._lowest: Proposal | None = None  # where the cuts allow the least cost
-        placed = np.array([site != UNUSED for site in layout.sites], dtype=bool)
-        self._fuel_limited = bool(np.isfinite(units.fuel_l[: units.megs][placed]).any())
+        self._is_rationed = bool(units.is_rationed[layout.unit_nodes(units) != UNUSED].any())
         self._most_columns, self._solved_for = _MOST_COLUMNS[thorough], set[Strike]()
         fitting = start is not None and start.layout == layout
         self._move_to(self.master.nearest(self._first_guess(start)), reach=0.04 if fitting else 0.1)
@@ -85,8 +84,11 @@ class Benders:
         if start is not None:
             old = vars(start.schedule)
             free = Schedule(**{k: np.where(mobile, v, old[k]) for k, v in vars(free).items()})
-        solution = Operator(recourse, Decision(self.layout, free)).run(())[1]
-        wish = recourse.plant.values("in_band", solution.x) * units.banded[:, None]
+        operator = Operator(recourse, Decision(self.layout, free))
+        if units.of_kind("storage").any():  # many outputs then cost the same
+            wish = operator.dispatch(()).p_mw.clip(0) * units.banded[:, None]
+        else:
+            wish = recourse.plant.values("in_band", operator.run(())[1].x) * units.banded[:, None]
         guessed = mobile | (start is None)
         low, high = (
             np.where(guessed, (wish - width).clip(0), free.low),
@@ -143,9 +145,9 @@ class Benders:
             self._last_move = move
 
     def _solve_directly(self, tolerance: float) -> bool:
-        """With limited fuel, use the extensive form. True if that leaves cuts nothing to add."""
-        if not self._fuel_limited or self._solved_for.issuperset(self._pricing.strikes):
-            return self._fuel_limited and self.value - self.lower <= tolerance * abs(self.value)
+        """With rationed units, use the extensive form. True if that leaves cuts nothing to add."""
+        if not self._is_rationed or self._solved_for.issuperset(self._pricing.strikes):
+            return self._is_rationed and self.value - self.lower <= tolerance * abs(self.value)
         self._solved_for = set(self._pricing.strikes)
         for _ in range(_DIRECT_ROUNDS):  # a check can add network limits to the days
             days, ball, complete = self._likely_days(self._most_columns)

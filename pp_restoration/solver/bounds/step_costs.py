@@ -74,8 +74,9 @@ class StepCosts:
     def _heat_rules(
         self, output: Floats, discharge: Floats
     ) -> Iterator[tuple[HeatRule | None, float]]:
-        """Each with its base cost. They reach down to the least heat that any island finds worth
-        making, and then to the least that it can make. There is none for a pump that starts again, whose water is not linear."""
+        """Each with its base cost. The first reaches down to the least heat that any island finds
+        worth making, and the second to the least that it can make. There is none for a pump that
+        starts again, whose water is not linear."""
         problem, groups, operator = self._problem, feeds(self._problem), self._operator
         if problem.heat is None or (mode := operator.calm_mode) is None:
             yield None, 0.0
@@ -98,7 +99,7 @@ class StepCosts:
             return
         for wary, price in (
             (False, problem.heat.price.max()),
-            (True, FAILURE * problem.breach_price),
+            (True, FAILURE / 2 * problem.breach_price),
         ):
             worth = np.full((1, *most.shape), problem.step_h * price)
             any_heat = HeatRule(0 * most, most[None], worth, mode.running)

@@ -5,6 +5,7 @@ is the best day. Otherwise a local search over the modes finds a good one, which
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -86,7 +87,7 @@ class ModeSearch:
         """None if the water that has stood fits no dispatch."""
         running = mode.running.copy()
         running[:, : self._past.shape[1]] = self._past
-        mode = Mode.of(self._recourse, mode.open, self._times.allowed(running))
+        mode = Mode.of(self._recourse, mode.open, self._times.allowed(running), mode.hoards)
         if mode.key not in self._tried:
             try:
                 self._tried[mode.key] = run_in(
@@ -113,11 +114,13 @@ class ModeSearch:
         whose power is worth more than their heat."""
         recourse, mode, x = self._recourse, outcome.mode, outcome.solution.x
         served_mw = (-HeatDay.of(recourse, x).heat_mw).clip(0)
-        yield Mode(self._warm(x) | (served_mw > NOTHING_MW), mode.running)
+        yield replace(mode, open=self._warm(x) | (served_mw > NOTHING_MW))
+        if self._times.restarts_in(mode.running).any():
+            yield replace(mode, hoards=not mode.hoards)
         if self._heat.pumps:
             self._day.use(steering(self._day, self._plant, outcome))
             halted = recourse.plant.values("halted", self._solve(self._day).x)
-            yield Mode(mode.open, mode.running & (halted <= NOTHING_MW))
+            yield replace(mode, running=mode.running & (halted <= NOTHING_MW))
 
     def _warm(self, x: Floats) -> Bools:
         heat = self._heat

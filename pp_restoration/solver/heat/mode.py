@@ -9,6 +9,7 @@ import numpy as np
 from ...data import Bools, Floats, Heat, Ints
 from ...model.compile import Lp
 from ...model.heat import TOO_COLD
+from ...physics.stored import left_at_end
 from ..backend import Solution
 from ..dispatch.day import Day
 from ..recourse import Recourse
@@ -16,6 +17,7 @@ from .pumps import PumpTimes, stood_from, with_stood
 from .reading import HeatDay, by_station
 
 NOTHING_MW = 1e-6
+_BELOW_SHEDDING = 0.8
 _OF_BREACH_PRICE = 0.8, 0.4  # at the first step and the last; no mode is worth breaking a limit
 
 
@@ -23,17 +25,17 @@ _OF_BREACH_PRICE = 0.8, 0.4  # at the first step and the last; no mode is worth 
 class Mode:
     open: Bools  # [station, step] it may take heat, so its water must be warm enough
     running: Bools  # [pump, step]
+    hoards: bool = True  # the pipes are filled with heat before a pause, as far as nobody is shed
 
     @classmethod
-    def of(cls, recourse: Recourse, wanted: Bools, running: Bools) -> Self:
+    def of(cls, recourse: Recourse, wanted: Bools, running: Bools, hoards: bool = True) -> Self:
         """Only a consumer with a demand and with flowing water is open."""
-        return cls(
-            wanted & (heat_of(recourse).demand_mw > 0) & by_station(recourse, running), running
-        )
+        possible = (heat_of(recourse).demand_mw > 0) & by_station(recourse, running)
+        return cls(wanted & possible, running, hoards)
 
     @property
     def key(self) -> bytes:
-        return self.open.tobytes() + self.running.tobytes()
+        return self.open.tobytes() + self.running.tobytes() + bytes([self.hoards])
 
     def priced(self, recourse: Recourse, lp: Lp, cold: Floats, halt: Floats) -> Lp:
         """The plant, in which a MW too cold costs `cold` [station, step] more for an open consumer,
@@ -112,13 +114,15 @@ def run_in(
     while True:
         waiting = times.restarts_in(mode.running) & (later > known_until)
         lp = with_stood(recourse, plant, stood_mw, waiting)
+        step = int(later[waiting.any(axis=0)].min(initial=problem.steps))
+        if mode.hoards and step < problem.steps:
+            lp = _hoarding(recourse, lp, mode, step)
         day.use(mode.priced(recourse, lp, price, price * pump_mw))
         x = (solution := solve(day)).x
-        step = int(later[waiting.any(axis=0)].min(initial=problem.steps))
         powered = recourse.plant.values("halted", x) <= NOTHING_MW
         running = times.allowed(mode.running & (powered | (later >= step)))
         cold = too_cold(recourse, x) & (later < step) & np.array_equal(running, mode.running)
-        if (kept := Mode.of(recourse, mode.open & ~cold, running)).key != mode.key:
+        if (kept := Mode.of(recourse, mode.open & ~cold, running, mode.hoards)).key != mode.key:
             mode = kept
         elif step == problem.steps:
             steering = (day.plant.cost - plant.cost) @ x[: len(plant.cost)]
@@ -130,3 +134,19 @@ def run_in(
             stood_mw[own, step:] = after[own, step:]
             past = np.stack([columns[name][own, :step] for name in ("warm", "cool", "cold")])
             plant = plant.changed(past, lower=x[past], upper=x[past])
+
+
+def _hoarding(recourse: Recourse, lp: Lp, mode: Mode, restart: int) -> Lp:
+    """The LP cannot see yet what the water brings after a restart, so the heat that is in transit
+    when the pump stops is worth a little less than serving it."""
+    heat, problem = heat_of(recourse), recourse.problem
+    flowing, in_transit = by_station(recourse, mode.running)[:, :restart], left_at_end(heat)
+    worth = np.zeros(in_transit.shape)
+    for station in np.flatnonzero(flowing.any(axis=1) & ~flowing[:, -1]):
+        end = np.flatnonzero(flowing[station])[-1] + 1
+        worth[station, :end] = in_transit[station, -end:]
+    worth *= _BELOW_SHEDDING * problem.step_h * heat.price[~heat.is_source].min()
+    for name, sign in (("warm", -1), ("cool", 1), ("cold", 1)):
+        columns = recourse.plant.columns[name]
+        lp = lp.changed(columns, cost=lp.cost[columns] + sign * worth)
+    return lp

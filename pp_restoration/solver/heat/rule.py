@@ -84,7 +84,7 @@ class HeatRules:
         rise = (most - supply).clip(0).ravel() * (self._flowing @ self._fed)
         wanted = (least - supply).clip(None, 0).ravel(), rise
         if wary:
-            left = [1.0 - self._open] * 2
+            left = [np.where(self._open, 0.0, 1.0)] * 2
         else:
             x = self.cheapest(supply).x
             left = [self._left_in_water(x, change) for change in wanted]
@@ -106,7 +106,7 @@ class HeatRules:
         )
 
     def _reaching(self, lp: Lp, supply: Floats, least: Floats) -> Lp:
-        """With rows by which each feed's part of what is bought, less its room, is at most `least`."""
+        """With rows that keep each feed's part of what is bought, less its room, to `least`."""
         width, source = len(lp.cost), self._fed.argmax(axis=0)
         part = supply / np.maximum(self._fed @ supply, 1e-12)[source]
         room = selection(len(self._market.lp.cost) + np.arange(len(supply)), width)

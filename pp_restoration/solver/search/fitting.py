@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from ...data import Decision, Strike
 from ..benders.benders import Benders
 from ..benders.whole_loads import steady_value
@@ -63,7 +61,7 @@ def polished(run: Run, model: TwoStageModel, given: Candidate) -> Candidate:
 def steadied(run: Run, candidate: Candidate) -> Candidate:
     """Bands for the days as they can run, and with less coming and going for limited fuel."""
     model, problem = candidate.model, candidate.model.problem
-    limited = np.isfinite(problem.units.fuel_l).any() or problem.loads.whole.any()
+    limited = problem.units.is_rationed.any() or problem.loads.whole.any()
     if not (limited or needs_deciding(problem)):
         return candidate
     steady = polished(run, model.sketched(), candidate).decision
