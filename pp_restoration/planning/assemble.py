@@ -16,6 +16,7 @@ from ..solver.benders.floors import with_kept_floors
 from ..solver.candidate import Candidate, price
 from ..solver.clock import Clock
 from ..solver.dispatch.operator import Operator
+from ..solver.heat.closing import needs_deciding
 from ..solver.incumbent import Incumbent, relative_gap
 from ..solver.merit.order import free_schedule
 from ..solver.workers import Workers
@@ -106,6 +107,12 @@ def _proof_notes(incumbent: Incumbent) -> Iterator[str]:
         yield (
             "This is the first plan, and few worse failure scenarios have been tried against it: "
             "its cost may be several percent higher. Allow more time, or call certify"
+        )
+    has_gap = math.isfinite(incumbent.lower) and not incumbent.meets_lower_bound
+    if has_gap and not incumbent.is_proven and needs_deciding(best.model.problem):
+        yield (
+            "The lower bound lets consumers of heat be partly closed, and pumps run in part. Where "
+            "heat is short, it can lie several percent below the best plan"
         )
     if relative_gap(incumbent.refused, best.objective) > incumbent.tolerance and (
         math.isfinite(incumbent.refused) and not incumbent.is_proven

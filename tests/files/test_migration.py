@@ -77,6 +77,16 @@ def test_supply_across_a_lost_grid_goes_on(released, name):
         assert {3, 4} <= set(live_buses(flow(each)))
 
 
+@pytest.mark.slow
+def test_a_plan_keeps_the_boiler_and_the_ramps_that_it_was_made_with(released):
+    plan = ppr.from_json(path := released("2_chp_in_gen"))
+    assert_as_stored(plan, path)
+    assert said(plan.study, "circ_pump_pressure 0", "counts on a boiler")
+    assert ppr.evaluate(plan, plan.study.strikes).unserved_heat_mwh.max() < 1e-6
+    meg = plan.study.net.meg.loc[0]
+    assert meg.ramp_mw_per_h == pytest.approx(0.3 * meg.max_p_mw)
+
+
 def test_a_meg_may_stay_at_110_kv(released):
     plan = ppr.from_json(released("1_meg_at_110_kv"))
     net = plan.study.net

@@ -106,9 +106,9 @@ def assert_bounds_every_day(costs, lattice, operator):
 def test_step_costs_never_fall_below_a_day_as_it_runs(seed):
     """A boiler keeps the water warm whatever fails."""
     study = coupled_study(seed)
-    study.heat_net.circ_pump_pressure[["max_heat_mw", "ramp_k_per_h"]] = 0.25, np.nan
-    study.heat_net.heat_consumer["min_supply_t_k"] = np.nan
-    assert_bounds_every_day(*step_costs(study.replace(heat_net=study.heat_net)))
+    net = study.heat_net
+    net.circ_pump_pressure[["max_heat_mw", "ramp_k_per_h"]] = 0.25, np.nan
+    assert_bounds_every_day(*step_costs(study.replace(heat_net=net)))
 
 
 @pytest.mark.slow
