@@ -79,7 +79,7 @@ class Problem:
 
     @property
     def has_integer_days(self) -> bool:
-        """Whether a day's cost can lie above that of its LP, for whole loads or for pumps."""
+        """Whether a search must score its days as they run, since no LP comes close to them."""
         return bool(self.loads.whole.any() or (self.heat is not None and self.heat.pumps))
 
     def unit_heat_mw(self, p_mw: Floats) -> Floats:

@@ -32,20 +32,30 @@ def checked(run: Run, candidate: Candidate, widen: bool = True) -> Candidate:
     candidate stands only if neither its model nor its margins change.
     """
     plan, likely = candidate, candidate.likely
-    model, decision = run.model.with_margins(candidate.margins), candidate.decision
+    if candidate.model.is_approximate:
+        plan = Candidate(run.model.with_margins(candidate.margins), candidate.decision, {})
     if candidate.holds_in_ac is None:
-        decision = with_kept_floors(model, decision, run.clock)
-    if candidate.model.is_approximate or decision is not candidate.decision:
-        plan = Candidate(model, decision, {})
+        plan = _within_bands(plan, run.clock)
     days = [*likely, *run.model.ambiguity.samples]
     if not run.ac:
         return plan.facing(days, run.workers, run.clock)
     days = [(), *days, *run.model.problem.samples]
     while True:
-        plan = _held(run, plan, days, _MOST_ROUNDS * widen).facing(days, run.workers, run.clock)
+        margins, plan = plan.margins, _held(run, plan, days, _MOST_ROUNDS * widen)
+        if plan.margins != margins and (kept := _within_bands(plan, run.clock)) is not plan:
+            plan = kept
+            continue
+        plan = plan.facing(days, run.workers, run.clock)
         if not plan.holds_in_ac or plan.checked.issuperset(plan.likely):
             return plan
         days = [*plan.likely, *days]
+
+
+def _within_bands(plan: Candidate, clock: Clock) -> Candidate:
+    decision = with_kept_floors(plan.model, plan.decision, clock)
+    if decision is plan.decision:
+        return plan
+    return Candidate(plan.model, decision, {}, tight=plan.tight)
 
 
 def fitting_margins(

@@ -90,7 +90,7 @@ class StepCosts:
             )
             for mw in (output, operator.decision.schedule.high)
         )
-        rules = HeatRules(calm, mode, operator.days.calm_ramps, self._clock)
+        rules = HeatRules(calm, mode, operator.days.possible_ramps, self._clock)
         if not groups:
             yield (
                 HeatRule(most, most[None], most[None], mode.running),

@@ -19,7 +19,7 @@ from .block import Block
 from .island import REACTIVE, Flows, Island, Limit
 from .topology import Timeline, Topology
 
-_FEW_PIVOTS = 150
+_FEW_PIVOTS, _MOST_PIVOTS = 150, 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +139,12 @@ class Day:
             solution, self._given = self._program.solve(), None
             if not check or self.topology.layout.relaxed or not self.grow(solution.x):
                 return solution
+
+    def is_possible(self, schedule: Schedule) -> bool:
+        """Whether the LP has a solution."""
+        for bounds in self._bounds(schedule):
+            self._program.set_bounds(*bounds)
+        return self._program.ends_within(_MOST_PIVOTS)
 
     def within(self, schedule: Schedule) -> Lp:
         """The LP as it is solved."""

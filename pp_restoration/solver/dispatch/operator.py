@@ -100,21 +100,25 @@ class Operator:
     def _realised(self, day: Day, relaxed: Solution, past: Floats, hint: Mode | None) -> Served:
         """A solved LP as a day that can be run. `past` has the shares of the steps that are over.
 
-        It never costs less than the LP, on which the lower bounds rest.
+        It never costs less than the LP, on which the lower bounds rest. Only that LP's surcharge
+        on floors counts, since it is the one that other bands could avoid.
         """
         problem, schedule = self.recourse.problem, self._schedule
-        if problem.heat is None and problem.loads.whole.any():
-            served = whole_loads(day, schedule, past)
-        elif problem.heat is None:
-            served = Served(day, relaxed, day.shares(relaxed.x))
-        else:
+        if problem.heat is not None and self.days.are_real:
             served = self._with_heat(day, relaxed, past, hint)
-        cost = max(served.solution.objective, relaxed.objective)
+        elif problem.loads.whole.any():
+            served = whole_loads(day, schedule, past)
+        else:
+            served = Served(day, relaxed, day.shares(relaxed.x))
+        plant, x = self.recourse.plant, served.solution.x[: len(day.plant.cost)]
+        on_floors = plant.values("below", (day.plant.cost - plant.lp.cost) * x).sum()
+        cost = max(served.solution.objective - on_floors, relaxed.objective)
         return served._replace(solution=replace(served.solution, objective=cost))
 
     def _with_heat(self, day: Day, relaxed: Solution, past: Floats, hint: Mode | None) -> Served:
         problem, schedule = self.recourse.problem, self._schedule
-        ran = past[[pump.load for pump in heat_of(self.recourse).pumps]] > 0.5
+        rows = [pump.load for pump in heat_of(self.recourse).pumps]
+        ran = np.pad(past, ((0, 1), (0, 0)))[rows] > 0.5  # a pump that is no load has the row -1
         outcome = self.days.decided(day, schedule, relaxed, hint, ran)
         if problem.loads.whole.any():
             return served_in(
@@ -188,7 +192,8 @@ class Operator:
             costs["ramp"] = 0.0  # a ramp that gives way has no price
         if problem.prices.stored:
             costs["stored"] = drained + of_heat["stored"]
-        costs[SURCHARGE] = float(day.plant.cost @ x - paid.sum())
+        unpaid = max(solution.objective - sum(costs.values()), 0.0)
+        costs[SURCHARGE] = min(float(day.plant.cost @ x - paid.sum()), unpaid)
         rest = solution.objective - sum(costs.values())
         costs["limit_breach"] = rest if rest > 1e-7 * (1 + abs(solution.objective)) else 0.0
         return {name: float(cost) for name, cost in costs.items()}

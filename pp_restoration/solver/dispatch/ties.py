@@ -92,6 +92,7 @@ def _wishes(day: Day) -> Floats:
     lp = replace(day.lp, cost=0 * day.lp.cost)
     lp = lp.changed(_share_columns(day), cost=-_SUPPLY * preferences(day))
     lp = lp.changed(columns["heat_shed"], cost=_SUPPLY * (3 - turn))
+    lp = lp.changed(np.stack([columns["rise"], columns["fall"]]), cost=_CHARGE)
     lp = lp.changed(columns["energy"], cost=-_CHARGE / steps / problem.step_h)
     return lp.changed(columns["in_band"], cost=burns).changed(columns["below"], cost=0.0).cost
 

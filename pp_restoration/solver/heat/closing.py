@@ -5,6 +5,7 @@ is the best day. Otherwise a local search over the modes finds a good one, which
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -53,6 +54,8 @@ class ModeSearch:
                 best = found if best is None or _gains(found.solution, best.solution) else best
                 if not _gains(relaxed, best.solution):
                     break
+        if hint and best and (held := self._held_to(hint)) and _gains(held.solution, best.solution):
+            return held
         if best is None:
             raise SolverError(
                 "No dispatch of heat was found. Look for extreme values in the study."
@@ -71,6 +74,18 @@ class ModeSearch:
         return Outcome(
             mode, relaxed, self._day.shares(x), self._plant, mode.enforced(recourse, self._plant, x)
         )
+
+    def _held_to(self, mode: Mode) -> Outcome | None:
+        """The day in all of a mode, if a price did not keep it there and it is possible."""
+        recourse, times, tried = self._recourse, self._times, self._tried.get(mode.key)
+        if tried is None or tried.mode.key == mode.key or times.restarts_in(mode.running).any():
+            return None
+        self._day.use(plant := mode.enforced(recourse, self._plant))
+        if not self._day.is_possible(self._schedule):
+            return None
+        with suppress(SolverError):
+            return run_in(self._day, plant, times, mode, self._solve)._replace(base=self._plant)
+        return None
 
     def _starts(self, x: Floats, hint: Mode | None) -> Iterator[Mode]:
         everyone, able = ~self._heat.is_source[:, None], self._times.able

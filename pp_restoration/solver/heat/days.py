@@ -10,6 +10,7 @@ A supply temperature keeps its ramp. It falls faster only if somebody would be s
 rises faster only if the returning water leaves no choice.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -30,21 +31,22 @@ RAMPS = ("rise", "fall")
 class Days:
     def __init__(self, topology: Topology) -> None:
         self.topology, self._recourse = topology, topology.recourse
-        only_bounds = topology.layout.relaxed or not self._recourse.plant.rows  # or is pooled
-        self._decides = needs_deciding(self._recourse.problem) and not only_bounds
+        is_pooled = not self._recourse.plant.rows
+        self.are_real = not (topology.layout.relaxed or is_pooled)  # else they can only be relaxed
+        self._decides = self.are_real and needs_deciding(self._recourse.problem)
         self._has_ramps = bool((self._recourse.plant.columns["rise"] >= 0).any())
 
     def relaxed(self, timeline: Timeline, start: Start | None = None) -> Day:
         day = Day(self.topology, timeline, start)
-        if self.calm_ramps:
-            day.use(self._keeping(day.plant, self.calm_ramps, self.topology.calm_steps(timeline)))
+        if self.firm_ramps:
+            day.use(self._keeping(day.plant, self.firm_ramps, self.topology.calm_steps(timeline)))
         return day
 
     def steered(self, timeline: Timeline, start: Start | None = None) -> Day:
         day = self.relaxed(timeline, start)
         if self._decides:
             plant, outcome = day.plant, self.decided(day, self._free, day.solve(self._free, True))
-            ramps = self._kept(outcome.solution)[: len(self.calm_ramps)]
+            ramps = self._kept(outcome.solution)[: len(self.firm_ramps)]
             day.use(steering(day, self._keeping(plant, ramps), outcome))
         return day
 
@@ -58,16 +60,33 @@ class Days:
     ) -> Outcome:
         """Uses up a relaxed day. Once a failure has changed it, its ramps are decided anew."""
         is_calm = self.topology.calm_steps(day.timeline) == self._recourse.problem.steps
-        return self._best(day, schedule, relaxed, hint, past, () if is_calm else self.calm_ramps)
+        is_settled = is_calm and self.possible_ramps == self.firm_ramps
+        ramps = () if is_settled else self.possible_ramps
+        return self._best(day, schedule, relaxed, hint, past, ramps)
+
+    @property
+    def firm_ramps(self) -> tuple[str, ...]:
+        """Those that the layout keeps until something fails. Its bands have to allow that."""
+        return self._calm_ramps[1]
+
+    @property
+    def possible_ramps(self) -> tuple[str, ...]:
+        """The most that any day keeps."""
+        return self._calm_ramps[0]
 
     @cached_property
-    def calm_ramps(self) -> tuple[str, ...]:
-        """Those that the layout keeps until something fails. Its bands have to allow that."""
+    def _calm_ramps(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Those that unlimited bands keep. Then those for which the units also have the fuel and
+        the speed, so that keeping them takes nothing from anybody."""
         if not (self._has_ramps and self._decides):
-            return ()
-        day = Day(self.topology, self.topology.timeline(()))
-        relaxed = day.solve(self._free, check=True)
-        return self._kept(self._best(day, self._free, relaxed, None, None, RAMPS).solution)
+            return (), ()
+        day, plant = Day(self.topology, self.topology.timeline(())), self._recourse.plant
+        best = self._best(day, self._free, day.solve(self._free, check=True), None, None, RAMPS)
+        p_mw, problem = plant.values("in_band", best.solution.x), self._recourse.problem
+        units, possible = problem.units, self._kept(best.solution)
+        thirsty = units.litres(self._free.on, p_mw, problem.step_h) > units.fuel_l
+        hasty = np.abs(np.diff(p_mw)) > units.ramp_mw[:, None] + NOTHING_MW
+        return possible, possible[:1] if thirsty.any() or hasty.any() else possible
 
     @cached_property
     def _free(self) -> Schedule:
@@ -95,6 +114,10 @@ class Days:
             if harms or len(self._kept(found.solution)) < count:
                 break
             best = found
+        if kept := self._kept(best.solution)[: len(ramps)]:
+            return best._replace(
+                solution=replace(best.solution), plant=self._keeping(best.plant, kept)
+            )
         return best
 
     def _keeping(self, plant: Lp, ramps: tuple[str, ...], steps: int | None = None) -> Lp:

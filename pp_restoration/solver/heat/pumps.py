@@ -1,6 +1,7 @@
 """When a day's pumps may run, and what water that has stood brings once they do.
 
-A pump that stops stays off, unless power was short for it: then it may start again.
+A pump that stops stays off, unless power was short or the demand too small to be worth it: then
+it may start again.
 """
 
 from dataclasses import dataclass
@@ -62,8 +63,8 @@ class PumpTimes:
 
 
 def _power(topology: Topology, timeline: Timeline) -> tuple[Bools, Bools]:
-    """[pump, step] whether its island can be live, and whether the generators there have enough
-    for it and for all loads that are worth more than its heat."""
+    """[pump, step] whether its island can be live, and whether it has no reason to pause: its heat
+    is worth its power, and there is enough of that also for all loads that are worth more."""
     problem, heat = topology.recourse.problem, topology.recourse.problem.heat
     assert heat is not None
     units, loads, worth = problem.units, problem.loads, heat.worth_of_pumping()
@@ -79,7 +80,8 @@ def _power(topology: Topology, timeline: Timeline) -> tuple[Bools, Bools]:
                 left_mw = firm_mw[island.units].sum(axis=0)
                 left_mw -= (dearer * loads.p_mw[own].clip(0)).sum(axis=0)
                 able[row, first:end] = most_mw[island.units[island.forming], first:end].any(axis=0)
-                assured[row, first:end] = left_mw[first:end] >= pump.p_mw
+                pays = worth[pump.circuit] > pump.p_mw * units.cost[island.units].max()
+                assured[row, first:end] = (pays & (left_mw >= pump.p_mw))[first:end]
     return able, able & assured
 
 
