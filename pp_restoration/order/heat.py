@@ -32,7 +32,8 @@ def heat_actions(state: State, day: Dispatch, step: int) -> Iterator[SetHeat | S
     differs |= np.abs(limit_mw - state.heat_mw) > _WORTH_A_VISIT * demand_mw
     rows = sorted(among(differs), key=heat.priority.item)
     yield from (SetHeat(row, limit_mw[row]) for row in reversed(rows) if rise_mw[row] < 0)
-    for row in among(heat.is_source & flowing & (np.abs(t_k - state.supply_k) >= _WORTH_SETTING_K)):
+    has_heat = (heat.boiler_mw + state.problem.unit_heat_mw(state.problem.units.p_max)).any(axis=1)
+    for row in among(has_heat & flowing & (np.abs(t_k - state.supply_k) >= _WORTH_SETTING_K)):
         yield SetTemperature(row, t_k[row])
     yield from (SetHeat(row, limit_mw[row]) for row in rows if rise_mw[row] >= 0)
 

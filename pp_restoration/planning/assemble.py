@@ -167,11 +167,15 @@ def _notes(
     if formulation.method == "deterministic":
         notes.append("This method holds reserve bands of 5 % of the load, needed or not")
     if held_back := _held_back_mwh(best, day):
-        limited = bool(np.isfinite(problem.units.fuel_l).any())
+        reasons = {
+            "the fuel is limited": np.isfinite(problem.units.fuel_l).any(),
+            "ramps limit the bands' width": np.isfinite(problem.units.ramp_mw).any(),
+            "a failure could part a unit from its load": any(best.likely),
+        }
+        why = "; ".join(text for text, holds in reasons.items() if holds) or "reserve has a price"
         notes.append(
             f"With no further failures, the reserve bands hold back {held_back:.3g} MWh that the "
-            f"units could serve{' if they had the fuel' * limited}: ramps limit the bands' width, "
-            "and a failure could part a unit from its load"
+            f"units could serve: {why}"
         )
     if problem.loads.whole.any():
         notes.append(

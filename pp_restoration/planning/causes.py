@@ -27,6 +27,7 @@ NEGLIGIBLE_SHARE = 1e-3
 """A consumer that lacks less than this share of its demand counts as served."""
 
 _AT_LIMIT_K = 0.01
+_NEARLY_ALL = 0.99
 
 
 class Cause(NamedTuple):
@@ -53,7 +54,11 @@ def heat_cause(heat: Heat, day: Dispatch, row: int, steps: Bools) -> Cause:
     lacking, flowing = (heat.demand_mw[row] + day.heat_mw[row]) * steps, day.flowing[row]
     sources = heat.is_source & (heat.circuit == heat.circuit[row])
     hottest = (day.t_out_k[sources] > heat.t_max_k[sources, None] - _AT_LIMIT_K).any(axis=0)
-    kinds = {"pump": ~flowing, "cold water": flowing & hottest, "heat supply": flowing & ~hottest}
+    spare = (day.heat_mw[sources] < _NEARLY_ALL * heat.boiler_mw[sources]).any(axis=0)
+    room_mw = heat.mw_per_k[row] * (day.t_in_k[row] - heat.t_serve_k[row] - _AT_LIMIT_K)
+    is_cold = (day.t_in_k[row] < heat.t_supply_min_k[row]) | (room_mw < -day.heat_mw[row])
+    cold = flowing & (hottest | (spare & is_cold))
+    kinds = {"pump": ~flowing, "cold water": cold, "heat supply": flowing & ~cold}
     return Cause(max(kinds, key=lambda kind: lacking @ kinds[kind]))
 
 

@@ -33,7 +33,7 @@ _WHY = {
     "cost": "no limit stops it, but the plans found to serve it cost more than its outage",
     "cut off": "a further failure has cut it off from every source",
     "pump": "a pump of its net has no power",
-    "cold water": "its water is too cold, even at the highest supply temperature",
+    "cold water": "its water is too cold",
     "heat supply": "the capacity of the heat sources that run does not cover it",
 }
 

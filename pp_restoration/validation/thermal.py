@@ -113,7 +113,8 @@ def _findings(heat: Heat, rig: Replayer, plan: Days, real: Replay) -> tuple[_Kin
         np.abs(np.diff(t_k - heat.present_t_out_k[:, None, None], axis=1, prepend=0.0))
         for t_k in (plan.t_out_k, real.t_out_k)
     )
-    planned_jump = planned_change > ramp_k + 1e-3
+    flowed = np.pad(plan.flowing[:, :-1], ((0, 0), (1, 0), (0, 0)), constant_values=True)
+    planned_jump = (planned_change > ramp_k + 1e-3) & plan.flowing & flowed
     violations = {
         "cold_consumer": (
             short & ~lukewarm,

@@ -155,3 +155,37 @@ def test_a_battery_that_saves_fuel_is_emptied_last(strikes):
     plan = solve(ppr.Study(grid, steps=6, strikes=strikes), ac_margins=False, method="stochastic")
     given = plan.res_unit.p_mw[plan.res_unit.kind == "storage"]
     assert given.tolist() == pytest.approx([0, 0, 0, 0, 0.1, 0.1], abs=2e-3)
+
+
+def test_a_ramp_takes_no_fuel_that_a_load_needs():
+    grid = feeder([0.05], priority=[1])
+    ppr.create_meg(grid, 0.4, fuel_l=160)
+    ppr.create_electric_heater(grid, 1, 0.3, heat_junction=0)
+    study = ppr.Study(grid, heat_net(ramp_k_per_h=3.0), steps=6, damaged={"line": [0]})
+    plan = checked(study.replace(shed_cost_per_mwh={1: 10_000, 3: 400}))
+    assert plan.res_load.served_mwh[0] == pytest.approx(0.3, rel=1e-4)
+
+
+def test_a_ramp_is_kept_at_a_cost_in_fuel_that_shedding_would_save():
+    """The water is too cold at first, so somebody is short whatever the plant does."""
+    net = heat_net(max_heat_mw=5.0, max_t_k=373.15, cost_per_mwh=50.0, ramp_k_per_h=5.0)
+    net.heat_consumer[["min_supply_t_k", "priority"]] = 356.0, 1
+    plan = checked(ppr.Study(hs.small_grid(), net, steps=6))
+    assert np.abs(np.diff(plan.res_heat_source.t_supply_k, prepend=hs.SUPPLY_K)).max() < 5.001
+    assert heat_mw(plan)[0] == 0 and plan.res_heat_consumer.served_mwh[0] > 0.79
+    assert "its water is too cold" in str(plan)
+
+
+def test_a_pump_pauses_while_there_is_no_demand_however_large_its_generator_is():
+    grid = feeder([0.05])
+    ppr.create_meg(grid, 0.5)
+    net = heat_net(max_heat_mw=1.0, pump_bus=1, pump_p_mw=0.02)
+    night = {"heat_consumer.qext_w": {0: [2e5, 0, 0, 0, 2e5]}}
+    plan = checked(ppr.Study(grid, net, steps=5, profiles=night, damaged={"line": [0]}))
+    assert plan.res_step.served_mw.tolist() == pytest.approx([0.07, 0.05, 0.05, 0.05, 0.07])
+    assert plan.res_heat_consumer.served_mwh[0] == pytest.approx(0.4)
+
+
+def test_a_plant_without_heat_is_given_no_temperature_to_set():
+    plan = checked(ppr.Study(hs.small_grid(), heat_net(max_heat_mw=0.0), steps=4))
+    assert ppr.switching_order(plan).set_t_k.isna().all()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandapipes as ps
+import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
@@ -137,7 +138,9 @@ def test_a_large_net_costs_the_same_from_its_sketch_and_no_more_when_pooled(
 ):
     lifts, lift = [], Day._start_from_sketch
     monkeypatch.setattr(Day, "_start_from_sketch", lambda *a: lifts.append(lift(*a)))
-    plan = solve(coupled_study(seed, 60, pumps, in_series), gap=0.05, ac_margins=False)
+    study = coupled_study(seed, 60, pumps, in_series)
+    pp.create_storage(net := study.net, 2, 0, 0.2, soc_percent=50, min_p_mw=-0.05, max_p_mw=0.05)
+    plan = solve(study.replace(net=net), gap=0.05, ac_margins=False)
     full = operator_of(plan)
     recourse = full.recourse
     plain = Operator(replace(recourse, coarse=None), full.decision)

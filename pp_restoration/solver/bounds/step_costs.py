@@ -76,13 +76,17 @@ class StepCosts:
     ) -> Iterator[tuple[HeatRule | None, float]]:
         """Each with its base cost. The first reaches down to the least heat that any island finds
         worth making, and the second to the least that it can make. There is none for a pump that
-        starts again, whose water is not linear."""
+        starts again, whose water is not linear, nor with a ramp, which a day may keep at any
+        cost in fuel."""
         problem, groups, operator = self._problem, feeds(self._problem), self._operator
         if problem.heat is None or (mode := operator.calm_mode) is None:
             yield None, 0.0
             return
         calm = operator.run(())[0]
-        if calm.pump_times.restarts_in(mode.running).any():
+        if (
+            calm.pump_times.restarts_in(mode.running).any()
+            or np.isfinite(problem.heat.ramp_k).any()
+        ):
             return
         supply, most = (
             np.reshape(
@@ -90,7 +94,7 @@ class StepCosts:
             )
             for mw in (output, operator.decision.schedule.high)
         )
-        rules = HeatRules(calm, mode, operator.days.possible_ramps, self._clock)
+        rules = HeatRules(calm, mode, self._clock)
         if not groups:
             yield (
                 HeatRule(most, most[None], most[None], mode.running),

@@ -22,7 +22,7 @@ def on_course(day: Day, schedule: Schedule, course: Course, best: Served) -> Ser
     problem, day = day.recourse.problem, day.twin()
     day.fix(*_controls(day, schedule, course))
 
-    def serve() -> Served:
+    def serve(day: Day) -> Served:
         while True:
             columns, shares = _group_shares(day, course.share)
             lower, upper = (shares - _ROOM).clip(0), (shares + _ROOM).clip(None, 1)
@@ -32,7 +32,7 @@ def on_course(day: Day, schedule: Schedule, course: Course, best: Served) -> Ser
 
     try:
         if problem.heat is None:
-            served = serve()
+            served = serve(day)
         else:
             running = course.flowing[[pump.circuit for pump in problem.heat.pumps]]
             served = served_in(

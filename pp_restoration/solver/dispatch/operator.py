@@ -5,7 +5,7 @@ the same, the AC check, the validation and the write-back all see the same one.
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -111,7 +111,7 @@ class Operator:
         else:
             served = Served(day, relaxed, day.shares(relaxed.x))
         plant, x = self.recourse.plant, served.solution.x[: len(day.plant.cost)]
-        on_floors = plant.values("below", (day.plant.cost - plant.lp.cost) * x).sum()
+        on_floors = plant.values("below", (served.day.plant.cost - plant.lp.cost) * x).sum()
         cost = max(served.solution.objective - on_floors, relaxed.objective)
         return served._replace(solution=replace(served.solution, objective=cost))
 
@@ -120,10 +120,12 @@ class Operator:
         rows = [pump.load for pump in heat_of(self.recourse).pumps]
         ran = np.pad(past, ((0, 1), (0, 0)))[rows] > 0.5  # a pump that is no load has the row -1
         outcome = self.days.decided(day, schedule, relaxed, hint, ran)
-        if problem.loads.whole.any():
-            return served_in(
-                day, outcome.base, outcome.mode, lambda: whole_loads(day, schedule, past)
-            )
+        if problem.loads.whole.any():  # they change what heat there is, so all get another chance
+            everyone = Mode.of(self.recourse, np.ones_like(outcome.mode.open), outcome.mode.running)
+            modes = {mode.key: mode for mode in (outcome.mode, everyone)}.values()
+            serve = partial(whole_loads, schedule=schedule, past=past)
+            found = (served_in(day.twin(), outcome.base, mode, serve) for mode in modes)
+            return min(found, key=lambda served: served.solution.objective)
         is_as_solved = outcome.solution is relaxed and len(relaxed.x) == len(day.lp.cost)
         day.use(outcome.plant)
         solution = relaxed if is_as_solved else day.solve(schedule, check=True)

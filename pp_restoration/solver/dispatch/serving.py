@@ -42,12 +42,12 @@ def preferences(day: Day) -> Floats:
     return np.concatenate(found)
 
 
-def served_in(day: Day, plant: Lp, mode: Mode, serve: Callable[[], Served]) -> Served:
+def served_in(day: Day, plant: Lp, mode: Mode, serve: Callable[[Day], Served]) -> Served:
     """Serve a day with heat in as much of a mode as it can keep."""
     found: list[Served] = []
 
-    def solve(_: Day) -> Solution:
-        found.append(serve())
+    def solve(day: Day) -> Solution:
+        found.append(serve(day))
         return found[-1].solution
 
     outcome = run_in(day, plant, day.pump_times, mode, solve)

@@ -24,6 +24,8 @@ from ..merit.order import free_schedule
 from .closing import ModeSearch, needs_deciding, steering
 from .mode import NOTHING_MW, Mode, Outcome
 
+_ROUNDING = 1e-6
+
 RAMPS = ("rise", "fall")
 """Either both are kept, or the first, or none."""
 
@@ -60,65 +62,62 @@ class Days:
     ) -> Outcome:
         """Uses up a relaxed day. Once a failure has changed it, its ramps are decided anew."""
         is_calm = self.topology.calm_steps(day.timeline) == self._recourse.problem.steps
-        is_settled = is_calm and self.possible_ramps == self.firm_ramps
-        ramps = () if is_settled else self.possible_ramps
-        return self._best(day, schedule, relaxed, hint, past, ramps)
-
-    @property
-    def firm_ramps(self) -> tuple[str, ...]:
-        """Those that the layout keeps until something fails. Its bands have to allow that."""
-        return self._calm_ramps[1]
-
-    @property
-    def possible_ramps(self) -> tuple[str, ...]:
-        """The most that any day keeps."""
-        return self._calm_ramps[0]
+        if not self._has_ramps or (is_calm and self.firm_ramps == RAMPS):
+            return ModeSearch(day, schedule, past).best(day.plant, relaxed, hint)
+        best = self._with_ramps(day, schedule, relaxed, hint, past)
+        best = self._at_any_fuel(day, schedule, best) or best
+        # A copy of the solution, which this plant's prices no longer belong to.
+        plant = self._keeping(best.plant, self._kept(best.solution))
+        return best._replace(solution=replace(best.solution), plant=plant)
 
     @cached_property
-    def _calm_ramps(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Those that unlimited bands keep. Then those for which the units also have the fuel and
-        the speed, so that keeping them takes nothing from anybody."""
+    def firm_ramps(self) -> tuple[str, ...]:
+        """Those that the layout's bands have to allow until something fails: unlimited bands keep
+        them, and the units have the fuel and the speed for that."""
         if not (self._has_ramps and self._decides):
-            return (), ()
-        day, plant = Day(self.topology, self.topology.timeline(())), self._recourse.plant
-        best = self._best(day, self._free, day.solve(self._free, check=True), None, None, RAMPS)
-        p_mw, problem = plant.values("in_band", best.solution.x), self._recourse.problem
-        units, possible = problem.units, self._kept(best.solution)
+            return ()
+        day, problem = Day(self.topology, self.topology.timeline(())), self._recourse.problem
+        best = self._with_ramps(day, self._free, day.solve(self._free, check=True), None, None)
+        p_mw, units = self._recourse.plant.values("in_band", best.solution.x), problem.units
         thirsty = units.litres(self._free.on, p_mw, problem.step_h) > units.fuel_l
         hasty = np.abs(np.diff(p_mw)) > units.ramp_mw[:, None] + NOTHING_MW
-        return possible, possible[:1] if thirsty.any() or hasty.any() else possible
+        return self._kept(best.solution)[: 1 if thirsty.any() or hasty.any() else len(RAMPS)]
 
     @cached_property
     def _free(self) -> Schedule:
         return free_schedule(self._recourse, self.topology.layout.sites)
 
-    def _best(
-        self,
-        day: Day,
-        schedule: Schedule,
-        relaxed: Solution,
-        hint: Mode | None,
-        past: Bools | None,
-        ramps: tuple[str, ...],
+    def _with_ramps(
+        self, day: Day, schedule: Schedule, relaxed: Solution, hint: Mode | None, past: Bools | None
     ) -> Outcome:
-        """With as many of `ramps` as the rule keeps."""
+        """The best day that keeps what it can of RAMPS: the fall only if nobody is shed for it."""
         plant, search = day.plant, ModeSearch(day, schedule, past)
         best = search.best(plant, relaxed, hint)
-        for count in range(1, len(ramps) + 1):
-            if len(self._kept(best.solution)) >= count:
+        for count, name in enumerate(RAMPS, 1):
+            if name in self._kept(best.solution):
                 continue
-            day.use(keeping := self._keeping(plant, ramps[:count]))
+            day.use(keeping := self._keeping(plant, RAMPS[:count]))
             found = search.best(keeping, day.solve(schedule, check=True), hint)
-            lost, spared = (self._lost(own) for own in (found, best))
-            harms = ramps[count - 1] == "fall" and lost > spared + 1e-6 * (1 + spared)
-            if harms or len(self._kept(found.solution)) < count:
+            if name not in self._kept(found.solution) or (
+                name == "fall" and self._harms(found, best)
+            ):
                 break
             best = found
-        if kept := self._kept(best.solution)[: len(ramps)]:
-            return best._replace(
-                solution=replace(best.solution), plant=self._keeping(best.plant, kept)
-            )
         return best
+
+    def _at_any_fuel(self, day: Day, schedule: Schedule, best: Outcome) -> Outcome | None:
+        """The same heat within both ramps, if `best` falls too fast and more fuel helps."""
+        if self._kept(best.solution) != RAMPS[:1]:
+            return None
+        shed = self._recourse.plant.columns["heat_shed"]
+        most_mw = np.maximum(best.solution.x[shed], best.plant.lower[shed])
+        day.use(plant := self._keeping(best.plant.changed(shed, upper=most_mw), RAMPS))
+        solution = day.solve(schedule, check=True)
+        found = best._replace(solution=solution, share=day.shares(solution.x), plant=plant)
+        return found if self._kept(solution) == RAMPS and not self._harms(found, best) else None
+
+    def _harms(self, new: Outcome, old: Outcome) -> bool:
+        return self._lost(new) > self._lost(old) * (1 + _ROUNDING) + _ROUNDING
 
     def _keeping(self, plant: Lp, ramps: tuple[str, ...], steps: int | None = None) -> Lp:
         problem, columns = self._recourse.problem, self._recourse.plant.columns

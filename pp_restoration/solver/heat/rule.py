@@ -7,7 +7,6 @@ cost, which adds up over feeds and steps, is never below the optimum's. Who is o
 run is as on the calm day, so the rule ends where a failure leaves too little heat for that.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,23 +29,20 @@ _SHARE_ROUNDS = 25
 _NEEDED, _WELCOME = 1.5, 0.05  # rewards for room to fall and to rise, in heat prices
 
 
-def _market(calm: Day, mode: Mode, ramps: Sequence[str]) -> Compiled:
+def _market(calm: Day, mode: Mode) -> Compiled:
     market = compile_heat_market(calm.recourse.problem)
     recourse, times = calm.recourse.with_plant(market), calm.pump_times
     lp = with_stood(recourse, market.lp, times.stood_mw, times.restarts & False)
-    for name in ramps:
-        lp = lp.changed(market.columns[name], upper=0.0)
     return replace(market, lp=mode.enforced(recourse, lp))
 
 
 class HeatRules:
     """Stations and steps are flattened, and so are feeds and steps."""
 
-    def __init__(self, calm: Day, mode: Mode, ramps: Sequence[str], clock: Clock) -> None:
-        """The rule keeps `mode` and `ramps`."""
+    def __init__(self, calm: Day, mode: Mode, clock: Clock) -> None:
         problem, heat = calm.recourse.problem, heat_of(calm.recourse)
         self._solver, self._clock, self._steps = calm.recourse.solver, clock, problem.steps
-        self._market, self._response = _market(calm, mode, ramps), heat.response_mw()
+        self._market, self._response = _market(calm, mode), heat.response_mw()
         self._flowing = by_station(calm.recourse, mode.running).ravel()
         self._open, self._running = mode.open.ravel(), mode.running
         self._circuit = heat.circuit == np.arange(len(heat))[:, None]
