@@ -86,7 +86,7 @@ class Benders:
             free = Schedule(**{k: np.where(mobile, v, old[k]) for k, v in vars(free).items()})
         operator = Operator(recourse, Decision(self.layout, free))
         if units.of_kind("storage").any():  # many outputs then cost the same
-            wish = operator.dispatch(()).p_mw.clip(0) * units.banded[:, None]
+            wish = operator.in_band_mw().clip(0) * units.banded[:, None]
         else:
             wish = recourse.plant.values("in_band", operator.run(())[1].x) * units.banded[:, None]
         guessed = mobile | (start is None)

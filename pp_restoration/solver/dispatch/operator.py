@@ -57,6 +57,10 @@ class Operator:
         """[unit, step] on the calm day."""
         return self.recourse.plant.values("below", self._calm_served.solution.x)
 
+    def in_band_mw(self) -> Floats:
+        """[unit, step] on the steadiest calm day."""
+        return self.recourse.plant.values("in_band", self._calm_steady.solution.x)
+
     @property
     def calm_mode(self) -> Mode | None:
         """No day that can keep this mode costs more than in it."""
