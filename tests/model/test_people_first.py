@@ -5,8 +5,10 @@ import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
+from pp_restoration.planning.operate import operator_of
 
 from ..support import heat_support as hs
+from ..support.coupled import Tiny
 from ..support.field_nets import feeder, solve
 from ..support.systems import history
 
@@ -189,3 +191,14 @@ def test_a_pump_pauses_while_there_is_no_demand_however_large_its_generator_is()
 def test_a_plant_without_heat_is_given_no_temperature_to_set():
     plan = checked(ppr.Study(hs.small_grid(), heat_net(max_heat_mw=0.0), steps=4))
     assert ppr.switching_order(plan).set_t_k.isna().all()
+
+
+def test_a_whole_load_that_takes_a_chps_heat_with_it_leaves_the_rest_to_the_critical_consumer():
+    study = Tiny(6, steps=6).study()
+    grid, net = study.net, study.heat_net
+    net.circ_pump_pressure["pump_bus"], grid.load["divisible"] = 1.0, False
+    profiles = {"load.p_mw": {0: [0.03, 0.03, 0.3, 0.03, 0.3, 0.03]}}
+    operator = operator_of(solve(study.replace(net=grid, heat_net=net, profiles=profiles)))
+    foreseen, met = (operator.dispatch(((1, 3),), causal) for causal in (False, True))
+    assert sum(foreseen.costs.values()) <= sum(met.costs.values()) + 1e-3
+    assert (foreseen.heat_mw[1] < 0).all()

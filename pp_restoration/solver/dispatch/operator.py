@@ -4,12 +4,14 @@ Each day starts from the no-strike day and from nothing else, so where several d
 the same, the AC check, the validation and the write-back all see the same one.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from ...data import SURCHARGE, Decision, Dispatch, Floats, Strike
+from ...errors import SolverError
 from ..backend import Solution
 from ..heat.days import Days
 from ..heat.mode import Mode, heat_of
@@ -17,7 +19,7 @@ from ..heat.reading import HeatDay, heat_costs
 from ..recourse import Recourse
 from .course import on_course
 from .day import Day
-from .serving import Served, served_in, whole_loads
+from .serving import Served, served_in, whole_loads, with_loads_of
 from .settle import Settler
 from .ties import steadiest
 from .topology import Topology
@@ -123,12 +125,17 @@ class Operator:
         problem, schedule = self.recourse.problem, self._schedule
         rows = [pump.load for pump in heat_of(self.recourse).pumps]
         ran = np.pad(past, ((0, 1), (0, 0)))[rows] > 0.5  # a pump that is no load has the row -1
-        outcome = self.days.decided(day, schedule, relaxed, hint, ran)
-        if problem.loads.whole.any():  # they change what heat there is, so all get another chance
-            everyone = Mode.of(self.recourse, np.ones_like(outcome.mode.open), outcome.mode.running)
-            modes = {mode.key: mode for mode in (outcome.mode, everyone)}.values()
+        plant, outcome = day.plant, self.days.decided(day, schedule, relaxed, hint, ran)
+        if problem.loads.whole.any():
             serve = partial(whole_loads, schedule=schedule, past=past)
-            found = (served_in(day.twin(), outcome.base, mode, serve) for mode in modes)
+            found = [served_in(day.twin(), outcome.base, outcome.mode, serve)]
+            packed = with_loads_of(found[0])  # they change what heat there is, so decide it again
+            packed.use(plant)
+            with suppress(SolverError):  # held values can miss a limit by the solver's tolerance
+                relaxed = packed.solve(schedule, check=True)
+                again = self.days.decided(packed, schedule, relaxed, found[0].mode, ran)
+                if again.mode.key != outcome.mode.key:
+                    found.append(served_in(day, again.base, again.mode, serve))
             return min(found, key=lambda served: served.solution.objective)
         is_as_solved = outcome.solution is relaxed and len(relaxed.x) == len(day.lp.cost)
         day.use(outcome.plant)

@@ -55,6 +55,15 @@ def served_in(day: Day, plant: Lp, mode: Mode, serve: Callable[[Day], Served]) -
     return Served(day, outcome.solution, found[-1].share, outcome.mode)
 
 
+def with_loads_of(served: Served) -> Day:
+    """A copy of the day in which the whole loads stay as they are served."""
+    day = served.day.twin()
+    for piece in day.pieces:
+        columns = piece.share_columns[day.recourse.problem.loads.whole[piece.block.leader]].ravel()
+        day.fix(columns, served.solution.x[columns])
+    return day
+
+
 def whole_loads(day: Day, schedule: Schedule, past: Floats) -> Served:
     """A dispatch in which each whole load gets all or nothing. It is good, not proven best.
 
