@@ -9,7 +9,7 @@ from ..data.past import Past
 from .actions import Check, Secure, SetHeat, SetTemperature
 from .state import State, among
 
-_NEGLIGIBLE = 1e-3  # of a consumer's demand
+_NEGLIGIBLE = 0.01  # of a consumer's demand: no valve is set so finely
 _WORTH_A_VISIT = 0.02  # of it, by which a limit must change to be set anew
 _WORTH_SETTING_K = 0.5
 

@@ -266,5 +266,7 @@ class Wording:
 def _output(kind: str, mva: complex) -> str:
     text = f"{_figure(mva.real)} MW"
     if kind == "storage":
-        text = f"{'discharge' if mva.real >= 0 else 'charge'} at {_figure(abs(mva.real))} MW"
+        amount = _figure(abs(mva.real))
+        verb = "idle" if amount == "0" else "discharge" if mva.real > 0 else "charge"
+        text = f"{verb} at {amount} MW"
     return text if kind == "heater" else f"{text} and {_figure(mva.imag)} Mvar"
