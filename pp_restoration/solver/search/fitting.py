@@ -7,6 +7,7 @@ from dataclasses import replace
 from ...data import Decision, Strike
 from ..benders.benders import Benders
 from ..benders.whole_loads import steady_value
+from ..bounds.upper import DualUpperBound
 from ..candidate import Candidate, score
 from ..heat.closing import needs_deciding
 from ..run import Run
@@ -66,8 +67,10 @@ def steadied(run: Run, candidate: Candidate) -> Candidate:
         return candidate
     steady = polished(run, model.sketched(), candidate).decision
     scored = score(model, steady, candidate.likely, run.workers, run.clock)
-    cheap = scored.objective <= candidate.objective + run.allowance(candidate.objective)
-    return scored if cheap else candidate
+    ceiling = candidate.objective + run.allowance(candidate.objective)
+    if scored.objective <= ceiling and math.isfinite(candidate.upper):  # it has met every strike
+        scored = DualUpperBound(scored, run.workers, run.clock).tightened(run.tolerance / 4)
+    return scored if scored.objective <= ceiling else candidate
 
 
 def _scored(benders: Benders) -> Candidate:
