@@ -12,6 +12,8 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
+from multiprocessing import parent_process
+from multiprocessing.util import Finalize
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -20,6 +22,7 @@ from loky import ProcessPoolExecutor
 _log = logging.getLogger(__name__)
 
 _IDLE_S = 300  # after which a helper ends
+_BEFORE_QUEUES_CLOSE = 100
 _LEFT_UNDONE = object()
 _LOCK = threading.Lock()
 _executors: dict[int, ProcessPoolExecutor] = {}
@@ -72,6 +75,8 @@ def _executor(count: int) -> ProcessPoolExecutor:
     with _LOCK:
         if count not in _executors:
             _executors[count] = ProcessPoolExecutor(count, timeout=_IDLE_S, initializer=_prepare)
+            if parent_process():  # a child process waits for its own children before it ends
+                Finalize(None, _executors[count].shutdown, exitpriority=_BEFORE_QUEUES_CLOSE)
         return _executors[count]
 
 
