@@ -59,7 +59,7 @@ class OutputCheck:
 
     def _room(self, day: Dispatch, p_mw: Floats) -> Floats:
         """[unit, step] how far an output may be off. A slack takes its island's losses, less the
-        margin for them. The others help once it is at a limit, as a storage always is."""
+        margin for them. The others help if it lacks the room for that, as a storage always does."""
         units, loads = self._problem.units, self._problem.loads
         drawn = np.vstack([day.share * loads.p_mw, -units.sign[:, None] * p_mw])
         taken = np.vstack([day.share * loads.p_mw.clip(0), p_mw * (units.sign < 0)[:, None]])
@@ -67,7 +67,8 @@ class OutputCheck:
         losses = np.abs(_in_own_island(day, nodes, drawn))
         losses = np.maximum(losses, self._loss_margin * _in_own_island(day, nodes, taken))
         spare = np.minimum(units.p_max - p_mw, p_mw - units.floor[:, None])
-        strained = day.slack & ((spare <= self._rounding) | units.of_kind("storage")[:, None])
+        is_tight = spare <= self._rounding + losses
+        strained = day.slack & (is_tight | units.of_kind("storage")[:, None])
         helps = _in_own_island(day, day.unit_node, strained * 1.0) > 0
         return self._rounding + losses * (day.slack | helps)
 
