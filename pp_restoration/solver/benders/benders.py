@@ -25,6 +25,7 @@ _ROUNDS_PER_DESCENT, _ROUNDS_PER_COMMITMENT, _ROUNDS_PER_CHECK = 2, 8, 16
 _OUTWARD = 0.25  # how far from the centre towards the lowest point of the cuts the next are made
 _MOST_COLUMNS = 6_000, 32_000  # of the extensive form
 _DIRECT_ROUNDS = 4
+_NEARLY_ALL = 0.8
 _MOST_BINARIES = 300
 _MOST_MODES = 40  # consumers of heat times steps times days
 _WHOLE_GAP = 2e-3
@@ -61,7 +62,7 @@ class Benders:
         self._beta_floor, self._rounds, self._attacks = 0.5, 0, 0
         self._lowest: Proposal | None = None  # where the cuts allow the least cost
         self._is_rationed = bool(units.is_rationed[layout.unit_nodes(units) != UNUSED].any())
-        self._most_columns, self._solved_for = _MOST_COLUMNS[thorough], set[Strike]()
+        self._is_thorough, self._solved_for = thorough, set[Strike]()
         fitting = start is not None and start.layout == layout
         self._move_to(self.master.nearest(self._first_guess(start)), reach=0.04 if fitting else 0.1)
         self._inner = self._centre, np.inf
@@ -145,43 +146,49 @@ class Benders:
             self._last_move = move
 
     def _solve_directly(self, tolerance: float) -> bool:
-        """With rationed units, use the extensive form. True if that leaves cuts nothing to add."""
-        if not self._is_rationed or self._solved_for.issuperset(self._pricing.strikes):
-            return self._is_rationed and self.value - self.lower <= tolerance * abs(self.value)
-        self._solved_for = set(self._pricing.strikes)
-        for _ in range(_DIRECT_ROUNDS):  # a check can add network limits to the days
-            days, ball, complete = self._likely_days(self._most_columns)
-            size = sum(day.lp.matrix.shape[0] for day in days)
-            proposal = self.master.solve_extensive(days, ball, tolerance / 2)
-            if complete:
-                self.lower = max(self.lower, proposal.bound)
-            self.refresh()
-            self._try(proposal, check=True)
-            if size == sum(day.lp.matrix.shape[0] for day in days):
-                break
-        return self.value - self.lower <= tolerance * abs(self.value)
+        """Use the extensive form where it beats cuts: for rationed units, and in a search if a few
+        days hold nearly all of the worst distribution. True if that leaves cuts nothing to add."""
+        is_search = self.model.steers and not self.model.recourse.is_small
+        if not (self._is_rationed or is_search):
+            return False
+        if not self._solved_for.issuperset(self._pricing.strikes):
+            self._solved_for = set(self._pricing.strikes)
+            for _ in range(_DIRECT_ROUNDS):  # a check can add network limits to the days
+                if not self._try_extensive(tolerance):
+                    break
+        return self._is_within(tolerance)
 
-    def _likely_days(self, most_columns: int) -> tuple[list[Day], Ball, bool]:
-        """The whole pool and its ball, if that fits. Else its likeliest days at fixed weights."""
+    def _try_extensive(self, tolerance: float) -> bool:
+        """True if its days have grown since."""
+        days, ball, held = self._likely_days(self._is_rationed)
+        if not self._is_rationed and held < _NEARLY_ALL:
+            return False
+        size = sum(day.lp.matrix.shape[0] for day in days)
+        proposal = self.master.solve_extensive(days, ball, tolerance / 2)
+        if held == 1:
+            self.lower = max(self.lower, proposal.bound)
+        self.refresh()
+        self._try(proposal, check=True)
+        return size != sum(day.lp.matrix.shape[0] for day in days)
+
+    def _likely_days(self, many: bool = True) -> tuple[list[Day], Ball, float]:
+        """The whole pool and its ball, if that fits. Else its likeliest days at fixed weights.
+        The last is the share of the worst distribution that they hold."""
         pricing, ambiguity = self._pricing, self.model.ambiguity
         days, day = self.pool.days(pricing.strikes)
         sizes = np.array([len(each.lp.cost) for each in days])
+        most_columns = _MOST_COLUMNS[many and self._is_thorough]
         if sizes.sum() + pricing.distance.size <= most_columns:
             radius = min(ambiguity.radius, float(pricing.distance.max()))
             alpha, strike = np.nonzero((pricing.distance == 0) | (radius > 0))
-            return (
-                days,
-                Ball(
-                    radius, ambiguity.weights, alpha, day[strike], pricing.distance[alpha, strike]
-                ),
-                True,
-            )
+            distance = pricing.distance[alpha, strike]
+            return days, Ball(radius, ambiguity.weights, alpha, day[strike], distance), 1.0
         weights = np.bincount(day, pricing.worst.probability)
-        kept = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-        kept = kept[: max(1, int((sizes[kept].cumsum() <= most_columns).sum()))]
+        likely = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+        kept = likely[: max(1, int((sizes[likely].cumsum() <= most_columns).sum()))]
         each = np.arange(len(kept))
         ball = Ball(0.0, weights[kept] / weights[kept].sum(), each, each, np.zeros(len(kept)))
-        return [days[i] for i in kept], ball, len(kept) == np.count_nonzero(weights)
+        return [days[i] for i in kept], ball, weights[kept].sum() / weights[likely].sum()
 
     def _explore(self, proposal: Proposal, tolerance: float) -> None:
         """Give another commitment its own descent before judging it."""
@@ -287,8 +294,8 @@ class Benders:
             )
 
         found = fitted(relaxed.decision.schedule)
-        days, ball, complete = self._likely_days(self._most_columns)
-        small = complete and len(days) * problem.loads.whole.sum() * problem.steps <= _MOST_BINARIES
+        days, ball, held = self._likely_days()
+        small = held == 1 and len(days) * problem.loads.whole.sum() * problem.steps <= _MOST_BINARIES
         if small and steady_value(found) > relaxed.objective + _WHOLE_GAP * abs(relaxed.objective):
             exact = fitted(self.master.solve_extensive(days, ball, _WHOLE_GAP, "loads").schedule)
             return min(found, exact, key=steady_value)
@@ -296,11 +303,9 @@ class Benders:
 
     def branch_on_modes(self, tolerance: float) -> Decision | None:
         """For a very small study, raise `lower` beyond what the days' LPs can prove."""
-        days, ball, complete = self._likely_days(self._most_columns)
-        if (
-            not complete
-            or len(days) * np.count_nonzero(heat_of(self.model.recourse).demand_mw) > _MOST_MODES
-        ):
+        days, ball, held = self._likely_days()
+        modes = len(days) * np.count_nonzero(heat_of(self.model.recourse).demand_mw)
+        if held < 1 or modes > _MOST_MODES:
             return None
         proposal = self.master.solve_extensive(days, ball, tolerance, "modes")
         self.lower = max(self.lower, proposal.bound)
