@@ -12,7 +12,7 @@ UNUSED = -1
 
 SURCHARGE = "surcharge"
 """The part of `Dispatch.costs` that bars a schedule from breaking a band or a ramp on the calm day.
-Nobody pays it, and it is zero for the schedules that a solve ends with."""
+Nobody pays it. A solve ends without one, unless ratings leave no way to keep a unit's minimum."""
 
 FLOATING = -2
 """The site of a MEG that may feed any node. Only relaxations use it."""

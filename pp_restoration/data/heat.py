@@ -19,6 +19,7 @@ class Pump(NamedTuple):
     p_mw: float
     load: int = -1  # its row of Loads; -1 if its bus is damaged or out of service
     spare_mwh: float = 0.0  # what the pipes of its circuit hold above the lowest limit
+    may_pause: bool = False  # for any reason, also where the solver's plans never need to
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from .base import Bools, Floats, Strike
-from .decision import FLOATING, UNUSED, Decision, Layout
+from .decision import FLOATING, UNUSED, Decision, Dispatch, Layout
 from .grid import Grid
-from .heat import Heat
+from .heat import Heat, Pump
 from .power import Fleet, Loads, Units
 from .situation import Situation
 
@@ -59,10 +59,15 @@ class Problem:
         return float(max(prices))
 
     @cached_property
+    def is_pump(self) -> Bools:
+        """[load]"""
+        pumps = [pump.load for pump in self.heat.pumps] if self.heat else []
+        return np.isin(np.arange(len(self.loads.ref)), pumps)
+
+    @cached_property
     def loss_price(self) -> Floats:
         """[load] per MWh that it lacks. A pump is worth only the heat that it moves."""
-        pumps = [pump.load for pump in self.heat.pumps] if self.heat else []
-        return np.where(np.isin(np.arange(len(self.loads.ref)), pumps), 0.0, self.loads.price)
+        return np.where(self.is_pump, 0.0, self.loads.price)
 
     @property
     def breach_price(self) -> float:
@@ -87,6 +92,23 @@ class Problem:
         made = np.zeros((len(self.heat or ()) + 1, self.steps))
         np.add.at(made, self.units.heat_source, self.units.heat_ratio[:, None] * p_mw)
         return made[:-1]
+
+    def demand_mw(self, day: Dispatch) -> Floats:
+        """[load, step] a pump that stands has none while it has no heat to move."""
+        demand_mw = self.loads.p_mw.clip(0)
+        for pump in self.heat.pumps if self.heat else ():
+            if pump.load >= 0:
+                demand_mw[pump.load] *= day.flowing[pump.circuit] | self.lacks_power(pump, day)
+        return demand_mw
+
+    def lacks_power(self, pump: Pump, day: Dispatch) -> Bools:
+        """[step] whether it stands while a boiler or a CHP has heat for it, or its bus is dead."""
+        heat = self.heat
+        assert heat is not None
+        own, burning = heat.circuit == pump.circuit, day.running & (self.units.sign > 0)[:, None]
+        is_dead = pump.load < 0 or day.island[self.loads.node[pump.load]] < 0
+        has_heat = (heat.boiler_mw + self.unit_heat_mw(self.units.p_max * burning))[own].any(axis=0)
+        return ~day.flowing[pump.circuit] & heat.demand_mw[own].any(axis=0) & (is_dead | has_heat)
 
     def present(self, sites: tuple[int, ...]) -> Bools:
         """[unit, step] whether each unit is there. A FLOATING MEG is as early as it can be."""

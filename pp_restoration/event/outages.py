@@ -61,13 +61,13 @@ def outages(plan: Plan, strike: pd.DataFrame | None = None) -> pd.DataFrame:
 
 def cause_finder(plan: Plan, operator: Operator, day: Dispatch, strike: Strike) -> CauseFinder:
     """A function for the main cause of what a consumer lacks at some steps of this day."""
-    heat, lost = operator.recourse.problem.heat, lost_consumers(plan.study)
+    problem, lost = operator.recourse.problem, lost_consumers(plan.study)
     space = Formulation.of(plan).space(plan.study)
     explainer = Explainer(operator.recourse, space, operator.decision, day, strike)
 
     def cause(consumer: Supply, steps: Bools) -> Cause:
-        if heat is not None and consumer.carrier == "heat":
-            return heat_cause(heat, day, consumer.row, steps)
+        if consumer.carrier == "heat":
+            return heat_cause(problem, day, consumer.row, steps)
         return (
             lost[consumer.ref].cause if consumer.row < 0 else explainer.cause(consumer.row, steps)
         )

@@ -158,17 +158,23 @@ def _no_overdraft(b: pyo.Block, heat: Heat, coldest_k: Floats) -> None:
 
 
 def _ramps(b: pyo.Block, heat: Heat) -> None:
-    """`rise` and `fall` are the changes beyond a ramp. A day bars them where it keeps the ramp."""
-    limited = _slots(np.isfinite(heat.ramp_k[:, None] + heat.base_k))
-    b.rise, b.fall = (pyo.Var(limited, within=pyo.NonNegativeReals) for _ in range(2))
+    """`rise` and `fall` are the changes beyond a ramp. A day bars them where it keeps the ramp.
+
+    `jump` is the same for water that stands, or stood a step ago, and has no ramp to keep.
+    """
+    limited = np.isfinite(heat.ramp_k[:, None] + heat.base_k)
+    b.rise, b.fall = (pyo.Var(_slots(limited), within=pyo.NonNegativeReals) for _ in range(2))
+    b.jump = pyo.Var(_slots(limited & heat.pumped[:, None]), within=pyo.NonNegativeReals)
     b.ramps = pyo.ConstraintList()
     present = heat.mw_per_k * (heat.present_t_out_k - heat.initial_t_out_k)
-    for a, t in limited:
+    for a, t in _slots(limited):
         change = b.warm[a, t] - (b.warm[a, t - 1] if t else present[a])
-        still = sum(halted(b, heat, a, s) for s in range(max(t - 1, 0), t + 1))
-        most = heat.mw_per_k[a] * (heat.ramp_k[a] + _WIDEST_K * still)
+        most = heat.mw_per_k[a] * heat.ramp_k[a] + (b.jump[a, t] if heat.pumped[a] else 0)
         b.ramps.add(change <= most + b.rise[a, t])
         b.ramps.add(-change <= most + b.fall[a, t])
+    for a, t in b.jump:
+        still = sum(halted(b, heat, a, s) for s in range(max(t - 1, 0), t + 1))
+        b.ramps.add(b.jump[a, t] <= heat.mw_per_k[a] * _WIDEST_K * still)
 
 
 def _heat_balance(b: pyo.Block, heat: Heat, added: Supply) -> None:

@@ -11,7 +11,7 @@ from .schedule import add_schedule
 UNIT_VARIABLES = ("on", "in_band", "below", "overload", "energy")
 HEAT_VARIABLES = (
     *("warm", "heat_shed", "boiler", *TOO_COLD, "overdraft", "rise", "fall"),
-    *("left", "lent", "stood", "gained"),
+    *("jump", "left", "lent", "stood", "gained"),
 )
 PUMP_VARIABLES = ("halted", "restart")
 _HEAT_ROWS = (

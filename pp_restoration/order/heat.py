@@ -12,6 +12,7 @@ from .state import State, among
 _NEGLIGIBLE = 0.01  # of a consumer's demand: no valve is set so finely
 _WORTH_A_VISIT = 0.02  # of it, by which a limit must change to be set anew
 _WORTH_SETTING_K = 0.5
+_NOTHING_MW = 1e-6
 
 
 def plant_actions(heat: Heat, past: Past | None) -> Iterator[Secure]:
@@ -32,7 +33,7 @@ def heat_actions(state: State, day: Dispatch, step: int) -> Iterator[SetHeat | S
     differs |= np.abs(limit_mw - state.heat_mw) > _WORTH_A_VISIT * demand_mw
     rows = sorted(among(differs), key=heat.priority.item)
     yield from (SetHeat(row, limit_mw[row]) for row in reversed(rows) if rise_mw[row] < 0)
-    has_heat = (heat.boiler_mw + state.problem.unit_heat_mw(state.problem.units.p_max)).any(axis=1)
+    has_heat = (heat.boiler_mw + state.problem.unit_heat_mw(day.p_mw))[:, step] > _NOTHING_MW
     for row in among(has_heat & flowing & (np.abs(t_k - state.supply_k) >= _WORTH_SETTING_K)):
         yield SetTemperature(row, t_k[row])
     yield from (SetHeat(row, limit_mw[row]) for row in rows if rise_mw[row] >= 0)

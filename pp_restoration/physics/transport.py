@@ -6,6 +6,7 @@ of the paper's (3) are applied once per path, which makes every step mean exact.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -130,6 +131,15 @@ def simulate(heat: Heat, heat_mw: Floats, held_k: Floats | None = None) -> tuple
 def hottest_idle_k(heat: Heat) -> Floats:
     """[station] the warmest outlet if no heat is added or taken."""
     return simulate(heat, 0 * heat.base_k)[1].max(axis=1)
+
+
+@lru_cache(maxsize=4)
+def intake_mw(heat: Heat) -> Floats:
+    """[station, step] the heat that holds each source at its highest temperature, while every
+    consumer takes all its demand."""
+    held_k = np.where(heat.is_source, heat.t_max_k, np.nan)[:, None] + 0 * heat.base_k
+    t_in_k, t_out_k = simulate(heat, -heat.demand_mw, held_k)
+    return heat.mw_per_k[:, None] * (t_out_k - t_in_k)
 
 
 def _trace(circuit: Circuit, steps: int, step_h: float) -> list[_Paths]:

@@ -7,7 +7,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from ..data import Decision, Dispatch, Heat, Margins
+from ..data import SURCHARGE, Decision, Dispatch, Heat, Margins
 from ..data.power import LOAD_STEP_LEEWAY
 from ..inputs.contents import net_of, problem_of
 from ..inputs.study import Study
@@ -27,6 +27,7 @@ from .shortfalls import shortfall_notes
 from .tables import result_tables, worst_case_table
 
 _NOTABLY_LESS = 0.85
+_NOTABLE_K = 1.0
 
 
 def assemble(
@@ -75,11 +76,15 @@ def cost_of_margins(best: Candidate, workers: Workers, clock: Clock) -> float:
 
 
 def _held_back_mwh(best: Candidate, day: Dispatch) -> float:
-    """The load that free bands would add to the calm day, if that is a notable share."""
+    """The load that free bands would add to the calm day, if that is a notable share. A MEG adds
+    no more than the rest of its fuel allows."""
     recourse, layout = best.model.recourse, best.decision.layout
+    units, hours = recourse.problem.units, recourse.problem.step_h
     free = Operator(recourse, Decision(layout, free_schedule(recourse, layout.sites))).dispatch(())
-    demand = recourse.problem.loads.p_mw.clip(0) * recourse.problem.step_h
+    demand = recourse.problem.loads.p_mw.clip(0) * hours
     possible, served = (float((demand * d.share).sum()) for d in (free, day))
+    lacking_l = (units.litres(day.running, free.p_mw, hours) - units.fuel_l).clip(0)
+    possible -= float((lacking_l / units.l_per_mwh.clip(1e-9)).sum())
     return possible - served if served < _NOTABLY_LESS * possible else 0.0
 
 
@@ -129,13 +134,23 @@ def _breaks_ramp(heat: Heat, day: Dispatch) -> bool:
     return bool(((change_k > heat.ramp_k[:, None] + 1e-3) & flowed).any())
 
 
+def _ends_cold(heat: Heat, day: Dispatch) -> bool:
+    """Whether no source's last water is warm enough for what some consumer then takes."""
+    taken_k = -day.heat_mw[:, -1] / heat.mw_per_k
+    needed_k = np.maximum(heat.t_serve_k + taken_k, heat.t_supply_min_k)
+    hottest_k = np.full(len(heat), -np.inf)
+    np.maximum.at(hottest_k, heat.circuit[heat.is_source], day.t_out_k[heat.is_source, -1])
+    return bool(((taken_k > _NOTABLE_K) & (needed_k > hottest_k[heat.circuit] + _NOTABLE_K)).any())
+
+
 def _notes(
     study: Study, best: Candidate, formulation: Formulation, day: Dispatch, causes: Causes
 ) -> tuple[str, ...]:
     problem, notes = best.model.problem, []
     if not (day.island >= 0).any():
         notes.append("Everything stays de-energised: no grid-forming source is worth running")
-    if day.costs["limit_breach"]:
+    notable = 1e-4 * abs(best.objective) + 1e-6
+    if day.costs["limit_breach"] > notable:
         notes.append(
             "Charging, no-load losses, taps or margins break a limit that shedding cannot keep; "
             "the cost holds a penalty for that"
@@ -143,16 +158,23 @@ def _notes(
     for name, text in (
         ("cold_water", "water falls below its lowest temperature"),
         ("below_band", "a unit runs below its reserve band"),
+        (SURCHARGE, "the net cannot keep a minimum output or a ramp"),
     ):
-        if day.costs.get(name, 0.0) > 1e-4 * abs(best.objective) + 1e-6:
+        if day.costs.get(name, 0.0) > notable:
             notes.append(f"Even with no further failures, {text} (penalty {day.costs[name]:.4g})")
     if problem.heat is not None and _breaks_ramp(problem.heat, day):
         notes.append(
             "Even with no further failures, a supply temperature changes faster than its ramp: "
             "keeping that would take heat or power from somebody"
         )
+    if problem.heat is not None and _ends_cold(problem.heat, day):
+        notes.append(
+            "The plan uses up the heat in the pipes: its last supply temperatures are too low to "
+            "go on serving. If the outage may last longer, plan again in good time with more "
+            "steps, or set stored_value_per_mwh"
+        )
     if problem.grid.homeward and any(cause.kind != "no path" for cause in causes.values()):
-        lacking_mwh = problem.step_h * (problem.loads.p_mw.clip(0) * (1 - day.share)).sum()
+        lacking_mwh = problem.step_h * (problem.demand_mw(day) * (1 - day.share)).sum()
         notes.append(
             f"All is repaired, but in its normal state the net leaves {lacking_mwh:.3g} MWh "
             "unserved: check its limits, or keep a MEG by naming it in meg_buses"

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..convert.power.switches import table_of
-from ..data import Bools, Decision, Dispatch, Floats, Heat, Layout, Ref, Strike
+from ..data import Bools, Decision, Dispatch, Floats, Layout, Problem, Ref, Strike
 from ..physics.graph import components, reached
 from ..solver.dispatch.day import Piece
 from ..solver.dispatch.island import Limit
@@ -41,7 +41,7 @@ Causes = dict[Ref, Cause]
 def explain(recourse: Recourse, space: LayoutSpace, decision: Decision, day: Dispatch) -> Causes:
     """The cause of most of what each consumer of power lacks on the calm day."""
     loads, explainer = recourse.problem.loads, Explainer(recourse, space, decision, day, ())
-    demand = loads.p_mw.clip(0)
+    demand = recourse.problem.demand_mw(day)
     short = (demand * (1 - day.share)).sum(axis=1) > NEGLIGIBLE_SHARE * demand.sum(axis=1)
     return {
         loads.ref[row]: explainer.cause(row, demand[row] > 0)
@@ -49,8 +49,10 @@ def explain(recourse: Recourse, space: LayoutSpace, decision: Decision, day: Dis
     }
 
 
-def heat_cause(heat: Heat, day: Dispatch, row: int, steps: Bools) -> Cause:
+def heat_cause(problem: Problem, day: Dispatch, row: int, steps: Bools) -> Cause:
     """The cause of most of the heat that a consumer lacks at some steps."""
+    heat = problem.heat
+    assert heat is not None
     lacking, flowing = (heat.demand_mw[row] + day.heat_mw[row]) * steps, day.flowing[row]
     sources = heat.is_source & (heat.circuit == heat.circuit[row])
     hottest = (day.t_out_k[sources] > heat.t_max_k[sources, None] - _AT_LIMIT_K).any(axis=0)
@@ -58,7 +60,9 @@ def heat_cause(heat: Heat, day: Dispatch, row: int, steps: Bools) -> Cause:
     room_mw = heat.mw_per_k[row] * (day.t_in_k[row] - heat.t_serve_k[row] - _AT_LIMIT_K)
     is_cold = (day.t_in_k[row] < heat.t_supply_min_k[row]) | (room_mw < -day.heat_mw[row])
     cold = flowing & (hottest | (spare & is_cold))
-    kinds = {"pump": ~flowing, "cold water": cold, "heat supply": flowing & ~cold}
+    pumps = [pump for pump in heat.pumps if pump.circuit == heat.circuit[row]]
+    unpowered = np.any([problem.lacks_power(pump, day) for pump in pumps], axis=0) & ~flowing
+    kinds = {"pump": unpowered, "cold water": cold, "heat supply": ~unpowered & ~cold}
     return Cause(max(kinds, key=lambda kind: lacking @ kinds[kind]))
 
 

@@ -35,7 +35,7 @@ class Supply(NamedTuple):
 
 def supplies(study: Study, day: Dispatch) -> list[Supply]:
     loads, heat = problem_of(study).loads, problem_of(study).heat
-    demand = loads.p_mw.clip(0)
+    demand = problem_of(study).demand_mw(day)
     found = _rows("power", loads.ref, loads.priority, demand, demand * day.share)
     for ref, lost in lost_consumers(study).items():
         found.append(Supply("power", ref, lost.priority, lost.demand_mw, 0 * lost.demand_mw, -1))

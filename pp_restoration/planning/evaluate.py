@@ -105,7 +105,7 @@ def _row(problem: Problem, first: Mapping[str, float], day: Dispatch) -> dict[st
         for name, cost in {"total": sum(parts.values()), **parts, **penalties}.items()
     }
     loads, heat = problem.loads, problem.heat
-    unserved = {"power": (loads.priority, (1 - day.share) * loads.p_mw.clip(0))}
+    unserved = {"power": (loads.priority, (1 - day.share) * problem.demand_mw(day))}
     unserved["heat"] = (np.empty(0, dtype=np.int64), day.heat_mw)
     if heat is not None:
         unserved["heat"] = (heat.priority, (heat.demand_mw + day.heat_mw).clip(0))

@@ -17,7 +17,14 @@ from ..inputs.study import Study
 from ..solver.dispatch.operator import Operator
 from ..solver.recourse import Recourse
 from .plan import Plan
-from .runnable import check_schedule, check_sites, check_sources, until_dry, with_stops
+from .runnable import (
+    check_schedule,
+    check_sites,
+    check_sources,
+    until_dry,
+    with_pauses,
+    with_stops,
+)
 from .tables import read_layout, read_schedule
 
 _log = logging.getLogger(__name__)
@@ -40,7 +47,12 @@ def decision_of(plan: Plan, problem: Problem) -> Decision:
     sound &= schedule.high <= size * schedule.on + 1e-6
     for unit in np.flatnonzero(~sound.all(axis=1)):
         table, index = problem.units.ref[unit]
-        text = "needs 0 <= low_mw <= high_mw <= its capacity, and no band while it is off"
+        step = int(sound[unit].argmin())
+        text = (
+            f"has the band {schedule.low[unit, step]:g} to {schedule.high[unit, step]:g} MW at step "
+            f"{step}, but needs 0 <= low_mw <= high_mw <= its capacity of {size[unit, step]:g} MW, "
+            "and no band while it is off; change the band, or solve this study"
+        )
         findings.refuse(f"plan.res_unit, {table}", [index], text)
     present = problem.present(layout.sites)
     for meg, site in enumerate(layout.sites):
@@ -66,6 +78,8 @@ def schedule_of(plan: Plan, problem: Problem) -> Schedule:
 def recourse_of(plan: Plan, study: Study) -> Recourse:
     """The plan's model. Dispatches use HiGHS, so a saved plan needs no licence."""
     problem = replace(problem_of(study), margins=Margins(**plan.margins))
+    if study is not plan.study or plan.status == "edited":
+        problem = with_pauses(problem)
     layout = read_layout(problem, vars(plan), Findings())
     return Recourse.of(with_stops(problem, layout, schedule_of(plan, problem)), "highs")
 

@@ -39,6 +39,14 @@ def with_stops(problem: Problem, layout: Layout, schedule: Schedule) -> Problem:
     return replace(problem, units=replace(units, optional=units.optional | off))
 
 
+def with_pauses(problem: Problem) -> Problem:
+    """The model for a schedule that was not made for it, and may leave a pump without power."""
+    if (heat := problem.heat) is None or not heat.pumps:
+        return problem
+    pumps = tuple(pump._replace(may_pause=True) for pump in heat.pumps)
+    return replace(problem, heat=replace(heat, pumps=pumps))
+
+
 def check_sites(
     problem: Problem, layout: Layout, meg_buses: Mapping[int, int], findings: Findings
 ) -> None:

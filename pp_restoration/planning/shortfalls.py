@@ -62,10 +62,11 @@ def shortfall_notes(study: Study, day: Dispatch, causes: Causes) -> Iterator[str
 
 
 def _short(study: Study, day: Dispatch, causes: Causes) -> Iterator[tuple[Ref, float, Cause]]:
-    loads, heat = problem_of(study).loads, problem_of(study).heat
+    problem = problem_of(study)
+    loads, heat = problem.loads, problem.heat
     for row in np.flatnonzero(loads.priority == 1).tolist():
         if (ref := loads.ref[row]) in causes:
-            demand = loads.p_mw[row].clip(0)
+            demand = problem.demand_mw(day)[row]
             yield ref, demand @ day.share[row] / demand.sum(), causes[ref]
     for ref, lost in lost_consumers(study).items():
         if lost.priority == 1:
@@ -74,4 +75,4 @@ def _short(study: Study, day: Dispatch, causes: Causes) -> Iterator[tuple[Ref, f
         for row in np.flatnonzero((heat.priority == 1) & heat.demand_mw.any(axis=1)).tolist():
             share = -day.heat_mw[row].sum() / heat.demand_mw[row].sum()
             if share < 1 - NEGLIGIBLE_SHARE:
-                yield heat.ref[row], share, heat_cause(heat, day, row, heat.demand_mw[row] > 0)
+                yield heat.ref[row], share, heat_cause(problem, day, row, heat.demand_mw[row] > 0)

@@ -129,7 +129,7 @@ def _units(problem: Problem, schedule: Schedule, day: Dispatch) -> pd.DataFrame:
 def _steps(problem: Problem, day: Dispatch) -> pd.DataFrame:
     loads, heat, sign = problem.loads, problem.heat, problem.units.sign
     columns = {
-        "demand_mw": loads.p_mw.clip(0).sum(axis=0),
+        "demand_mw": problem.demand_mw(day).sum(axis=0),
         "served_mw": (day.share * loads.p_mw).clip(0).sum(axis=0),
         "feed_in_mw": (-day.share * loads.p_mw).clip(0).sum(axis=0),
         "generation_mw": day.p_mw[sign > 0].sum(axis=0),

@@ -57,7 +57,7 @@ def _winner(run: Run, incumbent: Incumbent, plan: Candidate) -> Candidate | None
 def _holding(run: Run, candidate: Candidate, best: Candidate, narrows: bool) -> Candidate:
     """A search compares under common margins. To find a candidate its own can treble the check.
 
-    Bands that are a little too low for wider margins lose whole loads, so those are refitted.
+    Bands that are a little too low for wider margins lose whole loads or a pump, and are refitted.
     """
     start = candidate
     if run.ac and candidate.model.is_approximate and narrows:
@@ -67,7 +67,7 @@ def _holding(run: Run, candidate: Candidate, best: Candidate, narrows: bool) -> 
         )
         start = replace(candidate, model=candidate.model.with_margins(margins or candidate.margins))
     plan = checked(run, start)
-    for _ in range(_REFITS * run.model.problem.loads.whole.any()):
+    for _ in range(_REFITS * run.model.problem.has_integer_days):
         if plan.margins == candidate.margins or not plan.holds_in_ac:
             break
         candidate = fitted(run, plan.model.sketched(), plan.decision, plan.likely, attacks=1)

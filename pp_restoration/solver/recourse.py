@@ -123,8 +123,7 @@ class Recourse:
     def price_class(self) -> Ints:
         """Loads of one class are interchangeable while only active power counts."""
         loads = self.problem.loads
-        heat, rows = self.problem.heat, np.arange(len(loads.ref))
-        pump = np.where(np.isin(rows, [pump.load for pump in heat.pumps] if heat else []), rows, -1)
+        pump = np.where(self.problem.is_pump, np.arange(len(loads.ref)), -1)
         traits = [loads.price, loads.feeds, loads.whole, self.switched_on, pump]
         return classes(np.column_stack(traits))
 

@@ -77,7 +77,8 @@ def _replace_xwards(net: pp.pandapowerNet) -> dict[Ref, Ref]:
 def _add_pumps(net: pp.pandapowerNet, problem: Problem) -> dict[Ref, Ref]:
     """A load for each pump of the heat net."""
     loads = {}
-    for ref, _, _, row, _ in problem.heat.pumps if problem.heat else ():
+    for pump in problem.heat.pumps if problem.heat else ():
+        ref, row = pump.ref, pump.load
         if row >= 0:
             bus = problem.grid.bus[problem.loads.node[row]]
             load = pp.create_load(net, bus, 0.0, name=label(net, ref))

@@ -13,7 +13,7 @@ from ..support.systems import history, solve
 
 pytestmark = pytest.mark.slow
 
-SEEDS = range(3)
+SEEDS = 5, 9, 13  # between them: a pump, ramps, a CHP with a minimum, a gen, a battery, a gap
 GAP = 2e-3
 MORE = {
     "boiler_mw": 0.04,
@@ -21,12 +21,15 @@ MORE = {
     "fuel_l": 220.0,
     "charge_percent": 90.0,
     "pipe_mm": 20.0,
+    "meg_mw": 0.1,
 }
 
 
 @cache
 def plan_of(tiny):
-    return solve(tiny.study(), gap=GAP)
+    plan = solve(tiny.study(), gap=GAP)
+    assert plan.status == "optimal"
+    return plan
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -46,7 +49,7 @@ def test_a_plan_costs_its_fuel_and_what_is_lost_and_no_more_than_leaving_all_off
     boiler_mwh = (
         plan.res_heat_source.heat_mw.sum() - 0.98 * units.heater - 1.2 * units.get("chp", 0)
     )
-    fuel = 200 * units.meg + 120 * units.get("chp", 0)
+    fuel = 200 * units.meg + 120 * units.get("chp", 0) + 150 * units.get("gen", 0)
     fuel += plan.study.heat_net.circ_pump_pressure.cost_per_mwh[0] * boiler_mwh
     lost = price @ (consumers.demand_mwh - consumers.served_mwh)
     first = sum(plan.first_stage_costs.values())
@@ -70,8 +73,9 @@ def test_the_heat_exists_and_every_limit_is_kept_or_said_to_be_broken(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_longer_horizon_never_serves_less_than_the_short_plan_followed_by_nothing(seed):
-    short, long = plan_of(Tiny(seed)), plan_of(Tiny(seed, steps=10))
-    consumers = short.res_consumer[short.res_consumer.element_type.isin(["load", "heat_consumer"])]
-    all_off = consumers.priority.map(Tiny(seed).prices).astype(float) @ consumers.demand_mwh
-    assert long.objective <= (short.objective + all_off + 50) * (1 + GAP)  # 50 stops a CHP
+def test_a_longer_horizon_takes_away_no_heat_that_the_first_hours_could_have(seed):
+    """No fuel or charge is worth saving. The short plan's last hours use up the pipes' heat."""
+    tiny = Tiny(seed, fuel_l=np.inf, has_battery=False)
+    short, long = (solve(replace(tiny, steps=steps).study(), gap=0.02) for steps in (5, 10))
+    early_mwh = [plan.res_step.heat_served_mw[:2].sum() for plan in (short, long)]
+    assert early_mwh[1] >= 0.95 * early_mwh[0] > 0

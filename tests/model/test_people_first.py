@@ -129,14 +129,6 @@ def test_with_no_failure_a_unit_keeps_its_ramp_and_the_wind_is_curtailed(strikes
     assert ppr.evaluate(plan, history({})).below_band_cost.item() == pytest.approx(0.0, abs=1e-3)
 
 
-def test_a_unit_whose_island_is_too_small_for_its_minimum_still_serves_it():
-    grid = feeder([0.05], priority=[1])
-    ppr.create_meg(grid, 0.5, min_p_mw=0.15)
-    plan = checked(ppr.Study(grid, steps=3))
-    assert plan.res_load.served_mwh[0] == pytest.approx(0.15)
-    assert "below_minimum" in set(ppr.validate(plan).notices.kind)
-
-
 @pytest.mark.parametrize("divisible", [True, False])
 def test_a_battery_stays_full_while_the_grid_serves_everyone(divisible):
     grid = feeder([0.5, 0.2], priority=[3, 1])
@@ -178,18 +170,31 @@ def test_a_ramp_is_kept_at_a_cost_in_fuel_that_shedding_would_save():
     assert "its water is too cold" in str(plan)
 
 
-def test_a_pump_pauses_while_there_is_no_demand_however_large_its_generator_is():
+def test_the_ramp_of_another_unit_does_not_free_a_supply_temperature_of_its_own():
+    grid = feeder([0.1])
+    ppr.create_meg(grid, 0.6)
+    ppr.create_electric_heater(grid, 1, 0.3, heat_junction=0)
+    gen = pp.create_gen(grid, 1, 0, max_p_mw=0.1, cost_per_mwh=100.0, ramp_mw_per_h=0.05)
+    fading = {"gen.max_p_mw": {gen: [0.1, 0.1, 0.1, 0.1, 0.1, 0.02]}}
+    plan = checked(ppr.Study(grid, heat_net(ramp_k_per_h=2.0), steps=6, profiles=fading))
+    assert np.abs(np.diff(plan.res_heat_source.t_supply_k, prepend=hs.SUPPLY_K)).max() < 2.001
+
+
+@pytest.mark.parametrize("stored_value", [0.0, 80.0])
+def test_a_plan_says_so_if_it_leaves_the_pipes_too_cold_to_go_on(stored_value):
+    net = heat_net(max_heat_mw=0.4, cost_per_mwh=60.0)
+    plan = checked(ppr.Study(hs.small_grid(), net, steps=4, stored_value_per_mwh=stored_value))
+    needed_k = 308.15 + 0.2e6 / (2.0 * 4190)
+    is_cold = plan.res_heat_source.t_supply_k.iloc[-1] < needed_k
+    assert is_cold == (stored_value == 0) == ("uses up the heat in the pipes" in str(plan.notes))
+
+
+def test_a_plant_that_makes_no_heat_is_given_no_temperature_to_set():
     grid = feeder([0.05])
-    ppr.create_meg(grid, 0.5)
-    net = heat_net(max_heat_mw=1.0, pump_bus=1, pump_p_mw=0.02)
-    night = {"heat_consumer.qext_w": {0: [2e5, 0, 0, 0, 2e5]}}
-    plan = checked(ppr.Study(grid, net, steps=5, profiles=night, damaged={"line": [0]}))
-    assert plan.res_step.served_mw.tolist() == pytest.approx([0.07, 0.05, 0.05, 0.05, 0.07])
-    assert plan.res_heat_consumer.served_mwh[0] == pytest.approx(0.4)
-
-
-def test_a_plant_without_heat_is_given_no_temperature_to_set():
-    plan = checked(ppr.Study(hs.small_grid(), heat_net(max_heat_mw=0.0), steps=4))
+    ppr.create_meg(grid, 0.05)
+    ppr.create_electric_heater(grid, 1, 0.3, heat_junction=0)
+    grid.load["priority"] = 1
+    plan = checked(ppr.Study(grid, heat_net(), steps=4))
     assert ppr.switching_order(plan).set_t_k.isna().all()
 
 

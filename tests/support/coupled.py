@@ -11,6 +11,8 @@ import pp_restoration as ppr
 from . import heat_support as hs
 from .field_nets import feeder
 
+_MEG_FUEL = {"idle_fuel_l_per_h": 4.0}  # by default it grows with the size
+
 
 @dataclass(frozen=True)
 class Tiny:
@@ -23,6 +25,8 @@ class Tiny:
     fuel_l: float = 150.0
     charge_percent: float = 30.0
     pipe_mm: float = 0.0  # wider than 80 mm, at the same loss
+    meg_mw: float = 0.0  # larger than its drawn size
+    has_battery: bool = True  # if one is drawn
 
     @property
     def prices(self):
@@ -35,16 +39,24 @@ class Tiny:
         grid = feeder(rng.uniform(0.02, 0.1, 2), priority=rng.integers(1, 4, 2))
         grid.line["c_nf_per_km"] = 0.0
         grid.bus["meg_connectable"] = grid.bus.index == 1
-        ramp = rng.choice([np.inf, 0.06])
-        ppr.create_meg(grid, rng.uniform(0.05, 0.25), fuel_l=self.fuel_l, ramp_mw_per_h=ramp)
+        ramp, meg_mw = rng.choice([np.inf, 0.06]), self.meg_mw + rng.uniform(0.05, 0.25)
+        ppr.create_meg(grid, meg_mw, fuel_l=self.fuel_l, **_MEG_FUEL, ramp_mw_per_h=ramp)
         ppr.create_electric_heater(grid, 2, self.heater_mw, heat_junction=0)
         chp, battery = rng.random(2) < 0.4
+        has_minimum, has_gen, has_gap = np.random.default_rng([self.seed, 2]).random(3) < 0.4
         if chp:
-            ppr.create_chp(grid, 1, 0.08, heat_junction=0, min_p_mw=0.0)
-        if battery:
+            ppr.create_chp(grid, 1, 0.08, heat_junction=0, min_p_mw=0.06 * has_minimum)
+        if has_gen:
+            pp.create_gen(grid, 1, 0, max_p_mw=0.04, cost_per_mwh=150.0, ramp_mw_per_h=0.01)
+        if battery and self.has_battery:
             limits = {"min_p_mw": -0.05, "max_p_mw": 0.05, "soc_percent": self.charge_percent}
             pp.create_storage(grid, 2, 0.0, 0.15, **limits)
-        return ppr.Study(grid, heat, steps=self.steps, shed_cost_per_mwh=self.prices)
+        boiler_mw = np.full(self.steps, heat.circ_pump_pressure.max_heat_mw[0])
+        boiler_mw[1:3] *= not has_gap
+        profiles = {"circ_pump_pressure.max_heat_mw": {0: boiler_mw}}
+        return ppr.Study(
+            grid, heat, steps=self.steps, profiles=profiles, shed_cost_per_mwh=self.prices
+        )
 
     def _heat_net(self, rng):
         net, bore_mm = hs.empty_net(6), 80.0 + self.pipe_mm

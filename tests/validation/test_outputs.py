@@ -72,3 +72,21 @@ def test_the_slack_may_leave_its_band_by_the_losses():
     assert written.res_gen.p_mw.sum() > plan.res_unit.high_mw[0] + 0.015
     check = ppr.validate(plan)
     assert check.ok and check.notices.empty
+
+
+@pytest.mark.parametrize(("slack_mw", "broken"), [(0.01, set()), (0.3, {(0, "below_band")})])
+def test_another_unit_gives_up_the_unused_loss_margin_only_for_a_slack_without_room(
+    slack_mw, broken
+):
+    """3 % were planned for losses that the net does not have."""
+    net = feeder([1.0], km=0.1)
+    ppr.create_meg(net, 0.6)
+    pp.create_gen(net, 1, 0, max_p_mw=2.0)
+    plan = solve(ppr.Study(net, steps=1), meg_buses={0: 1}, ac_margins=False)
+    p_mw, planned = (
+        np.array([[slack_mw], [1 - slack_mw]]),
+        np.array([[slack_mw], [1.03 - slack_mw]]),
+    )
+    bands, days = Schedule(np.ones((2, 1)), planned, planned), dispatches(plan)
+    check = OutputCheck(problem_of(plan.study), bands, days, {CALM: p_mw}, 0.03)
+    assert found(check.violations) == broken

@@ -295,7 +295,9 @@ class Benders:
 
         found = fitted(relaxed.decision.schedule)
         days, ball, held = self._likely_days()
-        small = held == 1 and len(days) * problem.loads.whole.sum() * problem.steps <= _MOST_BINARIES
+        small = (
+            held == 1 and len(days) * problem.loads.whole.sum() * problem.steps <= _MOST_BINARIES
+        )
         if small and steady_value(found) > relaxed.objective + _WHOLE_GAP * abs(relaxed.objective):
             exact = fitted(self.master.solve_extensive(days, ball, _WHOLE_GAP, "loads").schedule)
             return min(found, exact, key=steady_value)

@@ -1,7 +1,7 @@
 """Where the floor of a reserve band is a limit, and not a matter of price.
 
-It is one until a failure changes the unit's island, unless that island cannot even take the least
-that its units give.
+It is one until a failure changes the unit's island, unless the unit lacks the load, or the demand
+for heat, to keep even its minimum output.
 """
 
 from dataclasses import replace
@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ...data import Bools, Floats
 from ...model.compile import Compiled, Lp
+from ...physics.transport import intake_mw
 from .island import Island
 from .topology import Timeline, Topology
 
@@ -24,7 +25,7 @@ def firm_bands(topology: Topology, timeline: Timeline) -> Bools:
     firm = np.zeros(problem.units.p_max.shape, dtype=bool)
     for island, _, end in timeline:
         if island in topology.intact and not topology.layout.relaxed:
-            firm[island.units, :end] = _can_be_kept(island)[:end]
+            firm[island.units, :end] = _can_be_kept(island)[:, :end]
     if problem.heat is not None and (topology.recourse.plant.columns["stood"] >= 0).any():
         pumped = np.append(problem.heat.pumped, False)[problem.units.heat_source]
         firm[pumped, topology.calm_steps(timeline) :] = False
@@ -35,14 +36,14 @@ def within_calm_day(first: Lp, stage: Compiled, topology: Topology) -> Lp:
     """The first stage, with floors that the calm day can take even if no sample is calm."""
     inject, rows, limits = topology.recourse.limits.inject, [first.matrix], [first.row_upper]
     for island in topology.intact if not topology.layout.relaxed else ():
-        units, steps = island.units, np.flatnonzero(_can_be_kept(island))
+        units, firm = island.units, _can_be_kept(island)
         edge = np.where(
             inject[units, None] > 0, stage.columns["low"][units], stage.columns["high"][units]
         )
-        places = np.tile(np.arange(len(steps)), len(units)), edge[:, steps].ravel()
-        values = np.repeat(inject[units], len(steps))
-        rows.append(sparse.csr_array((values, places), shape=(len(steps), len(first.cost))))
-        limits.append(_intake_mw(island)[steps])
+        unit, step = np.nonzero(firm)
+        entries = inject[units][unit], (step, edge[firm])
+        rows.append(sparse.csr_array(entries, shape=(firm.shape[1], len(first.cost))))
+        limits.append(_intake_mw(island, "grid", "storage"))
     upper = np.concatenate(limits)
     lower = np.pad(first.row_lower, (0, len(upper) - len(first.row_lower)), constant_values=-np.inf)
     return replace(
@@ -50,17 +51,25 @@ def within_calm_day(first: Lp, stage: Compiled, topology: Topology) -> Lp:
     )
 
 
-def _intake_mw(island: Island) -> Floats:
-    """[step] the most that its loads, batteries and grids can take."""
+def _intake_mw(island: Island, *kinds: str) -> Floats:
+    """[step] the most that its loads, and its units of these kinds, can take."""
     problem, draw = island.recourse.problem, island.recourse.limits.draw
     loads_mw = draw[island.loads] @ problem.loads.p_mw[island.loads].clip(0)
-    return loads_mw + island.shunt.real.sum().clip(0) - problem.units.floor[island.units].sum()
+    takers = island.units[problem.units.of_kind(*kinds)[island.units]]
+    return loads_mw + island.shunt.real.sum().clip(0) - problem.units.floor[takers].sum()
 
 
 def _can_be_kept(island: Island) -> Bools:
-    """[step]"""
+    """[unit of the island, step] the load goes to the smallest minimum outputs first."""
     problem, own = island.recourse.problem, island.units
     units = problem.units
-    fall_mw = np.minimum(units.ramp_mw, units.first_floor_mw)[own, None] * np.arange(problem.steps)
-    least_mw = np.maximum(units.p_min[own, None].clip(0), units.first_floor_mw[own, None] - fall_mw)
-    return (units.sign[own] > 0) @ least_mw <= _intake_mw(island)
+    fall_mw = np.minimum(units.ramp_mw, units.first_floor_mw)[:, None] * np.arange(problem.steps)
+    least_mw = np.maximum(units.p_min[:, None].clip(0), units.first_floor_mw[:, None] - fall_mw)
+    given_mw = least_mw[own] * (units.sign[own, None] > 0)
+    order = np.argsort(given_mw, axis=0, kind="stable")
+    with_smaller_mw = np.take_along_axis(np.sort(given_mw, axis=0).cumsum(0), order.argsort(0), 0)
+    fits = with_smaller_mw <= _intake_mw(island, "grid")
+    if problem.heat is not None:
+        has_takers = problem.unit_heat_mw(least_mw) <= intake_mw(problem.heat)
+        fits &= has_takers[units.heat_source[own]] | (units.heat_source[own, None] < 0)
+    return fits | (least_mw[own] == 0)

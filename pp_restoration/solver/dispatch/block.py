@@ -72,6 +72,9 @@ class Block:
             self._reactive_limits(followers, uncertain)
         if uncertain:
             self._live_island(followers)
+        if not relaxed and len(self.holders) and self._problem.is_pump[island.loads].any():
+            # A pump moves heat that is worth more than any breach, but no overload may run it.
+            self._at_most(self._overload, 1.0, self.live, island.shunt.real.sum().clip(0))
         self._finish()
 
     def _sensitivities(self, watched: Sequence[Limit]) -> tuple[Floats, Floats, Floats, Floats]:

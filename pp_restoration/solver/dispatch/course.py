@@ -8,6 +8,7 @@ import numpy as np
 
 from ...data import Course, Floats, Ints, Schedule
 from ...errors import SolverError
+from ..heat.controls import controls_of
 from ..heat.mode import Mode
 from .day import Day
 from .serving import Served, served_in
@@ -52,9 +53,7 @@ def _controls(day: Day, schedule: Schedule, course: Course) -> tuple[Ints, Float
         problem.units.banded[:, None], course.p_mw.clip(schedule.low, schedule.high), course.p_mw
     )
     values = {"in_band": in_band, "below": (in_band - course.p_mw).clip(0)}
-    if problem.heat is not None:
-        values["heat_shed"] = problem.heat.demand_mw + course.heat_mw
-        values["boiler"] = course.heat_mw - problem.unit_heat_mw(course.p_mw)
+    values |= controls_of(problem, course)
     columns = np.concatenate([plant.columns[name] for name in values], axis=None)
     return columns[columns >= 0], np.concatenate([*values.values()], axis=None)[columns >= 0]
 

@@ -13,6 +13,7 @@ import numpy as np
 from ...data import SURCHARGE, Decision, Dispatch, Floats, Strike
 from ...errors import SolverError
 from ..backend import Solution
+from ..heat.controls import DECIDED
 from ..heat.days import Days
 from ..heat.mode import Mode, heat_of
 from ..heat.reading import HeatDay, heat_costs
@@ -24,7 +25,7 @@ from .settle import Settler
 from .ties import steadiest
 from .topology import Topology
 
-_CONTROLS = ("in_band", "below", "heat_shed", "boiler", "halted")
+_CONTROLS = ("in_band", "below", *DECIDED)
 
 
 class Operator:
@@ -81,6 +82,7 @@ class Operator:
                 served = self._steady(served)
                 past = np.vstack([columns[name] for name in _CONTROLS])[:, :over]
                 day.fix(past[past >= 0], served.solution.x[past[past >= 0]])
+                self.days.allow_for_past(day, self._schedule)
             relaxed = day.solve(self._schedule, check=True)
             served = self._realised(day, relaxed, served.share[:, :over], self.calm_mode)
         return served

@@ -14,12 +14,13 @@ from ...data import Floats, Ints, Schedule
 from ...errors import SolverError
 from ...model.compile import Lp, selection
 from ..backend import Solution, load
+from ..heat import controls
 from .day import Day
 from .serving import Served, preferences
 
 _NO_PRICE = 1e-6
 _AT_BOUND = 1e-7
-_SET_BY_HAND = ("in_band", "energy", "boiler", "warm", "heat_shed")
+_SET_BY_HAND = ("in_band", "energy", *controls.SET_BY_HAND)
 _SUPPLY, _CHARGE, _FUEL, _MOVE = 100.0, 10.0, 1.0, 1.0  # per MW; the last three over all steps
 
 
@@ -86,14 +87,11 @@ def _least_cost(lp: Lp, solution: Solution, row_prices: Floats) -> Lp:
 
 def _wishes(day: Day) -> Floats:
     problem, columns = day.recourse.problem, day.recourse.plant.columns
-    stations, steps = columns["heat_shed"].shape
-    turn = np.arange(stations)[:, None] / max(stations, 1) + np.arange(steps) / steps
-    burns = problem.units.of_kind("meg", "chp", "gen")[:, None] * _FUEL / steps
+    burns = problem.units.of_kind("meg", "chp", "gen")[:, None] * _FUEL / problem.steps
     lp = replace(day.lp, cost=0 * day.lp.cost)
     lp = lp.changed(_share_columns(day), cost=-_SUPPLY * preferences(day))
-    lp = lp.changed(columns["heat_shed"], cost=_SUPPLY * (3 - turn))
-    lp = lp.changed(np.stack([columns["rise"], columns["fall"]]), cost=_CHARGE)
-    lp = lp.changed(columns["energy"], cost=-_CHARGE / steps / problem.step_h)
+    lp = controls.with_wishes(day.recourse, lp, for_supply=_SUPPLY, for_ramps=_CHARGE)
+    lp = lp.changed(columns["energy"], cost=-_CHARGE / problem.steps / problem.step_h)
     return lp.changed(columns["in_band"], cost=burns).changed(columns["below"], cost=0.0).cost
 
 
@@ -102,27 +100,11 @@ def _changes(day: Day, width: int) -> tuple[sparse.csr_array, Floats]:
 
     A grid moves by itself. A supply temperature starts from the present one.
     """
-    problem, columns, heat = (
-        day.recourse.problem,
-        day.recourse.plant.columns,
-        day.recourse.problem.heat,
-    )
-    outputs = columns["in_band"][~problem.units.of_kind("grid")]
-    now, before, start = (
-        outputs[:, 1:].ravel(),
-        outputs[:, :-1].ravel(),
-        np.zeros(outputs[:, 1:].size),
-    )
-    if heat is not None:
-        outlets = columns["warm"][heat.is_source]
-        present = np.zeros(outlets.shape)
-        present[:, 0] = (heat.mw_per_k * (heat.present_t_out_k - heat.initial_t_out_k))[
-            heat.is_source
-        ]
-        earlier = np.pad(outlets[:, :-1], ((0, 0), (1, 0)), constant_values=-1)
-        now, before, start = (
-            np.append(now, outlets),
-            np.append(before, earlier),
-            np.append(start, present),
-        )
+    recourse = day.recourse
+    outputs = recourse.plant.columns["in_band"][~recourse.problem.units.of_kind("grid")]
+    outlets, present = controls.supply_temperatures(recourse)
+    earlier = np.pad(outlets[:, :-1], ((0, 0), (1, 0)), constant_values=-1)
+    first = np.pad(present[:, None], ((0, 0), (0, recourse.problem.steps - 1)))
+    now, before = np.append(outputs[:, 1:], outlets), np.append(outputs[:, :-1], earlier)
+    start = np.append(np.zeros(outputs[:, 1:].size), first)
     return selection(now, width) - selection(before, width), start

@@ -7,22 +7,25 @@
 | decided | As it can run. | Every cost and set point of a plan. |
 
 A supply temperature keeps its ramp. It falls faster only if somebody would be shed otherwise, and
-rises faster only if the returning water leaves no choice.
+rises faster only if the returning water drives it up, and somebody would be shed to stop that.
 """
 
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ...data import Bools, Schedule
-from ...model.compile import Lp
+from ...model.compile import Compiled, Lp, selection
 from ..backend import Solution
 from ..dispatch.day import Day, Start
 from ..dispatch.topology import Timeline, Topology
 from ..merit.order import free_schedule
+from ..recourse import Recourse
 from .closing import ModeSearch, needs_deciding, steering
-from .mode import NOTHING_MW, Mode, Outcome
+from .mode import NOTHING_MW, Mode, Outcome, heat_of
+from .reading import HeatDay
 
 _ROUNDING = 1e-6
 
@@ -52,6 +55,16 @@ class Days:
             day.use(steering(day, self._keeping(plant, ramps), outcome))
         return day
 
+    def allow_for_past(self, day: Day, schedule: Schedule) -> None:
+        """Steps that are over may have sent out water that is colder than the LP can express, in
+        the hope of mixing it. It then counts as the coldest that the LP has, which serves nobody.
+        """
+        lent, plant = self._recourse.plant.columns["lent"], day.plant
+        if lent.size and not day.is_possible(schedule):
+            day.use(plant.changed(lent, upper=np.inf, cost=self._recourse.problem.breach_price))
+            lent_mw = day.solve(schedule, check=False).x[lent]
+            day.use(plant.changed(lent, lower=lent_mw, upper=lent_mw + NOTHING_MW))
+
     def decided(
         self,
         day: Day,
@@ -76,12 +89,11 @@ class Days:
         them, and the units have the fuel and the speed for that."""
         if not (self._has_ramps and self._decides):
             return ()
-        day, problem = Day(self.topology, self.topology.timeline(())), self._recourse.problem
+        held = replace(self._recourse, plant=_within_fuel_and_ramps(self._recourse, self._free))
+        topology = Topology(held, self.topology.layout)
+        day = Day(topology, topology.timeline(()))
         best = self._with_ramps(day, self._free, day.solve(self._free, check=True), None, None)
-        p_mw, units = self._recourse.plant.values("in_band", best.solution.x), problem.units
-        thirsty = units.litres(self._free.on, p_mw, problem.step_h) > units.fuel_l
-        hasty = np.abs(np.diff(p_mw)) > units.ramp_mw[:, None] + NOTHING_MW
-        return self._kept(best.solution)[: 1 if thirsty.any() or hasty.any() else len(RAMPS)]
+        return self._kept(best.solution)
 
     @cached_property
     def _free(self) -> Schedule:
@@ -90,7 +102,8 @@ class Days:
     def _with_ramps(
         self, day: Day, schedule: Schedule, relaxed: Solution, hint: Mode | None, past: Bools | None
     ) -> Outcome:
-        """The best day that keeps what it can of RAMPS: the fall only if nobody is shed for it."""
+        """The best day that keeps what it can of RAMPS. Only heating too fast is barred at the
+        price of supply."""
         plant, search = day.plant, ModeSearch(day, schedule, past)
         best = search.best(plant, relaxed, hint)
         for count, name in enumerate(RAMPS, 1):
@@ -98,12 +111,20 @@ class Days:
                 continue
             day.use(keeping := self._keeping(plant, RAMPS[:count]))
             found = search.best(keeping, day.solve(schedule, check=True), hint)
+            may_harm = name == "rise" and not self._is_pushed(best, found)
             if name not in self._kept(found.solution) or (
-                name == "fall" and self._harms(found, best)
+                self._harms(found, best) and not may_harm
             ):
                 break
             best = found
         return best
+
+    def _is_pushed(self, free: Outcome, kept: Outcome) -> bool:
+        """Whether the returning water alone breaks a ramp, or would if the pumps kept running."""
+        heat, day = heat_of(self._recourse), HeatDay.of(self._recourse, free.solution.x)
+        before_k = np.column_stack([heat.present_t_out_k, day.t_out_k[:, :-1]])
+        is_pushed = (day.t_in_k > before_k + heat.ramp_k[:, None]) & day.flowing
+        return bool(is_pushed.any() or kept.mode.running.sum() < free.mode.running.sum())
 
     def _at_any_fuel(self, day: Day, schedule: Schedule, best: Outcome) -> Outcome | None:
         """The same heat within both ramps, if `best` falls too fast and more fuel helps."""
@@ -148,3 +169,26 @@ class Days:
         of_heat = recourse.plant.lp.cost[shed[shed >= 0]] @ outcome.solution.x[shed[shed >= 0]]
         of_power = (recourse.loss_value * (1 - outcome.share))[~problem.loads.feeds].sum()
         return float(of_heat + of_power)
+
+
+def _within_fuel_and_ramps(recourse: Recourse, schedule: Schedule) -> Compiled:
+    """The plant, with the limits that only the bands put on the units otherwise."""
+    units, hours, plant = recourse.problem.units, recourse.problem.step_h, recourse.plant
+    output, width = plant.columns["in_band"], len(plant.lp.cost)
+    slow, tank = units.banded & np.isfinite(units.ramp_mw), np.isfinite(units.fuel_l)
+    change = selection(output[slow, 1:].ravel(), width) - selection(
+        output[slow, :-1].ravel(), width
+    )
+    most_mw = np.repeat(units.ramp_mw[slow], output.shape[1] - 1)
+    per_mw = sparse.kron(np.diag(hours * units.l_per_mwh[tank]), np.ones((1, output.shape[1])))
+    left_l = (units.fuel_l - units.litres(schedule.on, 0 * schedule.on, hours))[tank].clip(0)
+    rows = [change, -change, per_mw @ selection(output[tank].ravel(), width)]
+    upper = np.concatenate([plant.lp.row_upper, most_mw, most_mw, left_l])
+    lp = replace(
+        plant.lp,
+        matrix=sparse.vstack([plant.lp.matrix, *rows], format="csr"),
+        row_lower=np.append(plant.lp.row_lower, np.full(2 * len(most_mw) + len(left_l), -np.inf)),
+        row_upper=upper,
+    )
+    first_mw = np.fmin(units.p_max[:, 0], np.maximum(units.last_mw + units.ramp_mw, units.p_min))
+    return replace(plant, lp=lp.changed(output[slow, 0], upper=first_mw[slow]))

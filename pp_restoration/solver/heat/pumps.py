@@ -1,7 +1,7 @@
 """When a day's pumps may run, and what water that has stood brings once they do.
 
-A pump that stops stays off, unless power was short or the demand too small to be worth it: then
-it may start again.
+A pump that stops stays off, unless a pause can gain something: power is short, its heat is not
+worth its power, or limited fuel would move more valuable heat later. Then it may start again.
 """
 
 from dataclasses import dataclass
@@ -63,26 +63,36 @@ class PumpTimes:
 
 
 def _power(topology: Topology, timeline: Timeline) -> tuple[Bools, Bools]:
-    """[pump, step] whether its island can be live, and whether it has no reason to pause: its heat
-    is worth its power, and there is enough of that also for all loads that are worth more."""
+    """[pump, step] whether its island can be live, and whether it has no reason to pause."""
     problem, heat = topology.recourse.problem, topology.recourse.problem.heat
     assert heat is not None
     units, loads, worth = problem.units, problem.loads, heat.worth_of_pumping()
     held_off = (np.arange(problem.steps) < units.owed[:, None]) & ~units.initially_on[:, None]
     most_mw = units.p_max * (problem.present(topology.layout.sites) & ~held_off)
     firm_mw = most_mw * ((units.sign > 0) & ~units.of_kind("storage"))[:, None]
+    made = worth * _covered(heat, heat.boiler_mw + problem.unit_heat_mw(most_mw))
+    is_better_later = np.maximum.accumulate(made[:, ::-1], axis=1)[:, ::-1] > made
     able, assured = np.zeros((2, len(heat.pumps), problem.steps), dtype=bool)
     for island, first, end in timeline:
-        own = island.loads
+        own, makers = island.loads, island.units
         for row, pump in enumerate(heat.pumps):
             if pump.load in own:
                 dearer = problem.loss_price[own, None] * pump.p_mw > worth[pump.circuit]
-                left_mw = firm_mw[island.units].sum(axis=0)
+                left_mw = firm_mw[makers].sum(axis=0)
                 left_mw -= (dearer * loads.p_mw[own].clip(0)).sum(axis=0)
-                able[row, first:end] = most_mw[island.units[island.forming], first:end].any(axis=0)
-                pays = worth[pump.circuit] > pump.p_mw * units.cost[island.units].max()
-                assured[row, first:end] = (pays & (left_mw >= pump.p_mw))[first:end]
+                able[row, first:end] = most_mw[makers[island.forming], first:end].any(axis=0)
+                cost = pump.p_mw * units.cost[makers].max()
+                saves = np.isfinite(units.fuel_l[makers]).any() | (made[pump.circuit] <= cost)
+                waits = saves & is_better_later[pump.circuit]
+                runs = (worth[pump.circuit] > cost) & (left_mw >= pump.p_mw) & ~waits
+                assured[row, first:end] = runs[first:end] & (not pump.may_pause)
     return able, able & assured
+
+
+def _covered(heat: Heat, most_mw: Floats) -> Floats:
+    """[station, step] the share of its circuit's demand that the sources' `most_mw` meet."""
+    together = heat.circuit[:, None] == heat.circuit
+    return (together @ most_mw / (together @ heat.demand_mw).clip(1e-12)).clip(0, 1)
 
 
 def with_stood(recourse: Recourse, lp: Lp, stood_mw: Floats, unknown: Bools) -> Lp:
