@@ -30,7 +30,9 @@ class Goal:
     def at(cls, problem: Problem, day: Dispatch, step: int) -> Self:
         loads, gear, share = problem.loads, problem.grid.gear, day.share[:, step]
         demand = loads.p_mw[:, step] + 1j * loads.q_mvar[:, step]
-        setting = np.where(share < _NEGLIGIBLE, OFF, np.where(share > 1 - _NEGLIGIBLE, FULL, PART))
+        setting = np.where(
+            share < _NEGLIGIBLE / 10, OFF, np.where(share > 1 - _NEGLIGIBLE, FULL, PART)
+        )
         matters = (day.island[loads.node, step] >= 0) & (np.abs(demand) > NO_POWER_MVA)
         closed = problem.grid.device_states(day.connected)
         points = SetPoints.planned(loads, problem.units, day, step)

@@ -47,11 +47,11 @@ def decision_of(plan: Plan, problem: Problem) -> Decision:
     sound &= schedule.high <= size * schedule.on + 1e-6
     for unit in np.flatnonzero(~sound.all(axis=1)):
         table, index = problem.units.ref[unit]
-        step = int(sound[unit].argmin())
+        at = unit, int(sound[unit].argmin())
         text = (
-            f"has the band {schedule.low[unit, step]:g} to {schedule.high[unit, step]:g} MW at step "
-            f"{step}, but needs 0 <= low_mw <= high_mw <= its capacity of {size[unit, step]:g} MW, "
-            "and no band while it is off; change the band, or solve this study"
+            f"has the band {schedule.low[at]:g} to {schedule.high[at]:g} MW at step {at[1]}, but "
+            f"needs 0 <= low_mw <= high_mw <= its capacity of {size[at]:g} MW, and no band while "
+            "it is off; change the band, or solve this study"
         )
         findings.refuse(f"plan.res_unit, {table}", [index], text)
     present = problem.present(layout.sites)

@@ -13,10 +13,9 @@ from .candidate import Candidate
 from .incumbent import Incumbent
 from .run import Run
 from .search.effort import SEARCH_SAMPLES, Effort
-from .search.fitting import fitted, steadied
+from .search.fitting import checked_and_refitted, steadied
 from .search.trim import left_off, spares_critical_loads, trimmed
 
-_REFITS = 2
 _DOUBT = 0.03  # how much of its stake a hasty plan may well cost more than it seems to
 
 
@@ -55,24 +54,14 @@ def _winner(run: Run, incumbent: Incumbent, plan: Candidate) -> Candidate | None
 
 
 def _holding(run: Run, candidate: Candidate, best: Candidate, narrows: bool) -> Candidate:
-    """A search compares under common margins. To find a candidate its own can treble the check.
-
-    Bands that are a little too low for wider margins lose whole loads or a pump, and are refitted.
-    """
-    start = candidate
+    """A search compares under common margins. To find a candidate its own can treble the check."""
+    margins = None
     if run.ac and candidate.model.is_approximate and narrows:
         eased = Margins(*np.minimum(astuple(candidate.margins), 0.0).tolist())
         margins = fitting_margins(
             run, candidate.decision, eased, [*best.tight, *candidate.typical(6)]
         )
-        start = replace(candidate, model=candidate.model.with_margins(margins or candidate.margins))
-    plan = checked(run, start)
-    for _ in range(_REFITS * run.model.problem.has_integer_days):
-        if plan.margins == candidate.margins or not plan.holds_in_ac:
-            break
-        candidate = fitted(run, plan.model.sketched(), plan.decision, plan.likely, attacks=1)
-        plan = checked(run, candidate)
-    return plan
+    return checked_and_refitted(run, candidate, margins)
 
 
 def _beats(run: Run, incumbent: Incumbent, plan: Candidate) -> bool:

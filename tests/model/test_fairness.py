@@ -57,7 +57,7 @@ def test_a_plan_costs_its_fuel_and_what_is_lost_and_no_more_than_leaving_all_off
     assert plan.objective <= price @ consumers.demand_mwh
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, 17])
 def test_the_heat_exists_and_every_limit_is_kept_or_said_to_be_broken(seed):
     plan = plan_of(Tiny(seed))
     assert (checked := ppr.validate(plan)).ok, checked

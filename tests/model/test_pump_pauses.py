@@ -4,6 +4,7 @@ import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
+from pp_restoration.solver.search import first_plan
 
 from ..support import heat_support as hs
 from ..support.field_nets import feeder, solve
@@ -50,17 +51,15 @@ def test_a_pump_that_has_nothing_to_do_is_no_outage():
 
 
 def test_a_pump_is_not_stopped_to_keep_a_ramp_that_the_returning_water_breaks():
-    """The consumer closes when the cold water arrives, and sends back the last of the hot."""
-    net = hs.loop(junctions=4, length_km=0.3)
-    net.heat_consumer["min_supply_t_k"] = 350.0
-    net.circ_pump_pressure[["pump_bus", "pump_p_mw", "max_heat_mw"]] = 1, 0.02, 0.0
-    free = checked(study := ppr.Study(feeder([0.05]), net, steps=8, step_h=0.25, live_grids=[0]))
+    """Heat is kept for the critical consumer, so the other one's water comes back hot."""
+    net = pumped(1.0, max_heat_mw=0.0)
+    hs.consumer(net, 1, 2)
+    net.heat_consumer["priority"] = [1, 3]
+    study = ppr.Study(feeder([0.05]), net, steps=8, step_h=0.25, live_grids=[0])
     net.circ_pump_pressure["ramp_k_per_h"] = 4.0
-    plan = checked(study.replace(heat_net=net))
-    assert plan.res_heat_consumer.served_mwh[0] == pytest.approx(
-        free.res_heat_consumer.served_mwh[0], rel=1e-3
-    )
-    assert plan.res_heat_consumer.served_mwh[0] > 0.04
+    free, plan = (checked(s, reconfigure=False) for s in (study, study.replace(heat_net=net)))
+    assert plan.objective == pytest.approx(free.objective, rel=2e-3)
+    assert plan.res_heat_consumer.served_mwh[0] > 0.25
 
 
 def test_an_edit_that_takes_a_pumps_power_for_a_while_takes_its_heat_for_as_long():
@@ -75,10 +74,14 @@ def test_an_edit_that_takes_a_pumps_power_for_a_while_takes_its_heat_for_as_long
     assert ppr.validate(plan).ok
 
 
-def test_a_pump_keeps_its_power_when_the_losses_are_added_to_its_band():
+def test_a_pump_keeps_its_power_when_the_losses_are_added_to_its_band(monkeypatch):
+    """The first plan is fitted without margins, and uses all its fuel."""
+    monkeypatch.setattr(first_plan, "fitting_margins", lambda *_: None)
     grid, net = feeder([0.0, 0.05], priority=[3, 2]), pumped(max_heat_mw=1.0, pump_bus=2)
     grid.line["r_ohm_per_km"] = 100.0
     ppr.create_meg(grid, 0.1, fuel_l=30, idle_fuel_l_per_h=0.0)
     net.heat_consumer["priority"] = 1
-    plan = checked(ppr.Study(grid, net, steps=4), meg_buses={0: 0})
+    plans = []
+    checked(ppr.Study(grid, net, steps=4), meg_buses={0: 0}, on_plan=plans.append)
+    plan = plans[0]
     assert plan.margins["loss"] > 0 and (plan.res_step.heat_served_mw > 0.19).all()

@@ -7,6 +7,7 @@ import pytest
 
 import pp_restoration as ppr
 from pp_restoration.solver import ac_check
+from pp_restoration.solver.benders.benders import Benders
 from pp_restoration.solver.search import first_plan
 
 from ..support.field_nets import (
@@ -237,5 +238,8 @@ def test_a_meg_that_a_strike_leaves_with_too_much_cable_gets_a_small_microgrid(m
         return plan
 
     monkeypatch.setattr(first_plan, "_plan", noted)
+    monkeypatch.setattr(
+        Benders, "_solve_directly", lambda *_: False
+    )  # its bands meet no such strike
     assert ppr.solve(study, time_limit_s=0.01, progress=False).holds_in_ac
     assert verdicts == [False, True]

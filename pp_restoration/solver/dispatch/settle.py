@@ -17,6 +17,7 @@ _VOLTAGE_TOLERANCE_PU = 0.0008  # a little inside those of the validation
 _RATING_TOLERANCE = 0.004
 _FUEL_TOLERANCE = 1e-5
 _AFTER_DIVERGENCE = np.array(astuple(Margins(loss=0.02, voltage_pu=0.01, loading=0.05)))
+_CRUMB = 1e-3  # of a load's demand; nobody is asked to switch that on
 _ROUNDS = 6
 _MOST_FLOWS = 64
 
@@ -32,7 +33,8 @@ class Settler:
 
     def settle(self, day: Dispatch) -> tuple[Dispatch, Floats]:
         """The adjusted day, and how much each field of Margins is too small for it."""
-        output, share, vm_pu = day.p_mw + 1j * day.q_mvar, day.share.copy(), day.vm_pu.copy()
+        output, vm_pu = day.p_mw + 1j * day.q_mvar, day.vm_pu.copy()
+        share = np.where(day.share < _CRUMB, 0.0, day.share)
         slack, states = day.slack, dict[bytes, list[int]]()
         for step, state in enumerate(np.vstack([day.struck, slack]).T):
             states.setdefault(state.tobytes(), []).append(step)

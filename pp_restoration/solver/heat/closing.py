@@ -92,6 +92,8 @@ class ModeSearch:
         used = self._recourse.plant.values("halted", x) < 1 - _BARELY
         yield hint or Mode(everyone, able)
         yield Mode(self._warm(x), able)
+        if not self._recourse.coarse:  # among many consumers it gains nothing
+            yield Mode(-HeatDay.of(self._recourse, x).heat_mw > self._heat.demand_mw / 2, able)
         if self._heat.pumps:
             yield Mode(everyone, able)
             yield Mode(self._warm(x), used)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data import UNUSED, Decision, Floats, Layout, Margins, Schedule
-from ..ac_check import checked, cushioned, fitting_margins, holds_when_calm
+from ..ac_check import cushioned, fitting_margins, holds_when_calm
 from ..benders.benders import Benders
 from ..candidate import Candidate, score
 from ..dispatch.operator import Operator
@@ -17,7 +17,7 @@ from ..two_stage import TwoStageModel
 from .anneal import annealed
 from .effort import SEARCH_SAMPLES, Effort
 from .fallback import plainer_layouts
-from .fitting import fitted
+from .fitting import checked_and_refitted, fitted
 from .reconnect import EASED, easing, with_ties
 from .surrogate import Surrogate
 from .trim import trimmed
@@ -93,7 +93,7 @@ def _plan(run: Run, sketch: TwoStageModel, layout: Layout, schedule: Schedule | 
         candidate = fitted(run, model, candidate.decision, candidate.likely, attacks=attacks)
     elif model.problem.margins != candidate.margins:
         candidate = score(model, candidate.decision, candidate.likely, run.workers, run.clock)
-    plan = checked(run, trimmed(run, candidate, trials=0))
+    plan = checked_and_refitted(run, trimmed(run, candidate, trials=0))
     return replace(plan, is_hasty=hasty and 0 < radius < np.inf)
 
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...data import Decision, Strike
+from ...data import Decision, Margins, Strike
+from ..ac_check import checked
 from ..benders.benders import Benders
 from ..benders.whole_loads import steady_value
 from ..bounds.upper import DualUpperBound
@@ -16,6 +17,7 @@ from ..two_stage import TwoStageModel
 _TOLERANCE = 2e-4
 _CATCH_UP = 0.005  # what further descent may still save, as a share of the stake
 _POLISH_ROUNDS = 3
+_REFITS = 2
 
 
 def fitted(
@@ -37,6 +39,23 @@ def fitted(
         if attack and not grew:
             break
     return _scored(benders)
+
+
+def checked_and_refitted(
+    run: Run, candidate: Candidate, margins: Margins | None = None
+) -> Candidate:
+    """Checked in AC, from `margins` on. Bands that are a little too low for other margins lose a
+    whole load or a pump, so those are fitted anew."""
+    start = candidate
+    if margins is not None:
+        start = replace(candidate, model=candidate.model.with_margins(margins))
+    plan = checked(run, start)
+    for _ in range(_REFITS if run.model.problem.has_integer_days else 0):
+        if plan.margins == candidate.margins or not plan.holds_in_ac:
+            break
+        candidate = fitted(run, plan.model.sketched(), plan.decision, plan.likely, attacks=1)
+        plan = checked(run, candidate)
+    return plan
 
 
 def polished(run: Run, model: TwoStageModel, given: Candidate) -> Candidate:
