@@ -102,13 +102,15 @@ class Problem:
         return demand_mw
 
     def lacks_power(self, pump: Pump, day: Dispatch) -> Bools:
-        """[step] whether it stands while a boiler or a CHP has heat for it, or its bus is dead."""
+        """[step] whether it stands though there is a demand for heat, and its bus is dead or there
+        is heat to move: of a plant, or in pipes that it never draws on."""
         heat = self.heat
         assert heat is not None
-        own, burning = heat.circuit == pump.circuit, day.running & (self.units.sign > 0)[:, None]
+        own, flowing = heat.circuit == pump.circuit, day.flowing[pump.circuit]
         is_dead = pump.load < 0 or day.island[self.loads.node[pump.load]] < 0
-        has_heat = (heat.boiler_mw + self.unit_heat_mw(self.units.p_max * burning))[own].any(axis=0)
-        return ~day.flowing[pump.circuit] & heat.demand_mw[own].any(axis=0) & (is_dead | has_heat)
+        has_heat = (heat.boiler_mw + self.unit_heat_mw(self.units.p_max))[own].any(axis=0)
+        has_heat |= pump.spare_mwh > 0 and not flowing.any()
+        return ~flowing & heat.demand_mw[own].any(axis=0) & (is_dead | has_heat)
 
     def present(self, sites: tuple[int, ...]) -> Bools:
         """[unit, step] whether each unit is there. A FLOATING MEG is as early as it can be."""

@@ -25,6 +25,7 @@ from .runnable import (
     with_pauses,
     with_stops,
 )
+from .seal import fingerprint
 from .tables import read_layout, read_schedule
 
 _log = logging.getLogger(__name__)
@@ -78,10 +79,15 @@ def schedule_of(plan: Plan, problem: Problem) -> Schedule:
 def recourse_of(plan: Plan, study: Study) -> Recourse:
     """The plan's model. Dispatches use HiGHS, so a saved plan needs no licence."""
     problem = replace(problem_of(study), margins=Margins(**plan.margins))
-    if study is not plan.study or plan.status == "edited":
+    if problem.is_pump.any() and not _is_made_for(plan, study):
         problem = with_pauses(problem)
     layout = read_layout(problem, vars(plan), Findings())
     return Recourse.of(with_stops(problem, layout, schedule_of(plan, problem)), "highs")
+
+
+def _is_made_for(plan: Plan, study: Study) -> bool:
+    is_same = study is plan.study or fingerprint(study) == fingerprint(plan.study)
+    return is_same and plan.status != "edited"
 
 
 def operator_of(plan: Plan) -> Operator:

@@ -41,8 +41,8 @@ def with_stops(problem: Problem, layout: Layout, schedule: Schedule) -> Problem:
 
 def with_pauses(problem: Problem) -> Problem:
     """The model for a schedule that was not made for it, and may leave a pump without power."""
-    if (heat := problem.heat) is None or not heat.pumps:
-        return problem
+    heat = problem.heat
+    assert heat is not None
     pumps = tuple(pump._replace(may_pause=True) for pump in heat.pumps)
     return replace(problem, heat=replace(heat, pumps=pumps))
 

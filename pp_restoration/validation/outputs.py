@@ -73,28 +73,30 @@ class OutputCheck:
         return self._rounding + losses * (day.slack | helps)
 
     def _lacks_load(self, day: Dispatch) -> Bools:
-        """[unit, step] its island is dead, or its minimum output may find no taker. A whole load
-        takes nothing while it is off."""
+        """[unit, step] its island is dead, or its minimum output may find no taker beside those of
+        the smaller units. A whole load takes nothing while it is off."""
         units, loads = self._problem.units, self._problem.loads
         least = np.where(units.of_kind("storage"), 0.0, units.p_min)  # a grid's is its export
         takes = loads.p_mw.clip(0) * (~loads.whole[:, None] | (day.share > 0))
-        surplus = np.vstack([-takes, least[:, None] + 0 * day.p_mw])
-        nodes = np.concatenate([loads.node, day.unit_node])
-        lacks = (_in_own_island(day, nodes, surplus) > 0) | self._lacks_heat_demand()
-        return ~day.running | (lacks & (least > 0)[:, None])
-
-    def _lacks_heat_demand(self) -> Bools:
-        """[unit, step] the water that returns to its source may be too warm for its least heat."""
-        units, heat = self._problem.units, self._problem.heat
-        lacks = np.zeros(units.p_max.shape, dtype=bool)
-        if heat is None:
-            return lacks
-        for source in np.flatnonzero(heat.is_source):
-            own, circuit = units.heat_source == source, heat.circuit == heat.circuit[source]
-            share = heat.mw_per_k[source] / heat.mw_per_k[circuit & heat.is_source].sum()
-            lowest_mw = np.minimum.accumulate(heat.demand_mw[circuit].sum(axis=0))
-            lacks[own] = units.heat_ratio[own] @ units.p_min[own] > share * lowest_mw
+        nodes, lacks = np.concatenate([loads.node, day.unit_node]), ~day.running
+        for unit in np.flatnonzero(least > 0).tolist():
+            surplus = np.vstack([-takes, (least * (least <= least[unit]))[:, None] + 0 * day.p_mw])
+            lacks[unit] |= _in_own_island(day, nodes, surplus)[unit] > 0
+            lacks[unit] |= self._lacks_heat_demand(day, unit)
         return lacks
+
+    def _lacks_heat_demand(self, day: Dispatch, unit: int) -> Bools | bool:
+        """[step] the water that returns to its source is too warm for its least heat, or would be
+        if that source had run as hot as it may."""
+        units, heat = self._problem.units, self._problem.heat
+        if heat is None or (source := units.heat_source[unit]) < 0:
+            return False
+        least_mw = units.heat_ratio * units.p_min * (units.heat_source == source)
+        circuit = heat.circuit == heat.circuit[source]
+        share = heat.mw_per_k[source] / heat.mw_per_k[circuit & heat.is_source].sum()
+        room_mw = heat.mw_per_k[source] * (heat.t_max_k[source] - day.t_in_k[source])
+        taken_mw = np.minimum(room_mw, share * heat.demand_mw[circuit].sum(axis=0))
+        return least_mw[least_mw <= least_mw[unit]].sum() > np.minimum.accumulate(taken_mw)
 
     def _may_drop(self) -> Bools:
         """[unit] into step 0 of a re-plan: after news, or as the earlier plan had it already."""

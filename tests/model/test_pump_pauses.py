@@ -85,3 +85,32 @@ def test_a_pump_keeps_its_power_when_the_losses_are_added_to_its_band(monkeypatc
     checked(ppr.Study(grid, net, steps=4), meg_buses={0: 0}, on_plan=plans.append)
     plan = plans[0]
     assert plan.margins["loss"] > 0 and (plan.res_step.heat_served_mw > 0.19).all()
+
+
+def test_the_heat_in_the_pipes_waits_for_a_critical_consumer_without_burning_fuel():
+    grid, net = feeder([0.02], priority=[1]), pumped(1.0, max_heat_mw=0.0)
+    ppr.create_meg(grid, 0.3, fuel_l=45, idle_fuel_l_per_h=0.0)
+    hs.consumer(net, 1, 2)
+    net.heat_consumer["priority"] = [3, 1]
+    late = {"heat_consumer.qext_w": {0: [0.0] + [1e4] * 5, 1: [1e5] + [0.0] * 4 + [1e5]}}
+    study = ppr.Study(grid, net, steps=6, profiles=late)
+    plan = checked(study, meg_buses={0: 1}, gap=0.02)
+    assert plan.res_load.served_mwh[0] == pytest.approx(0.12, rel=0.01)
+    assert plan.res_heat_consumer.served_mwh[1] == pytest.approx(0.2, rel=0.01)
+    same = ppr.evaluate(plan, history({}), study=study.replace()).total_cost[0]
+    assert same == pytest.approx(plan.objective)
+
+
+@pytest.mark.parametrize("plant", ["chp", "heater", "pipes alone"])
+def test_a_pump_on_too_weak_a_generator_is_named_as_the_cause(plant):
+    """The plant has the grid. A CHP cannot run without its pump, so it must be stopped."""
+    grid, net = feeder([0.05, 0.0]), pumped(max_heat_mw=0.0, pump_bus=2)
+    ppr.create_meg(grid, 0.01)
+    if plant != "pipes alone":
+        create = ppr.create_chp if plant == "chp" else ppr.create_electric_heater
+        create(grid, 1, 0.1, heat_junction=0)
+    study = ppr.Study(grid, net, steps=3, live_grids=[0], damaged={"line": [1]})
+    plan = checked(study, meg_buses={0: 2})
+    assert plan.objective == pytest.approx(ppr.evaluate(plan, history({})).total_cost[0])
+    causes = ppr.outages(plan).set_index("element_type").cause
+    assert causes["heat_consumer"] == "pump" and "circ_pump_pressure" in causes

@@ -197,7 +197,14 @@ def test_a_name_is_given_only_if_it_adds_to_the_index(name, shown):
 
 def test_no_load_is_picked_up_for_a_few_watts_that_are_left_over():
     net = feeder([0.1, 0.3], priority=[1, 3], km=0.1)
-    ppr.create_meg(net, 0.1001)
+    ppr.create_meg(net, 0.10005)
     plan = solve(ppr.Study(net, steps=1), ac_margins=False, meg_buses={0: 1}, reconfigure=False)
     assert plan.res_load.served_mwh.tolist() == [pytest.approx(0.1), 0.0]
     assert "pick up" not in set(ppr.switching_order(plan).query("element == 1").action)
+
+
+def test_a_tiny_share_of_a_huge_load_is_served_if_it_is_all_that_a_meg_gives():
+    net = feeder([60.0], km=0.1)
+    ppr.create_meg(net, 0.05)
+    plan = solve(ppr.Study(net, steps=1), ac_margins=False, meg_buses={0: 1})
+    assert plan.res_load.served_mwh[0] == pytest.approx(0.05)

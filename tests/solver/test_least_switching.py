@@ -238,8 +238,6 @@ def test_a_meg_that_a_strike_leaves_with_too_much_cable_gets_a_small_microgrid(m
         return plan
 
     monkeypatch.setattr(first_plan, "_plan", noted)
-    monkeypatch.setattr(
-        Benders, "_solve_directly", lambda *_: False
-    )  # its bands meet no such strike
+    monkeypatch.setattr(Benders, "_solve_directly", lambda *_: False)  # its bands would hold
     assert ppr.solve(study, time_limit_s=0.01, progress=False).holds_in_ac
     assert verdicts == [False, True]

@@ -307,7 +307,7 @@ class Benders:
         """For a very small study, raise `lower` beyond what the days' LPs can prove."""
         days, ball, held = self._likely_days()
         modes = len(days) * np.count_nonzero(heat_of(self.model.recourse).demand_mw)
-        if held < 1 or modes > _MOST_MODES:
+        if held < 1 or modes > _MOST_MODES or self.model.problem.loads.whole.any():
             return None
         proposal = self.master.solve_extensive(days, ball, tolerance, "modes")
         self.lower = max(self.lower, proposal.bound)

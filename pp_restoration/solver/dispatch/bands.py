@@ -60,16 +60,21 @@ def _intake_mw(island: Island, *kinds: str) -> Floats:
 
 
 def _can_be_kept(island: Island) -> Bools:
-    """[unit of the island, step] the load goes to the smallest minimum outputs first."""
+    """[unit of the island, step] the smallest minimum outputs get their takers first."""
     problem, own = island.recourse.problem, island.units
     units = problem.units
     fall_mw = np.minimum(units.ramp_mw, units.first_floor_mw)[:, None] * np.arange(problem.steps)
     least_mw = np.maximum(units.p_min[:, None].clip(0), units.first_floor_mw[:, None] - fall_mw)
-    given_mw = least_mw[own] * (units.sign[own, None] > 0)
-    order = np.argsort(given_mw, axis=0, kind="stable")
-    with_smaller_mw = np.take_along_axis(np.sort(given_mw, axis=0).cumsum(0), order.argsort(0), 0)
-    fits = with_smaller_mw <= _intake_mw(island, "grid")
+    least_mw, sources = least_mw[own], units.heat_source[own]
+    makes = units.sign[own] > 0
+    fits = _with_smaller(least_mw, makes[:, None] & makes) <= _intake_mw(island, "grid")
     if problem.heat is not None:
-        has_takers = problem.unit_heat_mw(least_mw) <= intake_mw(problem.heat)
-        fits &= has_takers[units.heat_source[own]] | (units.heat_source[own, None] < 0)
-    return fits | (least_mw[own] == 0)
+        heat_mw = _with_smaller(least_mw * units.heat_ratio[own, None], sources[:, None] == sources)
+        fits &= (heat_mw <= intake_mw(problem.heat)[sources]) | (sources[:, None] < 0)
+    return fits | (least_mw == 0)
+
+
+def _with_smaller(mw: Floats, rivals: Bools) -> Floats:
+    """[unit, step] each one's `mw` and that of the smaller among its `rivals` [unit, unit]."""
+    place = np.argsort(mw, axis=0, kind="stable").argsort(axis=0)
+    return (mw * ((place <= place[:, None]) & rivals[..., None])).sum(axis=1)

@@ -108,8 +108,8 @@ class Operator:
     def _realised(self, day: Day, relaxed: Solution, past: Floats, hint: Mode | None) -> Served:
         """A solved LP as a day that can be run. `past` has the shares of the steps that are over.
 
-        It never costs less than the LP, on which the lower bounds rest. Only that LP's surcharge
-        on floors counts, since it is the one that other bands could avoid.
+        It never costs less than the LP, on which the lower bounds rest. With whole loads, only that
+        LP's surcharge on floors counts, since it is the one that other bands could avoid.
         """
         problem, schedule = self.recourse.problem, self._schedule
         if problem.heat is not None and self.days.are_real:
@@ -120,7 +120,8 @@ class Operator:
             served = Served(day, relaxed, day.shares(relaxed.x))
         plant, x = self.recourse.plant, served.solution.x[: len(day.plant.cost)]
         on_floors = plant.values("below", (served.day.plant.cost - plant.lp.cost) * x).sum()
-        cost = max(served.solution.objective - on_floors, relaxed.objective)
+        waived = on_floors if problem.loads.whole.any() else 0.0
+        cost = max(served.solution.objective - waived, relaxed.objective)
         return served._replace(solution=replace(served.solution, objective=cost))
 
     def _with_heat(self, day: Day, relaxed: Solution, past: Floats, hint: Mode | None) -> Served:

@@ -71,7 +71,7 @@ def _power(topology: Topology, timeline: Timeline) -> tuple[Bools, Bools]:
     most_mw = units.p_max * (problem.present(topology.layout.sites) & ~held_off)
     firm_mw = most_mw * ((units.sign > 0) & ~units.of_kind("storage"))[:, None]
     made = worth * _covered(heat, heat.boiler_mw + problem.unit_heat_mw(most_mw))
-    is_better_later = np.maximum.accumulate(made[:, ::-1], axis=1)[:, ::-1] > made
+    is_better_later = _rises_later(made) | _rises_later(worth)  # the pipes hold heat too
     able, assured = np.zeros((2, len(heat.pumps), problem.steps), dtype=bool)
     for island, first, end in timeline:
         own, makers = island.loads, island.units
@@ -87,6 +87,10 @@ def _power(topology: Topology, timeline: Timeline) -> tuple[Bools, Bools]:
                 runs = (worth[pump.circuit] > cost) & (left_mw >= pump.p_mw) & ~waits
                 assured[row, first:end] = runs[first:end] & (not pump.may_pause)
     return able, able & assured
+
+
+def _rises_later(values: Floats) -> Bools:
+    return np.maximum.accumulate(values[:, ::-1], axis=1)[:, ::-1] > values
 
 
 def _covered(heat: Heat, most_mw: Floats) -> Floats:
