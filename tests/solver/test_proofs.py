@@ -136,7 +136,7 @@ def test_an_invalid_bound_raises_an_error(broken, monkeypatch):
         bound = lagrangian.LagrangianBound
         too_high(monkeypatch, bound, "without_bands", lambda found: [1e12] * len(found))
     elif broken == "heat market":
-        too_high(monkeypatch, lagrangian, "_heat_cost", lambda cost: cost + 1e4)
+        too_high(monkeypatch, lagrangian, "heat_market_cost", lambda cost: cost + 1e4)
     elif broken == "cuts":
         too_high(
             monkeypatch, Master, "_proposal", lambda p: type(p)(p.schedule, p.cost, 2 * p.bound)

@@ -43,7 +43,7 @@ class LagrangianBound:
             tuple(dict.fromkeys([*model.ambiguity.samples, *strikes])),
             MeritOrder(recourse, free_schedule(recourse), heat_price, steering=False),
             MeritOrder(recourse, None, heat_price, steering=False),
-            _heat_cost(model, heat_price, clock),
+            heat_market_cost(model, heat_price, clock),
         )
 
     def without_bands(self, enough: float, clock: Clock, layouts: Sequence[Layout]) -> list[float]:
@@ -81,7 +81,7 @@ class LagrangianBound:
         return found.least + self.heat_cost
 
 
-def _heat_cost(model: TwoStageModel, price: Floats, clock: Clock) -> float:
+def heat_market_cost(model: TwoStageModel, price: Floats, clock: Clock) -> float:
     """No more than the heat network costs if it buys its heat at these prices."""
     problem = model.problem
     if problem.heat is None:

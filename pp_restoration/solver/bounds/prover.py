@@ -1,5 +1,6 @@
 """Which bounds a plan gets, and in what order."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -10,6 +11,7 @@ from ..candidate import Candidate
 from ..incumbent import Incumbent
 from ..run import Run
 from .enumeration import COARSE, EnumerationBound
+from .flow import FlowBound
 from .relaxation import RelaxationBound
 from .upper import DualUpperBound
 
@@ -24,16 +26,28 @@ class Prover:
 
     def __init__(self, run: Run, incumbent: Incumbent, improving: bool = True) -> None:
         self._run, self._incumbent, self._improving = run, incumbent, improving
+        self._flow = FlowBound(run, incumbent)
         self._relaxation = RelaxationBound(run, incumbent)
         self._enumeration: EnumerationBound | None = None
         self._upper: DualUpperBound | None = None
 
     def at_first_sight(self) -> Iterator[Candidate]:
-        """The relaxation is cheap without a heat net, and may show that no search is needed."""
+        """The relaxation is cheap without a heat net. It may show that no search is needed,
+        unless a rating binds, which it cannot see."""
         problem, radius = self._run.model.problem, self._run.model.ambiguity.radius
-        if problem.heat is None or (radius == 0 and problem.units.supplying.any()):
+        self.keep_up()
+        is_cheap = problem.heat is None or (radius == 0 and problem.units.supplying.any())
+        if is_cheap and not self._flow.is_congested:
             self._relaxation.tighten(COARSE / 4)
         yield from ()
+
+    def keep_up(self) -> None:
+        """The bounds that take next to no time. A plan with new margins needs them anew."""
+        ambiguity = self._run.model.ambiguity
+        is_known = ambiguity.radius == 0 or ambiguity.max_failures == 0
+        if is_known and math.isinf(self._incumbent.best.upper):
+            self.bound_above(self._run.tolerance)
+        self._flow.tighten()
 
     def coarsely(self) -> Iterator[Candidate]:
         return self._bound(max(COARSE, self._run.tolerance))
@@ -46,6 +60,7 @@ class Prover:
 
     def _bound(self, tolerance: float) -> Iterator[Candidate]:
         """Unless the study is small, the upper bound is dear, and waits for the final bands."""
+        self._flow.tighten()
         if self._layouts is None:
             self._relaxation.tighten(tolerance / 4)
         if self._layouts is None or not self._run.model.recourse.is_small:
