@@ -59,6 +59,7 @@ class Grid(Frozen):
     closed: Bools  # the present state
     meshable: Bools  # closed at present, or after a repair closed normally; may be in a loop
     operations: Ints  # how many it takes to change the present state
+    can_fail: Bools  # a line or a transformer, unless the user has ruled that out
     hits: Ints  # the section that fails with the branch; -1 if it fails alone
     all_or_none: Bools  # the net models no switch, so it is switched at both ends at once
 
@@ -93,7 +94,7 @@ class Grid(Frozen):
     @property
     def strikeable(self) -> Ints:
         """The branches that a secondary strike can hit."""
-        return np.flatnonzero([table in ("line", "trafo") for table, _ in self.ref])
+        return np.flatnonzero(self.can_fail)
 
     @property
     def has_shunts(self) -> bool:

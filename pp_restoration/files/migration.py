@@ -73,6 +73,12 @@ def state_first_rules(
     _state_meg_sites(net, problem, tables, findings)
 
 
+def set_aside_can_fail(net: Any, findings: Findings) -> None:
+    """Any line or transformer could fail, whatever a column of that name held."""
+    for table in ("line", "trafo"):
+        _set_aside(net, table, ("can_fail",), findings)
+
+
 def state_unit_defaults(net: Any, problem: Problem, past: Past | None) -> None:
     """Up to edition 2, MEGs, CHPs and heaters had a ramp, and a MEG stayed off for an hour.
 

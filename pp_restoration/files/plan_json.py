@@ -43,6 +43,7 @@ from .migration import (
     EARLIER_MODEL,
     SETTINGS_OF_1,
     cuts_of,
+    set_aside_can_fail,
     state_first_rules,
     state_unit_defaults,
     with_later_columns,
@@ -167,6 +168,7 @@ def _study_entries(study: Study) -> dict[str, Any]:
         "start": None if study.start is None else as_text(study.start),
         **past_entries(past_of(study)),
         "format_1": False,  # `migration` has put those rules into the nets
+        "reads_can_fail": True,
         "assumptions": study.assumptions,
         "warnings": study.warnings,
         "strikes": history_of(study),
@@ -227,6 +229,8 @@ def _study_with_notes(
     notes = Findings(
         assumptions=list(map(str, saved["assumptions"])), warnings=list(map(str, saved["warnings"]))
     )
+    if not saved.get("reads_can_fail"):
+        set_aside_can_fail(nets[0], notes)
     if edition <= 2:
         state_free_boilers(nets, saved["profiles"], saved["settings"], read_past(saved), notes)
     if saved["format_1"]:

@@ -37,6 +37,7 @@ POWER = Schema(
     optional={
         "meg_connectable": Column("flag", ("bus",)),
         "switchable": Column("flag", (*_RATED, "impedance", "switch")),
+        "can_fail": Column("flag", ("line", "trafo")),
         "max_loading_percent": Column("number", _RATED),
         **dict.fromkeys(
             ("min_vm_pu", "max_vm_pu"), Column("number", ("bus", "gen", "load", "sgen", "storage"))

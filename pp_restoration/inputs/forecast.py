@@ -35,7 +35,7 @@ def forecast_strikes(
     """Draw a strike table from a wind forecast.
 
     Lines fail independently. One of length L has failed by the end of step t with probability
-    `1 - exp(-L * step_h * sum of fragility(wind) up to t)`.
+    `1 - exp(-L * step_h * sum of fragility(wind) up to t)`, or never if `can_fail` is False.
 
     Args:
         net: The pandapower net.
@@ -54,7 +54,7 @@ def forecast_strikes(
     check_whole(findings, "seed", seed, 0)
     check_amount(findings, "step_h", step_h, positive=True)
     wind = _wind(wind_m_per_s, findings)
-    lines = exposed_lines(net)
+    lines = exposed_lines(net, findings)
     lengths = line_lengths(lines, findings).to_numpy()
     rates = _line_rates(lines, fragility, wind, findings)
     findings.raise_problems()

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..convert.power.columns import truth
+from ..convert.power.columns import filled, truth
 from ..data import Floats
-from ..errors import Findings
+from ..errors import Findings, InputError
 from .checks import check_whole, find_elements, is_collection, is_number, is_whole, require_net
 from .limits import MAX_SAMPLES, MAX_STEPS
 from .strike_horizon import Horizon, marked
@@ -27,7 +27,7 @@ def sample_strikes(
     line_weights: Mapping[Any, float] | pd.Series | None = None,
     step_range: tuple[int, int] | None = None,
 ) -> pd.DataFrame:
-    """Draw a strike table. Only lines that are in service or are ties can fail.
+    """Draw a strike table. Lines fail if they are in service or ties, unless `can_fail` is False.
 
     Args:
         net: The pandapower net.
@@ -72,9 +72,15 @@ def sample_strikes(
     return marked(strike_table(rows), Horizon(int(steps), None, step_range is not None))
 
 
-def exposed_lines(net: Any) -> pd.DataFrame:
-    """The rows of net.line that are in service or are ties, sorted by index."""
+def exposed_lines(net: Any, findings: Findings) -> pd.DataFrame:
+    """The rows of net.line that can fail, and are in service or are ties, sorted by index."""
     line = net.line.sort_index()
+    if list(line.columns).count("can_fail") > 1:
+        raise InputError("line: has the column can_fail twice; keep one")
+    can_fail = truth(line, "can_fail")
+    bad = filled(line, "can_fail") & np.isnan(can_fail)
+    findings.refuse("line", line.index[bad], "can_fail must be True or False.")
+    line = line[can_fail != 0]
     buses = net.bus.index[net.bus["in_service"].astype(bool)]
     unswitched, switchable = not (net.switch["et"] == "l").any(), truth(line, "switchable")
     usable = (
@@ -92,7 +98,7 @@ def line_lengths(lines: pd.DataFrame, findings: Findings) -> pd.Series:
 
 
 def _line_weights(net: Any, given: Any, findings: Findings) -> pd.Series:
-    lines = exposed_lines(net)
+    lines = exposed_lines(net, findings)
     if given is None:
         weights = line_lengths(lines, findings)
         return weights[weights > 0]

@@ -41,6 +41,7 @@ _ALIASES = {
     "customers": ("n_customers", "num_customers", "number_customers", "customer_count"),
     "switchable": ("can_switch", "switchability", "switching_allowed"),
     "meg_connectable": ("connectable", "meg_connect", "meg_allowed", "allow_meg"),
+    "can_fail": ("may_fail", "failable", "strikeable"),
     "grid_forming": ("forming", "grid_former"),
     "divisible": ("dividable",),
     "cold_load_factor": ("cold_load", "cold_factor", "cold_load_pickup", "clpu", "clpu_factor"),

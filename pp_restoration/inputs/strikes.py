@@ -83,18 +83,25 @@ def check_one_sample(
 
 
 def branch_strikes(table: pd.DataFrame, grid: Grid, findings: Findings) -> dict[Hashable, Strike]:
-    """Each sample of a checked table as failures of the grid's branches."""
+    """Each sample of a checked table as failures of branches. Raises if one cannot fail."""
     branch = {ref: position for position, ref in enumerate(grid.ref)}
     failures: dict[Hashable, list[tuple[int, int]]] = {}
     idle: dict[str, set[int]] = {kind: set() for kind in STRIKEABLE}
+    safe: dict[str, set[int]] = {kind: set() for kind in STRIKEABLE}
     for sample, kind, element, step in table[list(COLUMNS)].itertuples(index=False):
         day = failures.setdefault(sample, [])
         if kind is None:
             continue
-        if (kind, element) in branch:
+        if (kind, element) not in branch:
+            idle[kind].add(int(element))
+        elif grid.can_fail[branch[kind, element]]:
             day.append((branch[kind, element], int(step)))
         else:
-            idle[kind].add(int(element))
+            safe[kind].add(int(element))
+    remedy = "drop the failure, give it as damaged if it has happened, or set can_fail to True"
+    for kind, elements in safe.items():
+        findings.refuse(f"strikes, {kind}", sorted(elements), f"its can_fail is False; {remedy}")
+    findings.raise_problems()
     for kind, elements in idle.items():
         text = "faulted or permanently open, so a strike on it changes nothing and is left out"
         findings.assume(f"strikes, {kind}", sorted(elements), text)

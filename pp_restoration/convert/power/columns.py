@@ -32,6 +32,16 @@ def truth(frame: pd.DataFrame, column: str) -> Floats:
     return words.map(_TRUTH).to_numpy(dtype=float)
 
 
+def filled(frame: pd.DataFrame, column: str) -> Bools:
+    if column not in frame:
+        return np.zeros(len(frame), dtype=bool)
+    cells = frame[column]
+    present = cells.notna().to_numpy(dtype=bool)
+    if pd.api.types.is_numeric_dtype(cells):
+        return present
+    return present & (cells.astype(str).str.strip() != "").to_numpy(dtype=bool)
+
+
 def damaged_in(table: str, damaged: Collection[Ref]) -> list[int]:
     """The damaged indices of one table."""
     return [index for name, index in damaged if name == table]
@@ -99,13 +109,7 @@ class Table:
         self.reader.findings.warn(self.name, self.index[rows], text)
 
     def filled(self, column: str) -> Bools:
-        if column not in self.frame:
-            return np.zeros(len(self), dtype=bool)
-        cells = self.frame[column]
-        present = cells.notna().to_numpy(dtype=bool)
-        if pd.api.types.is_numeric_dtype(cells):
-            return present
-        return present & (cells.astype(str).str.strip() != "").to_numpy(dtype=bool)
+        return filled(self.frame, column)
 
     def flag(self, column: str) -> Floats:
         """An optional boolean column: 1, 0, or NaN where it is empty."""

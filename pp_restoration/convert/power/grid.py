@@ -86,6 +86,7 @@ def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int]) -> G
         closed=gear.closed[kept],
         meshable=in_loops[kept],
         operations=operations[kept],
+        can_fail=_can_fail(reader, refs),
         hits=hits[kept],
         all_or_none=gear.all_or_none[kept],
         joined=gear.joined[:, kept],
@@ -147,6 +148,12 @@ def _check_wishes(reader: Reader) -> None:
         "is switchable, but it is switched winding by winding. Put it into service and give it "
         'operable "t3" switches.',
     )
+
+
+def _can_fail(reader: Reader, refs: tuple[Ref, ...]) -> Bools:
+    tables = reader.table("line"), reader.table("trafo")
+    exposed = {ref for table in tables for ref in table.where(table.flag("can_fail") != 0).refs}
+    return np.array([ref in exposed for ref in refs], dtype=bool)
 
 
 def _sections(rows: pd.DataFrame, places: list[Ref], terminals: Terminals) -> tuple[Ints, Ints]:
