@@ -1,5 +1,6 @@
 """Choosing the Wasserstein radius by cross-validation on the history."""
 
+import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..data import Floats
-from ..errors import Findings, InputError
+from ..errors import Findings, InputError, listed
 from ..inputs.checks import check_whole, is_collection, is_number
 from ..inputs.probabilities import PROBABILITY, sample_probabilities
 from ..inputs.study import Study
@@ -17,6 +18,8 @@ from .evaluate import evaluate
 from .options import check_choice, formulate
 from .solve import check_run_options, solve
 from .statistics import standard_error
+
+_log = logging.getLogger(__name__)
 
 _SHARES_OF_FORMULA = (0.0, 0.03, 0.1, 0.3)
 _COLD_START_SHARES = 3
@@ -64,6 +67,8 @@ def cross_validate_radius(
         A row per `radius_h`: the held-out `mean_cost` and its `standard_error` over the samples,
         the paired `difference` from the best radius and its `difference_error`, the solves'
         `max_gap`, and the marks `best` and `formula`. Of equally good radii the smallest is best.
+        `attrs["undecided_radii_h"]` lists the radii that the time was too short to tell from the
+        best one. If there are any, a warning says so.
     """
     if not isinstance(study, Study):
         raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
@@ -92,7 +97,7 @@ def cross_validate_radius(
 
     limits = _time_limits(time_limit_s, int(folds), len(radii))
     costs: dict[float, list[float]] = {radius: [] for radius in radii}
-    gaps = dict.fromkeys(radii, 0.0)
+    gaps, unproven = dict.fromkeys(radii, 0.0), dict.fromkeys(radii, 0.0)
     chances, weights = sample_probabilities(history), list[float]()
     for fold, held_out in enumerate(deal(history, int(folds), int(seed)), start=1):
         # A plan of another fold has seen this fold's samples, so each fold starts afresh.
@@ -108,11 +113,36 @@ def cross_validate_radius(
             cost = evaluate(plan, unseen, causal=causal, client=client).total_cost
             costs[radius] += cost.tolist()
             gaps[radius] = max(gaps[radius], plan.gap)
+            if plan.status == "time_limit":
+                unproven[radius] += sum(own) * (plan.upper_bound - plan.lower_bound)
             if progress:
                 where = f"fold {fold} of {folds}, radius {radius:.3g}"
                 mean = np.average(cost, weights=own)
                 print(f"{where}: held-out cost {mean:,.1f} ({plan.status})", flush=True)
-    return _summary(pd.DataFrame(costs), np.array(weights), gaps, formula)
+    table = _summary(pd.DataFrame(costs), np.array(weights), gaps, formula)
+    undecided = _undecided(table, pd.Series(unproven) / sum(weights))
+    table.attrs["undecided_radii_h"] = undecided
+    if undecided:
+        _log.warning(
+            "time_limit_s: %g s was too short to tell radius_h %s from the best, %.3g, since "
+            "solves were cut off with more left to gain than the difference; give more time, or "
+            "fewer folds or radii",
+            time_limit_s,
+            listed(f"{radius:.3g}" for radius in undecided),
+            table["best"].idxmax(),
+        )
+    return table
+
+
+def _undecided(table: pd.DataFrame, unproven: pd.Series) -> list[float]:
+    """`unproven` is the mean cost that more time could still have saved a radius's plans.
+
+    A radius is beaten only by more than that. The best one's counts too: plans start from each
+    other, and one that is unfinished is not yet what its radius would choose.
+    """
+    doubt = np.maximum(unproven, unproven[table["best"]].max())
+    unclear = ~table["best"] & (doubt > 0) & (doubt >= table["difference"])
+    return [float(radius) for radius in table.index[unclear]]
 
 
 def deal(history: pd.DataFrame, folds: int, seed: int) -> list[pd.Series]:

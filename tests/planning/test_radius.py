@@ -104,3 +104,28 @@ def test_a_bad_option_is_named(study, option):
 def test_a_study_needs_a_history():
     with pytest.raises(ppr.InputError, match="fewer than 2"):
         ppr.cross_validate_radius(ppr.Study(feeder(), steps=1))
+
+
+def test_finished_solves_leave_no_radius_undecided(result):
+    assert result[0].attrs["undecided_radii_h"] == []
+
+
+@pytest.mark.parametrize("share", [0.0, 0.9, 1.1, math.inf])
+def test_it_says_when_the_time_was_too_short(study, result, share, monkeypatch, caplog):
+    """The same plans, as if cut off with a share of the widest difference left to prove."""
+    finished, plans = result[0], iter(plan for *_, plan in result[1])
+    left = share * finished.difference.max()
+
+    def cut_off(*_, **__):
+        plan = next(plans)
+        return dataclasses.replace(plan, status="time_limit", lower_bound=plan.upper_bound - left)
+
+    cut_off.__kwdefaults__ = ppr.solve.__kwdefaults__
+    monkeypatch.setattr(radius, "solve", cut_off)
+    options = {"radii_h": [math.inf, 0], "folds": 2, "seed": 1, "progress": False}
+    table = ppr.cross_validate_radius(study, **options, **OPTIONS)
+    expected = finished.index[~finished.best & (finished.difference < left)].tolist()
+    assert table.attrs["undecided_radii_h"] == expected
+    assert (finished.difference.idxmax() in expected) == (share > 1)
+    assert caplog.text.count("was too short to tell") == bool(expected)
+    assert table.columns.equals(finished.columns)
