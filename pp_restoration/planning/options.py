@@ -15,6 +15,7 @@ from ..inputs.contents import net_of, problem_of
 from ..inputs.limits import MAX_HISTORY
 from ..inputs.study import Study
 from ..solver.ambiguity import Ambiguity, mean_strike, radius_at
+from ..solver.backend import prepare
 from ..solver.clock import Clock
 from ..solver.run import Run
 from ..solver.space import LayoutSpace
@@ -62,8 +63,10 @@ class Formulation:
 
     def run(self, study: Study, margins: Margins, clock: Clock, given: Mapping[str, Any]) -> Run:
         """`given` has the options `solver`, `client` and `gap`, and may have others of `solve`."""
+        prepare(given["solver"])
         model, ac = self.model(study, given["solver"], margins), bool(given.get("ac_margins"))
-        workers, seed = Workers.of(model.recourse, given["client"]), int(given.get("seed", 0))
+        workers = Workers.of(model.recourse, given["client"], clock)
+        seed = int(given.get("seed", 0))
         return Run(model, self.space(study), workers, clock, given["gap"], ac, seed)
 
     def space(self, study: Study) -> LayoutSpace:

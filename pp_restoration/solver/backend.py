@@ -1,9 +1,9 @@
 """HiGHS and Gurobi behind one narrow interface."""
 
+import logging
 import threading
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import highspy
@@ -15,7 +15,13 @@ from ..errors import SolverError
 from ..model.compile import Lp
 from .clock import Clock
 
+_log = logging.getLogger(__name__)
+
 _LATE_S = 0.05  # a solver that its own timer stops must find the clock run out
+
+
+class Unlicensed(SolverError):
+    """Gurobi's licence does not cover this programme."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +53,30 @@ class Program(Protocol):
     def solve(self, time_limit_s: float = np.inf, gap: float = 0.0) -> Solution: ...
 
 
+def prepare(solver: str) -> None:
+    """Before a solve: a solver that is missing is refused before any work is done."""
+    if solver == "gurobi":
+        _gurobi()
+        _WARNED.clear()
+
+
 def load(lp: Lp, solver: str, cold: bool = False, scaled: bool = False) -> Program:
     """Hand a programme to a solver. A `cold` one is large and has no basis to start from.
 
     Rows in MW solve a quarter quicker as they are. Rows of cuts need to be `scaled`.
     """
-    return _Gurobi(lp) if solver == "gurobi" else _Highs(lp, cold, scaled)
+    return _GurobiOrHighs(lp, cold, scaled) if solver == "gurobi" else _Highs(lp, cold, scaled)
 
 
 def load_stoppable(lp: Lp, solver: str, due: Callable[[], bool]) -> Program:
-    """HiGHS ends this integer programme once `due()`. Gurobi watches for Ctrl-C itself."""
-    program = load(lp, solver)
-    if isinstance(program, _Highs):
-        program.stop_when(due)
+    """HiGHS ends this integer programme once `due()`. Gurobi watches for Ctrl-C itself.
+
+    The two are run in different ways, so here it is for the caller to catch `Unlicensed`.
+    """
+    if solver == "gurobi":
+        return _Gurobi(lp)
+    program = _Highs(lp, cold=False, scaled=False)
+    program.stop_when(due)
     return program
 
 
@@ -206,6 +223,7 @@ class _Highs:
 
 
 _THREAD = threading.local()  # a Gurobi environment must stay on one thread
+_WARNED = threading.Event()  # of the licence, in this solve
 _USE_HIGHS = "Pass solver='highs', which needs no licence."
 
 
@@ -275,11 +293,27 @@ class _Gurobi:
     def limit_nodes(self, nodes: int) -> None:
         self._model.Params.NodeLimit = nodes
 
+    def _optimize(self) -> None:
+        codes = self._api.GRB.Error
+        try:
+            self._model.optimize()
+        except self._api.GurobiError as error:
+            if error.errno == codes.SIZE_LIMIT_EXCEEDED:
+                size = f"{self._model.NumVars} variables and {self._model.NumConstrs} constraints"
+                trouble = f"is too small for {size}"
+            elif error.errno == codes.NO_LICENSE:
+                trouble = f"was lost ({error})"
+            else:
+                raise SolverError(f"Gurobi failed ({error}). {_USE_HIGHS}") from None
+            if not _WARNED.is_set():
+                _WARNED.set()
+                _log.warning("your Gurobi licence %s, so HiGHS solves what Gurobi refuses", trouble)
+            raise Unlicensed(f"Your Gurobi licence {trouble}. {_USE_HIGHS}") from None
+
     def ends_within(self, pivots: int) -> bool:
         self._model.Params.IterationLimit = pivots
         try:
-            with suppress(self._api.GurobiError):  # `solve` explains it
-                self._model.optimize()
+            self._optimize()
         finally:
             self._model.Params.IterationLimit = np.inf
         return bool(self._model.Status == self._api.GRB.OPTIMAL)
@@ -288,15 +322,7 @@ class _Gurobi:
         model, codes = self._model, self._api.GRB
         model.Params.TimeLimit = max(time_limit_s, 0.0)
         model.Params.MIPGap = gap
-        try:
-            model.optimize()
-        except self._api.GurobiError as error:
-            if error.errno != codes.Error.SIZE_LIMIT_EXCEEDED:
-                raise SolverError(f"Gurobi failed ({error}). {_USE_HIGHS}") from None
-            size = f"{model.NumVars} variables and {model.NumConstrs} constraints"
-            raise SolverError(
-                f"Your Gurobi licence is too small for {size}. {_USE_HIGHS}"
-            ) from None
+        self._optimize()
         if model.Status == codes.INTERRUPTED:
             raise KeyboardInterrupt
         if model.Status not in (codes.OPTIMAL, codes.TIME_LIMIT, codes.NODE_LIMIT):
@@ -309,3 +335,100 @@ class _Gurobi:
         if not optimal:
             return Solution(False, np.inf, -np.inf, np.empty(0), np.empty(0))
         return Solution(True, model.ObjVal, model.ObjVal, self._x.X, self._x.RC)
+
+
+_AS_HIGHS = dict(zip(_Gurobi.statuses, _Highs.statuses, strict=True))
+_AS_HIGHS[-3] = highspy.HighsBasisStatus.kZero  # a free column that is not basic
+_AS_GUROBI = {status: code for code, status in _AS_HIGHS.items()}
+
+
+class _GurobiOrHighs:
+    """Gurobi until its licence refuses this programme, and then HiGHS, from a copy kept for it.
+
+    Each programme changes over by itself, so none depends on what else a process has solved. Bases
+    pass between programmes, so they are always in Gurobi's terms.
+    """
+
+    statuses = _Gurobi.statuses
+
+    def __init__(self, lp: Lp, cold: bool, scaled: bool) -> None:
+        self._program: Program = _Gurobi(lp)
+        self._lp = replace(lp, cost=lp.cost.copy(), lower=lp.lower.copy(), upper=lp.upper.copy())
+        self._cold, self._scaled = cold, scaled
+        self._start: tuple[list[Any], list[Any]] | None = None
+        self._suggestion: tuple[Ints, Floats] | None = None
+        self._nodes: int | None = None
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._lp.lower[columns], self._lp.upper[columns] = lower, upper
+        self._program.set_bounds(columns, lower, upper)
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self._lp.cost[columns] = cost
+        self._program.set_costs(columns, cost)
+
+    def row_prices(self) -> Floats:
+        return self._program.row_prices()
+
+    def add_rows(self, matrix: sparse.csr_array, lower: Floats) -> None:
+        lp = self._lp
+        self._set_rows(
+            sparse.vstack([lp.matrix, matrix], format="csr"),
+            np.append(lp.row_lower, lower),
+            np.append(lp.row_upper, np.full(len(lower), np.inf)),
+        )
+        self._program.add_rows(matrix, lower)
+
+    def drop_rows(self, rows: Ints) -> None:
+        lp = self._lp
+        kept = np.delete(np.arange(len(lp.row_lower)), rows)
+        self._set_rows(lp.matrix[kept], lp.row_lower[kept], lp.row_upper[kept])
+        self._program.drop_rows(rows)
+
+    def _set_rows(self, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> None:
+        self._lp = replace(self._lp, matrix=matrix, row_lower=lower, row_upper=upper)
+        self._start = None
+
+    def basis(self) -> tuple[list[Any], list[Any]]:
+        columns, rows = self._program.basis()
+        if isinstance(self._program, _Highs):
+            lower, basic, _ = self.statuses  # Gurobi does not say at which bound a row is
+            columns = [_AS_GUROBI.get(status, lower) for status in columns]
+            rows = [basic if status == _AS_HIGHS[basic] else lower for status in rows]
+        return columns, rows
+
+    def start_from(self, columns: list[Any], rows: list[Any]) -> None:
+        self._start = columns, rows
+        if isinstance(self._program, _Highs):
+            columns, rows = list(map(_AS_HIGHS.get, columns)), list(map(_AS_HIGHS.get, rows))
+        self._program.start_from(columns, rows)
+
+    def suggest(self, columns: Ints, values: Floats) -> None:
+        self._suggestion = columns, values
+        self._program.suggest(columns, values)
+
+    def limit_nodes(self, nodes: int) -> None:
+        self._nodes = nodes
+        self._program.limit_nodes(nodes)
+
+    def ends_within(self, pivots: int) -> bool:
+        try:
+            return self._program.ends_within(pivots)
+        except Unlicensed:
+            return self._change_over().ends_within(pivots)
+
+    def solve(self, time_limit_s: float = np.inf, gap: float = 0.0) -> Solution:
+        try:
+            return self._program.solve(time_limit_s, gap)
+        except Unlicensed:
+            return self._change_over().solve(time_limit_s, gap)
+
+    def _change_over(self) -> Program:
+        self._program = _Highs(self._lp, self._cold, self._scaled)
+        if self._start is not None:
+            self.start_from(*self._start)
+        if self._suggestion is not None:
+            self.suggest(*self._suggestion)
+        if self._nodes is not None:
+            self.limit_nodes(self._nodes)
+        return self._program

@@ -1,93 +1,115 @@
 """Helper processes, for work that holds Python's lock.
 
-They come from loky, which needs no `__main__` guard. The caller never waits for one to start, and
-does whatever they do not, so a machine on which they fail only loses their speed.
+They come from loky, which needs no `__main__` guard. They serve one solve after another, are
+replaced if they are killed, and end with their parent.
 """
 
 import atexit
-import importlib
 import logging
+import os
 import signal
 import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future
-from contextlib import suppress
+import time
 from multiprocessing import parent_process
 from multiprocessing.util import Finalize
-from queue import Empty, SimpleQueue
 from typing import Any
 
-from loky import ProcessPoolExecutor
+from loky import BrokenProcessPool, ProcessPoolExecutor
+
+from .sharing import Job, Team, load_solver
 
 _log = logging.getLogger(__name__)
 
 _IDLE_S = 300  # after which a helper ends
+_WATCH_S = 0.5  # between a helper's looks at its parent
+_RESTARTS = 2  # in one solve; what kills them, such as a lack of memory, may well do so again
 _BEFORE_QUEUES_CLOSE = 100
-_LEFT_UNDONE = object()
-_LOCK = threading.Lock()
-_executors: dict[int, ProcessPoolExecutor] = {}
-atexit.register(_executors.clear)  # loky cannot tidy up once Python has unloaded its modules
 
 
-def wake(count: int) -> None:
-    """Start the helpers now, since each takes about two seconds to import the solver."""
-    for _ in range(count):
-        threading.Thread(target=_is_ready, args=(count,), daemon=True).start()
+class Helpers(Team):
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self._executor: ProcessPoolExecutor | None = None
+        self._executor_lock = threading.Lock()
+        self._restarts = _RESTARTS
+        self._answered = self._given_up = False
 
+    def wake(self) -> None:
+        """Start them now, since each takes about two seconds to import the solver."""
+        with self._executor_lock:
+            self._restarts, self._given_up = _RESTARTS, False
+        for _ in range(self.size):
+            threading.Thread(target=self.is_ready, daemon=True).start()
 
-def shared(task: Callable[[Any], Any], items: Sequence[Any], count: int) -> list[Any]:
-    """The results in order. This process and `count` helpers each take the next item."""
-    waiting = SimpleQueue[int]()
-    for later in range(1, len(items)):
-        waiting.put(later)
-    results = [Future[Any]() for _ in items]
-
-    def take() -> int | None:
-        with suppress(Empty):
-            return waiting.get_nowait()
-        return None
-
-    def help_out() -> None:
-        while _is_ready(count) and (position := take()):
+    def is_ready(self) -> bool:
+        while not self._given_up:
+            executor = None
             try:
-                result = _executor(count).submit(task, items[position]).result()
-            except Exception:  # the caller meets the same error, unless it was the helper's own
-                results[position].set_result(_LEFT_UNDONE)
+                executor = self.executor()
+                executor.submit(bool).result()
+            except BrokenProcessPool as error:
+                self._discard(executor, error)
+            except Exception as error:
+                self.report(error)
+                return False
+            else:
+                self._answered = True
+                return True
+        return False
+
+    def run(self, job: Job) -> Any:
+        return self.executor().submit(job.task, job.item).result()
+
+    def report(self, error: BaseException) -> None:
+        _log.debug("no help from a helper process: %r", error)
+
+    def executor(self) -> ProcessPoolExecutor:
+        with self._executor_lock:
+            if self._executor is None:
+                self._answered = False
+                self._executor = ProcessPoolExecutor(
+                    self.size, timeout=_IDLE_S, initializer=_prepare, initargs=(os.getpid(),)
+                )
+                if parent_process():  # a child process waits for its own children before it ends
+                    Finalize(None, self._executor.shutdown, exitpriority=_BEFORE_QUEUES_CLOSE)
+            return self._executor
+
+    def _discard(self, broken: ProcessPoolExecutor | None, error: BaseException) -> None:
+        """loky ends all helpers if one dies. Those that never started wait for the next solve."""
+        with self._executor_lock:
+            if broken is not self._executor:
                 return
-            results[position].set_result(result)
-
-    for _ in range(min(count, len(items) - 1)):
-        threading.Thread(target=help_out, daemon=True).start()
-    try:
-        results[0].set_result(task(items[0]))
-        while position := take():
-            results[position].set_result(task(items[position]))
-        return [
-            task(item) if result.result() is _LEFT_UNDONE else result.result()
-            for item, result in zip(items, results, strict=True)
-        ]
-    finally:
-        while take():
-            pass
+            self.report(error)
+            if self._answered and self._restarts == _RESTARTS:
+                _log.warning("a helper process was killed, perhaps for lack of memory; restarting")
+            self._executor, self._given_up = None, not (self._answered and self._restarts)
+            self._restarts -= 1
 
 
-def _executor(count: int) -> ProcessPoolExecutor:
-    with _LOCK:
-        if count not in _executors:
-            _executors[count] = ProcessPoolExecutor(count, timeout=_IDLE_S, initializer=_prepare)
-            if parent_process():  # a child process waits for its own children before it ends
-                Finalize(None, _executors[count].shutdown, exitpriority=_BEFORE_QUEUES_CLOSE)
-        return _executors[count]
+_teams: dict[tuple[int, int], Helpers] = {}
+atexit.register(_teams.clear)  # loky cannot tidy up once Python has unloaded its modules
 
 
-def _prepare() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the caller
-    importlib.import_module(".decomposition", __package__)
+def team(count: int) -> Helpers:
+    """This process's helpers. A fork cannot use those of its parent."""
+    return _teams.setdefault((os.getpid(), count), Helpers(count))
 
 
 def _is_ready(count: int) -> bool:
-    try:
-        return bool(_executor(count).submit(bool, True).result())
-    except Exception as error:
-        _log.debug("no helper process: %r", error)
-        return False
+    return team(count).is_ready()
+
+
+def _prepare(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the caller
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    load_solver()
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot end its helpers, so each of them watches it."""
+    if os.name == "nt" and (process := parent_process()):  # Windows gives orphans no new parent
+        process.join()
+    else:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_S)
+    os._exit(1)

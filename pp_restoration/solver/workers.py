@@ -10,6 +10,8 @@ from functools import partial
 from typing import Any, TypeVar
 
 from . import helpers
+from .clock import Clock
+from .cluster import Cluster
 from .recourse import Recourse
 
 Item = TypeVar("Item")
@@ -43,9 +45,10 @@ class Workers:
     """
 
     threads: int = 1
-    client: Any = None  # a distributed.Client
+    cluster: Cluster | None = None
     width: int = 2
     helpers: int = 0  # processes, in place of the threads
+    clock: Clock | None = None  # beyond which no other process is waited for
 
     @classmethod
     def threaded(cls, recourse: Recourse) -> "Workers":
@@ -57,30 +60,29 @@ class Workers:
         return cls(_cores() if recourse.solver != "gurobi" and not recourse.is_small else 1)
 
     @classmethod
-    def of(cls, recourse: Recourse, client: Any = None) -> "Workers":
+    def of(cls, recourse: Recourse, client: Any = None, clock: Clock | None = None) -> "Workers":
         """For tasks that pickle."""
         if client is not None:
-            return cls(client=client, width=max(cls.width, sum(client.nthreads().values())))
+            cluster = Cluster(client, cls.width)
+            return cls(cluster=cluster, width=cluster.size, clock=clock)
         if recourse.is_mostly_lp:
             return cls.threaded(recourse)
         count = min(cls.threaded(recourse).threads - 1, _MOST_HELPERS)
-        helpers.wake(count)
-        return cls(helpers=count)
+        helpers.team(count).wake()
+        return cls(helpers=count, clock=clock)
 
     @property
     def lanes(self) -> int:
         """How many tasks run at once."""
-        return self.threads + self.helpers if self.client is None else self.width
+        return self.threads + self.helpers if self.cluster is None else self.cluster.size
 
     def map(self, task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """Results in order."""
-        if self.client is not None:
-            futures = [self.client.submit(_alone, task, item, pure=False) for item in items]
-            return list(self.client.gather(futures))
         if self.lanes == 1 or len(items) < 2 or getattr(_THREAD, "busy", False):
             return [task(item) for item in items]
-        if self.helpers:
-            return helpers.shared(partial(_alone, task), items, self.helpers)
+        if self.cluster or self.helpers:
+            team = self.cluster or helpers.team(self.helpers)
+            return team.map(partial(_alone, task), items, self.clock or Clock())
         pool = ThreadPoolExecutor(self.threads)
         try:
             return list(pool.map(partial(_alone, task), items))
@@ -94,7 +96,8 @@ class Workers:
 
         The chunks are cut to suit the workers, so no item's result may depend on the others.
         """
-        count = min(self.lanes * math.ceil(len(items) / (self.lanes * most)), len(items))
+        lanes = self.lanes
+        count = min(lanes * math.ceil(len(items) / (lanes * most)), len(items))
         if self.helpers:
             count = min(count, math.ceil(len(items) / _WORTH_SENDING))
         edges = [len(items) * i // max(count, 1) for i in range(count + 1)]

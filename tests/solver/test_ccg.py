@@ -20,6 +20,7 @@ from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.workers import Workers
 
 from ..support import systems
+from .teams import let_others_go_first
 
 BALL = {"radius_h": 0.4, "max_failures": 2, "max_outage_h": 2.0}
 
@@ -115,13 +116,15 @@ def test_ctrl_c_in_the_first_master_keeps_its_plan(monkeypatch):
     assert -np.inf < plan.lower_bound <= reference().objective
 
 
-def test_subproblems_run_on_a_client():
+def test_subproblems_run_on_a_client(monkeypatch):
+    let_others_go_first(monkeypatch)
+
     class Client(ThreadPoolExecutor):
         tasks = []
 
-        def submit(self, run, task, item, pure):
-            self.tasks.append(task)
-            return super().submit(run, pickle.loads(pickle.dumps(task)), item)
+        def submit(self, *call, pure):
+            self.tasks.append(call[0])
+            return super().submit(*pickle.loads(pickle.dumps(call)))
 
         def gather(self, futures):
             return [future.result() for future in futures]
@@ -132,7 +135,7 @@ def test_subproblems_run_on_a_client():
     with Client(1) as client:
         plan = solve(reference().study, client=client)
     assert plan.objective == pytest.approx(reference().objective)
-    assert any("Subproblem.solve" in repr(task.func) for task in client.tasks)
+    assert any("Subproblem.solve" in repr(task) for task in client.tasks)
 
 
 def test_a_master_too_large_for_memory_is_refused_before_it_is_built(monkeypatch):

@@ -11,6 +11,7 @@ import pp_restoration as ppr
 from pp_restoration.solver import helpers, workers
 
 from ..support import clocks, systems
+from .teams import let_others_go_first
 
 distributed = pytest.importorskip("distributed")
 
@@ -64,7 +65,7 @@ def test_two_threads_and_two_dask_workers_give_the_same_plans(client, monkeypatc
 def test_a_helper_process_gives_the_same_plans(monkeypatch):
     systems.search_briefly(monkeypatch)
     study, sent = systems.too_many_layouts(), []
-    plans, executor = systems.plans_of(study)[1], helpers._executor(1)
+    plans, executor = systems.plans_of(study)[1], helpers.team(1).executor()
     assert helpers._is_ready(1)
     submit = executor.submit
     monkeypatch.setattr(executor, "submit", lambda *a: sent.append(submit(*a)) or sent[-1])
@@ -87,15 +88,17 @@ def test_what_a_helper_cannot_do_is_done_by_the_caller():
             tried.wait(60)
             return item, os.getpid()
 
-    assert helpers.shared(Unsendable(), range(3), 1) == [(item, here) for item in range(3)]
+    shared = workers.Workers(helpers=1).map
+    assert shared(Unsendable(), range(3)) == [(item, here) for item in range(3)]
     assert tried.is_set()
     with pytest.raises(ValueError, match="math domain error|nonnegative"):
-        helpers.shared(math.sqrt, [1.0, -1.0], 1)
+        shared(math.sqrt, [1.0, -1.0])
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("fatal", [False, True])
-def test_a_cluster_gives_the_same_results(client, fatal, tmp_path):
+def test_a_cluster_gives_the_same_results(client, fatal, tmp_path, monkeypatch, caplog):
+    let_others_go_first(monkeypatch)
     study, marker = systems.with_heat(), tmp_path / "died"
     alone = ppr.solve(study, gap=1e-5, progress=False)
     if fatal:
@@ -108,3 +111,4 @@ def test_a_cluster_gives_the_same_results(client, fatal, tmp_path):
     pd.testing.assert_frame_equal(
         ppr.evaluate(alone, study.strikes, client=client), ppr.evaluate(alone, study.strikes)
     )
+    assert "the cluster failed" not in caplog.text

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from ...data import Floats, Ints
 from ...model.compile import Lp
-from ..backend import Solution, load_stoppable
+from ..backend import Solution, Unlicensed, load_stoppable
 from ..clock import Clock
 
 _GRACE_S = 3.0
@@ -30,7 +30,10 @@ def solve_mip(
     if start is not None and len(start[0]):
         program.suggest(*start)
     if solver != "highs" or threading.current_thread() is not threading.main_thread():
-        return program.solve(own.left, gap)
+        try:
+            return program.solve(own.left, gap)
+        except Unlicensed:
+            return solve_mip(lp, "highs", gap, clock, start)
 
     outcome: Future[Solution] = Future()
 
