@@ -53,17 +53,21 @@ class FlowBound:
         self._run, self._incumbent = run, incumbent
         self._done: set[Margins] = set()
         self._harmful: list[Lines] | None = None
+        self._is_idle = False  # no grid is live and no rating binds, so the relaxation sees more
         self.is_congested = False  # a rating binds on the calm day
 
     def tighten(self) -> None:
         best, clock = self._incumbent.best, self._run.clock
-        if best.margins in self._done or self._incumbent.meets_lower_bound:
+        if self._is_idle or best.margins in self._done or self._incumbent.meets_lower_bound:
             return
         layout = self._run.space.relaxation()
         if is_worthwhile(best.model.problem, layout):
             flows = Flows(best.model, layout, best.heat_price, clock)
             self.is_congested = flows.is_congested
             self._incumbent.raise_lower(best.margins, flows.calm_bound)
+            self._is_idle = not (flows.is_congested or _has_live_grid(best.model.problem))
+            if self._is_idle:
+                return
             if self._harmful is None:
                 self._harmful = flows.harmful()
             self._incumbent.raise_lower(best.margins, flows.bound(self._harmful, best.likely))
@@ -73,7 +77,7 @@ class FlowBound:
 def is_worthwhile(problem: Problem, layout: Layout) -> bool:
     """Whether a grid is live, or the sources and loads are large enough to reach a rating."""
     units, p_mw = problem.units, problem.loads.p_mw
-    if units.of_kind("grid").any():
+    if _has_live_grid(problem):
         return True
     given = units.p_max[units.sign > 0].sum(axis=0) - p_mw.clip(None, 0).sum(axis=0)
     taken = units.p_max[units.sign < 0].sum(axis=0) + p_mw.clip(0).sum(axis=0)
@@ -229,6 +233,10 @@ class _Network:
         cost, lower, upper = (a[:, kind].copy() for a in (self._cost, self._lower, self._upper))
         lower[out] = upper[out] = 0.0
         return cost, lower, upper
+
+
+def _has_live_grid(problem: Problem) -> bool:
+    return bool(problem.units.of_kind("grid").any())
 
 
 def _capacity(problem: Problem, layout: Layout, if_open: float) -> Floats:
