@@ -72,7 +72,11 @@ def _best_of_equals(day: Day, schedule: Schedule) -> Floats:
         row_lower=np.append(equals.row_lower, start),
         row_upper=np.append(equals.row_upper, start),
     )
-    return load(lp, day.recourse.solver, cold=True).solve().x[: len(equals.cost)]
+    program, basis = load(lp, day.recourse.solver), day.start()
+    program.start_from(
+        [*basis.columns, *[None] * (2 * len(start))], [*basis.rows, *[None] * len(start)]
+    )
+    return program.solve().x[: len(equals.cost)]
 
 
 def _least_cost(lp: Lp, solution: Solution, row_prices: Floats) -> Lp:
