@@ -1,6 +1,6 @@
 """Times the solver. Give it the machine to itself.
 
-    python benchmarks/speed.py                    # the five rows: about 20 minutes
+    python benchmarks/speed.py                    # the seven rows: about 30 minutes
     python benchmarks/speed.py --against 3c15b10  # in turns with another commit: twice as long
     python benchmarks/speed.py --half-core        # as on a slow machine: one core and a busy loop
     python benchmarks/speed.py m6b6n first_plans  # some rows; see ROWS
@@ -147,6 +147,22 @@ def true_cost(stem, long_run):
     return cost
 
 
+def storms(bench):
+    """With a live grid. The best known plan is the cheapest that any of these solves has proven."""
+    for seed in bench.seeds:
+        long = bench.solve("now", f"storm_{seed}", time_limit_s=60, seed=1)
+        short = {code: bench.solve(code, f"storm_{seed}", time_limit_s=10) for code in bench.code}
+        calm = bench.solve("now", f"storm_{seed}_calm", time_limit_s=15)
+        best = min(long["upper_bound"], *(run["upper_bound"] for run in short.values()))
+        above = (
+            f"{code} {100 * (run['objective'] / best - 1):.1f} %" for code, run in short.items()
+        )
+        yield (
+            f"storm {seed}: at 10 s, above {best:,.0f}: {', '.join(above)}; proven gap "
+            f"{100 * long['gap']:.1f} % at 60 s, and {100 * calm['gap']:.1f} % at 15 s for one step"
+        )
+
+
 def scaling(bench):
     """Up to the second plan, which takes one whole round of the search."""
     for small, large in (("m33b32n", "m33b32n_1000_samples"), ("oberrhein_2", "oberrhein_20")):
@@ -158,6 +174,14 @@ def scaling(bench):
             for n, a, b in zip(names, one, ten, strict=True)
         ]
         yield f"{small} to {large}: {'; '.join(parts)}"
+
+
+def horizons(bench):
+    for release in bench.code:
+        one, ten = (
+            bench.solve(release, f"storm_{n}_steps", plans=1)["plans_s"][0] for n in (24, 240)
+        )
+        yield f"A storm's first plan, {release}: {one:.1f} s for 24 steps, {ten:.1f} s for 240"
 
 
 def ccg(bench):
@@ -182,7 +206,7 @@ def described(run):
     )
 
 
-TABLE = (m6b6n, first_plans, default_solves, costs, scaling)
+TABLE = (m6b6n, first_plans, default_solves, costs, storms, scaling, horizons)
 ROWS = {row.__name__: row for row in (*TABLE, ccg, others)}
 
 

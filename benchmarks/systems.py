@@ -99,12 +99,35 @@ def m6b6n_240_steps():
     return study.replace(steps=240, profiles=days, strikes=strikes, max_outage_h=200)
 
 
+def storm(seed, steps=12, samples=10):
+    """mv_oberrhein with one substation left, two cables down and three critical loads."""
+    net, rng = pn.mv_oberrhein(), np.random.default_rng([seed, 19])
+    net.load.loc[rng.choice(net.load.index, 3, replace=False), "priority"] = 1
+    for size in (0.6, 1.0):
+        ppr.create_meg(net, max_p_mw=size)
+    strikes = None
+    if samples:
+        strikes = ppr.sample_strikes(net, samples=samples, max_failures=1, steps=steps, seed=seed)
+    return ppr.Study(
+        net,
+        damaged={"line": rng.choice(net.line.index, 2, replace=False).tolist()},
+        live_grids=[seed % 2],
+        steps=steps,
+        strikes=strikes,
+        shed_cost_per_mwh={1: 10_000, 2: 1_000},
+    )
+
+
 VARIANTS = {
     "lv_schutterwald": lv_schutterwald,
     "m33b32n_1000_samples": m33b32n_1000_samples,
     "m6b6n_240_steps": m6b6n_240_steps,
     "oberrhein_2": partial(large, 2),
     "oberrhein_20": partial(large, 20),
+    **{f"storm_{seed}": partial(storm, seed) for seed in range(5)},
+    **{f"storm_{seed}_calm": partial(storm, seed, steps=1, samples=0) for seed in range(5)},
+    "storm_24_steps": partial(storm, 0, steps=24),
+    "storm_240_steps": partial(storm, 0, steps=240),
 }
 """For speed.py alone."""
 

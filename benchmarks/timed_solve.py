@@ -17,7 +17,15 @@ from systems import SYSTEMS, VARIANTS
 
 import pp_restoration as ppr
 
-FIGURES = ("status", "objective", "lower_bound", "layout_bound", "upper_bound", "holds_in_ac")
+FIGURES = (
+    "status",
+    "objective",
+    "lower_bound",
+    "layout_bound",
+    "upper_bound",
+    "gap",
+    "holds_in_ac",
+)
 
 
 def peak_gb():
