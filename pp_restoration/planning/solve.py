@@ -1,7 +1,7 @@
 """`solve`."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -16,13 +16,10 @@ from ..solver.ccg.generation import generate
 from ..solver.clock import Clock, OutOfTime
 from ..solver.decomposition import decompose
 from ..solver.incumbent import Incumbent
-from ..solver.search.first_plan import Start
 from .assemble import assemble, cost_of_margins
-from .operate import require_plan
 from .options import Formulation, check_choice, check_client, check_time_limit, formulate
 from .plan import Plan
-from .seal import fingerprint
-from .tables import read_layout, read_schedule
+from .starts import starts_of
 
 
 def solve(
@@ -43,7 +40,7 @@ def solve(
     reconfigure: bool = True,
     parallel_megs: bool = False,
     ac_margins: bool = True,
-    start_from: Plan | None = None,
+    start_from: Plan | Sequence[Plan] | None = None,
     client: Any = None,
     on_plan: Callable[[Plan], None] | None = None,
 ) -> Plan:
@@ -69,7 +66,8 @@ def solve(
         reconfigure: If False, nothing is switched but to isolate the damage and the lost grids.
         parallel_megs: Let several MEGs run in one microgrid.
         ac_margins: Check the plan by AC power flow, and tighten the margins until it holds.
-        start_from: An earlier plan to start from. Its study may differ, for instance in damage.
+        start_from: An earlier plan, or a list of them. Their studies may differ, for instance in
+            damage. The result is no dearer than any whose layout this study allows.
             A study from `advance` starts from the plan that it follows.
         client: A Dask `distributed.Client` to run on.
         on_plan: Called with each better plan, for instance to save it.
@@ -82,19 +80,7 @@ def solve(
     if not isinstance(study, Study):
         raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
     formulation = check_options(study, given)
-    clock, margins = Clock(time_limit_s), Margins()
-    start: Start | None = None
-    if situation := problem_of(study).situation:
-        start = situation.decision.layout, situation.decision.schedule
-        margins = Margins(**situation.margins) if ac_margins else margins
-    if start_from is not None:
-        require_plan(start_from)
-        layout = read_layout(problem_of(study), vars(start_from), Findings())
-        if start is None or start[0] != layout or start_from.study is study:
-            # Bands that were made for another problem make a poor first plan. ccg has no other.
-            fits = algorithm == "ccg" or fingerprint(start_from.study) == fingerprint(study)
-            start = layout, read_schedule(problem_of(study), start_from.res_unit) if fits else None
-        margins = Margins(**start_from.margins) if ac_margins else margins
+    clock, starts = Clock(time_limit_s), starts_of(study, start_from, algorithm)
 
     def on_change(incumbent: Incumbent) -> None:
         if progress:
@@ -102,10 +88,10 @@ def solve(
         if on_plan is not None and incumbent.history[-1].event == "plan":
             on_plan(assemble(study, formulation, incumbent, "interrupted", math.nan))
 
-    run = formulation.run(study, margins, clock, given)
+    run = formulation.run(study, starts.margins if ac_margins else Margins(), clock, given)
     incumbent = Incumbent(clock, gap, on_change)
-    work = generate if algorithm == "ccg" else decompose
-    ended = work_until_stopped(partial(work, run, incumbent, start), incumbent)
+    work = generate if algorithm == "ccg" else partial(decompose, rivals=starts.rivals)
+    ended = work_until_stopped(partial(work, run, incumbent, starts.first), incumbent)
     margin_cost = math.nan
     if ended != "interrupted":
         with suppress(KeyboardInterrupt, OutOfTime):

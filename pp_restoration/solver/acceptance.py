@@ -12,8 +12,8 @@ from .bounds.upper import DualUpperBound
 from .candidate import Candidate
 from .incumbent import Incumbent
 from .run import Run
-from .search.effort import SEARCH_SAMPLES, Effort
 from .search.fitting import checked_and_refitted, steadied
+from .search.params import SEARCH_SAMPLES, SearchParams
 from .search.trim import left_off, spares_critical_loads, trimmed
 
 _DOUBT = 0.03  # how much of its stake a hasty plan may well cost more than it seems to
@@ -22,7 +22,7 @@ _DOUBT = 0.03  # how much of its stake a hasty plan may well cost more than it s
 def offer(run: Run, incumbent: Incumbent, candidate: Candidate) -> None:
     """Trim it and check it in AC. It wins if it is then better, at the margins that it needs."""
     narrows = not candidate.is_interim  # read now, since trimming makes a new candidate
-    trials = Effort.for_(run.model.recourse).trials if narrows else 0
+    trials = SearchParams.for_(run.model.recourse).trials if narrows else 0
     if candidate is not incumbent.best and not candidate.model.is_approximate:
         candidate = steadied(run, candidate)
     if candidate is incumbent.best or candidate.decision is not incumbent.best.decision:

@@ -1,14 +1,18 @@
 """The default algorithm, as docs/algorithm.md tells it."""
 
+from collections.abc import Sequence
+
 from .acceptance import offer
 from .bounds.prover import Prover
 from .incumbent import Incumbent
 from .run import Run
-from .search.first_plan import Start, first_plan
+from .search.first_plan import Rival, Start, first_plan, rival_plans
 from .search.search import LayoutSearch
 
 
-def decompose(run: Run, incumbent: Incumbent, start: Start | None) -> None:
+def decompose(
+    run: Run, incumbent: Incumbent, start: Start | None, rivals: Sequence[Rival] = ()
+) -> None:
     """Improve and prove the plan until nothing is left to try.
 
     Each stage goes on from where it was, and passes if it has nothing to add. What it does depends
@@ -16,6 +20,8 @@ def decompose(run: Run, incumbent: Incumbent, start: Start | None) -> None:
     """
     sketch = run.model.sketched()
     incumbent.take(first_plan(run.unhurried, sketch, start))
+    for candidate in rival_plans(run.unhurried, sketch, incumbent, rivals):
+        offer(run.unhurried, incumbent, candidate)
     search, prover = LayoutSearch(run, incumbent, sketch), Prover(run, incumbent)
     stages = (
         prover.at_first_sight,

@@ -17,7 +17,7 @@ from pp_restoration.planning.solve import check_options
 from pp_restoration.planning.statistics import mean_scores
 from pp_restoration.solver.ambiguity import mean_strike, radius_at
 from pp_restoration.solver.bounds import upper
-from pp_restoration.solver.search.surrogate import Surrogate
+from pp_restoration.solver.search.estimate import compiled_model
 
 from ..support import systems
 from ..support.oracle import Oracle
@@ -108,9 +108,10 @@ def test_the_average_day_and_the_radius_follow_from_repeated_samples(seed):
 def test_the_search_sees_a_likely_sample_behind_many_rare_ones():
     days = [*({0: a, 1: b} for a in range(11) for b in range(11)), {2: 0}]
     long = ppr.Study(study().net, strikes=weighted(days, [1] * 121 + [9879]), steps=12)
-    model = Formulation("stochastic", 0, 2, 24, {}, True, False).model(long, "highs", Margins())
-    surrogate = Surrogate(model, np.zeros((0, 12)), None)
-    share = surrogate._weight @ (surrogate._failed[:, 0] == 2) / 6
+    formulation = Formulation("stochastic", 0, 2, 24, {}, True, False)
+    model = formulation.model(long, "highs", Margins())
+    storm = compiled_model(model, formulation.space(long), np.zeros((0, 12))).storm
+    share = storm.exposure[0, storm.lines == 2].item()
     assert share == pytest.approx(0.9879, abs=0.01)
 
 

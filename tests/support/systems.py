@@ -5,7 +5,7 @@ import pandapower as pp
 import pandas as pd
 
 import pp_restoration as ppr
-from pp_restoration.solver.search.effort import Effort
+from pp_restoration.solver.search.params import SearchParams
 
 from .field_nets import empty
 from .heat_support import loop
@@ -205,8 +205,8 @@ def too_many_layouts():
 
 
 def search_briefly(monkeypatch):
-    brief = Effort(moves=100, screened=3, fitted=2, patience=2, trials=50)
-    monkeypatch.setattr(Effort, "for_", lambda _: brief)
+    brief = SearchParams(moves=500, screened=3, fitted=2, patience=2, trials=50)
+    monkeypatch.setattr(SearchParams, "for_", lambda _: brief)
 
 
 def decision_of(plan):

@@ -64,7 +64,7 @@ class MeritOrder:
         running = (schedule.on * units.forming[:, None])[:, None]
         self.of_units = np.concatenate([earned, running], axis=1)
 
-        value = recourse.loss_value + (_pump_values(recourse, heat_price) if steering else 0.0)
+        value = recourse.loss_value + (pump_values(recourse, heat_price) if steering else 0.0)
         worth = value[:, None] / problem.step_h
         drawn = (limits.draw[:, None] * loads.p_mw)[:, None]
         earned = (worth - p_price * drawn - q_price * loads.q_mvar[:, None]).clip(0)
@@ -173,7 +173,7 @@ class ForestSurplus:
         return lost.sum(axis=1)
 
 
-def _pump_values(recourse: Recourse, heat_price: Floats) -> Floats:
+def pump_values(recourse: Recourse, heat_price: Floats) -> Floats:
     """[load, step]"""
     heat, value = recourse.problem.heat, np.zeros(recourse.loss_value.shape)
     for pump in heat.pumps if heat else ():

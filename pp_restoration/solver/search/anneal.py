@@ -1,174 +1,129 @@
-"""Simulated annealing over MEG moves and branch exchanges."""
+"""Simulated annealing over layouts, on the compiled estimate."""
 
-import heapq
-import math
 import random
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from ...data import UNUSED, Floats, Layout
+from ...data import Decision, Floats, Layout
 from ..clock import Clock
-from ..merit.forest import Forest
 from ..recourse import Recourse
-from ..space import Change, LayoutSpace
-from .surrogate import Surrogate
+from ..run import Run
+from ..space import LayoutSpace
+from ..two_stage import TwoStageModel
+from .compiled.anneal import anneal
+from .compiled.estimate import Model, room_for
+from .compiled.moves import Choices, Move, room_for_paths
+from .compiled.trees import State
+from .estimate import compiled_model, with_effort
+from .params import SearchParams
 
-_HOT, _WARM, _COLD = 5e-2, 1.5e-2, 1e-3  # of the surplus per source
-_SWITCHING = 2e-6  # of the surplus, per switching operation or MEG: it only breaks ties
-_NEAR_TIE = 2e-5
-_KEPT = 300
-_MAY_SHRINK = 0.25  # how much of its remaining parts a move may hope to save
-
-
-def annealed(
-    recourse: Recourse,
-    space: LayoutSpace,
-    moves: int,
-    tie: float,
-    clock: Clock,
-    job: tuple[Surrogate, Layout | None, int],
-) -> list[Layout]:
-    """The best layouts of one run, best first, and of near ties only one. `job` also has the layout
-    to start from, if any, and a seed. An operation that gains less than `tie` is taken back."""
-    surrogate, start, seed = job
-    found, last = list[Layout](), -math.inf
-    for cost, layout in _Annealer(recourse, space, surrogate, seed, clock).run(start, moves, tie):
-        if cost - last > _NEAR_TIE * abs(cost) or not found:
-            found.append(space.tidy(layout))
-            last = cost
-    return list(dict.fromkeys(found))
+_MOVES_PER_LOOK = 250  # at the clock
+_KEPT_PER_LOOK = 12
 
 
-class _Annealer:
-    def __init__(
-        self, recourse: Recourse, space: LayoutSpace, estimate: Surrogate, seed: int, clock: Clock
-    ) -> None:
-        self._recourse, self._space, self._surrogate = recourse, space, estimate
-        self._rng, self._clock = random.Random(seed), clock
-        worth = self._node_worth()
-        self._to_sites = [worth[sites].cumsum().tolist() for sites in space.sites]
-        self._to_nodes = worth.cumsum().tolist()
+@dataclass(frozen=True, eq=False)
+class Annealer:
+    model: Model
+    choices: Choices
+    space: LayoutSpace
+    params: SearchParams
+    sources: int
+    per_operation: float = 0.0  # what the estimate charges, so that the simpler of equals wins
 
-    def _node_worth(self) -> Floats:
-        """Dear loads count for much more than their share, and every node counts a little."""
-        problem, loads = self._recourse.problem, self._recourse.problem.loads
-        value = loads.price**2 * self._recourse.loss_value.sum(axis=1)
-        worth = np.bincount(loads.node, value, problem.grid.nodes).astype(float)
-        return worth + (worth.mean() / 4 or 1.0)
-
-    def run(self, start: Layout | None, moves: int, tie: float) -> list[tuple[float, Layout]]:
-        """The best layouts met, best first. A run from a `start` begins cooler."""
-        rng, hot = self._rng, _HOT if start is None else _WARM
-        layout = start or self._seeded()
-        forest = Forest(self._recourse, layout)
-        totals = self._surrogate.cost(layout, forest)
-        cost, sources = (
-            self._total(layout, totals),
-            max(1, self._recourse.problem.units.forming.sum()),
+    @classmethod
+    def of(
+        cls,
+        run: Run,
+        model: TwoStageModel,
+        heat_price: Floats,
+        objective: float,
+        kept: Decision | None = None,
+    ) -> Self:
+        """`objective` is about what a plan costs. For `kept`, see `compiled_model`."""
+        params, per_operation = SearchParams.for_(model.recourse), run.allowance(objective) / 4
+        compiled = with_effort(
+            compiled_model(model, run.space, heat_price, kept), model.problem, per_operation
         )
-        met, known = {layout: cost}, {layout: totals}
-        for move in range(moves):
-            self._clock.check()
-            other = self._neighbour(layout, forest)
-            if other is None or other == layout:
-                continue
-            temperature = abs(cost) / sources * _COLD * (hot / _COLD) ** (1 - move / moves)
-            allowed = -temperature * math.log(1 - rng.random())
-            other_forest = None
-            if other not in known:
-                other_forest = Forest(self._recourse, other)
-                hopeless = totals + _MAY_SHRINK * (totals[-1] - totals) + allowed + temperature
-                known[other] = self._surrogate.cost(other, other_forest, hopeless)
-            other_cost = self._total(other, known[other])
-            if other_cost < cost + 5 * temperature:
-                met[other] = other_cost
-            if other_cost <= cost + allowed:
-                layout, cost, totals = other, other_cost, known[other]
-                forest = other_forest or Forest(self._recourse, other)
-            elif math.isinf(other_cost):
-                del known[other]
-        self._take_back(met, tie)
-        best = heapq.nsmallest(_KEPT, met, key=met.__getitem__)
-        return [(met[layout], layout) for layout in best]
+        choices = _choices(model.recourse, run.space, params)
+        sources = max(1, int(model.problem.units.forming.sum()))
+        return cls(compiled, choices, run.space, params, sources, per_operation)
 
-    def _take_back(self, met: dict[Layout, float], tie: float) -> None:
-        """Annealing drifts through changes that gain nothing. Undo them in the best layout."""
-        layout, tried = min(met, key=met.__getitem__), set[Change]()
-        while trial := next(self._space.undoings(layout, tried), None):
-            if (cost := self._total(trial, self._totals(trial))) < met[layout] + tie:
-                met[trial], layout = min(cost, met.pop(layout)), trial
+    @property
+    def moves(self) -> int:
+        """Of one run."""
+        options = sum(len(self.space.sites[meg]) for meg in self.space.free_megs)
+        options += len(self.space.switches)
+        return min(self.params.moves, self.params.moves_per_option * (options + 1))
 
-    def _totals(self, layout: Layout) -> Floats:
-        self._clock.check()
-        return self._surrogate.cost(layout, Forest(self._recourse, layout))
+    def cost(self, layout: Layout) -> float:
+        """Zero is a blackout."""
+        return float(self._moved(self._state(layout), np.zeros(1), 0.0, 0)[1][0])
 
-    def _total(self, layout: Layout, totals: Floats) -> float:
-        changes = len(layout.opened ^ self._space.present) + sum(s >= 0 for s in layout.sites)
-        return float(totals[-1] + _SWITCHING * abs(totals[0]) * changes)
+    def run(self, clock: Clock, start: Layout, moves: int, hot: float, seed: int) -> list[Layout]:
+        """The best layouts met, best first, and of near ties only one."""
+        now, rng, met = self._state(start), random.Random(seed), dict[Layout, float]()
+        heat = np.geomspace(hot, self.params.cold, moves)
+        scale = abs(self.cost(start)) / self.sources
+        for first in range(0, moves, _MOVES_PER_LOOK):
+            clock.check()
+            temperatures = scale * heat[first : first + _MOVES_PER_LOOK]
+            leeway, own_seed = scale * self.params.leeway, rng.getrandbits(32)
+            trials, costs = self._moved(now, temperatures, leeway, own_seed)
+            values, rows = np.unique(costs, return_index=True)
+            for row in rows[np.isfinite(values)][:_KEPT_PER_LOOK]:
+                opened = frozenset(np.flatnonzero(~trials.closed[row]).tolist())
+                met[Layout(tuple(trials.sites[row].tolist()), opened)] = costs[row]
+            scale = max(scale, abs(costs.min()) / self.sources)
+        return self._distinct(met, rng)
 
-    def _seeded(self) -> Layout:
-        """Place the MEGs one by one, each at the best of a few sites."""
-        layout = self._space.start(self._rng)
-        for meg in self._space.free_megs:
-            tries = [
-                layout,
-                *filter(
-                    None, (self._move(layout, meg, self._jump(meg), far=True) for _ in range(12))
-                ),
-            ]
-            layout = min(tries, key=lambda tried: self._totals(tried)[-1])
-        return layout
+    def _distinct(self, met: dict[Layout, float], rng: random.Random) -> list[Layout]:
+        found, last = list[Layout](), dict[tuple[int, ...], float]()
+        for layout in sorted(met, key=met.__getitem__):
+            if len(found) == self.params.kept:
+                break
+            if met[layout] > last.get(layout.sites, -np.inf) + 5 * self.per_operation:
+                last[layout.sites] = met[layout]
+                adopted = self.space.adopt(layout, rng)
+                assert adopted is not None  # the moves keep the same rules
+                found.append(self.space.tidy(adopted))
+        return list(dict.fromkeys(found))
 
-    def _neighbour(self, layout: Layout, forest: Forest) -> Layout | None:
-        rng, space = self._rng, self._space
-        if space.free_megs and (rng.random() < 0.4 or not space.switches):
-            return self._meg_move(layout)
-        grid, position = self._recourse.problem.grid, forest.position
-        node = rng.choices(range(grid.nodes), cum_weights=self._to_nodes)[0]
-        if position[node] < 0 and rng.random() < 0.4:
-            return space.extend(layout, node, {space.zone[live] for live in forest.order.tolist()})
-        if rng.random() < 0.15:
-            closed = [b for b in forest.above.tolist() if b in space.switches]
-            return Layout(layout.sites, layout.opened | {rng.choice(closed)}) if closed else None
-        ties = [
-            branch
-            for branch in sorted(layout.opened & space.switches)
-            if position[grid.from_node[branch]] >= 0 or position[grid.to_node[branch]] >= 0
-        ]
-        if not ties:
-            return None
-        other = space.close(layout, rng.choice(ties), rng)
-        if other is not None and space.free_megs and rng.random() < 0.2:
-            return self._meg_move(other)
-        return other
+    def _state(self, layout: Layout) -> State:
+        return State(layout.closed(len(self.model.net.start)), np.array(layout.sites, np.int64))
 
-    def _meg_move(self, layout: Layout) -> Layout | None:
-        rng, megs = self._rng, self._space.free_megs
-        meg, draw = rng.choice(megs), rng.random()
-        site = layout.sites[meg]
-        if draw < 0.3 or site < 0:
-            return self._move(layout, meg, self._jump(meg), far=True)
-        if draw < 0.32:
-            return self._move(layout, meg, UNUSED)
-        if draw < 0.42:
-            return self._move(layout, meg, layout.sites[rng.choice(megs)])
-        for _ in range(rng.choice((1, 1, 2, 3, 6))):
-            site = rng.choice(self._recourse.adjacency[site] or [(site, -1)])[0]
-        return self._move(layout, meg, site if self._space.takes(meg, site) else self._jump(meg))
+    def _moved(
+        self, now: State, temperatures: Floats, leeway: float, seed: int
+    ) -> tuple[State, Floats]:
+        trials = State(*(np.zeros((len(temperatures), len(own)), own.dtype) for own in now))
+        log = trials, np.zeros(len(temperatures))
+        rooms = room_for(self.model), room_for_paths(len(self.model.storm.section))
+        anneal(self.model, self.choices, rooms, now, log, temperatures, float(leeway), seed)
+        return log
 
-    def _jump(self, meg: int) -> int:
-        return self._rng.choices(self._space.sites[meg], cum_weights=self._to_sites[meg])[0]
 
-    def _move(self, layout: Layout, meg: int, site: int, far: bool = False) -> Layout | None:
-        """Put a MEG at a site. A MEG that stands there takes its old one.
-
-        After a `far` move, it may get a microgrid of about its own size.
-        """
-        sites = list(layout.sites)
-        if site >= 0 and site in sites and sites.index(site) in self._space.free_megs:
-            sites[sites.index(site)] = sites[meg]
-        sites[meg] = site
-        if site >= 0 and far and self._rng.random() < 0.4:
-            capacity_mw = self._recourse.problem.units.p_max[meg].max()
-            layout = self._space.carve(layout, site, capacity_mw * self._rng.uniform(1, 4))
-        return self._space.repair(tuple(sites), layout.opened, self._rng)
+def _choices(recourse: Recourse, space: LayoutSpace, params: SearchParams) -> Choices:
+    problem, loads = recourse.problem, recourse.problem.loads
+    nodes, megs = problem.grid.nodes, problem.units.megs
+    takes = np.zeros((megs, nodes), dtype=bool)
+    for meg, sites in enumerate(space.sites):
+        takes[meg, sites] = True
+    odds = np.array([params.odds[move] for move in Move])
+    odds[Move.JUMP :] *= bool(space.free_megs)
+    odds[: Move.JUMP] *= bool(space.switches) or not space.free_megs
+    # Dear loads pull much more than their share, and every node pulls a little.
+    value = loads.price**2 * recourse.loss_value.sum(axis=1)
+    pull = np.bincount(loads.node, value, nodes).astype(float)
+    pull += pull.mean() / 2 or 1.0
+    return Choices(
+        odds=odds.cumsum(),
+        switches=np.array(sorted(space.switches), dtype=np.int64),
+        was_closed=problem.grid.closed.copy(),
+        free_megs=np.array(space.free_megs, dtype=np.int64),
+        takes=takes,
+        to_sites=(pull * takes).cumsum(axis=1),
+        to_nodes=pull.cumsum(),
+        demand_mw=np.bincount(loads.node, loads.p_mw.max(axis=1).clip(0), nodes).astype(float),
+        size_mw=problem.units.p_max[:megs].max(axis=1),
+    )

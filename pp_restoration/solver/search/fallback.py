@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ...data import Layout
 from ..run import Run
-from .reconnect import calm_cost
+from .easing import calm_cost
 
 _MOST_TRIED = 12
 _MOST_PRICED = 200

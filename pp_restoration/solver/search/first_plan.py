@@ -1,53 +1,99 @@
 """A first plan that holds in AC, soon."""
 
 import random
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ...data import UNUSED, Decision, Floats, Layout, Margins, Schedule
+from ...data import Decision, Floats, Layout, Margins, Schedule
 from ..ac_check import cushioned, fitting_margins, holds_when_calm
 from ..benders.benders import Benders
+from ..benders.master import Master
 from ..candidate import Candidate, score
 from ..dispatch.operator import Operator
 from ..heat.reading import heat_prices
+from ..incumbent import Incumbent
 from ..merit.order import free_schedule
 from ..run import Run
 from ..two_stage import TwoStageModel
-from .anneal import annealed
-from .effort import SEARCH_SAMPLES, Effort
+from ..workers import Workers
+from .anneal import Annealer
+from .easing import easing
 from .fallback import plainer_layouts
 from .fitting import checked_and_refitted, fitted
-from .reconnect import EASED, easing, with_ties
-from .surrogate import Surrogate
+from .params import SEARCH_SAMPLES
 from .trim import trimmed
 
 Start = tuple[Layout, Schedule | None]
 """An earlier plan. It has no schedule if it was made for another problem."""
 
+
+class Rival(NamedTuple):
+    """A plan that the user has given. It has no schedule if its units or steps are others."""
+
+    layout: Layout
+    schedule: Schedule | None
+    margins: Margins
+
+
+_SURE_GAIN = 0.02  # of the cost
+_HASTY_ERROR = 0.05
 _HASTY_SAMPLES = 12
 _LONG_HISTORY = 60  # to check it twice would delay the plan, so its margins get a cushion
 _SCARCITY = 0.6  # the least worth of heat, as a share of the price of shedding it
 
 
 def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidate:
-    """The layout of `start`, else the operator's own ties and a short annealing run.
-
-    A start without a schedule may not have known all MEGs, so a run also seeks sites for idle ones.
-    """
-    rng, effort = random.Random(run.seed), Effort.for_(sketch.recourse)
-    layout = start and run.space.adopt(start[0], rng)
+    """An earlier plan that was made for this problem, or the best of a few annealing runs."""
+    layout = start and run.space.adopt(start[0], random.Random(run.seed))
     schedule = start[1] if start and layout else None
-    unplaced = [meg for meg in run.space.free_megs if not layout or layout.sites[meg] == UNUSED]
-    if layout is None and run.model.problem.units.supplying.any():
-        layout, eased = reconnected(run, sketch)
-        sketch = sketch.with_margins(eased or sketch.problem.margins)
-    if layout is None or (unplaced and schedule is None):
-        surrogate = Surrogate(sketch, _heat_price(run, sketch), None)
-        task = sketch.recourse, run.space, effort.moves // 5, 0.0, run.clock
-        layout = annealed(*task, (surrogate, layout, rng.getrandbits(32)))[0]
+    situation = sketch.problem.situation
+    is_outdated = schedule is None or (situation is not None and situation.course is None)
+    if is_outdated and (found := _annealed(run, sketch, layout)) != layout:
+        layout, schedule = found, None
+    assert layout is not None
+    if run.ac and sketch.problem.units.supplying.any():
+        sketch = sketch.with_margins(easing(sketch.recourse, layout) or sketch.problem.margins)
     plan = _plan(run, sketch, run.space.tidy(layout), schedule)
     return plan if plan.holds_in_ac is not False else holding_plan(run, sketch, plan)
+
+
+def _annealed(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Layout:
+    """An `earlier` layout stays, unless another gains more than the estimate may be off."""
+    rng, price = random.Random(run.seed), _heat_price(run, sketch)
+    start, blackout = earlier or run.space.start(rng), sketch.problem.blackout_cost
+    objective = blackout + Annealer.of(run, sketch, price, 0.0).cost(start)
+    annealer = Annealer.of(run, sketch, price, objective)
+    hot = annealer.params.warm if earlier else annealer.params.hot
+    task = partial(annealer.run, run.clock, start, annealer.moves, hot)
+    seeds = [rng.getrandbits(32) for _ in range(annealer.params.runs)]
+    runs = Workers.threaded(sketch.recourse).map(task, seeds)
+    best = min((found[0] for found in runs), key=annealer.cost)
+    gain = annealer.cost(start) - annealer.cost(best)
+    return best if earlier is None or gain > _SURE_GAIN * abs(objective) else earlier
+
+
+def rival_plans(
+    run: Run, sketch: TwoStageModel, incumbent: Incumbent, rivals: Sequence[Rival]
+) -> Iterator[Candidate]:
+    """Each that is allowed and may beat the plan, with its own bands as far as the rules allow."""
+    for layout, schedule, margins in rivals:
+        if not run.space.allows(layout):
+            continue
+        model, best = sketch.with_margins(margins if run.ac else Margins()), incumbent.best
+        bands = Master(model, layout, 1, run.clock).nearest(schedule or best.decision.schedule)
+        decision = Decision(layout, bands.schedule)
+        if schedule is None:
+            rival = fitted(run, model, decision, best.likely, attacks=3)
+        else:
+            benders = Benders(model, layout, run.clock, strikes=best.likely, start=decision)
+            benders.attack()
+            rival = benders.estimate()
+        if rival.objective < best.objective + _HASTY_ERROR * best.stake * best.is_doubtful:
+            yield replace(rival, is_interim=True)
 
 
 def holding_plan(run: Run, sketch: TwoStageModel, failed: Candidate) -> Candidate:
@@ -58,16 +104,6 @@ def holding_plan(run: Run, sketch: TwoStageModel, failed: Candidate) -> Candidat
         if (plan := _plan(run, sketch, layout, None)).holds_in_ac:
             return plan
     return failed
-
-
-def reconnected(run: Run, sketch: TwoStageModel) -> tuple[Layout, Margins | None]:
-    """The ties that an operator would close, and eased ratings if AC shows that they need them."""
-    recourse, days = sketch.recourse, Effort.for_(sketch.recourse).trials
-    eased = recourse.with_margins(EASED[-1]) if run.ac else recourse
-    rng, situation = random.Random(run.seed), sketch.problem.situation
-    running = situation and run.space.adopt(situation.decision.layout, rng)
-    layout = with_ties(run, eased, running or run.space.start(rng), days)
-    return layout, easing(recourse, layout) if run.ac else None
 
 
 def _plan(run: Run, sketch: TwoStageModel, layout: Layout, schedule: Schedule | None) -> Candidate:

@@ -11,7 +11,6 @@ from ..merit.bands import merit_bands
 from ..merit.order import MeritOrder, free_schedule
 from ..strikes.adversary import Adversary, scarcer
 from ..two_stage import TwoStageModel
-from .surrogate import Surrogate
 
 _ATTACKED_SAMPLES = 24
 
@@ -23,7 +22,7 @@ class Screen:
     beta: float  # the price of distance at which strikes are sought
 
     def rank(self, clock: Clock, layout: Layout) -> tuple[float, Decision]:
-        """A cost that can be compared with other layouts', and the bands that give it."""
+        """A cost without the network's limits, and the bands that give it."""
         model, recourse, ambiguity = self.model, self.model.recourse, self.model.ambiguity
         merit, strikes = MeritOrder(recourse, None, self.heat_price), ambiguity.samples
         free = free_schedule(recourse, layout.sites)
@@ -36,5 +35,4 @@ class Screen:
             worse = adversary.propose(ambiguity.thinned(_ATTACKED_SAMPLES).samples, self.beta)
             strikes = tuple(dict.fromkeys([*strikes, *filter(ambiguity.allows, worse)]))
             found = merit_bands(model, merit, layout, strikes, found.schedule, clock)
-        penalty = Surrogate(model, self.heat_price, None).network_penalty(layout)
-        return found.value + penalty, Decision(layout, found.schedule)
+        return found.value, Decision(layout, found.schedule)

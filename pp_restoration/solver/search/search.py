@@ -5,6 +5,8 @@ import random
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import cycle, islice
+from operator import call
 
 from ...data import Decision, Layout, Margins
 from ..ac_check import fitting_margins, usual
@@ -12,16 +14,14 @@ from ..benders.master import Master
 from ..candidate import Candidate, score
 from ..incumbent import Incumbent
 from ..run import Run
-from ..space import LayoutSpace
 from ..two_stage import TwoStageModel
-from .anneal import annealed
-from .effort import SEARCH_SAMPLES, Effort
-from .first_plan import reconnected
+from ..workers import Workers
+from .anneal import Annealer
+from .easing import easing, reluctance
+from .estimate import without_limits
 from .fitting import fitted, polished
-from .reconnect import reluctance, with_transfers
+from .params import SEARCH_SAMPLES, SearchParams
 from .screening import Screen
-from .standby import idle_megs, without_standby
-from .surrogate import Surrogate
 
 _FEW_LAYOUTS = 20_000  # sites times switch states; the proof will soon have tried them all
 _SCREEN_ERROR = 0.006  # of the stake
@@ -33,7 +33,7 @@ class LayoutSearch:
 
     def __init__(self, run: Run, incumbent: Incumbent, sketch: TwoStageModel) -> None:
         self._run, self._incumbent, self._sketch = run, incumbent, sketch.thinned(SEARCH_SAMPLES)
-        self._effort, self._rng = Effort.for_(sketch.recourse), random.Random(run.seed + 1)
+        self._params, self._rng = SearchParams.for_(sketch.recourse), random.Random(run.seed + 1)
         self._common = usual(incumbent.best.margins)
         self._ranks: dict[Layout, tuple[float, Decision]] = {}
         self._fitted: set[Layout] = set()
@@ -56,26 +56,15 @@ class LayoutSearch:
 
     def _search(self) -> Iterator[Candidate]:
         run, incumbent = self._run, self._incumbent
-        if run.model.problem.units.supplying.any():
-            yield from self._give_work_to_idle_megs()
-            before = incumbent.best.layout
-            yield from self._try(self._operators_choice())
-            if incumbent.best.layout != before:
-                yield from self._give_work_to_idle_megs()
-        if run.model.problem.situation is not None:  # most news needs switching alone
-            staying = run.space.without_moves(incumbent.best.layout)
-            self._anneal(self._repriced(), staying, 2 * self._effort.moves // 3)
-            if start := self._most_promising():
-                yield from self._try(start)
         few = run.space.size <= _FEW_LAYOUTS
         if few and run.model.recourse.is_small:
             return
         fruitless, screen = 0, None
-        while fruitless < self._effort.patience:
+        while fruitless < self._params.patience:
             screen = self._repriced() if screen is None or not fruitless else screen
-            self._anneal(screen, run.space, self._effort.moves << fruitless)
+            self._anneal(screen, 2**fruitless)
             bar, gained = self._value(self._champion) - _NOTABLE * incumbent.best.stake, False
-            for _ in range(self._effort.fitted):
+            for _ in range(self._params.fitted):
                 if (few or not gained) and (start := self._most_promising()):
                     yield from self._try(start)
                     gained = self._value(self._champion) < bar
@@ -92,53 +81,41 @@ class LayoutSearch:
         waiting = [layout for layout in self._ranks if layout not in self._fitted]
         waiting.sort(key=lambda layout: self._ranks[layout][0])
         self._ranks.clear()
-        kept = _varied(waiting, self._effort.screened)
+        kept = _varied(waiting, self._params.screened)
         self._rank(screen, [plan.layout, *kept])
         return screen
 
-    def _give_work_to_idle_megs(self) -> Iterator[Candidate]:
-        run, plan, sketch = self._run, self._incumbent.best, self._sketch
-        if sketch.problem.situation is None and idle_megs(run, sketch, plan.layout):
-            price, moves = self._on_sketch(plan).heat_price, self._effort.moves // 3
-            for start in without_standby(run, sketch, price, plan.layout, moves):
-                yield from self._try(start)
-                if self._incumbent.best.layout != plan.layout:
-                    return
+    def _anneal(self, screen: Screen, length: int) -> None:
+        """Runs from scratch, and then runs from the best layout so far.
 
-    def _operators_choice(self) -> Decision:
-        """Ties, then transfers of load. Only MEGs that an earlier plan has placed take part."""
-        run = self._run
-        layout, eased = reconnected(run, self._sketch)
-        self._common = eased or self._common
-        recourse = self._sketch.recourse.with_margins(eased or Margins())
-        layout = run.space.tidy(with_transfers(run, recourse, layout, self._effort.trials))
-        return Decision(layout, self._incumbent.best.decision.schedule)
-
-    def _anneal(self, screen: Screen, space: LayoutSpace, moves: int) -> None:
-        """Runs from scratch, and then runs from the best layouts so far.
-
-        Every other run has the best layout's bands. Where a run is too short to find its way from
-        scratch, all start from the best. A narrower `space` gets only the second kind.
+        Every other run has the best layout's bands.
         """
-        run, width = self._run, self._run.workers.width
-        choices = sum(len(space.sites[meg]) for meg in space.free_megs) + len(space.switches)
-        moves = min(moves, max(200, 40 * choices))
-        tie = run.allowance(self._incumbent.best.objective) / 2
-        task = partial(annealed, screen.model.recourse, space, moves, tie, run.clock)
-        for anew in [moves >= 2 * choices] * (space is run.space) + [False]:
+        run, params = self._run, self._params
+        for is_anew in (True, False):
             best = min(self._ranks.values(), key=lambda rank: rank[0])[1]
-            free, held = (Surrogate(screen.model, screen.heat_price, own) for own in (None, best))
-            kinds = free, free if anew and self._champion is None else held
-            start = None if anew else best.layout
-            jobs = [(kinds[i % 2], start, self._rng.getrandbits(32)) for i in range(width)]
-            found = run.workers.map(task, jobs)
+            start = run.space.start(self._rng) if is_anew else best.layout
+            hot = params.hot if is_anew else params.warm
+            kinds = [self._annealer(screen), self._annealer(screen, None if is_anew else best)]
+            jobs = [
+                partial(kind.run, run.clock, start, length * kind.moves, hot, seed)
+                for kind in islice(cycle(kinds), max(params.runs, run.workers.width))
+                for seed in [self._rng.getrandbits(32)]
+            ]
+            found = Workers.threaded(screen.model.recourse).map(call, jobs)
             new = ([layout for layout in own if layout not in self._ranks] for own in found)
-            self._rank(screen, [x for own in new for x in _varied(own, self._effort.screened)])
+            self._rank(screen, [x for own in new for x in _varied(own, params.screened)])
+
+    def _annealer(self, screen: Screen, kept: Decision | None = None) -> Annealer:
+        objective = self._incumbent.best.objective
+        return Annealer.of(self._run, screen.model, screen.heat_price, objective, kept)
 
     def _rank(self, screen: Screen, layouts: list[Layout]) -> None:
-        layouts = list(dict.fromkeys(layouts))
+        """The merit order sees the bands, and the estimate adds what the network's limits cost."""
+        layouts, limited = list(dict.fromkeys(layouts)), self._annealer(screen)
+        free = replace(limited, model=without_limits(limited.model))
         ranks = self._run.workers.map(partial(screen.rank, self._run.clock), layouts)
-        self._ranks.update(zip(layouts, ranks, strict=True))
+        for layout, (cost, decision) in zip(layouts, ranks, strict=True):
+            self._ranks[layout] = cost + limited.cost(layout) - free.cost(layout), decision
 
     def _most_promising(self) -> Decision | None:
         """The best by rank that has had no bands from the LP, if it could beat those that have."""
@@ -184,9 +161,10 @@ class LayoutSearch:
 
     def _with_margins_for(self, decision: Decision) -> TwoStageModel | None:
         """The common ones, unless the calm day needs more. None if no margins make it hold."""
-        margins = (
-            fitting_margins(self._run, decision, self._common, ()) if self._run.ac else Margins()
-        )
+        run, sketch, least = self._run, self._sketch, self._common
+        if run.ac and sketch.problem.units.supplying.any():
+            least = easing(sketch.recourse.with_margins(Margins()), decision.layout) or least
+        margins = fitting_margins(run, decision, least, ()) if run.ac else Margins()
         return None if margins is None else self._sketch.with_margins(margins)
 
     def _on_sketch(self, plan: Candidate) -> Candidate:

@@ -1,0 +1,62 @@
+"""The earlier plans that a solve begins with."""
+
+from typing import Any, NamedTuple
+
+from ..data import Margins
+from ..errors import Findings, InputError
+from ..inputs.contents import problem_of
+from ..inputs.study import Study
+from ..solver.search.first_plan import Rival, Start
+from .plan import Plan
+from .seal import fingerprint
+from .tables import read_layout, read_schedule
+
+
+class Starts(NamedTuple):
+    first: Start | None  # from which the first plan is made
+    margins: Margins
+    rivals: list[Rival]  # that the result must not cost more than
+
+
+def starts_of(study: Study, start_from: Any, algorithm: str) -> Starts:
+    """A study from `advance` starts from the plan that it follows, unless another is given."""
+    problem, plans = problem_of(study), _plans(start_from, algorithm)
+    first, margins = None, Margins()
+    if situation := problem.situation:
+        first = situation.decision.layout, situation.decision.schedule
+        margins = Margins(**situation.margins)
+    if not plans:
+        return Starts(first, margins, [])
+
+    def fits(plan: Plan) -> bool:
+        return algorithm == "ccg" or fingerprint(plan.study) == fingerprint(study)
+
+    plans.sort(key=lambda plan: (not fits(plan), plan.objective))
+    rivals = [
+        Rival(
+            read_layout(problem, vars(plan), Findings()),
+            read_schedule(problem, plan.res_unit),
+            Margins(**plan.margins),
+        )
+        for plan in plans
+    ]
+    layout, schedule, margins = rivals[0]
+    if fits(plans[0]):
+        return Starts((layout, schedule), margins, rivals[1:])
+    # Bands that were made for another problem make a poor first plan.
+    return Starts(first if first and first[0] == layout else (layout, None), margins, rivals)
+
+
+def _plans(start_from: Any, algorithm: str) -> list[Plan]:
+    if start_from is None:
+        return []
+    plans = list(start_from) if isinstance(start_from, list | tuple) else [start_from]
+    for plan in plans:
+        if not isinstance(plan, Plan):
+            raise InputError(
+                f"start_from: has a {type(plan).__name__}; give the result of solve or from_json, "
+                "or a list of them"
+            )
+    if algorithm == "ccg" and len(plans) > 1:
+        raise InputError("start_from: 'ccg' starts from one plan; give one, or use 'decomposition'")
+    return plans

@@ -1,0 +1,19 @@
+"""How numba compiles this folder.
+
+Compiled code creates no array. That spares the counting of references, which would take most of the
+time, both to compile and to run.
+"""
+
+from functools import partial
+from hashlib import sha256
+from pathlib import Path
+
+from numba import njit
+
+_compiled = partial(njit, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+inner = _compiled(no_cpython_wrapper=True)
+entry = _compiled(cache=True, nogil=True)
+
+SOURCES = sha256(
+    b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()

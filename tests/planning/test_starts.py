@@ -1,0 +1,45 @@
+"""More freedom never looks dearer: a solve is no dearer than any plan that it is given."""
+
+import pytest
+
+import pp_restoration as ppr
+from pp_restoration.solver.search import first_plan
+
+from ..support.field_nets import feeder, solve
+from ..support.systems import history
+
+
+@pytest.fixture(scope="module")
+def study():
+    """Line 1 often fails, so the MEG belongs at the critical load behind it."""
+    net = feeder([0.2, 0.1, 0.1], priority=[3, 1, 3])
+    ppr.create_meg(net, 0.2)
+    return ppr.Study(net, steps=2, strikes=history({}, {1: 0}, {2: 0}))
+
+
+@pytest.mark.parametrize("is_same_study", [True, False])
+@pytest.mark.parametrize("order", [(1, 2, 3), (2, 3, 1), (3, 1, 2)])
+def test_even_with_no_time_the_result_is_the_best_of_the_starts(
+    study, order, is_same_study, monkeypatch
+):
+    made_for = study if is_same_study else study.replace(shed_cost_per_mwh={1: 400, 3: 1000})
+    starts = [solve(made_for, meg_buses={0: bus}) for bus in order]
+    costs = [ppr.evaluate(start, study.strikes, study=study).total_cost.mean() for start in starts]
+    monkeypatch.setattr(first_plan, "_annealed", lambda run, sketch, earlier: earlier)
+    plan = solve(study, start_from=starts, time_limit_s=1e-3)
+    assert plan.objective <= min(costs) * (1 + 1e-6) < max(costs)
+
+
+def test_a_start_that_the_options_do_not_allow_is_not_taken(study):
+    starts = [solve(study, meg_buses={0: bus}) for bus in (2, 3)]
+    assert solve(study, start_from=starts, meg_buses={0: 1}).res_meg.bus[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("more", "options", "message"),
+    [(["plan.json"], {}, "start_from: has a str"), ([], {"algorithm": "ccg"}, "from one plan")],
+)
+def test_unusable_starts_are_refused(study, more, options, message):
+    plan = solve(study)
+    with pytest.raises(ppr.InputError, match=message):
+        solve(study, start_from=[plan, plan, *more], **options)

@@ -1,0 +1,112 @@
+"""The search's estimate against the dispatch LP, and its moves against the rules for layouts."""
+
+import random
+
+import numpy as np
+import pandapower as pp
+import pytest
+
+import pp_restoration as ppr
+from pp_restoration.data import Decision, Layout, Margins
+from pp_restoration.planning.options import Formulation
+from pp_restoration.solver.clock import Clock
+from pp_restoration.solver.dispatch.operator import Operator
+from pp_restoration.solver.merit.order import free_schedule
+from pp_restoration.solver.search.anneal import Annealer
+from pp_restoration.solver.search.compiled.anneal import anneal
+
+from ..support.field_nets import cable, empty, feeder, field_study, solve
+from ..support.systems import history
+
+
+def annealer_of(study, parallel=False):
+    formulation = Formulation("stochastic", 0, 1, study.steps, {}, True, parallel)
+    run = formulation.run(study, Margins(), Clock(), {"solver": "highs", "client": None, "gap": 0})
+    return run, Annealer.of(run, run.model, np.zeros((0, study.steps)), 0.0)
+
+
+def rated_tree(seed, strikes=None):
+    """Ideal lines with tight ratings, loads of three prices, feed-in and two generators."""
+    rng, net = np.random.default_rng(seed), empty(12)
+    for bus in range(1, 12):
+        cable(net, int(rng.integers(bus)), bus)
+        pp.create_load(net, bus, rng.uniform(0.2, 1.5), priority=rng.integers(1, 4))
+    net.line[["r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km"]] = 1e-6, 1e-6, 0.0
+    net.line["max_i_ka"] = rng.uniform(0.01, 0.1, 11)
+    pp.create_sgens(net, rng.choice(12, 2), 0.8)
+    for bus in rng.choice(12, 2, replace=False):
+        pp.create_gen(net, bus, 0, max_p_mw=rng.uniform(1, 4), cost_per_mwh=rng.choice([50, 300]))
+    return ppr.Study(net, steps=1, strikes=strikes, isolation="ends")
+
+
+@pytest.mark.parametrize("line", [None, 0, 3, 7])
+@pytest.mark.parametrize("seed", range(4))
+def test_for_active_power_in_a_tree_it_is_the_cost_of_the_lp(seed, line):
+    strike = () if line is None else ((line, 0),)
+    run, annealer = annealer_of(rated_tree(seed, history(dict(strike))))
+    recourse, layout = run.model.recourse, run.space.start(random.Random(0))
+    decision = Decision(layout, free_schedule(recourse, layout.sites))
+    exact = Operator(recourse, decision).cost(strike)
+    estimate = recourse.problem.blackout_cost + annealer.cost(layout)
+    assert estimate == pytest.approx(exact, rel=1e-4)
+
+
+@pytest.mark.parametrize("parallel", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_every_move_keeps_the_rules(seed, parallel):
+    run, annealer = annealer_of(field_study(seed), parallel)
+    state = annealer._state(run.space.start(random.Random(0)))
+    trials, costs = annealer._moved(state, np.full(300, 1e12), 0.0, seed)
+    made = {
+        Layout(tuple(trials.sites[row].tolist()), frozenset(np.flatnonzero(~closed).tolist()))
+        for row, closed in enumerate(trials.closed)
+        if np.isfinite(costs[row])
+    }
+    assert len(made) > 3 and all(run.space.allows(run.space.tidy(layout)) for layout in made)
+
+
+def first_plan_of(study):
+    return solve(study, time_limit_s=1e-3)
+
+
+def test_the_first_plan_sends_a_meg_beyond_the_damage():
+    net = feeder([0.3, 0.2, 0.2])
+    ppr.create_meg(net, 0.5)
+    plan = first_plan_of(ppr.Study(net, steps=2, damaged={"line": [1]}, live_grids=[0]))
+    assert plan.res_load.served_mwh.tolist() == pytest.approx([0.6, 0.4, 0.4])
+
+
+def test_the_first_plan_puts_a_meg_where_its_reactive_power_can_get_out():
+    net = feeder([0.4])
+    net.load["q_mvar"], net.line["c_nf_per_km"] = 0.15, 0.0
+    pp.create_sgen(net, 0, 1.0)
+    house = pp.create_bus(net, 0.4)
+    pp.create_transformer_from_parameters(net, 1, house, 0.05, 20, 0.4, 1, 4, 0, 0)
+    pp.create_load(net, house, 0.004, priority=1)
+    ppr.create_meg(net, 0.25)
+    plan = first_plan_of(ppr.Study(net, steps=1))
+    assert plan.res_meg.bus[0] != house and plan.res_load.served_mwh.sum() > 0.4
+
+
+def test_the_first_plan_moves_load_to_the_feeder_that_has_room():
+    """Line 0 carries 12 MW of the 16 behind it. The tie at the far end leads back to the grid."""
+    net = feeder([4.0, 4.0, 4.0, 4.0])
+    cable(net, 4, 0, 0, opened=[0])
+    plan = first_plan_of(ppr.Study(net, steps=1, live_grids=[0]))
+    assert plan.res_load.served_mwh.tolist() == pytest.approx([4.0] * 4)
+
+
+def test_the_first_plan_of_a_re_plan_closes_what_is_repaired():
+    net = feeder([0.3, 0.2, 0.2, 0.1])
+    storm = solve(ppr.Study(net, steps=4, damaged={"line": [1, 2, 3]}, live_grids=[0]))
+    plan = first_plan_of(ppr.advance(storm, 2, repaired={"line": [1, 2]}))
+    assert plan.res_load.served_mwh.tolist() == pytest.approx([0.6, 0.4, 0.4, 0.0])
+
+
+def test_every_study_uses_the_same_compiled_code():
+    """Another type of array, such as a read-only one, would make a user wait for the compiler."""
+    no_meg = ppr.Study(feeder([0.1]), steps=1, live_grids=[0])
+    for study in (no_meg, rated_tree(0), field_study(0), field_study(1)):
+        run, annealer = annealer_of(study)
+        annealer.run(Clock(), run.space.start(random.Random(0)), 10, 0.1, 0)
+    assert len(anneal.signatures) == 1
