@@ -74,7 +74,7 @@ def solve(
 
     Raises:
         InputError: If an option cannot be used.
-        SolverError: If the solver is missing or its licence is too small.
+        SolverError: If the solver is missing or has no licence.
     """
     given = locals().copy()
     if not isinstance(study, Study):

@@ -36,3 +36,4 @@ def decompose(
         for stage in stages:
             for candidate in stage():
                 offer(run, incumbent, candidate)
+                prover.keep_up()

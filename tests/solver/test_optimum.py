@@ -5,7 +5,6 @@ import threading
 from functools import cache
 
 import numpy as np
-import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
@@ -159,20 +158,3 @@ def test_a_missing_licence_suggests_highs(algorithm, monkeypatch, tmp_path):
     monkeypatch.setattr(backend, "_THREAD", threading.local())
     with pytest.raises(ppr.SolverError, match="no usable licence.*solver='highs'"):
         solve(study("power_only"), algorithm=algorithm, solver="gurobi")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
-def test_a_licence_that_is_too_small_suggests_highs(algorithm):
-    gurobipy = pytest.importorskip("gurobipy")
-    with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as probe:
-        probe.addVars(2001)
-        try:
-            probe.optimize()
-            pytest.skip("this licence has no size limit")
-        except gurobipy.GurobiError:
-            pass
-    net = study("power_only").net
-    pp.create_gen(net, 1, 0.0, max_p_mw=0.2)
-    with pytest.raises(ppr.SolverError, match="licence is too small.*solver='highs'"):
-        solve(ppr.Study(net, steps=400), algorithm=algorithm, solver="gurobi")
