@@ -33,7 +33,7 @@ class LayoutSpace:
         owing = np.flatnonzero((units.initially_on & (units.owed > 0))[: units.megs]).tolist()
         bound = {m: self._place[m] for m in owing if self._place[m] not in fixed_sites.values()}
         self.parallel, self._fixed = parallel, bound | dict(fixed_sites)
-        self._problem, self._reconfigure = problem, reconfigure
+        self._problem = problem
         invited = grid.lost_side[list(self._fixed.values())]
         barred = (grid.lost_side >= 0) & ~np.isin(grid.lost_side, invited)
         feeding = barred[grid.from_node] != barred[grid.to_node]
@@ -87,16 +87,6 @@ class LayoutSpace:
                 "meg_buses: two MEGs share a bus, or buses that no switch separates; "
                 "move one of them, or for different buses pass parallel_megs=True"
             )
-
-    def without_moves(self, layout: Layout) -> "LayoutSpace":
-        """The same, but each MEG stays where it is if the layout leaves it there."""
-        pairs = enumerate(zip(layout.sites, self._place, strict=True))
-        staying = {meg: site for meg, (site, place) in pairs if site == place >= 0}
-        return LayoutSpace(self._problem, self._fixed | staying, self._reconfigure, self.parallel)
-
-    def for_(self, problem: Problem) -> "LayoutSpace":
-        """The same rules for a variant of the problem."""
-        return LayoutSpace(problem, self._fixed, self._reconfigure, self.parallel)
 
     def start(self, rng: random.Random) -> Layout:
         """The present state as far as it is allowed, with only the MEGs whose sites are fixed."""
@@ -160,36 +150,6 @@ class LayoutSpace:
             above[a] = b
         return chords
 
-    def close(self, layout: Layout, branch: int, rng: random.Random) -> Layout | None:
-        """Close a branch, and open others if that makes a new loop or joins two sources."""
-        opened, (start, end) = layout.opened, self._ends[branch]
-        while loop := self._path(start, {end}, opened):
-            if branch in self._meshable and self._meshable.issuperset(loop):
-                break
-            opened |= {rng.choice(loop if rng.random() < 0.5 else loop[:2] + loop[-2:])}
-        return self.repair(layout.sites, opened - {branch}, rng, near=branch)
-
-    def exchanges(self, layout: Layout) -> Iterator[list[Layout]]:
-        """For each open switch, those that close it and open one of the path that it joins."""
-        for tie in sorted(layout.opened & self.switches):
-            opened, (start, end) = layout.opened - {tie}, self._ends[tie]
-            path = self._path(start, {end}, layout.opened)
-            if not path:
-                ways = (
-                    self._path(zone, set(self._forming), layout.opened) for zone in (start, end)
-                )
-                path = [*next(ways), *reversed(next(ways))]
-            trials = (Layout(layout.sites, opened | {branch}) for branch in path)
-            if row := [self.tidy(trial) for trial in trials if self.allows(trial)]:
-                yield row
-
-    def extend(self, layout: Layout, node: int, live: set[int]) -> Layout | None:
-        """Join a dead node to the nearest `live` zone by the shortest path, and by that alone."""
-        path = self._path(self.zone[node], live, frozenset())
-        dead = {zone for branch in path for zone in self._ends[branch]} - live
-        beside = {branch for zone in dead for _, branch in self._links[zone]}
-        return Layout(layout.sites, (layout.opened | beside) - set(path)) if path else None
-
     def joining(self, layout: Layout, nodes: Iterable[int]) -> Layout:
         """Join each dead node that can be reached to the nearest live zone, by one path alone."""
         live = self._live(layout)
@@ -223,7 +183,7 @@ class LayoutSpace:
         return Layout(layout.sites, layout.opened | leaving)
 
     def repair(
-        self, sites: tuple[int, ...], opened: frozenset[int], rng: random.Random, near: int = -1
+        self, sites: tuple[int, ...], opened: frozenset[int], rng: random.Random
     ) -> Layout | None:
         """Open a random branch between any two rivals, or give None if nothing parts them."""
         placed = [site for site in sites if site >= 0]
@@ -235,9 +195,7 @@ class LayoutSpace:
         for rivals in (self._grids, megs):
             for i, zone in enumerate(rivals[:-1]):
                 while path := self._path(zone, set(rivals[i + 1 :]), opened):
-                    if near in path and rng.random() < 0.5:
-                        path = path[max(0, path.index(near) - 2) : path.index(near) + 3]
-                    opened |= {rng.choice([b for b in path if b != near] or path)}
+                    opened |= {rng.choice(path)}
         return Layout(self._sorted(sites), opened)
 
     def _sorted(self, sites: tuple[int, ...]) -> tuple[int, ...]:

@@ -96,7 +96,3 @@ class Forest:
         running = np.zeros((len(values) + 1, *values.shape[1:]), dtype=values.dtype)
         np.cumsum(values, axis=0, out=running[1:])
         return running[self.end] - running
-
-    def path_sums(self, values: Floats) -> Floats:
-        """[position] the sum over a position and all those above it."""
-        return np.cumsum(values - np.bincount(self.end[:-1], values, len(values) + 1)[:-1])

@@ -82,13 +82,6 @@ class MeritOrder:
         idle = value.sum() + problem.step_h * below * schedule.low.sum()
         self.blackout_cost = float(idle - stored_value * spare)
 
-    def coarsen(self, starts: Ints) -> None:
-        """Merge the steps into periods that begin at `starts`."""
-        self.of_nodes = np.add.reduceat(self.of_nodes, starts, axis=2)
-        self.of_units = np.add.reduceat(self.of_units, starts, axis=2)
-        self._since = np.add.reduceat(self._since, starts, axis=1)
-        self._since /= self._since[0].copy()
-
     def on(self, forest: Forest, sites: tuple[int, ...], rough: bool = False) -> "ForestSurplus":
         """A `rough` appraisal works in single precision, which is quicker but proves nothing."""
         earnings = self.of_nodes[forest.order]
@@ -121,38 +114,30 @@ class ForestSurplus:
         lost = self.intact[forest.tree_of[at]] - _surplus(below) - _surplus(above)
         if len(sections := self._sections[forest.parts(self._sections)]):
             lines = np.concatenate([lines, sections])
-            lost = np.vstack([lost, self.losses(sections[:, None], distinct=True)])
+            lost = np.vstack([lost, self.losses(sections[:, None])])
         return lines, lost.mean(axis=1)
 
-    def losses(self, failed: Ints, steps: Ints | None = None, distinct: bool = False) -> Floats:
-        """The surplus lost to each row of branches (padded with -1): [row, step], or at `steps`.
-
-        `distinct` says that looking for equal rows would not pay.
-        """
+    def losses(self, failed: Ints) -> Floats:
+        """[row, step] the surplus lost to each row of branches, padded with -1."""
         cut = self.forest.cut
         cuts = np.sort(cut[failed].reshape(len(failed), failed.shape[1] * cut.shape[1]), axis=1)
-        if steps is not None:
-            return self._by_width(cuts, steps)[:, 0]
-        if distinct:
-            return self._by_width(cuts, None)
         cuts, back = np.unique(cuts, axis=0, return_inverse=True)
         rows = max(1, _ROWS_AT_ONCE // max(1, failed.shape[1] * self._subtree[0].size))
-        parts = [self._by_width(cuts[i : i + rows], None) for i in range(0, len(cuts), rows)]
+        parts = [self._by_width(cuts[i : i + rows]) for i in range(0, len(cuts), rows)]
         return np.concatenate(parts)[back.ravel()]
 
-    def _by_width(self, cuts: Ints, steps: Ints | None) -> Floats:
+    def _by_width(self, cuts: Ints) -> Floats:
         """A busbar has many cuts and most sections have few, so the wide rows go apart."""
         if self.forest.cut.shape[1] == 1:
-            return self._losses(cuts, steps)
+            return self._losses(cuts)
         widths = (cuts < 2 * len(self.forest.order)).sum(axis=1)
-        lost = np.zeros((len(cuts), self.intact.shape[1] if steps is None else 1))
+        lost = np.zeros((len(cuts), self.intact.shape[1]))
         for rows in (widths > _NARROW, (widths > 0) & (widths <= _NARROW)):
             if rows.any():
-                when = None if steps is None else steps[rows]
-                lost[rows] = self._losses(cuts[rows, : widths[rows].max()], when)
+                lost[rows] = self._losses(cuts[rows, : widths[rows].max()])
         return lost
 
-    def _losses(self, marks: Ints, steps: Ints | None) -> Floats:
+    def _losses(self, marks: Ints) -> Floats:
         forest, subtree = self.forest, self._subtree
         cuts, alive = marks >> 1, (marks & 1 == 0)[..., None]
         roots, earlier = forest.root_of[cuts], np.tri(cuts.shape[1], k=-1, dtype=bool)
@@ -161,10 +146,7 @@ class ForestSurplus:
         children = under.transpose(0, 2, 1) & (depth[:, None, :] == depth[:, :, None] + 1)
         together = roots[:, :, None] == roots[:, None, :]
         first = ~(together & earlier).any(axis=2)
-        if steps is None:
-            below, whole = subtree[cuts], subtree[roots]
-        else:
-            below, whole = (subtree[i, :, steps[:, None]][..., None] for i in (cuts, roots))
+        below, whole = subtree[cuts], subtree[roots]
         flat = below.reshape(*cuts.shape, below.shape[2] * below.shape[3])
         cut_off = below - (children.astype(flat.dtype) @ flat).reshape(below.shape)
         tops = (together & (depth == 0)[:, None, :]).astype(flat.dtype)

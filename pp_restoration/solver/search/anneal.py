@@ -73,34 +73,56 @@ class Annealer:
             trials, costs = self._moved(now, temperatures, leeway, own_seed)
             values, rows = np.unique(costs, return_index=True)
             for row in rows[np.isfinite(values)][:_KEPT_PER_LOOK]:
-                opened = frozenset(np.flatnonzero(~trials.closed[row]).tolist())
-                met[Layout(tuple(trials.sites[row].tolist()), opened)] = costs[row]
+                met[_layout(trials, row)] = costs[row]
             scale = max(scale, abs(costs.min()) / self.sources)
-        return self._distinct(met, rng)
+        return self._distinct(met)
 
-    def _distinct(self, met: dict[Layout, float], rng: random.Random) -> list[Layout]:
+    def single_changes(self, clock: Clock, layout: Layout, leeway: float) -> list[Layout]:
+        """Of a switch, an open point or a MEG's site: those that seem at most `leeway` dearer, the
+        cheapest first. They are drawn, so in a large net some are missed."""
+        now, met = self._state(layout), dict[Layout, float]()
+        for seed in range(2 * self.params.moves // _MOVES_PER_LOOK):
+            clock.check()
+            trials, costs = self._moved(now, np.zeros(_MOVES_PER_LOOK), leeway, seed, stays=True)
+            switched = (trials.closed != now.closed).sum(axis=1)
+            changes = (switched + 1) // 2 + (trials.sites != now.sites).any(axis=1)
+            for row in np.flatnonzero((changes == 1) & np.isfinite(costs)).tolist():
+                met[_layout(trials, row)] = costs[row]
+        best = sorted(met, key=met.__getitem__)[: self.params.trials]
+        return [other for other in dict.fromkeys(map(self._tidy, best)) if other != layout]
+
+    def _tidy(self, layout: Layout) -> Layout:
+        adopted = self.space.adopt(layout, random.Random(0))
+        assert adopted is not None  # the moves keep the same rules
+        return self.space.tidy(adopted)
+
+    def _distinct(self, met: dict[Layout, float]) -> list[Layout]:
         found, last = list[Layout](), dict[tuple[int, ...], float]()
         for layout in sorted(met, key=met.__getitem__):
             if len(found) == self.params.kept:
                 break
             if met[layout] > last.get(layout.sites, -np.inf) + 5 * self.per_operation:
                 last[layout.sites] = met[layout]
-                adopted = self.space.adopt(layout, rng)
-                assert adopted is not None  # the moves keep the same rules
-                found.append(self.space.tidy(adopted))
+                found.append(self._tidy(layout))
         return list(dict.fromkeys(found))
 
     def _state(self, layout: Layout) -> State:
         return State(layout.closed(len(self.model.net.start)), np.array(layout.sites, np.int64))
 
     def _moved(
-        self, now: State, temperatures: Floats, leeway: float, seed: int
+        self, now: State, temperatures: Floats, leeway: float, seed: int, stays: bool = False
     ) -> tuple[State, Floats]:
-        trials = State(*(np.zeros((len(temperatures), len(own)), own.dtype) for own in now))
+        rows = len(temperatures), 1
+        trials = State(np.tile(now.closed, rows), np.tile(now.sites, rows))
         log = trials, np.zeros(len(temperatures))
         rooms = room_for(self.model), room_for_paths(len(self.model.storm.section))
-        anneal(self.model, self.choices, rooms, now, log, temperatures, float(leeway), seed)
+        anneal(self.model, self.choices, rooms, now, log, temperatures, float(leeway), stays, seed)
         return log
+
+
+def _layout(trials: State, row: int) -> Layout:
+    opened = frozenset(np.flatnonzero(~trials.closed[row]).tolist())
+    return Layout(tuple(trials.sites[row].tolist()), opened)
 
 
 def _choices(recourse: Recourse, space: LayoutSpace, params: SearchParams) -> Choices:

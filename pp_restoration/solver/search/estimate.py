@@ -31,7 +31,7 @@ def compiled_model(
     reserve = problem.step_h * units.reserve_cost * schedule.high.sum(axis=1)
     fixed = Fixed(
         was_closed=problem.grid.closed.copy(),
-        switching=float(problem.prices.switching) * problem.grid.operations,
+        switching=problem.prices.switching * problem.grid.operations.astype(float),
         sending=(floors + units.start_cost * ~units.initially_on)[megs],
         moving=np.zeros(units.megs),
         place=problem.fleet.place.copy(),
@@ -47,7 +47,7 @@ def with_effort(model: Model, problem: Problem, per_operation: float) -> Model:
     fixed = model.fixed._replace(
         switching=model.fixed.switching + per_operation * problem.grid.operations,
         sending=model.fixed.sending + per_operation,
-        moving=per_operation * (problem.fleet.place >= 0),
+        moving=np.where(problem.fleet.place >= 0, per_operation, 0.0),
         crowding=per_operation / 2,
     )
     return model._replace(fixed=fixed)
@@ -132,7 +132,7 @@ def _market(recourse: Recourse, schedule: Schedule, heat_price: Floats, periods:
         usual_tangent=tangent,
         gives_mvar=by_place(places, limits.q_max),
         takes_mvar=by_place(places, -_SURELY_ABSORBED * limits.q_min),
-        is_forming=by_place(places, units.forming * 1.0) > 0,
+        is_forming=by_place(places, units.forming.astype(float)) > 0,
         shunt=grid.node_shunts(~stubs, stubs),
         closing_shunt=np.stack([grid.shunt_from - grid.stub_from, grid.shunt_to - grid.stub_to]),
         rating_mva=grid.rating_mva * (1 - problem.margins.loading),
@@ -141,7 +141,7 @@ def _market(recourse: Recourse, schedule: Schedule, heat_price: Floats, periods:
         gain=grid.ratio**-2.0,
         v_min=limits.v_min.copy(),
         v_root=v_root,
-        is_grid=by_place(places, is_grid * 1.0) > 0,
+        is_grid=by_place(places, is_grid.astype(float)) > 0,
     )
 
 
@@ -183,7 +183,7 @@ def _edges(prices: Floats) -> Floats:
         gaps = np.diff(edges) / np.maximum(np.abs(edges[1:]), np.abs(edges[:-1]))
         if len(edges) <= _MOST_LEVELS + 1 and gaps.min() > 0.05:
             break
-        edges = np.delete(edges, max(1, gaps.argmin()))
+        edges = np.delete(edges, max(1, int(gaps.argmin())))
     return np.pad(edges, (0, _MOST_LEVELS + 1 - len(edges)), "edge")
 
 
@@ -207,7 +207,7 @@ def _storm(problem: Problem, ambiguity: Ambiguity, periods: Floats) -> Storm:
     own = np.array([ambiguity.outage(sample) for sample in ambiguity.samples])
     is_full = np.array([len(sample) >= ambiguity.max_failures for sample in ambiguity.samples])
     dropped = np.where(is_full, own, (own + added - ambiguity.max_outage).clip(0, own))
-    moved = added + ambiguity.weights @ dropped
+    moved = added + float(ambiguity.weights @ dropped)
     attacked = min(1.0, ambiguity.radius / moved) if added and ambiguity.max_failures else 0.0
     lost_share = ambiguity.weights @ dropped / max(ambiguity.weights @ own, 1e-12)
     kept = 0.0 if np.isinf(ambiguity.radius) else 1 - attacked * lost_share

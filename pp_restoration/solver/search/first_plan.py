@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data import Decision, Floats, Layout, Margins, Schedule
+from ...data import UNUSED, Decision, Floats, Layout, Margins, Schedule
 from ..ac_check import cushioned, fitting_margins, holds_when_calm
 from ..benders.benders import Benders
 from ..benders.master import Master
@@ -47,13 +47,18 @@ _SCARCITY = 0.6  # the least worth of heat, as a share of the price of shedding 
 
 
 def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidate:
-    """An earlier plan that was made for this problem, or the best of a few annealing runs."""
+    """The layout of `start`, or the best of a few annealing runs.
+
+    Those also follow news, and a start for another problem, which may not have known all MEGs.
+    """
     layout = start and run.space.adopt(start[0], random.Random(run.seed))
     schedule = start[1] if start and layout else None
     situation = sketch.problem.situation
-    is_outdated = schedule is None or (situation is not None and situation.course is None)
-    if is_outdated and (found := _annealed(run, sketch, layout)) != layout:
-        layout, schedule = found, None
+    has_news = situation is not None and situation.course is None
+    is_idle = not layout or any(layout.sites[meg] == UNUSED for meg in run.space.free_megs)
+    if has_news or (is_idle and schedule is None):
+        earlier, layout = layout, _annealed(run, sketch, layout)
+        schedule = schedule if layout == earlier else None
     assert layout is not None
     if run.ac and sketch.problem.units.supplying.any():
         sketch = sketch.with_margins(easing(sketch.recourse, layout) or sketch.problem.margins)

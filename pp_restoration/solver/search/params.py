@@ -27,12 +27,13 @@ class SearchParams:
     screened: int  # layouts of each run that are ranked with their own bands
     fitted: int  # layouts of each round that get bands from the LP
     patience: int  # rounds in a row without a notable gain that end the search
-    trials: int  # calm days for taking operations back
+    trials: int  # calm days for taking operations back, or for single changes
 
     runs: int = 4  # at a time, and more on a larger cluster
     moves_per_option: int = 100  # for each switch and site, if that makes a run shorter
     odds: Mapping[Move, float] = field(default_factory=_ODDS.copy)
     kept: int = 40  # layouts that a run gives
+    doubt: float = 0.04  # of the stake: a change that seems so much dearer may still gain
     # Temperatures, as shares of the surplus of one source.
     hot: float = 5e-2  # at the start of a run from scratch
     warm: float = 1e-2  # from a plan
@@ -42,7 +43,7 @@ class SearchParams:
     @classmethod
     def for_(cls, recourse: Recourse) -> "SearchParams":
         if recourse.is_small:
-            return cls(moves=5_000, screened=4, fitted=4, patience=5, trials=600)
+            return cls(moves=5_000, screened=4, fitted=4, patience=3, trials=600)
         if recourse.size < 20_000:
             return cls(moves=5_000, screened=2, fitted=2, patience=2, trials=300)
         return cls(moves=2_500, screened=1, fitted=1, patience=2, trials=40)

@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -12,6 +13,7 @@ from ...data import Decision, Layout, Margins
 from ..ac_check import fitting_margins, usual
 from ..benders.master import Master
 from ..candidate import Candidate, score
+from ..dispatch.operator import Operator
 from ..incumbent import Incumbent
 from ..run import Run
 from ..two_stage import TwoStageModel
@@ -22,10 +24,12 @@ from .estimate import without_limits
 from .fitting import fitted, polished
 from .params import SEARCH_SAMPLES, SearchParams
 from .screening import Screen
+from .trim import moved
 
 _FEW_LAYOUTS = 20_000  # sites times switch states; the proof will soon have tried them all
 _SCREEN_ERROR = 0.006  # of the stake
 _NOTABLE = 1e-3
+_TYPICAL_DAYS = 6
 
 
 class LayoutSearch:
@@ -62,7 +66,7 @@ class LayoutSearch:
         fruitless, screen = 0, None
         while fruitless < self._params.patience:
             screen = self._repriced() if screen is None or not fruitless else screen
-            self._anneal(screen, 2**fruitless)
+            self._anneal(screen, 1 + fruitless)
             bar, gained = self._value(self._champion) - _NOTABLE * incumbent.best.stake, False
             for _ in range(self._params.fitted):
                 if (few or not gained) and (start := self._most_promising()):
@@ -73,6 +77,21 @@ class LayoutSearch:
                 yield from self._polish()
             if few:
                 return
+        yield from self._by_hand()
+
+    def _by_hand(self) -> Iterator[Candidate]:
+        """Single changes that the estimate may misjudge, tried by the LP in the plan's bands."""
+        run, plan = self._run, None
+        while plan is None or plan.layout != self._incumbent.best.layout:
+            plan = self._on_sketch(self._incumbent.best)
+            annealer = Annealer.of(run, plan.model, plan.heat_price, plan.objective)
+            leeway = self._params.doubt * plan.stake
+            for layout in annealer.single_changes(run.clock, plan.layout, leeway):
+                changed = moved(plan.decision, layout)
+                if _saving(run, plan, changed) > run.allowance(plan.objective):
+                    yield from self._try(changed)
+                    if plan.layout != self._incumbent.best.layout:
+                        break
 
     def _repriced(self) -> Screen:
         """Ranks depend on the price of heat, so the best are made anew at the plan's own."""
@@ -96,11 +115,10 @@ class LayoutSearch:
             start = run.space.start(self._rng) if is_anew else best.layout
             hot = params.hot if is_anew else params.warm
             kinds = [self._annealer(screen), self._annealer(screen, None if is_anew else best)]
-            jobs = [
-                partial(kind.run, run.clock, start, length * kind.moves, hot, seed)
-                for kind in islice(cycle(kinds), max(params.runs, run.workers.width))
-                for seed in [self._rng.getrandbits(32)]
-            ]
+            jobs = []
+            for kind in islice(cycle(kinds), max(params.runs, run.workers.width)):
+                seed = self._rng.getrandbits(32)
+                jobs.append(partial(kind.run, run.clock, start, length * kind.moves, hot, seed))
             found = Workers.threaded(screen.model.recourse).map(call, jobs)
             new = ([layout for layout in own if layout not in self._ranks] for own in found)
             self._rank(screen, [x for own in new for x in _varied(own, params.screened)])
@@ -175,6 +193,19 @@ class LayoutSearch:
         if candidate is None:
             return math.inf
         return candidate.objective + reluctance(candidate.model.recourse, candidate.decision)
+
+
+def _saving(run: Run, plan: Candidate, other: Decision) -> float:
+    """Under the plan's worst distribution. A few of its days rule most decisions out."""
+    run.clock.check()
+    operator, model = Operator(plan.model.recourse, other), plan.model
+    saved = model.first_stage_cost(plan.decision) - model.first_stage_cost(other)
+    days = Counter(plan.typical(_TYPICAL_DAYS))
+    for weights in ({day: n / _TYPICAL_DAYS for day, n in days.items()}, plan.distribution):
+        saving = saved + sum(p * (plan.costs[s] - operator.cost(s)) for s, p in weights.items())
+        if saving <= 0:
+            break
+    return saving
 
 
 def _varied(layouts: list[Layout], count: int) -> list[Layout]:

@@ -70,7 +70,7 @@ class _Trimmer:
         if tuple(sites) != decision.layout.sites:
             lean = space.adopt(Layout(tuple(sites), decision.layout.opened), random.Random(0))
             assert lean is not None  # fewer MEGs break no rule
-            self._take(_moved(decision, space.tidy(lean)))
+            self._take(moved(decision, space.tidy(lean)))
 
     def keep_running(self) -> None:
         """A unit without running costs is off only at the steps at which that gains something."""
@@ -99,7 +99,7 @@ class _Trimmer:
         for round_ in range(_ROUNDS):
             known, budget = len(self._strikes), self._allowance / 2 * (round_ == 0)
             lean = self._without_idle(operator, self._risked(operator), budget)
-            if lean == self.best.decision.layout or self._take(_moved(self.best.decision, lean)):
+            if lean == self.best.decision.layout or self._take(moved(self.best.decision, lean)):
                 return
             if round_ and len(self._strikes) == known:
                 return
@@ -112,7 +112,7 @@ class _Trimmer:
             layout := next(self._space.undoings(now.layout, tried), None)
         ):
             self._clock.check()
-            operator = Operator(recourse, _moved(now, layout))
+            operator = Operator(recourse, moved(now, layout))
             simpler = effort(self._without_idle(operator, None)) < effort(now.layout)
             if simpler and self._looks_harmless(operator):
                 now = operator.decision
@@ -184,10 +184,10 @@ def _served_worth(operator: Operator, strike: Strike) -> Floats:
     return (operator.recourse.loss_value * operator.shares(strike)).sum(axis=1)
 
 
-def _moved(decision: Decision, layout: Layout) -> Decision:
-    """The same schedule in another layout. Identical MEGs may have swapped, and one may be gone."""
+def moved(decision: Decision, layout: Layout) -> Decision:
+    """The same schedule in another layout. MEGs may have swapped, moved or gone."""
     old, rows = decision.layout.sites, np.arange(len(decision.schedule.on))
     kept = np.ones((len(rows), 1))
     for meg, site in enumerate(layout.sites):
-        rows[meg], kept[meg] = old.index(site) if site >= 0 else meg, site >= 0
+        rows[meg], kept[meg] = old.index(site) if site in old and site >= 0 else meg, site >= 0
     return Decision(layout, Schedule(*(v[rows] * kept for v in vars(decision.schedule).values())))

@@ -23,10 +23,11 @@ def _for_sources(digest: str) -> Callable[..., None]:
         log: tuple[State, Floats],
         temperatures: Floats,
         leeway: float,
+        stays: bool,
         seed: int,
     ) -> None:
-        """Moves `now` on. `log` gets a row for each temperature: first `now` itself, and then each
-        trial, with its cost. That is infinite if it is more than `leeway` from being taken."""
+        """Moves `now` on, unless it `stays`. `log` gets a row for each temperature: first `now`
+        itself, and then each trial. Its cost is infinite if it is `leeway` too dear to be taken."""
         digest  # noqa: B018
         (room, paths), (trials, costs), cost, attack = rooms, log, np.inf, 0.0
         np.random.seed(seed)
@@ -42,7 +43,7 @@ def _for_sources(digest: str) -> Callable[..., None]:
                 costs[row], own = estimate(
                     model, trial, paths.trees, room, allowed + leeway, attack
                 )
-                if costs[row] < allowed:
+                if costs[row] < allowed and not (stays and row):
                     copy(trial, now)
                     cost, attack = costs[row], own
 

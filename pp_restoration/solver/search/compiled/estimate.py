@@ -89,7 +89,7 @@ def estimate(
     for period in range(len(room.calm)):
         room.calm[period] = surplus(net, market, state, trees, room.work, period)
         cost -= room.calm[period]
-        for node in trees.order[: trees.count[0]]:
+        for node in trees.order[: trees.size[0]]:
             loading = max(loading, room.work.loading[node])
         for line in range(len(storm.lines)):
             lost = _harm_of(net, storm, state.sites, trees, room.work, room.top, line)
@@ -107,7 +107,7 @@ def estimate(
 @inner
 def _find_tops(storm: Storm, trees: Trees, top: Ints) -> None:
     top.fill(-1)
-    for node in trees.order[: trees.count[0]][::-1]:
+    for node in trees.order[: trees.size[0]][::-1]:
         top[storm.section[node]] = node
 
 

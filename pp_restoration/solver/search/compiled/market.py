@@ -81,7 +81,7 @@ def room_for_market(nodes: int) -> Work:
 @inner
 def prepare(market: Market, state: State, trees: Trees, work: Work) -> None:
     """What is the same at all prices and periods. Sums are over each node's subtree."""
-    order, nodes = trees.order[: trees.count[0]], len(trees.root)
+    order, nodes = trees.order[: trees.size[0]], len(trees.root)
     for node in order:
         work.loss[node], work.excess[node] = market.shunt[node].real, -market.shunt[node].imag
         work.gives[node] = market.gives_mvar[node] + work.excess[node]
@@ -109,7 +109,7 @@ def prepare(market: Market, state: State, trees: Trees, work: Work) -> None:
 @inner
 def surplus(net: Net, market: Market, state: State, trees: Trees, work: Work, period: int) -> float:
     """Of one period. Leaves what `harm` reads in `work`."""
-    order, total = trees.order[: trees.count[0]], 0.0
+    order, total = trees.order[: trees.size[0]], 0.0
     for node in order:
         work.harm[node] = work.loading[node] = work.lone_mvar[node] = work.kept[node] = 0.0
     for level in range(market.width.shape[1]):
@@ -137,7 +137,7 @@ def harm(trees: Trees, work: Work, node: int, dies: bool) -> float:
 @inner
 def _match(market: Market, state: State, trees: Trees, work: Work, period: int, level: int) -> None:
     """From the leaves: what each subtree serves by itself, and what it offers or wants beyond."""
-    order, demand_mw = trees.order[: trees.count[0]], market.demand_mw[period, level]
+    order, demand_mw = trees.order[: trees.size[0]], market.demand_mw[period, level]
     cosine = (1 + market.usual_tangent**2) ** -0.5
     for node in order:
         work.supply[node] = market.supply_mw[period, level, node]
@@ -166,7 +166,7 @@ def _share_out(
     Gives the MW that are served."""
     width, cosine = market.width[period, level], (1 + market.usual_tangent**2) ** -0.5
     served_mw = 0.0
-    for node in trees.order[: trees.count[0]]:
+    for node in trees.order[: trees.size[0]]:
         branch, inflow, own = trees.above[node], 0.0, work.net[node]
         alone_mw = max(work.matched[node], 0.0)
         if branch < 0:
@@ -210,7 +210,7 @@ def _share_out(
 def _cut_back(market: Market, trees: Trees, work: Work) -> float:
     """From the leaves: the MW that must go for a lack of voltage or of reactive power."""
     shed_mw = 0.0
-    for node in trees.order[: trees.count[0]][::-1]:
+    for node in trees.order[: trees.size[0]][::-1]:
         lack = market.v_min[node] - work.v[node]
         if lack > 0 and work.distance[node] > 0:
             work.need[node] = max(work.need[node], lack / (_SHED_AT * work.distance[node]))

@@ -31,7 +31,7 @@ class State(NamedTuple):
 class Trees(NamedTuple):
     """Breadth first from the sources. All but the first two are [node]."""
 
-    count: Ints  # one number: how many nodes are live
+    size: Ints  # one number: how many nodes are live
     order: Ints  # the live nodes, each after its parent
     root: Ints  # DEAD if no source reaches it
     parent: Ints
@@ -43,8 +43,8 @@ class Trees(NamedTuple):
 
 def room_for_trees(nodes: int) -> Trees:
     order, root, parent, above, depth = np.zeros((5, nodes), dtype=np.int64)
-    count, path = np.zeros(1, dtype=np.int64), np.zeros(nodes + 1, dtype=np.int64)
-    return Trees(count, order, root, parent, above, depth, np.zeros(nodes, dtype=bool), path)
+    size, path = np.zeros(1, dtype=np.int64), np.zeros(nodes + 1, dtype=np.int64)
+    return Trees(size, order, root, parent, above, depth, np.zeros(nodes, dtype=bool), path)
 
 
 @inner
@@ -84,7 +84,7 @@ def grow(net: Net, state: State, out: Bools, trees: Trees) -> int:
                     parent[other], above[other] = node, branch
                     trees.depth[other], trees.in_loop[other] = trees.depth[node] + 1, False
                     count += 1
-    trees.count[0] = count
+    trees.size[0] = count
     return _mark_loops(net, closed, trees) if chords else -1
 
 
