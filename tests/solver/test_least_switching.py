@@ -7,7 +7,6 @@ import pytest
 
 import pp_restoration as ppr
 from pp_restoration.solver import ac_check
-from pp_restoration.solver.benders.benders import Benders
 from pp_restoration.solver.search import first_plan
 
 from ..support.field_nets import (
@@ -223,14 +222,13 @@ def test_not_even_a_first_plan_sends_a_meg_that_never_runs():
     assert "connect" not in set(ppr.switching_order(plan).action)
 
 
-@pytest.mark.slow
 def test_a_meg_that_a_strike_leaves_with_too_much_cable_gets_a_small_microgrid(monkeypatch):
-    net = example("oberrhein")
-    net.load.loc[[141, 7, 20], "priority"] = 1
-    ppr.create_meg(net, 0.6)
-    ppr.create_meg(net, 1.0)
-    strikes = ppr.sample_strikes(net, samples=10, max_failures=1, steps=12)
-    study = ppr.Study(net, damaged={"line": [11, 86]}, live_grids=[0], steps=12, strikes=strikes)
+    """The cable is open at its far end, so only the AC check sees its charging."""
+    net = feeder([0.1, 0.2], priority=[3, 1], km=0.1)
+    far = pp.create_bus(net, 20.0)
+    cable(net, 1, far, 1, far, opened=[far], km=30.0)
+    ppr.create_meg(net, 0.3, reserve_cost_per_mwh=1.0)
+    study = ppr.Study(net, live_grids=[0], steps=2, strikes=history({0: 0}, {}, {}, {}))
     verdicts, make = [], first_plan._plan
 
     def noted(*arguments):
@@ -238,6 +236,6 @@ def test_a_meg_that_a_strike_leaves_with_too_much_cable_gets_a_small_microgrid(m
         return plan
 
     monkeypatch.setattr(first_plan, "_plan", noted)
-    monkeypatch.setattr(Benders, "_solve_directly", lambda *_: False)  # its bands would hold
-    assert ppr.solve(study, time_limit_s=0.01, progress=False).holds_in_ac
-    assert verdicts == [False, True]
+    plan = solve(study, time_limit_s=1e-3, meg_buses={0: 2})
+    assert verdicts == [False, True] and ppr.validate(plan, study.strikes).ok
+    assert plan.res_bus.microgrid[[1, 2]].tolist() == ["ext_grid 0", "MEG 0"]

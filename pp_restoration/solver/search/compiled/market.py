@@ -14,6 +14,7 @@ from ....data import Bools, Complexes, Floats, Ints
 from .jit import inner
 from .trees import Net, State, Trees
 
+_ROOM_FOR_LOSSES = 0.1  # of what a tree serves; with less to spare, its losses take supply
 _SHED_AT = 0.8  # where load is shed for the voltage, as a share of the worst node's distance
 
 
@@ -171,7 +172,8 @@ def _share_out(
         alone_mw = max(work.matched[node], 0.0)
         if branch < 0:
             served_mw += work.matched[node]
-            work.outer[node], work.distance[node], work.is_short[node] = own, 0.0, own < 0
+            work.outer[node], work.distance[node] = own, 0.0
+            work.is_short[node] = own < _ROOM_FOR_LOSSES * alone_mw
             work.v[node] = market.v_root[node]
             work.kept[node] += width * alone_mw
         else:
