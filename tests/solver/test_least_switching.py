@@ -1,6 +1,7 @@
 """A plan asks for no operation that gains nothing, and never fails in AC for switching too much."""
 
 import dataclasses
+import random
 
 import pandapower as pp
 import pytest
@@ -223,11 +224,11 @@ def test_not_even_a_first_plan_sends_a_meg_that_never_runs():
 
 
 def test_a_meg_that_a_strike_leaves_with_too_much_cable_gets_a_small_microgrid(monkeypatch):
-    """The cable is open at its far end, so only the AC check sees its charging."""
+    """The estimate would see the charging, so the first layout is made the net as it stands."""
     net = feeder([0.1, 0.2], priority=[3, 1], km=0.1)
     far = pp.create_bus(net, 20.0)
     cable(net, 1, far, 1, far, opened=[far], km=30.0)
-    ppr.create_meg(net, 0.3, reserve_cost_per_mwh=1.0)
+    ppr.create_meg(net, 0.2)
     study = ppr.Study(net, live_grids=[0], steps=2, strikes=history({0: 0}, {}, {}, {}))
     verdicts, make = [], first_plan._plan
 
@@ -236,6 +237,7 @@ def test_a_meg_that_a_strike_leaves_with_too_much_cable_gets_a_small_microgrid(m
         return plan
 
     monkeypatch.setattr(first_plan, "_plan", noted)
+    monkeypatch.setattr(first_plan, "_annealed", lambda run, *_: run.space.start(random.Random(0)))
     plan = solve(study, time_limit_s=1e-3, meg_buses={0: 2})
     assert verdicts == [False, True] and ppr.validate(plan, study.strikes).ok
     assert plan.res_bus.microgrid[[1, 2]].tolist() == ["ext_grid 0", "MEG 0"]
