@@ -1,6 +1,7 @@
 """Simulated annealing over layouts, on the compiled estimate."""
 
 import random
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Self
 
@@ -21,6 +22,7 @@ from .params import SearchParams
 
 _MOVES_PER_LOOK = 250  # at the clock
 _KEPT_PER_LOOK = 12
+_KEPT_PER_SITES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +99,12 @@ class Annealer:
         return self.space.tidy(adopted)
 
     def _distinct(self, met: dict[Layout, float]) -> list[Layout]:
-        found, last = list[Layout](), dict[tuple[int, ...], float]()
+        found, costs = list[Layout](), defaultdict[frozenset[int], list[float]](list)
         for layout in sorted(met, key=met.__getitem__):
-            if len(found) == self.params.kept:
-                break
-            if met[layout] > last.get(layout.sites, -np.inf) + 5 * self.per_operation:
-                last[layout.sites] = met[layout]
+            own = costs[frozenset(layout.sites)]
+            is_tie = own and met[layout] <= own[-1] + 5 * self.per_operation
+            if len(found) < self.params.kept and len(own) < _KEPT_PER_SITES and not is_tie:
+                own.append(met[layout])
                 found.append(self._tidy(layout))
         return list(dict.fromkeys(found))
 

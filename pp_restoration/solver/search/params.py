@@ -45,5 +45,5 @@ class SearchParams:
         if recourse.is_small:
             return cls(moves=5_000, screened=4, fitted=4, patience=3, trials=600)
         if recourse.size < 20_000:
-            return cls(moves=5_000, screened=2, fitted=2, patience=2, trials=300)
+            return cls(moves=5_000, screened=3, fitted=2, patience=2, trials=300)
         return cls(moves=2_500, screened=1, fitted=1, patience=2, trials=40)

@@ -209,10 +209,10 @@ def _saving(run: Run, plan: Candidate, other: Decision) -> float:
 
 
 def _varied(layouts: list[Layout], count: int) -> list[Layout]:
-    """The first few, but at most two with the same sites unless there are no others."""
-    seen: dict[tuple[int, ...], int] = {}
+    """The first few, but no two with the same sites unless there are no others."""
+    seen = Counter[frozenset[int]]()
     repeats = []
     for layout in layouts:
-        repeats.append(seen.get(layout.sites, 0) // 2)
-        seen[layout.sites] = seen.get(layout.sites, 0) + 1
+        repeats.append(seen[frozenset(layout.sites)])
+        seen[frozenset(layout.sites)] += 1
     return [layouts[i] for i in sorted(range(len(layouts)), key=repeats.__getitem__)[:count]]
