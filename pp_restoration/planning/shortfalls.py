@@ -63,11 +63,10 @@ def shortfall_notes(study: Study, day: Dispatch, causes: Causes) -> Iterator[str
 
 def _short(study: Study, day: Dispatch, causes: Causes) -> Iterator[tuple[Ref, float, Cause]]:
     problem = problem_of(study)
-    loads, heat = problem.loads, problem.heat
+    loads, heat, demand_mw = problem.loads, problem.heat, problem.demand_mw(day)
     for row in np.flatnonzero(loads.priority == 1).tolist():
         if (ref := loads.ref[row]) in causes:
-            demand = problem.demand_mw(day)[row]
-            yield ref, demand @ day.share[row] / demand.sum(), causes[ref]
+            yield ref, demand_mw[row] @ day.share[row] / demand_mw[row].sum(), causes[ref]
     for ref, lost in lost_consumers(study).items():
         if lost.priority == 1:
             yield ref, 0.0, lost.cause

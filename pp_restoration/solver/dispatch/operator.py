@@ -118,10 +118,11 @@ class Operator:
             served = whole_loads(day, schedule, past)
         else:
             served = Served(day, relaxed, day.shares(relaxed.x))
-        plant, x = self.recourse.plant, served.solution.x[: len(day.plant.cost)]
-        on_floors = plant.values("below", (served.day.plant.cost - plant.lp.cost) * x).sum()
-        waived = on_floors if problem.loads.whole.any() else 0.0
-        cost = max(served.solution.objective - waived, relaxed.objective)
+        cost = served.solution.objective
+        if problem.loads.whole.any():
+            plant, x = self.recourse.plant, served.solution.x[: len(day.plant.cost)]
+            cost -= plant.values("below", (served.day.plant.cost - plant.lp.cost) * x).sum()
+        cost = max(cost, relaxed.objective)
         return served._replace(solution=replace(served.solution, objective=cost))
 
     def _with_heat(self, day: Day, relaxed: Solution, past: Floats, hint: Mode | None) -> Served:

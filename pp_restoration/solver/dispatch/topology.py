@@ -8,6 +8,7 @@ import numpy as np
 from ...data import FLOATING, Bools, Layout, Strike
 from ..recourse import Recourse
 from .block import Block
+from .intake import can_keep_minimum
 from .island import Island, Limit
 
 Timeline = tuple[tuple[Island, int, int], ...]
@@ -53,6 +54,11 @@ class Topology:
         for island in self.intact:
             strength[island.nodes] = rank[island.units].max(initial=0.0)
         return problem.grid.connections(self.closed, strength)
+
+    @cached_property
+    def keepable(self) -> dict[Island, Bools]:
+        """Where the units of each intact island can keep a floor. A relaxed layout has none."""
+        return {i: can_keep_minimum(i) for i in self.intact if not self.layout.relaxed}
 
     @cached_property
     def coarse(self) -> "Topology":
