@@ -84,6 +84,11 @@ class Units(Frozen):
     def of_kind(self, *kinds: str) -> Bools:
         return np.array([kind in kinds for kind in self.kind], dtype=bool)
 
+    def cost_less_heat(self, heat_price: Floats) -> Floats:
+        """[unit, step] per MWh, if each sells its heat at `heat_price` [station, step]."""
+        earned = np.pad(heat_price, ((0, 1), (0, 0)))[self.heat_source]
+        return self.cost[:, None] - self.heat_ratio[:, None] * earned
+
     @property
     def megs(self) -> int:
         return self.kind.count("meg")

@@ -6,7 +6,7 @@ from ..data import Margins
 from ..errors import Findings, InputError
 from ..inputs.contents import problem_of
 from ..inputs.study import Study
-from ..solver.search.first_plan import Rival, Start
+from ..solver.search.first_plan import Start
 from .plan import Plan
 from .seal import fingerprint
 from .tables import read_layout, read_schedule
@@ -14,37 +14,40 @@ from .tables import read_layout, read_schedule
 
 class Starts(NamedTuple):
     first: Start | None  # from which the first plan is made
-    margins: Margins
-    rivals: list[Rival]  # that the result must not cost more than
+    rivals: list[Start]  # that the result must not cost more than
+
+    @property
+    def margins(self) -> Margins:
+        return self.first.margins if self.first else Margins()
 
 
 def starts_of(study: Study, start_from: Any, algorithm: str) -> Starts:
     """A study from `advance` starts from the plan that it follows, unless another is given."""
     problem, plans = problem_of(study), _plans(start_from, algorithm)
-    first, margins = None, Margins()
+    followed = None
     if situation := problem.situation:
-        first = situation.decision.layout, situation.decision.schedule
-        margins = Margins(**situation.margins)
+        decision = situation.decision
+        followed = Start(decision.layout, decision.schedule, Margins(**situation.margins))
     if not plans:
-        return Starts(first, margins, [])
+        return Starts(followed, [])
 
     def fits(plan: Plan) -> bool:
         return algorithm == "ccg" or fingerprint(plan.study) == fingerprint(study)
 
     plans.sort(key=lambda plan: (not fits(plan), plan.objective))
     rivals = [
-        Rival(
+        Start(
             read_layout(problem, vars(plan), Findings()),
             read_schedule(problem, plan.res_unit),
             Margins(**plan.margins),
         )
         for plan in plans
     ]
-    layout, schedule, margins = rivals[0]
     if fits(plans[0]):
-        return Starts((layout, schedule), margins, rivals[1:])
+        return Starts(rivals[0], rivals[1:])
     # Bands that were made for another problem make a poor first plan.
-    return Starts(first if first and first[0] == layout else (layout, None), margins, rivals)
+    schedule = followed.schedule if followed and followed.layout == rivals[0].layout else None
+    return Starts(rivals[0]._replace(schedule=schedule), rivals)
 
 
 def _plans(start_from: Any, algorithm: str) -> list[Plan]:

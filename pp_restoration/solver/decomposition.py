@@ -6,12 +6,12 @@ from .acceptance import offer
 from .bounds.prover import Prover
 from .incumbent import Incumbent
 from .run import Run
-from .search.first_plan import Rival, Start, first_plan, rival_plans
+from .search.first_plan import Start, first_plan, rival_plans
 from .search.search import LayoutSearch
 
 
 def decompose(
-    run: Run, incumbent: Incumbent, start: Start | None, rivals: Sequence[Rival] = ()
+    run: Run, incumbent: Incumbent, start: Start | None, rivals: Sequence[Start] = ()
 ) -> None:
     """Improve and prove the plan until nothing is left to try.
 

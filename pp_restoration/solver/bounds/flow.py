@@ -184,8 +184,7 @@ class _Network:
         place = layout.unit_nodes(units)
         sites = np.flatnonzero(problem.fleet.sites[place[: units.megs] == FLOATING].any(axis=0))
         place = np.where(place == FLOATING, pool, place.clip(0))
-        earned = np.vstack([heat_price, np.zeros(problem.steps)])[units.heat_source]
-        unit_cost = units.cost[:, None] - units.heat_ratio[:, None] * earned
+        unit_cost = units.cost_less_heat(heat_price)
         most = units.p_max.clip(0) * problem.present(layout.sites)
         worth = problem.loss_price * np.where(loads.feeds, -1.0, 1.0)
         beyond = np.where(layout.closed(grid.branches), np.inf, 0.0)[:, None]

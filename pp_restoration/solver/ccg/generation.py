@@ -37,8 +37,8 @@ _LOOSEST_GAP = 0.02  # of a master that still lacks strikes
 def generate(run: Run, incumbent: Incumbent, start: Start | None) -> None:
     """Column-and-constraint generation. The seed only breaks ties in adapting `start`."""
     generation, clock = Generation(run, incumbent), run.clock
-    if start is not None and (layout := run.space.adopt(start[0], random.Random(run.seed))):
-        generation.start_from(run.space.tidy(layout), start[1], clock)
+    if start is not None and (layout := run.space.adopt(start.layout, random.Random(run.seed))):
+        generation.start_from(run.space.tidy(layout), start.schedule, clock)
     iterating = clock.part(_ITERATION_SHARE * clock.left)
     with suppress(OutOfTime):
         _iterate(generation, incumbent, iterating)

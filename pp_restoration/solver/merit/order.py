@@ -41,11 +41,9 @@ class MeritOrder:
             problem.prices.below_band,
         )
         self._megs, self._ready = units.megs, problem.fleet.ready
-        self._since = 1.0 - np.tri(problem.steps + 1, problem.steps, -1)  # [first step, step]
         _, first = np.unique(grid.hits[grid.strikeable], return_index=True)
         self._section_lines = grid.strikeable[first][grid.hits[grid.strikeable[first]] >= 0]
-        credit = np.vstack([heat_price, np.zeros(problem.steps)])[units.heat_source]
-        cost = units.cost[:, None] - units.heat_ratio[:, None] * credit
+        cost = units.cost_less_heat(heat_price)
         stores = units.of_kind("storage")
         stored_value = loads.price[~loads.feeds].min(initial=problem.top_price)
         cost[stores] += stored_value
@@ -87,8 +85,8 @@ class MeritOrder:
         earnings = self.of_nodes[forest.order]
         for meg, site in enumerate(sites):
             if site >= 0:
-                there = self._since[self._ready[meg, site]]
-                earnings[forest.position[site]] += self.of_units[meg] * there
+                ready = self._ready[meg, site]
+                earnings[forest.position[site], :, ready:] += self.of_units[meg, :, ready:]
         precision = np.float32 if rough else np.float64
         return ForestSurplus(forest, earnings, precision, self._section_lines)
 

@@ -157,8 +157,7 @@ def _bids(
     worth = worth / np.maximum(load_mw, 1e-12)
     worth *= np.where(loads.feeds, -1.0, np.where(recourse.switched_on, _HAS_SUPPLY, 1.0))[:, None]
 
-    credit = np.vstack([heat_price, np.zeros(problem.steps)])[units.heat_source]
-    cost = (units.cost[:, None] - units.heat_ratio[:, None] * credit) @ mean
+    cost = units.cost_less_heat(heat_price) @ mean
     top = np.where(units.banded[:, None], schedule.high, units.p_max)
     lasting = (units.energy_mwh[:, 1] - units.energy_mwh[:, 0]) / hours
     top = np.where(units.of_kind("storage")[:, None], np.minimum(top, lasting[:, None]), top)

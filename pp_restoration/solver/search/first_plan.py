@@ -27,12 +27,9 @@ from .fitting import checked_and_refitted, fitted
 from .params import SEARCH_SAMPLES
 from .trim import trimmed
 
-Start = tuple[Layout, Schedule | None]
-"""An earlier plan. It has no schedule if it was made for another problem."""
 
-
-class Rival(NamedTuple):
-    """A plan that the user has given. It has no schedule if its units or steps are others."""
+class Start(NamedTuple):
+    """An earlier plan. It has no schedule if its bands are of no use here."""
 
     layout: Layout
     schedule: Schedule | None
@@ -51,8 +48,8 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
 
     Those also follow news, and a start for another problem, which may not have known all MEGs.
     """
-    layout = start and run.space.adopt(start[0], random.Random(run.seed))
-    schedule = start[1] if start and layout else None
+    layout = start and run.space.adopt(start.layout, random.Random(run.seed))
+    schedule = start.schedule if start and layout else None
     situation = sketch.problem.situation
     has_news = situation is not None and situation.course is None
     is_idle = not layout or any(layout.sites[meg] == UNUSED for meg in run.space.free_megs)
@@ -82,7 +79,7 @@ def _annealed(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Layout
 
 
 def rival_plans(
-    run: Run, sketch: TwoStageModel, incumbent: Incumbent, rivals: Sequence[Rival]
+    run: Run, sketch: TwoStageModel, incumbent: Incumbent, rivals: Sequence[Start]
 ) -> Iterator[Candidate]:
     """Each that is allowed and may beat the plan, with its own bands as far as the rules allow."""
     for layout, schedule, margins in rivals:
