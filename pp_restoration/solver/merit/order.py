@@ -173,29 +173,34 @@ def _prices(recourse: Recourse, cost: Floats, floored: Bools) -> tuple[Floats, F
 
     None exceeds the breach price, at which an island can have any amount of either.
     """
-    problem, limits, loads = recourse.problem, recourse.limits, recourse.problem.loads
+    problem, inject = recourse.problem, recourse.limits.inject[:, None]
     floors = cost[floored] - problem.prices.below_band
-    worth = np.unique(np.where(loads.feeds, -loads.price, loads.price / limits.draw))
-    prices = np.vstack(
-        [
-            cost / limits.inject[:, None],
-            floors / limits.inject[floored, None],
-            np.tile(worth[:, None], problem.steps),
-        ]
-    )
+    worth = np.tile(_worths(recourse)[:, None], problem.steps)
+    prices = np.vstack([cost / inject, floors / inject[floored], worth])
     prices = np.sort(np.unique(prices.round(3), axis=0), axis=0)
     if len(prices) > _MOST_PRICES:
         prices = prices[np.linspace(0, len(prices) - 1, _MOST_PRICES).round().astype(int)]
-    drawn, reactive = loads.p_mw[~loads.feeds].sum(), loads.q_mvar[~loads.feeds].sum()
-    makers = problem.units.forming & (limits.q_max > 0)
-    pairs = []
-    if reactive > 0 and drawn > 0 and makers.any():
-        fuel = problem.units.cost[makers].max()
-        for price in worth[worth > fuel][:3]:
-            pairs += [(0.0, price * drawn / reactive), (fuel, (price - fuel) * drawn / reactive)]
-    scarce = np.array(pairs).reshape(-1, 2, 1) * np.ones(problem.steps)
+    scarce = scarce_prices(recourse)[..., None] * np.ones(problem.steps)
     p_price, q_price = np.vstack([prices, scarce[:, 0]]), np.vstack([0 * prices, scarce[:, 1]])
     return p_price.clip(None, problem.breach_price), q_price.clip(None, problem.breach_price)
+
+
+def scarce_prices(recourse: Recourse) -> Floats:
+    """[pair, for P or Q] at which the cheapest loads go for a lack of reactive power."""
+    units, loads, worth = recourse.problem.units, recourse.problem.loads, _worths(recourse)
+    drawn, reactive = loads.p_mw[~loads.feeds].sum(), loads.q_mvar[~loads.feeds].sum()
+    makers = units.forming & (recourse.limits.q_max > 0)
+    pairs = []
+    if reactive > 0 and drawn > 0 and makers.any():
+        fuel = units.cost[makers].max()
+        for price in worth[worth > fuel][:3]:
+            pairs += [(0.0, price * drawn / reactive), (fuel, (price - fuel) * drawn / reactive)]
+    return np.array(pairs).reshape(-1, 2)
+
+
+def _worths(recourse: Recourse) -> Floats:
+    loads = recourse.problem.loads
+    return np.unique(np.where(loads.feeds, -loads.price, loads.price / recourse.limits.draw))
 
 
 def _largest_shunts(recourse: Recourse) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...data import Bools, Decision, Floats, Ints, Problem, Schedule
 from ..ambiguity import Ambiguity
-from ..merit.order import free_schedule, pump_values
+from ..merit.order import free_schedule, pump_values, scarce_prices
 from ..recourse import Recourse
 from ..space import LayoutSpace
 from ..two_stage import TwoStageModel
@@ -113,7 +113,10 @@ def _market(recourse: Recourse, schedule: Schedule, heat_price: Floats, periods:
     width = np.diff(edges, axis=0)
     above = ((price[:, None] - edges[:-1]) / np.maximum(width, 1e-12)).clip(0, 1)
     supply = by_place(at[gives], (mw[:, None] * (1 - above))[gives])
-    demand, reactive = (by_place(at[~gives], (v[:, None] * above)[~gives]) for v in (mw, mvar))
+    demand = by_place(at[~gives], (mw[:, None] * above)[~gives])
+    p_price, q_price = scarce_prices(recourse).T[..., None]
+    margin = np.where(gives, -1.0, 1.0)[:, None, None] * (price[:, None] - p_price) * mw[:, None]
+    earned = by_place(at, hours * (margin - q_price * mvar[:, None]).clip(0))
     drawn = loads.p_mw[~loads.feeds].sum()
     tangent = float(abs(loads.q_mvar[~loads.feeds].sum()) / drawn) if drawn else 0.0
     is_grid = units.of_kind("grid") & units.forming
@@ -123,13 +126,14 @@ def _market(recourse: Recourse, schedule: Schedule, heat_price: Floats, periods:
     return Market(
         width=np.ascontiguousarray((width * hours).T),
         demand_mw=demand,
-        tangent=reactive / np.maximum(demand, 1e-12),
         supply_mw=supply,
         meg_mw=supply[..., grid.nodes :].copy(),
         ready=problem.fleet.ready.copy(),
         present=(1.0 - np.tri(problem.steps + 1, problem.steps, -1)) @ mean,
         breach=problem.breach_price * hours,
         usual_tangent=tangent,
+        earned=earned,
+        per_mvar=np.outer(hours, q_price),
         gives_mvar=by_place(places, limits.q_max),
         takes_mvar=by_place(places, -_SURELY_ABSORBED * limits.q_min),
         is_forming=by_place(places, units.forming.astype(float)) > 0,

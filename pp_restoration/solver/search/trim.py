@@ -11,6 +11,7 @@ from ...model.schedule import broken_rules
 from ..benders.benders import Benders
 from ..candidate import Candidate, score
 from ..dispatch.operator import Operator
+from ..merit.forest import Forest
 from ..run import Run
 from ..space import Change
 from .idle import without_idle_parts
@@ -105,7 +106,7 @@ class _Trimmer:
                 return
 
     def undo(self, trials: int) -> None:
-        """An operation goes if that costs the same, and leaves no idle parts to open instead."""
+        """An operation goes if that costs the same, and joins no idle parts to open instead."""
         recourse, effort, tried = self._model.recourse, self._space.effort, set[Change]()
         start = now = self.best.decision
         while len(tried) < trials and (
@@ -113,7 +114,9 @@ class _Trimmer:
         ):
             self._clock.check()
             operator = Operator(recourse, moved(now, layout))
-            simpler = effort(self._without_idle(operator, None)) < effort(now.layout)
+            live = Forest(recourse, now.layout).above.tolist()
+            idle = self._without_idle(operator, None).opened.difference(live)
+            simpler = effort(Layout(layout.sites, layout.opened | idle)) < effort(now.layout)
             if simpler and self._looks_harmless(operator):
                 now = operator.decision
         if now is not start and self._take(now):

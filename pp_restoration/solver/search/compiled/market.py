@@ -2,8 +2,8 @@
 
 The prices of the study divide into *levels*. In each, the units that are cheaper serve the loads
 that are dearer, as far as the tree's ratings let them. The surplus is the sum of those flows, each
-times the width of its level. That is exact for active power in a tree. Reactive power and voltage
-then take their part of each level's flow.
+times the width of its level. That is exact for active power in a tree. Voltage then takes its part
+of each level's flow, and an island earns no more than it would at any price for reactive power.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,6 @@ _SHED_AT = 0.8  # where load is shed for the voltage, as a share of the worst no
 class Market(NamedTuple):
     width: Floats  # [period, level] the span of its prices, times the period's hours
     demand_mw: Floats  # [period, level, node]
-    tangent: Floats  # its Mvar per MW
     supply_mw: Floats
     meg_mw: Floats  # [period, level, MEG]
     ready: Ints  # [MEG, node] the first step at which it can run there
@@ -29,6 +28,8 @@ class Market(NamedTuple):
     breach: Floats  # [period] per Mvar that nothing can absorb
     usual_tangent: float
 
+    earned: Floats  # [period, pair of prices for P and Q, node then MEG] but for the Mvar it gives
+    per_mvar: Floats  # [period, pair]
     gives_mvar: Floats  # [node, then MEG]
     takes_mvar: Floats
     is_forming: Bools  # [node]
@@ -70,9 +71,10 @@ class Work(NamedTuple):
     v: Floats  # squared
     distance: Floats  # the drop from the root, per MW
     need: Floats  # MW to shed in its subtree
-    mvar: Floats  # to spare
-    served_mvar: Floats  # in its subtree
-    squares: Floats  # the same, weighted by the tangents
+
+    earned: Floats  # by its subtree, at one pair of prices
+    within: Floats  # the least of that at any pair
+    without: Floats  # the same for the rest of its tree
 
 
 def room_for_market(nodes: int) -> Work:
@@ -118,6 +120,8 @@ def surplus(net: Net, market: Market, state: State, trees: Trees, work: Work, pe
             _match(market, state, trees, work, period, level)
             flow_mw = _share_out(net, market, trees, work, period, level)
             total += market.width[period, level] * (flow_mw - _cut_back(market, trees, work))
+    _price_mvar(market, state, trees, work, period)
+    total -= _lack_of_mvar(trees, work)
     for node in order:
         excess = max(work.excess[node] - work.lone_mvar[node], 0.0) * market.breach[period]
         if trees.above[node] < 0:
@@ -197,10 +201,6 @@ def _share_out(
         work.given[node] = given / max(work.wants[node], 1e-12)
         drawn = max(work.offers[node] - (left - taken - given), 0.0)
         work.drawn[node] = min(drawn / max(work.offers[node], 1e-12), 1.0)
-
-        tangent = market.tangent[period, level, node]
-        work.mvar[node] = work.gives[node] - taken * tangent
-        work.served_mvar[node], work.squares[node] = taken * tangent, taken * tangent**2
         work.need[node] = 0.0
         if work.formers[node]:
             lone_mvar = alone_mw * market.usual_tangent
@@ -210,23 +210,52 @@ def _share_out(
 
 @inner
 def _cut_back(market: Market, trees: Trees, work: Work) -> float:
-    """From the leaves: the MW that must go for a lack of voltage or of reactive power."""
+    """From the leaves: the MW that must go for a lack of voltage."""
     shed_mw = 0.0
     for node in trees.order[: trees.size[0]][::-1]:
         lack = market.v_min[node] - work.v[node]
         if lack > 0 and work.distance[node] > 0:
             work.need[node] = max(work.need[node], lack / (_SHED_AT * work.distance[node]))
-        mvar = work.mvar[node]
-        limit = work.limit[node] if trees.above[node] >= 0 else 0.0
-        if mvar < -limit and work.squares[node] > 0:  # the poorest power factors go first
-            lacking_mw = (-limit - mvar) * abs(work.served_mvar[node]) / work.squares[node]
-            work.need[node] = max(work.need[node], lacking_mw)
         if trees.above[node] < 0:
             shed_mw += min(work.need[node], max(work.matched[node], 0.0))
-            continue
-        parent = trees.parent[node]
-        work.mvar[parent] += min(max(mvar, -limit), limit)
-        work.need[parent] += work.need[node]
-        work.served_mvar[parent] += work.served_mvar[node]
-        work.squares[parent] += work.squares[node]
+        else:
+            work.need[trees.parent[node]] += work.need[node]
     return shed_mw
+
+
+@inner
+def _price_mvar(market: Market, state: State, trees: Trees, work: Work, period: int) -> None:
+    """The most that the two sides of each branch can earn with their own reactive power."""
+    order, earned, nodes = trees.order[: trees.size[0]], work.earned, len(trees.root)
+    for node in order:
+        work.within[node] = work.without[node] = np.inf
+    for pair, per_mvar in enumerate(market.per_mvar[period]):
+        for node in order:
+            earned[node] = market.earned[period, pair, node] + per_mvar * work.gives[node]
+        for meg, site in enumerate(state.sites):
+            if site >= 0:
+                present = market.present[market.ready[meg, site], period]
+                earned[site] += market.earned[period, pair, nodes + meg] * present
+        for node in order[::-1]:
+            if trees.above[node] >= 0:
+                earned[trees.parent[node]] += earned[node]
+        for node in order:
+            work.within[node] = min(work.within[node], earned[node])
+            work.without[node] = min(work.without[node], earned[trees.root[node]] - earned[node])
+
+
+@inner
+def _lack_of_mvar(trees: Trees, work: Work) -> float:
+    """What it takes from the surplus. It adds to the harm of the branches too."""
+    lost = 0.0
+    for node in trees.order[: trees.size[0]][::-1]:
+        root = trees.root[node]
+        own = max(work.kept[node] - max(work.within[node], 0.0), 0.0)
+        if node == root:
+            lost += own
+        else:
+            rest = work.kept[root] - work.harm[node] - work.kept[node]
+            before = max(work.kept[root] - max(work.within[root], 0.0), 0.0)
+            work.harm[node] += own + max(rest - max(work.without[node], 0.0), 0.0) - before
+        work.kept[node] -= own
+    return lost
