@@ -20,6 +20,7 @@ _CUSHION = 0.25  # of what was found to be needed
 _PER_DECADE = Margins(
     loss=0.6, reactive=1.5, voltage_pu=0.6, loading=0.6
 )  # the same, for more days
+_LONG_HISTORY = 60  # a shorter one is soon checked twice
 _LESS_FLOW = 0.08
 _MOST_ROUNDS = 25
 _DAYS_PER_TASK = 30
@@ -80,7 +81,9 @@ def fitting_margins(
 
 
 def cushioned(margins: Margins, days: int) -> Margins:
-    """Margins that hold on about ten days, widened so that they will probably hold on many."""
+    """Margins that hold on about ten days, widened so that they will probably hold on all."""
+    if days <= _LONG_HISTORY:
+        return margins
     extra = np.clip(astuple(usual(margins)), 0, None) * astuple(_PER_DECADE) * np.log10(days / 10)
     return _rounded(astuple(margins) + extra)
 

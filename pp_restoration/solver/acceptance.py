@@ -6,30 +6,27 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from ..data import Margins
-from .ac_check import checked, fitting_margins
+from .ac_check import checked, cushioned, fitting_margins
 from .benders.benders import Benders
 from .bounds.upper import DualUpperBound
 from .candidate import Candidate
 from .incumbent import Incumbent
 from .run import Run
 from .search.fitting import checked_and_refitted, steadied
-from .search.params import SEARCH_SAMPLES, SearchParams
+from .search.params import HASTY_ERROR, SEARCH_SAMPLES
 from .search.trim import left_off, spares_critical_loads, trimmed
-
-_DOUBT = 0.03  # how much of its stake a hasty plan may well cost more than it seems to
 
 
 def offer(run: Run, incumbent: Incumbent, candidate: Candidate) -> None:
     """Trim it and check it in AC. It wins if it is then better, at the margins that it needs."""
-    narrows = not candidate.is_interim  # read now, since trimming makes a new candidate
-    trials = SearchParams.for_(run.model.recourse).trials if narrows else 0
+    is_interim = candidate.is_interim  # read now, since trimming makes a new candidate
     if candidate is not incumbent.best and not candidate.model.is_approximate:
         candidate = steadied(run, candidate)
     if candidate is incumbent.best or candidate.decision is not incumbent.best.decision:
-        candidate = trimmed(run, candidate, trials)
+        candidate = trimmed(run, candidate, in_haste=is_interim)
     if candidate is incumbent.best:
         return
-    plan = _holding(run, candidate, incumbent.best, narrows)
+    plan = _holding(run, candidate, incumbent.best, in_haste=is_interim)
     if winner := _winner(run, incumbent, plan):
         extra = 0.0 if incumbent.best.is_doubtful else winner.objective - incumbent.best.objective
         incumbent.conceded = max(0.0, incumbent.conceded + extra)
@@ -43,7 +40,7 @@ def _winner(run: Run, incumbent: Incumbent, plan: Candidate) -> Candidate | None
     best = incumbent.best
     if bool(plan.holds_in_ac) < bool(best.holds_in_ac):
         return None
-    if best.is_doubtful and plan.objective <= best.objective + _DOUBT * best.stake:
+    if best.is_doubtful and plan.objective <= best.objective + HASTY_ERROR * best.stake:
         return plan
     if not _beats(run, incumbent, plan):
         _confront(run, incumbent, plan)
@@ -53,14 +50,15 @@ def _winner(run: Run, incumbent: Incumbent, plan: Candidate) -> Candidate | None
     return plan if _beats(run, incumbent, plan) else None
 
 
-def _holding(run: Run, candidate: Candidate, best: Candidate, narrows: bool) -> Candidate:
-    """A search compares under common margins. To find a candidate its own can treble the check."""
+def _holding(run: Run, candidate: Candidate, best: Candidate, in_haste: bool) -> Candidate:
+    """A search compares under common margins. Here a candidate gets its own."""
     margins = None
-    if run.ac and candidate.model.is_approximate and narrows:
+    if run.ac and candidate.model.is_approximate:
         eased = Margins(*np.minimum(astuple(candidate.margins), 0.0).tolist())
-        margins = fitting_margins(
-            run, candidate.decision, eased, [*best.tight, *candidate.typical(6)]
-        )
+        days = [*best.tight, *candidate.typical(6)]
+        margins = fitting_margins(run, candidate.decision, eased, days)
+        if margins and in_haste:
+            margins = cushioned(margins, len(run.model.ambiguity.samples))
     return checked_and_refitted(run, candidate, margins)
 
 

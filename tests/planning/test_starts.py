@@ -3,7 +3,7 @@
 import pytest
 
 import pp_restoration as ppr
-from pp_restoration.solver.search import first_plan
+from pp_restoration.solver.search.ranking import Ranking
 
 from ..support.field_nets import feeder, solve
 from ..support.systems import history
@@ -25,7 +25,7 @@ def test_even_with_no_time_the_result_is_the_best_of_the_starts(
     made_for = study if is_same_study else study.replace(shed_cost_per_mwh={1: 400, 3: 1000})
     starts = [solve(made_for, meg_buses={0: bus}) for bus in order]
     costs = [ppr.evaluate(start, study.strikes, study=study).total_cost.mean() for start in starts]
-    monkeypatch.setattr(first_plan, "_annealed", lambda run, sketch, earlier: earlier)
+    monkeypatch.setattr(Ranking, "explore", lambda *_: None)
     plan = solve(study, start_from=starts, time_limit_s=1e-3)
     assert plan.objective <= min(costs) * (1 + 1e-6) < max(costs)
 

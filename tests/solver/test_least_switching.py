@@ -1,7 +1,6 @@
 """A plan asks for no operation that gains nothing, and never fails in AC for switching too much."""
 
 import dataclasses
-import random
 
 import pandapower as pp
 import pytest
@@ -9,6 +8,7 @@ import pytest
 import pp_restoration as ppr
 from pp_restoration.solver import ac_check
 from pp_restoration.solver.search import first_plan
+from pp_restoration.solver.search.ranking import Ranking
 
 from ..support.field_nets import (
     cable,
@@ -232,12 +232,12 @@ def test_a_meg_that_a_strike_leaves_with_too_much_cable_gets_a_small_microgrid(m
     study = ppr.Study(net, live_grids=[0], steps=2, strikes=history({0: 0}, {}, {}, {}))
     verdicts, make = [], first_plan._plan
 
-    def noted(*arguments):
-        verdicts.append((plan := make(*arguments)).holds_in_ac)
+    def noted(*arguments, **options):
+        verdicts.append((plan := make(*arguments, **options)).holds_in_ac)
         return plan
 
     monkeypatch.setattr(first_plan, "_plan", noted)
-    monkeypatch.setattr(first_plan, "_annealed", lambda run, *_: run.space.start(random.Random(0)))
+    monkeypatch.setattr(Ranking, "explore", lambda ranking, start, *_: ranking.add([start]))
     plan = solve(study, time_limit_s=1e-3, meg_buses={0: 2})
     assert verdicts == [False, True] and ppr.validate(plan, study.strikes).ok
     assert plan.res_bus.microgrid[[1, 2]].tolist() == ["ext_grid 0", "MEG 0"]

@@ -53,24 +53,21 @@ class FlowBound:
         self._run, self._incumbent = run, incumbent
         self._done: set[Margins] = set()
         self._harmful: list[Lines] | None = None
-        self._is_idle = False  # no grid is live and no rating binds, so the relaxation sees more
         self.is_congested = False  # a rating binds on the calm day
 
     def tighten(self) -> None:
-        best, clock = self._incumbent.best, self._run.clock
-        if self._is_idle or best.margins in self._done or self._incumbent.meets_lower_bound:
+        """Where no grid is live and no rating binds, strikes are left to the relaxation."""
+        best, layout = self._incumbent.best, self._run.space.relaxation()
+        if best.margins in self._done or self._incumbent.meets_lower_bound:
             return
-        layout = self._run.space.relaxation()
         if is_worthwhile(best.model.problem, layout):
-            flows = Flows(best.model, layout, best.heat_price, clock)
+            flows = Flows(best.model, layout, best.heat_price, self._run.clock)
             self.is_congested = flows.is_congested
             self._incumbent.raise_lower(best.margins, flows.calm_bound)
-            self._is_idle = not (flows.is_congested or _has_live_grid(best.model.problem))
-            if self._is_idle:
-                return
-            if self._harmful is None:
-                self._harmful = flows.harmful()
-            self._incumbent.raise_lower(best.margins, flows.bound(self._harmful, best.likely))
+            if flows.is_congested or _has_live_grid(best.model.problem):
+                if self._harmful is None:
+                    self._harmful = flows.harmful()
+                self._incumbent.raise_lower(best.margins, flows.bound(self._harmful, best.likely))
         self._done.add(best.margins)
 
 

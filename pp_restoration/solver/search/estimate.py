@@ -191,8 +191,11 @@ def _edges(prices: Floats) -> Floats:
 
 
 def _storm(problem: Problem, ambiguity: Ambiguity, periods: Floats) -> Storm:
-    """The radius pays for rewriting a share of the samples into the worst strike."""
     grid, steps, mean = problem.grid, problem.steps, periods / periods.sum(axis=0)
+    together = np.arange(1, max(1, min(ambiguity.max_failures, _MOST_TOGETHER)) + 1)
+    lasts = np.minimum(steps, ambiguity.max_outage / together)
+    window = (lasts[:, None] - np.arange(steps)[::-1]).clip(0, 1)
+    attacked, kept = _rewritten(ambiguity, float((together * lasts).mean()))
     out = np.zeros((grid.branches, steps))
     for sample, weight in zip(ambiguity.samples, ambiguity.weights, strict=True):
         for line, step in sample:
@@ -202,23 +205,34 @@ def _storm(problem: Problem, ambiguity: Ambiguity, periods: Floats) -> Storm:
     _, first, group = np.unique(thing, return_index=True, return_inverse=True)
     exposure = np.zeros((len(first), steps))
     np.add.at(exposure, group, out[lines])
-
-    together = np.arange(1, max(1, min(ambiguity.max_failures, _MOST_TOGETHER)) + 1)
-    lasts = np.minimum(steps, ambiguity.max_outage / together)
-    window = (lasts[:, None] - np.arange(steps)[::-1]).clip(0, 1)
-    added = float((together * lasts).mean())
-    own = np.array([ambiguity.outage(sample) for sample in ambiguity.samples])
-    is_full = np.array([len(sample) >= ambiguity.max_failures for sample in ambiguity.samples])
-    dropped = np.where(is_full, own, (own + added - ambiguity.max_outage).clip(0, own))
-    moved = added + float(ambiguity.weights @ dropped)
-    attacked = min(1.0, ambiguity.radius / moved) if added and ambiguity.max_failures else 0.0
-    lost_share = ambiguity.weights @ dropped / max(ambiguity.weights @ own, 1e-12)
-    kept = 0.0 if np.isinf(ambiguity.radius) else 1 - attacked * lost_share
     return Storm(
         lines=lines[first],
         hits=grid.hits[lines[first]],
         section=grid.section.copy(),
         exposure=np.ascontiguousarray(kept * (exposure @ mean).T),
         window=window @ mean,
-        attacked=float(attacked),
+        attacked=attacked,
     )
+
+
+def _rewritten(ambiguity: Ambiguity, added: float) -> tuple[float, float]:
+    """The radius pays for `added` line-steps in the samples that must drop the fewest for them.
+    Gives the probability that it buys, and the share of the history's line-steps that stays.
+
+    Which samples those really are depends on the layout, so the search must not count on it.
+    """
+    if not (added and ambiguity.max_failures):
+        return 0.0, 1.0
+    if np.isinf(ambiguity.radius):
+        return 1.0, 0.0
+    own = np.array([ambiguity.outage(sample) for sample in ambiguity.samples])
+    is_full = np.array([len(sample) >= ambiguity.max_failures for sample in ambiguity.samples])
+    dropped = np.where(is_full, own, (own + added - ambiguity.max_outage).clip(0, own))
+    order = np.argsort(dropped, kind="stable")
+    weights, dropped = ambiguity.weights[order], dropped[order]
+    paid = np.append(0.0, weights * (added + dropped)).cumsum()
+    bought, lost = (
+        float(np.interp(ambiguity.radius, paid, np.append(0.0, each).cumsum()))
+        for each in (weights, weights * dropped)
+    )
+    return bought, 1 - lost / max(float(ambiguity.weights @ own), 1e-12)

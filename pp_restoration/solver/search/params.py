@@ -9,6 +9,9 @@ from .compiled.moves import Move
 SEARCH_SAMPLES = 100
 """Layouts are compared on so many samples. A plan is then scored on all."""
 
+HASTY_ERROR = 0.05
+"""How much of its stake a hasty plan may well cost more than it seems to."""
+
 _ODDS = {
     Move.TIE: 8.0,
     Move.OPEN: 2.0,

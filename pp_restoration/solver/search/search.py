@@ -5,9 +5,6 @@ import random
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from itertools import cycle, islice
-from operator import call
 
 from ...data import Decision, Layout, Margins
 from ..ac_check import fitting_margins, usual
@@ -17,17 +14,15 @@ from ..dispatch.operator import Operator
 from ..incumbent import Incumbent
 from ..run import Run
 from ..two_stage import TwoStageModel
-from ..workers import Workers
 from .anneal import Annealer
 from .easing import easing, reluctance
-from .estimate import without_limits
 from .fitting import fitted, polished
 from .params import SEARCH_SAMPLES, SearchParams
-from .screening import Screen
+from .ranking import Ranking, varied
 from .trim import moved
 
 _FEW_LAYOUTS = 20_000  # sites times switch states; the proof will soon have tried them all
-_SCREEN_ERROR = 0.006  # of the stake
+_RANK_ERROR = 0.006  # of the stake
 _NOTABLE = 1e-3
 _TYPICAL_DAYS = 6
 
@@ -39,7 +34,6 @@ class LayoutSearch:
         self._run, self._incumbent, self._sketch = run, incumbent, sketch.thinned(SEARCH_SAMPLES)
         self._params, self._rng = SearchParams.for_(sketch.recourse), random.Random(run.seed + 1)
         self._common = usual(incumbent.best.margins)
-        self._ranks: dict[Layout, tuple[float, Decision]] = {}
         self._fitted: set[Layout] = set()
         self._champion: Candidate | None = None  # the plan on the sketch, once it has had its due
         self._polished: Decision | None = None
@@ -59,17 +53,19 @@ class LayoutSearch:
             yield self._incumbent.best
 
     def _search(self) -> Iterator[Candidate]:
-        run, incumbent = self._run, self._incumbent
+        run, incumbent, params, rng = self._run, self._incumbent, self._params, self._rng
         few = run.space.size <= _FEW_LAYOUTS
         if few and run.model.recourse.is_small:
             return
-        fruitless, screen = 0, None
-        while fruitless < self._params.patience:
-            screen = self._repriced() if screen is None or not fruitless else screen
-            self._anneal(screen, 1 + fruitless)
+        fruitless, ranking = 0, None
+        while fruitless < params.patience:
+            if ranking is None or not fruitless:
+                ranking = self._repriced(ranking)
+            ranking.explore(run.space.start(rng), params.hot, rng, 1 + fruitless)
+            ranking.explore(ranking.in_order[0].decision.layout, params.warm, rng, 1 + fruitless)
             bar, gained = self._value(self._champion) - _NOTABLE * incumbent.best.stake, False
-            for _ in range(self._params.fitted):
-                if (few or not gained) and (start := self._most_promising()):
+            for _ in range(params.fitted):
+                if (few or not gained) and (start := self._most_promising(ranking)):
                     yield from self._try(start)
                     gained = self._value(self._champion) < bar
             fruitless = 0 if gained else fruitless + 1
@@ -93,55 +89,21 @@ class LayoutSearch:
                     if plan.layout != self._incumbent.best.layout:
                         break
 
-    def _repriced(self) -> Screen:
+    def _repriced(self, old: Ranking | None) -> Ranking:
         """Ranks depend on the price of heat, so the best are made anew at the plan's own."""
         plan = self._on_sketch(self._incumbent.best)
-        screen = Screen(self._sketch.with_margins(Margins()), plan.heat_price, plan.worst.beta)
-        waiting = [layout for layout in self._ranks if layout not in self._fitted]
-        waiting.sort(key=lambda layout: self._ranks[layout][0])
-        self._ranks.clear()
-        kept = _varied(waiting, self._params.screened)
-        self._rank(screen, [plan.layout, *kept])
-        return screen
+        ranking = Ranking(self._run, self._sketch, plan.heat_price, plan.objective, plan.worst.beta)
+        ranked = [rank.decision.layout for rank in old.in_order] if old else []
+        waiting = [layout for layout in ranked if layout not in self._fitted]
+        ranking.add([plan.layout, *varied(waiting, self._params.screened)])
+        return ranking
 
-    def _anneal(self, screen: Screen, length: int) -> None:
-        """Runs from scratch, and then runs from the best layout so far.
-
-        Every other run has the best layout's bands.
-        """
-        run, params = self._run, self._params
-        for is_anew in (True, False):
-            best = min(self._ranks.values(), key=lambda rank: rank[0])[1]
-            start = run.space.start(self._rng) if is_anew else best.layout
-            hot = params.hot if is_anew else params.warm
-            kinds = [self._annealer(screen), self._annealer(screen, None if is_anew else best)]
-            jobs = []
-            for kind in islice(cycle(kinds), max(params.runs, run.workers.width)):
-                seed = self._rng.getrandbits(32)
-                jobs.append(partial(kind.run, run.clock, start, length * kind.moves, hot, seed))
-            found = Workers.threaded(screen.model.recourse).map(call, jobs)
-            new = ([layout for layout in own if layout not in self._ranks] for own in found)
-            self._rank(screen, [x for own in new for x in _varied(own, params.screened)])
-
-    def _annealer(self, screen: Screen, kept: Decision | None = None) -> Annealer:
-        objective = self._incumbent.best.objective
-        return Annealer.of(self._run, screen.model, screen.heat_price, objective, kept)
-
-    def _rank(self, screen: Screen, layouts: list[Layout]) -> None:
-        """The merit order sees the bands, and the estimate adds what the network's limits cost."""
-        layouts, limited = list(dict.fromkeys(layouts)), self._annealer(screen)
-        free = replace(limited, model=without_limits(limited.model))
-        ranks = self._run.workers.map(partial(screen.rank, self._run.clock), layouts)
-        for layout, (cost, decision) in zip(layouts, ranks, strict=True):
-            self._ranks[layout] = cost + limited.cost(layout) - free.cost(layout), decision
-
-    def _most_promising(self) -> Decision | None:
+    def _most_promising(self, ranking: Ranking) -> Decision | None:
         """The best by rank that has had no bands from the LP, if it could beat those that have."""
-        ranks = sorted(self._ranks.values(), key=lambda rank: rank[0])
-        error = _SCREEN_ERROR * self._incumbent.best.stake
-        champion = self._champion and self._ranks.get(self._champion.layout)
-        bar = champion[0] + error if champion else math.inf
-        waiting = (start for cost, start in ranks if cost < bar)
+        error = _RANK_ERROR * self._incumbent.best.stake
+        champion = self._champion and ranking.ranks.get(self._champion.layout)
+        bar = champion.cost + error if champion else math.inf
+        waiting = (start for cost, start in ranking.in_order if cost < bar)
         return next((start for start in waiting if start.layout not in self._fitted), None)
 
     def _try(self, start: Decision) -> Iterator[Candidate]:
@@ -206,13 +168,3 @@ def _saving(run: Run, plan: Candidate, other: Decision) -> float:
         if saving <= 0:
             break
     return saving
-
-
-def _varied(layouts: list[Layout], count: int) -> list[Layout]:
-    """The first few, but no two with the same sites unless there are no others."""
-    seen = Counter[frozenset[int]]()
-    repeats = []
-    for layout in layouts:
-        repeats.append(seen[frozenset(layout.sites)])
-        seen[frozenset(layout.sites)] += 1
-    return [layouts[i] for i in sorted(range(len(layouts)), key=repeats.__getitem__)[:count]]

@@ -3,33 +3,37 @@
 import random
 from collections import Counter
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ...data import UNUSED, Bools, Decision, Floats, Layout, Problem, Schedule, Strike
 from ...model.schedule import broken_rules
+from ..ac_check import holds_when_calm
 from ..benders.benders import Benders
 from ..candidate import Candidate, score
 from ..dispatch.operator import Operator
 from ..merit.forest import Forest
+from ..recourse import Recourse
 from ..run import Run
 from ..space import Change
 from .idle import without_idle_parts
+from .params import SearchParams
 
 _SCREENS = (6, 10.0), (18, 4.0), (54, 2.0)  # so many days may cost so many allowances more
 _ROUNDS = 4
 
 
-def trimmed(run: Run, candidate: Candidate, trials: int) -> Candidate:
+def trimmed(run: Run, candidate: Candidate, in_haste: bool = False) -> Candidate:
     """The simplest variant that costs the same, or the candidate itself. Bands stay as set.
 
-    At most `trials` times is an operation taken back to see what that costs.
+    `in_haste`, the only operations that are taken back are those that cut off who has supply.
     """
     trimmer = _Trimmer(run, candidate)
     trimmer.release()
     trimmer.keep_running()
     trimmer.prune()
-    trimmer.undo(trials)
+    trimmer.undo(in_haste)
     return trimmer.best
 
 
@@ -57,7 +61,7 @@ class _Trimmer:
 
     def __init__(self, run: Run, given: Candidate) -> None:
         self._model, self._space, self._given, self.best = given.model, run.space, given, given
-        self._workers, self._clock = run.workers, run.clock
+        self._workers, self._clock, self._ac = run.workers, run.clock, run.ac
         self._allowance = run.allowance(given.objective)
         self._strikes = given.likely
         self._standard = self._last = given
@@ -105,14 +109,16 @@ class _Trimmer:
             if round_ and len(self._strikes) == known:
                 return
 
-    def undo(self, trials: int) -> None:
+    def undo(self, in_haste: bool) -> None:
         """An operation goes if that costs the same, and joins no idle parts to open instead."""
         recourse, effort, tried = self._model.recourse, self._space.effort, set[Change]()
         start = now = self.best.decision
-        while len(tried) < trials and (
+        while len(tried) < SearchParams.for_(recourse).trials and (
             layout := next(self._space.undoings(now.layout, tried), None)
         ):
             self._clock.check()
+            if in_haste and not _cuts_off_fewer(recourse, layout, now.layout):
+                continue
             operator = Operator(recourse, moved(now, layout))
             live = Forest(recourse, now.layout).above.tolist()
             idle = self._without_idle(operator, None).opened.difference(live)
@@ -178,9 +184,20 @@ class _Trimmer:
             extra = sum(n * (costs[strike] - given.costs[strike]) for strike, n in days.items())
             if more + extra / count > leeway * self._allowance:
                 return False
-        return spares_critical_loads(given, operator.decision) and self._costs_the_same(
-            self._score(operator.decision)
-        )
+        if self._holds_when_calm and not holds_when_calm(self._model.recourse, operator.decision):
+            return False  # it would need wider margins, which cost
+        return self._costs_the_same(self._score(operator.decision))
+
+    @cached_property
+    def _holds_when_calm(self) -> bool:
+        return self._ac and holds_when_calm(self._model.recourse, self._given.decision)
+
+
+def _cuts_off_fewer(recourse: Recourse, layout: Layout, other: Layout) -> bool:
+    """Of the loads that have supply now."""
+    at = recourse.problem.loads.node[recourse.switched_on]
+    live = [np.isin(at, Forest(recourse, each).order).sum() for each in (layout, other)]
+    return bool(live[0] > live[1])
 
 
 def _served_worth(operator: Operator, strike: Strike) -> Floats:

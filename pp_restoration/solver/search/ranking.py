@@ -1,0 +1,111 @@
+"""Layouts from annealing, ranked by merit order with their own best bands."""
+
+import random
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import cycle, islice
+from operator import call
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data import Decision, Floats, Layout, Margins, Schedule
+from ..clock import Clock
+from ..dispatch.topology import Topology
+from ..merit.bands import merit_bands
+from ..merit.order import MeritOrder, free_schedule
+from ..run import Run
+from ..strikes.adversary import Adversary, scarcer
+from ..two_stage import TwoStageModel
+from ..workers import Workers
+from .anneal import Annealer
+from .estimate import without_limits
+from .params import SEARCH_SAMPLES
+
+_ATTACKED_SAMPLES = 24
+_USUAL_BETA = 0.3  # of the worst line's harm per step
+
+
+class Rank(NamedTuple):
+    cost: float  # within about 0.6 % of the LP's, less what the heat network costs
+    decision: Decision
+
+
+class Ranking:
+    """The merit order sees the bands, and the estimate adds what the network's limits cost.
+
+    Ranks hold for one price of heat. `objective` is about what a plan costs, and `beta` is the
+    price of distance at which strikes are sought, if that is known.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        sketch: TwoStageModel,
+        heat_price: Floats,
+        objective: float,
+        beta: float | None = None,
+    ) -> None:
+        self._run, model = run, sketch.with_margins(Margins()).thinned(SEARCH_SAMPLES)
+        self._annealer = partial(Annealer.of, run, model, heat_price, objective)
+        self._by_merit = partial(_by_merit, model, heat_price, beta, run.clock)
+        self._threads = Workers.threaded(model.recourse)
+        self.annealer = self._annealer()
+        self.ranks: dict[Layout, Rank] = {}
+
+    @property
+    def in_order(self) -> list[Rank]:
+        return sorted(self.ranks.values(), key=lambda rank: rank.cost)
+
+    def explore(self, start: Layout, hot: float, rng: random.Random, length: int = 1) -> None:
+        """Rank the best of some runs. If `start` has a rank, every other run has its bands."""
+        annealer, params = self.annealer, self.annealer.params
+        kinds = [annealer]
+        if start in self.ranks:
+            kinds.append(self._annealer(self.ranks[start].decision))
+        moves = length * annealer.moves
+        jobs = [
+            partial(kind.run, self._run.clock, start, moves, hot, rng.getrandbits(32))
+            for kind in islice(cycle(kinds), max(params.runs, self._run.workers.width))
+        ]
+        found = self._threads.map(call, jobs)
+        new = ([layout for layout in own if layout not in self.ranks] for own in found)
+        self.add([layout for own in new for layout in varied(own, params.screened)])
+
+    def add(self, layouts: Sequence[Layout]) -> None:
+        layouts, limited = list(dict.fromkeys(layouts)), self.annealer
+        free = replace(limited, model=without_limits(limited.model))
+        ranks = self._run.workers.map(self._by_merit, layouts)
+        for layout, (cost, decision) in zip(layouts, ranks, strict=True):
+            self.ranks[layout] = Rank(cost + limited.cost(layout) - free.cost(layout), decision)
+
+
+def varied(layouts: list[Layout], count: int) -> list[Layout]:
+    """The first few, but no two with the same sites unless there are no others."""
+    seen = Counter[frozenset[int]]()
+    repeats = []
+    for layout in layouts:
+        repeats.append(seen[frozenset(layout.sites)])
+        seen[frozenset(layout.sites)] += 1
+    return [layouts[i] for i in sorted(range(len(layouts)), key=repeats.__getitem__)[:count]]
+
+
+def _by_merit(
+    model: TwoStageModel, heat_price: Floats, beta: float | None, clock: Clock, layout: Layout
+) -> Rank:
+    """Without the network's limits."""
+    recourse, ambiguity = model.recourse, model.ambiguity
+    merit, strikes = MeritOrder(recourse, None, heat_price), ambiguity.samples
+    found = merit_bands(model, merit, layout, strikes, free_schedule(recourse, layout.sites), clock)
+    if ambiguity.radius and ambiguity.max_failures:
+        on, low, high = vars(found.schedule).values()
+        price = scarcer(model.problem, heat_price)
+        held = MeritOrder(recourse, Schedule(np.ceil(on - 1e-6), low, high), price)
+        adversary = Adversary(ambiguity, held, Topology(recourse, layout), clock)
+        beta = _USUAL_BETA * adversary.top_harm if beta is None else beta
+        worse = adversary.propose(ambiguity.thinned(_ATTACKED_SAMPLES).samples, beta)
+        strikes = tuple(dict.fromkeys([*strikes, *filter(ambiguity.allows, worse)]))
+        found = merit_bands(model, merit, layout, strikes, found.schedule, clock)
+    return Rank(found.value, Decision(layout, found.schedule))
