@@ -125,7 +125,12 @@ def test_nobody_is_waited_for_beyond_the_time_limit_and_the_task_is_taken_back(m
 
 def test_a_tasks_own_error_is_raised_and_is_not_blamed_on_the_cluster(monkeypatch, caplog):
     let_others_go_first(monkeypatch)
-    client = Client(lambda future: future.set_exception(ZeroDivisionError()))
+
+    def raised(future):
+        client.troubled.clear()  # the cluster itself is sound
+        future.set_exception(ZeroDivisionError())
+
+    client = Client(raised)
     with pytest.raises(ZeroDivisionError):
         Workers.of(None, client).map(lambda item: 1 / item, [1, 0])
     assert not warnings_of(caplog)
