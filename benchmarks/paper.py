@@ -1,6 +1,7 @@
 """Run the studies of Lin et al. (2025) on the reference systems, and print Markdown tables.
 
     python benchmarks/paper.py [methods] [grid] [storage] [strategy]
+    python benchmarks/paper.py real_size --verbier FOLDER  # see verbier.py
 
 Plans and scores are kept in --out, and whatever is there is reused, whichever time limit it was
 made with. Delete a plan to solve and score it anew.
@@ -14,6 +15,7 @@ from functools import cache
 from pathlib import Path
 
 import pandas as pd
+import verbier
 
 import pp_restoration as ppr
 
@@ -62,6 +64,7 @@ class Store:
     folder: Path
     time_limits_s: Mapping[str, float]
     samples: int
+    verbier: Path | None
 
     def case(self, system: str, name: str, study: ppr.Study | None = None, **options) -> Case:
         path = self.folder / f"{system}-{name}.json"
@@ -221,10 +224,27 @@ def grid(store: Store) -> None:
     )
 
 
+def fixed_sites(study: ppr.Study) -> dict[int, int]:
+    """The largest MEG at the largest load of priority 1, and so on. Ties go to the lower index."""
+    net = study.net
+    loads = net.load[net.load.priority == 1].nlargest(len(net.meg), "p_mw")
+    megs = net.meg.nlargest(len(net.meg), "max_p_mw")
+    return dict(zip(megs.index.tolist(), loads.bus.tolist(), strict=True))
+
+
+def large_cases(store: Store) -> dict[str, Case]:
+    """Each starts from those with less freedom, so that no search's luck makes it look dearer."""
+    study = reference("m33b32n")
+    vii = store.case("m33b32n", "fixed-sites", meg_buses=fixed_sites(study))
+    viii = store.case("m33b32n", "no-reconfiguration", reconfigure=False, parallel_megs=True)
+    v = store.case("m33b32n", "no-storage", study.replace(pipe_storage=False), start_from=vii.plan)
+    full = store.case("m33b32n", "dro", start_from=[v.plan, vii.plan, viii.plan])
+    return {"V": v, "VI": full, "VII": vii, "VIII": viii, "IX": full}
+
+
 def storage(store: Store) -> None:
     """Cases V-VI: heat storage in the pipes of M33B32N"""
-    without = store.case("m33b32n", "no-storage", reference("m33b32n").replace(pipe_storage=False))
-    full = store.case("m33b32n", "dro")
+    without, full = (large_cases(store)[numeral] for numeral in ("V", "VI"))
     show_plans({"V (no storage)": without, "VI (storage)": full})
     scores = {
         law: {
@@ -238,32 +258,37 @@ def storage(store: Store) -> None:
     show_savings(scores, "VI (storage)")
 
 
-def fixed_sites(study: ppr.Study) -> dict[int, int]:
-    """The largest MEG at the largest load of priority 1, and so on. Ties go to the lower index."""
-    net = study.net
-    loads = net.load[net.load.priority == 1].nlargest(len(net.meg), "p_mw")
-    megs = net.meg.nlargest(len(net.meg), "max_p_mw")
-    return dict(zip(megs.index.tolist(), loads.bus.tolist(), strict=True))
-
-
 def strategy(store: Store) -> None:
     """Cases VII-IX: siting and reconfiguration on M33B32N"""
     print("Case VII has its MEGs at the largest loads of priority 1. Case IX is Case VI.\n")
-    sites = fixed_sites(reference("m33b32n"))
-    cases = {
-        "VII (fixed sites)": store.case("m33b32n", "fixed-sites", meg_buses=sites),
-        "VIII (no reconfiguration)": store.case(
-            "m33b32n", "no-reconfiguration", reconfigure=False, parallel_megs=True
-        ),
-        "IX (full strategy)": store.case("m33b32n", "dro"),
-    }
+    labels = "VII (fixed sites)", "VIII (no reconfiguration)", "IX (full strategy)"
+    cases = {label: large_cases(store)[label.split()[0]] for label in labels}
     show_plans(cases)
     scores = score_all(store, cases)
     show_costs("Mean costs:", scores)
     show_savings(scores, "IX (full strategy)")
 
 
-PARTS = {part.__name__: part for part in (methods, grid, storage, strategy)}
+def real_size(store: Store) -> None:
+    """Cases V-VI on the heat net of Verbier"""
+    if store.verbier is None:
+        print("Left out: give its data with --verbier.\n")
+        return
+    study = verbier.study(store.verbier)
+    without = store.case("verbier", "no-storage", study.replace(pipe_storage=False))
+    full = store.case("verbier", "dro", study, start_from=without.plan)
+    show_plans({"V (no storage)": without, "VI (storage)": full})
+    strikes = verbier.strikes(study.net, store.samples, seed=1)
+    tables = {
+        "V (scored without delays)": ppr.evaluate(without.plan, strikes),
+        "V (scored with real delays)": ppr.evaluate(without.plan, strikes, study=study),
+        "VI (storage)": ppr.evaluate(full.plan, strikes),
+    }
+    show_costs("Mean costs:", {"like the history": tables})
+    show_savings({"like the history": tables}, "VI (storage)")
+
+
+PARTS = {part.__name__: part for part in (methods, grid, storage, strategy, real_size)}
 
 
 def main() -> None:
@@ -272,16 +297,18 @@ def main() -> None:
     )
     add = parser.add_argument
     add("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
-    add("--time-limit-s", type=float, default=60, help="of each M33B32N solve (%(default)s)")
+    add("--time-limit-s", type=float, default=60, help="of each larger solve (%(default)s)")
     add("--small-time-limit-s", type=float, default=60, help="of each M6B6N solve (%(default)s)")
     add("--samples", type=int, default=1000, help="strikes from each law (%(default)s)")
+    add("--verbier", type=Path, metavar="FOLDER", help="with the data of that heat net")
     add("--out", type=Path, default=Path("results/paper"), help="the folder (%(default)s)")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.parts if name not in PARTS]:
         parser.error(f"unknown part {unknown[0]!r}; choose from {', '.join(PARTS)}")
     arguments.out.mkdir(parents=True, exist_ok=True)
-    limits = {"m6b6n": arguments.small_time_limit_s, "m33b32n": arguments.time_limit_s}
-    store = Store(arguments.out, limits, arguments.samples)
+    limits = dict.fromkeys(("m33b32n", "verbier"), arguments.time_limit_s)
+    limits["m6b6n"] = arguments.small_time_limit_s
+    store = Store(arguments.out, limits, arguments.samples, arguments.verbier)
     print(f"Each plan is scored on {store.samples:,} strikes from each law.\n")
     for name in arguments.parts or PARTS:
         print(f"## {PARTS[name].__doc__}\n", flush=True)

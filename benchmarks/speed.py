@@ -35,6 +35,7 @@ from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.workers import Workers
 
 ROOT, OUT = Path(__file__).parent.parent, Path("results/benchmarks")
+LIMITS_S = 20, 30, 60
 
 
 class Bench:
@@ -105,13 +106,13 @@ def costs(bench):
     the plans of a shorter solve on the way."""
     files = {}
     for seed in bench.seeds:
-        for release, limit_s in product(bench.others, (30, 60)):
+        for release, limit_s in product(bench.others, LIMITS_S):
             options = {"time_limit_s": limit_s, "seed": seed, "keep": True}
             bench.solve(release, "m33b32n", **options)
             files[release, limit_s, seed] = f"{bench.stem(release, 'm33b32n', **options)}.last"
         options = {"time_limit_s": 60, "seed": seed, "keep": True}
         times = bench.solve("now", "m33b32n", **options)["plans_s"]
-        for limit_s in (30, 60):
+        for limit_s in LIMITS_S:
             last = max(0, sum(time_s <= limit_s for time_s in times) - 1)
             files["now", limit_s, seed] = f"{bench.stem('now', 'm33b32n', **options)}.{last}"
     whole = Bench({}, False, 0)
@@ -121,7 +122,7 @@ def costs(bench):
     best = min(true_cost(long_run, long_run), *scores.values())
     yield f"M33B32N: percent above the best of all these plans, {best:,.0f}, by seed"
     for release in bench.code:
-        for limit_s in (30, 60):
+        for limit_s in LIMITS_S:
             above = [f"{100 * (scores[release, limit_s, s] / best - 1):.1f}" for s in bench.seeds]
             yield f"  {release}, {limit_s} s: {', '.join(above)}"
 
