@@ -19,8 +19,10 @@ from ..support.field_nets import cable, empty, feeder, field_study, solve
 from ..support.systems import history
 
 
-def annealer_of(study, parallel=False):
-    formulation = Formulation("stochastic", 0, 1, study.steps, {}, True, parallel)
+def annealer_of(study, parallel=False, radius=0):
+    formulation = Formulation(
+        "dro" if radius else "stochastic", radius, 1, study.steps, {}, True, parallel
+    )
     run = formulation.run(study, Margins(), Clock(), {"solver": "highs", "client": None, "gap": 0})
     return run, Annealer.of(run, run.model, np.zeros((0, study.steps)), 0.0)
 
@@ -49,6 +51,35 @@ def test_for_active_power_in_a_tree_it_is_the_cost_of_the_lp(seed, line):
     exact = Operator(recourse, decision).cost(strike)
     estimate = recourse.problem.blackout_cost + annealer.cost(layout)
     assert estimate == pytest.approx(exact, rel=1e-4)
+
+
+@pytest.mark.parametrize("mvar_at", [0, 1])
+@pytest.mark.parametrize(("strike", "mvar", "served_mw"), [({}, 0.2, 0.8), ({0: 0}, 5.0, 0.4)])
+def test_an_island_serves_no_more_than_its_reactive_power_allows(strike, mvar, served_mw, mvar_at):
+    """The load's own generator gives 0.2 Mvar of 0.5, and the other one `mvar`."""
+    net = empty(2)
+    cable(net, 0, 1)
+    net.line[["r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km"]] = 1e-6, 1e-6, 0.0
+    pp.create_load(net, 1 - mvar_at, 1.0, 0.5)
+    for bus in (0, 1):
+        own = mvar if bus == mvar_at else 0.2
+        pp.create_gen(net, bus, 0, max_p_mw=5, max_q_mvar=own, cost_per_mwh=100)
+    options = {"strikes": history(strike), "isolation": "ends", "shed_cost_per_mwh": {1: 1000}}
+    run, annealer = annealer_of(ppr.Study(net, steps=1, **options))
+    cost = annealer.cost(run.space.start(random.Random(0)))
+    assert cost == pytest.approx(-900 * served_mw, rel=1e-4)
+
+
+@pytest.mark.parametrize(("radius", "bought"), [(0.25, 0.25), (0.5, 0.5), (1.0, 0.75), (9.0, 1.0)])
+def test_the_radius_first_rewrites_the_days_that_have_no_failure_to_drop(radius, bought):
+    """Half of the days lose the spare line 1, and the worst strike takes the load's line 0."""
+    net = feeder([1.0, 0.0])
+    net.line[["r_ohm_per_km", "c_nf_per_km"]] = 1e-6, 0.0
+    study = ppr.Study(net, steps=1, live_grids=[0], strikes=history({1: 0}, {}), isolation="ends")
+    costs = []
+    for run, annealer in (annealer_of(study), annealer_of(study, radius=radius)):
+        costs.append(annealer.cost(run.space.start(random.Random(0))))
+    assert costs[1] == pytest.approx((1 - bought) * costs[0], abs=1e-3)
 
 
 @pytest.mark.parametrize("parallel", [False, True])

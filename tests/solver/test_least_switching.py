@@ -6,9 +6,15 @@ import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
+from pp_restoration.data import Decision, Layout, Margins
+from pp_restoration.planning.options import Formulation
 from pp_restoration.solver import ac_check
+from pp_restoration.solver.candidate import score
+from pp_restoration.solver.clock import Clock
+from pp_restoration.solver.merit.order import free_schedule
 from pp_restoration.solver.search import first_plan
 from pp_restoration.solver.search.ranking import Ranking
+from pp_restoration.solver.search.trim import trimmed
 
 from ..support.field_nets import (
     cable,
@@ -122,6 +128,39 @@ def test_a_part_that_a_strike_makes_useful_stays_connected():
     ppr.create_meg(net, 0.3)
     plan = solve(ppr.Study(net, steps=1, strikes=history({}, {1: 0})), meg_buses={0: 2})
     assert live_buses(flow(plan)) == [1, 2, 3]
+
+
+@pytest.mark.parametrize("time_limit_s", [1e-3, 60])
+def test_nobody_is_cut_off_to_feed_an_equal_who_has_no_supply(time_limit_s):
+    """The grid gives 2 MW, and the start opens line 1 to leave more of it to the dead loads. Some
+    of those get nothing on a calm day, but stay connected in case line 0 fails."""
+    net = feeder([1.0, 0.5])
+    net.ext_grid["max_p_mw"] = 2.0
+    for bus in pp.create_buses(net, 4, 20.0):
+        before = 0 if bus == 3 else bus - 1
+        cable(net, before, bus, before, bus, opened=[0])
+        pp.create_load(net, bus, 0.5)
+    study = ppr.Study(net, steps=1, live_grids=[0], strikes=history({}, {0: 0}))
+    start = solve(study, method="stochastic", ac_margins=False)
+    start.res_line.loc[1, "closed"] = False
+    options = {"method": "stochastic", "ac_margins": False, "time_limit_s": time_limit_s}
+    plan = solve(study, start_from=start, **options)
+    assert plan.res_line.closed.all()
+    assert plan.res_load.served_mwh[[0, 1]].tolist() == pytest.approx([1.0, 0.5])
+
+
+@pytest.mark.parametrize(("ac", "opened"), [(True, 1), (False, 2)])
+def test_a_transfer_stays_if_only_the_ac_power_flow_shows_its_gain(ac, opened):
+    """Without the tie, the far end has 0.9362 pu in the linear model, and 0.9342 pu in AC."""
+    net = feeder([3.0, 3.0], km=14.0)
+    cable(net, 0, 2, 0, 2, km=14.0, opened=[2])
+    net.line["c_nf_per_km"], net.bus["min_vm_pu"] = 0.0, 0.936
+    formulation = Formulation("stochastic", 0, 1, 1, {}, True, False)
+    options = {"solver": "highs", "client": None, "gap": 1e-3, "ac_margins": ac}
+    run = formulation.run(ppr.Study(net, steps=1, live_grids=[0]), Margins(), Clock(), options)
+    transfer = Decision(Layout((), frozenset([1])), free_schedule(run.model.recourse))
+    plan = score(run.model, transfer, (), run.workers, run.clock)
+    assert trimmed(run, plan).layout.opened == {opened}
 
 
 def test_one_overloaded_feeder_costs_only_its_own_loads():
