@@ -26,8 +26,8 @@ def starts_of(study: Study, start_from: Any, algorithm: str) -> Starts:
     problem, plans = problem_of(study), _plans(start_from, algorithm)
     followed = None
     if situation := problem.situation:
-        decision = situation.decision
-        followed = Start(decision.layout, decision.schedule, Margins(**situation.margins))
+        decision, margins = situation.decision, Margins(**situation.margins)
+        followed = Start(decision.layout, decision.schedule, margins, situation.course is None)
     if not plans:
         return Starts(followed, [])
 
@@ -46,8 +46,9 @@ def starts_of(study: Study, start_from: Any, algorithm: str) -> Starts:
     if fits(plans[0]):
         return Starts(rivals[0], rivals[1:])
     # Bands that were made for another problem make a poor first plan.
-    schedule = followed.schedule if followed and followed.layout == rivals[0].layout else None
-    return Starts(rivals[0]._replace(schedule=schedule), rivals)
+    if followed and followed.layout == rivals[0].layout:
+        return Starts(followed._replace(margins=rivals[0].margins), rivals)
+    return Starts(rivals[0]._replace(schedule=None), rivals)
 
 
 def _plans(start_from: Any, algorithm: str) -> list[Plan]:

@@ -95,10 +95,6 @@ def team(count: int) -> Helpers:
     return _teams.setdefault((os.getpid(), count), Helpers(count))
 
 
-def _is_ready(count: int) -> bool:
-    return team(count).is_ready()
-
-
 def _prepare(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the caller
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()

@@ -30,6 +30,28 @@ def test_even_with_no_time_the_result_is_the_best_of_the_starts(
     assert plan.objective <= min(costs) * (1 + 1e-6) < max(costs)
 
 
+@pytest.mark.parametrize("algorithm", ["decomposition", "ccg"])
+def test_identical_megs_keep_their_bands_in_whichever_order_they_stand(algorithm):
+    net = feeder([0.1, 0.05, 0.45])
+    for _ in range(2):
+        ppr.create_meg(net, 0.6)
+    study = ppr.Study(net, steps=2, damaged={"line": [0, 2]})
+    start = solve(study, meg_buses={0: 3, 1: 1})
+    plan = solve(study, start_from=start, time_limit_s=1e-3, algorithm=algorithm)
+    assert plan.objective == pytest.approx(start.objective)
+
+
+def test_a_plan_that_was_made_after_the_news_is_not_given_up_for_an_estimate():
+    """The estimate would serve a part of the critical load, which is too large and indivisible."""
+    net = feeder([0.6, 0.3, 0.1], priority=[1, 2, 3])
+    net.load["divisible"] = [False, True, True]
+    ppr.create_meg(net, 0.5)
+    storm = solve(ppr.Study(net, steps=6, damaged={"line": [0, 1]}))
+    start = solve(study := ppr.advance(storm, 1, damaged={"line": [2]}))
+    plan = solve(study, start_from=start, time_limit_s=1e-3)
+    assert plan.objective == pytest.approx(start.objective)
+
+
 def test_a_start_that_the_options_do_not_allow_is_not_taken(study):
     starts = [solve(study, meg_buses={0: bus}) for bus in (2, 3)]
     assert solve(study, start_from=starts, meg_buses={0: 1}).res_meg.bus[0] == 1

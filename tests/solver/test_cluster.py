@@ -66,7 +66,7 @@ def test_a_helper_process_gives_the_same_plans(monkeypatch):
     systems.search_briefly(monkeypatch)
     study, sent = systems.too_many_layouts(), []
     plans, executor = systems.plans_of(study)[1], helpers.team(1).executor()
-    assert helpers._is_ready(1)
+    assert helpers.team(1).is_ready()
     submit = executor.submit
     monkeypatch.setattr(executor, "submit", lambda *a: sent.append(submit(*a)) or sent[-1])
     monkeypatch.setattr(workers.Workers, "of", lambda *_: workers.Workers(helpers=1))
@@ -76,7 +76,7 @@ def test_a_helper_process_gives_the_same_plans(monkeypatch):
 
 @pytest.mark.slow
 def test_what_a_helper_cannot_do_is_done_by_the_caller():
-    assert helpers._is_ready(1)
+    assert helpers.team(1).is_ready()
     here, tried = os.getpid(), threading.Event()
 
     class Unsendable:

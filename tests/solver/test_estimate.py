@@ -14,6 +14,7 @@ from pp_restoration.solver.dispatch.operator import Operator
 from pp_restoration.solver.merit.order import free_schedule
 from pp_restoration.solver.search.anneal import Annealer
 from pp_restoration.solver.search.compiled.anneal import anneal
+from pp_restoration.solver.search.compiled.jit import entry
 
 from ..support.field_nets import cable, empty, feeder, field_study, solve
 from ..support.systems import history
@@ -119,6 +120,13 @@ def test_the_first_plan_puts_a_meg_where_its_reactive_power_can_get_out():
     assert plan.res_meg.bus[0] != house and plan.res_load.served_mwh.sum() > 0.4
 
 
+def test_the_first_plan_runs_a_meg_that_only_relieves_a_rating():
+    net = feeder([6.0, 7.0])
+    ppr.create_meg(net, 2.0)
+    plan = first_plan_of(ppr.Study(net, steps=1, live_grids=[0]))
+    assert plan.res_load.served_mwh.tolist() == pytest.approx([6.0, 7.0])
+
+
 def test_the_first_plan_moves_load_to_the_feeder_that_has_room():
     """Line 0 carries 12 MW of the 16 behind it. The tie at the far end leads back to the grid."""
     net = feeder([4.0, 4.0, 4.0, 4.0])
@@ -141,3 +149,8 @@ def test_every_study_uses_the_same_compiled_code():
         run, annealer = annealer_of(study)
         annealer.run(Clock(), run.space.start(random.Random(0)), 10, 0.1, 0)
     assert len(anneal.signatures) == 1
+
+
+def test_code_is_compiled_even_where_no_cache_can_be_kept():
+    """numba has no place for a function without a file, as for one in a read-only installation."""
+    assert entry(eval("lambda number: 2 * number"))(21) == 42

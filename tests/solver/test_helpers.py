@@ -15,7 +15,7 @@ from .teams import let_others_go_first
 
 
 def use_a_helper():
-    assert helpers._is_ready(1)
+    assert helpers.team(1).is_ready()
 
 
 @pytest.mark.slow

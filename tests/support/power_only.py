@@ -23,7 +23,7 @@ COMMANDS = (
 def use_everything():
     for name in ppr.__all__:
         getattr(ppr, name)
-    assert helpers._is_ready(1)  # a study this small starts no helper process itself
+    assert helpers.team(1).is_ready()  # a study this small starts no helper process itself
     net = feeder()
     ConstControl(net, "load", "p_mw", [5])
     pp.to_json(net, "net.json")

@@ -1,6 +1,5 @@
 """The steps of the paper's section 4.3: master, subproblems, bounds, and again."""
 
-import random
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -37,8 +36,9 @@ _LOOSEST_GAP = 0.02  # of a master that still lacks strikes
 def generate(run: Run, incumbent: Incumbent, start: Start | None) -> None:
     """Column-and-constraint generation. The seed only breaks ties in adapting `start`."""
     generation, clock = Generation(run, incumbent), run.clock
-    if start is not None and (layout := run.space.adopt(start.layout, random.Random(run.seed))):
-        generation.start_from(run.space.tidy(layout), start.schedule, clock)
+    layout, kept = start.adopted(run) if start else (None, None)
+    if layout is not None:
+        generation.start_from(layout, kept.schedule if kept else None, clock)
     iterating = clock.part(_ITERATION_SHARE * clock.left)
     with suppress(OutOfTime):
         _iterate(generation, incumbent, iterating)

@@ -18,7 +18,7 @@ from .compiled.estimate import Model, room_for
 from .compiled.moves import Choices, Move, room_for_paths
 from .compiled.trees import State
 from .estimate import compiled_model, with_effort
-from .params import SearchParams
+from .params import ODDS, SearchParams
 
 _MOVES_PER_LOOK = 250  # at the clock
 _KEPT_PER_LOOK = 12
@@ -48,7 +48,7 @@ class Annealer:
         compiled = with_effort(
             compiled_model(model, run.space, heat_price, kept), model.problem, per_operation
         )
-        choices = _choices(model.recourse, run.space, params)
+        choices = _choices(model.recourse, run.space)
         sources = max(1, int(model.problem.units.forming.sum()))
         return cls(compiled, choices, run.space, params, sources, per_operation)
 
@@ -127,13 +127,13 @@ def _layout(trials: State, row: int) -> Layout:
     return Layout(tuple(trials.sites[row].tolist()), opened)
 
 
-def _choices(recourse: Recourse, space: LayoutSpace, params: SearchParams) -> Choices:
+def _choices(recourse: Recourse, space: LayoutSpace) -> Choices:
     problem, loads = recourse.problem, recourse.problem.loads
     nodes, megs = problem.grid.nodes, problem.units.megs
     takes = np.zeros((megs, nodes), dtype=bool)
     for meg, sites in enumerate(space.sites):
         takes[meg, sites] = True
-    odds = np.array([params.odds[move] for move in Move])
+    odds = np.array([ODDS[move] for move in Move])
     odds[Move.JUMP :] *= bool(space.free_megs)
     odds[: Move.JUMP] *= bool(space.switches) or not space.free_megs
     # Dear loads pull much more than their share, and every node pulls a little.

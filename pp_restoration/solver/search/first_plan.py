@@ -21,10 +21,10 @@ from ..two_stage import TwoStageModel
 from .anneal import Annealer
 from .easing import easing
 from .fallback import plainer_layouts
-from .fitting import checked_and_refitted, fitted
+from .fitting import checked_and_refitted, fitted, opened_up
 from .params import HASTY_ERROR, SEARCH_SAMPLES
 from .ranking import Ranking
-from .trim import trimmed
+from .trim import moved, trimmed
 
 
 class Start(NamedTuple):
@@ -33,6 +33,16 @@ class Start(NamedTuple):
     layout: Layout
     schedule: Schedule | None
     margins: Margins
+    has_news: bool = False  # things have happened that it did not know
+
+    def adopted(self, run: Run) -> tuple[Layout | None, Decision | None]:
+        """Changed as little as the rules for layouts require."""
+        if (layout := run.space.adopt(self.layout, random.Random(run.seed))) is None:
+            return None, None
+        layout = run.space.tidy(layout)
+        if self.schedule is None:
+            return layout, None
+        return layout, moved(Decision(self.layout, self.schedule), layout)
 
 
 _SURE_GAIN = 0.02  # of the cost
@@ -42,15 +52,12 @@ _SCARCITY = 0.6  # the least worth of heat, as a share of the price of shedding 
 
 def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidate:
     """That of `start`, unless there is news or it has no schedule. Else the best by rank."""
-    adopted = start and run.space.adopt(start.layout, random.Random(run.seed))
-    earlier, kept = adopted and run.space.tidy(adopted), None
-    if start and earlier and start.schedule is not None:
-        kept = Decision(earlier, start.schedule)
-    situation = sketch.problem.situation
-    has_news = situation is not None and situation.course is None
-    decision = kept if kept and not has_news else _best_ranked(run, sketch, earlier)
-    if kept and kept.layout == decision.layout:
-        decision = kept
+    earlier, kept = start.adopted(run) if start else (None, None)
+    decision = kept
+    if decision is None or (start and start.has_news):
+        ranked = _best_ranked(run, sketch, earlier)
+        if decision is None or ranked.layout != earlier:
+            decision = opened_up(sketch.recourse, ranked)
     if run.ac and sketch.problem.units.supplying.any():
         margins = easing(sketch.recourse, decision.layout)
         sketch = sketch.with_margins(margins or sketch.problem.margins)
@@ -77,7 +84,7 @@ def rival_plans(
     run: Run, sketch: TwoStageModel, incumbent: Incumbent, rivals: Sequence[Start]
 ) -> Iterator[Candidate]:
     """Each that is allowed and may beat the plan, with its own bands as far as the rules allow."""
-    for layout, schedule, margins in rivals:
+    for layout, schedule, margins, _ in rivals:
         if not run.space.allows(layout):
             continue
         model, best = sketch.with_margins(margins if run.ac else Margins()), incumbent.best

@@ -4,13 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...data import Decision, Margins, Strike
+import numpy as np
+
+from ...data import Decision, Margins, Schedule, Strike
 from ..ac_check import checked
 from ..benders.benders import Benders
 from ..benders.whole_loads import steady_value
 from ..bounds.upper import DualUpperBound
 from ..candidate import Candidate, score
+from ..dispatch.operator import Operator
 from ..heat.closing import needs_deciding
+from ..merit.order import free_schedule
+from ..recourse import Recourse
 from ..run import Run
 from ..two_stage import TwoStageModel
 
@@ -18,6 +23,22 @@ _TOLERANCE = 2e-4
 _CATCH_UP = 0.005  # what further descent may still save, as a share of the stake
 _POLISH_ROUNDS = 3
 _REFITS = 2
+
+
+def opened_up(recourse: Recourse, decision: Decision) -> Decision:
+    """Bands from the merit order, or from another layout, do not know this one's network limits.
+
+    So a unit also runs where the calm day would use it, and a MEG that is sent runs at all.
+    """
+    layout, (on, low, high) = decision.layout, vars(decision.schedule).values()
+    free, units = free_schedule(recourse, layout.sites), recourse.problem.units
+    if not (is_shut := (high <= 0) & (free.high > 0)).any():
+        return decision
+    calm = Operator(recourse, Decision(layout, free)).run(())[1]
+    wanted_mw = recourse.plant.values("in_band", calm.x).clip(0) * is_shut
+    is_idle = units.of_kind("meg") & ~on.any(axis=1)
+    on = np.where((wanted_mw > 0) | is_idle[:, None], free.on, on)
+    return Decision(layout, Schedule(on, low, high + wanted_mw))
 
 
 def fitted(

@@ -1,7 +1,6 @@
 """The tuning of the search. It follows from the study's size, never from the time."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from ..recourse import Recourse
 from .compiled.moves import Move
@@ -12,7 +11,7 @@ SEARCH_SAMPLES = 100
 HASTY_ERROR = 0.05
 """How much of its stake a hasty plan may well cost more than it seems to."""
 
-_ODDS = {
+ODDS = {
     Move.TIE: 8.0,
     Move.OPEN: 2.0,
     Move.EXTEND: 2.0,
@@ -34,7 +33,6 @@ class SearchParams:
 
     runs: int = 4  # at a time, and more on a larger cluster
     moves_per_option: int = 100  # for each switch and site, if that makes a run shorter
-    odds: Mapping[Move, float] = field(default_factory=_ODDS.copy)
     kept: int = 40  # layouts that a run gives
     doubt: float = 0.04  # of the stake: a change that seems so much dearer may still gain
     # Temperatures, as shares of the surplus of one source.

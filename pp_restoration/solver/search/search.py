@@ -16,7 +16,7 @@ from ..run import Run
 from ..two_stage import TwoStageModel
 from .anneal import Annealer
 from .easing import easing, reluctance
-from .fitting import fitted, polished
+from .fitting import fitted, opened_up, polished
 from .params import SEARCH_SAMPLES, SearchParams
 from .ranking import Ranking, varied
 from .trim import moved
@@ -66,7 +66,7 @@ class LayoutSearch:
             bar, gained = self._value(self._champion) - _NOTABLE * incumbent.best.stake, False
             for _ in range(params.fitted):
                 if (few or not gained) and (start := self._most_promising(ranking)):
-                    yield from self._try(start)
+                    yield from self._try(opened_up(self._sketch.recourse, start))
                     gained = self._value(self._champion) < bar
             fruitless = 0 if gained else fruitless + 1
             if few or not gained:
@@ -83,7 +83,7 @@ class LayoutSearch:
             annealer = Annealer.of(run, plan.model, plan.heat_price, plan.objective)
             leeway = self._params.doubt * plan.stake
             for layout in annealer.single_changes(run.clock, plan.layout, leeway):
-                changed = moved(plan.decision, layout)
+                changed = opened_up(plan.model.recourse, moved(plan.decision, layout))
                 if _saving(run, plan, changed) > run.allowance(plan.objective):
                     yield from self._try(changed)
                     if plan.layout != self._incumbent.best.layout:

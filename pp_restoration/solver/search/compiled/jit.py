@@ -4,6 +4,7 @@ Compiled code creates no array. That spares the counting of references, which wo
 time, both to compile and to run.
 """
 
+from collections.abc import Callable
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
@@ -12,7 +13,15 @@ from numba import njit
 
 _compiled = partial(njit, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
 inner = _compiled(no_cpython_wrapper=True)
-entry = _compiled(cache=True, nogil=True)
+
+
+def entry(function: Callable[..., None]) -> Callable[..., None]:
+    """For Python to call. Where no folder can hold a cache, each process compiles it anew."""
+    try:
+        return _compiled(function, cache=True, nogil=True)
+    except RuntimeError:
+        return _compiled(function, nogil=True)
+
 
 SOURCES = sha256(
     b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
