@@ -148,8 +148,7 @@ class Benders:
     def _solve_directly(self, tolerance: float) -> bool:
         """Use the extensive form where it beats cuts: for rationed units, and in a search if a few
         days hold nearly all of the worst distribution. True if that leaves cuts nothing to add."""
-        is_search = self.model.steers and not self.model.recourse.is_small
-        if not (self._is_rationed or is_search):
+        if not (self._is_rationed or self.model.steers):
             return False
         if not self._solved_for.issuperset(self._pricing.strikes):
             self._solved_for = set(self._pricing.strikes)
@@ -161,7 +160,8 @@ class Benders:
     def _try_extensive(self, tolerance: float) -> bool:
         """True if its days have grown since."""
         days, ball, held = self._likely_days(self._is_rationed)
-        if not self._is_rationed and held < _NEARLY_ALL:
+        enough = 1.0 if self.model.recourse.is_small else _NEARLY_ALL  # cuts are cheap there
+        if not self._is_rationed and held < enough:
             return False
         size = sum(day.lp.matrix.shape[0] for day in days)
         proposal = self.master.solve_extensive(days, ball, tolerance / 2)

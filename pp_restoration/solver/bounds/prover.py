@@ -13,7 +13,7 @@ from ..run import Run
 from .enumeration import COARSE, EnumerationBound
 from .flow import FlowBound
 from .relaxation import RelaxationBound
-from .upper import DualUpperBound
+from .upper import DualUpperBound, is_soon_proven
 
 _LISTABLE = 400_000  # sites times switch states
 
@@ -43,10 +43,8 @@ class Prover:
 
     def keep_up(self) -> None:
         """The bounds that take next to no time. A plan with new margins needs them anew."""
-        ambiguity = self._run.model.ambiguity
-        is_known = ambiguity.radius == 0 or ambiguity.max_failures == 0
-        if is_known and math.isinf(self._incumbent.best.upper):
-            self.bound_above(self._run.tolerance)
+        if math.isinf(self._incumbent.best.upper) and is_soon_proven(self._run.model):
+            self.bound_above(max(COARSE, self._run.tolerance))
         self._flow.tighten()
 
     def coarsely(self) -> Iterator[Candidate]:

@@ -19,6 +19,7 @@ from ..candidate import Candidate
 from ..clock import Clock
 from ..dispatch.operator import Operator
 from ..strikes.chains import Lattice
+from ..two_stage import TwoStageModel
 from ..workers import Workers
 from .samples import SampleBound, reanchored, sample_bounds
 from .step_costs import StepCosts, links_steps
@@ -27,8 +28,19 @@ _SMALL_SUPPORT = 600
 _LISTABLE_SUPPORT = 30_000
 _MOST_SETS = 300_000
 _MOST_STATES = 30_000_000
+_SOON = 1_000_000  # lines times the size of a day, for about a second
 _ANCHORS = 8
 _SAMPLES_PER_TASK = 50
+
+
+def is_soon_proven(model: TwoStageModel) -> bool:
+    """If nothing more can fail, or if it takes one short day for each line."""
+    ambiguity, recourse = model.ambiguity, model.recourse
+    if ambiguity.radius == 0 or ambiguity.max_failures == 0:
+        return True
+    is_exact = not (links_steps(recourse) or model.problem.has_integer_days)
+    is_short = recourse.size * len(ambiguity.branches) < _SOON
+    return ambiguity.max_failures == 1 and is_exact and is_short
 
 
 class DualUpperBound:

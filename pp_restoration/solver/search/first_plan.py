@@ -91,7 +91,7 @@ def rival_plans(
         bands = Master(model, layout, 1, run.clock).nearest(schedule or best.decision.schedule)
         decision = Decision(layout, bands.schedule)
         if schedule is None:
-            rival = fitted(run, model, decision, best.likely, attacks=3)
+            rival = fitted(run, model, decision, best.likely)
         else:
             benders = Benders(model, layout, run.clock, strikes=best.likely, start=decision)
             benders.attack()
@@ -135,7 +135,7 @@ def _plan(
             margins = cushioned(margins, history)
         model = model.with_margins(margins or candidate.margins)
     if not is_kept and (model.problem.has_integer_days or not hasty):
-        attacks = 1 if hasty else 3
+        attacks = 1 if hasty else None
         candidate = fitted(run, model, candidate.decision, candidate.likely, attacks=attacks)
     elif model.problem.margins != candidate.margins:
         candidate = score(model, candidate.decision, candidate.likely, run.workers, run.clock)

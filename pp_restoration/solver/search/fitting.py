@@ -18,6 +18,7 @@ from ..merit.order import free_schedule
 from ..recourse import Recourse
 from ..run import Run
 from ..two_stage import TwoStageModel
+from .params import SearchParams
 
 _TOLERANCE = 2e-4
 _CATCH_UP = 0.005  # what further descent may still save, as a share of the stake
@@ -28,7 +29,8 @@ _REFITS = 2
 def opened_up(recourse: Recourse, decision: Decision) -> Decision:
     """Bands from the merit order, or from another layout, do not know this one's network limits.
 
-    So a unit also runs where the calm day would use it, and a MEG that is sent runs at all.
+    So a unit also runs where the calm day would use it, and a MEG that is sent runs all day unless
+    that has a cost of its own. Fitting then moves the bands, but keeps who runs.
     """
     layout, (on, low, high) = decision.layout, vars(decision.schedule).values()
     free, units = free_schedule(recourse, layout.sites), recourse.problem.units
@@ -36,8 +38,9 @@ def opened_up(recourse: Recourse, decision: Decision) -> Decision:
         return decision
     calm = Operator(recourse, Decision(layout, free)).run(())[1]
     wanted_mw = recourse.plant.values("in_band", calm.x).clip(0) * is_shut
-    is_idle = units.of_kind("meg") & ~on.any(axis=1)
-    on = np.where((wanted_mw > 0) | is_idle[:, None], free.on, on)
+    idles_freely = units.p_min + units.no_load_cost + units.idle_l_per_h * units.is_rationed <= 0
+    all_day = units.of_kind("meg") & (idles_freely | ~on.any(axis=1))
+    on = np.where((wanted_mw > 0) | all_day[:, None], free.on, on)
     return Decision(layout, Schedule(on, low, high + wanted_mw))
 
 
@@ -47,18 +50,21 @@ def fitted(
     start: Decision,
     strikes: Sequence[Strike] = (),
     *,
-    attacks: int,
+    attacks: int | None = None,
     to_beat: float = math.inf,
 ) -> Candidate:
     """Set the bands against the layout's own worst strikes, unless it falls too far behind."""
     benders = Benders(model, start.layout, run.clock, strikes=strikes, start=start)
-    for attack in range(attacks):
-        grew = benders.attack(notable=_CATCH_UP)
-        benders.descend(4, _TOLERANCE)
-        if (now := benders.estimate()).objective > to_beat + _CATCH_UP * now.stake:
-            return now
-        if attack and not grew:
+    is_settled = False
+    for _ in range(attacks or SearchParams.for_(model.recourse).attacks):
+        if not benders.attack(notable=_CATCH_UP) and is_settled:
             break
+        before = benders.value
+        benders.descend(4, _TOLERANCE)
+        now, gain = benders.estimate(), before - benders.value
+        if now.objective - gain > to_beat + _CATCH_UP * now.stake:
+            return now
+        is_settled = gain <= _CATCH_UP * now.stake
     return _scored(benders)
 
 

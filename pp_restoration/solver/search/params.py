@@ -1,6 +1,6 @@
 """The tuning of the search. It follows from the study's size, never from the time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..recourse import Recourse
 from .compiled.moves import Move
@@ -31,6 +31,7 @@ class SearchParams:
     patience: int  # rounds in a row without a notable gain that end the search
     trials: int  # calm days for taking operations back, or for single changes
 
+    attacks: int = 3  # searches for worse strikes, at most, while bands are fitted
     runs: int = 4  # at a time, and more on a larger cluster
     moves_per_option: int = 100  # for each switch and site, if that makes a run shorter
     kept: int = 40  # layouts that a run gives
@@ -44,7 +45,10 @@ class SearchParams:
     @classmethod
     def for_(cls, recourse: Recourse) -> "SearchParams":
         if recourse.is_small:
-            return cls(moves=5_000, screened=4, fitted=4, patience=3, trials=600)
-        if recourse.size < 20_000:
-            return cls(moves=5_000, screened=3, fitted=2, patience=2, trials=300)
-        return cls(moves=2_500, screened=1, fitted=1, patience=2, trials=40)
+            params = cls(moves=5_000, screened=4, fitted=4, patience=3, trials=600)
+        elif recourse.size < 20_000:
+            params = cls(moves=5_000, screened=3, fitted=2, patience=2, trials=300)
+        else:
+            params = cls(moves=2_500, screened=1, fitted=1, patience=2, trials=40)
+        is_quickly_priced = recourse.size * len(recourse.problem.samples) < 50_000
+        return replace(params, attacks=12) if is_quickly_priced else params

@@ -79,7 +79,9 @@ class Ranking:
         free = replace(limited, model=without_limits(limited.model))
         ranks = self._run.workers.map(self._by_merit, layouts)
         for layout, (cost, decision) in zip(layouts, ranks, strict=True):
-            self.ranks[layout] = Rank(cost + limited.cost(layout) - free.cost(layout), decision)
+            cost += limited.cost(layout) - free.cost(layout)
+            effort = limited.per_operation * self._run.space.effort(layout)
+            self.ranks[layout] = Rank(cost + effort, decision)
 
 
 def varied(layouts: list[Layout], count: int) -> list[Layout]:
@@ -100,12 +102,15 @@ def _by_merit(
     merit, strikes = MeritOrder(recourse, None, heat_price), ambiguity.samples
     found = merit_bands(model, merit, layout, strikes, free_schedule(recourse, layout.sites), clock)
     if ambiguity.radius and ambiguity.max_failures:
-        on, low, high = vars(found.schedule).values()
-        price = scarcer(model.problem, heat_price)
-        held = MeritOrder(recourse, Schedule(np.ceil(on - 1e-6), low, high), price)
+        held = MeritOrder(recourse, _committed(found.schedule), scarcer(model.problem, heat_price))
         adversary = Adversary(ambiguity, held, Topology(recourse, layout), clock)
         beta = _USUAL_BETA * adversary.top_harm if beta is None else beta
         worse = adversary.propose(ambiguity.thinned(_ATTACKED_SAMPLES).samples, beta)
         strikes = tuple(dict.fromkeys([*strikes, *filter(ambiguity.allows, worse)]))
         found = merit_bands(model, merit, layout, strikes, found.schedule, clock)
-    return Rank(found.value, Decision(layout, found.schedule))
+    return Rank(found.value, Decision(layout, _committed(found.schedule)))
+
+
+def _committed(schedule: Schedule) -> Schedule:
+    """A unit that is partly on is on."""
+    return replace(schedule, on=np.ceil(schedule.on - 1e-6) + 0.0)

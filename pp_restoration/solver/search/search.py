@@ -115,7 +115,7 @@ class LayoutSearch:
         if (model := self._with_margins_for(start)) is None:
             return
         bar = self._value(champion)
-        candidate = fitted(run, model, start, attacks=3, to_beat=bar)
+        candidate = fitted(run, model, start, to_beat=bar)
         if champion is not None:  # of two that cost the same, the simpler one wins
             more = run.space.effort(start.layout) - run.space.effort(champion.layout)
             bar -= math.copysign(run.allowance(bar), more) * bool(more)
