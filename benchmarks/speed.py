@@ -1,7 +1,7 @@
 """Times the solver. Give it the machine to itself.
 
-    python benchmarks/speed.py                    # the seven rows: about 30 minutes
-    python benchmarks/speed.py --against 3c15b10  # in turns with another commit: twice as long
+    python benchmarks/speed.py                    # the eight rows: about 30 minutes
+    python benchmarks/speed.py --against 43da8f7  # in turns with another commit
     python benchmarks/speed.py --half-core        # as on a slow machine: one core and a busy loop
     python benchmarks/speed.py m6b6n first_plans  # some rows; see ROWS
     python benchmarks/speed.py ccg others         # the paper's algorithm, and further studies
@@ -23,6 +23,7 @@ from itertools import product
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import pp_restoration as ppr
 from pp_restoration.data import Margins
@@ -102,19 +103,14 @@ def default_solves(bench):
 
 
 def costs(bench):
-    """Another commit may steer by its limit, so it needs a solve for each. Today's solver gives
-    the plans of a shorter solve on the way."""
+    """A solve gives the plans of a shorter one on the way."""
     files = {}
-    for seed in bench.seeds:
-        for release, limit_s in product(bench.others, LIMITS_S):
-            options = {"time_limit_s": limit_s, "seed": seed, "keep": True}
-            bench.solve(release, "m33b32n", **options)
-            files[release, limit_s, seed] = f"{bench.stem(release, 'm33b32n', **options)}.last"
-        options = {"time_limit_s": 60, "seed": seed, "keep": True}
-        times = bench.solve("now", "m33b32n", **options)["plans_s"]
+    for seed, release in product(bench.seeds, bench.code):
+        options = {"time_limit_s": max(LIMITS_S), "seed": seed, "keep": True}
+        times = bench.solve(release, "m33b32n", **options)["plans_s"]
         for limit_s in LIMITS_S:
             last = max(0, sum(time_s <= limit_s for time_s in times) - 1)
-            files["now", limit_s, seed] = f"{bench.stem('now', 'm33b32n', **options)}.{last}"
+            files[release, limit_s, seed] = f"{bench.stem(release, 'm33b32n', **options)}.{last}"
     whole = Bench({}, False, 0)
     whole.solve("now", "m33b32n", keep=True)
     long_run = f"{whole.stem('now', 'm33b32n', keep=True)}.last"
@@ -149,19 +145,27 @@ def true_cost(stem, long_run):
 
 
 def storms(bench):
-    """With a live grid. The best known plan is the cheapest that any of these solves has proven."""
+    """With a live grid. Plans count with their proven costs, and the best of them is the mark."""
     for seed in bench.seeds:
-        long = bench.solve("now", f"storm_{seed}", time_limit_s=60, seed=1)
-        short = {code: bench.solve(code, f"storm_{seed}", time_limit_s=10) for code in bench.code}
+        options = {"time_limit_s": 10, "prove": True}
+        short = {code: bench.solve(code, f"storm_{seed}", **options) for code in bench.code}
+        long = bench.solve("now", f"storm_{seed}", time_limit_s=60, seed=1, prove=True)
         calm = bench.solve("now", f"storm_{seed}_calm", time_limit_s=15)
-        best = min(long["upper_bound"], *(run["upper_bound"] for run in short.values()))
-        above = (
-            f"{code} {100 * (run['objective'] / best - 1):.1f} %" for code, run in short.items()
-        )
+        best = min(run["proven"] for run in (long, *short.values()))
+        above = (f"{code} {100 * (run['proven'] / best - 1):.1f} %" for code, run in short.items())
         yield (
             f"storm {seed}: at 10 s, above {best:,.0f}: {', '.join(above)}; proven gap "
-            f"{100 * long['gap']:.1f} % at 60 s, and {100 * calm['gap']:.1f} % at 15 s for one step"
+            f"{100 * short['now']['gap']:.1f} % at 10 s, {100 * long['gap']:.1f} % at 60 s, "
+            f"and {100 * calm['gap']:.1f} % at 15 s for one step"
         )
+
+
+def first_run(bench):
+    """With an empty cache, as after an installation."""
+    with TemporaryDirectory() as folder, patch.dict(os.environ, NUMBA_CACHE_DIR=folder):
+        cold, warm = (bench.solve("now", "storm_0", plans=1, seed=seed) for seed in (1, 2))
+    cold_s, warm_s = cold["plans_s"][0], warm["plans_s"][0]
+    yield f"A storm's first plan: {cold_s:.1f} s with the compilation, and then {warm_s:.1f} s"
 
 
 def scaling(bench):
@@ -207,7 +211,7 @@ def described(run):
     )
 
 
-TABLE = (m6b6n, first_plans, default_solves, costs, storms, scaling, horizons)
+TABLE = (m6b6n, first_plans, default_solves, costs, storms, first_run, scaling, horizons)
 ROWS = {row.__name__: row for row in (*TABLE, ccg, others)}
 
 

@@ -2,10 +2,12 @@
 
     python benchmarks/timed_solve.py SYSTEM OPTIONS_AS_JSON OUTPUT_STEM
 
-The option "plans" ends the solve after so many plans, and "keep" saves each of them.
+The option "plans" ends the solve after so many plans, and "keep" saves each of them. With "prove",
+the last plan gets an upper bound once the time is taken.
 """
 
 import json
+import math
 import multiprocessing
 import os
 import re
@@ -37,6 +39,7 @@ def peak_gb():
 
 def timed(study, options, stem):
     most, keep, plans = options.pop("plans", None), options.pop("keep", False), []
+    prove = options.pop("prove", False)
 
     def on_plan(plan):
         plans.append((time.perf_counter() - started, plan))
@@ -59,6 +62,11 @@ def timed(study, options, stem):
         holding = [found for _, found in plans if found.holds_in_ac]
         for name, found in (*enumerate(holding), ("last", plan)):
             ppr.to_json(found, f"{stem}.{name}.plan.json")
+    if prove:
+        proven = plan
+        if math.isinf(plan.upper_bound):
+            proven = ppr.certify(plan, time_limit_s=60, progress=False)
+        figures["proven"] = proven.upper_bound
     return figures | {name: getattr(plan, name, None) for name in FIGURES}
 
 

@@ -18,11 +18,7 @@ from .compiled.estimate import Model, room_for
 from .compiled.moves import Choices, Move, room_for_paths
 from .compiled.trees import State
 from .estimate import compiled_model, with_effort
-from .params import ODDS, SearchParams
-
-_MOVES_PER_LOOK = 250  # at the clock
-_KEPT_PER_LOOK = 12
-_KEPT_PER_SITES = 4
+from .params import KEPT_PER_LOOK, KEPT_PER_SITES, MOVES_PER_LOOK, ODDS, SearchParams
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +64,13 @@ class Annealer:
         now, rng, met = self._state(start), random.Random(seed), dict[Layout, float]()
         heat = np.geomspace(hot, self.params.cold, moves)
         scale = abs(self.cost(start)) / self.sources
-        for first in range(0, moves, _MOVES_PER_LOOK):
+        for first in range(0, moves, MOVES_PER_LOOK):
             clock.check()
-            temperatures = scale * heat[first : first + _MOVES_PER_LOOK]
+            temperatures = scale * heat[first : first + MOVES_PER_LOOK]
             leeway, own_seed = scale * self.params.leeway, rng.getrandbits(32)
             trials, costs = self._moved(now, temperatures, leeway, own_seed)
             values, rows = np.unique(costs, return_index=True)
-            for row in rows[np.isfinite(values)][:_KEPT_PER_LOOK]:
+            for row in rows[np.isfinite(values)][:KEPT_PER_LOOK]:
                 met[_layout(trials, row)] = costs[row]
             scale = max(scale, abs(costs.min()) / self.sources)
         return self._distinct(met)
@@ -83,9 +79,9 @@ class Annealer:
         """Of a switch, an open point or a MEG's site: those that seem at most `leeway` dearer, the
         cheapest first. They are drawn, so in a large net some are missed."""
         now, met = self._state(layout), dict[Layout, float]()
-        for seed in range(2 * self.params.moves // _MOVES_PER_LOOK):
+        for seed in range(2 * self.params.moves // MOVES_PER_LOOK):
             clock.check()
-            trials, costs = self._moved(now, np.zeros(_MOVES_PER_LOOK), leeway, seed, stays=True)
+            trials, costs = self._moved(now, np.zeros(MOVES_PER_LOOK), leeway, seed, stays=True)
             switched = (trials.closed != now.closed).sum(axis=1)
             changes = (switched + 1) // 2 + (trials.sites != now.sites).any(axis=1)
             for row in np.flatnonzero((changes == 1) & np.isfinite(costs)).tolist():
@@ -103,7 +99,7 @@ class Annealer:
         for layout in sorted(met, key=met.__getitem__):
             own = costs[frozenset(layout.sites)]
             is_tie = own and met[layout] <= own[-1] + 5 * self.per_operation
-            if len(found) < self.params.kept and len(own) < _KEPT_PER_SITES and not is_tie:
+            if len(found) < self.params.kept and len(own) < KEPT_PER_SITES and not is_tie:
                 own.append(met[layout])
                 found.append(self._tidy(layout))
         return list(dict.fromkeys(found))
@@ -133,7 +129,7 @@ def _choices(recourse: Recourse, space: LayoutSpace) -> Choices:
     takes = np.zeros((megs, nodes), dtype=bool)
     for meg, sites in enumerate(space.sites):
         takes[meg, sites] = True
-    odds = np.array([ODDS[move] for move in Move])
+    odds = np.array([ODDS[move.name] for move in Move], dtype=float)
     odds[Move.JUMP :] *= bool(space.free_megs)
     odds[: Move.JUMP] *= bool(space.switches) or not space.free_megs
     # Dear loads pull much more than their share, and every node pulls a little.

@@ -11,12 +11,7 @@ from ..two_stage import TwoStageModel
 from .compiled.estimate import Fixed, Model, Storm
 from .compiled.market import Market
 from .compiled.trees import Net
-
-_MOST_PERIODS = 3
-_MOST_LEVELS = 10
-_MOST_TOGETHER = 3  # lines in the worst strike
-_SURELY_ABSORBED = 0.8  # of a unit's range; in AC, open lines and high voltages add charging
-_HAS_SUPPLY = 1.002  # who has supply counts for a little more, which breaks ties
+from .params import HAS_SUPPLY, LEVELS, PERIODS, SURELY_ABSORBED, TOGETHER
 
 
 def compiled_model(
@@ -63,7 +58,7 @@ def without_limits(model: Model) -> Model:
 def _periods(problem: Problem, heat_price: Floats) -> Floats:
     """[step, period] 1 in its own. A day that never changes is one period."""
     varying = np.vstack([problem.loads.p_mw, problem.units.p_max, heat_price])
-    count = min(_MOST_PERIODS, problem.steps) if np.ptp(varying, axis=1).any() else 1
+    count = min(PERIODS, problem.steps) if np.ptp(varying, axis=1).any() else 1
     return np.eye(count)[np.arange(problem.steps) * count // problem.steps]
 
 
@@ -135,7 +130,7 @@ def _market(recourse: Recourse, schedule: Schedule, heat_price: Floats, periods:
         earned=earned,
         per_mvar=np.outer(hours, q_price),
         gives_mvar=by_place(places, limits.q_max),
-        takes_mvar=by_place(places, -_SURELY_ABSORBED * limits.q_min),
+        takes_mvar=by_place(places, -SURELY_ABSORBED * limits.q_min),
         is_forming=by_place(places, units.forming.astype(float)) > 0,
         shunt=grid.node_shunts(~stubs, stubs),
         closing_shunt=np.stack([grid.shunt_from - grid.stub_from, grid.shunt_to - grid.stub_to]),
@@ -159,7 +154,7 @@ def _bids(
     load_mw = np.abs(loads.p_mw) @ mean
     worth = (recourse.loss_value + pump_values(recourse, heat_price)) @ mean / problem.step_h
     worth = worth / np.maximum(load_mw, 1e-12)
-    worth *= np.where(loads.feeds, -1.0, np.where(recourse.switched_on, _HAS_SUPPLY, 1.0))[:, None]
+    worth *= np.where(loads.feeds, -1.0, np.where(recourse.switched_on, HAS_SUPPLY, 1.0))[:, None]
 
     cost = units.cost_less_heat(heat_price) @ mean
     top = np.where(units.banded[:, None], schedule.high, units.p_max)
@@ -180,19 +175,19 @@ def _bids(
 def _edges(prices: Floats) -> Floats:
     """Those of the levels. The narrowest are merged, and the last is repeated to fill up."""
     edges = np.unique(prices.round(6)) if len(prices) else np.zeros(1)
-    if len(edges) > 4 * _MOST_LEVELS:
-        edges = np.quantile(edges, np.linspace(0, 1, 4 * _MOST_LEVELS))
+    if len(edges) > 4 * LEVELS:
+        edges = np.quantile(edges, np.linspace(0, 1, 4 * LEVELS))
     while len(edges) > 2:
         gaps = np.diff(edges) / np.maximum(np.abs(edges[1:]), np.abs(edges[:-1]))
-        if len(edges) <= _MOST_LEVELS + 1 and gaps.min() > 0.05:
+        if len(edges) <= LEVELS + 1 and gaps.min() > 0.05:
             break
         edges = np.delete(edges, max(1, int(gaps.argmin())))
-    return np.pad(edges, (0, _MOST_LEVELS + 1 - len(edges)), "edge")
+    return np.pad(edges, (0, LEVELS + 1 - len(edges)), "edge")
 
 
 def _storm(problem: Problem, ambiguity: Ambiguity, periods: Floats) -> Storm:
     grid, steps, mean = problem.grid, problem.steps, periods / periods.sum(axis=0)
-    together = np.arange(1, max(1, min(ambiguity.max_failures, _MOST_TOGETHER)) + 1)
+    together = np.arange(1, max(1, min(ambiguity.max_failures, TOGETHER)) + 1)
     lasts = np.minimum(steps, ambiguity.max_outage / together)
     window = (lasts[:, None] - np.arange(steps)[::-1]).clip(0, 1)
     attacked, kept = _rewritten(ambiguity, float((together * lasts).mean()))

@@ -6,9 +6,7 @@ from collections.abc import Iterator
 from ...data import Layout
 from ..run import Run
 from .easing import calm_cost
-
-_MOST_TRIED = 12
-_MOST_PRICED = 200
+from .params import FALLBACKS_PRICED, FALLBACKS_TRIED
 
 
 def plainer_layouts(run: Run, failed: Layout, calm_holds: bool) -> Iterator[Layout]:
@@ -27,9 +25,9 @@ def plainer_layouts(run: Run, failed: Layout, calm_holds: bool) -> Iterator[Layo
     if calm_holds and small in sure and small != failed:
         tried.add(small)
         yield small
-    while len(tried) <= _MOST_TRIED:
+    while len(tried) <= FALLBACKS_TRIED:
         for trial in (*sure, *space.undoings(layout, set())):
-            if trial not in costs and len(costs) < _MOST_PRICED:
+            if trial not in costs and len(costs) < FALLBACKS_PRICED:
                 run.clock.check()
                 costs[trial] = round(calm_cost(run.model.recourse, trial), 3)
         if not (waiting := [trial for trial in costs if trial not in tried]):

@@ -22,7 +22,7 @@ from .anneal import Annealer
 from .easing import easing
 from .fallback import plainer_layouts
 from .fitting import checked_and_refitted, fitted, opened_up
-from .params import HASTY_ERROR, SEARCH_SAMPLES
+from .params import HASTY_ERROR, HASTY_SAMPLES, SCARCE_HEAT, SEARCH_SAMPLES, SURE_GAIN
 from .ranking import Ranking
 from .trim import moved, trimmed
 
@@ -43,11 +43,6 @@ class Start(NamedTuple):
         if self.schedule is None:
             return layout, None
         return layout, moved(Decision(self.layout, self.schedule), layout)
-
-
-_SURE_GAIN = 0.02  # of the cost
-_HASTY_SAMPLES = 12
-_SCARCITY = 0.6  # the least worth of heat, as a share of the price of shedding it
 
 
 def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidate:
@@ -75,7 +70,7 @@ def _best_ranked(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Dec
     ranking.explore(start, params.warm if earlier else params.hot, rng)
     if earlier is not None:
         ranking.add([earlier])
-        if ranking.ranks[earlier].cost <= ranking.in_order[0].cost + _SURE_GAIN * abs(objective):
+        if ranking.ranks[earlier].cost <= ranking.in_order[0].cost + SURE_GAIN * abs(objective):
             return ranking.ranks[earlier].decision
     return ranking.in_order[0].decision
 
@@ -120,8 +115,8 @@ def _plan(
     """Bands that are kept change only as the rules require. Others are fitted, and unless the
     study is small, in haste: against a few samples."""
     history, radius = len(run.model.ambiguity.samples), run.model.ambiguity.radius
-    hasty = not (is_kept or sketch.recourse.is_small) and history > _HASTY_SAMPLES
-    model = sketch.thinned(_HASTY_SAMPLES if hasty else SEARCH_SAMPLES)
+    hasty = not (is_kept or sketch.recourse.is_small) and history > HASTY_SAMPLES
+    model = sketch.thinned(HASTY_SAMPLES if hasty else SEARCH_SAMPLES)
     benders = Benders(model, layout, run.clock, start=start)
     benders.attack()
     if hasty:
@@ -152,5 +147,5 @@ def _heat_price(run: Run, sketch: TwoStageModel) -> Floats:
     calm = heat_prices(recourse, operator.run(())[1])
     if heat.is_source.all():
         return calm
-    scarce = _SCARCITY * heat.price[~heat.is_source].min()
+    scarce = SCARCE_HEAT * heat.price[~heat.is_source].min()
     return np.maximum(calm, np.where(heat.boiler_mw > 0, 0.0, scarce))

@@ -18,12 +18,7 @@ from ..merit.order import free_schedule
 from ..recourse import Recourse
 from ..run import Run
 from ..two_stage import TwoStageModel
-from .params import SearchParams
-
-_TOLERANCE = 2e-4
-_CATCH_UP = 0.005  # what further descent may still save, as a share of the stake
-_POLISH_ROUNDS = 3
-_REFITS = 2
+from .params import CATCH_UP, FIT_TOLERANCE, POLISH_ROUNDS, REFITS, SearchParams
 
 
 def opened_up(recourse: Recourse, decision: Decision) -> Decision:
@@ -57,14 +52,14 @@ def fitted(
     benders = Benders(model, start.layout, run.clock, strikes=strikes, start=start)
     is_settled = False
     for _ in range(attacks or SearchParams.for_(model.recourse).attacks):
-        if not benders.attack(notable=_CATCH_UP) and is_settled:
+        if not benders.attack(notable=CATCH_UP) and is_settled:
             break
         before = benders.value
-        benders.descend(4, _TOLERANCE)
+        benders.descend(4, FIT_TOLERANCE)
         now, gain = benders.estimate(), before - benders.value
-        if now.objective - gain > to_beat + _CATCH_UP * now.stake:
+        if now.objective - gain > to_beat + CATCH_UP * now.stake:
             return now
-        is_settled = gain <= _CATCH_UP * now.stake
+        is_settled = gain <= CATCH_UP * now.stake
     return _scored(benders)
 
 
@@ -77,7 +72,7 @@ def checked_and_refitted(
     if margins is not None:
         start = replace(candidate, model=candidate.model.with_margins(margins))
     plan = checked(run, start)
-    for _ in range(_REFITS if run.model.problem.has_integer_days else 0):
+    for _ in range(REFITS if run.model.problem.has_integer_days else 0):
         if plan.margins == candidate.margins or not plan.holds_in_ac:
             break
         candidate = fitted(run, plan.model.sketched(), plan.decision, plan.likely, attacks=1)
@@ -91,13 +86,13 @@ def polished(run: Run, model: TwoStageModel, given: Candidate) -> Candidate:
     benders = Benders(
         model, given.layout, run.clock, strikes=strikes, start=decision, thorough=True
     )
-    for _ in range(_POLISH_ROUNDS):
+    for _ in range(POLISH_ROUNDS):
         grew = benders.attack()
         benders.refresh()
         before = benders.value
-        benders.descend(6, _TOLERANCE / 2)
-        recommitted = model.problem.units.committed.any() and benders.recommit(_TOLERANCE)
-        if not (grew or recommitted or before - benders.value > 10 * _TOLERANCE * abs(before)):
+        benders.descend(6, FIT_TOLERANCE / 2)
+        recommitted = model.problem.units.committed.any() and benders.recommit(FIT_TOLERANCE)
+        if not (grew or recommitted or before - benders.value > 10 * FIT_TOLERANCE * abs(before)):
             break
     if not model.problem.loads.whole.any():
         return _scored(benders)

@@ -3,24 +3,63 @@
 from dataclasses import dataclass, replace
 
 from ..recourse import Recourse
-from .compiled.moves import Move
 
-SEARCH_SAMPLES = 100
-"""Layouts are compared on so many samples. A plan is then scored on all."""
+# The estimate
+PERIODS = 3  # of the day, at most
+LEVELS = 10  # of prices, at most
+TOGETHER = 3  # lines in the worst strike, at most
+RIVALS = 2  # lines whose failure is worked out in full, to find the worst
+MAY_SHRINK = 0.7  # the least that one move is taken to leave of the worst strike's harm
+HAS_SUPPLY = 1.002  # who has supply counts for a little more, which breaks ties
+SURELY_ABSORBED = 0.8  # of a unit's range; in AC, open lines and high voltages add charging
+ROOM_FOR_LOSSES = 0.1  # of what a tree serves; with less to spare, its losses take supply
+SHED_AT = 0.8  # where load is shed for the voltage, as a share of the worst node's distance
+SCARCE_HEAT = 0.6  # its least worth before there is a plan, as a share of the price of shedding it
 
-HASTY_ERROR = 0.05
-"""How much of its stake a hasty plan may well cost more than it seems to."""
-
+# The annealing
 ODDS = {
-    Move.TIE: 8.0,
-    Move.OPEN: 2.0,
-    Move.EXTEND: 2.0,
-    Move.UNDO: 3.0,
-    Move.JUMP: 3.0,
-    Move.STEP: 3.0,
-    Move.SWAP: 0.6,
-    Move.RECALL: 0.2,
+    "TIE": 8,
+    "OPEN": 2,
+    "EXTEND": 2,
+    "UNDO": 3,
+    "JUMP": 3,
+    "STEP": 3,
+    "SWAP": 0.6,
+    "RECALL": 0.2,
 }
+SECOND_MOVE = 0.2  # the odds that a trial has two
+LEAVE_DEAD = 0.4  # the odds that no tie picks up what a move has left dead
+CARVED = 4  # the largest microgrid for a MEG that jumps, in multiples of its size
+STEPS = 6  # the most nodes by which a MEG steps
+MOVES_PER_LOOK = 250  # at the clock
+KEPT_PER_LOOK = 12
+KEPT_PER_SITES = 4
+
+# The ranking
+SEARCH_SAMPLES = 100  # on which layouts are compared; a plan is then scored on all
+RANK_SAMPLES = 24  # that are attacked for a rank
+USUAL_BETA = 0.3  # before there is a plan, as a share of the worst line's harm per step
+RANK_ERROR = 0.006  # of the stake
+
+# The bands
+FIT_TOLERANCE = 2e-4
+CATCH_UP = 0.005  # what further descent may still save, as a share of the stake
+POLISH_ROUNDS = 3
+REFITS = 2  # after the margins have changed
+
+# The first plan
+SURE_GAIN = 0.02  # of the cost, for which it leaves an earlier layout
+HASTY_SAMPLES = 12
+HASTY_ERROR = 0.05  # how much of its stake a hasty plan may well cost more than it seems to
+FALLBACKS_TRIED = 12
+FALLBACKS_PRICED = 200
+
+# The rounds, and trimming
+FEW_LAYOUTS = 20_000  # sites times switch states; the proof will soon have tried them all
+NOTABLE = 1e-3  # a gain, as a share of the stake
+TYPICAL_DAYS = 6  # on which a single change is tried first
+SCREENS = (6, 10.0), (18, 4.0), (54, 2.0)  # so many days may cost so many allowances more
+PRUNING_ROUNDS = 4
 
 
 @dataclass(frozen=True)

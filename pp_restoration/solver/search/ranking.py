@@ -22,10 +22,7 @@ from ..two_stage import TwoStageModel
 from ..workers import Workers
 from .anneal import Annealer
 from .estimate import without_limits
-from .params import SEARCH_SAMPLES
-
-_ATTACKED_SAMPLES = 24
-_USUAL_BETA = 0.3  # of the worst line's harm per step
+from .params import RANK_SAMPLES, SEARCH_SAMPLES, USUAL_BETA
 
 
 class Rank(NamedTuple):
@@ -104,8 +101,8 @@ def _by_merit(
     if ambiguity.radius and ambiguity.max_failures:
         held = MeritOrder(recourse, _committed(found.schedule), scarcer(model.problem, heat_price))
         adversary = Adversary(ambiguity, held, Topology(recourse, layout), clock)
-        beta = _USUAL_BETA * adversary.top_harm if beta is None else beta
-        worse = adversary.propose(ambiguity.thinned(_ATTACKED_SAMPLES).samples, beta)
+        beta = USUAL_BETA * adversary.top_harm if beta is None else beta
+        worse = adversary.propose(ambiguity.thinned(RANK_SAMPLES).samples, beta)
         strikes = tuple(dict.fromkeys([*strikes, *filter(ambiguity.allows, worse)]))
         found = merit_bands(model, merit, layout, strikes, found.schedule, clock)
     return Rank(found.value, Decision(layout, _committed(found.schedule)))

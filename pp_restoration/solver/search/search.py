@@ -17,14 +17,17 @@ from ..two_stage import TwoStageModel
 from .anneal import Annealer
 from .easing import easing, reluctance
 from .fitting import fitted, opened_up, polished
-from .params import SEARCH_SAMPLES, SearchParams
+from .params import (
+    FEW_LAYOUTS,
+    NOTABLE,
+    RANK_ERROR,
+    RANK_SAMPLES,
+    SEARCH_SAMPLES,
+    TYPICAL_DAYS,
+    SearchParams,
+)
 from .ranking import Ranking, varied
 from .trim import moved
-
-_FEW_LAYOUTS = 20_000  # sites times switch states; the proof will soon have tried them all
-_RANK_ERROR = 0.006  # of the stake
-_NOTABLE = 1e-3
-_TYPICAL_DAYS = 6
 
 
 class LayoutSearch:
@@ -54,7 +57,7 @@ class LayoutSearch:
 
     def _search(self) -> Iterator[Candidate]:
         run, incumbent, params, rng = self._run, self._incumbent, self._params, self._rng
-        few = run.space.size <= _FEW_LAYOUTS
+        few = run.space.size <= FEW_LAYOUTS
         if few and run.model.recourse.is_small:
             return
         fruitless, ranking = 0, None
@@ -63,7 +66,7 @@ class LayoutSearch:
                 ranking = self._repriced(ranking)
             ranking.explore(run.space.start(rng), params.hot, rng, 1 + fruitless)
             ranking.explore(ranking.in_order[0].decision.layout, params.warm, rng, 1 + fruitless)
-            bar, gained = self._value(self._champion) - _NOTABLE * incumbent.best.stake, False
+            bar, gained = self._value(self._champion) - NOTABLE * incumbent.best.stake, False
             for _ in range(params.fitted):
                 if (few or not gained) and (start := self._most_promising(ranking)):
                     yield from self._try(opened_up(self._sketch.recourse, start))
@@ -100,7 +103,7 @@ class LayoutSearch:
 
     def _most_promising(self, ranking: Ranking) -> Decision | None:
         """The best by rank that has had no bands from the LP, if it could beat those that have."""
-        error = _RANK_ERROR * self._incumbent.best.stake
+        error = RANK_ERROR * self._incumbent.best.stake
         champion = self._champion and ranking.ranks.get(self._champion.layout)
         bar = champion.cost + error if champion else math.inf
         waiting = (start for cost, start in ranking.in_order if cost < bar)
@@ -148,7 +151,7 @@ class LayoutSearch:
         return None if margins is None else self._sketch.with_margins(margins)
 
     def _on_sketch(self, plan: Candidate) -> Candidate:
-        model = self._sketch.with_margins(plan.margins).thinned(24)
+        model = self._sketch.with_margins(plan.margins).thinned(RANK_SAMPLES)
         return score(model, plan.decision, plan.likely, self._run.workers, self._run.clock)
 
     def _value(self, candidate: Candidate | None) -> float:
@@ -162,8 +165,8 @@ def _saving(run: Run, plan: Candidate, other: Decision) -> float:
     run.clock.check()
     operator, model = Operator(plan.model.recourse, other), plan.model
     saved = model.first_stage_cost(plan.decision) - model.first_stage_cost(other)
-    days = Counter(plan.typical(_TYPICAL_DAYS))
-    for weights in ({day: n / _TYPICAL_DAYS for day, n in days.items()}, plan.distribution):
+    days = Counter(plan.typical(TYPICAL_DAYS))
+    for weights in ({day: n / TYPICAL_DAYS for day, n in days.items()}, plan.distribution):
         saving = saved + sum(p * (plan.costs[s] - operator.cost(s)) for s, p in weights.items())
         if saving <= 0:
             break

@@ -18,10 +18,7 @@ from ..recourse import Recourse
 from ..run import Run
 from ..space import Change
 from .idle import without_idle_parts
-from .params import SearchParams
-
-_SCREENS = (6, 10.0), (18, 4.0), (54, 2.0)  # so many days may cost so many allowances more
-_ROUNDS = 4
+from .params import PRUNING_ROUNDS, SCREENS, SearchParams
 
 
 def trimmed(run: Run, candidate: Candidate, in_haste: bool = False) -> Candidate:
@@ -101,7 +98,7 @@ class _Trimmer:
         operator = Operator(self._model.recourse, self.best.decision)
         if self._without_idle(operator, None) == self.best.decision.layout:
             return
-        for round_ in range(_ROUNDS):
+        for round_ in range(PRUNING_ROUNDS):
             known, budget = len(self._strikes), self._allowance / 2 * (round_ == 0)
             lean = self._without_idle(operator, self._risked(operator), budget)
             if lean == self.best.decision.layout or self._take(moved(self.best.decision, lean)):
@@ -176,7 +173,7 @@ class _Trimmer:
         given, costs = self._given, dict[Strike, float]()
         more = self._model.first_stage_cost(operator.decision)
         more -= self._model.first_stage_cost(given.decision)
-        for count, leeway in _SCREENS:
+        for count, leeway in SCREENS:
             days = Counter(given.typical(count))
             for strike in days.keys() - costs.keys():
                 self._clock.check()

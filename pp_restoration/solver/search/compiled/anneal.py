@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ....data import Floats
+from ..params import SECOND_MOVE
 from .estimate import Model, Room, estimate
 from .jit import SOURCES, entry
 from .moves import Choices, Paths, step
@@ -35,7 +36,7 @@ def _for_sources(digest: str) -> Callable[..., None]:
             trial = State(trials.closed[row], trials.sites[row])
             copy(now, trial)
             grow(model.net, trial, paths.out, paths.trees)
-            moves, is_made = 0 if row == 0 else 1 + (np.random.random() < 0.2), True
+            moves, is_made = 0 if row == 0 else 1 + (np.random.random() < SECOND_MOVE), True
             for _ in range(moves):
                 is_made = is_made and step(model.net, choices, trial, paths)
             allowed, costs[row] = cost - temperature * np.log(1 - np.random.random()), np.inf

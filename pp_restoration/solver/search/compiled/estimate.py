@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....data import Bools, Floats, Ints
+from ..params import MAY_SHRINK, RIVALS
 from .jit import inner
 from .market import Market, Work, harm, prepare, room_for_market, surplus
 from .trees import DEAD, Net, State, Trees, copy, grow, room_for_trees
-
-_MAY_SHRINK = 0.7  # the least that one move is taken to leave of the worst strike's harm
-_RIVALS = 2  # lines whose failure is worked out in full, to find the worst
 
 
 class Storm(NamedTuple):
@@ -65,7 +63,7 @@ def room_for(model: Model) -> Room:
         top=np.zeros(nodes, dtype=np.int64),
         calm=np.zeros(len(storm.exposure)),
         score=np.zeros(len(storm.lines)),
-        chosen=np.zeros(len(storm.window) + _RIVALS, dtype=np.int64),
+        chosen=np.zeros(len(storm.window) + RIVALS, dtype=np.int64),
     )
 
 
@@ -96,7 +94,7 @@ def estimate(
             cost += storm.exposure[period, line] * lost
             room.score[line] += storm.window[0, period] * lost
     cost += fixed.crowding * loading
-    if cost + _MAY_SHRINK * usual_attack > hopeless:
+    if cost + MAY_SHRINK * usual_attack > hopeless:
         return np.inf, np.inf
     attack = 0.0
     if storm.attacked:
@@ -137,7 +135,7 @@ def _worst(model: Model, state: State, room: Room, enough: float) -> float:
     then the worst joins it."""
     worst, together = 0.0, len(model.storm.window)
     firsts = room.chosen[together:]
-    for rival in range(_RIVALS):
+    for rival in range(RIVALS):
         firsts[rival] = _take_highest(room.score)
     for line in firsts:
         for count in range(together):

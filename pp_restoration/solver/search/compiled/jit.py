@@ -23,6 +23,6 @@ def entry(function: Callable[..., None]) -> Callable[..., None]:
         return _compiled(function, nogil=True)
 
 
-SOURCES = sha256(
-    b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()
+_FOLDER = Path(__file__).parent
+_FILES = (*sorted(_FOLDER.glob("*.py")), _FOLDER.with_name("params.py"))
+SOURCES = sha256(b"".join(file.read_bytes() for file in _FILES)).hexdigest()

@@ -11,11 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....data import Bools, Complexes, Floats, Ints
+from ..params import ROOM_FOR_LOSSES, SHED_AT
 from .jit import inner
 from .trees import Net, State, Trees
-
-_ROOM_FOR_LOSSES = 0.1  # of what a tree serves; with less to spare, its losses take supply
-_SHED_AT = 0.8  # where load is shed for the voltage, as a share of the worst node's distance
 
 
 class Market(NamedTuple):
@@ -177,7 +175,7 @@ def _share_out(
         if branch < 0:
             served_mw += work.matched[node]
             work.outer[node], work.distance[node] = own, 0.0
-            work.is_short[node] = own < _ROOM_FOR_LOSSES * alone_mw
+            work.is_short[node] = own < ROOM_FOR_LOSSES * alone_mw
             work.v[node] = market.v_root[node]
             work.kept[node] += width * alone_mw
         else:
@@ -215,7 +213,7 @@ def _cut_back(market: Market, trees: Trees, work: Work) -> float:
     for node in trees.order[: trees.size[0]][::-1]:
         lack = market.v_min[node] - work.v[node]
         if lack > 0 and work.distance[node] > 0:
-            work.need[node] = max(work.need[node], lack / (_SHED_AT * work.distance[node]))
+            work.need[node] = max(work.need[node], lack / (SHED_AT * work.distance[node]))
         if trees.above[node] < 0:
             shed_mw += min(work.need[node], max(work.matched[node], 0.0))
         else:

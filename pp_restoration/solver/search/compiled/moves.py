@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....data import Bools, Floats, Ints
+from ..params import CARVED, LEAVE_DEAD, STEPS
 from .jit import inner
 from .trees import DEAD, Net, State, Trees, conflict, grow, room_for_trees
 
@@ -159,10 +160,10 @@ def _move_meg(net: Net, choices: Choices, state: State, paths: Paths, move: int)
     if move == Move.JUMP or old < 0:
         site = _draw(choices.to_sites[meg])
         if np.random.random() < 0.5:
-            mw = choices.size_mw[meg] * 4 * np.random.random() ** 2 + 1e-9
+            mw = choices.size_mw[meg] * CARVED * np.random.random() ** 2 + 1e-9
             _carve(net, choices, state, paths, site, mw)
     elif move == Move.STEP:
-        for _ in range(1 + int(6 * np.random.random() ** 3)):
+        for _ in range(1 + int(STEPS * np.random.random() ** 3)):
             links = net.first[site + 1] - net.first[site]
             if links:
                 site = net.neighbour[net.first[site] + _below(links)]
@@ -196,7 +197,7 @@ def step(net: Net, choices: Choices, state: State, paths: Paths) -> bool:
             return False
         state.closed[switch] = not state.closed[switch]
     while _settle(net, state, paths, switch):
-        if np.random.random() < 0.4:
+        if np.random.random() < LEAVE_DEAD:
             return True
         switch = _pick(net, choices, state, paths, np.int64(_PICK_UP))
         if switch < 0:
