@@ -166,7 +166,7 @@ def test_loads_of_one_price_are_shed_whole():
 def test_a_plan_says_when_fear_of_strikes_holds_supply_back():
     study = long_feeder().replace(strikes=systems.history({}, *[{0: 0}] * 9))
     fearful = solve(study, method="stochastic")
-    assert fearful.res_load.served_mwh.sum() < 1
+    assert fearful.res_load.served_mwh.tolist() == pytest.approx([0, 0, 1], abs=0.05)
     assert "hold back" in fearful.notes[0]
     assert solve(long_feeder()).notes[-1].startswith("The history has no spread")
 

@@ -12,8 +12,7 @@ from pp_restoration.solver import ac_check
 from pp_restoration.solver.candidate import score
 from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.merit.order import free_schedule
-from pp_restoration.solver.search import first_plan
-from pp_restoration.solver.search.ranking import Ranking
+from pp_restoration.solver.search.fallback import plainer_layouts
 from pp_restoration.solver.search.trim import trimmed
 
 from ..support.field_nets import (
@@ -31,6 +30,12 @@ from ..support.power_support import example
 from ..support.systems import history
 
 ALGORITHMS = ("decomposition", "ccg")
+
+
+def run_of(study, ac=True):
+    options = {"solver": "highs", "client": None, "gap": 1e-3, "ac_margins": ac}
+    formulation = Formulation("stochastic", 0, 1, study.steps, {}, True, False)
+    return formulation.run(study, Margins(), Clock(), options)
 
 
 @pytest.mark.parametrize("name", ["case33bw", "cigre_lv", "oberrhein"])
@@ -155,9 +160,7 @@ def test_a_transfer_stays_if_only_the_ac_power_flow_shows_its_gain(ac, opened):
     net = feeder([3.0, 3.0], km=14.0)
     cable(net, 0, 2, 0, 2, km=14.0, opened=[2])
     net.line["c_nf_per_km"], net.bus["min_vm_pu"] = 0.0, 0.936
-    formulation = Formulation("stochastic", 0, 1, 1, {}, True, False)
-    options = {"solver": "highs", "client": None, "gap": 1e-3, "ac_margins": ac}
-    run = formulation.run(ppr.Study(net, steps=1, live_grids=[0]), Margins(), Clock(), options)
+    run = run_of(ppr.Study(net, steps=1, live_grids=[0]), ac)
     transfer = Decision(Layout((), frozenset([1])), free_schedule(run.model.recourse))
     plan = score(run.model, transfer, (), run.workers, run.clock)
     assert trimmed(run, plan).layout.opened == {opened}
@@ -262,21 +265,11 @@ def test_not_even_a_first_plan_sends_a_meg_that_never_runs():
     assert "connect" not in set(ppr.switching_order(plan).action)
 
 
-def test_a_meg_that_a_strike_leaves_with_too_much_cable_gets_a_small_microgrid(monkeypatch):
-    """The estimate would see the charging, so the first layout is made the net as it stands."""
+def test_if_only_a_strike_fails_in_ac_a_small_microgrid_is_tried_first():
+    """The strike has then probably left the MEG with more cable than it can charge."""
     net = feeder([0.1, 0.2], priority=[3, 1], km=0.1)
-    far = pp.create_bus(net, 20.0)
-    cable(net, 1, far, 1, far, opened=[far], km=30.0)
     ppr.create_meg(net, 0.2)
-    study = ppr.Study(net, live_grids=[0], steps=2, strikes=history({0: 0}, {}, {}, {}))
-    verdicts, make = [], first_plan._plan
-
-    def noted(*arguments, **options):
-        verdicts.append((plan := make(*arguments, **options)).holds_in_ac)
-        return plan
-
-    monkeypatch.setattr(first_plan, "_plan", noted)
-    monkeypatch.setattr(Ranking, "explore", lambda ranking, start, *_: ranking.add([start]))
-    plan = solve(study, time_limit_s=1e-3, meg_buses={0: 2})
-    assert verdicts == [False, True] and ppr.validate(plan, study.strikes).ok
-    assert plan.res_bus.microgrid[[1, 2]].tolist() == ["ext_grid 0", "MEG 0"]
+    run = run_of(ppr.Study(net, live_grids=[0], steps=1))
+    failed = Layout((2,), frozenset())
+    assert next(plainer_layouts(run, failed, calm_holds=True)) == Layout((2,), frozenset([1]))
+    assert next(plainer_layouts(run, failed, calm_holds=False)).opened == set()

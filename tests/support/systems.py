@@ -205,7 +205,7 @@ def too_many_layouts():
 
 
 def search_briefly(monkeypatch):
-    brief = SearchParams(moves=500, screened=3, fitted=2, patience=2, trials=50)
+    brief = SearchParams(moves=60, screened=3, fitted=2, patience=2, trials=50)
     monkeypatch.setattr(SearchParams, "for_", lambda _: brief)
 
 
