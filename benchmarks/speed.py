@@ -36,7 +36,7 @@ from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.workers import Workers
 
 ROOT, OUT = Path(__file__).parent.parent, Path("results/benchmarks")
-LIMITS_S = 20, 30, 60
+LIMITS_S = 20, 30
 
 
 class Bench:

@@ -55,7 +55,7 @@ def test_each_kind_starts_from_the_state_that_pandapipes_finds(build):
 def test_sinks_of_a_supply_only_net_use_the_heat_above_their_return_limit():
     net = hs.supply_only()
     heat, rows, findings = hs.convert(net)
-    ps.pipeflow(net, mode="sequential")
+    ps.pipeflow(net, mode="sequential", use_numba=False)
     above_k = net.res_junction.t_k[[1, 2]].to_numpy() - 308.15
     assert rows == {0: 0}
     assert heat.demand_mw[1:, 0] == pytest.approx(4190 * above_k / 1e6, rel=2e-3)
@@ -64,7 +64,7 @@ def test_sinks_of_a_supply_only_net_use_the_heat_above_their_return_limit():
 
 def test_stale_results_are_not_read():
     net = hs.loop()
-    ps.pipeflow(net, mode="sequential")
+    ps.pipeflow(net, mode="sequential", use_numba=False)
     net.heat_consumer["controlled_mdot_kg_per_s"] = 3.0
     heat, _, _ = hs.convert(net)
     assert heat.mw_per_k == pytest.approx(3.0 * 4190 / 1e6, rel=2e-3)
@@ -77,7 +77,7 @@ def test_pipes_start_at_the_first_demand_and_the_boiler_covers_the_peak():
     assert heat.demand_mw[1] == pytest.approx(profile[0] / 1e6)
     for qext_w, ours in ((1e5, heat.initial_heat_mw[0]), (2.5e5, heat.boiler_mw[0])):
         net.heat_consumer["qext_w"] = qext_w
-        ps.pipeflow(net, mode="sequential")
+        ps.pipeflow(net, mode="sequential", use_numba=False)
         assert ours == pytest.approx(net.res_circ_pump_pressure.qext_w[0] / 1e6, rel=2e-3)
 
 

@@ -27,7 +27,7 @@ def test_systems_have_their_stated_size(build, buses, samples, load_mw, heat_mw,
     assert study.net.bus.geo.notna().all()
     pandapower.runpp(study.net, numba=False)
     heat_net = study.heat_net
-    pandapipes.pipeflow(heat_net)
+    pandapipes.pipeflow(heat_net, use_numba=False)
     assert heat_net.res_heat_consumer.t_outlet_k.min() > 308.15
 
 

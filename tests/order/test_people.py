@@ -147,7 +147,7 @@ def test_a_pump_starts_before_its_chp(meg_mw):
 def test_a_cut_that_no_valve_could_set_is_no_row():
     heat_net = hs.loop(length_km=0.3, u=0.0)
     heat_net.circ_pump_pressure["max_heat_mw"] = 0.995 * heat_net.heat_consumer.qext_w[0] / 1e6
-    hs.ps.pipeflow(heat_net, mode="sequential")
+    hs.ps.pipeflow(heat_net, mode="sequential", use_numba=False)
     heat_net.heat_consumer["min_return_t_k"] = heat_net.res_heat_consumer.t_outlet_k
     plan = solve(ppr.Study(feeder([0.1]), heat_net, steps=3, live_grids=[0]))
     assert plan.res_heat_consumer.served_mwh[0] == pytest.approx(0.995 * 0.6, rel=0.003)

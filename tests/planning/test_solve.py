@@ -50,7 +50,7 @@ def test_m6b6n_holds_in_pandapower_and_pandapipes(m6b6n):
     assert ppr.validate(m6b6n, strikes[strikes["sample"] < 4]).ok
     net, heat_net = ppr.apply_plan(m6b6n, step=18)
     pp.runpp(net, numba=False)
-    pandapipes.pipeflow(heat_net)
+    pandapipes.pipeflow(heat_net, use_numba=False)
     served = m6b6n.res_step.loc[18]
     assert net.res_load.p_mw.sum() == pytest.approx(served.served_mw + served.heater_mw)
     assert heat_net.res_heat_consumer.qext_w.sum() / 1e6 == pytest.approx(served.heat_served_mw)

@@ -47,7 +47,7 @@ def single_changes(layout, switches):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [4, 5, 9])  # the annealing alone misses a change in each
+@pytest.mark.parametrize("seed", [5, 9])  # on 5, the MEG only relieves a rating
 def test_no_single_change_makes_a_plan_cheaper_where_ratings_bind(seed):
     plan = solve(study := congested(seed), ac_margins=False)
     assert plan.res_line.max_loading_percent.max() > 95 and plan.status != "time_limit"

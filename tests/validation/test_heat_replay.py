@@ -33,7 +33,7 @@ def test_written_nets_run_to_the_planned_steady_state(build):
     day = hs.schedule(heat, np.array([350.0, 350.0, 362.0, 350.0]), served=0.7)
     written = write_heat(net, hs.heat_problem(heat), day, step=2)
     assert not len(written.get("res_junction", ()))
-    ps.pipeflow(written)
+    ps.pipeflow(written, use_numba=False)
     known = [table != "sink" for table, _ in heat.ref]
     assert hs.outlet_k(written, heat)[known] == pytest.approx(day.t_out_k[known, 2], abs=0.1)
     assert written.junction[["name", "owner"]].equals(net.junction[["name", "owner"]])
