@@ -43,6 +43,7 @@ def test_each_kind_starts_from_the_state_that_pandapipes_finds(build):
         net,
         mode=mode,
         iter=100,
+        use_numba=False,
         check_connectivity=build not in (hs.open_return, hs.expansion_vessel, hs.pressure_holder),
     )
     expected = hs.outlet_k(net, heat)

@@ -177,7 +177,7 @@ def test_a_large_net_gets_a_radial_plan_that_holds():
     for _ in range(4):
         ppr.create_meg(net, max_p_mw=2.0)
     strikes = ppr.sample_strikes(net, samples=5, max_failures=2, steps=4, seed=0)
-    plan = solve(ppr.Study(net, strikes=strikes, steps=4), time_limit_s=6)
+    plan = solve(ppr.Study(net, strikes=strikes, steps=4), time_limit_s=1)
     graph = top.create_nxgraph(ppr.apply_plan(plan)[0])
     assert graph.number_of_edges() == len(graph) - len(list(top.connected_components(graph)))
     assert plan.res_meg.bus.notna().all()

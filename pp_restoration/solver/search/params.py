@@ -88,6 +88,6 @@ class SearchParams:
         elif recourse.size < 20_000:
             params = cls(moves=5_000, screened=3, fitted=2, patience=2, trials=300)
         else:
-            params = cls(moves=2_500, screened=1, fitted=1, patience=2, trials=40)
+            params = cls(moves=2_500, screened=2, fitted=1, patience=3, trials=40, runs=2)
         is_quickly_priced = recourse.size * len(recourse.problem.samples) < 50_000
         return replace(params, attacks=12) if is_quickly_priced else params
