@@ -3,6 +3,9 @@
 import pytest
 
 import pp_restoration as ppr
+from pp_restoration.data import UNUSED, Decision, Layout
+from pp_restoration.solver.merit.order import free_schedule
+from pp_restoration.solver.search import first_plan
 from pp_restoration.solver.search.ranking import Ranking
 
 from ..support.field_nets import feeder, solve
@@ -50,6 +53,25 @@ def test_a_plan_that_was_made_after_the_news_is_not_given_up_for_an_estimate():
     start = solve(study := ppr.advance(storm, 1, damaged={"line": [2]}))
     plan = solve(study, start_from=start, time_limit_s=1e-3)
     assert plan.objective == pytest.approx(start.objective)
+
+
+def test_a_start_keeps_its_own_margins_however_long_the_history(monkeypatch):
+    """Losses take supply here, so a cushion on the margins would make the start dearer."""
+    net = feeder([1.0, 0.1], km=20.0)
+    net.line["c_nf_per_km"], net.bus["min_vm_pu"] = 0.0, 0.9
+    ppr.create_meg(net, 1.0)
+    study = ppr.Study(net, steps=64, strikes=history(*({1: step} for step in range(64))))
+    options = {"method": "stochastic", "time_limit_s": 1e-3}
+    start = solve(study.replace(shed_cost_per_mwh={1: 900}), meg_buses={0: 0}, **options)
+    monkeypatch.setattr(first_plan, "_best_ranked", without_megs)
+    plan = solve(study, start_from=start, **options)
+    assert plan.margins == start.margins and start.margins["loss"] > 0
+    assert plan.res_load.served_mwh.sum() == pytest.approx(start.res_load.served_mwh.sum())
+
+
+def without_megs(run, sketch, earlier):
+    layout = Layout((UNUSED,), earlier.opened)
+    return Decision(layout, free_schedule(sketch.recourse, layout.sites))
 
 
 def test_a_start_that_the_options_do_not_allow_is_not_taken(study):

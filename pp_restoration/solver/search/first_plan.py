@@ -78,7 +78,7 @@ def _best_ranked(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Dec
 def rival_plans(
     run: Run, sketch: TwoStageModel, incumbent: Incumbent, rivals: Sequence[Start]
 ) -> Iterator[Candidate]:
-    """Each that is allowed and may beat the plan, with its own bands as far as the rules allow."""
+    """Each that is allowed and may beat the plan, with its own bands and margins if they hold."""
     for layout, schedule, margins, _ in rivals:
         if not run.space.allows(layout):
             continue
@@ -92,7 +92,7 @@ def rival_plans(
             benders.attack()
             rival = benders.estimate()
         if rival.objective < best.objective + HASTY_ERROR * best.stake * best.is_doubtful:
-            yield replace(rival, is_interim=True)
+            yield replace(checked_and_refitted(run, rival), is_interim=True)
 
 
 def holding_plan(run: Run, sketch: TwoStageModel, failed: Candidate) -> Candidate:
