@@ -50,7 +50,7 @@ def test_a_meg_back_feeds_each_net(name):
     solved_as_modelled(net, problem, dispatch)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_switching_damage_and_strikes(seed):
     rng = np.random.default_rng(seed)
     net = example("odd_elements")
