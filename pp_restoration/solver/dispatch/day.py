@@ -187,16 +187,16 @@ class Day:
     def grow(self, x: Floats, share: Floats | None = None) -> bool:
         """Add the limits that a solution breaks. True if there are any: the LP is then new."""
         broken = {piece: self.flows(piece, x, share).broken for piece in self.pieces}
-        for piece, limits in broken.items():
-            self._held[piece.block.island] |= limits
         if grown := any(broken.values()):
+            self._held = dict(self._held)  # a copy of this day keeps its own
+            for piece, limits in broken.items():
+                self._held[piece.block.island] |= limits
             self._build(self.start())
         return grown
 
     def twin(self) -> "Day":
         """A copy that can be changed and solved without disturbing this day."""
         twin = copy.copy(self)
-        twin._held = dict(self._held)
         twin._build(self.start())
         return twin
 

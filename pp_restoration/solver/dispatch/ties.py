@@ -5,6 +5,7 @@ and fuel, and moves outputs and supply temperatures least. The dispatches of lea
 that keep every bound and row with a price at its limit, so one more LP chooses among them.
 """
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -27,9 +28,9 @@ _SUPPLY, _CHARGE, _FUEL, _MOVE = 100.0, 10.0, 1.0, 1.0  # per MW; the last three
 def steadiest(served: Served, schedule: Schedule) -> Served:
     if not _may_tie(served, schedule):
         return served
-    day, whole = served.day.twin(), served.day.recourse.problem.loads.whole.any()
-    if whole:
-        shares = _share_columns(day)
+    day = copy(served.day)  # it may grow; until then, it has the solved programme
+    if whole := day.recourse.problem.loads.whole.any():
+        day, shares = day.twin(), _share_columns(day)
         day.fix(shares, served.solution.x[shares])
     try:
         while True:
