@@ -244,7 +244,8 @@ def large_cases(store: Store) -> dict[str, Case]:
 
 def storage(store: Store) -> None:
     """Cases V-VI: heat storage in the pipes of M33B32N"""
-    without, full = (large_cases(store)[numeral] for numeral in ("V", "VI"))
+    cases = large_cases(store)
+    without, full = cases["V"], cases["VI"]
     show_plans({"V (no storage)": without, "VI (storage)": full})
     scores = {
         law: {
@@ -262,7 +263,8 @@ def strategy(store: Store) -> None:
     """Cases VII-IX: siting and reconfiguration on M33B32N"""
     print("Case VII has its MEGs at the largest loads of priority 1. Case IX is Case VI.\n")
     labels = "VII (fixed sites)", "VIII (no reconfiguration)", "IX (full strategy)"
-    cases = {label: large_cases(store)[label.split()[0]] for label in labels}
+    large = large_cases(store)
+    cases = {label: large[label.split()[0]] for label in labels}
     show_plans(cases)
     scores = score_all(store, cases)
     show_costs("Mean costs:", scores)

@@ -41,7 +41,7 @@ LIMITS_S = 20, 30
 
 class Bench:
     def __init__(self, others, half_core, seeds):
-        self.others, self.code = others, others | {"now": ROOT}
+        self.code = others | {"now": ROOT}
         self.half_core, self.seeds = half_core, range(seeds)
 
     def stem(self, release, system, **options):
