@@ -56,6 +56,15 @@ class Decision:
     layout: Layout
     schedule: Schedule
 
+    def moved_to(self, layout: Layout) -> "Decision":
+        """The same schedule in another layout. MEGs may have swapped, moved or gone."""
+        old, rows = self.layout.sites, np.arange(len(self.schedule.on))
+        kept = np.ones((len(rows), 1))
+        for meg, site in enumerate(layout.sites):
+            rows[meg] = old.index(site) if site >= 0 and site in old else meg
+            kept[meg] = site != UNUSED
+        return Decision(layout, Schedule(*(v[rows] * kept for v in vars(self.schedule).values())))
+
 
 @dataclass(frozen=True, eq=False)
 class Dispatch(Frozen):

@@ -60,11 +60,12 @@ def _within_bands(plan: Candidate, clock: Clock) -> Candidate:
 
 
 def fitting_margins(
-    run: Run, decision: Decision, least: Margins, strikes: Sequence[Strike]
+    run: Run, decision: Decision, least: Margins, strikes: Sequence[Strike], in_haste: bool = False
 ) -> Margins | None:
     """Narrow margins with which a decision holds on the calm day and under a few strikes.
 
     One margin can make another needless, so each wide one is halved for as long as all holds.
+    `in_haste`, they get a cushion, which will probably spare the whole history a second check.
     """
     plan = Candidate(run.model.with_margins(least), decision, {})
     if not (plan := _held(run, plan, [(), *strikes], _MOST_ROUNDS)).holds_in_ac:
@@ -77,10 +78,10 @@ def fitting_margins(
             if not _held(run, trial, [*plan.tight, (), *strikes], 0).holds_in_ac:
                 break
             margins = narrower
-    return margins
+    return _cushioned(margins, len(run.model.ambiguity.samples)) if in_haste else margins
 
 
-def cushioned(margins: Margins, days: int) -> Margins:
+def _cushioned(margins: Margins, days: int) -> Margins:
     """Margins that hold on about ten days, widened so that they will probably hold on all."""
     if days <= _LONG_HISTORY:
         return margins

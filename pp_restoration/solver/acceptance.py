@@ -6,14 +6,14 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from ..data import Margins
-from .ac_check import checked, cushioned, fitting_margins
+from .ac_check import checked, fitting_margins
 from .benders.benders import Benders
 from .bounds.upper import DualUpperBound
 from .candidate import Candidate
 from .incumbent import Incumbent
 from .run import Run
 from .search.fitting import checked_and_refitted, steadied
-from .search.params import HASTY_ERROR, SEARCH_SAMPLES
+from .search.params import HASTY_ERROR, SEARCH_SAMPLES, TYPICAL_DAYS
 from .search.trim import left_off, spares_critical_loads, trimmed
 
 
@@ -55,10 +55,8 @@ def _holding(run: Run, candidate: Candidate, best: Candidate, in_haste: bool) ->
     margins = None
     if run.ac and candidate.model.is_approximate:
         eased = Margins(*np.minimum(astuple(candidate.margins), 0.0).tolist())
-        days = [*best.tight, *candidate.typical(6)]
-        margins = fitting_margins(run, candidate.decision, eased, days)
-        if margins and in_haste:
-            margins = cushioned(margins, len(run.model.ambiguity.samples))
+        days = [*best.tight, *candidate.typical(TYPICAL_DAYS)]
+        margins = fitting_margins(run, candidate.decision, eased, days, in_haste)
     return checked_and_refitted(run, candidate, margins)
 
 

@@ -7,25 +7,24 @@ import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
-from pp_restoration.data import Decision, Layout, Margins
-from pp_restoration.planning.options import Formulation
+from pp_restoration.data import Decision
 from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.dispatch.operator import Operator
 from pp_restoration.solver.merit.order import free_schedule
-from pp_restoration.solver.search.anneal import Annealer
+from pp_restoration.solver.search.anneal import Annealer, _layout
 from pp_restoration.solver.search.compiled.anneal import anneal
 from pp_restoration.solver.search.compiled.jit import entry
+from pp_restoration.solver.search.estimate import at_full_output
 
-from ..support.field_nets import cable, empty, feeder, field_study, solve
+from ..support.field_nets import cable, congested, empty, feeder, field_study, solve
+from ..support.runs import run_of
 from ..support.systems import history
 
 
-def annealer_of(study, parallel=False, radius=0):
-    formulation = Formulation(
-        "dro" if radius else "stochastic", radius, 1, study.steps, {}, True, parallel
-    )
-    run = formulation.run(study, Margins(), Clock(), {"solver": "highs", "client": None, "gap": 0})
-    return run, Annealer.of(run, run.model, np.zeros((0, study.steps)), 0.0)
+def annealer_of(study, **options):
+    run = run_of(study, **options)
+    start = run.space.start(random.Random(0))
+    return run, Annealer.of(run, run.model, np.zeros((0, study.steps)), start)
 
 
 def rated_tree(seed, strikes=None):
@@ -86,15 +85,32 @@ def test_the_radius_first_rewrites_the_days_that_have_no_failure_to_drop(radius,
 @pytest.mark.parametrize("parallel", [False, True])
 @pytest.mark.parametrize("seed", range(6))
 def test_every_move_keeps_the_rules(seed, parallel):
-    run, annealer = annealer_of(field_study(seed), parallel)
+    run, annealer = annealer_of(field_study(seed), parallel=parallel)
     state = annealer._state(run.space.start(random.Random(0)))
-    trials, costs = annealer._moved(state, np.full(300, 1e12), 0.0, seed)
-    made = {
-        Layout(tuple(trials.sites[row].tolist()), frozenset(np.flatnonzero(~closed).tolist()))
-        for row, closed in enumerate(trials.closed)
-        if np.isfinite(costs[row])
-    }
+    trials, costs = annealer._moved(annealer._rooms(), state, np.full(300, 1e12), 0.0, seed)
+    made = {_layout(trials, row) for row in np.flatnonzero(np.isfinite(costs))}
     assert len(made) > 3 and all(run.space.allows(run.space.tidy(layout)) for layout in made)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_recalls_the_cost_of_a_layout_that_it_meets_again(seed):
+    run, annealer = annealer_of(congested(seed), radius=0.5)
+    start = run.space.start(random.Random(0))
+    heat = np.geomspace(0.1, 1e-4, 400) * abs(annealer.cost(start))
+    trials, costs = annealer._moved(annealer._rooms(), annealer._state(start), heat, heat[0], seed)
+    rows = np.flatnonzero(np.isfinite(costs))
+    layouts = [_layout(trials, row) for row in rows]
+    assert 3 < len(set(layouts)) < len(layouts)
+    assert costs[rows] == pytest.approx([annealer.cost(layout) for layout in layouts])
+
+
+@pytest.mark.parametrize(("ramp_mw", "floor_mw"), [(0.25, 0.75), (1.0, None)])
+def test_a_unit_that_is_needed_in_full_stays_within_a_ramp_of_its_top(ramp_mw, floor_mw):
+    net = feeder([2.0])
+    pp.create_gen(net, 0, 0, max_p_mw=1.0, ramp_mw_per_h=ramp_mw)
+    run = run_of(ppr.Study(net, steps=2))
+    kept = at_full_output(run.model.recourse, run.space)
+    assert (kept and kept.schedule.low.max()) == floor_mw
 
 
 def first_plan_of(study):

@@ -6,11 +6,9 @@ import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
-from pp_restoration.data import Decision, Layout, Margins
-from pp_restoration.planning.options import Formulation
+from pp_restoration.data import Decision, Layout
 from pp_restoration.solver import ac_check
 from pp_restoration.solver.candidate import score
-from pp_restoration.solver.clock import Clock
 from pp_restoration.solver.merit.order import free_schedule
 from pp_restoration.solver.search.fallback import plainer_layouts
 from pp_restoration.solver.search.trim import trimmed
@@ -27,15 +25,10 @@ from ..support.field_nets import (
     transformer,
 )
 from ..support.power_support import example
+from ..support.runs import run_of
 from ..support.systems import history
 
 ALGORITHMS = ("decomposition", "ccg")
-
-
-def run_of(study, ac=True):
-    options = {"solver": "highs", "client": None, "gap": 1e-3, "ac_margins": ac}
-    formulation = Formulation("stochastic", 0, 1, study.steps, {}, True, False)
-    return formulation.run(study, Margins(), Clock(), options)
 
 
 @pytest.mark.parametrize("name", ["case33bw", "cigre_lv", "oberrhein"])
@@ -160,7 +153,7 @@ def test_a_transfer_stays_if_only_the_ac_power_flow_shows_its_gain(ac, opened):
     net = feeder([3.0, 3.0], km=14.0)
     cable(net, 0, 2, 0, 2, km=14.0, opened=[2])
     net.line["c_nf_per_km"], net.bus["min_vm_pu"] = 0.0, 0.936
-    run = run_of(ppr.Study(net, steps=1, live_grids=[0]), ac)
+    run = run_of(ppr.Study(net, steps=1, live_grids=[0]), gap=1e-3, ac=ac)
     transfer = Decision(Layout((), frozenset([1])), free_schedule(run.model.recourse))
     plan = score(run.model, transfer, (), run.workers, run.clock)
     assert trimmed(run, plan).layout.opened == {opened}
@@ -269,7 +262,7 @@ def test_if_only_a_strike_fails_in_ac_a_small_microgrid_is_tried_first():
     """The strike has then probably left the MEG with more cable than it can charge."""
     net = feeder([0.1, 0.2], priority=[3, 1], km=0.1)
     ppr.create_meg(net, 0.2)
-    run = run_of(ppr.Study(net, live_grids=[0], steps=1))
+    run = run_of(ppr.Study(net, live_grids=[0], steps=1), gap=1e-3, ac=True)
     failed = Layout((2,), frozenset())
     assert next(plainer_layouts(run, failed, calm_holds=True)) == Layout((2,), frozenset([1]))
     assert next(plainer_layouts(run, failed, calm_holds=False)).opened == set()

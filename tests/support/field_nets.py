@@ -185,3 +185,20 @@ def operations(order):
 
 def said(study, *words):
     return any(all(w in text for w in words) for text in (*study.assumptions, *study.warnings))
+
+
+def congested(seed, buses=19):
+    """Three feeders with four ties between them. One has lost its first cable."""
+    rng, net = np.random.default_rng(seed), empty(buses)
+    pp.create_ext_grid(net, 0)
+    for bus in range(1, buses):
+        before = max(0, bus - 3)
+        cable(net, before, bus, before, bus)
+        p_mw = rng.uniform(0.3, 1.5)
+        pp.create_load(net, bus, p_mw, 0.25 * p_mw, priority=rng.choice([1, 2, 3, 3]))
+    for start in rng.choice(np.arange(4, buses - 1), 4, replace=False):
+        cable(net, start, start + 1, start, start + 1, opened=[start])
+    net.line["max_i_ka"] = rng.uniform(0.08, 0.2, len(net.line))
+    ppr.create_meg(net, 1.0)
+    strikes = ppr.sample_strikes(net, samples=3, max_failures=1, steps=1, seed=seed)
+    return ppr.Study(net, steps=1, strikes=strikes, live_grids=[0], damaged={"line": [seed % 3]})

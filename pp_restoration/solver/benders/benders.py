@@ -9,15 +9,15 @@ from ...data import UNUSED, Decision, Layout, Schedule, Strike
 from ..candidate import Candidate, score
 from ..clock import Clock
 from ..dispatch.day import Day
-from ..dispatch.operator import Operator
 from ..heat.mode import heat_of
-from ..merit.order import MeritOrder, free_schedule
+from ..merit.order import MeritOrder
 from ..strikes.adversary import Adversary, scarcer
 from ..two_stage import TwoStageModel
 from ..workers import Workers
 from .extensive import Ball
 from .master import Master, Proposal, flatten
 from .pool import Pricing, StrikePool
+from .starting import starting_bands
 from .whole_loads import fit_to_whole_loads, steady_value
 
 _NOTHING = 1e-6
@@ -63,39 +63,13 @@ class Benders:
         self._lowest: Proposal | None = None  # where the cuts allow the least cost
         self._is_rationed = bool(units.is_rationed[layout.unit_nodes(units) != UNUSED].any())
         self._is_thorough, self._solved_for = thorough, set[Strike]()
-        fitting = start is not None and start.layout == layout
-        self._move_to(self.master.nearest(self._first_guess(start)), reach=0.04 if fitting else 0.1)
+        own = start if start and start.layout == layout else starting_bands(model, layout, start)
+        self._move_to(self.master.nearest(own.schedule), reach=0.04 if own is start else 0.1)
         self._inner = self._centre, np.inf
 
     @property
     def value(self) -> float:
         return self._centre.cost + self._pricing.worst.value
-
-    def _first_guess(self, start: Decision | None) -> Schedule:
-        """Bands around the calm day's dispatch. Units that stay in place keep those of `start`."""
-        if start is not None and start.layout == self.layout:
-            return start.schedule
-        recourse, units = self.model.recourse, self.model.problem.units
-        free = free_schedule(recourse, self.layout.sites)
-        width = np.minimum(units.ramp_mw[:, None], 0.3 * units.p_max) / 2
-        mobile = units.of_kind("meg")[:, None]
-        ambiguity = self.model.ambiguity
-        if start is not None or not (ambiguity.radius or any(ambiguity.samples)):
-            width = 0 * width
-        if start is not None:
-            old = vars(start.schedule)
-            free = Schedule(**{k: np.where(mobile, v, old[k]) for k, v in vars(free).items()})
-        operator = Operator(recourse, Decision(self.layout, free))
-        if units.of_kind("storage").any():  # many outputs then cost the same
-            wish = operator.in_band_mw().clip(0) * units.banded[:, None]
-        else:
-            wish = recourse.plant.values("in_band", operator.run(())[1].x) * units.banded[:, None]
-        guessed = mobile | (start is None)
-        low, high = (
-            np.where(guessed, (wish - width).clip(0), free.low),
-            np.where(guessed, wish, free.high),
-        )
-        return Schedule(free.on, low, high)
 
     def _price(self, proposal: Proposal, check: bool) -> Pricing:
         pricing = self.pool.price(proposal.schedule, check and proposal.schedule.whole)

@@ -2,7 +2,7 @@
 
 import random
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,11 +14,14 @@ from ..run import Run
 from ..space import LayoutSpace
 from ..two_stage import TwoStageModel
 from .compiled.anneal import anneal
-from .compiled.estimate import Model, room_for
-from .compiled.moves import Choices, Move, room_for_paths
+from .compiled.estimate import Model, Room, room_for
+from .compiled.memory import Memory, room_for_memory
+from .compiled.moves import Choices, Move, Paths, room_for_paths
 from .compiled.trees import State
 from .estimate import compiled_model, with_effort
 from .params import KEPT_PER_LOOK, KEPT_PER_SITES, MOVES_PER_LOOK, ODDS, SearchParams
+
+Rooms = tuple[Room, Paths, Memory]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,7 @@ class Annealer:
     space: LayoutSpace
     params: SearchParams
     sources: int
+    objective: float = 0.0  # about what a plan costs
     per_operation: float = 0.0  # what the estimate charges, so that the simpler of equals wins
 
     @classmethod
@@ -36,17 +40,22 @@ class Annealer:
         run: Run,
         model: TwoStageModel,
         heat_price: Floats,
-        objective: float,
+        typical: Layout,
         kept: Decision | None = None,
     ) -> Self:
-        """`objective` is about what a plan costs. For `kept`, see `compiled_model`."""
-        params, per_operation = SearchParams.for_(model.recourse), run.allowance(objective) / 4
-        compiled = with_effort(
-            compiled_model(model, run.space, heat_price, kept), model.problem, per_operation
+        """A plan costs about as much as the `typical` layout. For `kept`, see `compiled_model`."""
+        recourse, problem = model.recourse, model.problem
+        plain = cls(
+            compiled_model(model, run.space, heat_price, kept),
+            _choices(recourse, run.space),
+            run.space,
+            SearchParams.for_(recourse),
+            sources=max(1, int(problem.units.forming.sum())),
         )
-        choices = _choices(model.recourse, run.space)
-        sources = max(1, int(model.problem.units.forming.sum()))
-        return cls(compiled, choices, run.space, params, sources, per_operation)
+        objective = problem.blackout_cost + plain.cost(typical)
+        per_operation = run.allowance(objective) / 4
+        compiled = with_effort(plain.model, problem, per_operation)
+        return replace(plain, model=compiled, objective=objective, per_operation=per_operation)
 
     @property
     def moves(self) -> int:
@@ -57,18 +66,18 @@ class Annealer:
 
     def cost(self, layout: Layout) -> float:
         """Zero is a blackout."""
-        return float(self._moved(self._state(layout), np.zeros(1), 0.0, 0)[1][0])
+        return float(self._moved(self._rooms(), self._state(layout), np.zeros(1), 0.0, 0)[1][0])
 
     def run(self, clock: Clock, start: Layout, moves: int, hot: float, seed: int) -> list[Layout]:
         """The best layouts met, best first, and of near ties only one."""
         now, rng, met = self._state(start), random.Random(seed), dict[Layout, float]()
-        heat = np.geomspace(hot, self.params.cold, moves)
+        heat, rooms = np.geomspace(hot, self.params.cold, moves), self._rooms()
         scale = abs(self.cost(start)) / self.sources
         for first in range(0, moves, MOVES_PER_LOOK):
             clock.check()
             temperatures = scale * heat[first : first + MOVES_PER_LOOK]
             leeway, own_seed = scale * self.params.leeway, rng.getrandbits(32)
-            trials, costs = self._moved(now, temperatures, leeway, own_seed)
+            trials, costs = self._moved(rooms, now, temperatures, leeway, own_seed)
             values, rows = np.unique(costs, return_index=True)
             for row in rows[np.isfinite(values)][:KEPT_PER_LOOK]:
                 met[_layout(trials, row)] = costs[row]
@@ -79,9 +88,10 @@ class Annealer:
         """Of a switch, an open point or a MEG's site: those that seem at most `leeway` dearer, the
         cheapest first. They are drawn, so in a large net some are missed."""
         now, met = self._state(layout), dict[Layout, float]()
+        rooms, frozen = self._rooms(), np.zeros(MOVES_PER_LOOK)
         for seed in range(2 * self.params.moves // MOVES_PER_LOOK):
             clock.check()
-            trials, costs = self._moved(now, np.zeros(MOVES_PER_LOOK), leeway, seed, stays=True)
+            trials, costs = self._moved(rooms, now, frozen, leeway, seed, stays=True)
             switched = (trials.closed != now.closed).sum(axis=1)
             changes = (switched + 1) // 2 + (trials.sites != now.sites).any(axis=1)
             for row in np.flatnonzero((changes == 1) & np.isfinite(costs)).tolist():
@@ -107,13 +117,22 @@ class Annealer:
     def _state(self, layout: Layout) -> State:
         return State(layout.closed(len(self.model.net.start)), np.array(layout.sites, np.int64))
 
+    def _rooms(self) -> Rooms:
+        nodes = len(self.model.storm.section)
+        return room_for(self.model), room_for_paths(nodes), room_for_memory()
+
     def _moved(
-        self, now: State, temperatures: Floats, leeway: float, seed: int, stays: bool = False
+        self,
+        rooms: Rooms,
+        now: State,
+        temperatures: Floats,
+        leeway: float,
+        seed: int,
+        stays: bool = False,
     ) -> tuple[State, Floats]:
         rows = len(temperatures), 1
         trials = State(np.tile(now.closed, rows), np.tile(now.sites, rows))
         log = trials, np.zeros(len(temperatures))
-        rooms = room_for(self.model), room_for_paths(len(self.model.storm.section))
         anneal(self.model, self.choices, rooms, now, log, temperatures, float(leeway), stays, seed)
         return log
 

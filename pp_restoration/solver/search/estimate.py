@@ -1,8 +1,10 @@
 """A study as the compiled estimate reads it."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ...data import Bools, Decision, Floats, Ints, Problem, Schedule
+from ...data import UNUSED, Bools, Decision, Floats, Ints, Problem, Schedule
 from ..ambiguity import Ambiguity
 from ..merit.order import free_schedule, pump_values, scarce_prices
 from ..recourse import Recourse
@@ -37,6 +39,14 @@ def compiled_model(
     return Model(_net(problem, space), market, _storm(problem, model.ambiguity, periods), fixed)
 
 
+def at_full_output(recourse: Recourse, space: LayoutSpace) -> Decision | None:
+    """Bands to keep before there is a plan. A band is no wider than its unit's ramp, so a slow unit
+    that is needed in full has a floor. None if no unit is slow."""
+    free = _schedule(recourse, None)
+    low = (free.high - recourse.problem.units.ramp_mw[:, None]).clip(0)
+    return Decision(space.relaxation(), replace(free, low=low)) if low.any() else None
+
+
 def with_effort(model: Model, problem: Problem, per_operation: float) -> Model:
     """With a price on all that `LayoutSpace.effort` counts. Of equals, the least loaded wins."""
     fixed = model.fixed._replace(
@@ -69,7 +79,7 @@ def _schedule(recourse: Recourse, kept: Decision | None) -> Schedule:
     high = free.high * np.minimum(1.0, units.fuel_l / np.maximum(needed, 1e-12))[:, None]
     if kept is None:
         return Schedule(free.on, free.low, high)
-    placed, own = kept.layout.unit_nodes(units)[:, None] >= 0, kept.schedule
+    placed, own = kept.layout.unit_nodes(units)[:, None] != UNUSED, kept.schedule
     return Schedule(free.on, own.low * placed, np.where(placed, own.high, high))
 
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data import Decision, Floats, Layout, Margins, Schedule
-from ..ac_check import cushioned, fitting_margins, holds_when_calm
+from ..ac_check import fitting_margins, holds_when_calm
 from ..benders.benders import Benders
 from ..benders.master import Master
+from ..benders.starting import starting_bands
 from ..candidate import Candidate, score
 from ..dispatch.operator import Operator
 from ..heat.reading import heat_prices
@@ -18,13 +19,12 @@ from ..incumbent import Incumbent
 from ..merit.order import free_schedule
 from ..run import Run
 from ..two_stage import TwoStageModel
-from .anneal import Annealer
 from .easing import easing
 from .fallback import plainer_layouts
-from .fitting import checked_and_refitted, fitted, opened_up
-from .params import HASTY_ERROR, HASTY_SAMPLES, SCARCE_HEAT, SEARCH_SAMPLES, SURE_GAIN
+from .fitting import checked_and_refitted, fitted
+from .params import HASTY_ERROR, SCARCE_HEAT, SEARCH_SAMPLES, SURE_GAIN, TYPICAL_DAYS, SearchParams
 from .ranking import Ranking
-from .trim import moved, trimmed
+from .trim import trimmed
 
 
 class Start(NamedTuple):
@@ -42,7 +42,7 @@ class Start(NamedTuple):
         layout = run.space.tidy(layout)
         if self.schedule is None:
             return layout, None
-        return layout, moved(Decision(self.layout, self.schedule), layout)
+        return layout, Decision(self.layout, self.schedule).moved_to(layout)
 
 
 def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidate:
@@ -52,7 +52,7 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
     if decision is None or (start and start.has_news):
         ranked = _best_ranked(run, sketch, earlier)
         if decision is None or ranked.layout != earlier:
-            decision = opened_up(sketch.recourse, ranked)
+            decision = starting_bands(sketch, ranked.layout, ranked)
     if run.ac and sketch.problem.units.supplying.any():
         margins = easing(sketch.recourse, decision.layout)
         sketch = sketch.with_margins(margins or sketch.problem.margins)
@@ -62,15 +62,17 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
 
 def _best_ranked(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Decision:
     """An `earlier` layout stays, unless another gains more than a rank may be off."""
-    rng, price = random.Random(run.seed), _heat_price(run, sketch)
+    rng = random.Random(run.seed)
     start = earlier or run.space.start(rng)
-    objective = sketch.problem.blackout_cost + Annealer.of(run, sketch, price, 0.0).cost(start)
-    ranking = Ranking(run, sketch, price, objective)
+    ranking = Ranking(run, sketch, _heat_price(run, sketch), start)
     params = ranking.annealer.params
     ranking.explore(start, params.warm if earlier else params.hot, rng)
+    if ranking.has_slow_units:
+        ranking.explore(ranking.in_order[0].decision.layout, params.warm, rng)
     if earlier is not None:
         ranking.add([earlier])
-        if ranking.ranks[earlier].cost <= ranking.in_order[0].cost + SURE_GAIN * abs(objective):
+        doubt = SURE_GAIN * abs(ranking.annealer.objective)
+        if ranking.ranks[earlier].cost <= ranking.in_order[0].cost + doubt:
             return ranking.ranks[earlier].decision
     return ranking.in_order[0].decision
 
@@ -112,26 +114,20 @@ def _plan(
     start: Decision | None = None,
     is_kept: bool = False,
 ) -> Candidate:
-    """Bands that are kept change only as the rules require. Others are fitted, and unless the
-    study is small, in haste: against a few samples."""
+    """Bands that are kept change only as the rules require. Others are fitted, and in haste if the
+    history is long: against a part of it."""
     history, radius = len(run.model.ambiguity.samples), run.model.ambiguity.radius
-    hasty = not (is_kept or sketch.recourse.is_small) and history > HASTY_SAMPLES
-    model = sketch.thinned(HASTY_SAMPLES if hasty else SEARCH_SAMPLES)
+    samples = SEARCH_SAMPLES if is_kept else SearchParams.for_(sketch.recourse).first_samples
+    hasty, model = samples < min(history, SEARCH_SAMPLES), sketch.thinned(samples)
     benders = Benders(model, layout, run.clock, start=start)
     benders.attack()
-    if hasty:
-        benders.descend(3, run.tolerance)
-        benders.attack()
-        benders.refresh()
     candidate = benders.estimate()
     if run.ac:
-        margins = fitting_margins(run, candidate.decision, candidate.margins, candidate.typical(6))
-        if margins and hasty:
-            margins = cushioned(margins, history)
+        days = candidate.typical(TYPICAL_DAYS)
+        margins = fitting_margins(run, candidate.decision, candidate.margins, days, hasty)
         model = model.with_margins(margins or candidate.margins)
-    if not is_kept and (model.problem.has_integer_days or not hasty):
-        attacks = 1 if hasty else None
-        candidate = fitted(run, model, candidate.decision, candidate.likely, attacks=attacks)
+    if not is_kept:
+        candidate = fitted(run, model, candidate.decision, candidate.likely)
     elif model.problem.margins != candidate.margins:
         candidate = score(model, candidate.decision, candidate.likely, run.workers, run.clock)
     plan = checked_and_refitted(run, trimmed(run, candidate, in_haste=True))

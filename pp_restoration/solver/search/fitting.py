@@ -4,39 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from ...data import Decision, Margins, Schedule, Strike
+from ...data import Decision, Margins, Strike
 from ..ac_check import checked
 from ..benders.benders import Benders
 from ..benders.whole_loads import steady_value
 from ..bounds.upper import DualUpperBound
 from ..candidate import Candidate, score
-from ..dispatch.operator import Operator
 from ..heat.closing import needs_deciding
-from ..merit.order import free_schedule
-from ..recourse import Recourse
 from ..run import Run
 from ..two_stage import TwoStageModel
 from .params import CATCH_UP, FIT_TOLERANCE, POLISH_ROUNDS, REFITS, SearchParams
-
-
-def opened_up(recourse: Recourse, decision: Decision) -> Decision:
-    """Bands from the merit order, or from another layout, do not know this one's network limits.
-
-    So a unit also runs where the calm day would use it, and a MEG that is sent runs all day unless
-    that has a cost of its own. Fitting then moves the bands, but keeps who runs.
-    """
-    layout, (on, low, high) = decision.layout, vars(decision.schedule).values()
-    free, units = free_schedule(recourse, layout.sites), recourse.problem.units
-    if not (is_shut := (high <= 0) & (free.high > 0)).any():
-        return decision
-    calm = Operator(recourse, Decision(layout, free)).run(())[1]
-    wanted_mw = recourse.plant.values("in_band", calm.x).clip(0) * is_shut
-    idles_freely = units.p_min + units.no_load_cost + units.idle_l_per_h * units.is_rationed <= 0
-    all_day = units.of_kind("meg") & (idles_freely | ~on.any(axis=1))
-    on = np.where((wanted_mw > 0) | all_day[:, None], free.on, on)
-    return Decision(layout, Schedule(on, low, high + wanted_mw))
 
 
 def fitted(

@@ -49,7 +49,6 @@ REFITS = 2  # after the margins have changed
 
 # The first plan
 SURE_GAIN = 0.02  # of the cost, for which it leaves an earlier layout
-HASTY_SAMPLES = 12
 HASTY_ERROR = 0.05  # how much of its stake a hasty plan may well cost more than it seems to
 FALLBACKS_TRIED = 12
 FALLBACKS_PRICED = 200
@@ -70,7 +69,8 @@ class SearchParams:
     patience: int  # rounds in a row without a notable gain that end the search
     trials: int  # calm days for taking operations back, or for single changes
 
-    attacks: int = 3  # searches for worse strikes, at most, while bands are fitted
+    first_samples: int = SEARCH_SAMPLES  # against which the first plan's bands are fitted
+    attacks: int = 4  # searches for worse strikes, at most, while bands are fitted
     runs: int = 4  # at a time, and more on a larger cluster
     moves_per_option: int = 100  # for each switch and site, if that makes a run shorter
     kept: int = 40  # layouts that a run gives
@@ -86,8 +86,11 @@ class SearchParams:
         if recourse.is_small:
             params = cls(moves=5_000, screened=4, fitted=4, patience=3, trials=600)
         elif recourse.size < 20_000:
-            params = cls(moves=5_000, screened=3, fitted=2, patience=2, trials=300)
+            params = cls(
+                moves=5_000, screened=3, fitted=2, patience=2, trials=300, first_samples=32
+            )
         else:
             params = cls(moves=2_500, screened=2, fitted=1, patience=3, trials=40, runs=2)
+            params = replace(params, first_samples=12, attacks=2)
         is_quickly_priced = recourse.size * len(recourse.problem.samples) < 50_000
         return replace(params, attacks=12) if is_quickly_priced else params

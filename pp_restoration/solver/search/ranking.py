@@ -21,7 +21,7 @@ from ..strikes.adversary import Adversary, scarcer
 from ..two_stage import TwoStageModel
 from ..workers import Workers
 from .anneal import Annealer
-from .estimate import without_limits
+from .estimate import at_full_output, without_limits
 from .params import RANK_SAMPLES, SEARCH_SAMPLES, USUAL_BETA
 
 
@@ -33,8 +33,8 @@ class Rank(NamedTuple):
 class Ranking:
     """The merit order sees the bands, and the estimate adds what the network's limits cost.
 
-    Ranks hold for one price of heat. `objective` is about what a plan costs, and `beta` is the
-    price of distance at which strikes are sought, if that is known.
+    Ranks hold for one price of heat. `typical` is for `Annealer.of`, and `beta` is the price of
+    distance at which strikes are sought, if that is known.
     """
 
     def __init__(
@@ -42,26 +42,32 @@ class Ranking:
         run: Run,
         sketch: TwoStageModel,
         heat_price: Floats,
-        objective: float,
+        typical: Layout,
         beta: float | None = None,
     ) -> None:
         self._run, model = run, sketch.with_margins(Margins()).thinned(SEARCH_SAMPLES)
-        self._annealer = partial(Annealer.of, run, model, heat_price, objective)
+        self._annealer = partial(Annealer.of, run, model, heat_price, typical)
         self._by_merit = partial(_by_merit, model, heat_price, beta, run.clock)
         self._threads = Workers.threaded(model.recourse)
+        self._at_full_output = at_full_output(model.recourse, run.space)
         self.annealer = self._annealer()
+        self._unlimited = replace(self.annealer, model=without_limits(self.annealer.model))
         self.ranks: dict[Layout, Rank] = {}
 
     @property
     def in_order(self) -> list[Rank]:
         return sorted(self.ranks.values(), key=lambda rank: rank.cost)
 
+    @property
+    def has_slow_units(self) -> bool:
+        """If so, a layout's cost depends much on its bands, which the estimate cannot choose."""
+        return self._at_full_output is not None
+
     def explore(self, start: Layout, hot: float, rng: random.Random, length: int = 1) -> None:
-        """Rank the best of some runs. If `start` has a rank, every other run has its bands."""
+        """Rank the best of some runs. Every other run keeps bands: those of `start`, if ranked."""
         annealer, params = self.annealer, self.annealer.params
-        kinds = [annealer]
-        if start in self.ranks:
-            kinds.append(self._annealer(self.ranks[start].decision))
+        kept = self.ranks[start].decision if start in self.ranks else self._at_full_output
+        kinds = [annealer, self._annealer(kept)] if kept else [annealer]
         moves = length * annealer.moves
         jobs = [
             partial(kind.run, self._run.clock, start, moves, hot, rng.getrandbits(32))
@@ -73,10 +79,9 @@ class Ranking:
 
     def add(self, layouts: Sequence[Layout]) -> None:
         layouts, limited = list(dict.fromkeys(layouts)), self.annealer
-        free = replace(limited, model=without_limits(limited.model))
         ranks = self._run.workers.map(self._by_merit, layouts)
         for layout, (cost, decision) in zip(layouts, ranks, strict=True):
-            cost += limited.cost(layout) - free.cost(layout)
+            cost += limited.cost(layout) - self._unlimited.cost(layout)
             effort = limited.per_operation * self._run.space.effort(layout)
             self.ranks[layout] = Rank(cost + effort, decision)
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from ...data import Decision, Layout, Margins
 from ..ac_check import fitting_margins, usual
 from ..benders.master import Master
+from ..benders.starting import starting_bands
 from ..candidate import Candidate, score
 from ..dispatch.operator import Operator
 from ..incumbent import Incumbent
@@ -16,7 +17,7 @@ from ..run import Run
 from ..two_stage import TwoStageModel
 from .anneal import Annealer
 from .easing import easing, reluctance
-from .fitting import fitted, opened_up, polished
+from .fitting import fitted, polished
 from .params import (
     FEW_LAYOUTS,
     NOTABLE,
@@ -27,7 +28,6 @@ from .params import (
     SearchParams,
 )
 from .ranking import Ranking, varied
-from .trim import moved
 
 
 class LayoutSearch:
@@ -69,7 +69,7 @@ class LayoutSearch:
             bar, gained = self._value(self._champion) - NOTABLE * incumbent.best.stake, False
             for _ in range(params.fitted):
                 if (few or not gained) and (start := self._most_promising(ranking)):
-                    yield from self._try(opened_up(self._sketch.recourse, start))
+                    yield from self._try(starting_bands(self._sketch, start.layout, start))
                     gained = self._value(self._champion) < bar
             fruitless = 0 if gained else fruitless + 1
             if few or not gained:
@@ -83,10 +83,10 @@ class LayoutSearch:
         run, plan = self._run, None
         while plan is None or plan.layout != self._incumbent.best.layout:
             plan = self._on_sketch(self._incumbent.best)
-            annealer = Annealer.of(run, plan.model, plan.heat_price, plan.objective)
+            annealer = Annealer.of(run, plan.model, plan.heat_price, plan.layout)
             leeway = self._params.doubt * plan.stake
             for layout in annealer.single_changes(run.clock, plan.layout, leeway):
-                changed = opened_up(plan.model.recourse, moved(plan.decision, layout))
+                changed = starting_bands(plan.model, layout, plan.decision)
                 if _saving(run, plan, changed) > run.allowance(plan.objective):
                     yield from self._try(changed)
                     if plan.layout != self._incumbent.best.layout:
@@ -94,8 +94,9 @@ class LayoutSearch:
 
     def _repriced(self, old: Ranking | None) -> Ranking:
         """Ranks depend on the price of heat, so the best are made anew at the plan's own."""
-        plan = self._on_sketch(self._incumbent.best)
-        ranking = Ranking(self._run, self._sketch, plan.heat_price, plan.objective, plan.worst.beta)
+        best = self._incumbent.best
+        plan = Candidate(self._sketch.with_margins(best.margins), best.decision, best.costs)
+        ranking = Ranking(self._run, self._sketch, plan.heat_price, plan.layout, plan.worst.beta)
         ranked = [rank.decision.layout for rank in old.in_order] if old else []
         waiting = [layout for layout in ranked if layout not in self._fitted]
         ranking.add([plan.layout, *varied(waiting, self._params.screened)])

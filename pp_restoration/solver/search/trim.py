@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data import UNUSED, Bools, Decision, Floats, Layout, Problem, Schedule, Strike
+from ...data import UNUSED, Bools, Decision, Floats, Layout, Problem, Strike
 from ...model.schedule import broken_rules
 from ..ac_check import holds_when_calm
 from ..benders.benders import Benders
@@ -72,7 +72,7 @@ class _Trimmer:
         if tuple(sites) != decision.layout.sites:
             lean = space.adopt(Layout(tuple(sites), decision.layout.opened), random.Random(0))
             assert lean is not None  # fewer MEGs break no rule
-            self._take(moved(decision, space.tidy(lean)))
+            self._take(decision.moved_to(space.tidy(lean)))
 
     def keep_running(self) -> None:
         """A unit without running costs is off only at the steps at which that gains something."""
@@ -101,7 +101,7 @@ class _Trimmer:
         for round_ in range(PRUNING_ROUNDS):
             known, budget = len(self._strikes), self._allowance / 2 * (round_ == 0)
             lean = self._without_idle(operator, self._risked(operator), budget)
-            if lean == self.best.decision.layout or self._take(moved(self.best.decision, lean)):
+            if lean == self.best.layout or self._take(self.best.decision.moved_to(lean)):
                 return
             if round_ and len(self._strikes) == known:
                 return
@@ -110,18 +110,17 @@ class _Trimmer:
         """An operation goes if that costs the same, and joins no idle parts to open instead."""
         recourse, effort, tried = self._model.recourse, self._space.effort, set[Change]()
         start = now = self.best.decision
-        while len(tried) < SearchParams.for_(recourse).trials and (
-            layout := next(self._space.undoings(now.layout, tried), None)
-        ):
+        most, live = SearchParams.for_(recourse).trials, Forest(recourse, now.layout)
+        while len(tried) < most and (layout := next(self._space.undoings(now.layout, tried), None)):
             self._clock.check()
-            if in_haste and not _cuts_off_fewer(recourse, layout, now.layout):
+            forest = Forest(recourse, layout)
+            if in_haste and _still_supplied(recourse, forest) <= _still_supplied(recourse, live):
                 continue
-            operator = Operator(recourse, moved(now, layout))
-            live = Forest(recourse, now.layout).above.tolist()
-            idle = self._without_idle(operator, None).opened.difference(live)
+            operator = Operator(recourse, now.moved_to(layout))
+            idle = self._without_idle(operator, None).opened.difference(live.above.tolist())
             simpler = effort(Layout(layout.sites, layout.opened | idle)) < effort(now.layout)
             if simpler and self._looks_harmless(operator):
-                now = operator.decision
+                now, live = operator.decision, forest
         if now is not start and self._take(now):
             self.prune()
 
@@ -190,21 +189,10 @@ class _Trimmer:
         return self._ac and holds_when_calm(self._model.recourse, self._given.decision)
 
 
-def _cuts_off_fewer(recourse: Recourse, layout: Layout, other: Layout) -> bool:
-    """Of the loads that have supply now."""
-    at = recourse.problem.loads.node[recourse.switched_on]
-    live = [np.isin(at, Forest(recourse, each).order).sum() for each in (layout, other)]
-    return bool(live[0] > live[1])
+def _still_supplied(recourse: Recourse, forest: Forest) -> int:
+    """How many of the loads that have supply now."""
+    return int(np.isin(recourse.problem.loads.node[recourse.switched_on], forest.order).sum())
 
 
 def _served_worth(operator: Operator, strike: Strike) -> Floats:
     return (operator.recourse.loss_value * operator.shares(strike)).sum(axis=1)
-
-
-def moved(decision: Decision, layout: Layout) -> Decision:
-    """The same schedule in another layout. MEGs may have swapped, moved or gone."""
-    old, rows = decision.layout.sites, np.arange(len(decision.schedule.on))
-    kept = np.ones((len(rows), 1))
-    for meg, site in enumerate(layout.sites):
-        rows[meg], kept[meg] = old.index(site) if site in old and site >= 0 else meg, site >= 0
-    return Decision(layout, Schedule(*(v[rows] * kept for v in vars(decision.schedule).values())))

@@ -6,8 +6,9 @@ import numpy as np
 
 from ....data import Floats
 from ..params import SECOND_MOVE
-from .estimate import Model, Room, estimate
+from .estimate import Model, Room
 from .jit import SOURCES, entry
+from .memory import Memory, recalled
 from .moves import Choices, Paths, step
 from .trees import State, copy, grow
 
@@ -19,7 +20,7 @@ def _for_sources(digest: str) -> Callable[..., None]:
     def anneal(
         model: Model,
         choices: Choices,
-        rooms: tuple[Room, Paths],
+        rooms: tuple[Room, Paths, Memory],
         now: State,
         log: tuple[State, Floats],
         temperatures: Floats,
@@ -30,7 +31,7 @@ def _for_sources(digest: str) -> Callable[..., None]:
         """Moves `now` on, unless it `stays`. `log` gets a row for each temperature: first `now`
         itself, and then each trial. Its cost is infinite if it is `leeway` too dear to be taken."""
         digest  # noqa: B018
-        (room, paths), (trials, costs), cost, attack = rooms, log, np.inf, 0.0
+        (room, paths, memory), (trials, costs), cost, attack = rooms, log, np.inf, 0.0
         np.random.seed(seed)
         for row, temperature in enumerate(temperatures):
             trial = State(trials.closed[row], trials.sites[row])
@@ -41,8 +42,8 @@ def _for_sources(digest: str) -> Callable[..., None]:
                 is_made = is_made and step(model.net, choices, trial, paths)
             allowed, costs[row] = cost - temperature * np.log(1 - np.random.random()), np.inf
             if is_made:
-                costs[row], own = estimate(
-                    model, trial, paths.trees, room, allowed + leeway, attack
+                costs[row], own = recalled(
+                    memory, model, trial, paths.trees, room, allowed + leeway, attack
                 )
                 if costs[row] < allowed and not (stays and row):
                     copy(trial, now)
