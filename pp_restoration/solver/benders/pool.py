@@ -80,6 +80,10 @@ class StrikePool:
         used = set(self._timelines.values())
         self._days = {timeline: day for timeline, day in self._days.items() if timeline in used}
 
+    def release(self) -> None:
+        """Free the LPs for a long pause. They are made anew when they are needed."""
+        self._days = {}
+
     def days(self, strikes: Iterable[Strike]) -> tuple[list[Day], Ints]:
         """The distinct LPs of strikes that were priced, and the position of each strike's."""
         timelines = [self._timelines.get(s) or self.topology.timeline(s) for s in strikes]

@@ -36,6 +36,7 @@ class RelaxationBound:
             if converged or incumbent.meets_lower_bound:
                 break
         self._reached[best.margins] = tolerance
+        self._benders.pool.release()
 
     def _start(self, model: TwoStageModel, strikes: list[Strike]) -> Benders:
         """The sketch of a heat net finds strikes and bands quickly, but proves nothing."""

@@ -19,7 +19,7 @@ _FUEL_TOLERANCE = 1e-5
 _AFTER_DIVERGENCE = np.array(astuple(Margins(loss=0.02, voltage_pu=0.01, loading=0.05)))
 _CRUMB = 1e-3  # of a load's demand, and of its slack's capacity
 _ROUNDS = 6
-_MOST_FLOWS = 64
+_MOST_NODES = 6_000  # in all the factorised topologies that are kept; each node takes about 5 kB
 
 
 class Settler:
@@ -92,13 +92,15 @@ class Settler:
         return moved
 
     def _flow(self, key: bytes, day: Dispatch, step: int, slacks: Ints) -> AcFlow:
-        if key not in self._flows:
-            if len(self._flows) >= _MOST_FLOWS:
-                self._flows.clear()
-            grid = self._problem.grid
+        """The one that was used longest ago makes room."""
+        grid, flows = self._problem.grid, self._flows
+        if (flow := flows.pop(key, None)) is None:
             connected = grid.isolating(day.connected, day.struck[:, step])
-            self._flows[key] = AcFlow(grid, connected, day.unit_node[slacks])
-        return self._flows[key]
+            flow = AcFlow(grid, connected, day.unit_node[slacks])
+        if len(flows) > 1 + _MOST_NODES // grid.nodes:
+            del flows[next(iter(flows))]
+        flows[key] = flow
+        return flow
 
     def _injection(self, day: Dispatch, output: Complexes, share: Floats, at: Ints) -> Complexes:
         loads, sign = self._problem.loads, self._problem.units.sign[:, None]
