@@ -104,6 +104,18 @@ def test_a_run_recalls_the_cost_of_a_layout_that_it_meets_again(seed):
     assert costs[rows] == pytest.approx([annealer.cost(layout) for layout in layouts])
 
 
+def test_a_layout_that_was_once_too_dear_is_not_lost_to_the_run():
+    run, annealer = annealer_of(congested(0), radius=0.5)
+    start, rooms = run.space.start(random.Random(0)), annealer._rooms()
+
+    def costs(rooms, leeway):
+        return annealer._moved(rooms, annealer._state(start), np.zeros(200), leeway, 0, True)[1]
+
+    strict, lenient = costs(rooms, 0.0), costs(rooms, 1e12)
+    assert np.isinf(strict).sum() > np.isinf(lenient).sum()
+    assert lenient == pytest.approx(costs(annealer._rooms(), 1e12))
+
+
 @pytest.mark.parametrize(("ramp_mw", "floor_mw"), [(0.25, 0.75), (1.0, None)])
 def test_a_unit_that_is_needed_in_full_stays_within_a_ramp_of_its_top(ramp_mw, floor_mw):
     net = feeder([2.0])
@@ -122,6 +134,17 @@ def test_the_first_plan_sends_a_meg_beyond_the_damage():
     ppr.create_meg(net, 0.5)
     plan = first_plan_of(ppr.Study(net, steps=2, damaged={"line": [1]}, live_grids=[0]))
     assert plan.res_load.served_mwh.tolist() == pytest.approx([0.6, 0.4, 0.4])
+
+
+@pytest.mark.parametrize(
+    ("whole_mw", "served_mw"), [(0.6, [0.0, 0.3, 0.1]), (0.45, [0.45, 0.0, 0.0])]
+)
+def test_the_first_plan_sends_a_meg_only_to_a_whole_load_that_it_can_carry(whole_mw, served_mw):
+    net = feeder([whole_mw, 0.3, 0.1], priority=[1, 2, 3])
+    net.load["divisible"] = [False, True, True]
+    ppr.create_meg(net, 0.5)
+    plan = first_plan_of(ppr.Study(net, steps=1, damaged={"line": [0, 1]}))
+    assert plan.res_load.served_mwh.tolist() == pytest.approx(served_mw)
 
 
 def test_the_first_plan_puts_a_meg_where_its_reactive_power_can_get_out():

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data import UNUSED, Bools, Decision, Floats, Ints, Problem, Schedule
+from ...data import UNUSED, Bools, Decision, Floats, Ints, Loads, Problem, Schedule
 from ..ambiguity import Ambiguity
 from ..merit.order import free_schedule, pump_values, scarce_prices
 from ..recourse import Recourse
 from ..space import LayoutSpace
 from ..two_stage import TwoStageModel
 from .compiled.estimate import Fixed, Model, Storm
-from .compiled.market import Market
+from .compiled.market import Market, Queue
 from .compiled.trees import Net
 from .params import HAS_SUPPLY, LEVELS, PERIODS, SURELY_ABSORBED, TOGETHER
 
@@ -59,8 +59,9 @@ def with_effort(model: Model, problem: Problem, per_operation: float) -> Model:
 
 
 def without_limits(model: Model) -> Model:
-    """With no ratings, impedances or shunts, as the merit order sees the net."""
-    market = model.market
+    """With no ratings, impedances, shunts or whole loads, as the merit order sees the net."""
+    queue = model.market.queue
+    market = model.market._replace(queue=queue._replace(is_whole=queue.is_whole & False))
     free = {name: 0 * getattr(market, name) for name in ("r", "drop", "shunt", "closing_shunt")}
     return model._replace(market=market._replace(**free, rating_mva=market.rating_mva + np.inf))
 
@@ -129,6 +130,7 @@ def _market(recourse: Recourse, schedule: Schedule, heat_price: Floats, periods:
     v_root[units.node[is_grid]] = units.vm_pu[is_grid] ** 2
     stubs = np.ones(grid.branches, dtype=bool)
     return Market(
+        queue=_queue(loads, mw, price, above),
         width=np.ascontiguousarray((width * hours).T),
         demand_mw=demand,
         supply_mw=supply,
@@ -152,6 +154,14 @@ def _market(recourse: Recourse, schedule: Schedule, heat_price: Floats, periods:
         v_root=v_root,
         is_grid=by_place(places, is_grid.astype(float)) > 0,
     )
+
+
+def _queue(loads: Loads, mw: Floats, price: Floats, above: Floats) -> Queue:
+    """From the blocks of `_bids`. `above` [block, level, period] is its share in each level."""
+    rows = np.flatnonzero(~loads.feeds & loads.whole.any())
+    rows = rows[np.lexsort([-mw[rows].mean(axis=1), -price[rows].mean(axis=1).round(6)])]
+    demand_mw = mw[rows, None] * above[rows]
+    return Queue(loads.node[rows], loads.whole[rows], mw[rows].T.copy(), demand_mw.T.copy())
 
 
 def _bids(

@@ -57,7 +57,7 @@ def room_for(model: Model) -> Room:
     state = State(np.zeros(branches, dtype=bool), model.fixed.place.copy())
     return Room(
         struck=room_for_trees(nodes),
-        work=room_for_market(nodes),
+        work=room_for_market(nodes, len(model.market.queue.node)),
         state=state,
         out=np.zeros(nodes, dtype=bool),
         top=np.zeros(nodes, dtype=np.int64),

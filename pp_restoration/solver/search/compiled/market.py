@@ -13,10 +13,20 @@ import numpy as np
 from ....data import Bools, Complexes, Floats, Ints
 from ..params import ROOM_FOR_LOSSES, SHED_AT
 from .jit import inner
-from .trees import Net, State, Trees
+from .trees import DEAD, Net, State, Trees
+
+
+class Queue(NamedTuple):
+    """The loads, the dearest first. It is empty if none is whole."""
+
+    node: Ints
+    is_whole: Bools
+    mw: Floats  # [period, load]
+    demand_mw: Floats  # [period, level, load] its part in the market's
 
 
 class Market(NamedTuple):
+    queue: Queue
     width: Floats  # [period, level] the span of its prices, times the period's hours
     demand_mw: Floats  # [period, level, node]
     supply_mw: Floats
@@ -44,8 +54,10 @@ class Market(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Working memory. Each is [node]."""
+    """Working memory. Each is [node], but for the first."""
 
+    is_passed_over: Floats  # [load] 1 if it is whole, and its tree has no room for it
+    room: Floats  # MW that its tree has left for the queue
     loss: Floats  # MW that its shunts draw
     gives: Floats  # Mvar, of its units and shunts
     excess: Floats  # the charging in its subtree that no unit there can absorb
@@ -57,6 +69,7 @@ class Work(NamedTuple):
     lone_mvar: Floats  # what its loads then take
 
     supply: Floats  # from here on, of one level
+    demand: Floats
     offers: Floats  # of its children
     wants: Floats
     matched: Floats  # what its subtree serves by itself
@@ -75,8 +88,8 @@ class Work(NamedTuple):
     without: Floats  # the same for the rest of its tree
 
 
-def room_for_market(nodes: int) -> Work:
-    return Work(*np.zeros((len(Work._fields), nodes)))
+def room_for_market(nodes: int, loads: int) -> Work:
+    return Work(np.zeros(loads), *np.zeros((len(Work._fields) - 1, nodes)))
 
 
 @inner
@@ -113,6 +126,8 @@ def surplus(net: Net, market: Market, state: State, trees: Trees, work: Work, pe
     order, total = trees.order[: trees.size[0]], 0.0
     for node in order:
         work.harm[node] = work.loading[node] = work.lone_mvar[node] = work.kept[node] = 0.0
+    if len(market.queue.node):
+        _fill_with_whole_loads(market, state, trees, work, period)
     for level in range(market.width.shape[1]):
         if market.width[period, level] > 0:
             _match(market, state, trees, work, period, level)
@@ -138,20 +153,41 @@ def harm(trees: Trees, work: Work, node: int, dies: bool) -> float:
 
 
 @inner
+def _fill_with_whole_loads(
+    market: Market, state: State, trees: Trees, work: Work, period: int
+) -> None:
+    queue, order = market.queue, trees.order[: trees.size[0]]
+    work.room.fill(0.0)
+    for node in order:
+        work.room[trees.root[node]] += market.supply_mw[period, -1, node]
+    for meg, site in enumerate(state.sites):
+        if site >= 0:
+            work.room[trees.root[site]] += market.meg_mw[period, -1, meg]
+    for load, node in enumerate(queue.node):
+        root, mw = trees.root[node], queue.mw[period, load]
+        if root != DEAD:
+            work.is_passed_over[load] = queue.is_whole[load] and mw > work.room[root]
+            work.room[root] -= mw * (1 - work.is_passed_over[load])
+
+
+@inner
 def _match(market: Market, state: State, trees: Trees, work: Work, period: int, level: int) -> None:
     """From the leaves: what each subtree serves by itself, and what it offers or wants beyond."""
-    order, demand_mw = trees.order[: trees.size[0]], market.demand_mw[period, level]
+    order, queue = trees.order[: trees.size[0]], market.queue
     cosine = (1 + market.usual_tangent**2) ** -0.5
     for node in order:
         work.supply[node] = market.supply_mw[period, level, node]
+        work.demand[node] = market.demand_mw[period, level, node]
         work.offers[node] = work.wants[node] = work.matched[node] = 0.0
+    for load, node in enumerate(queue.node):
+        work.demand[node] -= work.is_passed_over[load] * queue.demand_mw[period, level, load]
     for meg, site in enumerate(state.sites):
         if site >= 0:
             present = market.present[market.ready[meg, site], period]
             work.supply[site] += market.meg_mw[period, level, meg] * present
     for node in order[::-1]:
         have = work.supply[node] + work.offers[node]
-        want = demand_mw[node] + work.loss[node] + work.wants[node]
+        want = work.demand[node] + work.loss[node] + work.wants[node]
         work.matched[node] += min(have, want) - work.loss[node]
         work.net[node] = have - want
         if trees.above[node] >= 0:
@@ -194,7 +230,7 @@ def _share_out(
             work.is_short[node] = work.is_short[parent] or own < -limit
             served_mw -= work.is_short[node] * market.r[branch] * (inflow / cosine) ** 2
         left = work.supply[node] + work.offers[node] + inflow - work.loss[node]
-        taken = min(market.demand_mw[period, level, node], max(left, 0.0))
+        taken = min(work.demand[node], max(left, 0.0))
         given = min(work.wants[node], max(left - taken, 0.0))
         work.given[node] = given / max(work.wants[node], 1e-12)
         drawn = max(work.offers[node] - (left - taken - given), 0.0)
