@@ -34,6 +34,10 @@ def test_a_meg_without_a_band_gets_the_output_of_the_calm_day(model, earlier):
     assert schedule.on.all() and schedule.high == pytest.approx(np.full((1, 2), 0.3), abs=1e-3)
 
 
-@pytest.mark.parametrize(("site", "high_mw"), [(2, 0.7), (UNUSED, 0.0)])
-def test_a_meg_takes_its_band_along(model, site, high_mw):
-    assert (starting_bands(model, at(site), like(1, 0.7)).schedule.high == high_mw).all()
+@pytest.mark.parametrize(
+    ("site", "before_mw", "after_mw"),
+    [(1, 0.1, 0.1), (2, 0.1, 0.3), (2, 0.7, 0.7), (2, 1.5, 1.0), (UNUSED, 0.7, 0.0)],
+)
+def test_a_meg_that_moves_gets_room_for_its_new_site(model, site, before_mw, after_mw):
+    high = starting_bands(model, at(site), like(1, before_mw)).schedule.high
+    assert high == pytest.approx(np.full((1, 2), after_mw), abs=1e-3)

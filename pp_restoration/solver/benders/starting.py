@@ -12,8 +12,8 @@ _WIDTH = 0.15  # of a unit's size
 
 
 def starting_bands(model: TwoStageModel, layout: Layout, like: Decision | None = None) -> Decision:
-    """Those of `like`. Where they leave a unit no room, or without them, up to the calm day's
-    output, since `like` may know other network limits, or none.
+    """Those of `like`. They reach up to the calm day's output for a MEG that has moved, and where
+    they leave a unit no room, since `like` may know other network limits, or none.
 
     A MEG that is sent runs all day, unless that has a cost of its own. Fitting then moves the
     bands, but keeps who runs.
@@ -26,13 +26,16 @@ def starting_bands(model: TwoStageModel, layout: Layout, like: Decision | None =
         high = _calm_mw(recourse, Decision(layout, free))
         return Decision(layout, Schedule(free.on, (high - width * is_uncertain).clip(0), high))
     own = like.moved_to(layout).schedule
-    if not (is_shut := (own.high <= 0) & (free.high > 0)).any():
+    has_moved = layout.unit_nodes(units) != like.layout.unit_nodes(units)
+    if not (is_open := (has_moved[:, None] | (own.high <= 0)) & (free.high > 0)).any():
         return Decision(layout, own)
-    wanted_mw = _calm_mw(recourse, Decision(layout, free)) * is_shut
-    idles_freely = units.p_min + units.no_load_cost + units.idle_l_per_h * units.is_rationed <= 0
+    wanted_mw = _calm_mw(recourse, Decision(layout, free)) * is_open
+    burns_idle = units.is_rationed & (units.idle_l_per_h > 0)
+    idles_freely = (units.p_min <= 0) & (units.no_load_cost <= 0) & ~burns_idle
     all_day = units.of_kind("meg") & (idles_freely | ~own.on.any(axis=1))
     on = np.where((wanted_mw > 0) | all_day[:, None], free.on, own.on)
-    return Decision(layout, Schedule(on, own.low, own.high + wanted_mw))
+    high = np.where(is_open, own.high.clip(wanted_mw, free.high), own.high)
+    return Decision(layout, Schedule(on, np.minimum(own.low, high), high))
 
 
 def _calm_mw(recourse: Recourse, free: Decision) -> Floats:
