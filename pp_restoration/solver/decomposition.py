@@ -20,7 +20,7 @@ def decompose(
     """
     sketch = run.model.sketched()
     incumbent.take(first_plan(run.unhurried, sketch, start))
-    for candidate in rival_plans(run.unhurried, sketch, incumbent, rivals):
+    for candidate in rival_plans(run.unhurried, sketch, incumbent, start, rivals):
         offer(run.unhurried, incumbent, candidate)
     search, prover = LayoutSearch(run, incumbent, sketch), Prover(run, incumbent)
     stages = (

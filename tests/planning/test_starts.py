@@ -1,11 +1,13 @@
 """More freedom never looks dearer: a solve is no dearer than any plan that it is given."""
 
+from dataclasses import replace
+
 import pytest
 
 import pp_restoration as ppr
 from pp_restoration.data import UNUSED, Decision, Layout
 from pp_restoration.solver.merit.order import free_schedule
-from pp_restoration.solver.search import first_plan
+from pp_restoration.solver.search import estimate, first_plan
 from pp_restoration.solver.search.ranking import Ranking
 
 from ..support.field_nets import feeder, solve
@@ -44,15 +46,22 @@ def test_identical_megs_keep_their_bands_in_whichever_order_they_stand(algorithm
     assert plan.objective == pytest.approx(start.objective)
 
 
-def test_a_plan_that_was_made_after_the_news_is_not_given_up_for_an_estimate():
-    """The estimate would serve a part of the critical load, which is too large and indivisible."""
+@pytest.mark.parametrize("after_the_news", [False, True])
+def test_an_earlier_layout_is_not_given_up_for_an_estimate(monkeypatch, after_the_news):
+    """This estimate would serve a part of the critical load, which is too large and indivisible."""
     net = feeder([0.6, 0.3, 0.1], priority=[1, 2, 3])
     net.load["divisible"] = [False, True, True]
     ppr.create_meg(net, 0.5)
     storm = solve(ppr.Study(net, steps=6, damaged={"line": [0, 1]}))
-    start = solve(study := ppr.advance(storm, 1, damaged={"line": [2]}))
+    study = ppr.advance(storm, 1, damaged={"line": [2]})
+    start, queue = solve(study) if after_the_news else None, estimate._queue
+
+    def blind(loads, *blocks):
+        return queue(replace(loads, whole=loads.whole & False), *blocks)
+
+    monkeypatch.setattr(estimate, "_queue", blind)
     plan = solve(study, start_from=start, time_limit_s=1e-3)
-    assert plan.objective == pytest.approx(start.objective)
+    assert plan.res_load.served_mwh.tolist() == pytest.approx([0.0, 1.5, 0.0])
 
 
 def test_a_start_keeps_its_own_margins_however_long_the_history(monkeypatch):

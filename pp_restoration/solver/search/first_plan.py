@@ -78,9 +78,20 @@ def _best_ranked(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Dec
 
 
 def rival_plans(
-    run: Run, sketch: TwoStageModel, incumbent: Incumbent, rivals: Sequence[Start]
+    run: Run,
+    sketch: TwoStageModel,
+    incumbent: Incumbent,
+    start: Start | None,
+    rivals: Sequence[Start],
 ) -> Iterator[Candidate]:
-    """Each that is allowed and may beat the plan, with its own bands and margins if they hold."""
+    """Each that is allowed and may beat the plan, with its own bands and margins if they hold.
+
+    A layout that was left after news is one too, since only its rank spoke against it.
+    """
+    if start and start.has_news:
+        earlier = start.adopted(run)[0]
+        if earlier and earlier != incumbent.best.layout:
+            rivals = [Start(earlier, None, start.margins), *rivals]
     for layout, schedule, margins, _ in rivals:
         if not run.space.allows(layout):
             continue
