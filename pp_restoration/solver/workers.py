@@ -1,7 +1,9 @@
 """Runs independent tasks on this machine's cores, or on a Dask cluster."""
 
+import ctypes
 import math
 import os
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -26,6 +28,12 @@ _WORTH_SENDING = 6  # items in a chunk
 def _cores() -> int:
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(usable or 1, _MOST_THREADS)
+
+
+def return_free_memory() -> None:
+    """glibc keeps what a thread has freed for that thread alone, so the peaks of all add up."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _alone(task: Callable[[Item], Result], item: Item) -> Result:

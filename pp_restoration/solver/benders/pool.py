@@ -14,7 +14,7 @@ from ..dispatch.topology import Timeline, Topology
 from ..heat.days import Days
 from ..heat.reading import heat_prices
 from ..two_stage import TwoStageModel
-from ..workers import Workers
+from ..workers import Workers, return_free_memory
 
 _DAYS_PER_TASK = 16
 _RESTING = 0.003  # how far behind the worst a day must be to rest, as a share of the expected cost
@@ -44,6 +44,8 @@ class StrikePool:
     """Keeps each strike's LP, so that pricing the next schedule takes a few pivots."""
 
     def __init__(self, model: TwoStageModel, layout: Layout, clock: Clock) -> None:
+        if not model.recourse.is_small:
+            return_free_memory()
         self._model, self._clock = model, clock
         self.topology = Topology(model.recourse, layout)
         self._timelines: dict[Strike, Timeline] = {}
