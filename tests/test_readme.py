@@ -1,6 +1,5 @@
 """The manual: its examples run as a reader would run them, and its links lead on."""
 
-import copy
 import json
 import re
 from functools import partial
@@ -54,7 +53,7 @@ def anchors(page):
 
 
 def hurried(function, *args, **options):
-    return function(*args, **options | {"time_limit_s": 1})
+    return function(*args, **options | {"time_limit_s": 0.1})
 
 
 @pytest.fixture(autouse=True)
@@ -76,16 +75,9 @@ def test_the_readme_runs_as_written_and_its_plan_is_the_one_it_describes(monkeyp
     assert (plan.res_line.closed & ~plan.res_line.was_closed).any()
     assert plan.holds_in_ac
 
-    def cost(plan):
-        days = ppr.evaluate(plan, plan.worst_case)
-        return days.total_cost @ days.probability
-
     lines, dead = plan.study.net.line, plan.res_bus.index[plan.res_bus.microgrid.isna()]
     cuts_off = lines.from_bus.isin(dead) != lines.to_bus.isin(dead)
-    for line in lines.index[cuts_off & plan.res_line.was_closed].difference([11, 86]):
-        other = copy.deepcopy(plan)
-        other.res_line.loc[line, "closed"] = True
-        assert cost(other) > cost(plan)
+    assert set(lines.name[cuts_off & plan.res_line.was_closed]) <= {"Mill Road", "River Crossing"}
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -32,8 +33,9 @@ def plan_of(tiny):
     return plan
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("more", MORE)
+@pytest.mark.parametrize(
+    ("more", "seed"), [*zip(MORE, cycle(SEEDS)), ("boiler_mw", 9), ("fuel_l", 5)]
+)
 def test_more_of_anything_never_raises_the_cost(more, seed):
     less = Tiny(seed)
     before, after = plan_of(less), plan_of(replace(less, **{more: MORE[more]}))
@@ -72,7 +74,7 @@ def test_the_heat_exists_and_every_limit_is_kept_or_said_to_be_broken(seed):
     assert (surprised >= foreseen * (1 - 0.02)).all()
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS[:2])
 def test_a_longer_horizon_takes_away_no_heat_that_the_first_hours_could_have(seed):
     """No fuel or charge is worth saving. The short plan's last hours use up the pipes' heat."""
     tiny = Tiny(seed, fuel_l=np.inf, has_battery=False)

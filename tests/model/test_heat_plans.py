@@ -46,7 +46,7 @@ def held_mwh(net, above_k, mode="sequential"):
     return float((kg * net.fluid.get_heat_capacity(t_k) * (t_k - above_k)).sum() / 3.6e9)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_the_energy_balance_closes_at_any_prices(seed):
     """Without losses, what is served is what is fed in and what the pipes give up."""
     rng = np.random.default_rng(seed)

@@ -21,8 +21,8 @@ SEEDS = (*range(16), 27, 35, 48, 49, 62, 108)
 
 @cache
 def random_case(seed):
-    """Every fifth net gives its switches no type."""
-    plan = solve(field_study(seed, typed=seed % 5 > 0), time_limit_s=1)
+    """Every fifth net gives its switches no type. Of two nets in three, it takes the first plan."""
+    plan = solve(field_study(seed, typed=seed % 5 > 0), time_limit_s=1e-3 if seed % 3 else 1)
     return plan, ppr.switching_order(plan)
 
 

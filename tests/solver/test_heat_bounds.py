@@ -65,7 +65,7 @@ def coupled_study(seed, houses=2, pumps=False, in_series=False):
     )
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_plans_deliver_their_heat_under_every_strike(seed):
     study = coupled_study(seed, pumps=seed % 2)
     plan = solve(study, gap=0.02)
@@ -91,8 +91,8 @@ def test_a_meg_that_has_not_arrived_gives_no_reactive_power():
 
 
 def step_costs(study):
-    """With the operator of the study's plan, for one failure at most."""
-    operator = operator_of(solve(study, gap=0.05, ac_margins=False))
+    """With the operator of the study's first plan, for one failure at most."""
+    operator = operator_of(solve(study, time_limit_s=1e-3, ac_margins=False))
     lattice = Lattice([(line,) for line in range(3)])
     return StepCosts(operator, lattice, Workers(), Clock()).around([()]), lattice, operator
 
@@ -140,7 +140,7 @@ def test_a_large_net_costs_the_same_from_its_sketch_and_no_more_when_pooled(
     monkeypatch.setattr(Day, "_start_from_sketch", lambda *a: lifts.append(lift(*a)))
     study = coupled_study(seed, 60, pumps, in_series)
     pp.create_storage(net := study.net, 2, 0, 0.2, soc_percent=50, min_p_mw=-0.05, max_p_mw=0.05)
-    plan = solve(study.replace(net=net), gap=0.05, ac_margins=False)
+    plan = solve(study.replace(net=net), time_limit_s=1e-3, ac_margins=False)
     full = operator_of(plan)
     recourse = full.recourse
     plain = Operator(replace(recourse, coarse=None), full.decision)

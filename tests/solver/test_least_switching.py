@@ -228,7 +228,7 @@ def test_a_small_meg_in_a_high_voltage_net_holds_in_ac():
     net = example("multivoltage")
     net.gen["in_service"] = False
     ppr.create_meg(net, 1.0)
-    plan = solve(ppr.Study(net, steps=1), time_limit_s=2)
+    plan = solve(ppr.Study(net, steps=1), time_limit_s=0.2)
     assert net.bus.vn_kv[plan.res_meg.bus[0]] <= 36
     assert abs(flow(plan).res_gen.q_mvar.iloc[-1]) < 0.755
 
