@@ -124,8 +124,8 @@ VARIANTS = {
     "m6b6n_240_steps": m6b6n_240_steps,
     "oberrhein_2": partial(large, 2),
     "oberrhein_20": partial(large, 20),
-    **{f"storm_{seed}": partial(storm, seed) for seed in range(5)},
-    **{f"storm_{seed}_calm": partial(storm, seed, steps=1, samples=0) for seed in range(5)},
+    **{f"storm_{seed}": partial(storm, seed) for seed in range(100)},
+    **{f"storm_{seed}_calm": partial(storm, seed, steps=1, samples=0) for seed in range(100)},
     "storm_24_steps": partial(storm, 0, steps=24),
     "storm_240_steps": partial(storm, 0, steps=240),
 }
