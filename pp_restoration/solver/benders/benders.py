@@ -233,12 +233,19 @@ class Benders:
 
     def attack(self, notable: float = 5e-4) -> bool:
         """Look for worse strikes against the centre. True if that raised its value notably."""
-        ambiguity, pricing, before = self.model.ambiguity, self._pricing, self.value
+        before = self.value
+        if self.add_strikes(self._worse_strikes(self._pricing.schedule)):
+            self.pool.prune(self._pricing, _NEARLY_WORST * abs(self.value))
+        underused = self._pricing.worst.beta == 0 and 0.01 < self._beta_floor < 0.5
+        return underused or self.value > before + notable * abs(before)
+
+    def _worse_strikes(self, schedule: Schedule) -> list[Strike]:
+        ambiguity, pricing = self.model.ambiguity, self._pricing
         if ambiguity.radius == 0 or ambiguity.max_failures == 0:
-            return False
+            return []
         heat_price = scarcer(self.model.problem, pricing.heat_price, self._attacks)
         self._attacks += 1
-        merit = MeritOrder(self.model.recourse, pricing.schedule, heat_price)
+        merit = MeritOrder(self.model.recourse, schedule, heat_price)
         adversary = Adversary(ambiguity, merit, self.pool.topology, self._clock)
         samples, beta = list(ambiguity.samples), pricing.worst.beta
         if np.isinf(ambiguity.radius):
@@ -246,10 +253,7 @@ class Benders:
         elif beta < self._beta_floor * adversary.top_harm / 2:
             beta = self._beta_floor * adversary.top_harm  # a thin pool understates beta
             self._beta_floor /= 2
-        if self.add_strikes(adversary.propose(samples, beta)):
-            self.pool.prune(self._pricing, _NEARLY_WORST * abs(self.value))
-        underused = self._pricing.worst.beta == 0 and 0.01 < self._beta_floor < 0.5
-        return underused or self.value > before + notable * abs(before)
+        return [*adversary.propose(samples, beta), *adversary.runners_up()]
 
     def result(self) -> Candidate:
         """The centre with its true costs."""
@@ -262,9 +266,9 @@ class Benders:
             return score(self.model, relaxed.decision, relaxed.likely, workers, self._clock)
 
         def fitted(schedule: Schedule) -> Candidate:
-            decision = Decision(self.layout, schedule)
+            decision, worse = Decision(self.layout, schedule), self._worse_strikes
             return fit_to_whole_loads(
-                self.model, decision, relaxed.likely, self.master, self._clock
+                self.model, decision, relaxed.strikes, worse, self.master, self._clock
             )
 
         found = fitted(relaxed.decision.schedule)

@@ -19,6 +19,7 @@ from ..merit.order import ForestSurplus, MeritOrder
 from .chains import changes, slots
 
 _SHORTLIST = 40
+_RUNNERS_UP = 4
 _MESHED_LINES = 150  # up to this many, loops are worth valuing island by island
 _SCARCITY = 1.5, 1.8, 1.3, 1.0
 _MOST_SETS = 170
@@ -89,6 +90,15 @@ class Adversary:
                 timing = {slot: int(starts[at]) for slot, at in lattice.failures(chain).items()}
                 found.append(self._strike(timing, lines[case], own_step[case], period))
         return list(dict.fromkeys(found))
+
+    def runners_up(self) -> list[Strike]:
+        """If one line can fail: the worst few, each for as long as it may. Merit order sees neither
+        ratings nor whole loads, so the LP may put them in another order."""
+        ambiguity = self._ambiguity
+        step = max(0, ambiguity.steps - ambiguity.max_outage)
+        if ambiguity.max_failures > 1 or step == ambiguity.steps:
+            return []
+        return [((int(line), step),) for line in self._shortlist[:_RUNNERS_UP]]
 
     def _strike(self, timing: dict[int, int], lines: Ints, own_step: Ints, period: int) -> Strike:
         """Undo the rounding of the sample's own failures to periods, as far as (11) allows."""
