@@ -61,6 +61,7 @@ class LayoutSearch:
         if few and run.model.recourse.is_small:
             return
         fruitless, ranking = 0, None
+        yield from self._try(incumbent.best.decision)
         while fruitless < params.patience:
             if ranking is None or not fruitless:
                 ranking = self._repriced(ranking)
