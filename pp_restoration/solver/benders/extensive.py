@@ -132,9 +132,14 @@ def _add_whole_loads(
 ) -> None:
     """A group's share is that of the loads that are on. None comes on for a short spell.
 
-    Each pick-up has a price here, so the optimum only proposes bands and bounds nothing.
+    Each pick-up has a price here, so the optimum only proposes bands and bounds nothing. So has an
+    overload, with which a day that is not the worst would make up for a band that is just too low.
     """
     problem, loads = model.problem, model.problem.loads
+    overload = model.recourse.plant.columns["overload"]
+    overload = overload[overload >= 0]
+    paid = built.columns(weight * day.lp.cost[overload], 0.0, np.inf)
+    built.rows((own[overload], 1.0), (paid, -1.0))
     on = np.full(loads.p_mw.shape, -1)
     reached = day.shares(np.ones(len(own))) > 0
     chosen = loads.whole & reached.any(axis=1)
