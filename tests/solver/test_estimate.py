@@ -82,6 +82,21 @@ def test_the_radius_first_rewrites_the_days_that_have_no_failure_to_drop(radius,
     assert costs[1] == pytest.approx((1 - bought) * costs[0], abs=1e-3)
 
 
+def test_failures_that_only_seem_worse_do_not_hide_the_worst():
+    """Each line takes out a grid's bus. Only the smallest load has no generator of its own."""
+    net = empty(8)
+    for grid, p_mw in {0: 3.0, 2: 2.5, 4: 2.0, 6: 1.0}.items():
+        pp.create_ext_grid(net, grid)
+        cable(net, grid, grid + 1, grid + 1)
+        pp.create_load(net, grid + 1, p_mw)
+    net.line[["r_ohm_per_km", "c_nf_per_km"]] = 1e-6, 0.0
+    pp.create_gens(net, [1, 3, 5], 0.0, max_p_mw=5.0, cost_per_mwh=10.0)
+    options = {"live_grids": [0, 1, 2, 3], "strikes": history({}), "shed_cost_per_mwh": {1: 1000}}
+    run, annealer = annealer_of(ppr.Study(net, steps=1, **options), radius=9.0)
+    cost = run.model.problem.blackout_cost + annealer.cost(run.space.start(random.Random(0)))
+    assert cost == pytest.approx(1000, rel=0.03)
+
+
 @pytest.mark.parametrize("parallel", [False, True])
 @pytest.mark.parametrize("seed", range(6))
 def test_every_move_keeps_the_rules(seed, parallel):

@@ -9,6 +9,7 @@ PERIODS = 3  # of the day, at most
 LEVELS = 10  # of prices, at most
 TOGETHER = 3  # lines in the worst strike, at most
 RIVALS = 2  # lines whose failure is worked out in full, to find the worst
+MOST_RIVALS = 8  # the same, if their harm turns out less than it seemed
 MAY_SHRINK = 0.7  # the least that one move is taken to leave of the worst strike's harm
 HAS_SUPPLY = 1.002  # who has supply counts for a little more, which breaks ties
 SURELY_ABSORBED = 0.8  # of a unit's range; in AC, open lines and high voltages add charging

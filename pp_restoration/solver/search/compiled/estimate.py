@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....data import Bools, Floats, Ints
-from ..params import MAY_SHRINK, RIVALS
+from ..params import MAY_SHRINK, MOST_RIVALS, RIVALS
 from .jit import inner
 from .market import Market, Work, harm, prepare, room_for_market, surplus
 from .trees import DEAD, Net, State, Trees, copy, grow, room_for_trees
@@ -42,7 +42,9 @@ class Room(NamedTuple):
     top: Ints  # [section] its first node in the trees
     calm: Floats  # [period]
     score: Floats  # [line]
-    chosen: Ints
+    chosen: Ints  # the lines of a strike
+    rivals: Ints  # the lines with the highest scores
+    rival_score: Floats
 
 
 class Model(NamedTuple):
@@ -63,7 +65,9 @@ def room_for(model: Model) -> Room:
         top=np.zeros(nodes, dtype=np.int64),
         calm=np.zeros(len(storm.exposure)),
         score=np.zeros(len(storm.lines)),
-        chosen=np.zeros(len(storm.window) + RIVALS, dtype=np.int64),
+        chosen=np.zeros(len(storm.window), dtype=np.int64),
+        rivals=np.zeros(MOST_RIVALS, dtype=np.int64),
+        rival_score=np.zeros(MOST_RIVALS),
     )
 
 
@@ -132,30 +136,32 @@ def _harm_of(
 @inner
 def _worst(model: Model, state: State, room: Room, enough: float) -> float:
     """The harm of the worst strike. Each of the worst few lines starts one, and the line that is
-    then the worst joins it."""
-    worst, together = 0.0, len(model.storm.window)
-    firsts = room.chosen[together:]
-    for rival in range(RIVALS):
-        firsts[rival] = _take_highest(room.score)
-    for line in firsts:
-        for count in range(together):
+    then the worst joins it. A score may be too high, so further lines start one while theirs is
+    above the harm that was found."""
+    for rival in range(MOST_RIVALS):
+        room.rivals[rival], room.rival_score[rival] = _take_highest(room.score)
+    worst = 0.0
+    for rival, line in enumerate(room.rivals):
+        if rival >= RIVALS and room.rival_score[rival] <= worst:
+            break
+        for count in range(len(room.chosen)):
             if line < 0 or worst >= enough:
                 break
             room.chosen[count] = line
             worst = max(worst, _harm_of_all(model, state, room, count + 1))
-            line = _take_highest(room.score)
+            line = _take_highest(room.score)[0]
     return worst
 
 
 @inner
-def _take_highest(score: Floats) -> int:
+def _take_highest(score: Floats) -> tuple[int, float]:
     best, highest = -1, 0.0
     for line in range(len(score)):
         if score[line] > highest:
             best, highest = line, score[line]
     if best >= 0:
         score[best] = 0.0
-    return best
+    return best, highest
 
 
 @inner
