@@ -196,6 +196,20 @@ def test_the_first_plan_of_a_re_plan_closes_what_is_repaired():
     assert plan.res_load.served_mwh.tolist() == pytest.approx([0.6, 0.4, 0.4, 0.0])
 
 
+@pytest.mark.parametrize(("steps_left", "is_closed"), [(1, False), (16, True)])
+def test_the_first_plan_of_a_re_plan_interrupts_nobody_for_less_than_the_break_costs(
+    steps_left, is_closed
+):
+    """The tie falls 0.1 MW short. To use the repaired line 0, loads of 2 MW must change over."""
+    net = feeder([2.0, 2.0, 0.1])
+    net.load["q_mvar"], net.line["c_nf_per_km"] = 0.0, 0.0
+    tie = cable(net, 2, 0, 0, opened=[0])
+    net.line.loc[tie, ["max_i_ka", "c_nf_per_km"]] = 3.9 / 20 / 3**0.5, 0.0
+    study = ppr.Study(net, steps=1 + steps_left, damaged={"line": [0, 2]}, live_grids=[0])
+    plan = first_plan_of(ppr.advance(solve(study), 1, repaired={"line": [0]}))
+    assert plan.res_line.closed[0] == is_closed
+
+
 def test_every_study_uses_the_same_compiled_code():
     """Another type of array, such as a read-only one, would make a user wait for the compiler."""
     no_meg = ppr.Study(feeder([0.1]), steps=1, live_grids=[0])

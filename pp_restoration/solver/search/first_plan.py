@@ -19,10 +19,18 @@ from ..incumbent import Incumbent
 from ..merit.order import free_schedule
 from ..run import Run
 from ..two_stage import TwoStageModel
-from .easing import easing
+from .easing import easing, reluctance
 from .fallback import plainer_layouts
 from .fitting import checked_and_refitted, fitted
-from .params import HASTY_ERROR, SCARCE_HEAT, SEARCH_SAMPLES, SURE_GAIN, TYPICAL_DAYS, SearchParams
+from .params import (
+    HASTY_ERROR,
+    SCARCE_HEAT,
+    SEARCH_SAMPLES,
+    SURE_GAIN,
+    TYPICAL_DAYS,
+    WEIGHED,
+    SearchParams,
+)
 from .ranking import Ranking
 from .trim import trimmed
 
@@ -61,7 +69,8 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
 
 
 def _best_ranked(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Decision:
-    """An `earlier` layout stays, unless another gains more than a rank may be off."""
+    """An `earlier` layout stays, unless another gains more than a rank may be off, and more than
+    it takes from those who have supply."""
     rng = random.Random(run.seed)
     start = earlier or run.space.start(rng)
     ranking = Ranking(run, sketch, _heat_price(run, sketch), start)
@@ -69,12 +78,14 @@ def _best_ranked(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Dec
     ranking.explore(start, params.warm if earlier else params.hot, rng)
     if ranking.has_slow_units:
         ranking.explore(ranking.in_order[0].decision.layout, params.warm, rng)
-    if earlier is not None:
-        ranking.add([earlier])
-        doubt = SURE_GAIN * abs(ranking.annealer.objective)
-        if ranking.ranks[earlier].cost <= ranking.in_order[0].cost + doubt:
-            return ranking.ranks[earlier].decision
-    return ranking.in_order[0].decision
+    if earlier is None:
+        return ranking.in_order[0].decision
+    ranking.add([earlier])
+    kept = ranking.ranks[earlier]
+    doubt = SURE_GAIN * abs(ranking.annealer.objective)
+    ranks = [kept._replace(cost=kept.cost - doubt), *ranking.in_order[:WEIGHED]]
+    best = min(ranks, key=lambda rank: rank.cost + reluctance(sketch.recourse, rank.decision))
+    return best.decision
 
 
 def rival_plans(

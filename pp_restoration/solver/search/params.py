@@ -50,6 +50,7 @@ REFITS = 2  # after the margins have changed
 
 # The first plan
 SURE_GAIN = 0.02  # of the cost, for which it leaves an earlier layout
+WEIGHED = 8  # of the best layouts, by whom they would interrupt
 HASTY_ERROR = 0.05  # how much of its stake a hasty plan may well cost more than it seems to
 FALLBACKS_TRIED = 12
 FALLBACKS_PRICED = 200
