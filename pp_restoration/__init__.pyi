@@ -11,7 +11,8 @@ from .inputs.sampling import sample_strikes
 from .inputs.study import Study
 from .order.sequence import switching_order
 from .planning.certify import certify
-from .planning.evaluate import compare, evaluate
+from .planning.compare import compare
+from .planning.evaluate import evaluate
 from .planning.plan import Plan
 from .planning.radius import cross_validate_radius
 from .planning.solve import solve

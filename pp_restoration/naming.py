@@ -31,9 +31,13 @@ def spoken(table: str) -> str:
     return _SPOKEN.get(table, table.replace("_", " "))
 
 
-def plural(noun: str, count: int) -> str:
+def plural(noun: str, count: float) -> str:
     """The noun as it stands after that number."""
     return noun if count == 1 else noun + ("es" if noun.endswith(("s", "ch")) else "s")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {plural(noun, count)}"
 
 
 def label(net: Any, ref: Ref) -> str:

@@ -21,7 +21,7 @@ from ..files.study_file import Changes, read_changes, read_study_and_options
 from ..inputs.contents import net_of
 from ..inputs.study import Study
 from ..planning.certify import certify as certify_plan
-from ..planning.evaluate import compare
+from ..planning.compare import statistics, why_no_interval
 from ..planning.evaluate import evaluate as evaluate_plan
 from ..planning.plan import Plan
 from ..planning.solve import check_options, solve
@@ -78,7 +78,7 @@ def replan(
     plan = _solve(study, keeper, _merged(kept, given))
     if plan.status == "interrupted":
         return Exit.INTERRUPTED
-    return _finish(plan, folder, partial(describe_changes, earlier, step, plan))
+    return _finish(plan, folder, partial(describe_changes, plan))
 
 
 def check(source: str) -> Exit:
@@ -110,14 +110,15 @@ def evaluate(plan_file: Path, strikes: Path, causal: bool = False, out: Path | N
     scores = evaluate_plan(from_json(plan_file), read_strikes(strikes), causal=causal)
     if out is not None:
         write_csv(scores, out)
-    cost = compare({"plan": scores}, confidence=0.95, tail=0.05).loc["plan"]
-    spread = f" (95 % confidence: {cost.mean_low:,.0f} to {cost.mean_high:,.0f})"
+    cost = statistics({"plan": scores}, "total_cost", 0.95, 0.05).loc["plan"]
+    interval = f"95 % confidence: {cost.mean_low:z,.0f} to {cost.mean_high:z,.0f}"
     print(f"Samples: {len(scores)}, {'replayed causally' if causal else 'with foresight'}")
-    print(f"Mean cost {cost['mean']:,.0f}{spread if pd.notna(cost.mean_low) else ''}")
-    print(f"Mean of the worst 5 % {cost.cvar:,.0f}; worst day {cost.worst:,.0f}\n")
+    spread = why_no_interval(scores, "total_cost", 0.95) or interval
+    print(f"Mean cost {cost['mean']:z,.0f} ({spread})")
+    print(f"Mean of the worst 5 % {cost.cvar:z,.0f}; worst day {cost.worst:z,.0f}\n")
     means = mean_scores(scores)
     worst = scores.loc[weights_of(scores) > 0, means.index].max()
-    print(pd.DataFrame({"mean": means, "max": worst}).to_string(float_format="{:,.3f}".format))
+    print(pd.DataFrame({"mean": means, "max": worst}).to_string(float_format="{:z,.3f}".format))
     return Exit.DONE
 
 

@@ -95,6 +95,11 @@ class Dispatch(Frozen):
         return np.asarray(self.connected.all(axis=0))
 
     @property
+    def first_slack(self) -> Ints:
+        """[node] the unit that is its slack when it is first live, or -1."""
+        return self.island[np.arange(len(self.island)), (self.island >= 0).argmax(axis=1)]
+
+    @property
     def slack(self) -> Bools:
         """[unit, step] the one unit of each live island that holds its voltage."""
         own = self.island[np.maximum(self.unit_node, 0)] == np.arange(len(self.unit_node))[:, None]

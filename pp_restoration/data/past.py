@@ -39,6 +39,14 @@ class Pipe(NamedTuple):
     stood_h: float  # for how long since then it has had no part in the flows
 
 
+class Earlier(NamedTuple):
+    """What a re-plan is compared with."""
+
+    steps: int  # that the earlier plan had left; its last one, if it had none
+    missing: dict[Ref, Floats]  # [step] the share that it left each consumer short of, if any
+    changed: tuple[str, ...]  # the arguments of the study that are new
+
+
 @dataclass(frozen=True, eq=False)
 class Rest:
     """What the earlier plan had in mind for the steps that are left. Each array is [row, step]."""
@@ -78,3 +86,4 @@ class Past:
 
     parted: dict[tuple[Ref, int], bool]  # each end that is open without a switch; True if it is cut
     throttled: dict[Ref, float]  # the MW that a heat consumer is held to
+    earlier: Earlier | None  # None if the plan was saved without it

@@ -21,6 +21,7 @@ from ..inputs.contents import (
     profiles_of,
     settings_of,
 )
+from ..inputs.isolation import lost_grids
 from ..inputs.limits import MAX_STEPS
 from ..inputs.probabilities import sample_probabilities, with_probabilities
 from ..inputs.profiles import Profiles, given_profiles
@@ -29,7 +30,6 @@ from ..inputs.start import check_start, clock_times
 from ..inputs.strike_horizon import Horizon, marked
 from ..inputs.strikes import COLUMNS, Row, branch_strikes, check_one_sample, strike_table
 from ..inputs.study import NO_NEWS, Study
-from ..planning.isolation import lost_grids
 from ..planning.operate import require_plan
 from ..planning.plan import Plan
 from .progress import Progress
@@ -97,7 +97,9 @@ def advance(
         name for name, value in study_changes.items() if name != "steps" or value != moved_on[name]
     }
     unchanged = not (lost or back or news - NO_NEWS)
-    later = following(progress.past(standing, mended, unchanged), arguments | {"net": standing.net})
+    changed = tuple(sorted(news - {"name", "live_grids"}))
+    past = progress.past(standing, mended, unchanged, changed)
+    later = following(past, arguments | {"net": standing.net})
     if (
         later.steps > study.steps - step
         and "strikes" not in study_changes

@@ -10,16 +10,18 @@ import pandas as pd
 from ..convert.event.heat import since_the_start
 from ..convert.event.situation import load_keys
 from ..data import Floats, Kind, Ref, Strike
-from ..data.past import CalmDay, MegPlace, Past, Pipe, Rest, UnitState
+from ..data.past import CalmDay, Earlier, MegPlace, Past, Pipe, Rest, UnitState
 from ..inputs.contents import net_of, past_of, problem_of, profiles_of, settings_of
+from ..inputs.isolation import lost_grids
 from ..inputs.profiles import OPTIONAL_SERIES
 from ..order.goal import Goal
 from ..order.heat import heat_limits
 from ..order.sequence import write_order
 from ..physics.water import water_after
-from ..planning.isolation import lost_grids
 from ..planning.operate import operator_of
 from ..planning.plan import Plan
+from ..supply.consumers import consumers_of
+from ..supply.table import Supply
 from .standing import StandingNet
 
 
@@ -37,7 +39,7 @@ class Progress:
         over = tuple((branch, step) for branch, step in strike if step < steps)
         self._linear = operator.dispatch(over, causal=True)
         self._day = operator.settler.settle(self._linear)[0]
-        calm = operator.set_points(()) if over else self._day
+        self._calm = calm = operator.set_points(()) if over else self._day
         followed = min([steps, *(step for _, step in over)])
         state = write_order(study, calm, max(followed, 1)).end
         self._closed, self._heat_mw = state.closed, state.heat_mw
@@ -80,7 +82,9 @@ class Progress:
             standing.set(("meg", index), "available_h", max(0.0, hours - self._hours))
         return standing
 
-    def past(self, standing: StandingNet, mended: bool, unchanged: bool) -> Past:
+    def past(
+        self, standing: StandingNet, mended: bool, unchanged: bool, changed: tuple[str, ...]
+    ) -> Past:
         study, problem, before = self._plan.study, self._problem, self._before
         loads = zip(self._setting.tolist(), self._points.consumed.tolist(), strict=True)
         return Past(
@@ -101,7 +105,15 @@ class Progress:
             heat_profiles=self._heat_profiles(),
             parted=self._parted(),
             throttled=self._throttled(),
+            earlier=self._earlier(changed),
         )
+
+    def _earlier(self, changed: tuple[str, ...]) -> Earlier:
+        consumers, first = consumers_of(self._plan.study), min(self._steps, self._problem.steps - 1)
+        supply = Supply.of(consumers, self._problem, self._calm)
+        short = np.flatnonzero(supply.short[:, first:].any(axis=1))
+        missing = {consumers.each[row].ref: supply.missing[row, first:].round(6) for row in short}
+        return Earlier(self._problem.steps - first, missing, changed)
 
     def _parted(self) -> dict[tuple[Ref, int], bool]:
         devices = compress(self._problem.grid.gear.devices, ~self._closed)

@@ -20,10 +20,10 @@ from ..data.past import Past
 from ..errors import Findings, InputError
 from ..inputs.columns import HEAT
 from ..inputs.contents import problem_of
-from ..planning.consumers import supply_tables
-from ..planning.operate import CALM, dispatches
+from ..planning.calm import calm_of
 from ..planning.plan import Plan
-from ..planning.tables import read_layout, trips, unit_columns
+from ..planning.tables import heat_source_table, read_layout, trips, unit_columns
+from ..supply.views import consumer_tables
 
 SETTINGS_OF_1 = {
     "isolation": "ends",
@@ -200,10 +200,12 @@ def with_later_columns(plan: Plan) -> Plan:
     res_meg = plan.res_meg.join(trips(problem, sites, on, p_mw)).fillna({"fuel_l": 0.0})
     plan = replace(plan, res_meg=res_meg, res_load=plan.res_load.assign(cause=None))
     with suppress(InputError):  # a plan whose tables were edited into no decision still opens
-        tables = supply_tables(plan.study, dispatches(plan)[CALM], {})
-        every = tables["res_consumer"]
+        calm = calm_of(plan)
+        every = consumer_tables(plan.study, calm.accounts)["res_consumer"]
         for table, stored in (("load", plan.res_load), ("heat_consumer", plan.res_heat_consumer)):
             own = every.element_type == table  # the stored figures stand in both tables
             every.loc[own, "served_mwh"] = every.element[own].map(stored.served_mwh)
-        plan = replace(plan, res_consumer=every, res_heat_source=tables["res_heat_source"])
+        plan = replace(
+            plan, res_consumer=every, res_heat_source=heat_source_table(problem, calm.day)
+        )
     return plan

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..data.past import CalmDay, MegPlace, Past, Pipe, Rest, UnitState
+from ..data.past import CalmDay, Earlier, MegPlace, Past, Pipe, Rest, UnitState
 
 _RECORDS: dict[str, Any] = {"units": UnitState, "places": MegPlace, "pipes": Pipe}
 _OPTIONAL = ("parted", "throttled")
@@ -19,7 +19,8 @@ def past_entries(past: Past | None) -> dict[str, Any]:
     for name in _RECORDS:
         entries[name] = {key: record._asdict() for key, record in entries[name].items()}
     optional = {name: entries.pop(name) for name in _OPTIONAL}
-    return {"past": entries, **optional}
+    earlier = entries.pop("earlier")
+    return {"past": entries, **optional, "earlier": earlier and earlier._asdict()}
 
 
 def read_past(study: dict[str, Any]) -> Past | None:
@@ -32,4 +33,5 @@ def read_past(study: dict[str, Any]) -> Past | None:
     parts["rest"] = Rest(**entries["rest"])
     parts["calm_day"] = entries["calm_day"] and CalmDay(**entries["calm_day"])
     parts |= {name: dict(study.get(name, {})) for name in _OPTIONAL}
+    parts["earlier"] = Earlier(**study["earlier"]) if study.get("earlier") else None
     return Past(**entries | parts)

@@ -31,10 +31,11 @@ from ..inputs.start import as_text
 from ..inputs.strike_horizon import Horizon, mark_of, marked
 from ..inputs.study import Study
 from ..planning.operate import require_plan
+from ..planning.options import Formulation
 from ..planning.plan import Plan
+from ..planning.proofs import cost_lines, physics_lines
 from ..planning.record import EDITION
 from ..planning.seal import Seal
-from ..planning.summary import summary
 from ..planning.tables import read_schedule
 from . import codec
 from .atomic import write_text
@@ -208,8 +209,18 @@ def _plan(saved: dict[str, Any]) -> Plan:
         plan = with_later_columns(plan)
     if "seal" in saved:  # the file may have been edited
         plan = replace(plan, _seal=Seal(Seal.of(vars(plan)).study, *saved["seal"]))
-    summary(plan, [])  # reads every table against the nets, so that damage shows now
+    _check_contents(plan)
     return plan
+
+
+def _check_contents(plan: Plan) -> None:
+    """So that damage shows now, and not in whatever reads the plan later."""
+    _ = *cost_lines(plan), *physics_lines(plan), Formulation.of(plan)
+    for name in ("bus", "line", "load"):
+        if not vars(plan)[f"res_{name}"].index.isin(net_of(plan.study)[name].index).all():
+            raise ValueError(f"its res_{name} has rows that the net lacks")
+    for table in (plan.res_load, plan.res_heat_consumer):
+        table[["demand_mwh", "served_mwh"]].astype(float)
 
 
 def _study(saved: dict[str, Any], nets: tuple[Any, Any]) -> Study:

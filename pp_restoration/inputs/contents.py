@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..data import Problem, Strike
+from ..data import Problem, Ref, Strike
 from ..data.past import Past
 from ..errors import Findings
 from .profiles import Profiles
@@ -27,6 +27,12 @@ def net_of(study: Study) -> Any:
 
 def heat_net_of(study: Study) -> Any:
     return study._heat_net
+
+
+def net_with(study: Study, ref: Ref) -> Any:
+    """The net that holds an element. A pump takes power, and is part of the heat net."""
+    heat_net = heat_net_of(study)
+    return heat_net if heat_net is not None and ref[0] not in net_of(study) else net_of(study)
 
 
 def settings_of(study: Study) -> Settings:

@@ -11,11 +11,10 @@ import pandas as pd
 
 from ..data import FULL, Ref
 from ..errors import RestorationError, listed
-from ..inputs.contents import net_of, problem_of
+from ..inputs.contents import net_of, net_with, problem_of
 from ..inputs.start import when
 from ..naming import named, plural, sentence
-from ..planning.consumers import net_with
-from ..planning.operate import CALM, dispatches
+from ..planning.calm import calm_of
 from ..planning.plan import Plan
 from ..planning.seal import Seal
 from . import actions as do
@@ -44,7 +43,7 @@ def brief(plan: Plan) -> list[str]:
     seal = Seal.of(vars(plan))
     if plan not in _briefs or _briefs[plan][0] != seal:
         try:
-            order = write_order(plan.study, dispatches(plan)[CALM], plan.study.steps)
+            order = write_order(plan.study, calm_of(plan).day, plan.study.steps)
         except RestorationError as error:
             return [f"This plan cannot be carried out. {sentence(str(error))}"]
         _briefs[plan] = seal, _Brief(plan, order).lines()

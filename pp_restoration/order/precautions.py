@@ -8,14 +8,14 @@ from ..convert.power.net_checks import BUS_COLUMNS
 from ..convert.power.switches import sides_of
 from ..data import Bools, Kind, Ref
 from ..inputs.contents import net_of, past_of
-from ..inputs.study import Study
-from ..planning.isolation import (
+from ..inputs.isolation import (
     damaged_equipment,
     failed_while_open,
     lost_grids,
     repairs,
     unsecured,
 )
+from ..inputs.study import Study
 from .actions import Check, Secure
 from .draft import Draft
 from .state import State, among, with_entries

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..data import FULL, OFF, UNUSED, Bools, SetPoints
 from ..inputs.contents import net_of, past_of, problem_of
+from ..inputs.isolation import is_struck_anew, lost_grids
 from ..inputs.study import Study
-from ..planning.isolation import is_struck_anew, lost_grids
 from .actions import Action, SetLoad, SetOutput, SetVoltage, Why, apply
 from .balance import balanced, setting_for
 from .fuses import holding_fuses

@@ -20,10 +20,10 @@ from ..solver.heat.closing import needs_deciding
 from ..solver.incumbent import Incumbent, relative_gap
 from ..solver.merit.order import free_schedule
 from ..solver.workers import Workers
-from .causes import Causes, explain
+from ..supply.accounts import Account, accounts_of
+from ..supply.words import shortfall_notes
 from .options import Formulation
 from .plan import Plan
-from .shortfalls import shortfall_notes
 from .tables import result_tables, worst_case_table
 
 _NOTABLY_LESS = 0.85
@@ -36,15 +36,18 @@ def assemble(
     """`ended` is the status if the gap is not closed."""
     best = incumbent.best
     problem, decision = best.model.problem, best.decision
-    day = Operator(best.model.recourse, decision).set_points(())
-    causes = explain(best.model.recourse, formulation.space(study), decision, day)
+    status = "optimal" if incumbent.is_proven else ended
+    operator = Operator(best.model.recourse, decision)
+    linear = operator.dispatch(())
+    accounts = accounts_of(study, operator, formulation.circumstances(study, status), linear, ())
+    day = operator.settler.settle(linear)[0]
     options = {
         name: getattr(formulation, name) for name in ("meg_buses", "reconfigure", "parallel_megs")
     }
     return Plan(
         study=study,
         method=formulation.method,
-        status="optimal" if incumbent.is_proven else ended,
+        status=status,
         objective=best.objective,
         lower_bound=incumbent.lower,
         layout_bound=incumbent.layout_bound,
@@ -58,10 +61,10 @@ def assemble(
         margin_cost=margin_cost,
         holds_in_ac=best.holds_in_ac,
         solve_time_s=incumbent.clock.elapsed,
-        notes=(*_notes(study, best, formulation, day, causes), *_proof_notes(incumbent)),
+        notes=(*_notes(study, best, formulation, day, accounts), *_proof_notes(incumbent)),
         worst_case=worst_case_table(problem, best.distribution, best.costs),
         history=pd.DataFrame(incumbent.history),
-        **result_tables(study, problem, decision, day, causes),
+        **result_tables(study, problem, decision, day, accounts),
     )
 
 
@@ -144,7 +147,7 @@ def _ends_cold(heat: Heat, day: Dispatch) -> bool:
 
 
 def _notes(
-    study: Study, best: Candidate, formulation: Formulation, day: Dispatch, causes: Causes
+    study: Study, best: Candidate, formulation: Formulation, day: Dispatch, accounts: list[Account]
 ) -> tuple[str, ...]:
     problem, notes = best.model.problem, []
     if not (day.island >= 0).any():
@@ -173,13 +176,17 @@ def _notes(
             "go on serving. If the outage may last longer, plan again in good time with more "
             "steps, or set stored_value_per_mwh"
         )
-    if problem.grid.homeward and any(cause.kind != "no path" for cause in causes.values()):
+    of_power = (
+        one for one in accounts if one.consumer.carrier == "power" and one.consumer.row >= 0
+    )
+    causes = [cause for one in of_power if (cause := one.main_cause())]
+    if problem.grid.homeward and any(cause.kind != "no path" for cause in causes):
         lacking_mwh = problem.step_h * (problem.demand_mw(day) * (1 - day.share)).sum()
         notes.append(
             f"All is repaired, but in its normal state the net leaves {lacking_mwh:.3g} MWh "
             "unserved: check its limits, or keep a MEG by naming it in meg_buses"
         )
-    held = dict.fromkeys(c.at for c in causes.values() if c.kind == "standby" and c.at)
+    held = dict.fromkeys(c.at for c in causes if c.kind == "standby" and c.at)
     for ref in held:
         notes.append(
             f"{label(net_of(study), ref)} stands by against further failures while others have no "
@@ -204,7 +211,7 @@ def _notes(
             "The choice among loads with divisible=False may not be the best, and the lower bound "
             "lets them be served in part"
         )
-    notes += [*_load_steps(study, day), *shortfall_notes(study, day, causes)]
+    notes += [*_load_steps(study, day), *shortfall_notes(study, accounts)]
     if formulation.method == "dro" and formulation.radius_h == 0 and len(set(problem.samples)) == 1:
         notes.append(
             "The history has no spread (there are no scenarios, or all are alike), so no other "

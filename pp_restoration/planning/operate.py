@@ -104,15 +104,19 @@ def one_strike(study: Study, table: pd.DataFrame | None) -> Strike:
     return next(iter(branch_strikes(rows, problem_of(study).grid, findings).values()), ())
 
 
-def samples_of(study: Study, table: pd.DataFrame) -> dict[Hashable, Strike]:
-    """Each sample of a user's table, with a warning if it seems made for another horizon."""
+def failures_of(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+    """The checked rows of a user's table, with a warning if it seems made for another horizon."""
     findings = Findings()
     rows = check_failures(table, net_of(study), settings_of(study), findings)
     findings.raise_problems()
     check_horizon(rows, settings_of(study), findings)
     for warning in findings.warnings:
         _log.warning("%s", warning)
-    return branch_strikes(rows, problem_of(study).grid, findings)
+    return rows
+
+
+def samples_of(study: Study, table: pd.DataFrame) -> dict[Hashable, Strike]:
+    return branch_strikes(failures_of(study, table), problem_of(study).grid, Findings())
 
 
 def dispatches(plan: Plan, strikes: pd.DataFrame | None = None) -> dict[Hashable, Dispatch]:

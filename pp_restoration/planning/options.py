@@ -21,6 +21,7 @@ from ..solver.run import Run
 from ..solver.space import LayoutSpace
 from ..solver.two_stage import TwoStageModel
 from ..solver.workers import Workers
+from ..supply.power_causes import Circumstances
 from .plan import Plan
 
 CONFIDENCE = 0.95
@@ -68,6 +69,11 @@ class Formulation:
         workers = Workers.of(model.recourse, given["client"], clock)
         seed = int(given.get("seed", 0))
         return Run(model, self.space(study), workers, clock, given["gap"], ac, seed)
+
+    def circumstances(self, study: Study, status: str) -> Circumstances:
+        goes_beyond = self.radius_h > 0 and self.max_failures > 0
+        guards = goes_beyond or any(problem_of(study).samples)
+        return Circumstances(self.space(study), status, guards)
 
     def space(self, study: Study) -> LayoutSpace:
         problem = problem_of(study)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from .record import PlanRecord
-from .summary import summary
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,6 +57,7 @@ class Plan(PlanRecord):
     """
 
     def __repr__(self) -> str:
-        from ..order.brief import brief  # the order is a layer above the plan
+        from ..order.brief import brief  # both are a layer above the plan
+        from .summary import summary
 
         return summary(self, brief(self))

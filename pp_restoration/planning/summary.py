@@ -1,25 +1,22 @@
 """A plan in words: the critical consumers, what to do, who has supply, and how sure it is."""
 
-import math
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import groupby
 
-import pandas as pd
+import numpy as np
 
-from ..errors import listed
-from ..inputs.contents import history_of, net_of
-from ..naming import label, named, sentence
-from ..solver.incumbent import relative_gap
-from .causes import NEGLIGIBLE_SHARE
-from .consumers import net_with
-from .record import PlanRecord
-from .shortfalls import SHORT, percent_served, shortfall
-
-EDITED = (
-    "The plan was edited after its solve, and its costs and supply are those from before; "
-    "certify(plan) works them out anew"
-)
+from ..errors import RestorationError, listed
+from ..inputs.contents import net_of, net_with, problem_of
+from ..inputs.study import Study
+from ..naming import counted, named, sentence
+from ..supply import words
+from ..supply.accounts import FULL, NONE, Account, percent, worst_first
+from ..supply.news import changes, news
+from .calm import Calm, calm_of
+from .plan import Plan
+from .proofs import EDITED, cost_lines, physics_lines
 
 _WIDTH = 96
 _MOST_SHORT = 15
@@ -31,30 +28,28 @@ _STATUS = {
     "interrupted": "the best found until it was interrupted",
     "feasible": "the best found, not proven optimal",
 }
-_METHODS = {
-    "dro": (
-        "on average, if failures depart from the failure scenarios in the worst way found, "
-        "by up to {radius:.3g} line-hours"
-    ),
-    "stochastic": "on average over the failure scenarios",
-    "robust": "under the worst further failures found",
-    "deterministic": "in the average failure scenario",
-}
 
 
-def summary(plan: PlanRecord, to_do: list[str]) -> str:
-    study, consumers = plan.study, _consumers(plan)
+def summary(plan: Plan, to_do: list[str]) -> str:
+    study = plan.study
     title = f"Restoration plan{f' for {study.name}' if study.name else ''}"
     start = f" from {study.start:%a %Y-%m-%d %H:%M %Z}".rstrip() if study.start else ""
-    horizon = f"{study.steps} step{'s' * (study.steps > 1)} of {study.step_h:g} h{start}"
+    horizon = f"{counted(study.steps, 'step')} of {study.step_h:g} h{start}"
     lines = [f"{title} ({plan.method}, {horizon}): {_STATUS.get(plan.status, plan.status)}"]
-    cost, *proofs = cost_lines(plan)
+    try:
+        calm = calm_of(plan)
+    except RestorationError:  # `to_do` says why it cannot be carried out
+        new, critical, supply = [*news(study)], [], []
+    else:
+        new, critical = [*_news(study, calm.accounts)], [*_critical(study, calm.accounts)]
+        supply = [*_islands(study, calm), *_totals(study, calm.accounts)]
     for heading, rows in (
         ("WARNING", _warnings(plan)),
-        ("Critical consumers, with no further failures", _critical(plan, consumers)),
+        ("News", new),
+        ("Critical consumers, with no further failures", critical),
         ("Do", to_do),
-        ("Supply, with no further failures", [*_islands(plan), *_totals(plan, consumers)]),
-        ("Expected cost", [cost, *(line for line in proofs if line != EDITED)]),
+        ("Supply, with no further failures", supply),
+        ("Expected cost", (line for line in cost_lines(plan) if line != EDITED)),
         ("AC power flow", physics_lines(plan)),
         ("Notes", _notes(plan)),
     ):
@@ -66,136 +61,66 @@ def summary(plan: PlanRecord, to_do: list[str]) -> str:
     return "\n".join(lines)
 
 
-def _warnings(plan: PlanRecord) -> Iterator[str]:
+def _warnings(plan: Plan) -> Iterator[str]:
     if plan.status == "edited":
         yield EDITED
     if plan.holds_in_ac is False:
         yield "This plan breaks limits in the AC power flow. Do not switch it as it stands"
 
 
-def _consumers(plan: PlanRecord) -> pd.DataFrame:
-    """Every consumer. The two tables that follow the nets' own indices have the last word."""
-    own = {("power", "load"): plan.res_load, ("heat", "heat_consumer"): plan.res_heat_consumer}
-    parts = [
-        rows.assign(carrier=carrier, element_type=table, element=rows.index)
-        for (carrier, table), rows in own.items()
-    ]
-    if len(every := plan.res_consumer):
-        parts.append(every[~every.element_type.isin([table for _, table in own])])
-    rows = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
-    return rows[rows.demand_mwh > 0]
+def _news(study: Study, accounts: list[Account]) -> Iterator[str]:
+    yield from news(study)
+    if found := changes(study, accounts):
+        yield f"{found.headline} {found.span}, against the earlier plan"
 
 
-def _critical(plan: PlanRecord, consumers: pd.DataFrame) -> Iterator[str]:
+def _critical(study: Study, accounts: list[Account]) -> Iterator[str]:
     """Those of priority 1: first who goes short and why, then what feeds the others."""
-    short = [note for note in plan.notes if note.startswith(SHORT)]
-    supplied, has_notes = defaultdict(list), bool(short)  # plans of format 1 have no such notes
-    for row in consumers[consumers.priority.isin([1])].itertuples():
-        ref, share = (row.element_type, int(row.element)), row.served_mwh / row.demand_mwh
-        net = net_with(plan.study, ref)
-        if share >= 1 - NEGLIGIBLE_SHARE:
-            bus = net[ref[0]].get("bus", {}).get(ref[1])
-            supplied[plan.res_bus.microgrid.get(bus)].append(label(net, ref))
-        elif not has_notes:
-            short.append(shortfall(net, ref, share))
+    short = list(words.shortfall_notes(study, accounts))
     yield from short[:_MOST_SHORT]
     if len(short) > _MOST_SHORT:
         yield f"{len(short) - _MOST_SHORT} more of priority 1 go short; outages(plan) has them all"
-    for source, names in supplied.items():
-        where = f" by {_island(plan, source)}" if isinstance(source, str) else ""
-        yield f"Fully supplied{where}: {listed(names, _MOST_NAMED)}"
+    supplied = defaultdict(list)
+    for one in accounts:
+        if one.is_critical and one.state == FULL:
+            supplied[words.sources(study, one)].append(one.consumer.label)
+    for sources, names in supplied.items():
+        yield f"Fully supplied by {sources}: {listed(names, _MOST_NAMED)}"
 
 
-def _island(plan: PlanRecord, source: str) -> str:
-    """`source` is a value of `res_bus.microgrid`, such as "MEG 0" or "ext_grid 1"."""
-    table, index = source.lower().split()
-    name = label(net_of(plan.study), (table, int(index)))
-    return name if table == "ext_grid" else f"the microgrid of {name}"
+def _islands(study: Study, calm: Calm) -> Iterator[str]:
+    problem, buses = problem_of(study), len(net_of(study).bus)
+    slack = np.where(problem.grid.bus >= 0, calm.day.first_slack, -1)
+    for unit in dict.fromkeys(slack[slack >= 0].tolist()):
+        name = words.source_name(study, problem.units.ref[unit]).removeprefix("the ")
+        own = problem.grid.bus[slack == unit]
+        which = f" ({listed(own, _MOST_BUSES)})" if len(own) <= _MOST_BUSES else ""
+        yield f"{sentence(name)}: {counted(len(own), 'bus')}{which}"
+    if dead := buses - int((slack >= 0).sum()):
+        yield f"De-energised: {dead} of {buses} buses"
 
 
-def _islands(plan: PlanRecord) -> Iterator[str]:
-    for source, buses in plan.res_bus.groupby("microgrid", sort=False):
-        count = f"{len(buses)} bus{'es' * (len(buses) > 1)}"
-        which = f" ({listed(buses.index, _MOST_BUSES)})" * (len(buses) <= _MOST_BUSES)
-        yield f"{sentence(_island(plan, source).removeprefix('the '))}: {count}{which}"
-    if dead := int(plan.res_bus.microgrid.isna().sum()):
-        yield f"De-energised: {dead} of {len(plan.res_bus)} buses"
+def _totals(study: Study, accounts: list[Account]) -> Iterator[str]:
+    def group_of(one: Account) -> tuple[bool, int]:
+        return one.consumer.carrier == "heat", one.consumer.priority
+
+    for (_, priority), group in groupby(sorted(worst_first(accounts), key=group_of), group_of):
+        own = list(group)
+        demand, served = study.step_h * np.sum([(a.demand_mw, a.served_mw) for a in own], (0, 2))
+        line = f"{sentence(own[0].consumer.carrier)}, priority {priority}: {served:.4g} of "
+        line += f"{demand:.4g} MWh ({percent(served / max(demand, 1e-12))})"
+        dark = sorted(one.consumer.ref for one in own if one.state == NONE)
+        names = [
+            named(net_with(study, (table, 0)), table, [index for _, index in refs], _MOST_NAMED)
+            for table, refs in groupby(dark, key=lambda ref: ref[0])
+        ]
+        if len(dark) > _MOST_NAMED:
+            names = [f"{len(dark)} of {len(own)} consumers"]
+        yield f"{line}; without supply: {'; '.join(names)}" if names else line
 
 
-def _totals(plan: PlanRecord, consumers: pd.DataFrame) -> Iterator[str]:
-    for carrier in ("power", "heat"):
-        for priority, rows in consumers[consumers.carrier == carrier].groupby("priority"):
-            demand, served = rows.demand_mwh.sum(), rows.served_mwh.sum()
-            line = f"{sentence(carrier)}, priority {priority}: {served:.4g} of {demand:.4g} MWh"
-            line += f" ({percent_served(served / demand):g}%)"
-            none = rows[rows.served_mwh <= 1e-6 * rows.demand_mwh]
-            names = [
-                named(net_with(plan.study, (table, 0)), table, own.element, _MOST_NAMED)
-                for table, own in none.groupby("element_type")
-            ]
-            if len(none) > _MOST_NAMED:
-                names = [f"{len(none)} of {len(rows)} consumers"]
-            yield line + f"; without supply: {'; '.join(names)}" * bool(names)
-
-
-def _money(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def cost_lines(plan: PlanRecord) -> Iterator[str]:
-    """The expected cost, starting with its figure, and then what is proven of it."""
-    beyond = plan.method in ("dro", "robust") and plan.radius_h > 0 and plan.max_failures > 0
-    if beyond or history_of(plan.study) is not None:
-        method = "stochastic" if plan.method == "dro" and not beyond else plan.method
-        yield f"{_money(plan.objective)} {_METHODS[method].format(radius=plan.radius_h)}"
-    else:
-        yield f"{_money(plan.objective)} with no further failures"
-    if plan.status == "edited":
-        yield EDITED
-    if beyond:
-        failures = f"{plan.max_failures} further failure{'s' * (plan.max_failures > 1)}"
-        hours = f"{plan.max_outage_h:g} line-hour{'s' * (plan.max_outage_h != 1)} out of service"
-        yield f"Beyond the scenarios, it allows for up to {failures} and {hours}"
-    upper, lower = plan.upper_bound, plan.lower_bound
-    yield (
-        f"Proven: this plan costs at most {_money(upper)}"
-        if math.isfinite(upper)
-        else "No upper bound is proven: worse failures may exist, and cost more"
-    )
-    yield (
-        f"Proven: with these safety margins, no plan costs less than {_money(lower)}"
-        if math.isfinite(lower)
-        else "No lower bound is proven: a cheaper plan may exist"
-    )
-    if (own := plan.layout_bound) > lower and plan.status != "optimal":
-        within = relative_gap(own, upper)
-        yield f"Proven: with these sites and switches, no plan costs less than {_money(own)}" + (
-            f", so this one is within {within:.2%} of their best" if math.isfinite(within) else ""
-        )
-    gap = f"Optimality gap {plan.gap:.2%}" if math.isfinite(plan.gap) else "Optimality gap unknown"
-    proven = any(map(math.isfinite, (upper, lower, own)))
-    model = ". What is proven holds for the linear power flow with the safety margins" * proven
-    yield f"{gap} after {plan.solve_time_s:.0f} s{model}"
-
-
-def physics_lines(plan: PlanRecord) -> Iterator[str]:
-    """The verdict of the solve's AC check, and then the margins."""
-    scenarios = "" if history_of(plan.study) is None else ", and in every failure scenario"
-    yield {
-        True: f"Keeps all limits with no further failures{scenarios}",
-        False: "VIOLATES limits, and wider margins did not help: see validate(plan, study.strikes)",
-        None: "Not checked: see validate(plan)",
-    }[plan.holds_in_ac]
-    m = plan.margins
-    cost = f"; they cost {_money(plan.margin_cost)}" if math.isfinite(plan.margin_cost) else ""
-    yield (
-        f"Safety margins: losses {m['loss']:.2%}, reactive power {m['reactive']:.2%}, "
-        f"voltage {m['voltage_pu']:.4f} pu, loading {m['loading']:.2%}{cost}"
-    )
-
-
-def _notes(plan: PlanRecord) -> Iterator[str]:
-    yield from (note for note in plan.notes if not note.startswith(SHORT))
+def _notes(plan: Plan) -> Iterator[str]:
+    yield from words.other_notes(plan.notes)
     yield from plan.study.warnings
     if plan.study.assumptions:
         yield f"Read the {len(plan.study.assumptions)} assumptions in plan.study.assumptions"

@@ -13,14 +13,16 @@ from ..inputs.start import with_clock_time
 from ..inputs.strike_horizon import Horizon, marked
 from ..inputs.strikes import Row, strike_table
 from ..inputs.study import Study
-from .causes import Causes
-from .consumers import supply_tables
+from ..supply.accounts import Account
+from ..supply.consumers import consumers_of
+from ..supply.table import Supply
+from ..supply.views import by_step, consumer_tables
 
 _SIDES = ("hv", "mv", "lv")
 
 
 def result_tables(
-    study: Study, problem: Problem, decision: Decision, day: Dispatch, causes: Causes
+    study: Study, problem: Problem, decision: Decision, day: Dispatch, accounts: list[Account]
 ) -> dict[str, pd.DataFrame]:
     net, hours = net_of(study), study.step_h * np.arange(study.steps)
     switches = net.switch.index[net.switch.et == "b"]
@@ -35,9 +37,10 @@ def result_tables(
         "res_trafo3w": pd.DataFrame(windings),
         "res_switch": _branches(problem, day, "switch", switches)[["closed", "was_closed"]],
         "res_bus": _buses(net, problem, day),
-        **supply_tables(study, day, causes),
+        **consumer_tables(study, accounts),
+        "res_heat_source": heat_source_table(problem, day),
         "res_unit": _units(problem, decision.schedule, day),
-        "res_step": with_clock_time(_steps(problem, day), study.start, "time", hours),
+        "res_step": with_clock_time(_steps(study, problem, day), study.start, "time", hours),
     }
 
 
@@ -66,6 +69,8 @@ def _megs(net: Any, problem: Problem, decision: Decision, day: Dispatch) -> pd.D
     reason[: units.megs][~problem.fleet.sites.any(axis=1)] = "it can reach no bus that it may take"
     if not problem.grid.meg_site.any():
         reason[:] = "no bus is meg_connectable"
+        if problem.grid.faulted.any():
+            reason[:] = "every bus that it may take lies in a faulted section"
     if problem.grid.homeward:
         reason[:] = "all is repaired"
     found = _of_table(
@@ -98,9 +103,8 @@ def _branches(problem: Problem, day: Dispatch, table: str, index: pd.Index) -> p
 
 def _buses(net: Any, problem: Problem, day: Dispatch) -> pd.DataFrame:
     names = [f"{'MEG' if table == 'meg' else table} {index}" for table, index in problem.units.ref]
-    slack = day.island[np.arange(len(day.island)), (day.island >= 0).argmax(axis=1)]
     columns = {
-        "microgrid": np.array([*names, None], dtype=object)[slack],
+        "microgrid": np.array([*names, None], dtype=object)[day.first_slack],
         "min_vm_pu": np.fmin.reduce(day.vm_pu, axis=1),
         "max_vm_pu": np.fmax.reduce(day.vm_pu, axis=1),
     }
@@ -126,21 +130,32 @@ def _units(problem: Problem, schedule: Schedule, day: Dispatch) -> pd.DataFrame:
     )
 
 
-def _steps(problem: Problem, day: Dispatch) -> pd.DataFrame:
-    loads, heat, sign = problem.loads, problem.heat, problem.units.sign
-    columns = {
-        "demand_mw": problem.demand_mw(day).sum(axis=0),
-        "served_mw": (day.share * loads.p_mw).clip(0).sum(axis=0),
-        "feed_in_mw": (-day.share * loads.p_mw).clip(0).sum(axis=0),
-        "generation_mw": day.p_mw[sign > 0].sum(axis=0),
-        "heater_mw": day.p_mw[sign < 0].sum(axis=0),
-    }
-    if heat is not None:
-        columns |= {
-            "heat_demand_mw": heat.demand_mw.sum(axis=0),
-            "heat_served_mw": 0.0 - day.heat_mw[~heat.is_source].sum(axis=0),
-            "heat_supply_mw": day.heat_mw[heat.is_source].sum(axis=0),
+def heat_source_table(problem: Problem, day: Dispatch) -> pd.DataFrame:
+    heat, steps = problem.heat, problem.steps
+    rows = np.flatnonzero(heat.is_source if heat else [])
+    refs = [heat.ref[row] for row in rows] if heat else []
+    return pd.DataFrame(
+        {
+            "element_type": np.repeat(np.array([t for t, _ in refs], dtype=object), steps),
+            "element": np.repeat(np.array([i for _, i in refs], dtype=np.int64), steps),
+            "step": np.tile(np.arange(steps), len(rows)),
+            "t_supply_k": np.where(day.flowing, day.t_out_k, np.nan)[rows].ravel(),
+            "t_return_k": np.where(day.flowing, day.t_in_k, np.nan)[rows].ravel(),
+            "heat_mw": day.heat_mw[rows].ravel(),
         }
+    )
+
+
+def _steps(study: Study, problem: Problem, day: Dispatch) -> pd.DataFrame:
+    loads, heat, sign = problem.loads, problem.heat, problem.units.sign
+    supply = Supply.of(consumers_of(study), problem, day)
+    columns = dict(zip(("demand_mw", "served_mw"), by_step(supply, of_heat=False), strict=True))
+    columns["feed_in_mw"] = (-day.share * loads.p_mw).clip(0).sum(axis=0)
+    columns["generation_mw"] = day.p_mw[sign > 0].sum(axis=0)
+    columns["heater_mw"] = day.p_mw[sign < 0].sum(axis=0)
+    if heat is not None:
+        columns["heat_demand_mw"], columns["heat_served_mw"] = by_step(supply, of_heat=True)
+        columns["heat_supply_mw"] = day.heat_mw[heat.is_source].sum(axis=0)
     return pd.DataFrame(columns).rename_axis("step")
 
 

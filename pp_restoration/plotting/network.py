@@ -10,11 +10,11 @@ from matplotlib.collections import LineCollection
 
 from ..errors import Findings
 from ..inputs.contents import problem_of
-from ..planning.causes import NEGLIGIBLE_SHARE
-from ..planning.consumers import bus_of, every_consumer
-from ..planning.operate import operator_of, require_plan
+from ..planning.calm import calm_of
+from ..planning.operate import require_plan
 from ..planning.options import check_choice
 from ..planning.plan import Plan
+from ..supply.accounts import NONE
 from .geometry import Drawing, along, drawing_of, faulted_branches
 from .labels import Label, place_labels
 from .risk import failure_chances, odds
@@ -123,11 +123,9 @@ def _draw_faults(ax: Axes, plan: Plan, drawing: Drawing, scale: float) -> None:
 def _draw_supply(ax: Axes, plan: Plan, drawing: Drawing, scale: float) -> None:
     """A live bus does not mean that its consumers are served, so those who are not are marked."""
     short: dict[bool, list[Any]] = {False: [], True: []}
-    for own in every_consumer(plan.study, operator_of(plan).dispatch(())):
-        if (bus := bus_of(plan.study, own)) in drawing.places:
-            demand, served = own.demand_mw.sum(), own.served_mw.sum()
-            if served <= (1 - NEGLIGIBLE_SHARE) * demand:
-                short[served <= NEGLIGIBLE_SHARE * demand].append(drawing.places[bus])
+    for one in calm_of(plan).accounts:
+        if one.is_short and (bus := one.consumer.bus) is not None and bus in drawing.places:
+            short[one.state == NONE].append(drawing.places[bus])
     look = {"marker": "o", "markersize": 0.5 + 8 * scale, "markeredgecolor": RED, "zorder": 4}
     look["markeredgewidth"] = 0.4 + 1.2 * scale
     for nothing, label, fill in ((False, "in part", "left"), (True, "not at all", "full")):

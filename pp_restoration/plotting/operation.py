@@ -15,6 +15,9 @@ from ..inputs.settings import named_elements
 from ..physics.stored import stored_mwh
 from ..planning.operate import one_strike, operator_of, require_plan
 from ..planning.plan import Plan
+from ..supply.consumers import consumers_of
+from ..supply.table import Supply
+from ..supply.views import by_step
 from .style import BLUE, CHART_INCHES, GREEN, INK, ORANGE, PALE, RED, SKY, axes, finish
 
 _MOST_UNITS = 12
@@ -83,8 +86,9 @@ def heat_balance(plan: Plan, *, strike: pd.DataFrame | None = None, ax: Axes | N
         if mw.max() > 1e-6:
             ax.stairs(below + mw, edges, baseline=below, fill=True, color=colour, label=label)
             below = below + mw
-    _steps(ax, -day.heat_mw[~heat.is_source].sum(axis=0), edges, "Served", False)
-    demand = heat.demand_mw.sum(axis=0)
+    supply = Supply.of(consumers_of(plan.study), problem_of(plan.study), day)
+    demand, served = by_step(supply, of_heat=True)
+    _steps(ax, served, edges, "Served", False)
     ax.stairs(demand, edges, baseline=None, color=INK, lw=2.5, ls=":", label="Demand")
     ax.set(xlim=(0, edges[-1]), ylim=(0, None))
     return finish(ax, f"Heat balance: {name.lower()}", _TIME, "Heat (MW)")

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..errors import InputError
-from ..planning.evaluate import compare
+from ..planning.compare import statistics
 from ..planning.operate import require_plan
 from ..planning.plan import Plan
 from ..planning.statistics import weights_of
@@ -81,7 +81,7 @@ def cost_distributions(
 ) -> Axes:
     """The cumulative distribution of one result of `evaluate`, or of several by name."""
     named = named_scores(scores)
-    means = [compare({name: table}, column=column)["mean"].item() for name, table in named.items()]
+    means = [statistics({n: own}, column, 0.95, 0.05)["mean"].item() for n, own in named.items()]
     ax, curves, labels = axes(ax), [], []
     for number, ((name, table), mean) in enumerate(zip(named.items(), means, strict=True)):
         days = table[weights_of(table) > 0].sort_values(column)

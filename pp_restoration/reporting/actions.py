@@ -8,11 +8,11 @@ import pandas as pd
 
 from ..errors import listed
 from ..inputs.contents import net_of, past_of, problem_of
-from ..naming import label, sentence
-from ..planning.isolation import lost_grids, unsecured
-from ..planning.shortfalls import SHORT
+from ..inputs.isolation import lost_grids, unsecured
+from ..naming import counted, label, sentence
 from ..planning.tables import read_schedule
-from .markup import Html, bullets, counted, join, on_map, table, tag
+from ..supply.words import other_notes
+from .markup import Html, bullets, join, on_map, table, tag
 from .results import Results
 
 _ISOLATING = "isolate"
@@ -28,7 +28,7 @@ def what_to_do(results: Results) -> Iterator[Html]:
     if len(plan.res_meg):
         yield tag("h3", "Mobile emergency generators (MEGs)")
         yield from _megs(results)
-    notes = [*(note for note in plan.notes if not note.startswith(SHORT)), *plan.study.warnings]
+    notes = [*other_notes(plan.notes), *plan.study.warnings]
     if notes:
         yield tag("h3", "Before you start")
         yield bullets(map(sentence, notes))

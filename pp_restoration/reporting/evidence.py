@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from .. import plotting
-from ..inputs.contents import heat_net_of, net_of
-from ..naming import element_name, label
-from ..planning.consumers import net_with
-from ..planning.evaluate import compare
+from ..inputs.contents import heat_net_of, net_of, net_with
+from ..naming import counted, element_name, label
+from ..planning.compare import have_same_days, statistics, why_no_interval
+from ..planning.proofs import cost_lines, money, physics_lines
 from ..planning.statistics import mean_scores, weights_of
-from ..planning.summary import cost_lines, physics_lines
 from ..plotting.risk import failure_chances
 from .figures import figure
-from .markup import Html, bullets, counted, table, tag
+from .markup import Html, bullets, table, tag
 from .results import Results
 from .verdicts import optimality, physics
 
@@ -45,7 +44,7 @@ def risk(results: Results) -> Iterator[Html]:
         "p",
         f"It consists of {counted(len(days), 'failure scenario')}, listed with the costliest first."
         f" Weighted by these probabilities, "
-        f"they give the expected cost of {plan.objective:,.0f}. Costlier days can occur. "
+        f"they give the expected cost of {money(plan.objective)}. Costlier days can occur. "
         + _PROBABILITIES[plan.method],
     )
     columns = {
@@ -95,22 +94,24 @@ def _branches(results: Results, chances: pd.DataFrame) -> Html:
 
 
 def _scores(scores: dict[str, pd.DataFrame]) -> Iterator[Html]:
-    first, *others = (pd.Series(weights_of(days), days.index) for days in scores.values())
-    paired = bool(others) and all(
-        own.index.equals(first.index) and np.allclose(own / own.sum(), first / first.sum())
-        for own in others
-    )
+    first, *others = scores.values()
+    paired = bool(others) and all(_are_paired(first, own) for own in others)
     groups = [scores] if paired else [{name: days} for name, days in scores.items()]
-    rows = pd.concat([compare(group, confidence=0.95, tail=0.05) for group in groups])
+    rows = pd.concat([statistics(group, "total_cost", 0.95, 0.05) for group in groups])
     rows = rows.assign(name=[str(name) for name in scores], days=[*map(len, scores.values())])
+    doubts = np.array([why_no_interval(days, "total_cost", 0.95) for days in scores.values()])
     columns = {"name": "Scores", "days": "Scenarios|,d", "mean": "Mean|,.0f", "spread": "±|,.0f"}
     columns |= {"cvar": "Worst 5 %|,.0f", "worst": "Worst day|,.0f"}
-    rows["spread"] = rows.mean_high - rows["mean"]
+    rows["spread"] = (rows.mean_high - rows["mean"]).where(doubts == "")
     if paired:
-        rows["paired_spread"] = rows.difference_high - rows.difference
+        rows["paired_spread"] = (rows.difference_high - rows.difference).where(doubts == "")
         columns |= {"difference": "Above the first|,.0f", "paired_spread": "±|,.0f"}
     yield table(rows, columns)
-    yield tag("p", "± is half the 95 % confidence interval. Mean values per day follow.")
+    remarks = ["± is half the 95 % confidence interval."]
+    remarks += [f"Where it is left out, {why}." for why in dict.fromkeys(doubts) if why]
+    if others and not paired:
+        remarks.append("These scores are not of the same scenarios, so they compare storms too.")
+    yield tag("p", " ".join([*remarks, "Mean values per day follow."]))
     parts = {
         "start_stop_cost": "Start and stop|,.0f",
         "reserve_cost": "Reserve|,.0f",
@@ -123,6 +124,11 @@ def _scores(scores: dict[str, pd.DataFrame]) -> Iterator[Html]:
     means = pd.DataFrame([mean_scores(days).reindex(list(parts)) for days in scores.values()])
     yield table(means.assign(name=rows["name"].tolist()), {"name": "Scores", **parts})
     yield figure(partial(plotting.cost_distributions, scores), "Further left is cheaper.")
+
+
+def _are_paired(first: pd.DataFrame, other: pd.DataFrame) -> bool:
+    ours, theirs = (weights_of(days) / weights_of(days).sum() for days in (first, other))
+    return have_same_days(first, other) and np.allclose(ours, theirs)
 
 
 def validation(results: Results) -> Iterator[Html]:

@@ -10,21 +10,24 @@ import pandas as pd
 
 from .. import plotting
 from ..files.atomic import write_text
+from ..inputs.contents import past_of
+from ..inputs.study import Study
 from ..planning.plan import Plan
 from ..plotting.given import Scores
 from ..plotting.style import MAP_INCHES
+from ..times import in_full
 from ..validation.validate import Validation
 from . import evidence, people
 from .actions import what_to_do
 from .checklist import checklist
 from .figures import figure
+from .front import critical, everyone, megs, news
 from .map.widget import widget
 from .markup import Html, join, tag
 from .operation import operation
 from .page import document
 from .results import Results
 from .tables import checked_path
-from .times import in_full
 from .verdicts import verdicts
 
 
@@ -48,7 +51,7 @@ def write_report(
 
 def write_page(path: Path, results: Results) -> None:
     study = results.plan.study
-    title = f"Restoration plan for {study.name}" if study.name else "Restoration plan"
+    title = _title(study)
     now = pd.Timestamp(datetime.now(UTC).astimezone(study.start.tz if study.start else None))
     dates = f"Covers {results.times.horizon}. Written {in_full(now)}."
     sections = {
@@ -68,6 +71,16 @@ def write_page(path: Path, results: Results) -> None:
     write_text(path, document(title, _header(title, dates, results), links, tag("main", *main)))
 
 
+def _title(study: Study) -> str:
+    """That of a re-plan has its time, so that two reports of one event can be told apart."""
+    title = f"Restoration plan for {study.name}" if study.name else "Restoration plan"
+    if (past := past_of(study)) is None:
+        return title
+    if study.start is None:
+        return f"{title}: re-plan after {past.steps * past.step_h:g} h"
+    return f"{title}: re-plan at {in_full(study.start)}"
+
+
 def _anchor(heading: str) -> str:
     return heading.lower().replace(" ", "-")
 
@@ -80,7 +93,10 @@ def _header(title: str, dates: str, results: Results) -> Html:
         tag("h1", title),
         tag("p", dates, kind="facts"),
         *(verdict.paragraph() for verdict in found if verdict.kind == "alert"),
-        *people.critical(results),
+        *news(results),
+        *critical(results),
+        *megs(results),
+        everyone(results),
         *(verdict.paragraph() for verdict in found if verdict.kind != "alert"),
     )
 

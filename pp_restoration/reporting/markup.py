@@ -8,8 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from ..naming import plural
-
 _MOST_ROWS = 5000
 
 
@@ -38,10 +36,6 @@ def bullets(items: Iterable[object]) -> Html:
 
 def alert(*content: object) -> Html:
     return tag("p", *content, kind="alert")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {plural(noun, count)}"
 
 
 def on_map(text: object, key: str) -> Html:
@@ -94,4 +88,6 @@ def _table(rows: pd.DataFrame, columns: Mapping[str, str], kind: str) -> Html:
 def _cell(value: Any, spec: str) -> object:
     if pd.isna(value) or (isinstance(value, Real) and not math.isfinite(value)):
         return "–"
-    return format(value, spec) if spec and isinstance(value, Real) else value
+    if not (spec and isinstance(value, Real)):
+        return value
+    return format(value, spec if spec.endswith("d") else f"z{spec}")  # never "-0"

@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..errors import Findings, InputError
-from ..event.outages import cause_finder, outage_table
+from ..errors import InputError
 from ..inputs.contents import problem_of
 from ..order.sequence import order_of
-from ..planning.operate import operator_of
+from ..planning.calm import calm_of
 from ..planning.plan import Plan
 from ..plotting.given import Scores, named_scores, require_validation
+from ..supply.accounts import Account, worst_first
+from ..supply.consumers import consumers_of
+from ..supply.views import by_consumer, by_spell
+from ..times import Times
 from ..validation.validate import Validation
-from .consumers import Consumer, consumers
-from .supply import supply_table
-from .times import Times
 
 _log = logging.getLogger(__name__)
 
@@ -27,9 +27,8 @@ class Results:
     def __init__(self, plan: Plan, validation: Validation | None, scores: Scores | None) -> None:
         self.plan, self.validation = plan, validation
         self.scores = {} if scores is None else named_scores(scores)
-        operator = operator_of(plan)
-        self.day, self.times = operator.set_points(()), Times(plan.study)
-        self._cause = cause_finder(plan, operator, self.day, ())
+        self.day, self._accounts = calm_of(plan)
+        self.times = Times(plan.study)
         if validation is not None:
             require_validation(validation)
             planned = self.day.vm_pu[problem_of(plan.study).grid.bus >= 0]
@@ -42,17 +41,17 @@ class Results:
         return order_of(self.plan.study, self.day)
 
     @cached_property
-    def consumers(self) -> list[Consumer]:
-        return consumers(self.plan.study, self.day, self._cause)
+    def consumers(self) -> list[Account]:
+        return worst_first(self._accounts)
 
     @cached_property
     def supply(self) -> pd.DataFrame:
-        return supply_table(self.plan.study, self.day)
+        table = by_consumer(self.plan.study, self._accounts)
+        order = ["priority", "unserved_mwh"]
+        return table.sort_values(order, ascending=[True, False], ignore_index=True)
 
     @cached_property
     def outages(self) -> pd.DataFrame:
-        findings = Findings()
-        table = outage_table(self.plan.study, self.day, self._cause, findings)
-        for problem in findings.problems:
+        for problem in consumers_of(self.plan.study).problems:
             _log.warning("%s", problem)
-        return table
+        return by_spell(self.plan.study, self._accounts)

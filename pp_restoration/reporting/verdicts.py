@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from ..inputs.contents import past_of
+from ..naming import counted
 from ..planning.plan import Plan
-from ..planning.summary import EDITED
-from .markup import Html, counted, tag
+from ..planning.proofs import EDITED, money
+from .markup import Html, tag
 from .results import Results
 
 _ENDINGS = {
@@ -32,12 +32,6 @@ class Verdict(NamedTuple):
 
 def verdicts(results: Results) -> list[Verdict]:
     found = [physics(results), optimality(results.plan)]
-    if past_of(results.plan.study):
-        detail = (
-            f"It takes over at {results.times.at(0)}, from where the earlier order has got to. "
-            "Carry out no more of that order; the actions here are numbered anew."
-        )
-        found.insert(0, Verdict("open", "This plan replaces an earlier one.", detail))
     if failed := int((~results.order.ok).sum()):
         detail = f"A limit is broken after {counted(failed, 'action')}."
         found.insert(1, Verdict("alert", "The switching order does not hold in AC.", detail))
@@ -65,7 +59,7 @@ def physics(results: Results) -> Verdict:
 
 
 def optimality(plan: Plan) -> Verdict:
-    cost = f"Its expected cost is {plan.objective:,.0f}."
+    cost = f"Its expected cost is {money(plan.objective)}."
     if plan.status == "edited":
         return Verdict("alert", "Nothing is proven.", f"{EDITED}.")
     if plan.status == "optimal":
@@ -74,6 +68,6 @@ def optimality(plan: Plan) -> Verdict:
     missing = " or ".join(name for name, bound in bounds.items() if not math.isfinite(bound))
     proof = f"no {missing} bound proven" if missing else f"an optimality gap of {plan.gap:.2%}"
     if not math.isfinite(plan.upper_bound):
-        cost = f"Its expected cost is {plan.objective:,.0f}, and worse failures may exist."
+        cost = f"Its expected cost is {money(plan.objective)}, and worse failures may exist."
     ending = _ENDINGS.get(plan.status, f"The solve ended as “{plan.status}”")
     return Verdict("open", "Not proven optimal.", f"{ending}, with {proof}. {cost}")

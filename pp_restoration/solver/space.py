@@ -1,13 +1,13 @@
 """The layouts that are allowed: (12)-(22), as rules on a graph of switch-bounded zones."""
 
 import random
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import product
 from math import prod
 
 import numpy as np
 
-from ..data import FLOATING, UNUSED, Layout, Problem
+from ..data import FLOATING, UNUSED, Ints, Layout, Problem
 from ..errors import InputError
 from ..model.layout import Choices
 from ..physics.graph import components
@@ -150,22 +150,24 @@ class LayoutSpace:
             above[a] = b
         return chords
 
-    def joining(self, layout: Layout, nodes: Iterable[int]) -> Layout:
-        """Join each dead node that can be reached to the nearest live zone, by one path alone."""
-        live = self._live(layout)
-        came = dict.fromkeys(sorted(live), (-1, -1))
-        for zone in (queue := list(came)):
-            for other, branch in self._links[zone]:
-                if other not in came:
-                    came[other] = zone, branch
-                    queue.append(other)
-        paths = set()
-        for zone in (self.zone[node] for node in nodes):
-            while zone in came and zone not in live and came[zone][1] not in paths:
-                zone, branch = came[zone]
-                paths.add(branch)
-        dead = {branch for branch in self.switches if not live.issuperset(self._ends[branch])}
-        return Layout(layout.sites, (layout.opened | dead) - paths)
+    def joining(self, layout: Layout, *live: list[Ints]) -> tuple[Layout, Ints]:
+        """Join each dead zone that can be reached to the nearest live one, by one path alone.
+
+        `live` has groups of islands, each as its nodes, and an earlier group has the first choice.
+        Also gives [zone] the one from which each is fed, or -1.
+        """
+        groups = [sorted({self.zone[n] for nodes in group for n in nodes}) for group in live]
+        before = {zone for group in groups for zone in group}
+        parent, paths = np.full(len(self._links), -1), set()
+        for queue in groups:
+            for zone in queue:
+                for other, branch in self._links[zone]:
+                    if other not in before and parent[other] < 0:
+                        parent[other] = zone
+                        paths.add(branch)
+                        queue.append(other)
+        dead = {branch for branch in self.switches if not before.issuperset(self._ends[branch])}
+        return Layout(layout.sites, (layout.opened | dead) - paths), parent
 
     def _live(self, layout: Layout) -> set[int]:
         seeds = [*self._forming, *(self.zone[site] for site in layout.sites if site >= 0)]

@@ -36,9 +36,7 @@ def test_critical_consumers_come_first_and_the_worst_off_leads(plan):
 
 
 def test_a_plan_that_was_saved_without_causes_still_names_who_goes_short(plan):
-    rows = parts(dataclasses.replace(plan, notes=()))[CRITICAL]
-    assert 'Priority 1: load 1 "Hospital" gets 50%' in rows
-    assert 'Priority 1: load 2 "Farm" gets nothing' in rows
+    assert parts(dataclasses.replace(plan, notes=()))[CRITICAL] == parts(plan)[CRITICAL]
 
 
 def test_a_plan_that_cannot_be_trusted_says_so_before_all_else(plan):

@@ -12,7 +12,7 @@ import pp_restoration as ppr
 from pp_restoration.cli import main
 from pp_restoration.files.plan_json import to_json
 from pp_restoration.reporting import evidence, html, markup, operation
-from pp_restoration.reporting.times import Times
+from pp_restoration.times import Times
 
 from ..support.power_support import feeder
 from ..support.report_support import HISTORY, MARKUP, heat_plan, ring_plan
@@ -79,8 +79,8 @@ def test_the_report_leads_with_the_critical_consumers(words):
     sequence = [
         "Sat 31 Jan 2026, 18:00 CET to Sat 31 Jan 2026, 21:00 CET",
         "2 of 2 critical consumers (priority 1) go short.",
-        f'"{FARM}"Gets no power from Sat 18:00 to Sat 21:00: it lies in the faulted section of '
-        'line 1 "Mühlweg"',
+        f'"{FARM}"Gets no power from Sat 18:00, ongoing at the end of the plan: it lies in the '
+        'faulted section of line 1 "Mühlweg"',
         '"Hospital"Gets no power from Sat 18:00 to Sat 19:00: MEG 0 "Truck" has not arrived',
         "3 of 4 consumers, and 1 gets nothing",
         "58.3% of the power",  # 1.5 + 0.6 of 3.6 MWh
@@ -94,7 +94,7 @@ def test_a_critical_consumer_whose_own_bus_is_destroyed_is_at_the_top(words):
     net.load["priority"] = [3, 3, 1]
     study = ppr.Study(net, steps=2, step_h=0.25, damaged={"bus": [3]}, live_grids=[0])
     top = words(ppr.solve(study, progress=False)).text["top"]
-    assert "goes short.load 2Gets no power from 0 h to 0.5 h" in top
+    assert "goes short.load 2Gets no power from 0 h, ongoing at the end of the plan" in top
 
 
 def test_a_re_plan_says_that_it_replaces_the_earlier_order(words):
@@ -109,7 +109,7 @@ def test_each_reason_has_its_own_time_on_the_timeline(words):
     page = words(storm_plan())
     school = next(row[1] for row in page.rows["outages"] if SCHOOL in row[0])
     assert school.startswith('Gets no power from Sat 18:00 to Sat 19:00: MEG 0 "Truck" has not')
-    assert "Gets 25% of its power from Sat 19:00 to Sat 21:00: the capacity" in school
+    assert "Gets 25% of its power from Sat 19:00, ongoing at the end of the plan: the cap" in school
     bars = [(a["class"], a["style"]) for name, a in page.tags if name == "i" and "style" in a]
     assert bars == [
         *[("none", "flex:3")],

@@ -89,7 +89,10 @@ def _note_sources(reader: Reader, grid: Grid, units: Units) -> None:
         text = "nothing can form a grid. Add a MEG, set grid_forming on a unit, or name live_grids."
         findings.warn("net", None, text)
     if units.megs and not grid.meg_site.any():
-        findings.warn("bus", None, "meg_connectable allows no working bus, so no MEG can be used.")
+        why = "meg_connectable allows no working bus"
+        if grid.faulted.any():
+            why = "every bus that a MEG may take lies in a faulted section"
+        findings.warn("bus", None, f"{why}, so no MEG can be used.")
     findings.warn(
         "gen",
         [units.ref[unit][1] for unit in np.flatnonzero(units.supplying & ~units.of_kind("grid"))],

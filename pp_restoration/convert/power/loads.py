@@ -33,7 +33,7 @@ def _rows(
 ) -> Loads:
     """One row per element, or two for an element that both consumes and feeds in."""
     _note_approximations(table)
-    power = _consumption(table)
+    power = consumption(table)
     takes, gives = power.real.max(axis=1) > 0, power.real.min(axis=1) < 0
     only_feeds = ~takes & (gives | (table.name in FEEDERS))
     feeding = (power.real < 0) | only_feeds[:, None]
@@ -66,7 +66,7 @@ def _cold_factors(table: Table) -> Floats:
     return factor
 
 
-def _consumption(table: Table) -> Complexes:
+def consumption(table: Table) -> Complexes:
     """[element, step] as runpp would draw it at 1 pu."""
     if table.name in ("ward", "xward"):
         return _power(table, "ps_mw", "qs_mvar")

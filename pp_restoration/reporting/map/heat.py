@@ -23,7 +23,7 @@ class HeatNet:
         self._net, self._heat, self._day = heat_net_of(results.plan.study), heat, results.day
         self._sources = [heat.ref[row] for row in np.flatnonzero(heat.is_source)]
         self._stopped = [ref for ref in heat.stopped if ref[0] != "flow_control"]
-        takers = [one.supply.ref for one in results.consumers if one.supply.carrier == "heat"]
+        takers = [one.consumer.ref for one in results.consumers if one.consumer.carrier == "heat"]
         own = heat_drawing(self._net, [*self._sources, *self._stopped], takers)
         self._drawing = own if _share_ground(own, power) else _beside(own, power)
 

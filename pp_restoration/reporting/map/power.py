@@ -9,8 +9,8 @@ import numpy as np
 from ...convert.power.net_checks import BRANCHES, SWITCHED
 from ...data import Bools, Floats, Ref
 from ...inputs.contents import net_of, problem_of
+from ...inputs.isolation import lost_grids
 from ...naming import label, short_label
-from ...planning.isolation import lost_grids
 from ...plotting.geometry import Drawing, along, faulted_branches
 from ...plotting.risk import failure_chances, odds
 from ..checklist import SWITCHING

@@ -7,13 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...data import Floats
-from ...inputs.contents import problem_of
+from ...inputs.contents import net_with, problem_of
 from ...inputs.study import Study
 from ...naming import short_label
-from ...planning.consumers import bus_of, net_with
 from ...planning.plan import Plan
 from ...plotting.geometry import drawing_of
-from ..consumers import FULL, NONE, PART, Consumer
+from ...supply.accounts import FULL, NONE, PART, Account
 from ..markup import Html, tag
 from ..page import document
 from ..people import key_of
@@ -72,29 +71,29 @@ def _items(results: Results) -> list[Item]:
     pipes = None if heat is None else HeatNet(results, heat, drawing)
     items += pipes.items() if pipes else []
     for one in results.consumers:
-        if (bus := bus_of(study, one.supply)) is not None:
+        if (bus := one.consumer.bus) is not None:
             items.append(_consumer(study, one, drawing.places[bus][None], {}))
         elif pipes is not None:
-            water = pipes.temperatures(one.supply.row) if one.supply.row >= 0 else {}
-            items.append(_consumer(study, one, pipes.place(one.supply.ref), water))
+            water = pipes.temperatures(one.consumer.row) if one.consumer.row >= 0 else {}
+            items.append(_consumer(study, one, pipes.place(one.consumer.ref), water))
     stretch = np.array([1, drawing.aspect or 1.0])
     return [replace(item, points=item.points * stretch) for item in items]
 
 
-def _consumer(study: Study, one: Consumer, place: Floats, more: dict[str, Series]) -> Item:
-    own, why = one.supply, np.full(len(one.states), "", dtype=object)
-    for steps, reason in one.shortages:
-        why[steps] = reason
+def _consumer(study: Study, one: Account, place: Floats, more: dict[str, Series]) -> Item:
+    who, said = one.consumer, {cause: cause.words(study) for cause in set(one.causes[one.short])}
     facts = {
-        "Priority": f"{own.priority}{', critical' * one.is_critical}",
-        "Gets": power_text(own.served_mw, own.demand_mw) if own.demand_mw.any() else "nothing",
-        "Short because": why.tolist(),
+        "Priority": f"{who.priority}, critical" if one.is_critical else f"{who.priority}",
+        "Gets": power_text(one.served_mw, one.demand_mw) if one.demand_mw.any() else "nothing",
+        "Short because": [
+            said[c] if short else "" for c, short in zip(one.causes, one.short, strict=True)
+        ],
         "Over the whole plan": one.amount(),
         **more,
     }
-    looks = [f"{own.carrier} {state}" for state in one.states]
-    text = short_label(net_with(study, own.ref), own.ref)
-    return Item(one.name, place, looks, facts, [key_of(one)], text, one.is_critical)
+    looks = [f"{who.carrier} {state}" for state in one.states]
+    text = short_label(net_with(study, who.ref), who.ref)
+    return Item(who.label, place, looks, facts, [key_of(one)], text, one.is_critical)
 
 
 def _steps(results: Results) -> list[str]:
@@ -102,7 +101,9 @@ def _steps(results: Results) -> list[str]:
 
     def counts(step: int) -> Iterator[str]:
         for carrier in ("power", "heat"):
-            own = Counter(c.states[step] for c in results.consumers if c.supply.carrier == carrier)
+            own = Counter(
+                c.states[step] for c in results.consumers if c.consumer.carrier == carrier
+            )
             if own:
                 served = f"{own[FULL]:,} in full, {own[PART]:,} in part, {own[NONE]:,} without"
                 yield f"{carrier.capitalize()} consumers: {served}"

@@ -154,6 +154,12 @@ class Island:
             excess = self._excess(flows, live)
         return flows._replace(broken=self._worst(excess, flows.p, flows.q, held))
 
+    def excess(self, p_mw: Floats, q_mvar: Floats) -> tuple[Floats, ...]:
+        """How far injections [node, case] take each low voltage, high voltage and flow beyond its
+        limit."""
+        v, p, q = self._at_best_voltage(self.network.solve(p_mw, q_mvar), None)
+        return self._excess(Flows(q_mvar, v, p, q), np.ones(1, dtype=bool))
+
     def _at_best_voltage(
         self, state: tuple[Floats, Floats, Floats], fallback: Floats | None
     ) -> tuple[Floats, ...]:

@@ -22,6 +22,13 @@ _ROUNDS = 6
 _MOST_NODES = 6_000  # in all the factorised topologies that are kept; each node takes about 5 kB
 
 
+def without_crumbs(problem: Problem, day: Dispatch) -> Floats:
+    """[load, step] the shares. Nobody is asked to switch a load on for a few watts."""
+    loads, size_mw = problem.loads, np.append(problem.units.p_max.max(axis=1), 0.0)
+    is_small = day.share * np.abs(loads.p_mw) < _CRUMB * size_mw[day.island[loads.node]]
+    return np.where((day.share < _CRUMB) & is_small, 0.0, day.share)
+
+
 class Settler:
     """Keeps the factorised topologies of one decision."""
 
@@ -34,7 +41,7 @@ class Settler:
     def settle(self, day: Dispatch) -> tuple[Dispatch, Floats]:
         """The adjusted day, and how much each field of Margins is too small for it."""
         output, vm_pu = day.p_mw + 1j * day.q_mvar, day.vm_pu.copy()
-        share = self._without_crumbs(day)
+        share = without_crumbs(self._problem, day)
         slack, states = day.slack, dict[bytes, list[int]]()
         for step, state in enumerate(np.vstack([day.struck, slack]).T):
             states.setdefault(state.tobytes(), []).append(step)
@@ -62,12 +69,6 @@ class Settler:
         lacking[0] = max(lacking[0], self._lacking_fuel(day, np.where(slack, real_mw, output.real)))
         p_mw, q_mvar = output.real.copy(), output.imag.copy()
         return replace(day, p_mw=p_mw, q_mvar=q_mvar, share=share, vm_pu=vm_pu), lacking
-
-    def _without_crumbs(self, day: Dispatch) -> Floats:
-        """[load, step] the shares. Nobody is asked to switch a load on for a few watts."""
-        loads, size_mw = self._problem.loads, np.append(self._problem.units.p_max.max(axis=1), 0.0)
-        is_small = day.share * np.abs(loads.p_mw) < _CRUMB * size_mw[day.island[loads.node]]
-        return np.where((day.share < _CRUMB) & is_small, 0.0, day.share)
 
     def _lacking_fuel(self, day: Dispatch, p_mw: Floats) -> float:
         """A slack burns fuel for the losses too. Gives their share that no tank covers."""

@@ -1,16 +1,30 @@
 """A study's times in words: by the clock if it has a start, and else as hours from it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from ..data import Bools
-from ..event.outages import spells
-from ..inputs.start import clock_times
-from ..inputs.study import Study
+from .data import Bools
+from .inputs.start import clock_times
+from .inputs.study import Study
 
 _WEEK_H = 6 * 24
 _TICK_H = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 96, 168)
 _MOST_TICKS = 4
+
+
+def spells(short: Bools, idle: Bools) -> Iterator[Bools]:
+    """[step] each run of short steps. Steps without demand do not end one."""
+    spell, steps = np.cumsum(~short & ~idle), np.arange(len(short))
+    for number in np.unique(spell[short]):
+        own = np.flatnonzero(short & (spell == number))
+        yield (own[0] <= steps) & (steps <= own[-1])
+
+
+def is_ongoing(spell: Bools, idle: Bools) -> bool:
+    """Whether the plan ends before any step with a demand follows the spell."""
+    return bool(idle[np.flatnonzero(spell)[-1] + 1 :].all())
 
 
 def in_full(time: pd.Timestamp) -> str:
@@ -24,7 +38,8 @@ class Times:
         self._format = "%a %d %b %H:%M" if self.horizon_h > _WEEK_H else "%a %H:%M"
         if self._start is not None:
             end = clock_times(self._start, self.horizon_h)
-            self._format += " %Z" * (end.utcoffset() != self._start.utcoffset())
+            if end.utcoffset() != self._start.utcoffset():
+                self._format += " %Z"
 
     @property
     def horizon(self) -> str:
@@ -42,10 +57,25 @@ class Times:
         """From the beginning of one step to the end of another."""
         return f"{self.at(first * self._step_h)} to {self.at((last + 1) * self._step_h)}"
 
-    def spans(self, steps: Bools, idle: Bools | None = None) -> str:
-        """Each run of these steps. The `idle` ones do not end a run."""
-        runs = map(np.flatnonzero, spells(steps, np.zeros_like(steps) if idle is None else idle))
+    def until(self, hours: float) -> str:
+        """Such as "until Sat 18:00" or "over the next 6 h"."""
+        return (
+            f"over the next {self.at(hours)}" if self._start is None else f"until {self.at(hours)}"
+        )
+
+    def spans(self, steps: Bools) -> str:
+        """Each run of these steps."""
+        runs = map(np.flatnonzero, spells(steps, np.zeros_like(steps)))
         return ", ".join(self.span(run[0], run[-1]) for run in runs)
+
+    def outage(self, short: Bools, idle: Bools) -> str:
+        """Each spell. The end of the plan is no time of restoration, so it is never given."""
+        texts = []
+        for spell in spells(short, idle):
+            first, last = np.flatnonzero(spell)[[0, -1]]
+            ongoing = f"{self.at(first * self._step_h)}, ongoing at the end of the plan"
+            texts.append(ongoing if is_ongoing(spell, idle) else self.span(first, last))
+        return ", from ".join(texts)
 
     def ticks(self) -> list[float]:
         """A few evenly spaced hours from 0, for an axis."""

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from ..convert.power.net_checks import BRANCHES
 from ..data import Ref
-from ..inputs.contents import net_of, past_of, problem_of
-from ..inputs.study import Study
+from .contents import net_of, past_of, problem_of
+from .study import Study
 
 
 def lost_grids(study: Study) -> list[Ref]:

@@ -1,0 +1,160 @@
+"""Each consumer's row of the table, with its causes and its sources."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data import Bools, Dispatch, Floats, Ints, Problem, Ref, Strike
+from ..inputs.study import Study
+from ..solver.dispatch.operator import Operator
+from ..times import spells
+from .causes import Cause
+from .consumers import Consumer, consumers_of
+from .heat_causes import heat_causes
+from .power_causes import Circumstances, power_causes
+from .table import NEGLIGIBLE_SHARE, Supply
+
+FULL, PART, NONE, IDLE = "full", "part", "none", "idle"
+
+Steps = Bools | slice
+_ALL = slice(None)
+
+
+class Shortage(NamedTuple):
+    """The steps at which a consumer gets a part, or nothing, for one cause."""
+
+    steps: Bools
+    cause: Cause
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """One consumer through a day. Each array is [step]."""
+
+    consumer: Consumer
+    demand_mw: Floats
+    served_mw: Floats
+    missing: Floats
+    causes: np.ndarray  # a Cause wherever it goes short
+    slack: Ints  # the unit that holds its voltage; -1 while it gets no power
+    sources: tuple[Ref, ...]  # those units, or in the heat net the plants whose heat it takes
+    customers: float
+
+    @cached_property
+    def states(self) -> np.ndarray:
+        """FULL, PART, NONE, or IDLE while it has no demand."""
+        cases = [self.missing >= 1 - NEGLIGIBLE_SHARE, self.short, self.demand_mw > 0]
+        return np.select(cases, [NONE, PART, FULL], IDLE)
+
+    @property
+    def short(self) -> Bools:
+        return self.missing > NEGLIGIBLE_SHARE
+
+    @property
+    def idle(self) -> Bools:
+        return np.asarray(self.states == IDLE)
+
+    @cached_property
+    def state(self) -> str:
+        """Of the whole day."""
+        states = {*self.states.tolist()} - {IDLE} or {IDLE}
+        return str(states.pop()) if len(states) == 1 else PART
+
+    @property
+    def is_short(self) -> bool:
+        return self.state in (PART, NONE)
+
+    @property
+    def is_critical(self) -> bool:
+        return self.consumer.priority == 1
+
+    def share(self, steps: Steps = _ALL) -> float:
+        return float(self.served_mw[steps].sum() / max(self.demand_mw[steps].sum(), 1e-12))
+
+    def amount(self, steps: Steps = _ALL) -> str:
+        """Such as "32.5%" or "nothing"."""
+        share = self.share(steps)
+        return "nothing" if {*self.states[steps]} <= {NONE, IDLE} else percent(share)
+
+    def main_cause(self, steps: Steps = _ALL) -> Cause | None:
+        """The kind behind most of the missing energy, at the element that is most to blame."""
+        short = self.short[steps]
+        lacking_mw = (self.demand_mw - self.served_mw)[steps][short]
+        kinds, causes = Counter[str](), Counter[Cause]()
+        for cause, mw in zip(self.causes[steps][short], lacking_mw.tolist(), strict=True):
+            kinds[cause.kind] += mw
+            causes[cause] += mw
+        return max(causes, key=lambda cause: (kinds[cause.kind], causes[cause]), default=None)
+
+    def spells(self) -> Iterator[Bools]:
+        """Each run of steps without full supply."""
+        return spells(self.short, self.idle)
+
+    @cached_property
+    def shortages(self) -> list[Shortage]:
+        """The earliest first."""
+        groups: dict[tuple[str, str], Bools] = {}
+        for step in np.flatnonzero(self.short):
+            key = self.states[step], self.causes[step].kind
+            groups.setdefault(key, np.zeros(len(self.states), dtype=bool))[step] = True
+        found = ((steps, self.main_cause(steps)) for steps in groups.values())
+        return [Shortage(steps, cause) for steps, cause in found if cause]
+
+
+def percent_served(share: float) -> float:
+    """Rounded down to a tenth, so that a small shortfall never reads as 100 %."""
+    return math.floor(1000 * share + 1e-3) / 10
+
+
+def percent(share: float) -> str:
+    return f"{percent_served(share):g}%"
+
+
+def worst_first(accounts: list[Account]) -> list[Account]:
+    """Those with a demand: the most critical first, and among equals those who get least."""
+    wanting = (one for one in accounts if one.state != IDLE)
+    return sorted(wanting, key=lambda one: (one.consumer.priority, round(one.share(), 3)))
+
+
+def accounts_of(
+    study: Study, operator: Operator, circumstances: Circumstances, day: Dispatch, strike: Strike
+) -> list[Account]:
+    """`day` is the operator's dispatch of the strike, in the linear model."""
+    problem, consumers = operator.recourse.problem, consumers_of(study)
+    supply = Supply.of(consumers, problem, day)
+    short = np.zeros(problem.loads.p_mw.shape, dtype=bool)
+    short[consumers.loads] = supply.short[: len(consumers.loads)]
+    causes = [*power_causes(operator, circumstances, day, strike, short)[consumers.loads]]
+    if problem.heat is not None:
+        causes += [*heat_causes(problem, problem.heat, day)[consumers.stations]]
+    causes += [np.full(problem.steps, cause) for cause in consumers.absent_causes]
+    return [
+        Account(
+            consumer,
+            *(supply.demand_mw[number], supply.served_mw[number], supply.missing[number]),
+            causes[number],
+            *_sources(problem, day, consumer, supply.served_mw[number] > 0),
+            np.nan if consumers.customers is None else float(consumers.customers[number]),
+        )
+        for number, consumer in enumerate(consumers.each)
+    ]
+
+
+def _sources(
+    problem: Problem, day: Dispatch, consumer: Consumer, served: Bools
+) -> tuple[Ints, tuple[Ref, ...]]:
+    slack, heat = np.full(problem.steps, -1), problem.heat
+    if not served.any():
+        return slack, ()
+    if heat is not None and consumer.carrier == "heat":
+        plants = heat.is_source & (heat.circuit == heat.circuit[consumer.row])
+        heating = plants & (day.heat_mw > 1e-9).any(axis=1)
+        rows = np.flatnonzero(heating if heating.any() else plants)
+        return slack, tuple(heat.ref[row] for row in rows)
+    slack[served] = day.island[problem.loads.node[consumer.row], served]
+    return slack, tuple(problem.units.ref[unit] for unit in dict.fromkeys(slack[served].tolist()))

@@ -1,0 +1,73 @@
+"""The reasons for which a consumer can go short, and their words."""
+
+from dataclasses import dataclass
+
+from ..data import Ref
+from ..inputs.contents import net_of
+from ..inputs.study import Study
+from ..naming import label
+
+_WORDS: dict[str, dict[str, str]] = {
+    "faulted section": {"": "it lies in the faulted section of {at}"},
+    "damaged": {"": "it is damaged"},
+    "no path": {
+        "": "no path that may be switched leads to it from a source",
+        "megs": "no path that may be switched leads to it from a source, and no MEG is left for it",
+        "bus": "{at} is out of service in the net",
+        "water": "no water from a working source reaches it",
+    },
+    "cut off": {"": "a further failure has cut it off from every source"},
+    "capacity": {
+        "": "the capacity of the sources is used up",
+        "trial": "it needs more than the capacity that the sources have left",
+    },
+    "reactive power": {
+        "": "the sources are short of reactive power",
+        "trial": "picking it up would leave the sources short of reactive power",
+    },
+    "voltage": {
+        "": "the voltage limit of {at} is reached",
+        "trial": "picking it up would break the voltage limit of {at}",
+    },
+    "rating": {
+        "": "the rating of {at} is reached",
+        "trial": "picking it up would exceed the rating of {at}",
+    },
+    "grid limit": {
+        "": "{at} is at its own limit, max_p_mw or max_q_mvar",
+        "trial": "picking it up would exceed the max_p_mw or max_q_mvar of {at}",
+    },
+    "fuel": {"": "the fuel of {at} does not last"},
+    "charge": {"": "the charge of {at} does not last"},
+    "arrival": {"": "{at} has not arrived yet"},
+    "minimum time": {"": "{at} must stay off for its minimum time"},
+    "heat demand": {"": "{at} can give no more power, since nothing takes its heat"},
+    "standby": {"": "{at} is held beside a live grid instead, in case of further failures"},
+    "reserve band": {
+        "": "{at} is held below its capacity, for its ramp rate or for further failures"
+    },
+    "cost": {"": "no limit stops it, but the plans found to serve it cost more than its outage"},
+    "time limit": {"": "no limit stops it, but the solve ran out of time; more may serve it"},
+    "edited": {"": "no limit stops it, but the edited plan does not serve it"},
+    "pump": {"": "a pump of its net has no power"},
+    "cold water": {"": "its water is too cold"},
+    "heat supply": {"": "the capacity of the heat sources that run does not cover it"},
+}
+
+
+@dataclass(frozen=True)
+class Cause:
+    kind: str  # as the tables name it
+    at: Ref | None = None  # the element whose limit it is
+    case: str = ""  # which of the kind's wordings fits
+
+    @classmethod
+    def limit(cls, kind: str, at: Ref | None, in_plan: bool) -> "Cause":
+        """One that binds in the plan itself, or only once the consumer is picked up."""
+        return cls(kind, at, "" if in_plan else "trial")
+
+    def words(self, study: Study) -> str:
+        """Such as "the rating of line 5 is reached"."""
+        star_point = "a three-winding transformer's star point"
+        at = label(net_of(study), self.at) if self.at else star_point
+        return _WORDS[self.kind][self.case].format(at=at)

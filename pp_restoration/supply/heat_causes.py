@@ -1,0 +1,38 @@
+"""Why a consumer of heat would go short, read from the state of the plan's own day."""
+
+import numpy as np
+
+from ..data import Bools, Dispatch, Heat, Problem
+from .causes import Cause
+
+AT_LIMIT_K = 0.01
+_NEARLY_ALL = 0.99
+
+
+def heat_causes(problem: Problem, heat: Heat, day: Dispatch) -> np.ndarray:
+    """[station, step] a Cause for whatever each lacks."""
+
+    def in_circuit(marked: Bools) -> Bools:
+        """[station, step] whether any station of its circuit is marked."""
+        found = np.zeros_like(marked)
+        np.logical_or.at(found, heat.circuit, marked)
+        return found[heat.circuit]
+
+    unpowered = np.zeros_like(day.flowing)
+    for pump in heat.pumps:
+        unpowered[heat.circuit == pump.circuit] |= problem.lacks_power(pump, day)
+    is_hottest = day.t_out_k > heat.t_max_k[:, None] - AT_LIMIT_K
+    boiled_mw = day.heat_mw - problem.unit_heat_mw(day.p_mw)
+    has_spare = (boiled_mw < _NEARLY_ALL * heat.boiler_mw) & (heat.boiler_mw > 0)
+    cheapest = np.full(has_spare.shape, np.inf)
+    np.minimum.at(cheapest, heat.circuit, np.where(has_spare, heat.boiler_cost[:, None], np.inf))
+    spare_cost = cheapest[heat.circuit]
+    room_mw = heat.mw_per_k[:, None] * (day.t_in_k - heat.t_serve_k[:, None] - AT_LIMIT_K)
+    is_cold = (day.t_in_k < heat.t_supply_min_k[:, None]) | (room_mw < -day.heat_mw)
+
+    causes = np.full(has_spare.shape, Cause("heat supply"))
+    has_heat = np.isfinite(spare_cost)
+    causes[day.flowing & (in_circuit(is_hottest) | (has_heat & is_cold))] = Cause("cold water")
+    causes[has_heat & (spare_cost >= heat.price[:, None])] = Cause("cost")
+    causes[unpowered] = Cause("pump")
+    return causes

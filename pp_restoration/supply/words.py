@@ -1,0 +1,50 @@
+"""What a consumer gets, in words that the summary, the notes and the report share."""
+
+from collections.abc import Iterator
+
+from ..data import Ref
+from ..errors import listed
+from ..inputs.contents import heat_net_of, net_of
+from ..inputs.study import Study
+from ..naming import label
+from ..times import Times
+from .accounts import Account, worst_first
+
+_SHORT = "Priority 1: "
+_MOST_SOURCES = 3
+
+
+def source_name(study: Study, ref: Ref) -> str:
+    """Of the unit that holds a part of the power net."""
+    name = label(net_of(study), ref)
+    return name if ref[0] == "ext_grid" else f"the microgrid of {name}"
+
+
+def sources(study: Study, one: Account) -> str:
+    if one.consumer.carrier == "heat":
+        return listed((label(heat_net_of(study), ref) for ref in one.sources), _MOST_SOURCES)
+    return listed((source_name(study, ref) for ref in one.sources), _MOST_SOURCES)
+
+
+def shortages(study: Study, times: Times, one: Account) -> Iterator[str]:
+    """A sentence for each."""
+    for steps, cause in one.shortages:
+        amount, carrier = one.amount(steps), one.consumer.carrier
+        gets = f"no {carrier}" if amount == "nothing" else f"{amount} of its {carrier}"
+        yield f"Gets {gets} from {times.outage(steps, one.idle)}: {cause.words(study)}."
+
+
+def shortfall_notes(study: Study, accounts: list[Account]) -> Iterator[str]:
+    """A note for each consumer of priority 1 that goes short, the worst off first."""
+    times = Times(study)
+    for one in worst_first([one for one in accounts if one.is_critical]):
+        if cause := one.main_cause():
+            yield (
+                f"{_SHORT}{one.consumer.label} gets {one.amount()}: {cause.words(study)}. "
+                f"It goes short from {times.outage(one.short, one.idle)}"
+            )
+
+
+def other_notes(notes: tuple[str, ...]) -> list[str]:
+    """A plan's notes without those on consumers, which outputs take from the table itself."""
+    return [note for note in notes if not note.startswith(_SHORT)]
