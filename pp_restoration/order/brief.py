@@ -195,7 +195,7 @@ class _Brief:
                 groups[verb].append(loads.ref[row])
             elif step == 0 and self._order.start.setting[row] != FULL:
                 groups["Switch fully on again"].append(loads.ref[row])
-        for verb, refs in groups.items():
+        for verb, refs in sorted(groups.items()):
             yield f"{verb} {self._named(refs)}; the switching order says when and how far"
 
     def _heat(self) -> Iterator[str]:

@@ -21,7 +21,7 @@ from ..solver.run import Run
 from ..solver.space import LayoutSpace
 from ..solver.two_stage import TwoStageModel
 from ..solver.workers import Workers
-from ..supply.power_causes import Circumstances
+from ..supply.causes import Circumstances
 from .plan import Plan
 
 CONFIDENCE = 0.95

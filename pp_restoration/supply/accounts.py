@@ -13,10 +13,10 @@ from ..data import Bools, Dispatch, Floats, Ints, Problem, Ref, Strike
 from ..inputs.study import Study
 from ..solver.dispatch.operator import Operator
 from ..times import spells
-from .causes import Cause
+from .causes import Cause, Circumstances
 from .consumers import Consumer, consumers_of
 from .heat_causes import heat_causes
-from .power_causes import Circumstances, power_causes
+from .power_causes import power_causes
 from .table import NEGLIGIBLE_SHARE, Supply
 
 FULL, PART, NONE, IDLE = "full", "part", "none", "idle"

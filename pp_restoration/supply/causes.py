@@ -1,11 +1,13 @@
 """The reasons for which a consumer can go short, and their words."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..data import Ref
 from ..inputs.contents import net_of
 from ..inputs.study import Study
 from ..naming import label
+from ..solver.space import LayoutSpace
 
 _WORDS: dict[str, dict[str, str]] = {
     "faulted section": {"": "it lies in the faulted section of {at}"},
@@ -71,3 +73,18 @@ class Cause:
         star_point = "a three-winding transformer's star point"
         at = label(net_of(study), self.at) if self.at else star_point
         return _WORDS[self.kind][self.case].format(at=at)
+
+
+class Circumstances(NamedTuple):
+    """How a plan came about."""
+
+    space: LayoutSpace
+    status: str
+    guards: bool  # against further failures
+
+    @property
+    def no_limit(self) -> Cause:
+        """Why it leaves a consumer short that nothing stops it from serving."""
+        if self.status in ("time_limit", "interrupted"):
+            return Cause("time limit")
+        return Cause("edited" if self.status == "edited" else "cost")

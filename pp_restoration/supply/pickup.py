@@ -33,20 +33,24 @@ class Trials(NamedTuple):
 
 
 class Pickup:
-    """`island` may reach beyond the plan's own, into dead parts.
-
-    `shunt` is [node] what each draws while it is live. `energised` gives for some nodes
-    [node, one of them] what must be live to supply that one.
+    """An island may reach beyond the plan's own, into dead parts. `shunt` [node] is then what each
+    of its nodes draws while it is live, and `energised` gives for some nodes of the grid
+    [node, one of them] which of the island's must be live to supply that one.
     """
 
     def __init__(
-        self, island: Island, day: Dispatch, shunt: Complexes, energised: Callable[[Ints], Bools]
+        self,
+        island: Island,
+        day: Dispatch,
+        shunt: Complexes | None = None,
+        energised: Callable[[Ints], Bools] = lambda _: np.ones(1, dtype=bool),
     ) -> None:
-        self._island, self._day, self._energised = island, day, energised
+        self.island, self._day, self._energised = island, day, energised
         self._problem, self._limits = island.recourse.problem, island.recourse.limits
         loads, limits, own = self._problem.loads, self._limits, island.loads
         self._place = dict(zip(island.nodes.tolist(), range(len(island.nodes)), strict=True))
-        self._shunt, self._was_live = shunt[island.nodes, None], day.island[island.nodes] >= 0
+        self._shunt = (island.shunt if shunt is None else shunt)[:, None]
+        self._was_live = day.island[island.nodes] >= 0
         self._planned = -self._shunt * self._was_live
         drawn = limits.draw[own, None] * loads.p_mw[own] + 1j * loads.q_mvar[own]
         np.add.at(self._planned, island.load_at, -day.share[own] * drawn)
@@ -56,15 +60,15 @@ class Pickup:
 
     def broken_limits(self, source: int, trials: Trials) -> np.ndarray:
         """[trial] the limit that it breaks, as a Cause, or None. `source` counts in the island."""
-        size = 1 + _MOST_CELLS // len(self._island.nodes)
+        size = 1 + _MOST_CELLS // len(self.island.nodes)
         parts = [slice(first, first + size) for first in range(0, len(trials.load), size)]
         found = [self._broken(source, trials.only(part)) for part in parts]
         return np.concatenate([np.full(0, None), *found])
 
     def _broken(self, source: int, trials: Trials) -> np.ndarray:
-        island, loads, (load, step, p_mw) = self._island, self._problem.loads, trials
+        island, loads, (load, step, p_mw) = self.island, self._problem.loads, trials
         each, nodes = np.arange(len(load)), loads.node[load]
-        added = -self._shunt * (self._energised(nodes)[island.nodes] & ~self._was_live[:, step])
+        added = -self._shunt * (self._energised(nodes) & ~self._was_live[:, step])
         power_factor = (
             self._limits.draw[load] + 1j * loads.q_mvar[load, step] / loads.p_mw[load, step]
         )
@@ -89,7 +93,7 @@ class Pickup:
 
     def _reactive_room(self, source: int, step: Ints, upwards: Bools) -> Floats:
         """[unit of the island, trial]"""
-        units, limits = self._island.units, self._limits
+        units, limits = self.island.units, self._limits
         q_mvar, running = self._day.q_mvar[units][:, step], self._day.running[units][:, step]
         running[source] = True
         up, down = limits.q_max[units, None] - q_mvar, q_mvar - limits.q_min[units, None]
@@ -97,15 +101,15 @@ class Pickup:
 
     def _excess(self, injected: Complexes) -> Floats:
         """[limit, case] each node's low voltage, each one's high voltage, and each rating."""
-        low, high, flow = self._island.excess(injected.real, injected.imag)
-        rating = self._limits.flow[self._island.branches, None]
+        low, high, flow = self.island.excess(injected.real, injected.imag)
+        rating = self._limits.flow[self.island.branches, None]
         overload = flow / np.where(np.isfinite(rating), rating, 1.0)
         return np.vstack([_PER_SQUARED_PU * low, _PER_SQUARED_PU * high - _NOISE, overload])
 
     def _named(self, limit: int) -> tuple[str, Ref | None]:
-        grid, nodes = self._problem.grid, self._island.nodes
+        grid, nodes = self._problem.grid, self.island.nodes
         if limit >= 2 * len(nodes):
-            kind, index = grid.ref[self._island.branches[limit - 2 * len(nodes)]]
+            kind, index = grid.ref[self.island.branches[limit - 2 * len(nodes)]]
             return "rating", (table_of(kind), index)
         bus = int(grid.bus[nodes[limit % len(nodes)]])
         return "voltage", ("bus", bus) if bus >= 0 else None

@@ -1,0 +1,151 @@
+"""A limit that is named binds in pandapower's power flow, or would with the consumer added."""
+
+import dataclasses
+from collections import Counter
+
+import numpy as np
+import pandapower as pp
+import pytest
+
+import pp_restoration as ppr
+from pp_restoration.planning.calm import calm_of
+
+from ..support import heat_support
+from ..support.field_nets import cable, congested, empty, feeder, field_net, flow, solve
+
+# The linear model keeps inside a polygon, at 1 pu, and leaves out the losses.
+NEARLY = 0.9
+
+
+def strained(seed):
+    """A net in which ratings, voltages, tanks or the sources' sizes leave someone short."""
+    rng = np.random.default_rng([seed, 7])
+    if seed % 2:
+        study = congested(seed)
+        net = study.net
+        net.line["length_km"] *= rng.choice([1, 8])
+        net.load["divisible"] = rng.random(len(net.load)) < 0.7
+        return study.replace(net=net, vm_limits_pu=(0.97, 1.05))
+    net = field_net(rng)
+    net.meg["max_p_mw"] *= rng.uniform(0.2, 0.6)
+    net.line["max_i_ka"] = rng.choice([0.006, 0.3], len(net.line))
+    return ppr.Study(net, steps=3, damaged={"line": [int(rng.choice(net.line.index))]})
+
+
+def assert_binds(plan, net, cause, load, step):
+    wanted = plan.study.net.load.loc[load]
+    added_mva = np.hypot(wanted.p_mw, wanted.q_mvar) if cause.case == "trial" else 0.0
+    units = plan.res_unit[plan.res_unit.step == step]
+    if cause.kind == "rating":
+        line = net.line.loc[cause.at[1]]
+        rated_mva = np.sqrt(3) * 20 * line.max_i_ka
+        loading = np.nan_to_num(net.res_line.loading_percent[cause.at[1]]) / 100
+        assert loading + added_mva / rated_mva > NEARLY * (1 - plan.margins["loading"])
+    elif cause.kind == "voltage" and not added_mva:
+        assert net.res_bus.vm_pu[cause.at[1]] < 0.972 + plan.margins["voltage_pu"]
+    elif cause.kind == "capacity" and isinstance(own := plan.res_bus.microgrid[wanted.bus], str):
+        table, index = own.lower().split()
+        slack = units[(units.element_type == table) & (units.element == int(index))]
+        size_mw = plan.study.net[table].max_p_mw[int(index)]
+        assert not slack.on.item() or slack.p_mw.item() + added_mva > 0.98 * size_mw
+    elif cause.kind == "fuel":
+        tank_l = plan.study.net.meg.fuel_l[cause.at[1]]
+        assert plan.res_meg.fuel_l[cause.at[1]] + 3 * 300 * wanted.p_mw > NEARLY * tank_l
+    elif cause.kind == "arrival":
+        assert plan.res_meg.arrival_h[cause.at[1]] > step
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_each_named_limit_binds(seed):
+    plan, named = solve(strained(seed), time_limit_s=1e-6), Counter()
+    for step in range(plan.study.steps):
+        is_live = calm_of(plan).day.running[:, step].any()
+        net = flow(plan, step=step) if is_live else None
+        for one in (one for one in calm_of(plan).accounts if one.short[step]):
+            assert_binds(plan, net, one.causes[step], one.consumer.ref[1], step)
+            named[one.causes[step].kind] += 1
+    assert named
+
+
+def behind_a_tie(**changes):
+    """The grid carries 0.5 MW on a line for 1 MW. Beyond it are three loads of 0.3, 0.3 and 2 MW,
+    each behind its own switch, and the plan is edited to leave them all dead."""
+    net = feeder([0.5])
+    for p_mw in (0.3, 0.3, 2.0):
+        cable(net, 1, bus := pp.create_bus(net, 20.0), 1, bus)
+        pp.create_load(net, bus, p_mw)
+    net.line["max_i_ka"] = [1 / 20 / np.sqrt(3), 1, 1, 1]
+    plan = solve(ppr.Study(net, steps=1, live_grids=[0]))
+    opened = plan.res_line.assign(closed=[True, False, False, False])
+    plan = dataclasses.replace(plan, res_line=opened)
+    return dataclasses.replace(plan, _seal=None, **changes) if changes else plan
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [({}, "edited"), ({"status": "time_limit"}, "time limit"), ({"status": "feasible"}, "cost")],
+)
+def test_a_dead_consumer_is_tried_alone(changes, cause):
+    plan = behind_a_tie(**changes)
+    assert ppr.outages(plan).cause.tolist() == [cause, cause, "rating"]
+    words = calm_of(plan).accounts[3].main_cause().words(plan.study)
+    assert words == "picking it up would exceed the rating of line 0"
+
+
+def test_only_the_cables_on_its_own_way_count_against_a_dead_consumer():
+    """A kilometre of cable gives 0.034 Mvar, and the MEG can take 0.1."""
+    net = empty(3)
+    for bus, km in ((1, 1.0), (2, 30.0)):
+        cable(net, 0, bus, 0, bus, km=km, opened=[0, bus])
+    pp.create_loads(net, [0, 1, 2], 0.1)
+    ppr.create_meg(net, 1.0, min_q_mvar=-0.1)
+    plan = solve(ppr.Study(net, steps=1), meg_buses={0: 0})
+    plan = dataclasses.replace(plan, res_line=plan.res_line.assign(closed=False))
+    assert ppr.outages(plan).cause.tolist() == ["edited", "reactive power"]
+
+
+def test_a_consumer_between_two_faults_has_no_path():
+    net = feeder([0.5, 0.2, 0.2], priority=[3, 1, 1])
+    net.load.loc[2, "p_mw"] = 0.4
+    ppr.create_meg(net, 3.0)
+    plan = solve(ppr.Study(net, steps=1, live_grids=[0], damaged={"line": [1, 2]}))
+    assert plan.res_load.cause[1] == "no path"
+    assert "no MEG is left for it" in " ".join(str(plan).split())
+
+
+def test_a_dry_tank_is_no_lack_of_capacity():
+    net = feeder([1.0], priority=[1])
+    ppr.create_meg(net, 0.3, fuel_l=100.0)
+    plan = solve(ppr.Study(net, steps=6))
+    assert plan.res_load.cause[0] == "fuel"
+    assert not [note for note in plan.notes if "ramps" in note or "failure could" in note]
+
+
+def test_an_empty_battery_is_named():
+    net = feeder([0.2], priority=[1])
+    limits = {"min_p_mw": -0.5, "max_p_mw": 0.5, "soc_percent": 50.0, "grid_forming": True}
+    pp.create_storage(net, 1, 0.0, 0.6, **limits)
+    assert solve(ppr.Study(net, steps=4)).res_load.cause[0] == "charge"
+
+
+def test_a_chp_whose_heat_nobody_takes_is_named():
+    net = feeder([1.0], priority=[1])
+    ppr.create_chp(net, 1, 2.0, heat_junction=0, heat_per_power=1.0, grid_forming=True)
+    plan = solve(ppr.Study(net, heat_support.loop(), steps=3))
+    assert plan.res_load.cause[0] == "heat demand"
+
+
+def test_heat_that_is_dearer_than_its_outage_is_a_matter_of_cost():
+    heat_net = heat_support.loop()
+    heat_net.circ_pump_pressure["cost_per_mwh"] = 1e6
+    study = ppr.Study(feeder([0.1]), heat_net, steps=3, live_grids=[0], pipe_storage=False)
+    assert ppr.outages(solve(study)).cause.tolist() == ["cost"]
+
+
+def test_sites_in_a_faulted_section_are_not_blamed_on_a_column():
+    net = feeder([0.1, 0.2])
+    net.switch["switchable"] = False
+    ppr.create_meg(net, 0.3)
+    plan = solve(ppr.Study(net, steps=1, live_grids=[0], damaged={"line": [1]}))
+    assert "lies in a faulted section" in plan.res_meg.note[0]
+    assert "meg_connectable" not in str(plan)
