@@ -56,7 +56,7 @@ class Pickup:
         np.add.at(self._planned, island.load_at, -day.share[own] * drawn)
         given = limits.inject[:, None] * day.p_mw + 1j * day.q_mvar
         np.add.at(self._planned, island.unit_at, given[island.units])
-        self._before = self._excess(self._planned)
+        self._before = self._excess(self._planned, self._was_live)
 
     def broken_limits(self, source: int, trials: Trials) -> np.ndarray:
         """[trial] the limit that it breaks, as a Cause, or None. `source` counts in the island."""
@@ -68,7 +68,8 @@ class Pickup:
     def _broken(self, source: int, trials: Trials) -> np.ndarray:
         island, loads, (load, step, p_mw) = self.island, self._problem.loads, trials
         each, nodes = np.arange(len(load)), loads.node[load]
-        added = -self._shunt * (self._energised(nodes) & ~self._was_live[:, step])
+        is_live = self._energised(nodes) | self._was_live[:, step]
+        added = -self._shunt * (is_live & ~self._was_live[:, step])
         power_factor = (
             self._limits.draw[load] + 1j * loads.q_mvar[load, step] / loads.p_mw[load, step]
         )
@@ -79,7 +80,7 @@ class Pickup:
         added[island.unit_at[source]] += wanted.real
         np.add.at(added, island.unit_at, 1j * wanted.imag * room_mvar / left_mvar.clip(_NOISE))
 
-        before, after = self._before[:, step], self._excess(self._planned[:, step] + added)
+        before, after = self._before[:, step], self._excess(self._planned[:, step] + added, is_live)
         broken = np.where((after > -_AT_LIMIT) & (after > before + _NOISE), after, -np.inf)
         worst, found = broken.argmax(axis=0), np.full(len(load), None)
         binds = before[worst, each] > -_NEAR_LIMIT
@@ -99,12 +100,13 @@ class Pickup:
         up, down = limits.q_max[units, None] - q_mvar, q_mvar - limits.q_min[units, None]
         return np.where(upwards, up, down).clip(0) * running
 
-    def _excess(self, injected: Complexes) -> Floats:
+    def _excess(self, injected: Complexes, is_live: Bools) -> Floats:
         """[limit, case] each node's low voltage, each one's high voltage, and each rating."""
         low, high, flow = self.island.excess(injected.real, injected.imag)
         rating = self._limits.flow[self.island.branches, None]
         overload = flow / np.where(np.isfinite(rating), rating, 1.0)
-        return np.vstack([_PER_SQUARED_PU * low, _PER_SQUARED_PU * high - _NOISE, overload])
+        low, high = np.where(is_live, _PER_SQUARED_PU * np.array([low, high]), -np.inf)
+        return np.vstack([low, high - _NOISE, overload])
 
     def _named(self, limit: int) -> tuple[str, Ref | None]:
         grid, nodes = self._problem.grid, self.island.nodes

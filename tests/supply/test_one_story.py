@@ -65,7 +65,7 @@ def damaged_town(seed):
         ("ward", 0): 0.05,
     }
     wanted_mw |= {("heat_consumer", i): w / 1e6 for i, w in heat.heat_consumer.qext_w.items()}
-    return study, pd.Series(wanted_mw) * STEPS * STEP_H
+    return study, pd.Series(wanted_mw).rename_axis(KEY) * STEPS * STEP_H
 
 
 def text_of(plan, path):
