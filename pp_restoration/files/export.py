@@ -1,17 +1,22 @@
 """Tables as CSV that a spreadsheet opens safely."""
 
 import os
+import re
 from typing import Any
 
 import pandas as pd
 
 from .atomic import write_text
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+_FORMULA = r"[\s\"]*[=+\-@]"
+_RISKY_START = re.compile(rf"[\t\r]|{_FORMULA}")
+# A reader that splits at semicolons or tabs overlooks the quotes around a cell. To it, each of
+# these characters begins a new one.
+_RISKY_SPLIT = re.compile(rf"(?<=[;\t\r\n])(?={_FORMULA})")
 
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], *, index: bool = True) -> None:
-    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write a table, with an apostrophe wherever a spreadsheet could see a formula begin."""
     safe = table.rename(index=_as_text, columns=_as_text)
     for position, (_, column) in enumerate(table.items()):
         if column.dtype.kind == "O":
@@ -23,7 +28,8 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], *, index: bool 
 
 
 def _as_text(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    risky = value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
-    return f"'{value}" if risky else value
+    """Other values than text, such as a list of names, are written as `str` gives them."""
+    text, splits = _RISKY_SPLIT.subn("'", str(value))
+    if isinstance(value, str) and _RISKY_START.match(value):
+        return f"'{text}"
+    return text if splits else value
