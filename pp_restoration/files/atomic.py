@@ -12,7 +12,7 @@ from ..errors import InputError
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Write UTF-8 beside `path`, then move it into place. Missing folders are created."""
-    with _writing(path) as target:
+    with writing(path) as target:
         _replace(target, text)
 
 
@@ -21,7 +21,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
     Permission bits do not tell of a full or read-only disk, so it writes in a trial folder.
     """
-    with _writing(path) as target:
+    with writing(path) as target:
         folder = _nearest_existing(target)
         trial = _unused_name(folder)
         try:
@@ -31,7 +31,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
-def _writing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def writing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """The file behind any links. A failure to write it becomes an InputError."""
     target = Path(os.path.realpath(path))
     try:

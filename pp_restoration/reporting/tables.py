@@ -1,17 +1,23 @@
 """`write_tables`."""
 
 import os
+from dataclasses import fields
 from pathlib import Path
 
 import pandas as pd
 
 from ..errors import InputError
+from ..files.changeover import changing_over
 from ..files.export import write_csv
 from ..planning.plan import Plan
 from ..plotting.given import Scores
 from ..validation.validate import Validation
 from .results import Results
 
+_OF_THE_PLAN = tuple(field.name for field in fields(Plan) if field.type is pd.DataFrame)
+_OF_THE_VALIDATION = ("violations", "notices", "power_steps", "heat_steps", "microgrids")
+TABLE_FILES = tuple(f"{name}.csv" for name in (*_OF_THE_PLAN, "supply", "outages", *_OF_THE_VALIDATION))
+_SCORES_HEADER = "\ufeffplan,sample,".encode()
 _NUMBERED_ROWS = ("res_unit", "res_consumer", "res_heat_source", "worst_case", "history")
 
 
@@ -22,32 +28,44 @@ def write_tables(
     validation: Validation | None = None,
     scores: Scores | None = None,
 ) -> None:
-    """Write each table as a CSV file that a spreadsheet opens safely.
+    """Write each table as a CSV file that a spreadsheet opens safely. All change, or none.
 
     Args:
         plan: Gives its own tables, `supply.csv`, `outages.csv` and `switching_order.csv`.
-        folder: Created if it is missing. Files of the same names are replaced.
+        folder: Created if it is missing. Files of the same names are replaced. Tables of an
+            earlier call that this one does not write move to a subfolder `earlier_N`.
         validation: The result of `validate(plan)`, for its tables other than the voltages.
         scores: A result of `evaluate`, or several by name, for `scores.csv`.
     """
     target, results = checked_path("folder", folder), Results(plan, validation, scores)
-    write_csv(results.order, target / "switching_order.csv")
-    write_result_tables(results, target)
+    with changing_over(target, key="switching_order.csv") as change:
+        write_csv(results.order, change.draft / "switching_order.csv")
+        write_result_tables(results, change.draft)
+        change.set_aside = [p for p in tables_in(target) if not (change.draft / p.name).exists()]
 
 
 def write_result_tables(results: Results, folder: Path) -> None:
     """All tables but the switching order."""
-    for name, table in vars(results.plan).items():
-        if isinstance(table, pd.DataFrame):
-            labelled = table.rename_axis(table.index.name or name.removeprefix("res_"))
-            write_csv(labelled, folder / f"{name}.csv", index=name not in _NUMBERED_ROWS)
+    for name in _OF_THE_PLAN:
+        table = getattr(results.plan, name)
+        labelled = table.rename_axis(table.index.name or name.removeprefix("res_"))
+        write_csv(labelled, folder / f"{name}.csv", index=name not in _NUMBERED_ROWS)
     write_csv(results.supply, folder / "supply.csv", index=False)
     write_csv(results.outages, folder / "outages.csv", index=False)
-    for name in ("violations", "notices", "power_steps", "heat_steps", "microgrids"):
+    for name in _OF_THE_VALIDATION:
         if (table := getattr(results.validation, name, None)) is not None:
             write_csv(table, folder / f"{name}.csv", index=False)
     if results.scores:
         write_csv(pd.concat(results.scores, names=["plan", "sample"]), folder / "scores.csv")
+
+
+def tables_in(folder: Path) -> list[Path]:
+    """What `write_result_tables` has left there. Users save a scores.csv of their own, too."""
+    found = [folder / name for name in TABLE_FILES if (folder / name).is_file()]
+    scores = folder / "scores.csv"
+    if scores.is_file() and scores.read_bytes().startswith(_SCORES_HEADER):
+        found.append(scores)
+    return found
 
 
 def checked_path(argument: str, path: object) -> Path:
