@@ -2,13 +2,13 @@
 
 import io
 import logging
-import os
 import sys
 from collections.abc import Sequence
 
 from ..errors import InputError, RestorationError
 from .arguments import build_parser
 from .exits import Exit
+from .terminal import discard_output
 
 __all__ = ["main"]
 
@@ -34,8 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("interrupted", file=sys.stderr)
         return Exit.INTERRUPTED
     except BrokenPipeError:
-        # The reader of the output has gone. Python would try to flush to it again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_output()
         return Exit.FAILED
     finally:
         log.removeHandler(handler)

@@ -1,6 +1,7 @@
 """One function per command. `arguments` has their flags and help texts."""
 
 import inspect
+import logging
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,7 @@ from ..event.advance import advance
 from ..event.changes import describe_changes
 from ..files.atomic import check_writable
 from ..files.export import write_csv
-from ..files.plan_json import from_json, to_json
+from ..files.plan_json import to_json
 from ..files.strike_file import read_strikes
 from ..files.study_file import Changes, read_changes, read_study_and_options
 from ..inputs.contents import net_of
@@ -26,25 +27,33 @@ from ..planning.evaluate import evaluate as evaluate_plan
 from ..planning.plan import Plan
 from ..planning.solve import check_options, solve
 from ..planning.statistics import mean_scores, weights_of
+from ..reporting.results import Results
 from ..validation.validate import validate as validate_plan
 from .exits import Exit
-from .news import elements, same_options
-from .results import PlanKeeper, write_results
+from .news import elements, same_options, step_of_time
+from .results import ResultsFolder, read_plan, same_file
+
+_log = logging.getLogger(__name__)
 
 
 def run(
     source: str, out: Path = Path("results"), start_from: Path | None = None, **flags: Any
 ) -> Exit:
-    keeper = PlanKeeper(out)
+    folder = ResultsFolder(out)
     study, options = _load(source)
-    start = None if start_from is None else from_json(start_from)
-    plan = _solve(study, keeper, _merged(options, flags) | {"start_from": start})
-    return Exit.INTERRUPTED if plan.status == "interrupted" else _finish(plan, out)
+    start = None if start_from is None else read_plan(start_from)
+    plan = _solve(study, folder, _merged(options, flags) | {"start_from": start})
+    if plan.status == "interrupted":
+        text = f"The best plan so far is in {out / 'plan.json'}."
+        folder.publish_plan(plan, f"{text} Go on with run --start-from, or report.")
+        return Exit.INTERRUPTED
+    return _finish(plan, folder)
 
 
 def replan(
     plan_file: Path,
-    step: int,
+    step: int = 0,
+    at: str | None = None,
     damaged: Sequence[str] = (),
     repaired: Sequence[str] = (),
     grid_back: Sequence[str] = (),
@@ -53,8 +62,12 @@ def replan(
     out: Path | None = None,
     **flags: Any,
 ) -> Exit:
-    earlier, folder = from_json(plan_file), out or plan_file.parent
-    keeper = PlanKeeper(folder)
+    earlier, folder = read_plan(plan_file), ResultsFolder(out or plan_file.parent)
+    if same_file(plan_file, folder.draft):
+        text = "make it current with report first, or give another folder with --out"
+        raise InputError(f"{plan_file}: is unfinished; {text}")
+    if at is not None:
+        step = step_of_time(earlier.study, at, extendable=changes is not None)
     told = Changes() if changes is None else read_changes(changes, earlier.study, step)
     net = net_of(earlier.study)
     grids = elements(net, "--grid-back", [f"ext_grid:{grid}" for grid in grid_back])
@@ -67,6 +80,12 @@ def replan(
         **told.news,
     )
     study = told.completed(study)
+    if damaged and set(study.damaged) <= set(earlier.study.damaged):
+        _log.warning(
+            "--damaged: %s has this damage already. If the same replan has finished before, this "
+            "one goes on from it, and its switching order does not isolate the damage again",
+            plan_file,
+        )
     given = _merged(told.options, flags)
     kept = same_options(
         earlier, study, not told.news.keys() & {"strikes", "max_failures", "max_outage_h"}
@@ -75,10 +94,12 @@ def replan(
         kept = {
             k: v for k, v in kept.items() if k not in ("radius_h", "max_failures", "max_outage_h")
         }
-    plan = _solve(study, keeper, _merged(kept, given))
+    plan = _solve(study, folder, _merged(kept, given))
     if plan.status == "interrupted":
+        text = f"The best plan so far is in {folder.draft}."
+        print(f"{text} Make it current with report, or repeat this command.")
         return Exit.INTERRUPTED
-    return _finish(plan, folder, partial(describe_changes, plan))
+    return _finish(plan, folder, about=partial(describe_changes, plan))
 
 
 def check(source: str) -> Exit:
@@ -93,7 +114,7 @@ def check(source: str) -> Exit:
 
 
 def validate(plan_file: Path, strikes: Path | None = None, history: bool = False) -> Exit:
-    plan = from_json(plan_file)
+    plan = read_plan(plan_file)
     table = plan.study.strikes if history else None if strikes is None else read_strikes(strikes)
     if history and table is None:
         raise InputError("--history: the study has no strikes; give a table with --strikes")
@@ -107,7 +128,7 @@ def evaluate(plan_file: Path, strikes: Path, causal: bool = False, out: Path | N
         check_writable(out)
         if out.resolve() in (plan_file.resolve(), strikes.resolve()):
             raise InputError(f"--out: {out} is an input of this command; choose another file")
-    scores = evaluate_plan(from_json(plan_file), read_strikes(strikes), causal=causal)
+    scores = evaluate_plan(read_plan(plan_file), read_strikes(strikes), causal=causal)
     if out is not None:
         write_csv(scores, out)
     cost = statistics({"plan": scores}, "total_cost", 0.95, 0.05).loc["plan"]
@@ -123,7 +144,7 @@ def evaluate(plan_file: Path, strikes: Path, causal: bool = False, out: Path | N
 
 
 def certify(plan_file: Path, out: Path | None = None, **flags: Any) -> Exit:
-    earlier, target = from_json(plan_file), out or plan_file
+    earlier, target = read_plan(plan_file), out or plan_file
     check_writable(target)
     plan = certify_plan(earlier, **flags)
     to_json(plan, target)
@@ -132,12 +153,9 @@ def certify(plan_file: Path, out: Path | None = None, **flags: Any) -> Exit:
 
 
 def report(plan_file: Path, out: Path | None = None) -> Exit:
-    plan = from_json(plan_file)
-    keeper = PlanKeeper(out or plan_file.parent)
-    if keeper.path.resolve() != plan_file.resolve():
-        keeper.save(plan)
+    plan, folder = read_plan(plan_file), ResultsFolder(out or plan_file.parent)
     print(f"{plan}\n")
-    return _finish(plan, keeper.path.parent)
+    return _finish(plan, folder, source=plan_file)
 
 
 def _load(source: str) -> tuple[Study, dict[str, Any]]:
@@ -154,24 +172,30 @@ def _merged(options: dict[str, Any], stronger: dict[str, Any]) -> dict[str, Any]
     return options | stronger
 
 
-def _solve(study: Study, keeper: PlanKeeper, options: dict[str, Any]) -> Plan:
-    plan = solve(study, **options, on_plan=keeper.save_interim)
-    keeper.save(plan)
+def _solve(study: Study, folder: ResultsFolder, options: dict[str, Any]) -> Plan:
+    plan = solve(study, **options, on_plan=folder.save_interim)
+    folder.save_draft(plan)
     print(f"\n{plan}\n")
-    if plan.status == "interrupted":
-        print(f"The best plan so far is in {keeper.path}. Go on with run --start-from, or report.")
     return plan
 
 
-def _finish(plan: Plan, folder: Path, about: Callable[[pd.DataFrame], str] | None = None) -> Exit:
-    """`about` says more about the switching order."""
+def _finish(
+    plan: Plan,
+    folder: ResultsFolder,
+    *,
+    source: Path | None = None,
+    about: Callable[[pd.DataFrame], str] | None = None,
+) -> Exit:
+    """`about` says more about the switching order. Whatever can fail comes before the change."""
     validation = validate_plan(plan)
     print(validation)
-    order = write_results(plan, validation, folder).order
+    results = Results(plan, validation, None)
+    order = results.order
     if about is not None:
         print(f"\n{about(order)}")
     if not order.ok.all():
         rows = listed(order.index[~order.ok])
         print(f"Check rows {rows} of the switching order; the column problem says why")
-    print(f"\nThe results are in {folder}")
-    return Exit.DONE if validation.ok and plan.holds_in_ac is not False else Exit.VIOLATION
+    code = Exit.DONE if validation.ok and plan.holds_in_ac is not False else Exit.VIOLATION
+    folder.publish(results, source)
+    return code

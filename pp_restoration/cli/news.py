@@ -7,10 +7,12 @@ from typing import Any
 from ..errors import Findings, InputError
 from ..inputs.checks import find_elements, has_table, typed_labels
 from ..inputs.contents import problem_of
+from ..inputs.start import clock_times, step_at
 from ..inputs.study import Study
 from ..planning.options import CONFIDENCE
 from ..planning.plan import Plan
 from ..solver.ambiguity import radius_at
+from ..times import Times, in_full
 
 _TABLES = (
     "line",
@@ -25,6 +27,24 @@ _TABLES = (
     "storage",
     "load",
 )
+
+
+def step_of_time(study: Study, time: str, *, extendable: bool) -> int:
+    """The step within which a time lies. The plan's end will do only if more steps may follow."""
+    if study.start is None:
+        raise InputError("--at: the plan's study has no start, so no clock times; give --step")
+    try:
+        step = step_at(time, study.start, study.step_h)
+    except InputError as error:
+        raise InputError(f"--at: {error}") from error
+    if not 0 <= step < study.steps + extendable:
+        remedy = "give a time within it"
+        if step >= study.steps:
+            remedy += ", or its end together with more steps in --changes"
+        raise InputError(f"--at: is {time!r}, but the plan covers {Times(study).horizon}; {remedy}")
+    begins = in_full(clock_times(study.start, step * study.step_h))
+    print(f"Planning anew from step {step}, which begins at {begins}")
+    return step
 
 
 def elements(net: Any, flag: str, texts: Iterable[str]) -> list[tuple[str, int | str]]:
