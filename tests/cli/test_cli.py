@@ -59,7 +59,8 @@ def test_ctrl_c_keeps_the_best_plan_and_the_earlier_results(folder, monkeypatch)
     def interrupted(study, on_plan, **options):
         def save_and_interrupt(plan):
             on_plan(plan)
-            assert from_json("results/plan.json").method == "robust"
+            assert from_json("results/unfinished_plan.json").method == "robust"
+            assert (folder / "results/plan.json").read_text() == earlier
             raise KeyboardInterrupt
 
         return solve(study, on_plan=save_and_interrupt, **options)
@@ -190,15 +191,32 @@ def test_bad_input_leaves_no_new_folder(refused):
     assert "is no file" in refused("run missing.toml --out new/results")
 
 
-def test_earlier_results_stay_together_if_one_cannot_be_moved(refused, folder, monkeypatch):
+def test_earlier_results_stay_together_if_one_cannot_be_moved(folder, monkeypatch, capsys):
     def rename(path, target):
         if path.name == "switching_order.csv":
             raise PermissionError(errno.EACCES, "It is open in a spreadsheet")
         os.rename(path, target)
 
     shutil.copy("results/plan.json", "other.json")
+    before = contents(folder)
     monkeypatch.setattr(Path, "rename", rename)
-    assert "cannot be moved" in refused("report other.json --out results")
+    assert main(["report", "other.json", "--out", "results"]) == 2
+    assert "close what is open" in capsys.readouterr().err
+    assert contents(folder) == before
+
+
+def test_a_first_run_keeps_its_best_plan_in_plan_json(folder, monkeypatch):
+    def killed(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(commands, "validate_plan", killed)
+    assert main(["run", "study.toml", "--out", "new"]) == 130
+    assert os.listdir("new") == ["plan.json"]
+    assert not (folder / "results/earlier_1").exists()
+
+
+def test_a_time_needs_a_study_with_a_start(refused):
+    assert "give --step" in refused("replan results/plan.json --at 2026-01-31T14:00")
 
 
 def test_a_study_file_takes_every_plain_option_of_solve():

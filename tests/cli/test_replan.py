@@ -1,13 +1,17 @@
+import os
 import shutil
+import signal
+import sys
 
 import pandapower as pp
 import pandas as pd
 import pytest
 
-from pp_restoration.cli import main
+from pp_restoration.cli import commands, main, results
 from pp_restoration.files.plan_json import from_json
 
 from ..support.files_support import feeder
+from ..support.mishaps import before_each, files_in, full_disk, laid_out, left_by_kills, visible
 
 STUDY = """
 net = "net.json"
@@ -89,3 +93,137 @@ def test_bad_news_leaves_the_results_as_they_are(replan, tmp_path):
     assert "'30' is no one element's name" in replan("--step", "1", "--damaged", "30", code=2)
     assert "is not damaged" in replan("--step", "1", "--repaired", "line=North", code=2)
     assert not (tmp_path / "results/earlier_1").exists()
+
+
+NEWS = ("--step", "2", "--damaged", "East")
+UNFINISHED = "unfinished_plan.json"
+
+
+def current(folder):
+    return {name: data for name, data in visible(files_in(folder)).items() if name != UNFINISHED}
+
+
+def assert_moved_on_once(folder, before):
+    assert from_json(folder / "plan.json").study.start == pd.Timestamp("2026-01-31 14:00")
+    assert 'Open line 30 "East"' in "".join(pd.read_csv(folder / "switching_order.csv").instruction)
+    assert files_in(folder / "earlier_1") == before
+    assert not (folder / "earlier_2").exists() and not (folder / UNFINISHED).exists()
+
+
+@pytest.fixture
+def plain_page(monkeypatch):
+    """Drawing the report takes most of a command's time."""
+    monkeypatch.setattr(results, "write_page", lambda path, _: path.write_text("new page"))
+
+
+@pytest.mark.parametrize("stage", ["validate_plan", "describe_changes", "write_page"])
+def test_a_replan_that_failed_can_be_repeated(replan, tmp_path, plain_page, stage):
+    def fail(*_):
+        raise full_disk() if stage == "write_page" else KeyboardInterrupt
+
+    before = files_in(folder := tmp_path / "results")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(results if stage == "write_page" else commands, stage, fail)
+        replan(*NEWS, code=2 if stage == "write_page" else 130)
+    assert current(folder) == before
+    replan(*NEWS)
+    assert_moved_on_once(folder, before)
+
+
+@pytest.mark.slow
+def test_a_replan_that_was_killed_can_be_repeated(replan, tmp_path, plain_page):
+    before = files_in(folder := tmp_path / "results")
+    states = left_by_kills(folder, lambda: replan(*NEWS), ["rename", "replace"])
+    after, cut_off = current(folder), [state for state in states if "plan.json" not in state]
+    for state in states:
+        top = {(n, data) for n, data in visible(state).items() if n in before or n in after}
+        top = {(name, data) for name, data in top if not name.startswith("earlier")}
+        assert top <= before.items() or top <= after.items()
+        assert "plan.json" not in state or top >= before.items() or state == states[-1]
+    for state in (cut_off[0], cut_off[-1]):
+        shutil.rmtree(folder)
+        laid_out(folder, state)
+        assert "the earlier results were put back" in replan(*NEWS)
+        assert_moved_on_once(folder, before)
+
+
+def test_after_ctrl_c_the_best_plan_waits_to_be_made_current(
+    replan, tmp_path, monkeypatch, capsys, plain_page
+):
+    def interrupted(study, on_plan, solve=commands.solve, **options):
+        return solve(study, on_plan=lambda _: signal.raise_signal(signal.SIGINT), **options)
+
+    before = files_in(folder := tmp_path / "results")
+    monkeypatch.setattr(commands, "solve", interrupted)
+    assert UNFINISHED in replan(*NEWS, code=130)
+    assert current(folder) == before
+    assert main(["replan", f"results/{UNFINISHED}", "--step", "1"]) == 2
+    assert "make it current with report" in capsys.readouterr().err
+    assert main(["report", f"results/{UNFINISHED}"]) == 0
+    assert_moved_on_once(folder, before)
+
+
+def test_a_replan_that_changes_the_results_does_not_look_failed(
+    replan, tmp_path, monkeypatch, plain_page
+):
+    def stop_and_hang_up(_):
+        signal.raise_signal(signal.SIGINT)
+        monkeypatch.setattr(sys, "stdout", terminal)
+
+    reader, writer = os.pipe()
+    os.close(reader)
+    before = files_in(folder := tmp_path / "results")
+    with open(writer, "w") as terminal, before_each(stop_and_hang_up, ["rename"]):
+        replan(*NEWS)
+        monkeypatch.setattr(sys, "stdout", sys.__stdout__)
+    assert_moved_on_once(folder, before)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_news_that_is_given_twice_is_warned_of(replan, plain_page):
+    assert "has this damage already" not in replan(*NEWS)
+    assert "has this damage already" in replan(*NEWS)
+
+
+def test_the_users_files_stay_in_place_even_in_the_current_directory(
+    replan, tmp_path, monkeypatch, plain_page
+):
+    before = files_in(folder := tmp_path / "results")
+    mine = dict.fromkeys(["log.txt", "result_tables/calls.csv", "nets/my_step_1.json"], b"mine")
+    monkeypatch.chdir(laid_out(folder, mine))
+    assert main(["replan", "plan.json", "--quiet", *NEWS]) == 0
+    assert files_in(folder).items() >= mine.items()
+    assert_moved_on_once(folder, before)
+
+
+@pytest.mark.parametrize("time", ["2026-01-31 14:00", "31.01.2026 14:59"])
+def test_a_time_stands_for_the_step_within_which_it_lies(replan, tmp_path, plain_page, time):
+    before = files_in(tmp_path / "results")
+    assert "begins at Sat 31 Jan 2026, 14:00" in replan("--at", time, "--damaged", "East")
+    assert_moved_on_once(tmp_path / "results", before)
+
+
+def test_the_end_of_the_plan_will_do_if_more_steps_follow(replan, tmp_path, plain_page):
+    (tmp_path / "changes.toml").write_text("steps = 1")
+    replan("--at", "2026-01-31 18:00", "--changes", "changes.toml")
+    assert from_json("results/plan.json").study.start == pd.Timestamp("2026-01-31 18:00")
+
+
+@pytest.mark.parametrize(
+    ("time", "remedy"),
+    [
+        ("2026-01-31 11:59", "covers Sat 31 Jan 2026, 12:00 to Sat 31 Jan 2026, 18:00"),
+        ("2026-01-31 18:00", "more steps in --changes"),
+        ("2026-01-31 14:00+01:00", "zone"),
+        ("soon", "give a date and time"),
+    ],
+)
+def test_an_unusable_time_is_refused(replan, time, remedy):
+    told = replan("--at", time, code=2)
+    assert told.startswith("error: --at: ") and remedy in told
+
+
+@pytest.mark.parametrize("flags", [(), ("--step", "2", "--at", "2026-01-31 14:00")])
+def test_one_of_step_and_time_is_needed(flags):
+    with pytest.raises(SystemExit, match="2"):
+        main(["replan", "plan.json", *flags])
