@@ -79,7 +79,7 @@ def _run_arguments(parser: argparse.ArgumentParser) -> None:
 def _replan_arguments(parser: argparse.ArgumentParser) -> None:
     when = parser.add_mutually_exclusive_group(required=True).add_argument
     when("--step", metavar="N", type=int, help="the first step that is not over")
-    when("--at", metavar="TIME", help='the time now, such as "2026-01-31 18:00", in place of --step')
+    when("--at", metavar="TIME", help='in place of --step: a time such as "2026-01-31 18:00"')
     add = parser.add_argument
     several: dict[str, Any] = {"metavar": "ELEMENT", "nargs": "+", "action": "extend"}
     add("--damaged", **several, help='what is lost now: line:3, "line:Mill Road", or a unique name')

@@ -33,7 +33,9 @@ def read_plan(path: Path) -> Plan:
     """A kill may have left the plan's folder in the middle of a change."""
     recover(path.parent)
     if path.name == _PLAN and os.path.isfile(unfinished := path.with_name(_UNFINISHED)):
-        _log.warning("%s is the current plan; that of an unfinished command is %s", path, unfinished)
+        _log.warning(
+            "%s is the current plan; that of an unfinished command is %s", path, unfinished
+        )
     return from_json(path)
 
 

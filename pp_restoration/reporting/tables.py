@@ -16,7 +16,9 @@ from .results import Results
 
 _OF_THE_PLAN = tuple(field.name for field in fields(Plan) if field.type is pd.DataFrame)
 _OF_THE_VALIDATION = ("violations", "notices", "power_steps", "heat_steps", "microgrids")
-TABLE_FILES = tuple(f"{name}.csv" for name in (*_OF_THE_PLAN, "supply", "outages", *_OF_THE_VALIDATION))
+TABLE_FILES = tuple(
+    f"{name}.csv" for name in (*_OF_THE_PLAN, "supply", "outages", *_OF_THE_VALIDATION)
+)
 _SCORES_HEADER = "\ufeffplan,sample,".encode()
 _NUMBERED_ROWS = ("res_unit", "res_consumer", "res_heat_source", "worst_case", "history")
 
