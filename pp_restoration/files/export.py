@@ -2,17 +2,19 @@
 
 import os
 import re
+from numbers import Number
 from typing import Any
 
 import pandas as pd
 
 from .atomic import write_text
 
-_FORMULA = r"[\s\"]*[=+\-@]"
-_RISKY_START = re.compile(rf"[\t\r]|{_FORMULA}")
-# A reader that splits at semicolons or tabs overlooks the quotes around a cell. To it, each of
-# these characters begins a new one.
-_RISKY_SPLIT = re.compile(rf"(?<=[;\t\r\n])(?={_FORMULA})")
+# A reader that splits at another separator overlooks the quotes around a cell. To it, each
+# separator and line break in a name begins a new cell.
+_CELL_START = r"(?<![^;|\t\r\n])"
+# A name's own apostrophes count as padding, so that exactly one can always be taken off again.
+_RISKY = r"""(?=(?:[^\S\t\r\n]|["'])*[=+\-@\t\r])"""
+_UNGUARDED, _GUARDED = re.compile(_CELL_START + _RISKY), re.compile(f"{_CELL_START}'{_RISKY}")
 
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], *, index: bool = True) -> None:
@@ -27,9 +29,14 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], *, index: bool 
     write_text(path, "\ufeff" + safe.to_csv(index=index, lineterminator="\r\n"))
 
 
+def unguarded(cell: str) -> str:
+    """The text that `write_csv` was given for this cell."""
+    return _GUARDED.sub("", cell) if "'" in cell else cell
+
+
 def _as_text(value: Any) -> Any:
     """Other values than text, such as a list of names, are written as `str` gives them."""
-    text, splits = _RISKY_SPLIT.subn("'", str(value))
-    if isinstance(value, str) and _RISKY_START.match(value):
-        return f"'{text}"
-    return text if splits else value
+    if isinstance(value, Number | pd.Timedelta):
+        return value
+    text, guards = _UNGUARDED.subn("'", str(value))
+    return text if guards else value

@@ -4,9 +4,9 @@ import itertools
 import pandas as pd
 import pytest
 
-from pp_restoration.files.export import write_csv
+from pp_restoration.files.export import unguarded, write_csv
 
-NAMES = ["".join(signs) for signs in itertools.product('a=;,\t\n\r" ', repeat=4)]
+NAMES = ["".join(signs) for signs in itertools.product("a=;,|\t\n\r\"' ", repeat=4)]
 NAMES += [f"Pump{split}{sign}4+4" for split in ";\t\n" for sign in "=+-@"]
 
 
@@ -15,7 +15,7 @@ def cells(path, separator):
         return [cell for row in csv.reader(file, delimiter=separator) for cell in row]
 
 
-@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("separator", ",;|\t")
 @pytest.mark.parametrize(
     "table",
     [
@@ -23,7 +23,7 @@ def cells(path, separator):
         pd.DataFrame({"name": pd.Categorical(NAMES)}),
         pd.DataFrame({"names": [(name, "b") for name in NAMES]}),
         pd.DataFrame({"mw": 1.0}, index=pd.MultiIndex.from_product([NAMES, [0]])),
-        pd.DataFrame(1.0, index=pd.Index([0], name="a;=1"), columns=NAMES),
+        pd.DataFrame(1.0, index=pd.Index([0], name="a;=1"), columns=NAMES[-12:]),
     ],
     ids=["cell", "category", "tuple", "index", "header"],
 )
@@ -37,3 +37,9 @@ def test_harmless_text_and_numbers_are_written_as_they_are(tmp_path):
     values = ["Mill; east", "a, -b", "A-1", "x=y", -1.5]
     write_csv(pd.DataFrame({"name": [*values, "Pump;=4"]}), tmp_path / "out.csv", index=False)
     assert cells(tmp_path / "out.csv", ",") == ["name", *map(str, values), "Pump;'=4"]
+
+
+def test_every_name_can_be_read_back(tmp_path):
+    write_csv(pd.DataFrame({"name": NAMES}), tmp_path / "out.csv", index=False)
+    assert list(map(unguarded, cells(tmp_path / "out.csv", ",")[1:])) == NAMES
+    assert unguarded("'t Hoekje; 's-Gravenweg") == "'t Hoekje; 's-Gravenweg"

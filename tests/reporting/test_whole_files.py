@@ -12,7 +12,9 @@ from ..support.mishaps import failing, files_in, full_disk, laid_out, left_by_ki
 
 @pytest.fixture(scope="module")
 def plan():
-    return ppr.solve(ppr.Study(feeder(), steps=1), progress=False)
+    net = feeder()
+    net.load["name"] = "Pump;=4+4;"
+    return ppr.solve(ppr.Study(net, steps=1), progress=False)
 
 
 @pytest.fixture
@@ -21,6 +23,12 @@ def older(plan, tmp_path):
     files = dict.fromkeys(files_in(tmp_path), b"old")
     laid_out(tmp_path, files)
     return files
+
+
+def test_a_name_is_no_formula_after_a_semicolon_in_any_table(plan, tmp_path):
+    ppr.write_tables(plan, tmp_path)
+    written = b"".join(files_in(tmp_path).values())
+    assert b"Pump;'=4+4;" in written and b";=" not in written
 
 
 def test_a_disk_that_fills_at_any_table_keeps_all_earlier_ones(plan, older, tmp_path):
