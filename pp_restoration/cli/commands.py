@@ -1,7 +1,6 @@
 """One function per command. `arguments` has their flags and help texts."""
 
 import inspect
-import logging
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -31,9 +30,7 @@ from ..reporting.results import Results
 from ..validation.validate import validate as validate_plan
 from .exits import Exit
 from .news import elements, same_options, step_of_time
-from .results import ResultsFolder, read_plan, same_file
-
-_log = logging.getLogger(__name__)
+from .results import ResultsFolder, read_plan
 
 
 def run(
@@ -43,11 +40,7 @@ def run(
     study, options = _load(source)
     start = None if start_from is None else read_plan(start_from)
     plan = _solve(study, folder, _merged(options, flags) | {"start_from": start})
-    if plan.status == "interrupted":
-        text = f"The best plan so far is in {out / 'plan.json'}."
-        folder.publish_plan(plan, f"{text} Go on with run --start-from, or report.")
-        return Exit.INTERRUPTED
-    return _finish(plan, folder)
+    return Exit.INTERRUPTED if plan.status == "interrupted" else _finish(plan, folder)
 
 
 def replan(
@@ -63,9 +56,7 @@ def replan(
     **flags: Any,
 ) -> Exit:
     earlier, folder = read_plan(plan_file), ResultsFolder(out or plan_file.parent)
-    if same_file(plan_file, folder.draft):
-        text = "make it current with report first, or give another folder with --out"
-        raise InputError(f"{plan_file}: is unfinished; {text}")
+    folder.check_finished(plan_file)
     if at is not None:
         step = step_of_time(earlier.study, at, extendable=changes is not None)
     told = Changes() if changes is None else read_changes(changes, earlier.study, step)
@@ -80,11 +71,10 @@ def replan(
         **told.news,
     )
     study = told.completed(study)
-    if damaged and set(study.damaged) <= set(earlier.study.damaged):
-        _log.warning(
-            "--damaged: %s has this damage already. If the same replan has finished before, this "
-            "one goes on from it, and its switching order does not isolate the damage again",
-            plan_file,
+    if damaged and folder.is_current(plan_file) and {*study.damaged} == {*earlier.study.damaged}:
+        raise InputError(
+            f"--damaged: {plan_file} has this damage already. If this replan has been run before, "
+            "its results are current; to move on from them, leave --damaged out"
         )
     given = _merged(told.options, flags)
     kept = same_options(
@@ -96,8 +86,6 @@ def replan(
         }
     plan = _solve(study, folder, _merged(kept, given))
     if plan.status == "interrupted":
-        text = f"The best plan so far is in {folder.draft}."
-        print(f"{text} Make it current with report, or repeat this command.")
         return Exit.INTERRUPTED
     return _finish(plan, folder, about=partial(describe_changes, plan))
 
@@ -176,6 +164,9 @@ def _solve(study: Study, folder: ResultsFolder, options: dict[str, Any]) -> Plan
     plan = solve(study, **options, on_plan=folder.save_interim)
     folder.save_draft(plan)
     print(f"\n{plan}\n")
+    if plan.status == "interrupted":
+        text = "Finish it with report, or repeat the command. A run can go on with --start-from."
+        print(f"The best plan so far is in {folder.draft}. {text}")
     return plan
 
 
@@ -196,6 +187,6 @@ def _finish(
     if not order.ok.all():
         rows = listed(order.index[~order.ok])
         print(f"Check rows {rows} of the switching order; the column problem says why")
-    code = Exit.DONE if validation.ok and plan.holds_in_ac is not False else Exit.VIOLATION
+    holds = validation.ok and plan.holds_in_ac is not False
     folder.publish(results, source)
-    return code
+    return Exit.DONE if holds else Exit.VIOLATION

@@ -1,17 +1,17 @@
 """The folder of results."""
 
+import filecmp
 import logging
 import os
 import re
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pandapower
 
 from ..errors import InputError
 from ..files.atomic import check_writable, write_text
-from ..files.changeover import Changeover, changing_over, recover
+from ..files.changeover import changing_over, recover
 from ..files.export import write_csv
 from ..files.plan_json import from_json, to_json
 from ..heat_library import pandapipes
@@ -32,10 +32,6 @@ _NET = re.compile(r"(power|heat)_step_\d+\.json")
 def read_plan(path: Path) -> Plan:
     """A kill may have left the plan's folder in the middle of a change."""
     recover(path.parent)
-    if path.name == _PLAN and os.path.isfile(unfinished := path.with_name(_UNFINISHED)):
-        _log.warning(
-            "%s is the current plan; that of an unfinished command is %s", path, unfinished
-        )
     return from_json(path)
 
 
@@ -52,7 +48,8 @@ class ResultsFolder:
         recover(path)
         _check_folder(path)
         self.path = path
-        self.draft = path / (_UNFINISHED if _results_in(path) else _PLAN)
+        self._plan, self._unfinished = path / _PLAN, path / _UNFINISHED
+        self.draft = self._unfinished if _results_in(path) else self._plan
         self._drafted = False
 
     def save_draft(self, plan: Plan) -> None:
@@ -68,39 +65,47 @@ class ResultsFolder:
                 raise
             _log.warning("%s", error)
 
-    def publish_plan(self, plan: Plan, farewell: str) -> None:
-        """Make a plan current, with no other results."""
-        with self._changing(None, farewell) as change:
-            self._replace_plan(plan, change)
+    def is_current(self, plan_file: Path | None) -> bool:
+        return _same_file(plan_file, self._plan)
+
+    def check_finished(self, plan_file: Path) -> None:
+        """Going on from the plan of a command that seemed to fail would skip hours."""
+        if _same_file(plan_file, self._unfinished):
+            text = "make it current with report first, or give another folder with --out"
+            raise InputError(f"{plan_file}: is unfinished; {text}")
+        if self.is_current(plan_file) and self._is_unannounced():
+            raise InputError(
+                f"{plan_file}: the last command was cut off, but its results are complete and "
+                f"current; do not repeat it, but finish it with report {plan_file}"
+            )
 
     def publish(self, results: Results, source: Path | None) -> None:
-        """Make all results of a plan current. `source` is the file that it was read from."""
-        with self._changing(source, f"\nThe results are in {self.path}") as change:
-            if not same_file(source, self.path / _PLAN):
-                self._replace_plan(results.plan, change)
-            _write_results(results, change.draft)
+        """Make all results of a plan current. `source` is the file that it was read from.
 
-    def _replace_plan(self, plan: Plan, change: Changeover) -> None:
-        to_json(plan, change.draft / _PLAN)
-        own = self.draft if self._drafted else None
-        change.set_aside = [path for path in _results_in(self.path) if path != own]
-
-    @contextmanager
-    def _changing(self, source: Path | None, farewell: str) -> Iterator[Changeover]:
-        """Once the results have changed the command must not fail, or it would be repeated."""
-        unfinished = self.path / _UNFINISHED
-        spent = (self._drafted and self.draft == unfinished) or same_file(source, unfinished)
+        Once they have changed the command must not fail, or it would be repeated.
+        """
+        spent = self._drafted or _same_file(source, self._unfinished) or self._is_unannounced()
         with ExitStack() as ending:
             with changing_over(self.path, key=_PLAN) as change:
-                yield change
+                if not self.is_current(source):
+                    to_json(results.plan, change.draft / _PLAN)
+                    own = self.draft if self._drafted else None
+                    change.set_aside = [path for path in _results_in(self.path) if path != own]
+                _write_results(results, change.draft)
                 ending.enter_context(uninterrupted())
-            print_if_possible(farewell)
+            print_if_possible(f"\nThe results are in {self.path}")
             if spent:
                 with suppress(OSError):
-                    unfinished.unlink()
+                    self._unfinished.unlink()
+
+    def _is_unannounced(self) -> bool:
+        """The draft goes only once the user has been told, so until then it equals the plan."""
+        with suppress(OSError):
+            return filecmp.cmp(self._unfinished, self._plan, shallow=False)
+        return False
 
 
-def same_file(one: Path | None, other: Path) -> bool:
+def _same_file(one: Path | None, other: Path) -> bool:
     return one is not None and one.exists() and other.exists() and one.samefile(other)
 
 

@@ -68,10 +68,10 @@ def test_ctrl_c_keeps_the_best_plan_and_the_earlier_results(folder, monkeypatch)
     monkeypatch.setattr(commands, "solve", interrupted)
     earlier = (folder / "results/plan.json").read_text()
     assert main(["run", "study.toml", "--start-from", "results/plan.json"]) == 130
+    assert (folder / "results/plan.json").read_text() == earlier
+    assert main(["report", "results/unfinished_plan.json"]) == 0
     assert from_json("results/plan.json").status == "interrupted"
     assert (folder / "results/earlier_1/plan.json").read_text() == earlier
-    assert not list(folder.glob("results/nets/*"))
-    assert main(["report", "results/plan.json"]) == 0
     assert len(list(folder.glob("results/nets/*"))) == 2
 
 

@@ -1,7 +1,9 @@
+import gzip
 import os
 import shutil
 import signal
 import sys
+from pathlib import Path
 
 import pandapower as pp
 import pandas as pd
@@ -147,6 +149,21 @@ def test_a_replan_that_was_killed_can_be_repeated(replan, tmp_path, plain_page):
         assert_moved_on_once(folder, before)
 
 
+def test_a_kill_just_after_the_change_skips_no_hours(replan, tmp_path, plain_page):
+    def killed(_):
+        raise SystemExit
+
+    first = (tmp_path / "results/plan.json").read_bytes()
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(results, "print_if_possible", killed)
+        replan("--step", "4")
+    assert "finish it with report" in replan("--step", "4", code=2)
+    assert main(["report", "results/plan.json"]) == 0
+    assert from_json("results/plan.json").study.start == pd.Timestamp("2026-01-31 16:00")
+    assert (tmp_path / "results/earlier_1/plan.json").read_bytes() == first
+    assert not (tmp_path / "results" / UNFINISHED).exists()
+
+
 def test_after_ctrl_c_the_best_plan_waits_to_be_made_current(
     replan, tmp_path, monkeypatch, capsys, plain_page
 ):
@@ -180,9 +197,11 @@ def test_a_replan_that_changes_the_results_does_not_look_failed(
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_news_that_is_given_twice_is_warned_of(replan, plain_page):
-    assert "has this damage already" not in replan(*NEWS)
-    assert "has this damage already" in replan(*NEWS)
+def test_a_replan_that_has_finished_does_not_move_on_again(replan, tmp_path, plain_page):
+    before = files_in(folder := tmp_path / "results")
+    replan(*NEWS)
+    assert "has this damage already" in replan(*NEWS, code=2)
+    assert_moved_on_once(folder, before)
 
 
 def test_the_users_files_stay_in_place_even_in_the_current_directory(
@@ -227,3 +246,15 @@ def test_an_unusable_time_is_refused(replan, time, remedy):
 def test_one_of_step_and_time_is_needed(flags):
     with pytest.raises(SystemExit, match="2"):
         main(["replan", "plan.json", *flags])
+
+
+@pytest.mark.parametrize("release", ["1_written_net", "2_first_rules"])
+def test_a_folder_of_an_earlier_release_is_planned_anew(tmp_path, plain_page, release):
+    saved = Path(__file__).parents[1] / f"files/released/{release}.json.gz"
+    names = ["report.html", "nets/heat_step_00.json", "result_tables/res_heat_consumer.csv"]
+    before = dict.fromkeys(names, b"old") | {"plan.json": gzip.decompress(saved.read_bytes())}
+    plan_file = laid_out(tmp_path, before) / "plan.json"
+    steps = from_json(plan_file).study.steps
+    assert main(["replan", str(plan_file), "--step", "1", "--time-limit-s", "1", "--quiet"]) == 0
+    assert from_json(plan_file).study.steps == steps - 1
+    assert files_in(tmp_path / "earlier_1") == before
