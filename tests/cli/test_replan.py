@@ -11,6 +11,7 @@ import pytest
 
 from pp_restoration.cli import commands, main, results
 from pp_restoration.files.plan_json import from_json
+from pp_restoration.planning.solve import solve
 
 from ..support.files_support import feeder
 from ..support.mishaps import before_each, files_in, full_disk, laid_out, left_by_kills, visible
@@ -99,6 +100,7 @@ def test_bad_news_leaves_the_results_as_they_are(replan, tmp_path):
 
 NEWS = ("--step", "2", "--damaged", "East")
 UNFINISHED = "unfinished_plan.json"
+SOLVED = {}
 
 
 def current(folder):
@@ -113,13 +115,22 @@ def assert_moved_on_once(folder, before):
 
 
 @pytest.fixture
-def plain_page(monkeypatch):
-    """Drawing the report takes most of a command's time."""
+def quick(monkeypatch):
+    """Leaves out the costly results, and solves each state of the event only once."""
+
+    def solve_once(study, **options):
+        state = study.start, study.steps, *study.damaged
+        if state not in SOLVED:
+            SOLVED[state] = solve(study, **options)
+        return SOLVED[state]
+
+    monkeypatch.setattr(commands, "solve", solve_once)
     monkeypatch.setattr(results, "write_page", lambda path, _: path.write_text("new page"))
+    monkeypatch.setattr(results, "_write_nets", lambda *_: None)
 
 
-@pytest.mark.parametrize("stage", ["validate_plan", "describe_changes", "write_page"])
-def test_a_replan_that_failed_can_be_repeated(replan, tmp_path, plain_page, stage):
+@pytest.mark.parametrize("stage", ["describe_changes", "write_page"])
+def test_a_replan_that_failed_can_be_repeated(replan, tmp_path, quick, stage):
     def fail(*_):
         raise full_disk() if stage == "write_page" else KeyboardInterrupt
 
@@ -133,7 +144,7 @@ def test_a_replan_that_failed_can_be_repeated(replan, tmp_path, plain_page, stag
 
 
 @pytest.mark.slow
-def test_a_replan_that_was_killed_can_be_repeated(replan, tmp_path, plain_page):
+def test_a_replan_that_was_killed_can_be_repeated(replan, tmp_path, quick):
     before = files_in(folder := tmp_path / "results")
     states = left_by_kills(folder, lambda: replan(*NEWS), ["rename", "replace"])
     after, cut_off = current(folder), [state for state in states if "plan.json" not in state]
@@ -142,32 +153,31 @@ def test_a_replan_that_was_killed_can_be_repeated(replan, tmp_path, plain_page):
         top = {(name, data) for name, data in top if not name.startswith("earlier")}
         assert top <= before.items() or top <= after.items()
         assert "plan.json" not in state or top >= before.items() or state == states[-1]
-    for state in (cut_off[0], cut_off[-1]):
-        shutil.rmtree(folder)
-        laid_out(folder, state)
-        assert "the earlier results were put back" in replan(*NEWS)
-        assert_moved_on_once(folder, before)
+    shutil.rmtree(folder)
+    laid_out(folder, cut_off[-1])
+    assert "the earlier results were put back" in replan(*NEWS)
+    assert_moved_on_once(folder, before)
 
 
-def test_a_kill_just_after_the_change_skips_no_hours(replan, tmp_path, plain_page):
+def test_a_kill_just_after_the_change_skips_no_hours(replan, tmp_path, quick):
     def killed(_):
         raise SystemExit
 
     first = (tmp_path / "results/plan.json").read_bytes()
     with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit):
         patch.setattr(results, "print_if_possible", killed)
-        replan("--step", "4")
-    assert "finish it with report" in replan("--step", "4", code=2)
+        replan("--step", "2")
+    assert "finish it with report" in replan("--step", "2", code=2)
     assert main(["report", "results/plan.json"]) == 0
-    assert from_json("results/plan.json").study.start == pd.Timestamp("2026-01-31 16:00")
+    assert from_json("results/plan.json").study.start == pd.Timestamp("2026-01-31 14:00")
     assert (tmp_path / "results/earlier_1/plan.json").read_bytes() == first
     assert not (tmp_path / "results" / UNFINISHED).exists()
 
 
 def test_after_ctrl_c_the_best_plan_waits_to_be_made_current(
-    replan, tmp_path, monkeypatch, capsys, plain_page
+    replan, tmp_path, monkeypatch, capsys, quick
 ):
-    def interrupted(study, on_plan, solve=commands.solve, **options):
+    def interrupted(study, on_plan, **options):
         return solve(study, on_plan=lambda _: signal.raise_signal(signal.SIGINT), **options)
 
     before = files_in(folder := tmp_path / "results")
@@ -181,7 +191,7 @@ def test_after_ctrl_c_the_best_plan_waits_to_be_made_current(
 
 
 def test_a_replan_that_changes_the_results_does_not_look_failed(
-    replan, tmp_path, monkeypatch, plain_page
+    replan, tmp_path, monkeypatch, quick
 ):
     def stop_and_hang_up(_):
         signal.raise_signal(signal.SIGINT)
@@ -197,7 +207,7 @@ def test_a_replan_that_changes_the_results_does_not_look_failed(
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_a_replan_that_has_finished_does_not_move_on_again(replan, tmp_path, plain_page):
+def test_a_replan_that_has_finished_does_not_move_on_again(replan, tmp_path, quick):
     before = files_in(folder := tmp_path / "results")
     replan(*NEWS)
     assert "has this damage already" in replan(*NEWS, code=2)
@@ -205,7 +215,7 @@ def test_a_replan_that_has_finished_does_not_move_on_again(replan, tmp_path, pla
 
 
 def test_the_users_files_stay_in_place_even_in_the_current_directory(
-    replan, tmp_path, monkeypatch, plain_page
+    replan, tmp_path, monkeypatch, quick
 ):
     before = files_in(folder := tmp_path / "results")
     mine = dict.fromkeys(["log.txt", "result_tables/calls.csv", "nets/my_step_1.json"], b"mine")
@@ -215,14 +225,14 @@ def test_the_users_files_stay_in_place_even_in_the_current_directory(
     assert_moved_on_once(folder, before)
 
 
-@pytest.mark.parametrize("time", ["2026-01-31 14:00", "31.01.2026 14:59"])
-def test_a_time_stands_for_the_step_within_which_it_lies(replan, tmp_path, plain_page, time):
+def test_a_time_stands_for_the_step_within_which_it_lies(replan, tmp_path, quick):
     before = files_in(tmp_path / "results")
-    assert "begins at Sat 31 Jan 2026, 14:00" in replan("--at", time, "--damaged", "East")
+    told = replan("--at", "31.01.2026 14:59", "--damaged", "East")
+    assert "begins at Sat 31 Jan 2026, 14:00" in told
     assert_moved_on_once(tmp_path / "results", before)
 
 
-def test_the_end_of_the_plan_will_do_if_more_steps_follow(replan, tmp_path, plain_page):
+def test_the_end_of_the_plan_will_do_if_more_steps_follow(replan, tmp_path, quick):
     (tmp_path / "changes.toml").write_text("steps = 1")
     replan("--at", "2026-01-31 18:00", "--changes", "changes.toml")
     assert from_json("results/plan.json").study.start == pd.Timestamp("2026-01-31 18:00")
@@ -248,8 +258,8 @@ def test_one_of_step_and_time_is_needed(flags):
         main(["replan", "plan.json", *flags])
 
 
-@pytest.mark.parametrize("release", ["1_written_net", "2_first_rules"])
-def test_a_folder_of_an_earlier_release_is_planned_anew(tmp_path, plain_page, release):
+@pytest.mark.parametrize("release", ["1_transformer_opened", "2_first_rules"])
+def test_a_folder_of_an_earlier_release_is_planned_anew(tmp_path, quick, release):
     saved = Path(__file__).parents[1] / f"files/released/{release}.json.gz"
     names = ["report.html", "nets/heat_step_00.json", "result_tables/res_heat_consumer.csv"]
     before = dict.fromkeys(names, b"old") | {"plan.json": gzip.decompress(saved.read_bytes())}

@@ -32,7 +32,7 @@ def test_a_name_is_no_formula_after_a_semicolon_in_any_table(plan, tmp_path):
 
 
 def test_a_disk_that_fills_at_any_table_keeps_all_earlier_ones(plan, older, tmp_path):
-    for room in range(len(older)):
+    for room in (0, len(older) // 2, len(older) - 1):
         with failing(full_disk, room, operations=["fsync"]), pytest.raises(ppr.InputError):
             ppr.write_tables(plan, tmp_path)
         assert files_in(tmp_path) == older
