@@ -3,6 +3,7 @@ import os
 import shutil
 import signal
 import sys
+from functools import cache
 from pathlib import Path
 
 import pandapower as pp
@@ -101,6 +102,7 @@ def test_bad_news_leaves_the_results_as_they_are(replan, tmp_path):
 NEWS = ("--step", "2", "--damaged", "East")
 UNFINISHED = "unfinished_plan.json"
 SOLVED = {}
+validate_once = cache(commands.validate_plan)
 
 
 def current(folder):
@@ -125,8 +127,17 @@ def quick(monkeypatch):
         return SOLVED[state]
 
     monkeypatch.setattr(commands, "solve", solve_once)
+    monkeypatch.setattr(commands, "validate_plan", validate_once)
     monkeypatch.setattr(results, "write_page", lambda path, _: path.write_text("new page"))
     monkeypatch.setattr(results, "_write_nets", lambda *_: None)
+
+
+@pytest.fixture
+def ctrl_c():
+    """A shell starts its background jobs with that signal ignored."""
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda *_: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, handler)
 
 
 @pytest.mark.parametrize("stage", ["describe_changes", "write_page"])
@@ -175,10 +186,10 @@ def test_a_kill_just_after_the_change_skips_no_hours(replan, tmp_path, quick):
 
 
 def test_after_ctrl_c_the_best_plan_waits_to_be_made_current(
-    replan, tmp_path, monkeypatch, capsys, quick
+    replan, tmp_path, monkeypatch, capsys, quick, ctrl_c
 ):
     def interrupted(study, on_plan, **options):
-        return solve(study, on_plan=lambda _: signal.raise_signal(signal.SIGINT), **options)
+        return solve(study, on_plan=ctrl_c, **options)
 
     before = files_in(folder := tmp_path / "results")
     monkeypatch.setattr(commands, "solve", interrupted)
@@ -191,10 +202,10 @@ def test_after_ctrl_c_the_best_plan_waits_to_be_made_current(
 
 
 def test_a_replan_that_changes_the_results_does_not_look_failed(
-    replan, tmp_path, monkeypatch, quick
+    replan, tmp_path, monkeypatch, quick, ctrl_c
 ):
     def stop_and_hang_up(_):
-        signal.raise_signal(signal.SIGINT)
+        ctrl_c()
         monkeypatch.setattr(sys, "stdout", terminal)
 
     reader, writer = os.pipe()
