@@ -1,16 +1,20 @@
 """The switching order as a checklist, for paper and for a phone."""
 
+import hashlib
 import math
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
 from ..errors import listed
-from .markup import Html, alert, on_map, tag
+from .markup import Html, alert, key_of, on_map, tag
 from .results import Results
 
 SWITCHING = ("open", "close", "cut")
-"""The actions that have a marker on the map."""
+"""The actions that have a marker of their own on the map."""
+
+HEAT_GRID = "heat ext_grid"
+"""In keys, the one table whose name both nets have."""
 
 _HEADINGS = {
     "Done": "",
@@ -18,8 +22,10 @@ _HEADINGS = {
     "Action": "",
     "Voltage (pu)": "n",
     "Loading (%)": "n",
+    "": "go",
     "Time, initials": "sign",
 }
+_UNKEPT = "This browser does not keep the ticks: reloading the page clears them."
 
 
 def checklist(results: Results, title: str) -> Iterator[Html]:
@@ -38,6 +44,7 @@ def checklist(results: Results, title: str) -> Iterator[Html]:
         "voltages and the highest loading after each action, by AC power flow. The order "
         "assumes which breakers have tripped. Relay settings and inrush are not modelled.",
     )
+    yield tag("p", _UNKEPT, kind="open unkept")
     head = tag(
         "thead",
         tag("tr", tag("td", title, colspan=str(len(_HEADINGS))), kind="sheet"),
@@ -47,7 +54,17 @@ def checklist(results: Results, title: str) -> Iterator[Html]:
         tag("tbody", _heading(f"At {results.times.at(time_h)}"), *map(_action, rows))
         for time_h, rows in groupby(order.itertuples(), key=lambda row: row.time_h)
     ]
-    yield tag("table", head, *groups, kind="order")
+    yield tag("table", head, *groups, kind="order", data_order=_fingerprint(results))
+
+
+def _fingerprint(results: Results) -> str:
+    """Ticks are kept under it, so it is the same only if the same plan is reported again.
+
+    The solve's duration tells the plans of two storms apart, should their orders read alike.
+    """
+    plan = results.plan
+    parts = [plan.study.name, results.times.horizon, plan.solve_time_s, *results.order.instruction]
+    return hashlib.sha256(ascii([*map(str, parts)]).encode()).hexdigest()[:24]
 
 
 def _heading(text: str) -> Html:
@@ -55,23 +72,27 @@ def _heading(text: str) -> Html:
 
 
 def _action(row: Any) -> Html:
-    number, box = row.Index, f"done-{row.Index}"
+    """Only its box ticks a row, so that a tap meant for the link, or a stray one, does not."""
+    number, words = row.Index, f"words-{row.Index}"
     broken = "" if row.ok else tag("strong", f"Broken limit: {row.problem}.", kind="bad")
     live = math.isfinite(row.min_vm_pu)
     voltage = f"{row.min_vm_pu:.3f} to {row.max_vm_pu:.3f}" if live else ""
     rated = live and math.isfinite(row.max_loading_percent)
     loading = f"{row.max_loading_percent:.0f}" if rated else ""
+    of_heat = row.element_type == "ext_grid" and math.isfinite(row.set_t_k)
+    element = key_of((HEAT_GRID if of_heat else row.element_type, row.element))
+    place = f"action {number}" if row.action in SWITCHING else element
+    box = tag("input", type="checkbox", autocomplete="off", aria_labelledby=words)
     return tag(
         "tr",
-        tag("td", tag("input", type="checkbox", id=box)),
-        tag(
-            "td",
-            on_map(number, f"action {number}") if row.action in SWITCHING else number,
-            kind="n",
-        ),
-        tag("td", tag("label", row.instruction, **{"for": box}), broken),
+        tag("td", tag("label", box)),
+        tag("td", number, kind="n"),
+        tag("td", tag("span", row.instruction, id=words, kind="words"), broken),
         tag("td", voltage, kind="n volts"),
         tag("td", loading, kind="n loading"),
+        tag("td", on_map("Map", place), kind="go"),
         tag("td", kind="sign"),
         id=f"action-{number}",
+        data_element=element,
+        data_step=str(row.step),
     )

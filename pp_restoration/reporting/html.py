@@ -21,7 +21,7 @@ from . import evidence, people
 from .actions import what_to_do
 from .checklist import checklist
 from .figures import figure
-from .front import critical, everyone, megs, news
+from .front import critical, everyone, megs, news, search
 from .map.widget import widget
 from .markup import Html, join, tag
 from .operation import operation
@@ -94,6 +94,7 @@ def _header(title: str, dates: str, results: Results) -> Html:
         tag("p", dates, kind="facts"),
         *(verdict.paragraph() for verdict in found if verdict.kind == "alert"),
         *news(results),
+        search(),
         *critical(results),
         *megs(results),
         everyone(results),

@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..data import Ref
+
 _MOST_ROWS = 5000
 
 
@@ -38,8 +40,13 @@ def alert(*content: object) -> Html:
     return tag("p", *content, kind="alert")
 
 
+def key_of(ref: Ref) -> str:
+    """By which the page and its scripts refer to an element."""
+    return "{} {}".format(*ref)
+
+
 def on_map(text: object, key: str) -> Html:
-    """Text that the map's script turns into a link to the item with this key."""
+    """Text that the scripts turn into a link to the item with this key, if it is on the map."""
     return tag("span", text, data_find=key)
 
 
@@ -91,3 +98,9 @@ def _cell(value: Any, spec: str) -> object:
     if not (spec and isinstance(value, Real)):
         return value
     return format(value, spec if spec.endswith("d") else f"z{spec}")  # never "-0"
+
+
+def search_field(purpose: str) -> Html:
+    """A field, and the list of finds that the scripts put below it."""
+    field = tag("input", type="search", placeholder=purpose, aria_label=purpose, autocomplete="off")
+    return tag("div", field, tag("div", kind="found"), kind="find")

@@ -8,11 +8,14 @@ from .markup import Html, tag
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLES = ("report.css", "map/map.css")
-_SCRIPTS = ("map/view.js", "map/paint.js", "map/labels.js", "map/search.js", "map/main.js")
+_SCRIPTS = (
+    *("map/view.js", "map/paint.js", "map/labels.js", "map/search.js", "map/main.js"),
+    *("ticks.js", "links.js", "answer.js", "start.js"),
+)
 
 
 def document(title: str, *body: Html, kind: str = "") -> str:
-    """The browser runs only the map's script, which it knows by its hash."""
+    """The browser runs only the page's own script, which it knows by its hash."""
     script = _read(_SCRIPTS)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"{_POLICY}; script-src 'sha256-{digest}'"

@@ -7,19 +7,15 @@ import pandas as pd
 
 from ..supply import words
 from ..supply.accounts import FULL, IDLE, NONE, PART, Account, percent_served
-from .markup import Html, folded, join, on_map, table, tag
+from .markup import Html, folded, join, key_of, on_map, table, tag
 from .results import Results
 
 _SHOWN = 25
 _KEY = {FULL: "in full", PART: "in part", NONE: "nothing", IDLE: "no demand"}
 
 
-def key_of(one: Account) -> str:
-    return "{} {}".format(*one.consumer.ref)
-
-
 def linked(one: Account) -> Html:
-    return on_map(one.consumer.label, key_of(one))
+    return on_map(one.consumer.label, key_of(one.consumer.ref))
 
 
 def reasons(results: Results, one: Account) -> Iterator[Html]:

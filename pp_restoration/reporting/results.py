@@ -22,12 +22,15 @@ _log = logging.getLogger(__name__)
 
 
 class Results:
-    """`day` is the day without further strikes, as it is written into the nets."""
+    """`day` is the day without further strikes, as it is written into the nets.
+
+    `accounts` has every consumer on that day, and `consumers` those with a demand, worst first.
+    """
 
     def __init__(self, plan: Plan, validation: Validation | None, scores: Scores | None) -> None:
         self.plan, self.validation = plan, validation
         self.scores = {} if scores is None else named_scores(scores)
-        self.day, self._accounts = calm_of(plan)
+        self.day, self.accounts = calm_of(plan)
         self.times = Times(plan.study)
         if validation is not None:
             require_validation(validation)
@@ -42,11 +45,11 @@ class Results:
 
     @cached_property
     def consumers(self) -> list[Account]:
-        return worst_first(self._accounts)
+        return worst_first(self.accounts)
 
     @cached_property
     def supply(self) -> pd.DataFrame:
-        table = by_consumer(self.plan.study, self._accounts)
+        table = by_consumer(self.plan.study, self.accounts)
         order = ["priority", "unserved_mwh"]
         return table.sort_values(order, ascending=[True, False], ignore_index=True)
 
@@ -54,4 +57,4 @@ class Results:
     def outages(self) -> pd.DataFrame:
         for problem in consumers_of(self.plan.study).problems:
             _log.warning("%s", problem)
-        return by_spell(self.plan.study, self._accounts)
+        return by_spell(self.plan.study, self.accounts)

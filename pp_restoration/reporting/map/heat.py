@@ -7,11 +7,13 @@ import numpy as np
 
 from ...data import Floats, Heat, Ref
 from ...inputs.contents import heat_net_of
-from ...naming import label, short_label
+from ...naming import short_label
 from ...plotting.geometry import Drawing
 from ...plotting.heat_geometry import heat_drawing, junction_of
+from ..checklist import HEAT_GRID
+from ..markup import key_of
 from ..results import Results
-from .items import Item, Series, figures, power_text
+from .items import Item, Name, Series, figures, power_text
 
 _GAP = 0.15  # between the nets, as a share of the power net's size
 _FLATTEST = 0.4
@@ -41,14 +43,20 @@ class HeatNet:
         yield from self._pipes()
         for ref in self._sources:
             row = self._heat.ref.index(ref)
-            facts = {"Gives": power_text(self._day.heat_mw[row]), **self.temperatures(row)}
+            facts = {
+                "State": np.where(self._day.flowing[row], "in use", "no flow").tolist(),
+                "Gives": power_text(self._day.heat_mw[row]),
+                **self.temperatures(row),
+            }
             look = np.where(self._day.flowing[row], "plant", "stopped plant").tolist()
             yield self._source(ref, look, facts)
         for ref in self._stopped:
             yield self._source(ref, "stopped plant", {"State": "stopped"})
 
     def _source(self, ref: Ref, look: Series, facts: dict[str, Series]) -> Item:
-        name, tag = label(self._net, ref), short_label(self._net, ref)
+        name, tag = Name.of(self._net, ref), short_label(self._net, ref)
+        if ref[0] == "ext_grid":
+            name = name._replace(key=key_of((HEAT_GRID, ref[1])))
         return Item(name, self.place(ref, is_source=True), look, facts, tag=tag, major=True)
 
     def _pipes(self) -> Iterator[Item]:
@@ -63,7 +71,8 @@ class HeatNet:
             moves = np.atleast_1d(flowing.get(row.start, False) & row.closed)
             state = np.where(moves, "in use", "no flow" if row.closed else "closed").tolist()
             look = np.where(moves, "flowing", "still").tolist()
-            yield Item(label(self._net, (row.table, row.element)), row.path, look, {"State": state})
+            name = Name.of(self._net, (row.table, row.element))
+            yield Item(name, row.path, look, {"State": state})
 
 
 def _corners(drawing: Drawing) -> tuple[Floats, Floats]:

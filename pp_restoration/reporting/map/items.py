@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...data import Floats
+from ...data import Floats, Ref
+from ...naming import element_name, label, sentence
 from ...plotting.style import BLUE, FAULT, GREEN, GREY, INK, ORANGE, PALE, PURPLE, RED, YELLOW
-from ..markup import Html
+from ...times import Times
+from ..markup import Html, key_of
 
 _EXTENT = 1e6
 
@@ -64,17 +66,48 @@ LOOKS = {
 """Later ones are drawn on top."""
 
 
+class Name(NamedTuple):
+    label: str = ""  # such as `line 3 "Mill Road"`
+    own: str = ""  # such as "Mill Road"
+    key: str = ""  # by which the report refers to it
+
+    @classmethod
+    def of(cls, net: Any, ref: Ref) -> "Name":
+        return cls(label(net, ref), element_name(net, ref), key_of(ref))
+
+
+BACKDROP = Name()
+"""Of an item that cannot be picked or found."""
+
+NOWHERE = np.empty((0, 2))
+"""The points of an item that can be found, and has no place."""
+
+
 @dataclass(frozen=True, eq=False)
 class Item:
-    """A thing on the map. One without a name is only a backdrop, and cannot be picked."""
+    """A thing on the map. The items of one element share its name."""
 
-    name: str
+    name: Name
     points: Floats  # [point, x or y]
-    look: Series  # keys of LOOKS
-    facts: Mapping[str, Series] = field(default_factory=dict)
-    keys: Sequence[str] = ()  # by which the report links to it
+    look: Series  # keys of LOOKS; empty if it has no symbol
+    facts: Mapping[str, Series] = field(default_factory=dict)  # at the step that the map shows
+    story: Sequence[str] = ()  # sentences on the whole plan, with which a search answers
+    consumers: Sequence[str] = ()  # the keys of those at a bus
+    actions: Sequence[int] = ()  # the rows of the order that it marks
     tag: str = ""  # written beside it where there is room
     major: bool = False  # drawn large at any zoom, and tagged first
+
+
+def history(states: Series, times: Times, step_h: float) -> list[str]:
+    """A sentence for each change of state. None has an end, which might be only the plan's."""
+    given = [states] if isinstance(states, str) else states
+    if len(set(given)) == 1:
+        return [f"{sentence(given[0])} throughout the plan."]
+    return [
+        f"From {times.at(step * step_h)}: {state}."
+        for step, state in enumerate(given)
+        if step == 0 or state != given[step - 1]
+    ]
 
 
 def figures(values: Floats, template: str) -> Series:
@@ -110,10 +143,14 @@ def as_json(items: Iterable[Item], steps: list[str]) -> Html:
 
     def row(item: Item) -> dict[str, Any]:
         fields = {
-            "name": item.name,
+            "name": item.name.label,
+            "own": item.name.own,
+            "key": item.name.key,
             "points": ((item.points - corner) * scale).round().astype(int).ravel().tolist(),
-            "facts": [[packed(label), packed(series)] for label, series in item.facts.items()],
-            "keys": list(item.keys),
+            "facts": [[packed(what), packed(series)] for what, series in item.facts.items()],
+            "story": [*map(packed, item.story)],
+            "consumers": list(item.consumers),
+            "actions": list(item.actions),
             "tag": item.tag,
             "major": item.major,
         }

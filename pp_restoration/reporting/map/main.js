@@ -10,11 +10,12 @@ class NetMap {
     Object.assign(this, JSON.parse(this.part("script").textContent));
     Object.assign(this, { step: 0, marks: [], hover: null, pinned: null, frame: 0 });
     this.lookOf = new Map(this.looks.map((look) => [look.key, look]));
+    this.entries = entriesOf(this.items, this.texts);
+    this.placed = this.items.filter((item) => item.points);
     this.part(".live").hidden = false;
     this.view = new View(this.part(".scene canvas"), this.arrange(), this);
     this.offerControls();
     this.offerLayers();
-    this.linkReport(root);
     this.draw();
     this.part(".still").hidden = true;
   }
@@ -23,7 +24,7 @@ class NetMap {
   arrange() {
     const size = [0, 0];
     this.places = new Map();
-    for (const item of this.items) {
+    for (const item of this.placed) {
       item.points.forEach((value, i) => (size[i % 2] = Math.max(size[i % 2], value)));
       item.place = item.points.join();
       if (item.points.length > 2 || !item.name) continue;
@@ -42,22 +43,22 @@ class NetMap {
     return this.lookOf.get(this.text(item.look));
   }
 
+  goToStep(step) {
+    const slider = this.part("input[type=range]");
+    this.step = slider.value = step;
+    this.part("output").textContent = slider.ariaValueText = this.steps[step];
+    this.moved();
+  }
+
   offerControls() {
     const slider = this.part("input[type=range]");
     slider.max = this.steps.length - 1;
-    const follow = () => {
-      this.step = Number(slider.value);
-      this.part("output").textContent = slider.ariaValueText = this.steps[this.step];
-      this.moved();
-    };
-    slider.addEventListener("input", follow);
-    follow();
+    slider.addEventListener("input", () => this.goToStep(Number(slider.value)));
+    this.goToStep(0);
     this.part(".in").addEventListener("click", () => this.view.zoomBy(2));
     this.part(".out").addEventListener("click", () => this.view.zoomBy(0.5));
     this.part(".fit").addEventListener("click", () => this.view.fit());
-    offerSearch(this.part("input[type=search]"), this.part(".found"), this.items, (item) =>
-      this.find(item),
-    );
+    offerSearch(this.part(".find"), this.entries, ({ item }) => this.find(item));
     new ResizeObserver(() => this.moved()).observe(this.view.canvas);
   }
 
@@ -80,25 +81,13 @@ class NetMap {
     this.moved();
   }
 
-  // Names and action numbers elsewhere in the report lead to their place on the map.
-  linkReport(root) {
-    const byKey = new Map(
-      this.items.flatMap((item) => (item.keys ?? []).map((key) => [key, item])),
-    );
-    for (const text of document.querySelectorAll("[data-find]")) {
-      const link = Object.assign(element("a", ...text.childNodes), {
-        href: `#${root.parentElement.id}`,
-      });
-      link.addEventListener("click", () => this.find(byKey.get(text.dataset.find)));
-      text.append(link);
-    }
-  }
-
+  // An item without a place, such as a MEG that is not used, only has its card shown.
   find(item) {
-    const { layer } = this.look(item);
+    const layer = this.look(item)?.layer;
     if (layer) this.setLayer(layer, true);
     this.pinned = item;
     this.hover = null;
+    if (!item.points) return this.moved();
     this.view.show(middle(item.points), Math.max(this.view.zoom, Math.sqrt(this.places.size / 20)));
   }
 
@@ -135,7 +124,7 @@ class NetMap {
   marksInView(weight) {
     const { view } = this;
     const byLook = new Map(this.looks.map((look) => [look, []]));
-    for (const item of this.items) {
+    for (const item of this.placed) {
       const look = this.look(item);
       if (!look || this.layers[look.layer] === false) continue;
       const path = item.points.map((value, i) => (i % 2 ? view.y(value) : view.x(value)));
@@ -207,7 +196,7 @@ class NetMap {
       ...parts,
       ...(more > 0 ? [element("small", `and ${more} more here`)] : []),
     );
-    const [x, y] = middle(item.points);
+    const [x, y] = item.points ? middle(item.points) : this.view.centre;
     card.classList.toggle("right", x < this.view.centre[0]);
     card.classList.toggle("high", y > this.view.centre[1]);
   }
@@ -237,5 +226,3 @@ function distanceToPath(x, y, path) {
   }
   return least;
 }
-
-new NetMap(document.querySelector(".map"));

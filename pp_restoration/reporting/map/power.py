@@ -1,5 +1,6 @@
 """The power net on the map: branches, buses, sources, damage and the order's switches."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import cycle
 from typing import Any
@@ -14,8 +15,9 @@ from ...naming import label, short_label
 from ...plotting.geometry import Drawing, along, faulted_branches
 from ...plotting.risk import failure_chances, odds
 from ..checklist import SWITCHING
+from ..markup import key_of
 from ..results import Results
-from .items import TINTS, Item, Series, figures, power_text
+from .items import BACKDROP, TINTS, Item, Name, Series, figures, power_text
 
 _MOST_RISKY = 10
 _SWITCH_AT = 0.22  # of a branch's length, from the switch's bus
@@ -66,13 +68,13 @@ class PowerNet:
                     f"{odds(chances[ref])}, in the worst case planned for; no forecast"
                 )
             look = np.where(live, "live", "dead").tolist() if row.closed or faulted else "open"
-            yield Item(label(self._net, ref), row.path, look, facts)
+            yield Item(Name.of(self._net, ref), row.path, look, facts)
             if faulted:
-                yield Item("", row.path, "faulted")
+                yield Item(BACKDROP, row.path, "faulted")
             if live.any():
-                yield Item("", row.path, [slacks.get(unit, "") for unit in island])
+                yield Item(BACKDROP, row.path, [slacks.get(unit, "") for unit in island])
             if ref in risky:
-                yield Item("", row.path, "risk", tag=f"fails {odds(chances[ref])}", major=True)
+                yield Item(BACKDROP, row.path, "risk", tag=f"fails {odds(chances[ref])}", major=True)
 
     def _state(self, row: Any, branch: int | None, live: Bools, faulted: bool) -> Series:
         if (row.table, row.element) in self._results.plan.study.damaged:
@@ -94,6 +96,9 @@ class PowerNet:
         offered, fed = np.zeros((2, *day.vm_pu.shape))
         np.add.at(offered, loads.node, (-loads.p_mw).clip(0))
         np.add.at(fed, loads.node, (-loads.p_mw * day.share).clip(0))
+        consumers = defaultdict(list)
+        for one in self._results.accounts:
+            consumers[one.consumer.bus].append(key_of(one.consumer.ref))
         for bus in self._drawing.places:
             island, node = self._island(bus), self._node.get(bus)
             dead = "in a faulted section" if bus in faulted else "de-energised"
@@ -104,10 +109,10 @@ class PowerNet:
                 if offered[node].any():
                     facts["Feed-in"] = power_text(fed[node], offered[node])
             look = np.where(island >= 0, "live bus", "dead bus").tolist()
-            name, tag = (words(self._net, ("bus", bus)) for words in (label, short_label))
-            yield Item(name, self._at(bus), look, facts, tag=tag)
+            name, tag = Name.of(self._net, ("bus", bus)), short_label(self._net, ("bus", bus))
+            yield Item(name, self._at(bus), look, facts, consumers=consumers[bus], tag=tag)
             if bus in faulted:
-                yield Item("", self._at(bus), "faulted bus")
+                yield Item(BACKDROP, self._at(bus), "faulted bus")
 
     def _sources(self) -> Iterator[Item]:
         units, day, times = self._problem.units, self._day, self._results.times
@@ -129,11 +134,10 @@ class PowerNet:
                 facts["Arrives"] = times.at(meg.arrival_h) if np.isfinite(meg.arrival_h) else ""
                 facts["Fuel for the plan"] = f"{meg.fuel_l:,.0f} L"
             yield Item(
-                self._units[unit],
+                Name.of(self._net, (table, index)),
                 self._at(self._problem.grid.bus[day.unit_node[unit]]),
                 np.where(on, "heater" if takes else "running", "stopped").tolist(),
                 facts,
-                keys=[f"{table} {index}"],
                 tag=short_label(self._net, (table, index)),
                 major=bool(units.forming[unit]),
             )
@@ -148,7 +152,7 @@ class PowerNet:
                 place = self._at(bus)
             else:  # such as a damaged MEG, which has no site
                 continue
-            name, state = label(self._net, ref), "lost" if ref[0] == "ext_grid" else "damaged"
+            name, state = Name.of(self._net, ref), "lost" if ref[0] == "ext_grid" else "damaged"
             tag = short_label(self._net, ref)
             yield Item(name, place, "damaged", {"State": state}, tag=tag, major=True)
 
@@ -159,11 +163,11 @@ class PowerNet:
             ["element_type", "element", "bus"], sort=False
         ):
             yield Item(
-                label(self._net, (table, index)),
+                Name.of(self._net, (table, index)),
                 self._switch_place((table, index), bus)[None],
                 "closes" if own.action.iloc[-1] == "close" else "opens",
                 {f"Action {number}": text for number, text in own.instruction.items()},
-                keys=[f"action {number}" for number in own.index],
+                actions=own.index.tolist(),
                 tag=", ".join(map(str, own.index)),
                 major=True,
             )

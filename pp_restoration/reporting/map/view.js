@@ -66,7 +66,8 @@ class View {
     return [event.clientX - box.left, event.clientY - box.top];
   }
 
-  // One pointer pans, two pinch, and one that hardly moves is a tap.
+  // One pointer pans, two pinch and pan, and one that hardly moves is a tap. A finger that sets
+  // off up or down scrolls the page instead: the style sheet leaves that to the browser.
   followPointers() {
     const down = new Map();
     let travelled = 0;
@@ -85,7 +86,8 @@ class View {
       const other = [...down].find(([id]) => id !== event.pointerId)?.[1];
       if (other) {
         const apart = (a, b) => Math.max(Math.hypot(a - other[0], b - other[1]), 1);
-        this.zoomBy(apart(x, y) / apart(x0, y0), ...other);
+        this.pan((x - x0) / 2, (y - y0) / 2);
+        this.zoomBy(apart(x, y) / apart(x0, y0), (x + other[0]) / 2, (y + other[1]) / 2);
       } else if (travelled > TAP_SLOP) this.pan(x - x0, y - y0);
     });
     on("pointerup", (event) => {
@@ -94,6 +96,8 @@ class View {
     });
     on("pointercancel", (event) => down.delete(event.pointerId));
     on("pointerleave", () => this.listener.hovered(null));
+    const keepPinch = (event) => event.touches.length > 1 && event.cancelable && event.preventDefault();
+    this.canvas.addEventListener("touchmove", keepPinch, { passive: false });
   }
 
   followWheelAndKeys() {
