@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..data import Floats
-from .style import INK
+from .style import INK, LITERAL
 
 _FONT_PT = 8
 _ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False) + np.pi / 4
@@ -63,4 +63,5 @@ def _annotate(ax: Axes, label: Label, offset_pt: Floats) -> None:
         bbox={"boxstyle": "round,pad=0.22", "fc": label.fill, "ec": INK, "lw": 0.5},
         arrowprops={"arrowstyle": "-", "color": INK, "lw": 0.6, "shrinkA": 0, "shrinkB": 3},
         zorder=9,
+        **LITERAL,
     ).set_in_layout(False)

@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ..errors import Findings
-from ..inputs.contents import problem_of
+from ..inputs.contents import net_of, problem_of
+from ..naming import label as full_label
+from ..naming import short_label
 from ..planning.calm import calm_of
 from ..planning.operate import require_plan
 from ..planning.options import check_choice
@@ -31,6 +33,7 @@ from .style import (
     SKY,
     YELLOW,
     axes,
+    clipped,
     legend,
 )
 
@@ -83,7 +86,7 @@ def _marks(ax: Axes, points: list[Any], label: str, **look: Any) -> None:
 
 
 def _draw_microgrids(ax: Axes, plan: Plan, drawing: Drawing, scale: float) -> None:
-    closed, owner = drawing.branches[drawing.branches.closed], plan.res_bus.microgrid
+    closed, owner = drawing.branches[drawing.branches.closed], _owners(plan)
 
     def draw(buses: pd.Index, label: str, colour: str, shape: str) -> None:
         _lines(ax, closed[closed.start.isin(buses)], color=colour, linewidth=0.5 + 1.7 * scale)
@@ -96,11 +99,26 @@ def _draw_microgrids(ax: Axes, plan: Plan, drawing: Drawing, scale: float) -> No
     names = owner.value_counts().sort_index().sort_values(ascending=False, kind="stable").index
     colours = _colours(list(names), drawing.branches, owner.fillna(""))
     for number, name in enumerate(names):
-        label = f"Microgrid of\n{name}" if number < _MOST_IN_LEGEND else ""
+        label = name if number < _MOST_IN_LEGEND else ""
         draw(owner.index[owner == name], label, colours[name], _SHAPES[number % len(_SHAPES)])
     if len(names) > _MOST_IN_LEGEND:
         ax.plot([], [], linestyle="", label=f"and {len(names) - _MOST_IN_LEGEND} smaller ones")
     draw(owner.index[owner.isna()], "De-energised", PALE, "o")
+
+
+def _owners(plan: Plan) -> pd.Series:
+    """Each bus's entry in the legend, which names the unit that holds its voltage, or NaN."""
+    net, problem = net_of(plan.study), problem_of(plan.study)
+    names = {
+        unit: f"{'Fed by' if ref[0] == 'ext_grid' else 'Microgrid of'}\n{clipped(full_label(net, ref))}"
+        for unit, ref in enumerate(problem.units.ref)
+    }
+    slack = pd.Series(calm_of(plan).day.first_slack, problem.grid.bus)
+    return slack[slack.index >= 0].map(names).reindex(plan.res_bus.index).astype(object)
+
+
+def _name(plan: Plan, table: str, index: Any) -> str:
+    return clipped(short_label(net_of(plan.study), (table, index)))
 
 
 def _colours(names: list[str], branches: pd.DataFrame, owner: pd.Series) -> dict[str, str]:
@@ -158,10 +176,11 @@ def _draw_sources(ax: Axes, plan: Plan, drawing: Drawing) -> list[Label]:
     _marks(ax, points, "Other voltage source", color="white", markersize=9, **look)
     sites = plan.res_meg.bus.dropna()
     _marks(ax, [drawing.places[bus] for bus in sites], "MEG", color=INK, markersize=11, **look)
-    return [
-        Label(f"MEG {', '.join(map(str, megs.index))}\nbus {bus}", drawing.places[bus], "white")
-        for bus, megs in sites.groupby(sites)
-    ]
+    labels = []
+    for bus, megs in sites.groupby(sites):
+        lines = [*(_name(plan, "meg", meg) for meg in megs.index), f"at {_name(plan, 'bus', bus)}"]
+        labels.append(Label("\n".join(lines), drawing.places[bus], "white"))
+    return labels
 
 
 def _draw_risk(ax: Axes, plan: Plan, drawing: Drawing) -> list[Label]:
@@ -172,6 +191,6 @@ def _draw_risk(ax: Axes, plan: Plan, drawing: Drawing) -> list[Label]:
     label = "Likeliest to fail,\nin the worst case"
     _lines(ax, risky, label, color=YELLOW, linewidth=9, zorder=1)
     return [
-        Label(f"{row.table} {row.element} fails:\n{odds(row.probability)}", row.mark, "#FBF7C6")
+        Label(f"{_name(plan, row.table, row.element)} fails:\n{odds(row.probability)}", row.mark, "#FBF7C6")
         for row in risky.itertuples()
     ]

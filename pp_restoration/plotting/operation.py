@@ -1,5 +1,6 @@
 """How a plan runs through the day."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,17 +13,19 @@ from ..errors import Findings, InputError, listed
 from ..inputs.checks import is_collection
 from ..inputs.contents import net_of, problem_of
 from ..inputs.settings import named_elements
+from ..inputs.study import Study
+from ..naming import label
 from ..physics.stored import stored_mwh
 from ..planning.operate import one_strike, operator_of, require_plan
 from ..planning.plan import Plan
 from ..supply.consumers import consumers_of
 from ..supply.table import Supply
 from ..supply.views import by_step
-from .style import BLUE, CHART_INCHES, GREEN, INK, ORANGE, PALE, RED, SKY, axes, finish
+from ..times import Times
+from .style import BLUE, CHART_INCHES, GREEN, INK, LITERAL, ORANGE, PALE, RED, SKY, axes, clipped, finish
 
 _MOST_UNITS = 12
 _LANE = 1.3  # a unit's capacity is 1 high
-_TIME = "Time (h)"
 _CALM, _STRUCK = "No further failure", "With the failures"
 
 
@@ -56,13 +59,13 @@ def reserve_bands(
         ax.stairs(high, edges, baseline=low, fill=True, color=SKY, label=f"{hide}Reserve band")
         for name, day in days.items():
             _steps(ax, floor + scale * day.p_mw[unit], edges, hide + name, name == _STRUCK)
-        names.append(f"{_unit_name(problem, unit)}\n0 to {size:.3g} MW")
-    ax.set_yticks(0.5 - _LANE * np.arange(len(chosen)), names, fontsize="small")
+        names.append(f"{_unit_name(plan.study, unit)}\n0 to {size:.3g} MW")
+    ax.set_yticks(0.5 - _LANE * np.arange(len(chosen)), names, fontsize="small", **LITERAL)
     ax.tick_params(axis="y", length=0)
-    ax.set(xlim=(0, edges[-1]), ylim=(-_LANE * (len(chosen) - 1) - 0.15, 1.15))
+    ax.set(ylim=(-_LANE * (len(chosen) - 1) - 0.15, 1.15))
     total = problem.units.banded.sum()
     part = f", {len(chosen)} of {total} units" if len(chosen) < total else ""
-    finish(ax, f"Reserve bands and dispatch{part}", _TIME, "").yaxis.grid(False)
+    finish(ax, f"Reserve bands and dispatch{part}", _time_axis(ax, plan.study), "").yaxis.grid(False)
     return ax
 
 
@@ -82,16 +85,16 @@ def heat_balance(plan: Plan, *, strike: pd.DataFrame | None = None, ax: Axes | N
         "Other plants": day.heat_mw[heat.is_source].sum(axis=0) - made.sum(axis=0),
     }
     below = np.zeros(plan.study.steps)
-    for (label, mw), colour in zip(parts.items(), (SKY, ORANGE, GREEN), strict=True):
+    for (plants, mw), colour in zip(parts.items(), (SKY, ORANGE, GREEN), strict=True):
         if mw.max() > 1e-6:
-            ax.stairs(below + mw, edges, baseline=below, fill=True, color=colour, label=label)
+            ax.stairs(below + mw, edges, baseline=below, fill=True, color=colour, label=plants)
             below = below + mw
     supply = Supply.of(consumers_of(plan.study), problem_of(plan.study), day)
     demand, served = by_step(supply, of_heat=True)
     _steps(ax, served, edges, "Served", False)
     ax.stairs(demand, edges, baseline=None, color=INK, lw=2.5, ls=":", label="Demand")
-    ax.set(xlim=(0, edges[-1]), ylim=(0, None))
-    return finish(ax, f"Heat balance: {name.lower()}", _TIME, "Heat (MW)")
+    ax.set(ylim=(0, None))
+    return finish(ax, f"Heat balance: {name.lower()}", _time_axis(ax, plan.study), "Heat (MW)")
 
 
 def stored_heat(plan: Plan, *, strike: pd.DataFrame | None = None, ax: Axes | None = None) -> Axes:
@@ -107,8 +110,7 @@ def stored_heat(plan: Plan, *, strike: pd.DataFrame | None = None, ax: Axes | No
         colour, dashes = (RED, "--") if name == _STRUCK else (BLUE, "-")
         mwh = stored_mwh(heat, day.t_out_k, plan.study.step_h)
         ax.plot(edges, mwh, color=colour, linestyle=dashes, label=name)
-    ax.set_xlim(0, edges[-1])
-    return finish(ax, "Heat stored in the pipes", _TIME, "Change since the start (MWh)")
+    return finish(ax, "Heat stored in the pipes", _time_axis(ax, plan.study), "Change since the start (MWh)")
 
 
 def bands_inches(units: int) -> tuple[float, float]:
@@ -135,10 +137,21 @@ def _chosen_units(plan: Plan, units: Any) -> list[int]:
     return [known[refs[0]] for refs in dict.fromkeys(given)]
 
 
-def _unit_name(problem: Problem, unit: int) -> str:
-    (table, index), kind = problem.units.ref[unit], problem.units.kind[unit]
-    prefix = {"chp": "CHP, ", "heater": "Heater, "}.get(kind, "")
-    return f"MEG {index}" if kind == "meg" else f"{prefix}{table} {index}"
+def _unit_name(study: Study, unit: int) -> str:
+    units = problem_of(study).units
+    prefix = {"chp": "CHP, ", "heater": "Heater, "}.get(units.kind[unit], "")
+    return prefix + clipped(label(net_of(study), units.ref[unit]))
+
+
+def _time_axis(ax: Axes, study: Study) -> str:
+    """The data stay in hours. With a start, the ticks are clock times. Returns the axis's label."""
+    times = Times(study)
+    ax.set_xlim(0, times.horizon_h)
+    if study.start is None:
+        return "Time (h)"
+    ticks = [*times.ticks(), times.horizon_h]
+    ax.set_xticks(ticks, [re.sub(r" (?=\d\d:)", "\n", times.at(hours)) for hours in ticks])
+    return ""
 
 
 def _days(plan: Plan, strike: pd.DataFrame | None) -> dict[str, Dispatch]:
@@ -160,6 +173,6 @@ def _edges(plan: Plan) -> Floats:
     return np.linspace(0, plan.study.steps * plan.study.step_h, plan.study.steps + 1)
 
 
-def _steps(ax: Axes, values: Floats, edges: Floats, label: str, struck: bool) -> None:
+def _steps(ax: Axes, values: Floats, edges: Floats, name: str, struck: bool) -> None:
     colour, dashes = (RED, "--") if struck else (INK, "-")
-    ax.stairs(values, edges, baseline=None, color=colour, ls=dashes, lw=1.2, label=label, zorder=3)
+    ax.stairs(values, edges, baseline=None, color=colour, ls=dashes, lw=1.2, label=name, zorder=3)

@@ -18,6 +18,10 @@ SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY)
 
 CHART_INCHES = (8.0, 3.6)
 MAP_INCHES = (8.0, 7.0)
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""Makes matplotlib take a name as it is."""
+
+_LONGEST_NAME = 32
 
 
 def axes(ax: Any, inches: tuple[float, float] = CHART_INCHES) -> Axes:
@@ -55,8 +59,17 @@ def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[object]) -> Non
         fontsize="small",
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
-        shown = "".join(c if c.isprintable() or c == "\n" else " " for c in str(label))
-        text.set(text=shown, parse_math=False, usetex=False)
+        text.set(text=printable(str(label)), **LITERAL)
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def clipped(name: str) -> str:
+    """On one line, and short enough to leave room for the chart."""
+    line = printable(" ".join(name.split()))
+    return line if len(line) <= _LONGEST_NAME else f"{line[: _LONGEST_NAME - 1]}…"
 
 
 def thousands() -> FuncFormatter:
