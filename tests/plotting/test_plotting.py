@@ -54,8 +54,10 @@ def test_the_map_shows_the_plan_at_its_geodata(ax):
     assert shown["To be closed"].get_xydata().tolist() == [middles[40]]
     assert shown["To be opened"].get_xydata().tolist() == [middles[line] for line in opened]
     assert shown["Damaged"].get_xydata()[0].tolist() == [15, 10]
-    assert {"Microgrid of\nMEG 0 (4 buses)", "De-energised (2 buses)"} <= set(shown)
-    assert {text.get_text() for text in ax.texts} == {"MEG 0\nbus 3", "line 10 fails:\n25 in 100"}
+    meg = f'MEG 0 "{MARKUP}'[:31]
+    assert {f"Microgrid of\n{meg}… (4 buses)", "De-energised (2 buses)"} <= set(shown)
+    name = f"{MARKUP[:31]}…"
+    assert {text.get_text() for text in ax.texts} == {f"{name}\nat {name}", "North fails:\n25 in 100"}
     assert shown["Consumers served\nin part (1)"].get_xydata().tolist() == [[0, 10]]
     assert shown["Consumers served\nnot at all (3)"].get_xydata().tolist().count([20, 10]) == 2
     assert shown["Faulted section"].get_segments()[0].tolist() == [[10, 10], [20, 10]]
@@ -200,3 +202,22 @@ def test_importing_leaves_matplotlib_as_it_was():
         "import pp_restoration; assert dict(m.rcParams) == before"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("plot", [plotting.reserve_bands, plotting.heat_balance, plotting.stored_heat])
+def test_with_a_start_the_time_axis_shows_the_clock(ax, plot):
+    plan = heat_plan()
+    plot(dataclasses.replace(plan, study=plan.study.replace(start="2026-01-31 22:30")), ax=ax)
+    assert ax.get_xticks().tolist() == [0, 1, 2, 3]
+    ticks = [text.get_text() for text in ax.get_xticklabels()]
+    assert ticks == ["Sat\n22:30", "Sat\n23:30", "Sun\n00:30", "Sun\n01:30"]
+    assert plot(plan, ax=Figure().add_subplot()).get_xlabel() == "Time (h)"
+
+
+@pytest.mark.parametrize("plot", [plotting.reserve_bands, plotting.microgrids])
+def test_units_are_named_and_names_stay_text(ax, plot):
+    plan, net = ring_plan(), ring_plan().study.net
+    net.meg["name"] = "$\\frac$ Truck"
+    plot(dataclasses.replace(plan, study=plan.study.replace(net=net)), ax=ax)
+    ax.figure.savefig(io.BytesIO(), format="png")
+    assert any("$\\frac$ Truck" in text.get_text() for text in [*ax.texts, *ax.get_yticklabels()])

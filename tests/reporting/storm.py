@@ -7,6 +7,7 @@ import pandapower as pp
 import pp_restoration as ppr
 
 from ..support.files_support import strikes
+from ..support.report_support import heat_plan
 
 FARM = '</script><script>alert(1)</script><img src="x.png" onerror="alert(2)">'
 FUEL = {"fuel_l": 900.0, "fuel_l_per_kwh": 0.25, "idle_fuel_l_per_h": 5.0}
@@ -43,3 +44,28 @@ def storm_plan():
         name=FARM,
     )
     return ppr.solve(study, method="stochastic", meg_buses={0: 3}, progress=False)
+
+
+@cache
+def storm_replan():
+    """After an hour Station Road fails too. A second MEG has come, and one that is of no use."""
+    net = storm_plan().study.net
+    ppr.create_meg(net, 0.4, name="Trailer")
+    ppr.create_meg(net, 0.1, name="Spare")
+    study = ppr.advance(storm_plan(), 1, damaged={"line": ["Station Road"]}, net=net)
+    sites = {0: 3, 1: 4, 2: None}
+    return ppr.solve(study, method="stochastic", meg_buses=sites, progress=False)
+
+
+@cache
+def town_plan():
+    """Heat, and what has no symbol on the map. Its buses' names are other buses' indices."""
+    net, heat_net = heat_plan().study.net, heat_plan().study.heat_net
+    net.bus["name"] = ["Bus 3", "Bus 2", "Bus 0", "Bus 1"]
+    pp.create_sgen(net, 2, 0.05, name="Solar roof")
+    pp.create_sgen(net, 1, 0.05, name="Old mill")
+    pp.create_load(net, 1, 0.0, name="Empty hall")
+    heat_net.heat_exchanger["priority"] = 1
+    study = heat_plan().study.replace(net=net, heat_net=heat_net, damaged={"sgen": ["Old mill"]})
+    fixed = {"meg_buses": {0: 3}, "reconfigure": False, "ac_margins": False}
+    return ppr.solve(study, method="stochastic", progress=False, **fixed)

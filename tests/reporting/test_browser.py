@@ -1,5 +1,6 @@
 """The report in a real Chromium. What the map shows is read from its pixels and its cards."""
 
+import dataclasses
 import os
 import re
 import shutil
@@ -8,8 +9,10 @@ import numpy as np
 import pytest
 
 import pp_restoration as ppr
+from pp_restoration.naming import spoken
+from pp_restoration.reporting import evidence, html, operation
 
-from .storm import FARM, SCHOOL, storm_plan
+from .storm import FARM, SCHOOL, storm_plan, storm_replan, town_plan
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
@@ -23,7 +26,9 @@ pytestmark = [
     ),
 ]
 
+DESKTOP = {"viewport": {"width": 1280, "height": 720}}
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True}
+at_both_widths = pytest.mark.parametrize("device", [DESKTOP, PHONE], ids=["desktop", "phone"])
 IN_PART, FAULTED, RISKY = [0xE6, 0x9F, 0x00], [0xF6, 0xB9, 0xC4], [0xF0, 0xE4, 0x42]
 PIXELS = """async (canvas, colour) => {
   await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
@@ -79,6 +84,46 @@ def visit(browser, report):
     assert troubles == []
 
 
+def write(plan, path):
+    """A report without its charts, which take most of the time."""
+    with pytest.MonkeyPatch.context() as patch:
+        for module in (evidence, html, operation):
+            patch.setattr(module, "figure", lambda *_: "")
+        ppr.write_report(plan, path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def replan(report):
+    return write(storm_replan(), report.with_name("replan.html"))
+
+
+@pytest.fixture(scope="module")
+def town(report):
+    return write(town_plan(), report.with_name("town.html"))
+
+
+def ask(page, text):
+    field = page.get_by_label("Find a consumer")
+    field.fill(text)
+    field.press("Enter")
+    return page.locator(".answer")
+
+
+def ticked(page):
+    return page.locator(".order tr:has(:checked)").evaluate_all("rows => rows.map(row => row.id)")
+
+
+def swipe(page, *fingers):
+    """Each finger is its first and its last place."""
+    touch = page.context.new_cdp_session(page)
+    for move, places in enumerate(np.linspace(*np.swapaxes(fingers, 0, 1), 6).tolist()):
+        points = [{"x": x, "y": y, "id": n} for n, (x, y) in enumerate(places)]
+        kind = "touchMove" if move else "touchStart"
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+
 def canvas_of(page):
     return page.get_by_role("img", name="Map.")
 
@@ -102,8 +147,8 @@ def go_to_step(page, step):
 
 
 def search(page, text):
-    page.get_by_label("Find by name").fill(text)
-    page.get_by_label("Find by name").press("Enter")
+    page.get_by_label("Find on the map").fill(text)
+    page.get_by_label("Find on the map").press("Enter")
 
 
 def test_the_slider_changes_the_time_and_the_supply(visit):
@@ -148,13 +193,13 @@ def test_search_ignores_case_and_accents_and_centres_the_find(visit):
     box = canvas_of(page).bounding_box()
     middle = {"x": box["width"] / 2, "y": box["height"] / 2}
     assert spot(page, IN_PART) == pytest.approx(middle, abs=4)
-    page.get_by_label("Find by name").fill("line")
+    page.get_by_label("Find on the map").fill("line")
     page.get_by_role("button", name="Station Road").click()
     expect(page.locator(".card")).to_contain_text("14 % of its rating")  # 0.5 MW of 3.46 MVA
     search(page, "muehlweg")
     expect(page.locator(".card")).to_contain_text("damaged")
     search(page, "Atlantis")
-    expect(page.locator(".found")).to_have_text("Nothing has this name")
+    expect(page.locator(".map .found")).to_have_text("Nothing has this name")
 
 
 def test_dragging_pans_and_the_wheel_zooms_around_the_pointer(visit):
@@ -202,7 +247,7 @@ def test_a_chance_of_failing_is_no_percentage(visit):
 def test_hostile_names_stay_text(visit):
     page = visit()
     assert page.title() == f"Restoration plan for {FARM}"
-    page.get_by_label("Find by name").fill("onerror")
+    page.get_by_label("Find on the map").fill("onerror")
     assert page.locator(".found button").all_text_contents() == [f'load 1 "{FARM}"']
     page.locator(".found button").click()
     expect(page.locator(".card strong").first).to_have_text(f'load 1 "{FARM}"')
@@ -214,24 +259,21 @@ def test_a_phone_taps_and_pinches_and_never_scrolls_sideways(visit):
     page = visit(**PHONE)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     expect(page.locator("header .critical")).to_be_in_viewport()
-    assert page.locator("#action-1 label").bounding_box()["width"] > 150
+    assert page.locator("#action-1 td").nth(2).bounding_box()["width"] > 150
     go_to_step(page, 1)
     x, y = on_screen(page, IN_PART)
     page.touchscreen.tap(x, y)
     expect(page.locator(".card")).to_contain_text("0.1 of 0.4 MW")
     length = np.ptp(pixels(page, FAULTED)[:, 0])
     x, y = on_screen(page, FAULTED) - [0, 70]
-    touch = page.context.new_cdp_session(page)
-    for kind, apart in [("touchStart", [-40, 40]), ("touchMove", [-60, 60]), ("touchEnd", [])]:
-        fingers = [{"x": x + shift, "y": y, "id": n} for n, shift in enumerate(apart)]
-        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    swipe(page, [(x - 40, y), (x - 60, y)], [(x + 40, y), (x + 60, y)])
     assert np.ptp(pixels(page, FAULTED)[:, 0]) == pytest.approx(1.5 * length, rel=0.1)
 
 
 def test_without_scripts_the_page_has_all_that_an_operator_needs(visit):
     page = visit(java_script_enabled=False)
     expect(page.get_by_alt_text("Microgrids, supply and switching")).to_be_visible()
-    expect(page.get_by_label("Find by name")).to_be_hidden()
+    expect(page.get_by_label("Find on the map")).to_be_hidden()
     shown = page.locator("body").inner_text()
     order = ppr.switching_order(storm_plan())
     assert all(" ".join(text.split()) in " ".join(shown.split()) for text in order.instruction)
@@ -260,3 +302,142 @@ def test_two_maps_work_side_by_side_in_a_notebook(visit, tmp_path):
     expect(first.locator(".card strong").first).to_have_text(f'load 1 "{FARM}"')
     expect(first.locator("output")).to_contain_text("Sat 20:00 to Sat 21:00")
     expect(second.locator("output")).to_contain_text("Sat 18:00 to Sat 19:00")
+
+
+@at_both_widths
+def test_the_first_screen_names_critical_consumers_and_megs(visit, device):
+    page = visit(**device)
+    hospital = page.locator(".critical li", has_text="Hospital")
+    expect(hospital).to_contain_text('its power, from the microgrid of MEG 0 "Truck".')
+    expect(page.locator(".fleet li")).to_have_text(
+        f'MEG 0 "Truck" at bus 3, from Sat 19:00, feeds load 2 "Hospital", load 3 "{SCHOOL}".'
+    )
+    expect(page.locator(".fleet")).to_be_in_viewport(ratio=1)
+    expect(page.get_by_label("Find a consumer")).to_be_in_viewport(ratio=1)
+
+
+@at_both_widths
+def test_a_re_plan_opens_with_the_news(visit, replan, device):
+    page = visit(replan, **device)
+    assert page.title().endswith("re-plan at Sat 31 Jan 2026, 19:00 CET")
+    news = page.locator(".facts + .news")
+    expect(news).to_be_in_viewport(ratio=1)
+    expect(news).to_contain_text('Failed: line 0 "Station Road".')
+    expect(news.locator("li")).to_have_text(
+        [
+            'Losing: load 0 "Estate" (0% instead of 100%).',
+            f'Gaining: load 3 "{SCHOOL}" (100% instead of 25%).',
+        ]
+    )
+    expect(page.locator(".good.critical li")).to_contain_text('"Hospital" from the microgrid of')
+    expect(ask(page, "spare")).to_contain_text("It is not used")
+    expect(page.get_by_text("Show on the map")).to_have_count(0)
+
+
+@at_both_widths
+def test_one_search_gives_supply_times_and_cause(visit, device):
+    page = visit(**device)
+    answer = ask(page, "ecole")
+    expect(answer).to_be_in_viewport(ratio=1)
+    expect(answer).to_contain_text('no power from Sat 18:00 to Sat 19:00: MEG 0 "Truck" has not')
+    expect(answer).to_contain_text("25% of its power from Sat 19:00, ongoing at the end of the")
+    expect(answer).not_to_contain_text("21:00")
+    expect(ask(page, "estate")).to_contain_text("throughout the plan, from external grid 0.")
+    expect(ask(page, "bus 3")).to_contain_text(
+        re.compile('From Sat 19:00: fed by MEG 0 "Truck".*"Hospital".*has not arrived')
+    )
+    expect(ask(page, "onerror").locator("h3 span")).to_have_text(f'load 1 "{FARM}"')
+    answer.get_by_text("Show on the map").click()
+    expect(page.locator(".card")).to_contain_text("ongoing at the end of the plan: it lies in")
+    page.get_by_role("button", name="Back to where you were").click()
+    expect(answer).to_be_in_viewport()
+    assert page.evaluate("document.documentElement.scrollWidth") == device["viewport"]["width"]
+
+
+@at_both_widths
+def test_a_name_wins_over_an_index_and_heat_is_found_too(visit, town, device):
+    page = visit(town, **device)
+    for query, found in [("Bus 1", 'bus 3 "Bus 1"'), ("bus 3", 'bus 0 "Bus 3"')]:
+        expect(ask(page, query).locator("h3 span").first).to_have_text(found)
+    expect(ask(page, "baths")).to_contain_text(re.compile("of its heat from 0 h, ongoing.*: the"))
+    expect(ask(page, "empty hall")).to_contain_text("Has no demand during the plan.")
+    expect(ask(page, "solar")).to_contain_text('At bus 2 "Bus 0".Feeds in')
+    search(page, "solar")
+    expect(page.locator(".card strong").first).to_contain_text("Solar roof")
+
+
+def test_all_that_the_order_acts_on_is_found_and_leads_to_its_rows(visit, town):
+    page, order = visit(town), ppr.switching_order(town_plan())
+    assert "Old mill" in set(order.name)
+    for row in order.drop_duplicates(["element_type", "element"]).itertuples():
+        answer = ask(page, row.name or f"{spoken(row.element_type)} {row.element}")
+        expect(answer).to_contain_text(f"Action {row.Index}: {row.instruction}")
+    answer.get_by_role("link", name=f"Action {row.Index}", exact=True).click()
+    expect(page.locator(f"#action-{row.Index}")).to_be_in_viewport()
+
+
+@at_both_widths
+def test_ticks_outlast_a_reload_and_belong_to_one_plan(visit, tmp_path, device):
+    path = write(storm_plan(), tmp_path / "report.html")
+    page = visit(path, **device)
+    for number in (1, 2, 3, 2):
+        page.locator(f"#action-{number} input").click()
+    page.reload()
+    assert ticked(page) == ["action-1", "action-3"]
+    expect(page.locator(".unkept")).to_be_hidden()
+    write(dataclasses.replace(storm_plan(), solve_time_s=99.0), path)  # its order reads the same
+    page.reload()
+    assert ticked(page) == []
+    write(ppr.from_json(ppr.to_json(storm_plan())), path)
+    page.reload()
+    assert ticked(page) == ["action-1", "action-3"]
+
+
+@pytest.mark.parametrize(
+    "breakage",
+    [
+        'Object.defineProperty(window, "localStorage", { get() { throw Error("denied"); } })',
+        'Storage.prototype.setItem = () => { throw Error("full"); }',
+    ],
+    ids=["denied", "full"],
+)
+def test_without_storage_the_boxes_work_and_the_page_says_so(visit, breakage):
+    page = visit()
+    page.add_init_script(breakage)
+    page.reload()
+    page.locator("#action-1 input").check()
+    expect(page.get_by_text("does not keep the ticks")).to_be_visible()
+    expect(ask(page, "estate")).to_be_visible()
+
+
+@at_both_widths
+def test_a_row_leads_to_the_map_at_its_time_and_back_without_a_tick(visit, device):
+    page, order = visit(**device), ppr.switching_order(storm_plan())
+    number = order.index[order.step == 1][0]
+    row, link = page.locator(f"#action-{number}"), page.locator(f"#action-{number} a")
+    press = page.touchscreen.tap if device is PHONE else page.mouse.click
+    for across, down in [(-0.4, 0.5), (0.5, -0.4), (0.5, 1.4), (0.5, 0.5)]:
+        link.evaluate("link => link.scrollIntoView({ block: 'center' })")
+        box = link.bounding_box()
+        press(box["x"] + across * box["width"], box["y"] + down * box["height"])
+    expect(canvas_of(page)).to_be_in_viewport(ratio=0.99)
+    expect(page.locator("output")).to_contain_text("Sat 19:00 to Sat 20:00")
+    back = page.get_by_role("button", name=f"Back to action {number}")
+    expect(back).to_be_in_viewport(ratio=1)
+    back.click()
+    expect(row).to_be_in_viewport(ratio=0.99)
+    assert ticked(page) == []
+
+
+def test_one_finger_scrolls_past_the_map_and_two_move_it(visit):
+    page = visit(**PHONE)
+    go_to_step(page, 1)
+    search(page, "ecole")
+    x, y = on_screen(page, IN_PART)
+    top = page.evaluate("scrollY")
+    swipe(page, [(x - 40, y), (x - 40, y - 60)], [(x + 40, y), (x + 40, y - 60)])
+    assert page.evaluate("scrollY") == top
+    assert on_screen(page, IN_PART) == pytest.approx([x, y - 60], abs=6)
+    swipe(page, [(x, y), (x, y - 150)])
+    canvas_of(page).evaluate(PIXELS, IN_PART)  # lets two frames pass
+    assert page.evaluate("scrollY") > top + 80
