@@ -191,6 +191,10 @@ def _draw_risk(ax: Axes, plan: Plan, drawing: Drawing) -> list[Label]:
     label = "Likeliest to fail,\nin the worst case"
     _lines(ax, risky, label, color=YELLOW, linewidth=9, zorder=1)
     return [
-        Label(f"{_name(plan, row.table, row.element)} fails:\n{odds(row.probability)}", row.mark, "#FBF7C6")
+        Label(
+            f"{_name(plan, row.table, row.element)} fails:\n{odds(row.probability)}",
+            row.mark,
+            "#FBF7C6",
+        )
         for row in risky.itertuples()
     ]

@@ -22,7 +22,20 @@ from ..supply.consumers import consumers_of
 from ..supply.table import Supply
 from ..supply.views import by_step
 from ..times import Times
-from .style import BLUE, CHART_INCHES, GREEN, INK, LITERAL, ORANGE, PALE, RED, SKY, axes, clipped, finish
+from .style import (
+    BLUE,
+    CHART_INCHES,
+    GREEN,
+    INK,
+    LITERAL,
+    ORANGE,
+    PALE,
+    RED,
+    SKY,
+    axes,
+    clipped,
+    finish,
+)
 
 _MOST_UNITS = 12
 _LANE = 1.3  # a unit's capacity is 1 high
@@ -65,7 +78,9 @@ def reserve_bands(
     ax.set(ylim=(-_LANE * (len(chosen) - 1) - 0.15, 1.15))
     total = problem.units.banded.sum()
     part = f", {len(chosen)} of {total} units" if len(chosen) < total else ""
-    finish(ax, f"Reserve bands and dispatch{part}", _time_axis(ax, plan.study), "").yaxis.grid(False)
+    finish(ax, f"Reserve bands and dispatch{part}", _time_axis(ax, plan.study), "").yaxis.grid(
+        False
+    )
     return ax
 
 
@@ -110,7 +125,9 @@ def stored_heat(plan: Plan, *, strike: pd.DataFrame | None = None, ax: Axes | No
         colour, dashes = (RED, "--") if name == _STRUCK else (BLUE, "-")
         mwh = stored_mwh(heat, day.t_out_k, plan.study.step_h)
         ax.plot(edges, mwh, color=colour, linestyle=dashes, label=name)
-    return finish(ax, "Heat stored in the pipes", _time_axis(ax, plan.study), "Change since the start (MWh)")
+    return finish(
+        ax, "Heat stored in the pipes", _time_axis(ax, plan.study), "Change since the start (MWh)"
+    )
 
 
 def bands_inches(units: int) -> tuple[float, float]:

@@ -172,7 +172,10 @@ def _breaches(results: Results, breaches: pd.DataFrame) -> Html:
         kind=breaches.kind.str.replace("_", " "),
         where=[ref[0] if pd.isna(ref[1]) else label(net_with(study, ref), ref) for ref in refs],
         excess=(breaches.value - breaches.limit).abs(),
-        time=[results.times.at(step * study.step_h) if step >= 0 else None for step in breaches.step.fillna(-1)],
+        time=[
+            results.times.at(step * study.step_h) if step >= 0 else None
+            for step in breaches.step.fillna(-1)
+        ],
     )
     rows["count"] = rows.groupby(["kind", "where"]).step.transform("size")
     worst = rows.sort_values(["kind", "excess"], ascending=[True, False])

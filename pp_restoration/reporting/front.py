@@ -49,8 +49,12 @@ def _change(change: what_is_new.Change) -> Html:
 def search() -> Html:
     """The scripts show it, and fill in the answer."""
     caveat = "As planned, with no further failures. Short breaks for switching are in the order."
-    answer = tag("div", tag("div"), tag("small", caveat), kind="answer", role="status", hidden="hidden")
-    return tag("div", search_field("Find a consumer, unit or bus"), answer, kind="ask", hidden="hidden")
+    answer = tag(
+        "div", tag("div"), tag("small", caveat), kind="answer", role="status", hidden="hidden"
+    )
+    return tag(
+        "div", search_field("Find a consumer, unit or bus"), answer, kind="ask", hidden="hidden"
+    )
 
 
 def critical(results: Results) -> Iterator[Html]:

@@ -57,7 +57,10 @@ def test_the_map_shows_the_plan_at_its_geodata(ax):
     meg = f'MEG 0 "{MARKUP}'[:31]
     assert {f"Microgrid of\n{meg}… (4 buses)", "De-energised (2 buses)"} <= set(shown)
     name = f"{MARKUP[:31]}…"
-    assert {text.get_text() for text in ax.texts} == {f"{name}\nat {name}", "North fails:\n25 in 100"}
+    assert {text.get_text() for text in ax.texts} == {
+        f"{name}\nat {name}",
+        "North fails:\n25 in 100",
+    }
     assert shown["Consumers served\nin part (1)"].get_xydata().tolist() == [[0, 10]]
     assert shown["Consumers served\nnot at all (3)"].get_xydata().tolist().count([20, 10]) == 2
     assert shown["Faulted section"].get_segments()[0].tolist() == [[10, 10], [20, 10]]
@@ -204,7 +207,9 @@ def test_importing_leaves_matplotlib_as_it_was():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
-@pytest.mark.parametrize("plot", [plotting.reserve_bands, plotting.heat_balance, plotting.stored_heat])
+@pytest.mark.parametrize(
+    "plot", [plotting.reserve_bands, plotting.heat_balance, plotting.stored_heat]
+)
 def test_with_a_start_the_time_axis_shows_the_clock(ax, plot):
     plan = heat_plan()
     plot(dataclasses.replace(plan, study=plan.study.replace(start="2026-01-31 22:30")), ax=ax)

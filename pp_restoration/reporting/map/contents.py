@@ -80,7 +80,9 @@ def _without_symbol(results: Results, drawing: Drawing, drawn: set[str]) -> Iter
     loads, day = problem_of(study).loads, results.day
     feeding = {loads.ref[row]: row for row in np.flatnonzero(loads.feeds)}
     megs: list[Ref] = [("meg", meg) for meg in results.plan.res_meg.index]
-    for ref in dict.fromkeys([*megs, *feeding, *zip(order.element_type, order.element, strict=True)]):
+    for ref in dict.fromkeys(
+        [*megs, *feeding, *zip(order.element_type, order.element, strict=True)]
+    ):
         if key_of(ref) in drawn:
             continue
         net, facts, story = net_with(study, ref), dict[str, Series](), []
@@ -90,7 +92,9 @@ def _without_symbol(results: Results, drawing: Drawing, drawn: set[str]) -> Iter
         if (row := feeding.get(ref)) is not None:
             offered = -loads.p_mw[row]
             facts["Gives"] = power_text(offered * day.share[row], offered)
-            fed_mwh, of_mwh = (study.step_h * mw.sum() for mw in (offered * day.share[row], offered))
+            fed_mwh, of_mwh = (
+                study.step_h * mw.sum() for mw in (offered * day.share[row], offered)
+            )
             story.append(f"Feeds in {fed_mwh:z.3g} of {of_mwh:z.3g} MWh.")
         place = drawing.places[bus][None] if bus in drawing.places else NOWHERE
         yield Item(Name.of(net, ref), place, "", facts, story)

@@ -74,7 +74,9 @@ class PowerNet:
             if live.any():
                 yield Item(BACKDROP, row.path, [slacks.get(unit, "") for unit in island])
             if ref in risky:
-                yield Item(BACKDROP, row.path, "risk", tag=f"fails {odds(chances[ref])}", major=True)
+                yield Item(
+                    BACKDROP, row.path, "risk", tag=f"fails {odds(chances[ref])}", major=True
+                )
 
     def _state(self, row: Any, branch: int | None, live: Bools, faulted: bool) -> Series:
         if (row.table, row.element) in self._results.plan.study.damaged:
