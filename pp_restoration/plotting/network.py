@@ -109,10 +109,10 @@ def _draw_microgrids(ax: Axes, plan: Plan, drawing: Drawing, scale: float) -> No
 def _owners(plan: Plan) -> pd.Series:
     """Each bus's entry in the legend, which names the unit that holds its voltage, or NaN."""
     net, problem = net_of(plan.study), problem_of(plan.study)
-    names = {
-        unit: f"{'Fed by' if ref[0] == 'ext_grid' else 'Microgrid of'}\n{clipped(full_label(net, ref))}"
-        for unit, ref in enumerate(problem.units.ref)
-    }
+    names = {}
+    for unit, ref in enumerate(problem.units.ref):
+        heading = "Fed by" if ref[0] == "ext_grid" else "Microgrid of"
+        names[unit] = f"{heading}\n{clipped(full_label(net, ref))}"
     slack = pd.Series(calm_of(plan).day.first_slack, problem.grid.bus)
     return slack[slack.index >= 0].map(names).reindex(plan.res_bus.index).astype(object)
 

@@ -104,11 +104,13 @@ def _meg(results: Results, meg: int, most_l: np.ndarray) -> dict[str, Any]:
     past = past_of(results.plan.study)
     place = past.places.get(meg) if past else None
     arrival = results.times.at(row.arrival_h) if np.isfinite(row.arrival_h) else None
+    running = results.day.running[unit]
+    runs = results.times.outage(running, np.zeros_like(running))  # the plan's end does not stop it
     return known | {
         "meg": on_map(name, f"meg {meg}"),
         "site": tag("strong", label(net, ("bus", row.bus))),
         "arrival": "is there" if place and place.connected and place.bus == row.bus else arrival,
-        "runs": results.times.spans(results.day.running[unit]) or "never",
+        "runs": runs or "never",
         "peak": row.peak_mw,
         "fuel": row.fuel_l,
         "most": max(most_l[unit], row.fuel_l),

@@ -12,6 +12,7 @@ function offerAnswers(root, map) {
     if (more > 0) parts.push(element("div", `${more} more consumers are at this bus.`));
     panel.firstElementChild.replaceChildren(...parts);
     panel.hidden = false;
+    root.scrollIntoView({ block: "nearest" });
   };
   root.hidden = false;
   root.querySelector("input").addEventListener("input", () => (panel.hidden = true));

@@ -45,7 +45,7 @@ def supply(results: Results, one: Account) -> Iterator[str]:
     else:
         yield from words.shortages(study, results.times, one)
         if FULL in one.states:
-            yield f"At all other times it gets all its {carrier}, from {sources}."
+            yield f"Otherwise it gets all its {carrier}, from {sources}."
         elif sources:
             yield f"What it gets is from {sources}."
 

@@ -57,6 +57,12 @@ def checklist(results: Results, title: str) -> Iterator[Html]:
     yield tag("table", head, *groups, kind="order", data_order=_fingerprint(results))
 
 
+def key_of_row(row: Any) -> str:
+    """Of the element that a row of the order acts on."""
+    of_heat = row.element_type == "ext_grid" and math.isfinite(row.set_t_k)
+    return key_of((HEAT_GRID if of_heat else row.element_type, row.element))
+
+
 def _fingerprint(results: Results) -> str:
     """Ticks are kept under it, so it is the same only if the same plan is reported again.
 
@@ -79,8 +85,7 @@ def _action(row: Any) -> Html:
     voltage = f"{row.min_vm_pu:.3f} to {row.max_vm_pu:.3f}" if live else ""
     rated = live and math.isfinite(row.max_loading_percent)
     loading = f"{row.max_loading_percent:.0f}" if rated else ""
-    of_heat = row.element_type == "ext_grid" and math.isfinite(row.set_t_k)
-    element = key_of((HEAT_GRID if of_heat else row.element_type, row.element))
+    element = key_of_row(row)
     place = f"action {number}" if row.action in SWITCHING else element
     box = tag("input", type="checkbox", autocomplete="off", aria_labelledby=words)
     return tag(

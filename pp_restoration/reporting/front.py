@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from ..inputs.contents import net_of, past_of
-from ..naming import counted, label
+from ..inputs.contents import net_of, net_with, past_of
+from ..naming import counted, label, short_label
 from ..supply import news as what_is_new
 from ..supply import words
-from ..supply.accounts import NONE, Account, percent
+from ..supply.accounts import IDLE, NONE, Account, percent
 from . import answers
 from .markup import Html, folded, join, key_of, on_map, search_field, tag
 from .people import linked, totals
@@ -15,8 +15,8 @@ from .results import Results
 
 _MOST_SHORT = 6
 _MOST_SERVED = 12
-_MOST_CHANGES = 3
-_MOST_FED = 3
+_MOST_CHANGES = 2
+_MOST_FED = 2
 
 
 def news(results: Results) -> Iterator[Html]:
@@ -26,24 +26,41 @@ def news(results: Results) -> Iterator[Html]:
         return
     parts = [tag("div", tag("strong", f"{text}.")) for text in what_is_new.news(study)]
     if found := what_is_new.changes(study, results.consumers):
-        parts.append(tag("div", tag("strong", found.headline), f" {found.span}."))
+        # `found.span` is left out: "lose supply until Sun 06:00" reads as a time of restoration.
+        parts.append(tag("div", tag("strong", f"{found.headline}.")))
         items = (
-            tag("li", f"{heading}: ", _some([*map(_change, changes)], _MOST_CHANGES))
+            tag("li", f"{heading}: ", _changes(results, changes))
             for heading, changes in (("Losing", found.losses), ("Gaining", found.gains))
             if changes
         )
         parts.append(_list(items))
-    replaces = (
-        f"This plan replaces an earlier one. It takes over at {results.times.at(0)}: carry out no "
-        "more of the earlier order."
-    )
+    replaces = f"From {results.times.at(0)}, carry out no more of the earlier order."
     yield tag("div", *parts, tag("div", replaces), kind="open news")
 
 
-def _change(change: what_is_new.Change) -> Html:
-    critical = "critical, " if change.account.is_critical else ""
-    shares = f"{percent(change.now)} instead of {percent(change.before)}"
-    return join([linked(change.account), f" ({critical}{shares})"])
+def _changes(results: Results, changes: list[what_is_new.Change]) -> Html:
+    """The critical ones come first, and do not fold away."""
+    critical = sum(change.account.is_critical for change in changes)
+    most = max(_MOST_CHANGES, min(critical, _MOST_SERVED))
+    return _some([_change(results, change) for change in changes], most)
+
+
+def _change(results: Results, change: what_is_new.Change) -> Html:
+    """One who loses or gains everything needs no figures."""
+    now, before = percent(change.now), percent(change.before)
+    remarks = ["critical"] if change.account.is_critical else []
+    if {now, before} != {percent(0), percent(1)}:
+        remarks.append(f"{now} instead of {before}")
+    name = _in_brief(results, change.account)
+    return join([name, f" ({', '.join(remarks)})"]) if remarks else name
+
+
+def _in_brief(results: Results, one: Account) -> Html:
+    """For a list: the name without the index, unless another consumer has it too."""
+    who = one.consumer
+    if results.namesakes[who.name] > 1:
+        return linked(one)
+    return on_map(short_label(net_with(results.plan.study, who.ref), who.ref), key_of(who.ref))
 
 
 def search() -> Html:
@@ -64,6 +81,9 @@ def critical(results: Results) -> Iterator[Html]:
         yield _going_short(results, short, len(vital))
     if served := [one for one in vital if not one.is_short]:
         yield _served(results, served)
+    if idle := [linked(one) for one in results.accounts if one.is_critical and one.state == IDLE]:
+        heading = "Critical, but without demand during the plan: "
+        yield tag("div", heading, _some(idle, _MOST_SERVED), kind="good critical")
 
 
 def _going_short(results: Results, short: list[Account], of: int) -> Html:
@@ -71,7 +91,7 @@ def _going_short(results: Results, short: list[Account], of: int) -> Html:
         sentences = (tag("div", text) for text in answers.supply(results, one))
         return tag("li", tag("strong", linked(one)), *sentences)
 
-    count = f"{len(short):,} of {counted(of, 'critical consumer')} (priority 1)"
+    count = f"{len(short):,} of {counted(of, 'critical consumer')}"
     headline = tag("strong", f"{count} {'goes' if len(short) == 1 else 'go'} short.")
     rows = folded(len(short), _MOST_SHORT, lambda part: _list(map(item, short[part])))
     return tag("div", headline, rows, kind="alert critical")
@@ -81,7 +101,7 @@ def _served(results: Results, served: list[Account]) -> Html:
     by_source = defaultdict(list)
     for one in served:
         by_source[words.sources(results.plan.study, one)].append(tag("strong", linked(one)))
-    count = f"{counted(len(served), 'critical consumer')} (priority 1)"
+    count = counted(len(served), "critical consumer")
     headline = tag("strong", f"{count} {'is' if len(served) == 1 else 'are'} served in full.")
     items = (
         tag("li", _some(names, _MOST_SERVED, f" from {sources}."))
@@ -101,7 +121,7 @@ def megs(results: Results) -> Iterator[Html]:
 def _meg(results: Results, meg: int) -> Html:
     net, job = net_of(results.plan.study), answers.job(results, meg)
     name, *heaters = (on_map(label(net, r), key_of(r)) for r in [("meg", meg), *job.heaters])
-    fed = [*map(linked, job.consumers), *heaters]
+    fed = [*(_in_brief(results, one) for one in job.consumers), *heaters]
     return tag("li", name, f" {job.words}{' ' if fed else ''}", _some(fed, _MOST_FED))
 
 
@@ -119,7 +139,7 @@ def everyone(results: Results) -> Html:
     headline = f"Supply falls short for {short:,} of {counted(len(every), 'consumer')}"
     headline += f", and {dark:,} {'gets' if dark == 1 else 'get'} nothing." if dark else "."
     detail = f" With no further failures, the plan serves {' and '.join(shares) or 'nothing'}."
-    if not any(one.is_critical for one in every):
+    if not any(one.is_critical for one in results.accounts):
         detail += " No consumer is marked as critical (priority 1)."
     return tag("p", tag("strong", headline), detail, kind="open")
 

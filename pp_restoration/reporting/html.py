@@ -73,12 +73,12 @@ def write_page(path: Path, results: Results) -> None:
 
 def _title(study: Study) -> str:
     """That of a re-plan has its time, so that two reports of one event can be told apart."""
-    title = f"Restoration plan for {study.name}" if study.name else "Restoration plan"
+    place = f" for {study.name}" if study.name else ""
     if (past := past_of(study)) is None:
-        return title
+        return f"Restoration plan{place}"
     if study.start is None:
-        return f"{title}: re-plan after {past.steps * past.step_h:g} h"
-    return f"{title}: re-plan at {in_full(study.start)}"
+        return f"Re-plan after {past.steps * past.step_h:g} h{place}"
+    return f"Re-plan at {in_full(study.start)}{place}"
 
 
 def _anchor(heading: str) -> str:

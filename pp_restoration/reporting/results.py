@@ -1,6 +1,7 @@
 """A plan with all that is known about it, checked once for the report and the CSV files."""
 
 import logging
+from collections import Counter
 from functools import cached_property
 
 import numpy as np
@@ -46,6 +47,11 @@ class Results:
     @cached_property
     def consumers(self) -> list[Account]:
         return worst_first(self.accounts)
+
+    @cached_property
+    def namesakes(self) -> Counter[str]:
+        """How many consumers have each name."""
+        return Counter(one.consumer.name for one in self.accounts)
 
     @cached_property
     def supply(self) -> pd.DataFrame:

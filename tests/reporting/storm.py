@@ -48,12 +48,12 @@ def storm_plan():
 
 @cache
 def storm_replan():
-    """After an hour Station Road fails too. A second MEG has come, and one that is of no use."""
+    """After an hour Station Road fails too. A second MEG has come, and one more comes too late."""
     net = storm_plan().study.net
     ppr.create_meg(net, 0.4, name="Trailer")
-    ppr.create_meg(net, 0.1, name="Spare")
+    ppr.create_meg(net, 0.1, name="Spare", available_h=9.0)
     study = ppr.advance(storm_plan(), 1, damaged={"line": ["Station Road"]}, net=net)
-    sites = {0: 3, 1: 4, 2: None}
+    sites = {0: 3, 1: 4}
     return ppr.solve(study, method="stochastic", meg_buses=sites, progress=False)
 
 

@@ -310,7 +310,7 @@ def test_the_first_screen_names_critical_consumers_and_megs(visit, device):
     hospital = page.locator(".critical li", has_text="Hospital")
     expect(hospital).to_contain_text('its power, from the microgrid of MEG 0 "Truck".')
     expect(page.locator(".fleet li")).to_have_text(
-        f'MEG 0 "Truck" at bus 3, from Sat 19:00, feeds load 2 "Hospital", load 3 "{SCHOOL}".'
+        f'MEG 0 "Truck" at bus 3, from Sat 19:00, feeds Hospital, {SCHOOL}.'
     )
     expect(page.locator(".fleet")).to_be_in_viewport(ratio=1)
     expect(page.get_by_label("Find a consumer")).to_be_in_viewport(ratio=1)
@@ -319,18 +319,21 @@ def test_the_first_screen_names_critical_consumers_and_megs(visit, device):
 @at_both_widths
 def test_a_re_plan_opens_with_the_news(visit, replan, device):
     page = visit(replan, **device)
-    assert page.title().endswith("re-plan at Sat 31 Jan 2026, 19:00 CET")
+    assert page.title().startswith("Re-plan at Sat 31 Jan 2026, 19:00 CET")
     news = page.locator(".facts + .news")
     expect(news).to_be_in_viewport(ratio=1)
     expect(news).to_contain_text('Failed: line 0 "Station Road".')
     expect(news.locator("li")).to_have_text(
         [
-            'Losing: load 0 "Estate" (0% instead of 100%).',
-            f'Gaining: load 3 "{SCHOOL}" (100% instead of 25%).',
+            "Losing: Estate.",
+            f"Gaining: {SCHOOL} (100% instead of 25%).",
         ]
     )
+    expect(news).not_to_contain_text("21:00")  # the end of the plan
+    expect(page.locator(".good.critical")).to_be_in_viewport(ratio=1)
     expect(page.locator(".good.critical li")).to_contain_text('"Hospital" from the microgrid of')
     expect(ask(page, "spare")).to_contain_text("It is not used")
+    expect(page.locator(".answer")).to_be_in_viewport(ratio=0.99)
     expect(page.get_by_text("Show on the map")).to_have_count(0)
 
 
@@ -359,15 +362,16 @@ def test_a_name_wins_over_an_index_and_heat_is_found_too(visit, town, device):
     page = visit(town, **device)
     for query, found in [("Bus 1", 'bus 3 "Bus 1"'), ("bus 3", 'bus 0 "Bus 3"')]:
         expect(ask(page, query).locator("h3 span").first).to_have_text(found)
-    expect(ask(page, "baths")).to_contain_text(re.compile("of its heat from 0 h, ongoing.*: the"))
+    expect(ask(page, "baths")).to_contain_text(re.compile("of its heat from 1.5 h, ongoing.*: the"))
     expect(ask(page, "empty hall")).to_contain_text("Has no demand during the plan.")
     expect(ask(page, "solar")).to_contain_text('At bus 2 "Bus 0".Feeds in')
     search(page, "solar")
     expect(page.locator(".card strong").first).to_contain_text("Solar roof")
 
 
-def test_all_that_the_order_acts_on_is_found_and_leads_to_its_rows(visit, town):
-    page, order = visit(town), ppr.switching_order(town_plan())
+@at_both_widths
+def test_all_that_the_order_acts_on_is_found_and_leads_to_its_rows(visit, town, device):
+    page, order = visit(town, **device), ppr.switching_order(town_plan())
     assert "Old mill" in set(order.name)
     for row in order.drop_duplicates(["element_type", "element"]).itertuples():
         answer = ask(page, row.name or f"{spoken(row.element_type)} {row.element}")
@@ -388,7 +392,8 @@ def test_ticks_outlast_a_reload_and_belong_to_one_plan(visit, tmp_path, device):
     write(dataclasses.replace(storm_plan(), solve_time_s=99.0), path)  # its order reads the same
     page.reload()
     assert ticked(page) == []
-    write(ppr.from_json(ppr.to_json(storm_plan())), path)
+    ppr.to_json(storm_plan(), tmp_path / "plan.json")
+    write(ppr.from_json(tmp_path / "plan.json"), path)
     page.reload()
     assert ticked(page) == ["action-1", "action-3"]
 

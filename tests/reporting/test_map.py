@@ -26,7 +26,7 @@ def items_of(plan):
 
     return {
         item["name"]: {
-            "points": np.reshape(item["points"], (-1, 2)),
+            "points": np.reshape(item.get("points", ()), (-1, 2)),
             "look": by_step(item["look"]),
             **{data["texts"][label]: by_step(series) for label, series in item.get("facts", ())},
         }

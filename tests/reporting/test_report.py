@@ -16,7 +16,7 @@ from pp_restoration.times import Times
 
 from ..support.power_support import feeder
 from ..support.report_support import HISTORY, MARKUP, heat_plan, ring_plan
-from .storm import FARM, SCHOOL, storm_plan
+from .storm import FARM, SCHOOL, storm_plan, storm_replan
 
 
 class Page(HTMLParser):
@@ -78,7 +78,7 @@ def test_the_report_leads_with_the_critical_consumers(words):
     top = page.text["top"].partition("Covers ")[2]
     sequence = [
         "Sat 31 Jan 2026, 18:00 CET to Sat 31 Jan 2026, 21:00 CET",
-        "2 of 2 critical consumers (priority 1) go short.",
+        "2 of 2 critical consumers go short.",
         f'"{FARM}"Gets no power from Sat 18:00, ongoing at the end of the plan: it lies in the '
         'faulted section of line 1 "Mühlweg"',
         '"Hospital"Gets no power from Sat 18:00 to Sat 19:00: MEG 0 "Truck" has not arrived',
@@ -97,12 +97,46 @@ def test_a_critical_consumer_whose_own_bus_is_destroyed_is_at_the_top(words):
     assert "goes short.load 2Gets no power from 0 h, ongoing at the end of the plan" in top
 
 
+@pytest.mark.parametrize(("first_mw", "short"), [(1.0, True), (0.9905, False)])
+def test_summary_outages_and_report_agree_on_who_goes_short(words, first_mw, short):
+    """The grid gives 0.99 MW, so the first step lacks 1 % or 0.05 %."""
+    net = feeder(2, km=0.001)
+    net.load["priority"], net.load["name"], net.ext_grid["max_p_mw"] = 1, "Hospital", 0.99
+    profiles = {"load.p_mw": {0: [first_mw] + [0.9] * 23}}
+    study = ppr.Study(net, steps=24, live_grids=[0], profiles=profiles)
+    plan = ppr.solve(study, method="stochastic", ac_margins=False, progress=False)
+    top = words(plan).text["top"].partition("Covers ")[2]
+    assert 'load 0 "Hospital"' in top
+    assert ("1 of 1 critical consumer goes short" in top) == short
+    assert ("1 critical consumer is served in full" in top) != short
+    assert ("Fully supplied" in str(plan)) != short
+    assert len(ppr.outages(plan)) == short
+
+
+def test_the_top_tells_namesakes_apart_and_names_a_critical_consumer_without_demand(words):
+    net = feeder(5)
+    net.load["name"] = ["Farm", "Farm", "Mill", "Shelter"]
+    net.load.loc[3, ["p_mw", "q_mvar", "priority"]] = 0.0, 0.0, 1
+    ppr.create_meg(net, 1.0)
+    plan = ppr.solve(ppr.Study(net, steps=1), meg_buses={0: 1}, progress=False)
+    top = words(plan).text["top"]
+    assert 'MEG 0 at bus 1 feeds load 0 "Farm", load 1 "Farm", Mill.' in top
+    assert 'Critical, but without demand during the plan: load 3 "Shelter".' in top
+
+
+def test_the_end_of_the_plan_is_no_time_of_restoration(words):
+    for plan in (storm_plan(), storm_replan()):
+        text = words(plan).text
+        for part in ("top", "what-to-do", "switching-order", "outages"):
+            assert "Sat 21:00" not in text[part]  # only the dates that the plan covers have 21:00
+
+
 def test_a_re_plan_says_that_it_replaces_the_earlier_order(words):
     replan = ppr.solve(ppr.advance(storm_plan(), 2), method="stochastic", progress=False)
     page = words(replan)
-    assert "replaces an earlier one. It takes over at Sat 20:00" in page.text["top"]
+    assert "From Sat 20:00, carry out no more of the earlier order." in page.text["top"]
     assert page.rows["what-to-do"][1][1:3] == ["bus 3", "is there"]
-    assert "replaces" not in words(storm_plan()).text["top"]
+    assert "earlier" not in words(storm_plan()).text["top"]
 
 
 def test_each_reason_has_its_own_time_on_the_timeline(words):
@@ -120,7 +154,8 @@ def test_each_reason_has_its_own_time_on_the_timeline(words):
 
 def test_each_meg_has_its_arrival_and_its_fuel(words):
     assert words(storm_plan()).rows["what-to-do"][1] == [
-        *('MEG 0 "Truck"', "bus 3", "Sat 19:00", "Sat 19:00 to Sat 21:00", "0.3", "0.300"),
+        *('MEG 0 "Truck"', "bus 3", "Sat 19:00"),
+        *("Sat 19:00, ongoing at the end of the plan", "0.3", "0.300"),
         *("160", "160", "900"),  # 2 h of 300 kW at 0.25 L/kWh, and 5 L/h
     ]
 

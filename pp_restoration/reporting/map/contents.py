@@ -12,6 +12,7 @@ from ...naming import label, short_label
 from ...plotting.geometry import Drawing, drawing_of
 from ...supply.accounts import Account
 from .. import answers
+from ..checklist import key_of_row
 from ..markup import key_of
 from ..results import Results
 from .heat import HeatNet
@@ -80,9 +81,10 @@ def _without_symbol(results: Results, drawing: Drawing, drawn: set[str]) -> Iter
     loads, day = problem_of(study).loads, results.day
     feeding = {loads.ref[row]: row for row in np.flatnonzero(loads.feeds)}
     megs: list[Ref] = [("meg", meg) for meg in results.plan.res_meg.index]
-    for ref in dict.fromkeys(
-        [*megs, *feeding, *zip(order.element_type, order.element, strict=True)]
-    ):
+    acted_on = [
+        (r.element_type, r.element) for r in order.itertuples() if key_of_row(r) not in drawn
+    ]
+    for ref in dict.fromkeys([*megs, *feeding, *acted_on]):
         if key_of(ref) in drawn:
             continue
         net, facts, story = net_with(study, ref), dict[str, Series](), []
