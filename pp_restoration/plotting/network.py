@@ -10,7 +10,6 @@ from matplotlib.collections import LineCollection
 
 from ..errors import Findings
 from ..inputs.contents import net_of, problem_of
-from ..naming import label as full_label
 from ..naming import short_label
 from ..planning.calm import calm_of
 from ..planning.operate import require_plan
@@ -108,11 +107,10 @@ def _draw_microgrids(ax: Axes, plan: Plan, drawing: Drawing, scale: float) -> No
 
 def _owners(plan: Plan) -> pd.Series:
     """Each bus's entry in the legend, which names the unit that holds its voltage, or NaN."""
-    net, problem = net_of(plan.study), problem_of(plan.study)
-    names = {}
+    problem, names = problem_of(plan.study), {}
     for unit, ref in enumerate(problem.units.ref):
         heading = "Fed by" if ref[0] == "ext_grid" else "Microgrid of"
-        names[unit] = f"{heading}\n{clipped(full_label(net, ref))}"
+        names[unit] = f"{heading}\n{_name(plan, *ref)}"
     slack = pd.Series(calm_of(plan).day.first_slack, problem.grid.bus)
     return slack[slack.index >= 0].map(names).reindex(plan.res_bus.index).astype(object)
 

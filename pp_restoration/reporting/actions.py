@@ -110,7 +110,7 @@ def _meg(results: Results, meg: int, most_l: np.ndarray) -> dict[str, Any]:
         "meg": on_map(name, f"meg {meg}"),
         "site": tag("strong", label(net, ("bus", row.bus))),
         "arrival": "is there" if place and place.connected and place.bus == row.bus else arrival,
-        "runs": runs or "never",
+        "runs": f"from {runs}" if runs else "never",
         "peak": row.peak_mw,
         "fuel": row.fuel_l,
         "most": max(most_l[unit], row.fuel_l),

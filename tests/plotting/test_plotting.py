@@ -54,9 +54,8 @@ def test_the_map_shows_the_plan_at_its_geodata(ax):
     assert shown["To be closed"].get_xydata().tolist() == [middles[40]]
     assert shown["To be opened"].get_xydata().tolist() == [middles[line] for line in opened]
     assert shown["Damaged"].get_xydata()[0].tolist() == [15, 10]
-    meg = f'MEG 0 "{MARKUP}'[:31]
-    assert {f"Microgrid of\n{meg}… (4 buses)", "De-energised (2 buses)"} <= set(shown)
     name = f"{MARKUP[:31]}…"
+    assert {f"Microgrid of\n{name} (4 buses)", "De-energised (2 buses)"} <= set(shown)
     assert {text.get_text() for text in ax.texts} == {
         f"{name}\nat {name}",
         "North fails:\n25 in 100",

@@ -155,7 +155,7 @@ def test_each_reason_has_its_own_time_on_the_timeline(words):
 def test_each_meg_has_its_arrival_and_its_fuel(words):
     assert words(storm_plan()).rows["what-to-do"][1] == [
         *('MEG 0 "Truck"', "bus 3", "Sat 19:00"),
-        *("Sat 19:00, ongoing at the end of the plan", "0.3", "0.300"),
+        *("from Sat 19:00, ongoing at the end of the plan", "0.3", "0.300"),
         *("160", "160", "900"),  # 2 h of 300 kW at 0.25 L/kWh, and 5 L/h
     ]
 
