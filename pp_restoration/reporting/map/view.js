@@ -96,7 +96,8 @@ class View {
     });
     on("pointercancel", (event) => down.delete(event.pointerId));
     on("pointerleave", () => this.listener.hovered(null));
-    const keepPinch = (event) => event.touches.length > 1 && event.cancelable && event.preventDefault();
+    const keepPinch = (event) =>
+      event.touches.length > 1 && event.cancelable && event.preventDefault();
     this.canvas.addEventListener("touchmove", keepPinch, { passive: false });
   }
 
