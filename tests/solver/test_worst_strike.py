@@ -1,11 +1,18 @@
 """With a radius that buys any one failure, a first plan's objective is its dearest failure's."""
 
+from dataclasses import replace
+
 import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
+from pp_restoration.data import Layout
+from pp_restoration.solver.benders.benders import Benders
+from pp_restoration.solver.benders.starting import starting_bands
+from pp_restoration.solver.search.fitting import fitted
 
 from ..support.field_nets import cable, empty, solve
+from ..support.runs import run_of
 from ..support.systems import history
 
 
@@ -42,3 +49,20 @@ def test_whole_loads_keep_their_reserve_for_each_failure_that_would_be_the_worst
     plan, dearest = first_plan_and_dearest_failure(net)
     assert plan.objective == pytest.approx(dearest)
     assert plan.objective < 200
+
+
+def test_bands_that_run_out_of_rounds_have_still_met_a_search_for_strikes(monkeypatch):
+    """Or they would seem cheaper than they are, and take the place of better ones."""
+    net, attacked, attack = star(0.2, 0.3), [], Benders.attack
+    ppr.create_meg(net, 0.4)
+    run = run_of(ppr.Study(net, steps=2, strikes=history({})), radius=1)
+    start = starting_bands(run.model, Layout((0,), frozenset()), None)
+    shut = replace(start.schedule, low=0 * start.schedule.low, high=0 * start.schedule.high)
+
+    def spy(benders, **options):
+        attacked.append(benders.estimate().decision.schedule.high.tolist())
+        return attack(benders, **options)
+
+    monkeypatch.setattr(Benders, "attack", spy)
+    bands = fitted(run, run.model.sketched(), replace(start, schedule=shut), attacks=1)
+    assert attacked[0] != attacked[-1] == bands.decision.schedule.high.tolist()

@@ -37,6 +37,8 @@ def fitted(
         if now.objective - gain > to_beat + CATCH_UP * now.stake:
             return now
         is_settled = gain <= CATCH_UP * now.stake
+    if not is_settled:  # these bands only dodge the strikes that they were fitted to
+        benders.attack()
     return _scored(benders)
 
 
