@@ -20,9 +20,9 @@ _SPOKEN = {
 
 
 def element_name(net: Any, ref: Ref) -> str:
-    """An element's name, or "" if it has none or belongs to the other net."""
+    """An element's name, or "" if it has none or is not in this net."""
     table = net.get(ref[0], ())
-    name = table.at[ref[1], "name"] if "name" in table else None
+    name = table["name"].get(ref[1]) if "name" in table else None
     return "" if pd.isna(name) else str(name)
 
 

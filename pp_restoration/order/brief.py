@@ -11,9 +11,9 @@ import pandas as pd
 
 from ..data import FULL, Ref
 from ..errors import RestorationError, listed
-from ..inputs.contents import net_of, net_with, problem_of
+from ..inputs.contents import heat_net_of, net_of, net_with, problem_of
 from ..inputs.start import when
-from ..naming import named, plural, sentence
+from ..naming import label, named, plural, sentence
 from ..planning.calm import calm_of
 from ..planning.plan import Plan
 from ..planning.seal import Seal
@@ -221,8 +221,9 @@ class _Brief:
         for row in table.itertuples():
             if (row.element_type, row.element) == ref and np.isnan(row.t_supply_k):
                 settings[row.step] = "off"
+        name = label(heat_net_of(self._study), ref)
         if set(settings) == {"off"}:
-            return f"No heat flows from {self._words.name(ref)}: a pump has no power"
+            return f"No heat flows from {name}: a pump has no power"
         later = (step for step in range(1, len(t_k)) if settings[step] != settings[step - 1])
         changes = [settings[0], *(f"{settings[step]} {self._when(step)}" for step in later)]
-        return f"Supply temperature of {self._words.name(ref)}: {listed(changes, _MOST_LISTED)}"
+        return f"Supply temperature of {name}: {listed(changes, _MOST_LISTED)}"

@@ -6,11 +6,11 @@ import pandas as pd
 
 from ..data import Ref
 from ..errors import listed
-from ..inputs.contents import heat_net_of, net_of
+from ..inputs.contents import heat_net_of, net_with
 from ..inputs.start import when, with_clock_time
 from ..inputs.study import Study
 from ..naming import element_name, plural, sentence
-from .actions import Energise, Order, Row, SetHeat, SetLoad
+from .actions import Energise, Order, Row, SetHeat, SetLoad, SetTemperature
 from .checks import Checks
 from .effects import Effect, effects
 from .wording import Line, Wording
@@ -34,7 +34,8 @@ def order_table(study: Study, order: Order) -> pd.DataFrame:
         text = f"{when(study.start, time_h)}: {text}." if row.step else f"{text}."
         starts = isinstance(row.action, Energise) and line.ref[0] != "ext_grid"
         refs = dict.fromkeys([line.ref, *effect.restored] if starts else [line.ref])
-        net = net_of(study) if line.ref[0] in net_of(study) else heat_net_of(study)
+        is_of_heat = isinstance(row.action, SetTemperature)  # both nets have a table ext_grid
+        net = heat_net_of(study) if is_of_heat else net_with(study, line.ref)
         cells.append(
             (
                 *("operate" if row.step else line.stage, line.action, *line.ref),

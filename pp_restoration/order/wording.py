@@ -157,6 +157,8 @@ class Wording:
         verb, text = _CHECKS[action.check]
         if action.check == Check.CUT_OFF and ref in self._study.damaged:
             text = "make sure that the damaged {} is stopped"
+        elif action.check == Check.CUT_OFF and ref not in nodes:
+            text = "make sure that {} is stopped, since this study does not have it in service"
         return Line("isolate", verb, ref, text.format(name), bus)
 
     def _load(self, action: do.SetLoad, row: Row) -> Line:

@@ -269,7 +269,7 @@ def test_one_of_step_and_time_is_needed(flags):
         main(["replan", "plan.json", *flags])
 
 
-@pytest.mark.parametrize("release", ["1_transformer_opened", "2_first_rules"])
+@pytest.mark.parametrize("release", ["1_transformer_opened", "1_written_net", "2_first_rules"])
 def test_a_folder_of_an_earlier_release_is_planned_anew(tmp_path, quick, release):
     saved = Path(__file__).parents[1] / f"files/released/{release}.json.gz"
     names = ["report.html", "nets/heat_step_00.json", "result_tables/res_heat_consumer.csv"]
