@@ -16,6 +16,7 @@ import openpyxl
 
 from ..errors import InputError, listed
 from ..inputs.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
+from .export import unguarded
 from .source import FilePath, decode, is_workbook, read_bytes
 
 Cell = Any
@@ -204,7 +205,7 @@ def _clean(cell: Cell) -> Cell:
         return cell
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE)
-    return cell.strip() or None
+    return unguarded(cell).strip() or None
 
 
 def _limited(lines: Iterable[Line], most: Mapping[str, int], path: FilePath) -> Iterator[Line]:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pp_restoration.files.export import unguarded, write_csv
+from pp_restoration.files.strike_file import read_strikes
 
 NAMES = ["".join(signs) for signs in itertools.product("a=;,|\t\n\r\"' ", repeat=4)]
 NAMES += [f"Pump{split}{sign}4+4" for split in ";\t\n" for sign in "=+-@"]
@@ -43,3 +44,10 @@ def test_every_name_can_be_read_back(tmp_path):
     write_csv(pd.DataFrame({"name": NAMES}), tmp_path / "out.csv", index=False)
     assert list(map(unguarded, cells(tmp_path / "out.csv", ",")[1:])) == NAMES
     assert unguarded("'t Hoekje; 's-Gravenweg") == "'t Hoekje; 's-Gravenweg"
+
+
+def test_a_strike_file_that_was_written_here_gives_its_names_back(tmp_path):
+    names = ["=A1+Q2", "Pump;=4", "'=x", "'t Hoekje"]
+    strikes = pd.DataFrame({"sample": 0, "element_type": "line", "element": names, "step": 1})
+    write_csv(strikes, tmp_path / "strikes.csv", index=False)
+    assert read_strikes(tmp_path / "strikes.csv").element.tolist() == names
