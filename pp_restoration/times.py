@@ -63,11 +63,6 @@ class Times:
             f"over the next {self.at(hours)}" if self._start is None else f"until {self.at(hours)}"
         )
 
-    def spans(self, steps: Bools) -> str:
-        """Each run of these steps."""
-        runs = map(np.flatnonzero, spells(steps, np.zeros_like(steps)))
-        return ", ".join(self.span(run[0], run[-1]) for run in runs)
-
     def outage(self, short: Bools, idle: Bools) -> str:
         """Each spell. The end of the plan is no time of restoration, so it is never given."""
         texts = []

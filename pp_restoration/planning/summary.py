@@ -71,7 +71,7 @@ def _warnings(plan: Plan) -> Iterator[str]:
 def _news(study: Study, accounts: list[Account]) -> Iterator[str]:
     yield from news(study)
     if found := changes(study, accounts):
-        yield f"{found.headline} {found.span}, against the earlier plan"
+        yield f"{found.headline}, against the earlier plan"
 
 
 def _critical(study: Study, accounts: list[Account]) -> Iterator[str]:

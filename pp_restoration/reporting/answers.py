@@ -10,7 +10,7 @@ from ..data import Ref
 from ..inputs.contents import net_of, problem_of
 from ..naming import label, sentence
 from ..supply import words
-from ..supply.accounts import FULL, IDLE, NONE, Account
+from ..supply.accounts import FULL, IDLE, Account
 from .results import Results
 
 _NOTHING_MW = 1e-6
@@ -43,9 +43,6 @@ def supply(results: Results, one: Account) -> Iterator[str]:
     elif one.state == FULL:
         yield f"Gets all its {carrier} throughout the plan, from {sources}."
     else:
-        if len(one.shortages) > 1:  # or the end of one cause reads as a time of restoration
-            lacks = "any" if one.state == NONE else "full"
-            yield f"Is without {lacks} supply from {results.times.outage(one.short, one.idle)}."
         yield from words.shortages(study, results.times, one)
         if FULL in one.states:
             yield f"Otherwise it gets all its {carrier}, from {sources}."

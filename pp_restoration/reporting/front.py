@@ -26,7 +26,6 @@ def news(results: Results) -> Iterator[Html]:
         return
     parts = [tag("div", tag("strong", f"{text}.")) for text in what_is_new.news(study)]
     if found := what_is_new.changes(study, results.consumers):
-        # `found.span` is left out: "lose supply until Sun 06:00" reads as a time of restoration.
         parts.append(tag("div", tag("strong", f"{found.headline}.")))
         items = (
             tag("li", f"{heading}: ", _changes(results, changes))

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,13 +22,6 @@ FULL, PART, NONE, IDLE = "full", "part", "none", "idle"
 
 Steps = Bools | slice
 _ALL = slice(None)
-
-
-class Shortage(NamedTuple):
-    """The steps at which a consumer gets a part, or nothing, for one cause."""
-
-    steps: Bools
-    cause: Cause
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,15 +87,11 @@ class Account:
         """Each run of steps without full supply."""
         return spells(self.short, self.idle)
 
-    @cached_property
-    def shortages(self) -> list[Shortage]:
-        """The earliest first."""
-        groups: dict[tuple[str, str], Bools] = {}
-        for step in np.flatnonzero(self.short):
-            key = self.states[step], self.causes[step].kind
-            groups.setdefault(key, np.zeros(len(self.states), dtype=bool))[step] = True
-        found = ((steps, self.main_cause(steps)) for steps in groups.values())
-        return [Shortage(steps, cause) for steps, cause in found if cause]
+    def causes_in_turn(self, steps: Bools) -> list[Cause]:
+        """One of each kind, the earliest first."""
+        kinds = np.array([cause.kind if cause else "" for cause in self.causes])
+        found = (self.main_cause(steps & (kinds == kind)) for kind in dict.fromkeys(kinds[steps]))
+        return [cause for cause in found if cause]
 
 
 def percent_served(share: float) -> float:

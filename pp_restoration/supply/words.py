@@ -8,7 +8,7 @@ from ..inputs.contents import heat_net_of, net_of
 from ..inputs.study import Study
 from ..naming import label
 from ..times import Times
-from .accounts import Account, worst_first
+from .accounts import NONE, Account, worst_first
 
 _SHORT = "Priority 1: "
 _MOST_SOURCES = 3
@@ -27,11 +27,15 @@ def sources(study: Study, one: Account) -> str:
 
 
 def shortages(study: Study, times: Times, one: Account) -> Iterator[str]:
-    """A sentence for each."""
-    for steps, cause in one.shortages:
-        amount, carrier = one.amount(steps), one.consumer.carrier
-        gets = f"no {carrier}" if amount == "nothing" else f"{amount} of its {carrier}"
-        yield f"Gets {gets} from {times.outage(steps, one.idle)}: {cause.words(study)}."
+    """A sentence for the times without supply and one for those with a part, the earlier first.
+
+    Causes have no times of their own, since the end of one would read as a time of restoration.
+    """
+    for state in dict.fromkeys(one.states[one.short]):
+        steps, carrier = one.states == state, one.consumer.carrier
+        gets = f"no {carrier}" if state == NONE else f"{one.amount(steps)} of its {carrier}"
+        why = "; later, ".join(cause.words(study) for cause in one.causes_in_turn(steps))
+        yield f"Gets {gets} from {times.outage(steps, one.idle)}: {why}."
 
 
 def shortfall_notes(study: Study, accounts: list[Account]) -> Iterator[str]:

@@ -344,7 +344,6 @@ def test_one_search_gives_supply_times_and_cause(visit, device):
     expect(answer).to_be_in_viewport(ratio=1)
     expect(answer).to_contain_text('no power from Sat 18:00 to Sat 19:00: MEG 0 "Truck" has not')
     expect(answer).to_contain_text("25% of its power from Sat 19:00, ongoing at the end of the")
-    expect(answer).to_contain_text("Is without full supply from Sat 18:00, ongoing at the end")
     expect(answer).not_to_contain_text("21:00")
     expect(ask(page, "estate")).to_contain_text("throughout the plan, from external grid 0.")
     expect(ask(page, "bus 3")).to_contain_text(

@@ -3,7 +3,6 @@ import math
 from html.parser import HTMLParser
 
 import matplotlib
-import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
@@ -171,7 +170,7 @@ def test_each_meg_has_its_arrival_and_its_fuel(words):
 )
 def test_no_time_can_be_taken_for_another(start, steps, step_h, spans):
     times = Times(ppr.Study(feeder(), steps=steps, step_h=step_h, start=start))
-    assert spans in times.spans(np.array([True, True, False, True]))
+    assert spans in f"{times.span(0, 1)}, {times.span(3, 3)}"
 
 
 def test_the_order_is_listed_whole_after_the_megs(page):

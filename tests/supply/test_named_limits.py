@@ -9,6 +9,8 @@ import pytest
 
 import pp_restoration as ppr
 from pp_restoration.planning.calm import calm_of
+from pp_restoration.supply import words
+from pp_restoration.times import Times
 
 from ..support import heat_support
 from ..support.field_nets import cable, congested, empty, feeder, field_net, flow, solve
@@ -88,8 +90,8 @@ def behind_a_tie(**changes):
 def test_a_dead_consumer_is_tried_alone(changes, cause):
     plan = behind_a_tie(**changes)
     assert ppr.outages(plan).cause.tolist() == [cause, cause, "rating"]
-    words = calm_of(plan).accounts[3].main_cause().words(plan.study)
-    assert words == "picking it up would exceed the rating of line 0"
+    text = calm_of(plan).accounts[3].main_cause().words(plan.study)
+    assert text == "picking it up would exceed the rating of line 0"
 
 
 def test_only_the_cables_on_its_own_way_count_against_a_dead_consumer():
@@ -119,6 +121,20 @@ def test_a_dry_tank_is_no_lack_of_capacity():
     plan = solve(ppr.Study(net, steps=6))
     assert plan.res_load.cause[0] == "fuel"
     assert not [note for note in plan.notes if "ramps" in note or "failure could" in note]
+
+
+def test_the_end_of_one_cause_is_not_given_as_a_time():
+    net = feeder([0.6], priority=[1])
+    net.load["divisible"] = False
+    ppr.create_meg(net, 1.0, available_h=1.0, fuel_l=150.0)
+    pp.create_load(net, 1, 0.2, priority=3)
+    plan = solve(ppr.Study(net, steps=3))
+    one = calm_of(plan).accounts[0]
+    (text,) = words.shortages(plan.study, Times(plan.study), one)
+    assert text == (
+        "Gets no power from 0 h, ongoing at the end of the plan: MEG 0 has not arrived yet; "
+        "later, the fuel of MEG 0 does not last."
+    )
 
 
 def test_an_empty_battery_is_named():
