@@ -10,6 +10,8 @@ from typing import Any
 import pandas as pd
 
 from ..convert.multinet import split_multinet
+from ..convert.power.fuses import rate_fused_switches
+from ..convert.power.tap_tables import part_tap_tables
 from ..data import Ref, Strike
 from ..data.past import Past
 from ..errors import Findings, InputError, listed
@@ -130,6 +132,8 @@ class Study:
         check_labels(nets, findings)
         read_safety_slips(nets[0], findings)
         remove_stand_ins(nets[0], findings)
+        rate_fused_switches(nets[0], findings)
+        part_tap_tables(nets[0], findings)
         series = self._read(nets, strikes, profiles, options, findings)
         warn_of_near_misses(nets, self._problem, findings)
         warn_of_shares(nets, series, self._past is not None, findings)

@@ -46,3 +46,15 @@ def test_a_fuse_without_its_switch_or_with_a_bad_rating_is_pointed_out():
     lost, unrated = (text for text in ppr.Study(net).warnings if text.startswith("protection"))
     assert lost.startswith("protection 3: the switch_index of this Fuse is not in net.switch")
     assert unrated.startswith("protection 1: the rated_i_a")
+
+
+def test_a_plan_keeps_to_the_rating_of_a_fuse():
+    net = feeder(3, load_mw=2.0)
+    for line in (0, 1):
+        pp.create_switch(net, line, line, "l", in_ka=[np.nan, 0.4][line])
+    Fuse(net, 0, "HV 100A")
+    Fuse(net, 1, "HV 25A")
+    plan = solve(ppr.Study(net, steps=1, live_grids=[0]), ac_margins=True)
+    pp.runpp(written := ppr.apply_plan(plan)[0], numba=False)
+    assert 0.022 < written.res_line.i_ka[1] <= 0.025 * 1.005
+    assert written.switch.in_ka.tolist() == [0.1, 0.025] and net.switch.in_ka[1] == 0.4

@@ -233,3 +233,17 @@ def test_the_net_is_untouched_and_its_sn_mva_does_not_matter():
     other = convert(net, live_grids=[3])[0].grid
     for name in ("z", "shunt", "shunt_from", "stub_to", "rating_mva"):
         assert getattr(other, name) == pytest.approx(getattr(grid, name))
+
+
+@pytest.mark.parametrize(
+    ("marks", "warned"),
+    [([True, None, None], ["1, 2"]), ([True, False, False], []), ([None, False, None], [])],
+)
+@pytest.mark.parametrize("table", ["line", "switch"])
+def test_marking_only_some_rows_as_switchable_is_warned_of(table, marks, warned):
+    net = feeder()
+    if table == "switch":
+        pp.create_switches(net, [0, 1, 2], [0, 1, 2], "l")
+    net[table]["switchable"] = marks
+    found = [text for text in convert(net)[1].warnings if "switchable is empty" in text]
+    assert [text.partition(":")[0].removeprefix(f"{table} ") for text in found] == warned

@@ -9,7 +9,7 @@ import pandapower as pp
 import pandas as pd
 
 from ...errors import Findings
-from .columns import truth
+from .columns import filled, truth
 
 
 def fuse_ratings(net: pp.pandapowerNet) -> dict[int, float]:
@@ -24,6 +24,30 @@ def fuse_ratings(net: pp.pandapowerNet) -> dict[int, float]:
     for index, fuse in fuse_devices(net, Findings()).items():
         ratings[index] = _amperes(fuse) / 1000 or ratings.get(index, nan)
     return dict(sorted(ratings.items()))
+
+
+def fuse_limits_ka(net: pp.pandapowerNet) -> pd.Series:
+    """By switch, the rating of its `Fuse`. NaN without one."""
+    devices = fuse_devices(net, Findings())
+    rated = {index: _amperes(fuse) / 1000 or nan for index, fuse in devices.items()}
+    return pd.Series([rated.get(i, nan) for i in net.switch.index], net.switch.index, dtype=float)
+
+
+def rate_fused_switches(net: pp.pandapowerNet, findings: Findings) -> None:
+    """Lower each switch's `in_ka` to the rating of its `Fuse`, in place.
+
+    That is the one limit that a plan keeps for a switch, and that `runpp` gives a loading for.
+    """
+    fuse_ka = fuse_limits_ka(net)
+    fused = fuse_ka.notna()
+    if not fused.any():
+        return
+    cells = net.switch.reindex(columns=["in_ka"])["in_ka"]
+    stated = pd.to_numeric(cells, errors="coerce")
+    lower = ~filled(net.switch, "in_ka") | (stated <= 0) | (stated > fuse_ka)
+    net.switch["in_ka"] = cells.mask(lower & fused, fuse_ka)
+    text = "its in_ka is at most the rated_i_a of its Fuse, and limits the current."
+    findings.assume("switch", net.switch.index[fused], text)
 
 
 def fuse_devices(net: pp.pandapowerNet, findings: Findings) -> dict[int, Any]:

@@ -7,7 +7,7 @@ import pandapower as pp
 import pandas as pd
 
 from ...data import Kind, Ref
-from .columns import Reader, damaged_in, truth
+from .columns import Reader, Table, damaged_in, truth
 from .fuses import fuse_devices
 from .net_checks import BRANCHES, SWITCHED
 
@@ -25,6 +25,20 @@ _KINDS = {
 def table_of(kind: str) -> str:
     """The net's table that holds a kind of branch."""
     return "trafo3w" if kind in WINDINGS else kind
+
+
+def warn_of_few_marks(table: Table) -> None:
+    """For a table whose empty `switchable` means True, so that marking some rows changes nothing.
+
+    The marks and the switches that `advance` has added say nothing of the other rows.
+    """
+    past, wish = table.reader.rules.past, table.flag("switchable")
+    if any(past is None or ref not in past.freed for ref in table.where(wish == 1).refs):
+        table.warn(
+            np.isnan(wish) & ~table.filled("stands_for"),
+            "switchable is empty, so a plan may switch it, like those marked True. Set it to False "
+            "if only those can be switched, or else to True.",
+        )
 
 
 def switch_kinds(reader: Reader) -> dict[int, Kind]:

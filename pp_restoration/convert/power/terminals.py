@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...data import Kind, Ref
 from .columns import Reader, Table
-from .switches import branch_switches, switch_kinds, table_of
+from .switches import branch_switches, switch_kinds, table_of, warn_of_few_marks
 
 TRANSFORMERS = ("trafo", "trafo3w")
 
@@ -92,6 +92,7 @@ def read_terminals(reader: Reader, crews_cut: bool) -> Terminals:
                 ref, end, int(bus), bool(in_service), bus in serving, float(wish)
             )
     kinds = switch_kinds(reader)
+    warn_of_few_marks(reader.table("switch"))
     for row in branch_switches(reader.net, reader.damaged).itertuples():
         terminal = at.get(((row.kind, row.element), 0 if row.at_from else 1))
         if terminal is not None and row.operable:
@@ -124,6 +125,7 @@ def _assume_switches(reader: Reader, terminals: Terminals, crews_cut: bool) -> N
         text = "the net has no line switches, so each line counts as having one at each end, and "
         text += "lines out of service are ties. The column switchable overrides this."
         reader.findings.assume("line", None, text)
+        warn_of_few_marks(lines)
     spare = lines.where(~lines.in_service & np.isnan(lines.flag("switchable")) & unswitched)
     no_tie = _lacks_impedance(spare.frame)
     spare.assume(no_tie, "is out of service and has no impedance, so it is no tie.")
