@@ -18,6 +18,7 @@ import pandas as pd
 from ..heat_library import is_heat_net, pandapipes
 from ..inputs.limits import MAX_NESTING
 from .allowed import library_class
+from .heat_options import plain_options
 
 _SEQUENCES = {"tuple": tuple, "set": set, "frozenset": frozenset}
 _INFINITE = {math.inf: "inf", -math.inf: "-inf"}
@@ -51,6 +52,8 @@ class Encoder:
         if isinstance(value, pandapower.pandapowerNet) or is_heat_net(value):
             library = "pandapipes" if is_heat_net(value) else "pandapower"
             entries = {key: item for key, item in value.items() if not key.startswith("_")}
+            if is_heat_net(value) and "user_pf_options" in entries:
+                entries["user_pf_options"] = plain_options(entries["user_pf_options"])
             return {"$": "net", "library": library, "entries": self.encode(entries)}
         if all(isinstance(key, str) for key in value) and "$" not in value:
             return {key: self.encode(item) for key, item in value.items()}
@@ -91,6 +94,13 @@ class Encoder:
         if value is cls:
             return {"$": "class", "name": cls.__name__}
         return {"$": "object", "name": cls.__name__, "state": self.encode(value.to_dict())}
+
+
+def foreign_classes(value: Any) -> list[str]:
+    """Those whose objects encoding would leave out."""
+    encoder = Encoder()
+    encoder.encode(value)
+    return encoder.left_out
 
 
 def decode(value: Any, depth: int = 0) -> Any:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..convert.power.columns import truth
+from ..convert.power.controlled import REACTIVE, controlled_powers
 from ..convert.power.net_checks import BUS_COLUMNS, SWITCHED
 from ..convert.power.switches import is_closed
 from ..data import UNUSED, Heat, Problem, Ref
@@ -20,6 +21,7 @@ from ..data.past import Past
 from ..errors import Findings, InputError
 from ..inputs.columns import HEAT
 from ..inputs.contents import problem_of
+from ..inputs.profiles import Profiles
 from ..planning.calm import calm_of
 from ..planning.plan import Plan
 from ..planning.tables import heat_source_table, read_layout, trips, unit_columns
@@ -77,6 +79,27 @@ def set_aside_can_fail(net: Any, findings: Findings) -> None:
     """Any line or transformer could fail, whatever a column of that name held."""
     for table in ("line", "trafo"):
         _set_aside(net, table, ("can_fail",), findings)
+
+
+def state_power_factors(net: Any, profiles: Profiles, findings: Findings) -> None:
+    """Q followed a ConstControl's P, as it follows a profile. The series is saved as one."""
+    rows = []
+    for row, table, p_column, elements in list(controlled_powers(net)):
+        key = table, REACTIVE[p_column]
+        following = [i for i in elements if i not in profiles.get(key, ())]
+        if key[1] in net.get(table, ()) and net[table][key[1]].reindex(following).fillna(0).any():
+            net.controller.at[row, "in_service"] = False
+            rows.append(row)
+    text = "in this plan Q follows its P, so it is out of service and its series is a profile"
+    findings.warn("controller", rows, f"{text}; put it back into service for a constant Q")
+
+
+def warn_of_lost_friction(heat_net: Any, findings: Findings) -> None:
+    """A friction model that was an object was saved as null."""
+    options = {} if heat_net is None else heat_net.get("user_pf_options", {})
+    if options.get("friction_model", "") is None:
+        text = "was not saved with this plan, so its flows are now worked out with Nikuradse's"
+        findings.warn("heat_net, friction_model", None, f"{text}; solve the study again")
 
 
 def state_unit_defaults(net: Any, problem: Problem, past: Past | None) -> None:

@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
+from ..convert.power.controlled import REACTIVE, controlled_powers
 from ..data import Margins
 from ..errors import Findings, InputError, listed
 from ..inputs.contents import (
@@ -27,6 +28,7 @@ from ..inputs.contents import (
 )
 from ..inputs.limits import MAX_FILE_BYTES
 from ..inputs.near_misses import unread_safety_slips
+from ..inputs.profiles import Profiles
 from ..inputs.start import as_text
 from ..inputs.strike_horizon import Horizon, mark_of, marked
 from ..inputs.study import Study
@@ -40,13 +42,16 @@ from ..planning.tables import read_schedule
 from . import codec
 from .atomic import write_text
 from .heat_migration import state_free_boilers
+from .heat_options import plain_options
 from .migration import (
     EARLIER_MODEL,
     SETTINGS_OF_1,
     cuts_of,
     set_aside_can_fail,
     state_first_rules,
+    state_power_factors,
     state_unit_defaults,
+    warn_of_lost_friction,
     with_later_columns,
 )
 from .net_file import update_format
@@ -157,27 +162,49 @@ def _text(value: Any) -> str:
 
 def _study_entries(study: Study) -> dict[str, Any]:
     if heat_net_of(study) is not None:
-        encoder = codec.Encoder()
-        encoder.encode(heat_net_of(study)["fluid"])
-        if encoder.left_out:
-            raise InputError(
-                f"heat_net.fluid: a {encoder.left_out[0]} cannot be saved; build the fluid from "
-                "pandapipes' own property classes"
-            )
+        _check_savable(heat_net_of(study))
     return {
         "settings": {name: getattr(settings_of(study), name) for name in _SETTINGS},
         "start": None if study.start is None else as_text(study.start),
         **past_entries(past_of(study)),
         "format_1": False,  # `migration` has put those rules into the nets
         "reads_can_fail": True,
+        "keeps_controlled_q": True,
         "assumptions": study.assumptions,
         "warnings": study.warnings,
         "strikes": history_of(study),
         "strikes_made_for": (made := mark_of(history_of(study))) and tuple(made),
-        "profiles": profiles_of(study),
+        "profiles": _profiles_to_save(study),
         "net": net_of(study),
         "heat_net": heat_net_of(study),
     }
+
+
+def _check_savable(heat_net: Any) -> None:
+    """Without either of these, the plan would come back with other flows."""
+    options = plain_options(heat_net.get("user_pf_options", {}))
+    for name, value, remedy in (
+        ("fluid", heat_net["fluid"], "build the fluid from pandapipes' own property classes"),
+        ("user_pf_options", options.get("friction_model"), "use a friction model of pandapipes"),
+    ):
+        if foreign := codec.foreign_classes(value):
+            raise InputError(f"heat_net.{name}: a {foreign[0]} cannot be saved; {remedy}")
+
+
+def _profiles_to_save(study: Study) -> Profiles:
+    """A controller with a foreign class is lost, so the Q that it keeps steady becomes a series."""
+    net, profiles = net_of(study), dict(profiles_of(study))
+    planned = set(problem_of(study).loads.ref)
+    for row, table, p_column, elements in controlled_powers(net):
+        control = net.controller.at[row, "object"]
+        if codec.foreign_classes([type(control), type(control.data_source)]):
+            key = table, REACTIVE[p_column]
+            given = profiles.get(key, pd.DataFrame(index=range(study.steps)))
+            held = [i for i in elements if (table, i) in planned and i not in given]
+            if held:
+                q_mvar = net[table].loc[held, key[1]].astype(float).to_dict()
+                profiles[key] = given.join(pd.DataFrame(q_mvar, index=given.index))
+    return profiles
 
 
 def _plan(saved: dict[str, Any]) -> Plan:
@@ -242,12 +269,15 @@ def _study_with_notes(
     )
     if not saved.get("reads_can_fail"):
         set_aside_can_fail(nets[0], notes)
+    if not saved.get("keeps_controlled_q"):
+        state_power_factors(nets[0], saved["profiles"], notes)
     if edition <= 2:
         state_free_boilers(nets, saved["profiles"], saved["settings"], read_past(saved), notes)
     if saved["format_1"]:
         state_first_rules(nets, tables, lambda: problem_of(_study(saved, nets)), notes)
     if edition <= 2:
         state_unit_defaults(nets[0], problem_of(_study(saved, nets)), read_past(saved))
+    warn_of_lost_friction(nets[1], notes)
     notes.warnings += [text for text in unread_safety_slips(nets[0]) if text not in notes.warnings]
     study = _study(saved, nets)
     add_notes(study, notes)

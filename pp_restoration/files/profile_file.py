@@ -1,19 +1,24 @@
 """Time series from CSV and xlsx."""
 
-import datetime
-from bisect import bisect_left
+import logging
+import re
+from itertools import accumulate
 
 import pandas as pd
-from openpyxl.utils.datetime import from_excel
 
 from ..errors import Findings, InputError
-from ..inputs.timeaxis import as_dates, as_times
+from ..inputs.dates import UnreadCell, are_counts, as_number
+from ..inputs.timeaxis import read_times
+from .date_columns import day_text, is_day, joined, time_text
 from .numbers import decimal_mark, number
 from .source import FilePath
 from .tables import Cell, Table, read_table, whole
 
+_log = logging.getLogger(__name__)
+
 _AXES = ("time", "timestamp", "datetime", "hour", "step", "timestep", "date")
-_SERIAL_DAYS = range(25_569, 73_051)  # 1970 to 2099
+_MIDNIGHT = re.compile(r"(^|[ T])0?0:00")
+_END_OF_DAY = re.compile(r"(^|[ T])24:00")
 _WANTED = "the heading step or time, and beside it one for each series"
 
 
@@ -39,8 +44,6 @@ def read_series(
     values = [_numbers(table, position, mark, path, findings) for position in series]
     index = _index(table, axes[0], mark, path, findings)
     findings.raise_problems()
-    if "date" in table.keys and table.keys[axes[0]] in ("time", "hour"):
-        index = _with_dates(index, [row[table.keys.index("date")] for _, row in table.lines])
     labels = [_label(table.header[position]) for position in series]
     return pd.DataFrame(zip(*values, strict=True), index=index, columns=labels, dtype=float)
 
@@ -82,44 +85,46 @@ def _numbers(
 
 
 def _index(table: Table, position: int, mark: str, path: FilePath, findings: Findings) -> pd.Index:
-    cells = [row[position] for _, row in table.lines]
-    if number(cells[0], mark) is None:
-        index = pd.Index([_time_text(cell) for cell in cells])
-        if not as_times(index):
-            row = bisect_left(range(len(index)), True, key=lambda n: not as_times(index[: n + 1]))
-            text = "give every row a step number, or every row a time such as 2025-01-31 18:15"
-            findings.refuse(f"{path}, line", [table.lines[row][0]], f"is at {index[row]!r}; {text}")
-        return index
+    """Step numbers, times, or the texts of dates that can be read in several ways."""
+    texts = _time_texts(table, position, path)
+    if are_counts(texts) or (as_number(texts[0]) is None and number(texts[0], mark) is not None):
+        return _counts(table, position, mark, path, findings)
+    if any(map(_END_OF_DAY.search, texts)) and not any(map(_MIDNIGHT.search, texts)):
+        text = "each row begins at its time, so 24:00 is the first row of the next day"
+        _log.warning("%s: %s; if rows end at their times, move the times back a step", path, text)
+    try:
+        readings = read_times(pd.Index(texts))
+    except UnreadCell as error:
+        findings.refuse(f"{path}, line", [table.lines[error.position][0]], f"the time {error}")
+        return pd.Index(texts)
+    settled = len(readings) == 1 and isinstance(readings[0], pd.DatetimeIndex)
+    return readings[0] if settled else pd.Index(texts)
+
+
+def _time_texts(table: Table, position: int, path: FilePath) -> list[str]:
+    heading, cells = table.keys[position], [row[position] for _, row in table.lines]
+    texts = list(map(day_text if heading == "date" else time_text, cells))
+    if "date" not in table.keys or heading == "date":
+        return texts
+    given = (row[table.keys.index("date")] for _, row in table.lines)
+    days: list[Cell] = list(accumulate(given, lambda above, day: day or above))  # merged cells
+    if not is_day(days[0]):
+        text = f"is not used, since {day_text(days[0])!r} is no date; write it as in 2026-01-31"
+        _log.warning("%s: the column date %s", path, text)
+        return texts
+    if heading in ("step", "timestep"):
+        dates = list(map(day_text, days))
+        dated = dates if any(":" in date for date in dates) else None
+    else:
+        dated = joined(days, cells, heading == "hour")
+    if dated is None and are_counts(texts):
+        text = "is not used, since the numbers beside it are no hours of a day"
+        _log.warning("%s: the column date %s; give times such as 18:00", path, text)
+    return dated or texts
+
+
+def _counts(table: Table, position: int, mark: str, path: FilePath, findings: Findings) -> pd.Index:
     counts = pd.Index(_numbers(table, position, mark, path, findings), dtype=float)
     if table.keys[position] == "hour" and (abs(counts) < 1e6).all():
         return pd.to_timedelta(counts, unit="h")
     return counts.astype("int64") if ((counts % 1 == 0) & (abs(counts) < 1e18)).all() else counts
-
-
-def _with_dates(index: pd.Index, days: list[Cell]) -> pd.Index:
-    """Times of day joined with a column of dates, if the two make up dates and times."""
-    if isinstance(index, pd.TimedeltaIndex):
-        if index.min() != pd.Timedelta(0) or index.max() >= pd.Timedelta(days=1):
-            return index  # these hours are not those of a clock
-        clock = (pd.Timestamp(0) + index).strftime("%H:%M:%S")
-    else:
-        clock = index
-    dates = map(_date_text, days)
-    joined = pd.Index([f"{date} {time}" for date, time in zip(dates, clock, strict=True)])
-    return joined if as_dates(joined) else index
-
-
-def _date_text(cell: Cell) -> str:
-    """A spreadsheet's date that has lost its format is a count of days."""
-    if (days := whole(cell)) and days in _SERIAL_DAYS:
-        cell = from_excel(days)
-    return _time_text(cell).removesuffix(" 00:00:00")
-
-
-def _time_text(cell: Cell) -> str:
-    """Spreadsheets hold times as fractions of a day, so they are a little off."""
-    if isinstance(cell, datetime.datetime):
-        return str((cell + datetime.timedelta(seconds=0.5)).replace(microsecond=0))
-    if isinstance(cell, datetime.time):
-        return _time_text(datetime.datetime.combine(datetime.date(2000, 1, 1), cell))[-8:]
-    return str(cell)

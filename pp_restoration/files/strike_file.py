@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from ..errors import Findings, InputError, listed
+from ..inputs.dates import Way, as_time, ways_of
 from ..inputs.limits import MAX_SAMPLES
 from ..inputs.probabilities import NOT_WEIGHTED, PROBABILITY, resembles_probability
-from ..inputs.start import as_time
 from ..inputs.strikes import STRIKEABLE, Row, strike_table
+from .date_columns import day_text, joined, time_text
 from .numbers import number
 from .source import FilePath
 from .tables import Cell, Table, key, read_table, whole
@@ -29,6 +30,7 @@ _HEADINGS = {
     "time": "time",
     "probability": PROBABILITY,
 }
+_FOR_TIME = ("timestamp", "datetime", "hour", "date")  # if no column is headed step or time
 _NOTHING = {"na", "nan", "null", "none", "-", "\u2013", "\u2014"}
 
 
@@ -38,8 +40,8 @@ def read_strikes(
     """Read a strike table with the columns sample, element_type, element and step.
 
     An element is an index or a name; Study looks names up in its net. A column `line` can stand
-    for both element_type and element, and a column `time` for step if the study has a start.
-    A column `probability` weights the samples, as 0.25 or as 25 %.
+    for both element_type and element, and a column `time`, or `date` and `time`, for step if the
+    study has a start. A column `probability` weights the samples, as 0.25 or as 25 %.
 
     Args:
         path: A CSV or xlsx file.
@@ -49,16 +51,21 @@ def read_strikes(
     wanted = "the headings sample, element_type, element and step"
     most = {"sample": MAX_SAMPLES}
     table = read_table(path, _find_header, wanted, sheet=sheet, encoding=encoding, most=most)
-    columns = _columns(table, path)
+    columns, unused = _columns(table, path)
+    times = _times(table, columns["time"], unused) if "time" in columns else []
+    _warn_of_unused(unused, PROBABILITY in columns, path)
+    ways = ways_of(times)
     named = table.keys[columns["element"]].endswith("name")
     findings = Findings()
     faults: dict[str, list[int]] = {}
     rows, chances = [], []
-    for line, cells in table.lines:
+    for row, (line, cells) in enumerate(table.lines):
         given = {name: cells[position] for name, position in columns.items()}
+        if times:
+            given["time"] = times[row] or None
         try:
             chances.append(_probability(given.pop(PROBABILITY, None)))
-            rows.append(_row(given, named))
+            rows.append(_row(given, named, ways))
         except InputError as error:
             faults.setdefault(str(error), []).append(line)
     for fault, numbers in list(faults.items())[:20]:
@@ -81,13 +88,19 @@ def _find_header(rows: list[list[str]]) -> int | None:
     return known.index(max(known)) if max(known, default=0) >= 2 else None
 
 
-def _columns(table: Table, path: FilePath) -> dict[str, int]:
-    """The position of each column. Beside an element's index, its name is only a remark."""
+def _columns(table: Table, path: FilePath) -> tuple[dict[str, int], list[Cell]]:
+    """The position of each column, and the headings of the others.
+
+    Beside an element's index, its name is only a remark.
+    """
+    headings = dict(_HEADINGS)
+    if not {"step", "time"} & set(table.keys):
+        headings |= dict.fromkeys([name for name in _FOR_TIME if name in table.keys][:1], "time")
     indexed = {"element", "line"} & set(table.keys)
     columns: dict[str, int] = {}
     unused = []
     for position, heading in enumerate(table.keys):
-        name = None if indexed and heading.endswith("name") else _HEADINGS.get(heading)
+        name = None if indexed and heading.endswith("name") else headings.get(heading)
         if name is None:
             unused.append(table.header[position] or "without a heading")
         elif columns.setdefault(name, position) != position:
@@ -99,8 +112,23 @@ def _columns(table: Table, path: FilePath) -> dict[str, int]:
         needed.append("element_type")
     if missing := [name for name in needed if name not in columns]:
         raise InputError(f"{path}: there is no column {listed(missing)}; add it to the header")
-    _warn_of_unused(unused, PROBABILITY in columns, path)
-    return columns
+    return columns, unused
+
+
+def _times(table: Table, position: int, unused: list[Cell]) -> list[str]:
+    """Each row's time. A column of dates that goes into them is taken out of `unused`."""
+    cells = [None if key(row[position]) in _NOTHING else row[position] for _, row in table.lines]
+    if table.keys[position] == "date":
+        texts = list(map(day_text, cells))
+        if not any(":" in text for text in texts):  # days without times, though held as midnights
+            return texts
+    elif "date" in table.keys:
+        dated = table.keys.index("date")
+        days = [row[dated] for _, row in table.lines]
+        if times := joined(days, cells, table.keys[position] == "hour"):
+            unused.remove(table.header[dated])
+            return times
+    return [time_text(cell) for cell in cells]
 
 
 def _warn_of_unused(headings: list[Cell], weighted: bool, path: FilePath) -> None:
@@ -127,7 +155,7 @@ def _probability(cell: Cell) -> float:
     return value
 
 
-def _row(given: dict[str, Cell], named: bool) -> Row:
+def _row(given: dict[str, Cell], named: bool, ways: set[Way]) -> Row:
     sample = given.pop("sample")
     if sample is None:
         raise InputError("the sample is empty; give every row the label of its sample")
@@ -138,14 +166,13 @@ def _row(given: dict[str, Cell], named: bool) -> Row:
     kind = key(given.get("element_type", "line"))
     if kind not in STRIKEABLE:
         raise InputError(f"element_type is {given['element_type']!r}; give line or trafo")
-    moment = _time(given["time"]) if "time" in given else _step(given["step"])
+    moment = _time(given["time"], ways) if "time" in given else _step(given["step"])
     return sample, kind, _element(given["element"], named), moment
 
 
-def _time(cell: Cell) -> pd.Timestamp:
-    """Spreadsheets hold times as fractions of a day, so they are a little off."""
+def _time(cell: Cell, ways: set[Way]) -> pd.Timestamp:
     try:
-        return as_time(cell) if isinstance(cell, str) else as_time(cell).round("s")
+        return as_time(cell, ways)
     except InputError as error:
         raise InputError(f"the time {error}") from error
 

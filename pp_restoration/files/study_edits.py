@@ -1,6 +1,6 @@
 """What a study file adds to its nets: units, column values and profiles."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,16 +14,20 @@ from ..inputs.checks import (
     find_elements,
     has_table,
     is_number,
+    rows_named,
     typed_labels,
 )
 from ..inputs.columns import SCHEMAS
+from ..inputs.contents import heat_net_of, net_of
+from ..inputs.controllers import series_controllers
 from ..inputs.create import create_chp, create_electric_heater, create_meg
 from ..inputs.limits import MAX_STEPS, MAX_TABLE_CELLS
 from ..inputs.profiles import OPTIONAL_SERIES
 from ..inputs.shares import factor_doubt
 from ..inputs.spelling import closest
-from ..inputs.start import check_start
+from ..inputs.study import Study
 from ..inputs.timeaxis import as_dates, from_start
+from .idle_edits import idle_rows, idle_unit, overruled_rows
 from .profile_file import read_series
 from .sections import Section
 
@@ -33,6 +37,7 @@ UNITS: dict[str, Callable[..., int]] = {
     "electric_heater": create_electric_heater,
 }
 
+_TABLE_OF = {"meg": "meg", "chp": "sgen", "electric_heater": "load"}
 _READING = ("sheet", "encoding", "decimal")
 
 
@@ -47,11 +52,47 @@ def edit_nets(top: Section, nets: tuple[Any, Any]) -> None:
                 _set_column(section, nets)
 
 
-def read_profiles(top: Section, nets: tuple[Any, Any]) -> dict[tuple[str, str], pd.DataFrame]:
+def taken_names(top: Section, net: Any) -> Iterator[tuple[Section, str]]:
+    """Each new unit that has the name of a row that the net has already, with what to say."""
+    for kind in UNITS:
+        table = _TABLE_OF[kind]
+        for section in top.tables(kind):
+            name = section.values.get("name")
+            if isinstance(name, str) and (rows := rows_named(net.get(table, pd.DataFrame()), name)):
+                text = f"{table} {listed(sorted(rows))} is named {name!r} already"
+                yield section, f"{text}; change it with [[set]], or give the new one another name"
+
+
+def refuse_idle_edits(top: Section, study: Study) -> None:
+    """Refuse each new unit and [[set]] that `study`, the one from `advance`, would not go by."""
+    for kind in UNITS:
+        for section in top.tables(kind):
+            if why := idle_unit(study, kind, section.values):
+                section.refuse(why)
+    nets = net_of(study), heat_net_of(study)
+    for section in top.tables("set"):
+        name = section.values["column"]
+        net, table, column = _locate(name, nets, [schema.optional for schema in SCHEMAS])
+        rows = _chosen(section, net, table)
+        if rows.empty:
+            section.refuse(f"there is no {table} to set; name elements, or leave this out")
+        overruled = overruled_rows(study, table, column, rows)
+        for profile in top.tables("profile"):  # a factor multiplies the new value
+            if "factor" in profile and name in np.ravel(profile.values["column"]):
+                overruled = overruled.difference(_chosen(profile, net, table))
+        idle = [(overruled, f"a profile replaces its {column}; give a new [[profile]]")]
+        idle += idle_rows(study, net, table, column, rows, section.values["value"])
+        for own, why in idle:
+            if len(own):
+                section.refuse(f"has no effect on {table} {listed(own)}: {why}")
+
+
+def read_profiles(
+    top: Section, nets: tuple[Any, Any], start: pd.Timestamp | None
+) -> dict[tuple[str, str], pd.DataFrame]:
     """The series of all [[profile]] tables, by table and column."""
     profiles: dict[tuple[str, str], pd.DataFrame] = {}
     known = ("file", "column", "factor", "elements", "first_row", *_READING)
-    start = check_start(top.values.get("start"), Findings())  # the study refuses a bad one
     for section in top.tables("profile"):
         if section.check_keys(known, ("file", "column")):
             with section.collecting():
@@ -155,6 +196,9 @@ def _scaled(
     rows = net[table].loc[_chosen(section, net, table)]
     if "elements" not in section and "heat_junction" in rows:
         rows = rows[rows["heat_junction"].isna()]
+    if written := _written_by_controllers(net, table, column).intersection(rows.index):
+        text = f"a controller has left its last {column} in {table} {listed(sorted(written))}"
+        section.warn(f"{text}, and the factor multiplies that; save the net before run_timeseries")
     if rows.empty:
         raise InputError(f"there is no {table} for the factor to scale; remove this profile")
     if len(series) * len(rows) > MAX_TABLE_CELLS:
@@ -165,10 +209,19 @@ def _scaled(
     return pd.DataFrame(np.outer(factors, base), index=series.index, columns=rows.index)
 
 
+def _written_by_controllers(net: Any, table: str, column: str) -> set[int]:
+    return {
+        element
+        for _, control in series_controllers(net, "controller", Findings())
+        if (control.element, control.variable) == (table, column) and control.values is not None
+        for element in np.ravel(control.element_index).tolist()
+    }
+
+
 def _longest_horizon(series: pd.DataFrame, start: pd.Timestamp | None) -> pd.DataFrame:
     """The rows that a study can use. A year of them for every load would not fit in memory."""
-    since = None if start is None else from_start(series.index, start)
-    first = 0 if since is None else int((since == pd.Timedelta(0)).argmax())
+    found = None if start is None else from_start(series.index, start)
+    first = 0 if found is None else found[0]
     return series.iloc[first : first + MAX_STEPS]
 
 

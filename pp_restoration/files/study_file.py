@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Collection
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,20 +16,20 @@ from ..inputs.contents import add_notes, net_of
 from ..inputs.forecast import forecast_strikes
 from ..inputs.limits import MAX_STEPS, MAX_TABLE_BYTES
 from ..inputs.sampling import sample_strikes
-from ..inputs.settings import Settings
+from ..inputs.settings import ARGUMENTS
+from ..inputs.start import check_start, clock_times
 from ..inputs.study import Study
 from .net_file import read_net
 from .sections import Section
 from .source import FilePath, decode, read_bytes
 from .strike_file import read_strikes
-from .study_edits import UNITS, edit_nets, read_profiles
+from .study_edits import UNITS, edit_nets, read_profiles, refuse_idle_edits, taken_names
 
 SOLVE_KEYS = (
     *("method", "confidence", "radius_h", "max_failures", "max_outage_h", "gap", "time_limit_s"),
     *("solver", "algorithm", "seed", "meg_buses", "reconfigure", "parallel_megs", "ac_margins"),
 )
-_SETTINGS = tuple(setting.name for setting in fields(Settings))
-_KEYS = ("net", "heat_net", *_SETTINGS, "strikes", "profile", "set", *UNITS, "solve")
+_KEYS = ("net", "heat_net", *ARGUMENTS, "strikes", "profile", "set", *UNITS, "solve")
 
 
 def read_study(path: FilePath) -> Study:
@@ -50,7 +50,9 @@ def read_study_and_options(path: FilePath) -> tuple[Study, dict[str, Any]]:
     top.check_keys(_KEYS, ["net"])
     _check_steps(top)
     nets = _nets(top)
-    arguments = _arguments(top, nets, {"steps": 24, "step_h": 1.0})
+    for section, text in taken_names(top, nets[0]):
+        section.warn(text)
+    arguments = _arguments(top, nets, {"steps": 24, "step_h": 1.0}, None)
     options = _solve_options(top, nets[0])
     with top.collecting():
         study = Study(*nets, **arguments)
@@ -72,9 +74,14 @@ class Changes:
 
         `advance` cannot tell a value that repeats the earlier plan's, such as that of a refilled
         tank, from a cell that nobody has touched. Only such a value costs a second conversion.
+
+        Raises:
+            InputError: If an edit would have no effect.
         """
         if self.file is None:
             return advanced
+        refuse_idle_edits(self.file, advanced)
+        self.file.findings.raise_problems()
         net, edits = advanced.net, self.file.pick("set")
         edit_nets(replace(self.file, values=edits, findings=Findings()), (net, advanced.heat_net))
         if not all(net[t].equals(net_of(advanced)[t]) for t in net if has_table(net, t)):
@@ -89,7 +96,10 @@ def read_changes(path: FilePath, study: Study, step: int) -> Changes:
     top = Section(_parse(path), "", Path(path), findings)
     top.check_keys([key for key in _KEYS if key not in ("net", "heat_net", "damaged")])
     _check_steps(top)
-    changes = _arguments(top, nets, {"steps": study.steps - step, "step_h": study.step_h})
+    for section, text in taken_names(top, nets[0]):
+        section.refuse(text)
+    start = study.start and clock_times(study.start, step * study.step_h)
+    changes = _arguments(top, nets, {"steps": study.steps - step, "step_h": study.step_h}, start)
     options = _solve_options(top, nets[0])
     findings.raise_problems()
     if top.pick("set", *UNITS):
@@ -115,10 +125,15 @@ def _solve_options(top: Section, net: Any) -> dict[str, Any]:
     return solve.values
 
 
-def _arguments(top: Section, nets: tuple[Any, Any], horizon: dict[str, Any]) -> dict[str, Any]:
-    """Those of Study that the file gives. It edits the nets in place."""
+def _arguments(
+    top: Section, nets: tuple[Any, Any], horizon: dict[str, Any], start: pd.Timestamp | None
+) -> dict[str, Any]:
+    """Those of Study that the file gives. It edits the nets in place.
+
+    `horizon` and `start` hold unless the file gives others.
+    """
     edit_nets(top, nets)
-    given = top.pick(*_SETTINGS)
+    given = top.pick(*ARGUMENTS)
     if "shed_cost_per_mwh" in top:
         given["shed_cost_per_mwh"] = _keyed(given["shed_cost_per_mwh"])
     if isinstance(drives := _keyed(given.get("travel_h"), nets[0], "bus"), dict):
@@ -126,7 +141,8 @@ def _arguments(top: Section, nets: tuple[Any, Any], horizon: dict[str, Any]) -> 
     if "strikes" in top:
         given["strikes"] = _strikes(top, nets[0], **horizon | top.pick(*horizon))
     if "profile" in top:
-        given["profiles"] = read_profiles(top, nets)
+        start = check_start(top.values.get("start", start), Findings())  # Study refuses a bad one
+        given["profiles"] = read_profiles(top, nets, start)
     return given
 
 

@@ -133,6 +133,11 @@ def typed_labels(net: Any, table: str, labels: Collection[Any]) -> list[Any]:
     return texts if all(text in names for text in digits) else plain
 
 
+def rows_named(table: pd.DataFrame, name: str) -> set[int]:
+    """The rows that have this name, whatever its case and spacing."""
+    return _rows_by_name(table)[1].get(_loosely(name), set())
+
+
 def _distinct(labels: Iterable[Any]) -> list[Any]:
     plain = (x if isinstance(x, str) or is_number(x) else repr(x) for x in labels)
     return list(dict.fromkeys(plain))

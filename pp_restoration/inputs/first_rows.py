@@ -1,5 +1,6 @@
 """Whether the series that a study pairs row by row begin at the same time."""
 
+import re
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,6 +11,8 @@ from .timeaxis import as_dates, as_times
 
 FirstRows = dict[str, pd.Index]
 """The top of each series' index, under the series' name in messages."""
+
+_LIKE_A_TIME = re.compile(r"\d:\d\d|\d[-./]\w+[-./]\d")
 
 
 class _Beginning(NamedTuple):
@@ -30,8 +33,9 @@ def warn_of_other_starts(first_rows: FirstRows, horizon: Settings, findings: Fin
     if horizon.start is not None:  # it has aligned those with dates
         reference = _Beginning(str(horizon.start), [], _hour(horizon.start))
         against = f"start is {horizon.start}"
-        remedy = "give it dates, or begin it with the row of the start"
+        remedy = "give each row its date and time, or begin it with the row of the start"
         beginnings = {name: own for name, own in beginnings.items() if not own.dates}
+        _warn_of_unread_times(labelled, findings)
     elif timed := [name for name, own in beginnings.items() if own.hour is not None]:
         first = max(timed, key=lambda name: bool(beginnings[name].dates))
         reference = beginnings[first]
@@ -48,11 +52,16 @@ def warn_of_other_starts(first_rows: FirstRows, horizon: Settings, findings: Fin
         findings.warn(listed(names), None, f"{fault}; {remedy}")
 
 
+def _warn_of_unread_times(first_rows: FirstRows, findings: Findings) -> None:
+    for name, rows in first_rows.items():
+        if _LIKE_A_TIME.search(str(rows[0])) and not as_times(rows):
+            text = f"its first row, {rows[0]!r}, cannot be read as a time and is taken as step 0"
+            findings.warn(name, None, f"{text}; write times as in 2026-01-31 18:00")
+
+
 def _beginning(rows: pd.Index, step_h: float) -> _Beginning:
     """Rows that are numbered from 0 or 1 say nothing. Higher numbers count from a midnight."""
     if dates := [times[0] for times in as_dates(rows)]:
-        if dates[0].tz is not None and not isinstance(rows, pd.DatetimeIndex):
-            dates = [pd.Timestamp(rows[0])]  # with its own offset, and not in UTC
         return _Beginning(str(rows[0]), dates, _hour(dates[0]))
     if times := as_times(rows):
         hours = times[0][0] / pd.Timedelta(hours=1)

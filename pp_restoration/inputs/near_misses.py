@@ -106,7 +106,7 @@ def unread_safety_slips(net: Any) -> list[str]:
 
 
 def warn_of_near_misses(nets: tuple[Any, Any], problem: Problem, findings: Findings) -> None:
-    for net, schema, roles in zip(nets, SCHEMAS, _roles(problem), strict=True):
+    for net, schema, roles in zip(nets, SCHEMAS, roles_in(problem), strict=True):
         for table in _tables(net, schema):
             for slip in _slips(net, table, schema):
                 if text := _doubt(slip, net, schema, roles):
@@ -218,7 +218,8 @@ def _misplaced(slip: _Slip, net: Any, schema: Schema) -> str | None:
     return f"{slip} is not read on this table; {name} is read on {where}, so set it there"
 
 
-def _roles(problem: Problem) -> tuple[Roles, Roles]:
+def roles_in(problem: Problem) -> tuple[Roles, Roles]:
+    """What the rows of the power net and of the heat net are planned as."""
     loads, heat = problem.loads, problem.heat
     stations = list(zip(heat.ref, heat.is_source, strict=True)) if heat else []
     return {
@@ -237,8 +238,13 @@ def _warn_of_idle_columns(
     """The right name in the right table, but only in rows that are planned as something else."""
     for name, column in schema.optional.items():
         if column.role and table in column.tables and name in frame and name not in _OPF_LIMITS:
-            refs = {(table, index) for index in frame.index[_filled(frame, name)]}
-            others = set[Ref]().union(*roles.values()) - roles[column.role]
-            if refs and not refs & roles[column.role] and refs & others:
+            rows = frame.index[_filled(frame, name)]
+            if have_other_roles(table, rows, column.role, roles):
                 text = f"{name} has no effect, since none of these is planned as a {column.role}"
-                findings.warn(table, sorted(i for _, i in refs), f"{text}; set it on one that is")
+                findings.warn(table, sorted(rows), f"{text}; set it on one that is")
+
+
+def have_other_roles(table: str, rows: pd.Index, role: Role, roles: Roles) -> bool:
+    """Whether no row has `role`, though some are planned. A damaged row has no role at all."""
+    refs = {(table, index) for index in rows}
+    return not refs & roles[role] and any(refs & own for own in roles.values())

@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..errors import Findings, InputError
 from .checks import find_column, find_elements, is_collection
-from .controllers import controller_series
+from .controllers import series_controllers, time_steps, with_saved_times, written_values
 from .first_rows import FirstRows, warn_of_other_starts
 from .settings import Settings
-from .timeaxis import from_start, spacing_fault
+from .timeaxis import as_times, from_start, spacing_fault
 
 Key = tuple[str, str]
 
@@ -60,7 +60,10 @@ def _given(
         series = _as_frame(values, nets[side][key[0]], where, findings)
         if series is None:
             continue
-        frame = _normalise(series, nets[side], key, horizon, where, findings)
+        rows = _rows_of_horizon(series.index, horizon, where, findings)
+        if rows is None:
+            continue
+        frame = _normalise(series.iloc[rows], nets[side], key, where, findings)
         if frame is not None:
             first_rows[where] = series.index[: horizon.steps]
             _add(sides[side], key, frame, where, findings)
@@ -91,17 +94,26 @@ def _add_controllers(
 ) -> None:
     explicit = {key: frame.columns for key, frame in profiles.items()}
     used, overruled = [], []
-    for index, key, series in controller_series(net, label, horizon.steps, findings):
-        covered = series.columns.isin(explicit.get(key, []))
+    for index, control in series_controllers(net, label, findings):
+        key = control.element, control.variable
+        covered = pd.Index(np.ravel(control.element_index)).isin(explicit.get(key, []))
         if covered.any():
             overruled.append(index)
         if covered.all():
             continue
-        where = f"{label} series for {'.'.join(key)}"
-        frame = _normalise(series.loc[:, ~covered], net, key, horizon, where, findings)
+        where, asked = f"{label} series for {'.'.join(key)}", time_steps(control, horizon.steps)
+        try:
+            times = with_saved_times(asked, horizon, where, findings)
+            if (rows := _rows_of_horizon(times, horizon, where, findings)) is None:
+                continue
+            series = written_values(control, asked, rows, where, findings)
+        except InputError as error:
+            findings.refuse(label, [index], str(error))
+            continue
+        frame = _normalise(series.loc[:, ~covered], net, key, where, findings)
         if frame is not None:
             _add(profiles, key, frame, where, findings)
-            first_rows[f"{label} {index}"] = series.index[: horizon.steps]
+            first_rows[f"{label} {index}"] = times[: horizon.steps]
             used.append(index)
     findings.assume(label, used, "its data source is used as a profile")
     findings.assume(label, overruled, "`profiles` wins where both give a series for an element")
@@ -116,12 +128,10 @@ def _add(profiles: Profiles, key: Key, frame: pd.DataFrame, where: str, findings
 
 
 def _normalise(
-    frame: pd.DataFrame, net: Any, key: Key, horizon: Settings, where: str, findings: Findings
+    frame: pd.DataFrame, net: Any, key: Key, where: str, findings: Findings
 ) -> pd.DataFrame | None:
-    if (rows := _rows_of_horizon(frame.index, horizon, where, findings)) is None:
-        return None
     found = find_elements(net, key[0], frame.columns, where, findings)
-    frame = frame.iloc[rows, [label in found for label in frame.columns]]
+    frame = frame.iloc[:, [label in found for label in frame.columns]]
     numbers = _as_numbers(frame)
     elements = pd.Index([found[label] for label in frame.columns], dtype="int64")
     gaps = ~np.isfinite(numbers)
@@ -170,21 +180,19 @@ def _rows_of_horizon(
     """Rows with dates begin at the study's start, if it has one. Others begin with the first."""
     steps, step_h, start = horizon.steps, horizon.step_h, horizon.start
     try:
-        since = None if start is None else from_start(index, start)
+        found = None if start is None else from_start(index, start)
     except InputError as error:
         findings.refuse(where, None, str(error))
         return None
-    if since is None:
-        return slice(steps) if _fits_horizon(index, steps, step_h, where, findings) else None
-    first = int((since == pd.Timedelta(0)).argmax())
+    if found is None:
+        return slice(0, steps) if _fits_horizon(index, steps, step_h, where, findings) else None
+    first, readings = found
     rows = slice(first, first + steps)
-    if since[first] != pd.Timedelta(0):
-        fault = f"has no row at the start, {start}; its rows run from {index[0]} to {index[-1]}"
-    elif len(index) < first + steps:
+    if len(index) < first + steps:
         fault = (
             f"ends at {index[-1]}, {len(index) - first} of {steps} steps from the start; extend it"
         )
-    elif not (fault := spacing_fault(index[rows], step_h, since[rows]) or ""):
+    elif not (fault := spacing_fault(index[rows], step_h, [t[rows] for t in readings]) or ""):
         return rows
     findings.refuse(where, None, fault)
     return None
@@ -197,7 +205,8 @@ def _fits_horizon(
         text = f"has {len(index)} rows for {steps} steps; give a row per step, or lower steps"
         findings.refuse(where, None, text)
         return False
-    if fault := spacing_fault(index[: max(steps, 2)], step_h):
+    top = index[: max(steps, 2)]
+    if fault := spacing_fault(top, step_h, as_times(top)):
         findings.refuse(where, None, fault)
         return False
     if len(index) > steps:

@@ -1,7 +1,7 @@
 """A study's options, checked and in one form."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import Any
 
@@ -50,6 +50,10 @@ class Settings:
     speed_km_per_h: float | None
     stored_value_per_mwh: float
     start: pd.Timestamp | None
+    steps_over: int = 0  # no argument: how long the event has lasted, in a study from `advance`
+
+
+ARGUMENTS = tuple(field.name for field in fields(Settings) if field.name != "steps_over")
 
 
 def check_settings(net: Any, given: Mapping[str, Any], findings: Findings) -> Settings:

@@ -8,10 +8,11 @@ import pandas as pd
 from ..data import Grid, Strike
 from ..errors import Findings, InputError, listed
 from .checks import find_elements, is_blank, is_whole
+from .dates import as_time, ways_of
 from .limits import MAX_SAMPLES
 from .probabilities import check_probabilities, probability_columns, with_probabilities
 from .settings import Settings
-from .start import step_at
+from .start import clock_times, step_at
 from .strike_horizon import Horizon, check_horizon, mark_of, marked
 
 COLUMNS = ("sample", "element_type", "element", "step")
@@ -47,15 +48,40 @@ def check_strikes(table: Any, net: Any, horizon: Settings, findings: Findings) -
     return history
 
 
-def check_failures(
-    table: Any, net: Any, horizon: Settings, findings: Findings, steps: int | None = None
+def check_failures(table: Any, net: Any, horizon: Settings, findings: Findings) -> pd.DataFrame:
+    """The usable rows of a strike table, with names turned into indices and times into steps.
+
+    In a study from `advance`, the failures whose time has passed are left out.
+    """
+    rows = _failures(table, net, horizon, findings, None)
+    passed = (rows["step"] < 0).fillna(False)
+    text = f"a failure before {horizon.start} is left out; if it has happened, give it as damaged"
+    findings.warn("strikes, sample", rows["sample"][passed].unique(), text)
+    return _without(rows, passed)
+
+
+def _without(table: pd.DataFrame, rows: pd.Series) -> pd.DataFrame:
+    """A sample that loses all its failures stays, as a day without any."""
+    if not rows.any():
+        return table
+    days: dict[Any, list[Row]] = {sample: [] for sample in table["sample"]}
+    for row in table[~rows].itertuples(index=False):
+        days[row.sample].append(tuple(row))
+    rest = (row for sample, own in days.items() for row in own or [(sample, None, None, None)])
+    return marked(strike_table(rest), mark_of(table))
+
+
+def _failures(
+    table: Any, net: Any, horizon: Settings, findings: Findings, steps: int | None
 ) -> pd.DataFrame:
-    """The usable rows of a strike table, with names turned into indices and times into steps."""
+    """Times that have passed since the event began have negative steps."""
+    timed = isinstance(table, pd.DataFrame) and "step" not in table
     known = len(findings.problems)
     table = _with_steps(table, horizon, findings)
     if len(findings.problems) > known or not _has_layout(table, findings):
         return strike_table([])
-    rows = _well_formed(table, steps or horizon.steps, findings)
+    allowed = range(-horizon.steps_over if timed else 0, steps or horizon.steps)
+    rows = _well_formed(table, allowed, findings)
     found = {
         kind: find_elements(net, kind, (r[2] for r in rows if r[1] == kind), "strikes", findings)
         for kind in STRIKEABLE
@@ -72,14 +98,22 @@ def check_failures(
 def check_one_sample(
     table: Any, net: Any, horizon: Settings, findings: Findings, steps: int | None = None
 ) -> pd.DataFrame:
-    """The failures of one day. None, or no rows, is the calm day."""
+    """The failures of one day. None, or no rows, is the calm day.
+
+    It may also list failures that an earlier re-plan has taken as damage.
+    """
     if table is None or (isinstance(table, pd.DataFrame) and table.empty):
         return strike_table([])
-    rows = check_failures(table, net, horizon, findings, steps)
+    rows = _failures(table, net, horizon, findings, steps)
     if len(samples := rows["sample"].unique()) > 1:
         text = f"holds the samples {listed(samples)}; give the rows of one"
         findings.refuse("strike", None, text)
-    return rows.dropna()
+    rows = rows.dropna()
+    for _, kind, element, _ in rows[rows["step"] < 0].itertuples(index=False):
+        if (kind, element) not in horizon.damaged:
+            text = f"fails before {horizon.start}, and is not damaged in this plan"
+            findings.refuse(f"strike, {kind}", [element], f"{text}; give it as damaged, or drop it")
+    return rows[rows["step"] >= 0]
 
 
 def branch_strikes(table: pd.DataFrame, grid: Grid, findings: Findings) -> dict[Hashable, Strike]:
@@ -118,14 +152,18 @@ def _with_steps(table: Any, horizon: Settings, findings: Findings) -> Any:
         findings.refuse("strikes", None, "has times; give the study its start, or the table steps")
         return table
     steps: list[int | None] = []
-    for row, time in table["time"].items():
+    ways = ways_of(table["time"])
+    for row, cell in table["time"].items():
         try:
-            steps.append(None if is_blank(time) else step_at(time, horizon.start, horizon.step_h))
+            time = None if is_blank(cell) else as_time(cell, ways)
+            steps.append(None if time is None else step_at(time, horizon.start, horizon.step_h))
         except InputError as error:
             findings.refuse("strikes, row", [row], f"the time {error}")
             steps.append(None)
-    early = [row for row, step in zip(table.index, steps, strict=True) if (step or 0) < 0]
-    text = f"the time lies before the start, {horizon.start}; give such a failure as damaged"
+    first = -horizon.steps_over
+    early = [row for row, step in zip(table.index, steps, strict=True) if (step or 0) < first]
+    began = clock_times(horizon.start, first * horizon.step_h)
+    text = f"the time lies before the start, {began}; give such a failure as damaged"
     findings.refuse("strikes, row", early, text)
     table = table.assign(step=pd.Series(steps, index=table.index, dtype=object))
     return marked(table, Horizon(None, horizon.step_h))
@@ -149,7 +187,7 @@ def _has_layout(table: Any, findings: Findings) -> bool:
     return False
 
 
-def _well_formed(table: pd.DataFrame, steps: int, findings: Findings) -> list[Row]:
+def _well_formed(table: pd.DataFrame, steps: range, findings: Findings) -> list[Row]:
     rows: list[Row] = []
     faults: dict[str, list[Hashable]] = {}
     for index, sample, kind, element, step in table[list(COLUMNS)].itertuples():
@@ -165,7 +203,7 @@ def _well_formed(table: pd.DataFrame, steps: int, findings: Findings) -> list[Ro
     return rows
 
 
-def _fault(sample: Any, kind: Any, element: Any, step: Any, steps: int) -> str | None:
+def _fault(sample: Any, kind: Any, element: Any, step: Any, steps: range) -> str | None:
     blank = [is_blank(value) for value in (kind, element, step)]
     if is_blank(sample):
         return "the sample is empty; give every row the label of its sample"
@@ -177,11 +215,11 @@ def _fault(sample: Any, kind: Any, element: Any, step: Any, steps: int) -> str |
         return f"element_type is {kind!r}; give 'line' or 'trafo'"
     if not (isinstance(element, str) or is_whole(element)):
         return "the element is neither an index nor a name; give one of them"
-    if not is_whole(step) or step < 0:
+    if not is_whole(step) or step < steps.start:
         return "the step must be a whole number, counted from 0"
-    if step >= steps:
+    if step >= steps.stop:
         remedy = "give the study and the strikes the same steps, or drop the failure"
-        return f"the step lies beyond the last one, {steps - 1}; {remedy}"
+        return f"the step lies beyond the last one, {steps.stop - 1}; {remedy}"
     return None
 
 

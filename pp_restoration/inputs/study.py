@@ -21,7 +21,7 @@ from .conversion import convert
 from .near_misses import check_labels, read_safety_slips, warn_of_near_misses, with_attributes
 from .profiles import Profiles, normalise_profiles
 from .references import resolve_names
-from .settings import check_settings
+from .settings import ARGUMENTS, check_settings
 from .shares import warn_of_shares
 from .strikes import branch_strikes, check_failures, check_strikes
 from .written import remove_stand_ins
@@ -149,7 +149,8 @@ class Study:
     ) -> tuple[Profiles, Profiles]:
         """Check and convert the input as it stands. Returns the series of power and of heat."""
         self._net, self._heat_net = nets
-        self._settings = check_settings(self._net, options, findings)
+        settings = check_settings(self._net, options, findings)
+        self._settings = replace(settings, steps_over=self._past.steps if self._past else 0)
         resolve_names(*nets, self.damaged, findings)
         if self._past is not None and self.step_h != self._past.step_h:
             text = f"a study from advance keeps its steps of {self._past.step_h:g} h"
@@ -249,7 +250,8 @@ class Study:
         return Study._with(past, **self._arguments("replace", changes))
 
     def _arguments(self, caller: str, changes: Mapping[str, Any]) -> dict[str, Any]:
-        arguments: dict[str, Any] = vars(self._settings) | {
+        arguments: dict[str, Any] = {
+            **{name: getattr(self._settings, name) for name in ARGUMENTS},
             "net": self._net,
             "heat_net": None if is_multinet(changes.get("net")) else self._heat_net,
             "strikes": self._strikes,

@@ -1,25 +1,16 @@
 """The index of a time series: whether its rows are the study's steps."""
 
-from functools import reduce
-
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed
-
-_CLOCK = r"\d\d?:\d\d(:\d\d)?"
-_OFFSET = r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d(?::?\d\d)?)$"
-_DAYS = (
-    *("%d.%m.%Y", "%d.%m.%y", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%d-%m-%Y"),
-    *("%d %b %Y", "%d-%b-%Y", "%b %d, %Y", "%d %B %Y", "%B %d, %Y"),
-)
-_TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
-_FORMATS = (["ISO8601"], *([day + time for time in _TIMES] for day in _DAYS))
+from .dates import OPEN_DAYS, OPEN_HOURS, UnreadCell, are_counts, read_column, time_of_day
+from .zones import named_zone
 
 
-def spacing_fault(index: pd.Index, step_h: float, since: pd.Index | None = None) -> str | None:
-    """Why consecutive rows are not consecutive steps, or None if nothing speaks against it."""
-    if readings := as_times(index) if since is None else [since]:
+def spacing_fault(index: pd.Index, step_h: float, readings: list[pd.Index]) -> str | None:
+    """Why consecutive rows are consecutive steps in none of their `readings` as times, or None."""
+    if readings:
         faults = [_time_fault(index, times, step_h) for times in readings]
         return faults[0] if all(faults) else None
     if pd.api.types.is_numeric_dtype(index) and len(index) > 1:
@@ -29,22 +20,64 @@ def spacing_fault(index: pd.Index, step_h: float, since: pd.Index | None = None)
     return None
 
 
-def from_start(index: pd.Index, start: pd.Timestamp) -> pd.Index | None:
-    """The time since `start` of each row, or None if the rows have no dates.
-
-    Of several readings of the dates, the one that holds `start` counts.
-    """
-    found = [_zoned_like(times, start) - start for times in as_dates(index)]
-    return next((since for since in found if (since == pd.Timedelta(0)).any()), [*found, None][0])
+def from_start(index: pd.Index, start: pd.Timestamp) -> tuple[int, list[pd.Index]] | None:
+    """The row at `start`, and each reading of the dates that has it. None if there are no dates."""
+    try:
+        dates = [times for times in read_times(index) if isinstance(times, pd.DatetimeIndex)]
+    except UnreadCell as error:
+        if error.position == 0:  # the rows have labels
+            return None
+        raise InputError(f"its row {error.position} {error}") from error
+    if not dates or index.empty:
+        return None
+    found: dict[int, list[pd.Index]] = {}
+    for times in (_zoned_like(times, start) for times in dates):
+        if (times == start).any():
+            found.setdefault(int((times == start).argmax()), []).append(times)
+    if not found:
+        text = f"its rows run from {index[0]} to {index[-1]}"
+        raise InputError(f"has no row at the start, {start}; {text}")
+    hours_are_open = any(dates[0][0] - times[0] == pd.Timedelta(hours=1) for times in dates)
+    if hours_are_open:
+        if 0 not in found:  # a series that is cut to begin at the start leaves no doubt
+            raise InputError(f"begins at {index[0]!r}, and {OPEN_HOURS}")
+        return 0, found[0]
+    if len(found) > 1:
+        raise InputError(f"the start may be at {listed(index[list(found)])}, since {OPEN_DAYS}")
+    return found.popitem()
 
 
 def as_dates(index: pd.Index) -> list[pd.DatetimeIndex]:
     """Each reading of the index that has dates. It has a zone only if the index gives one."""
-    readings = [times for times in as_times(index) if isinstance(times, pd.DatetimeIndex)]
-    worded = not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-    if readings and worded and not index.astype(str).str.contains(_OFFSET).any():
-        return [times.tz_localize(None) for times in readings]  # `as_times` reads text as UTC
-    return readings
+    return [times for times in as_times(index) if isinstance(times, pd.DatetimeIndex)]
+
+
+def as_times(index: pd.Index) -> list[pd.Index]:
+    """As `read_times`, for an index that may hold any labels."""
+    try:
+        return read_times(index)
+    except UnreadCell:
+        return []
+
+
+def read_times(index: pd.Index) -> list[pd.Index]:
+    """Each reading of the index as points in time. 01/02/2025 has two, and step numbers none."""
+    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+        return [index.tz_convert(named_zone(index.tz) or index.tz)]
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return [index]
+    if isinstance(index, pd.PeriodIndex):
+        return [index.to_timestamp()]
+    if index.empty or are_counts(index):
+        return []
+    if time_of_day(str(index[0])) is None:
+        return [times.copy() for times in read_column(tuple(index.tolist()))]
+    clock = pd.to_timedelta([time_of_day(str(label)) for label in index])
+    if clock.hasnans:
+        row = int(clock.isna().argmax())
+        raise UnreadCell.at(row, f"is {index[row]!r}; give a time of day")
+    midnights = np.cumsum(np.r_[False, clock[1:] < clock[:-1]])
+    return [clock + pd.to_timedelta(midnights, unit="D")]
 
 
 def _zoned_like(times: pd.DatetimeIndex, start: pd.Timestamp) -> pd.DatetimeIndex:
@@ -54,31 +87,6 @@ def _zoned_like(times: pd.DatetimeIndex, start: pd.Timestamp) -> pd.DatetimeInde
     if start.tz is None or times.tz is not None:
         return times
     return times.tz_localize(start.tz, ambiguous=~times.duplicated(), nonexistent="NaT")
-
-
-def as_times(index: pd.Index) -> list[pd.Index]:
-    """Each reading of the index as points in time. 01/02/2025 has two, and step numbers none."""
-    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        return [index]
-    if isinstance(index, pd.PeriodIndex):
-        return [index.to_timestamp()]
-    if index.dtype.kind != "O" or isinstance(index, pd.MultiIndex):
-        return []
-    text = index.astype(str)
-    if text.str.fullmatch(_CLOCK).all():
-        clock = pd.to_timedelta([t if t.count(":") == 2 else f"{t}:00" for t in text])
-        midnights = np.cumsum(np.r_[False, clock[1:] < clock[:-1]])
-        return [clock + pd.to_timedelta(midnights, unit="D")]
-    if not text.str.contains(r"\w[-./ ]\w+[-./, ]+\d").all():
-        return []
-    forms = [form for form in _FORMATS if not _parse(text[:1], form).hasnans]
-    return [times for times in (_parse(text, form) for form in forms) if not times.hasnans]
-
-
-def _parse(text: pd.Index, forms: list[str]) -> pd.Index:
-    """Rows may differ in form: spreadsheets leave out the time at midnight."""
-    readings = (pd.to_datetime(text, format=form, utc=True, errors="coerce") for form in forms)
-    return reduce(lambda times, more: times.where(times.notna(), more), readings)
 
 
 def _time_fault(index: pd.Index, times: pd.Index, step_h: float) -> str | None:

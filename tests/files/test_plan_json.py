@@ -18,7 +18,9 @@ from pp_restoration.networks import m6b6n
 from pp_restoration.planning.evaluate import evaluate
 from pp_restoration.planning.solve import solve
 
+from ..support import pipes as pandapipes
 from ..support.files_support import assert_same, feeder, strikes
+from ..support.heat_support import loop, pipe
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "plan_version_1.json"
 
@@ -111,3 +113,25 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path, old, new, message):
     (tmp_path / "plan.json").write_text(VERSION_1.read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         from_json(tmp_path / "plan.json")
+
+
+@pytest.mark.parametrize("name", ["Colebrook", "SwameeJain"])
+def test_a_friction_model_is_saved(name):
+    if not hasattr(pandapipes, name):
+        pytest.skip("this pandapipes has only names for its friction models")
+    net = loop()
+    pipe(net, 0, 1, length_km=2.0, k_mm=0.01)
+    pandapipes.set_user_pf_options(net, friction_model=getattr(pandapipes, name)())
+    back = codec.decode(json.loads(json.dumps(codec.Encoder().encode(net))))
+    for each in (net, back):
+        pandapipes.pipeflow(each, use_numba=False)
+    assert_same(back.res_pipe, net.res_pipe)
+
+
+def test_a_friction_model_that_cannot_be_saved_is_refused(plan, tmp_path):
+    if not hasattr(pandapipes, "SwameeJain"):
+        pytest.skip("this pandapipes has only names for its friction models")
+    net = loop()
+    pandapipes.set_user_pf_options(net, friction_model=type("Own", (pandapipes.SwameeJain,), {})())
+    with pytest.raises(InputError, match="heat_net.user_pf_options: a Own cannot be saved"):
+        to_json(dataclasses.replace(plan, study=plan.study.replace(heat_net=net)), tmp_path / "p")

@@ -200,7 +200,7 @@ def test_series(saved, content):
         ("step,5\n0,0,25\n", "more cells"),
         ("step,5,7\n0,1,\n", "line 2: the column 7 is empty"),
         ("step,5\n0,1\n1,12 %\n", "line 3"),
-        ("time,5\n10:00,1\n11:00,2\nTotal,3\n", "line 4: is at 'Total'"),
+        ("time,5\n10:00,1\n11:00,2\nTotal,3\n", "line 4: the time is 'Total'"),
         ("5\n0,25\n0,5\n", "no header"),
     ],
 )

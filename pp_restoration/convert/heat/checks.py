@@ -21,6 +21,7 @@ from .tables import (
 
 _PLAUSIBLE_AMBIENT_K = (223.15, 333.15)
 _FREEZING_K = 273.15
+_FRICTION_MODELS = ("nikuradse", "colebrook", "swamee-jain")
 
 _OPTIONAL = {
     "max_t_k": (_FREEZING_K, "a temperature in kelvin"),
@@ -44,6 +45,7 @@ def check_net(net: HeatNet, findings: Findings) -> None:
         return
     if not _check_flags(net, findings):
         return
+    _check_friction(net, findings)
     _check_components(net, findings)
     _check_junctions(net, findings)
     _check_pipes(net, findings)
@@ -56,6 +58,13 @@ def check_net(net: HeatNet, findings: Findings) -> None:
         for column in {"pump_bus", "pump_p_mw"}.intersection(rows):
             text = f"{column} is read on circulation pumps only; move it to one, or leave it empty"
             findings.refuse(table, rows.index[rows[column].notna()], text)
+
+
+def _check_friction(net: HeatNet, findings: Findings) -> None:
+    model = net.get("user_pf_options", {}).get("friction_model")
+    if isinstance(model, str) and model not in _FRICTION_MODELS:
+        text = f"is {model!r}, which pandapipes takes for 'nikuradse'; choose from "
+        findings.warn("heat_net, friction_model", None, text + ", ".join(_FRICTION_MODELS))
 
 
 def warn_of_pressures(stations: Stations, findings: Findings) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from ...data import Bools, Complexes, Floats, Ints, Loads
 from .buses import Buses
 from .columns import Table
+from .controlled import controlled_powers
 
 FEEDERS = ("sgen", "asymmetric_sgen")
 ZIP_COLUMNS = tuple(f"const_{part}_{power}_percent" for part in "zi" for power in "pq")
@@ -82,6 +83,10 @@ def consumption(table: Table) -> Complexes:
 def _power(table: Table, p_column: str, q_column: str) -> Complexes:
     p, q = table.series(p_column), table.series(q_column)
     follows = table.profiled(p_column) & ~table.profiled(q_column)
+    steady = follows & _is_controlled(table, p_column)
+    text = f"a ConstControl sets {p_column}, so {q_column} is constant, as in pandapower."
+    table.assume(steady & (q != 0).any(axis=1), text)
+    follows &= ~steady
     static_p = table.optional(p_column)
     has_factor = np.abs(static_p) > 0
     rows: Bools = follows & has_factor
@@ -91,6 +96,12 @@ def _power(table: Table, p_column: str, q_column: str) -> Complexes:
     text = f"{p_column} is 0 in the table, which gives no power factor, so {q_column} is constant."
     table.assume(follows & ~has_factor & reactive, text)
     return p + 1j * q
+
+
+def _is_controlled(table: Table, p_column: str) -> Bools:
+    controls = controlled_powers(table.reader.net)
+    own = (c.elements for c in controls if (c.table, c.p_column) == (table.name, p_column))
+    return np.isin(table.index, [element for elements in own for element in elements])
 
 
 def motor_full_load(table: Table) -> Complexes:
