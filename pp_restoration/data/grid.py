@@ -39,7 +39,7 @@ class Grid(Frozen):
     vm_min: Floats
     vm_max: Floats
     shunt: Complexes
-    meg_site: Bools
+    connectable: Bools  # a MEG may connect here, unless it is faulted
     faulted: Bools  # in a section of `faults`; no branch can close onto it
     lost_side: Ints  # shared by the nodes that only lead to one lost grid; else -1
     section: Ints  # shared by the nodes that no operable switch can part
@@ -54,6 +54,7 @@ class Grid(Frozen):
     stub_from: Complexes  # while open, if that end is sure to stay connected
     stub_to: Complexes
     rating_mva: Floats  # the permitted current, as power at 1 pu; inf if there is no limit
+    rated_by: Ints  # the switch whose current limit is that rating; -1 if it is the branch's own
     length_km: Floats  # zero for all but lines
     switchable: Bools
     closed: Bools  # the present state
@@ -73,6 +74,10 @@ class Grid(Frozen):
     normal: Bools  # [end, branch] connected before the event
     homeward: bool = False  # all is repaired, so a plan returns to `normal`
     newly_damaged: bool = False  # something has failed since the plan that this one follows
+
+    @property
+    def meg_site(self) -> Bools:
+        return self.connectable & ~self.faulted
 
     @property
     def nodes(self) -> int:

@@ -113,7 +113,8 @@ class Progress:
         supply = Supply.of(consumers, self._problem, self._calm)
         short = np.flatnonzero(supply.short[:, first:].any(axis=1))
         missing = {consumers.each[row].ref: supply.missing[row, first:].round(6) for row in short}
-        return Earlier(self._problem.steps - first, missing, changed)
+        supplied = tuple(one.ref for one in consumers.each if one.ref not in missing)
+        return Earlier(self._problem.steps - first, missing, supplied, changed)
 
     def _parted(self) -> dict[tuple[Ref, int], bool]:
         devices = compress(self._problem.grid.gear.devices, ~self._closed)

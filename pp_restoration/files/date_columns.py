@@ -7,12 +7,14 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..data import Floats
 from ..errors import InputError
 from ..inputs.dates import are_counts, as_number, readings, time_of_day
 from .tables import Cell
 
 _LAST_HOUR = 24
 _CLOCK = re.compile(r"\d\d?(:|\s?[ap]\.?m)", re.IGNORECASE)
+_DOTTED = re.compile(r"\d\d?[.,]\d\d")
 _MIDNIGHT = re.compile(r",?[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)$", re.IGNORECASE)
 
 
@@ -77,10 +79,18 @@ def _counted(texts: list[str], hourly: bool) -> list[str]:
     if (known.max() > _LAST_HOUR or np.ptp(known) >= _LAST_HOUR) and (np.diff(known) > 0).all():
         return []
     in_days = not hourly and known.max() <= 1 and (known % 1).any()
+    has_two_digits = all(_DOTTED.fullmatch(text) for text in texts if text)
+    is_doubtful = _may_be_minutes(known) and (has_two_digits or not (hourly or in_days))
 
     def worded(text: str, number: float | None) -> str:
-        if number is None:
+        if number is None or (is_doubtful and number % 1):  # the reader refuses it as it is
             return text
         return time_text(datetime.timedelta(days=number)) if in_days else f"hour {number:.10g}"
 
     return list(map(worded, texts, numbers))
+
+
+def _may_be_minutes(numbers: Floats) -> bool:
+    """18.30 is half past six in many exports. Only decimals go on in even steps past the hour."""
+    goes_on_evenly = len(numbers) > 2 and np.ptp(np.diff(numbers)) < 1e-6
+    return bool((numbers % 1 < 0.595).all() and not (goes_on_evenly and np.ptp(numbers) >= 1))

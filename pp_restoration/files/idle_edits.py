@@ -31,6 +31,8 @@ def idle_rows(
     past, of_power = past_of(study), net is net_of(study)
     optional = (POWER if of_power else HEAT).optional.get(column)
     role = None if optional is None else optional.role
+    if column == "sn_mva" and table in ("load", "sgen"):
+        role = "dispatched unit"
     roles = roles_in(problem_of(study))[0 if of_power else 1]
     if column == "std_type":
         yield rows, "a new std_type changes no parameter; set the parameters themselves"
@@ -49,6 +51,9 @@ def idle_rows(
     elif (table, column) == ("switch", "in_ka"):
         remedy = "set in_service to false in its row of protection too"
         yield rows[fuse_limits_ka(net)[rows] < value], f"its Fuse has a lower rating; {remedy}"
+    elif (table, column) == ("protection", "in_service") and value is False:
+        remedy = "set switch.in_ka too"
+        yield _limiting_fuses(net, rows), f"its switch keeps the fuse's rating as in_ka; {remedy}"
     elif column == "in_service" and value is True:
         damaged = [index for name, index in study.damaged if name == table]
         yield rows.intersection(damaged), "it stays damaged; give it as --repaired"
@@ -85,6 +90,14 @@ def _is_read(table: str, column: str, of_power: bool) -> bool:
         return True
     read = (*schema.standard, *_ALSO_READ, *BUS_COLUMNS.get(table, ()))
     return table in schema.tables and column in read
+
+
+def _limiting_fuses(net: Any, rows: pd.Index) -> pd.Index:
+    """Those rows of protection whose rating a study has written into their switch."""
+    in_ka = net.switch.reindex(columns=["in_ka"])["in_ka"]
+    devices = net.protection["object"][rows]
+    ratings = ((each.switch_index, getattr(each, "rated_i_a", 0) or 0) for each in devices)
+    return rows[[in_ka.get(switch) == amperes / 1000 for switch, amperes in ratings]]
 
 
 def _rated_units(study: Study, table: str, rows: pd.Index) -> pd.Index:

@@ -12,7 +12,7 @@ from ..convert.multinet import split_multinet
 from ..errors import Findings, InputError
 from ..heat_library import is_multinet
 from ..inputs.checks import check_whole, has_table, is_whole, require_net, typed_labels
-from ..inputs.contents import add_notes, net_of
+from ..inputs.contents import add_notes, heat_net_of, net_of
 from ..inputs.forecast import forecast_strikes
 from ..inputs.limits import MAX_STEPS, MAX_TABLE_BYTES
 from ..inputs.sampling import sample_strikes
@@ -84,7 +84,7 @@ class Changes:
         self.file.findings.raise_problems()
         net, edits = advanced.net, self.file.pick("set")
         edit_nets(replace(self.file, values=edits, findings=Findings()), (net, advanced.heat_net))
-        if not all(net[t].equals(net_of(advanced)[t]) for t in net if has_table(net, t)):
+        if _differs(net, net_of(advanced)):
             advanced = advanced.replace(net=net)
         add_notes(advanced, self.file.findings)
         return advanced
@@ -102,9 +102,17 @@ def read_changes(path: FilePath, study: Study, step: int) -> Changes:
     changes = _arguments(top, nets, {"steps": study.steps - step, "step_h": study.step_h}, start)
     options = _solve_options(top, nets[0])
     findings.raise_problems()
-    if top.pick("set", *UNITS):
-        changes |= {"net": nets[0], "heat_net": nets[1]}
+    if _differs(nets[1], heat_net_of(study)):
+        changes["heat_net"] = nets[1]
+    # A switch that is set to what the study has may still differ from what the plan has made of it.
+    if _differs(nets[0], net_of(study)) or (top.pick("set") and "heat_net" not in changes):
+        changes["net"] = nets[0]
     return Changes(changes, options, top)
+
+
+def _differs(edited: Any, net: Any) -> bool:
+    tables = (name for name in edited or () if has_table(edited, name))
+    return not all(edited[name].equals(net.get(name)) for name in tables)
 
 
 def _check_steps(top: Section) -> None:

@@ -7,7 +7,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from ..data import SURCHARGE, Decision, Dispatch, Heat, Margins
+from ..data import SURCHARGE, Decision, Dispatch, Heat, Margins, Schedule
 from ..data.power import LOAD_STEP_LEEWAY
 from ..inputs.contents import net_of, problem_of
 from ..inputs.study import Study
@@ -83,7 +83,10 @@ def _held_back_mwh(best: Candidate, day: Dispatch) -> float:
     no more than the rest of its fuel allows."""
     recourse, layout = best.model.recourse, best.decision.layout
     units, hours = recourse.problem.units, recourse.problem.step_h
-    free = Operator(recourse, Decision(layout, free_schedule(recourse, layout.sites))).dispatch(())
+    wide = free_schedule(recourse, layout.sites)
+    on = np.where(units.p_min[:, None] > 0, best.decision.schedule.on, wide.on)  # off for no band
+    schedule = Schedule(on, wide.low, wide.high * on)
+    free = Operator(recourse, Decision(layout, schedule)).dispatch(())
     demand = recourse.problem.loads.p_mw.clip(0) * hours
     possible, served = (float((demand * d.share).sum()) for d in (free, day))
     lacking_l = (units.litres(day.running, free.p_mw, hours) - units.fuel_l).clip(0)

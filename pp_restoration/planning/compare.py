@@ -114,7 +114,7 @@ def _interval(name: str, values: Floats, weights: Floats, confidence: float) -> 
 def why_no_interval(scores: pd.DataFrame, column: str, confidence: float) -> str:
     """Why Student's t says nothing of the mean of a column. Empty if it does."""
     values, weights = scores[column].to_numpy(dtype=float), weights_of(scores)
-    if not np.allclose(weights, weights[0]):
+    if PROBABILITY in scores:
         return "the mean is exact for the stated probabilities"
     half = half_interval(values, weights, confidence)
     if np.isnan(half) or values.min() >= 0 > values.mean() - half:

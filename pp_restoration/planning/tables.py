@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..convert.power.doubts import why_no_site
 from ..data import UNUSED, Decision, Dispatch, Floats, Layout, Problem, Ref, Schedule, Strike
 from ..errors import Findings
 from ..inputs.contents import net_of
@@ -67,10 +68,8 @@ def _megs(net: Any, problem: Problem, decision: Decision, day: Dispatch) -> pd.D
     units, placed = problem.units, day.unit_node >= 0
     reason = np.full(len(units), "no free site was found at which it lowers the cost", dtype=object)
     reason[: units.megs][~problem.fleet.sites.any(axis=1)] = "it can reach no bus that it may take"
-    if not problem.grid.meg_site.any():
-        reason[:] = "no bus is meg_connectable"
-        if problem.grid.faulted.any():
-            reason[:] = "every bus that it may take lies in a faulted section"
+    if why := why_no_site(problem.grid):
+        reason[:] = why
     if problem.grid.homeward:
         reason[:] = "all is repaired"
     found = _of_table(

@@ -43,16 +43,30 @@ _WORDS: dict[str, dict[str, str]] = {
     "charge": {"": "the charge of {at} does not last"},
     "arrival": {"": "{at} has not arrived yet"},
     "minimum time": {"": "{at} must stay off for its minimum time"},
+    "minimum output": {"": "{at} cannot run, since too little load is left for its minimum output"},
     "heat demand": {"": "{at} can give no more power, since nothing takes its heat"},
     "standby": {"": "{at} is held beside a live grid instead, in case of further failures"},
     "reserve band": {
         "": "{at} is held below its capacity, for its ramp rate or for further failures"
     },
-    "cost": {"": "no limit stops it, but the plans found to serve it cost more than its outage"},
-    "time limit": {"": "no limit stops it, but the solve ran out of time; more may serve it"},
-    "edited": {"": "no limit stops it, but the edited plan does not serve it"},
+    "cost": {
+        "": "no limit stops it, but the plans found to serve it cost more than its outage",
+        "meg": "{at} is unused, since no plan was found in which it serves it at a gain",
+    },
+    "time limit": {
+        "": "no limit stops it, but the solve ran out of time; more may serve it",
+        "meg": "{at} is unused, and the solve ran out of time; more may find a use for it",
+    },
+    "edited": {
+        "": "no limit stops it, but the edited plan does not serve it",
+        "meg": "the edited plan leaves {at} unused",
+    },
     "pump": {"": "a pump of its net has no power"},
     "cold water": {"": "its water is too cold"},
+    "power net": {
+        "heater": "{at} could give more heat, but the plan has no more power for it",
+        "chp": "{at} could give more heat, but the plan takes no more of its power",
+    },
     "heat supply": {"": "the capacity of the heat sources that run does not cover it"},
 }
 

@@ -32,7 +32,15 @@ def heat_causes(problem: Problem, heat: Heat, day: Dispatch) -> np.ndarray:
 
     causes = np.full(has_spare.shape, Cause("heat supply"))
     has_heat = np.isfinite(spare_cost)
-    causes[day.flowing & (in_circuit(is_hottest) | (has_heat & is_cold))] = Cause("cold water")
+    units = problem.units
+    has_room = (day.p_mw < _NEARLY_ALL * units.p_max) & (units.heat_source >= 0)[:, None]
+    is_warming = has_heat.copy()  # a source has room, but its heat takes time to arrive
+    for unit in np.flatnonzero(has_room.any(axis=1)).tolist():
+        own = (heat.circuit == heat.circuit[units.heat_source[unit]])[:, None]
+        causes[own & has_room[unit]] = Cause("power net", units.ref[unit], str(units.kind[unit]))
+        is_warming |= own & has_room[unit] & ~np.logical_and.accumulate(has_room[unit])
+    causes[has_heat] = Cause("cost")
+    causes[day.flowing & (in_circuit(is_hottest) | (is_warming & is_cold))] = Cause("cold water")
     causes[has_heat & (spare_cost >= heat.price[:, None])] = Cause("cost")
     causes[unpowered] = Cause("pump")
     return causes

@@ -60,7 +60,7 @@ class IslandCauses:
             own = trials._replace(p_mw=np.minimum(trials.p_mw, room_mw[source])).only(tried)
             limits = pickup.broken_limits(source, own)
             for trial, limit, *case in zip(np.flatnonzero(tried), limits, *own, strict=True):
-                offered, cause = self._why_not(island.units[source], limit, is_dead, *case)
+                offered, cause = self._why_not(pickup, source, limit, is_dead, *case)
                 if offered < rank[trial]:
                     rank[trial], found[trial] = offered, cause
         causes[load, step] = found
@@ -80,14 +80,24 @@ class IslandCauses:
         return np.asarray(np.where(barred, bars_count, free_mw >= needed_mw) & (room_mw > 0))
 
     def _why_not(
-        self, unit: int, limit: Cause | None, is_dead: bool, load: int, step: int, p_mw: float
+        self,
+        pickup: Pickup,
+        source: int,
+        limit: Cause | None,
+        is_dead: bool,
+        load: int,
+        step: int,
+        p_mw: float,
     ) -> tuple[_Rank, Cause]:
         """Why a source with room does not give a load more. `limit` is what its trial breaks."""
         units, loads, schedule = self._problem.units, self._problem.loads, self._schedule
+        unit = pickup.island.units[source]
         if self.reserves.is_barred[unit, step]:
             return _Rank.BAR_BEHIND_NETWORK if limit else _Rank.BAR, self.reserves.bar[unit, step]
         if limit:
             return _Rank.NETWORK, limit
+        if schedule.on[unit, step] < 0.5 and units.p_min[unit] > pickup.takers_mw[step]:
+            return _Rank.BAR, Cause("minimum output", units.ref[unit])
         if units.cost[unit] >= loads.price[load]:
             return _Rank.PRICE, Cause("cost")
         if loads.whole[load]:  # it would have to stay on

@@ -14,7 +14,7 @@ from ..naming import counted, label
 from ..times import Times
 from .accounts import Account, percent
 
-_NOTABLE_SHARE = 0.01
+_NOTABLE_SHARE = 0.01  # of the demand at any one step
 _MOST_NAMED = 12
 _CHANGED = {
     "net": "the power net",
@@ -84,15 +84,15 @@ def changes(study: Study, accounts: list[Account]) -> Changes | None:
     if past is None or past.earlier is None:
         return None
     steps, found = min(past.earlier.steps, study.steps), []
-    for one in accounts:
+    foreseen = dict.fromkeys(past.earlier.supplied, np.zeros(steps)) | past.earlier.missing
+    for one in (one for one in accounts if one.consumer.ref in foreseen):
         weights = np.where(one.idle, 0.0, one.demand_mw.clip(1e-12))[:steps]
-        if weights.any():
-            foreseen = past.earlier.missing.get(one.consumer.ref, np.zeros(steps))
-            lacks = (np.average(m[:steps], weights=weights) for m in (foreseen, one.missing))
-            found.append(Change(one, *(1 - float(share) for share in lacks)))
+        missing = np.array([foreseen[one.consumer.ref][:steps], one.missing[:steps]])
+        if (np.ptp(missing, axis=0)[weights > 0] > _NOTABLE_SHARE).any():
+            found.append(Change(one, *(1 - np.average(missing, 1, weights)).tolist()))
     found.sort(key=lambda c: (c.account.consumer.priority, -round(abs(c.now - c.before), 3)))
     return Changes(
-        [change for change in found if change.now < change.before - _NOTABLE_SHARE],
-        [change for change in found if change.now > change.before + _NOTABLE_SHARE],
+        [change for change in found if change.now <= change.before],
+        [change for change in found if change.now > change.before],
         Times(study).until(steps * study.step_h),
     )

@@ -13,6 +13,7 @@ from ..convert.power.switches import table_of
 from ..data import Bools, Complexes, Dispatch, Floats, Ints, Ref
 from ..solver.dispatch.island import Island
 from .causes import Cause
+from .reserves import most_taken_mw
 
 _AT_LIMIT = 1e-6
 _NEAR_LIMIT = 1e-4
@@ -56,6 +57,7 @@ class Pickup:
         np.add.at(self._planned, island.load_at, -day.share[own] * drawn)
         given = limits.inject[:, None] * day.p_mw + 1j * day.q_mvar
         np.add.at(self._planned, island.unit_at, given[island.units])
+        self.takers_mw = most_taken_mw(self._problem, island.nodes)
         self._before = self._excess(self._planned, self._was_live)
 
     def broken_limits(self, source: int, trials: Trials) -> np.ndarray:
@@ -111,8 +113,9 @@ class Pickup:
     def _named(self, limit: int) -> tuple[str, Ref | None]:
         grid, nodes = self._problem.grid, self.island.nodes
         if limit >= 2 * len(nodes):
-            kind, index = grid.ref[self.island.branches[limit - 2 * len(nodes)]]
-            return "rating", (table_of(kind), index)
+            branch = self.island.branches[limit - 2 * len(nodes)]
+            (kind, index), switch = grid.ref[branch], int(grid.rated_by[branch])
+            return "rating", ("switch", switch) if switch >= 0 else (table_of(kind), index)
         bus = int(grid.bus[nodes[limit % len(nodes)]])
         return "voltage", ("bus", bus) if bus >= 0 else None
 

@@ -14,6 +14,7 @@ from ..solver.space import LayoutSpace
 from .causes import Cause, Circumstances
 from .island_causes import IslandCauses
 from .pickup import Pickup
+from .reserves import most_taken_mw
 
 _NO_LIMITS = ("cost", "reserve band", "time limit", "edited")
 
@@ -68,13 +69,17 @@ class _DeadLoads:
         self._try_joining(causes, short)
         area = components(grid, grid.closed | grid.switchable)
         reach = {meg: reached(area, np.array(space.sites[meg], int)) for meg in space.free_megs}
+        takers_mw = {
+            part: most_taken_mw(self._problem, np.flatnonzero(area == part)).max()
+            for part in set(area[self._problem.loads.node[short.any(axis=1)]].tolist())
+        }
         faults = {bus: fault.damaged[0] for fault in grid.faults for bus in fault.buses}
         for load in np.flatnonzero(short.any(axis=1)).tolist():
             if grid.faulted[node := self._problem.loads.node[load]]:
                 causes[load] = Cause("faulted section", faults[grid.bus[node]])
                 continue
             megs = [meg for meg in reach if reach[meg][node]]
-            spare = next(self._spare_megs(megs, load), None)
+            spare = next(self._spare_megs(megs, load, takers_mw[area[node]]), None)
             no_path = Cause("no path", None, "megs" if megs else "")
             for step in np.flatnonzero(short[load]):
                 cause = causes[load, step] or no_path
@@ -97,24 +102,33 @@ class _DeadLoads:
             pickup = Pickup(island, self._day, shunt[island.nodes], energised)
             in_islands.fill_in(causes, short, pickup, is_dead=True)
 
-    def _spare_megs(self, megs: list[int], load: int) -> Iterator[Cause]:
-        """Why each of these MEGs that feeds nobody does not go to a dead load."""
+    def _spare_megs(self, megs: list[int], load: int, takers_mw: float) -> Iterator[Cause]:
+        """Why each MEG that feeds nobody does not go to a dead load, the large enough first.
+
+        No trial places one, so nothing is said here of the limits of the net.
+        """
         problem, day, decision = self._problem, self._day, self._operator.decision
         units, demand_mw = problem.units, problem.loads.p_mw[load]
         least_mw = demand_mw[demand_mw > 0].min() if problem.loads.whole[load] else 0.0
         least_l = units.idle_l_per_h + units.l_per_mwh * units.p_min.clip(least_mw)
-        for meg in (m for m in megs if units.forming[m] and least_mw <= units.p_max[m].max()):
+        is_small = units.p_max.max(axis=1) < least_mw
+        for meg in sorted((meg for meg in megs if units.forming[meg]), key=is_small.item):
             if (site := decision.layout.sites[meg]) >= 0:
                 slacks = day.island[site]
                 is_idle = (day.p_mw[meg] < decision.schedule.low[meg] + 1e-6).all()
-                if is_idle and units.of_kind("grid")[slacks[slacks >= 0]].any():
+                is_beside_grid = units.of_kind("grid")[slacks[slacks >= 0]].any()
+                if is_idle and is_beside_grid and not is_small[meg]:
                     yield Cause("standby", units.ref[meg])
+            elif is_small[meg]:
+                yield Cause.limit("capacity", None, in_plan=False)
             elif units.fuel_l[meg] <= problem.step_h * least_l[meg]:
                 yield Cause("fuel", units.ref[meg])
+            elif units.p_min[meg] > takers_mw:
+                yield Cause("minimum output", units.ref[meg])
             elif units.cost[meg] >= problem.loads.price[load]:
-                yield Cause("cost")
+                yield Cause("cost", units.ref[meg], "meg")
             else:
-                yield self._circumstances.no_limit
+                yield Cause(self._circumstances.no_limit.kind, units.ref[meg], "meg")
 
 
 def _on_the_way(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Bools, Decision, Dispatch, Floats, Problem
+from ..data import Bools, Decision, Dispatch, Floats, Ints, Problem
 from .causes import Cause
 from .heat_causes import AT_LIMIT_K
 
@@ -43,6 +43,14 @@ class Reserves(NamedTuple):
                 bar[unit, barred[unit]] = Cause(kind, units.ref[unit])
         is_barred = np.any([*bars.values()], axis=0)
         return cls((units.p_max - day.p_mw) * can_give, is_barred, bar, left_l)
+
+
+def most_taken_mw(problem: Problem, nodes: Ints) -> Floats:
+    """[step] all that the loads, heaters, batteries and grids at these nodes can take."""
+    loads, units = problem.loads, problem.units
+    taken_mw = np.where(units.sign[:, None] < 0, units.p_max, -units.p_min.clip(None, 0)[:, None])
+    of_loads = loads.p_mw[np.isin(loads.node, nodes)].clip(0).sum(axis=0)
+    return np.asarray(of_loads + taken_mw[np.isin(units.node, nodes)].sum(axis=0))
 
 
 def _from_then_on(marked: Bools) -> Bools:

@@ -7,6 +7,7 @@ from pandapower.protection.protection_devices.fuse import Fuse
 
 import pp_restoration as ppr
 from pp_restoration.files.study_file import read_changes
+from pp_restoration.supply.news import news
 
 from ..support.files_support import demand, feeder, rows_of
 from ..support.systems import solve
@@ -62,6 +63,7 @@ def test_each_edit_without_an_effect_is_refused(changed):
         'column = "load.min_vm_pu", value = 0.95': "does not read load.min_vm_pu",
         'column = "storage.p_mw", value = 0.01': "storage 0: a plan sets this unit's power",
         'column = "switch.in_ka", value = 0.1': "switch 0: its Fuse has a lower rating",
+        'column = "load.sn_mva", value = 0.1': "sn_mva is read only of",
         'column = "load.priority", value = 1, elements = []': "no load to set",
     }
     text = "".join(f"{{ {edit} }},\n" for edit in edits)
@@ -69,6 +71,16 @@ def test_each_edit_without_an_effect_is_refused(changed):
         changed(f"meg = [{{ max_p_mw = 0.1, initially_on = true }}]\nset = [{text}]")
     causes = ["leave initially_on out", *edits.values()]
     assert [cause for cause in causes if cause not in str(caught.value)] == []
+
+
+def test_a_fuse_is_not_taken_out_while_its_rating_stays(changed):
+    with pytest.raises(ppr.InputError, match="protection 0: its switch keeps the fuse's rating"):
+        changed('set = [{ column = "protection.in_service", value = false }]')
+
+
+def test_only_the_net_that_was_edited_is_news(changed):
+    study = changed('set = [{ column = "load.priority", value = 1 }]')
+    assert [*news(study)] == ["Changed: the power net"]
 
 
 def test_other_edits_take_effect(changed, tmp_path):

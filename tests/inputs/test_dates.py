@@ -194,3 +194,11 @@ def test_a_zone_without_a_name_keeps_its_offset():
     start = check_start(datetime.datetime(2026, 7, 24, 18, tzinfo=zone), findings)
     assert str(clock_times(start, 1)) == "2026-07-24 19:00:00+02:00"
     assert "has no name" in findings.warnings[0]
+
+
+@pytest.mark.parametrize("times", [("18.30", "18.50"), ("0.30", "0.50"), ("18.3", "19")])
+def test_minutes_after_a_dot_are_not_taken_for_decimals(tmp_path, times):
+    rows = "".join(f"1;{line};31.01.2026;{time}\n" for line, time in enumerate(times))
+    (tmp_path / "strikes.csv").write_text(f"sample;line;date;time\n{rows}")
+    with pytest.raises(InputError, match=times[0]):
+        ppr.read_strikes(tmp_path / "strikes.csv")

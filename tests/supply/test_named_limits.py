@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import pandapower as pp
 import pytest
+from pandapower.protection.protection_devices.fuse import Fuse
 
 import pp_restoration as ppr
 from pp_restoration.planning.calm import calm_of
@@ -165,3 +166,62 @@ def test_sites_in_a_faulted_section_are_not_blamed_on_a_column():
     plan = solve(ppr.Study(net, steps=1, live_grids=[0], damaged={"line": [1]}))
     assert "lies in a faulted section" in plan.res_meg.note[0]
     assert "meg_connectable" not in str(plan)
+
+
+def test_a_column_that_allows_no_site_is_not_blamed_on_a_fault():
+    net = feeder([0.1, 0.2])
+    net.switch["switchable"], net.bus["meg_connectable"] = False, False
+    ppr.create_meg(net, 0.3)
+    plan = solve(ppr.Study(net, steps=1, live_grids=[0], damaged={"line": [1]}))
+    assert plan.res_meg.note[0] == "meg_connectable allows no working bus"
+
+
+def first_words(study):
+    plan = solve(study)
+    short = next(one for one in calm_of(plan).accounts if one.is_short)
+    assert not [note for note in plan.notes if "hold back" in note]
+    return short.main_cause().words(plan.study)
+
+
+def test_the_switch_that_sets_a_rating_is_named():
+    net = feeder([2.0])
+    Fuse(net, 1, rated_i_a=25)
+    words = first_words(ppr.Study(net, steps=1, live_grids=[0]))
+    assert words == "the rating of switch 1 is reached"
+
+
+@pytest.mark.parametrize("kind", ["gen", "MEG"])
+def test_a_minimum_output_above_all_load_is_named(kind):
+    net = feeder([0.05])
+    if kind == "gen":
+        pp.create_gen(net, 1, 0.5, min_p_mw=0.3, max_p_mw=1.0)
+    else:
+        ppr.create_meg(net, 1.0, min_p_mw=0.3)
+    assert first_words(ppr.Study(net, steps=2)).startswith(f"{kind} 0 cannot run, since too little")
+
+
+@pytest.mark.parametrize(
+    ("size_mw", "start"), [(0.3, "it needs more than"), (2, "MEG 0 is unused")]
+)
+def test_nothing_untried_is_said_of_an_unused_meg(size_mw, start):
+    net = feeder([0.5])
+    net.load["divisible"], net.line["max_i_ka"] = False, 0.005
+    net.bus["meg_connectable"] = [True, False]
+    ppr.create_meg(net, size_mw)
+    assert first_words(ppr.Study(net, steps=1)).startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("create", "size_mw", "end"),
+    [
+        (ppr.create_electric_heater, 2.0, "has no more power for it"),
+        (ppr.create_chp, 2.0, "takes no more of its power"),
+        (ppr.create_electric_heater, 0.01, "that run does not cover it"),
+    ],
+)
+def test_heat_is_short_of_capacity_only_if_its_units_are_at_theirs(create, size_mw, end):
+    net = feeder([0.02], priority=[1])
+    net.line["max_i_ka"] = 0.002
+    create(net, 1, size_mw, heat_junction=0)
+    study = ppr.Study(net, heat_support.loop(), steps=3, live_grids=[0], pipe_storage=False)
+    assert first_words(study).endswith(end)

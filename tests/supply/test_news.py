@@ -2,6 +2,7 @@
 
 import json
 
+import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
@@ -29,7 +30,7 @@ def told(plan):
 def test_failures_repairs_and_new_megs_are_told_once(first, tmp_path):
     second = solve(ppr.advance(first, 1, damaged={"line": ["Middle"]}))
     assert told(second) == (['Failed: line 1 "Middle"'], [(1, 1, 0)], [])
-    assert "1 consumer loses supply until Sat 22:00" in str(second)
+    assert "1 consumer loses supply, against the earlier plan" in str(second)
     ppr.to_json(second, tmp_path / "plan.json")
     assert told(ppr.from_json(tmp_path / "plan.json")) == told(second)
 
@@ -62,3 +63,17 @@ def test_a_re_plan_that_was_saved_without_the_earlier_supply_claims_no_changes(f
     text = str(ppr.from_json(path))
     assert "Failed: line 1" in text
     assert "earlier plan" not in text
+
+
+def test_a_short_break_in_a_long_plan_is_a_loss():
+    net = feeder([0.1])
+    ppr.create_meg(net, 1.0, available_h=0.5)
+    earlier = solve(ppr.Study(net, steps=120, step_h=0.25, live_grids=[0]), time_limit_s=1e-6)
+    later = solve(ppr.advance(earlier, 1, damaged={"ext_grid": [0]}), time_limit_s=1e-6)
+    assert told(later)[1:] == ([(0, 1, pytest.approx(118 / 119))], [])
+
+
+def test_a_new_consumer_has_nothing_to_lose(first):
+    net = first.study.net
+    pp.create_load(net, 3, 0.1)
+    assert told(solve(ppr.advance(first, 1, net=net)))[1:] == ([], [])

@@ -83,15 +83,19 @@ def _warn_of_kilowatts(findings: Findings, grid: Grid, loads: Loads, units: Unit
     )
 
 
+def why_no_site(grid: Grid) -> str:
+    """Empty if a MEG may connect somewhere."""
+    if not grid.connectable.any():
+        return "meg_connectable allows no working bus"
+    return "" if grid.meg_site.any() else "every bus that a MEG may take lies in a faulted section"
+
+
 def _note_sources(reader: Reader, grid: Grid, units: Units) -> None:
     findings = reader.findings
     if not units.forming.any():
         text = "nothing can form a grid. Add a MEG, set grid_forming on a unit, or name live_grids."
         findings.warn("net", None, text)
-    if units.megs and not grid.meg_site.any():
-        why = "meg_connectable allows no working bus"
-        if grid.faulted.any():
-            why = "every bus that a MEG may take lies in a faulted section"
+    if units.megs and (why := why_no_site(grid)):
         findings.warn("bus", None, f"{why}, so no MEG can be used.")
     findings.warn(
         "gen",

@@ -55,7 +55,7 @@ def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int]) -> G
     may_loop = meshable(rows[meshed], gear.switchable[meshed], reader.findings)
     in_loops = rows.index.isin(may_loop)
     operations = np.where(gear.closed, 1, gear.closings) * gear.switchable
-    rating = _rating(rows, reader, buses)
+    rating, rated_by = _rating(rows, reader, buses)
 
     rows, nodes = rows[kept], gear.nodes[:, kept]
     start, end = np.where(nodes >= 0, nodes, nodes[::-1])  # one that hangs from a single node
@@ -67,7 +67,7 @@ def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int]) -> G
         vm_min=np.pad(buses.vm_min, (0, stars), constant_values=max(star_min, 0.0)),
         vm_max=np.pad(buses.vm_max, (0, stars), constant_values=star_max),
         shunt=shunt,
-        meg_site=np.pad(meg_sites(buses), (0, stars)) & ~faulted,
+        connectable=np.pad(meg_sites(buses), (0, stars)),
         faulted=faulted,
         lost_side=np.array([sides.get(index, -1) for index in bus.tolist()], dtype=np.int64),
         section=section,
@@ -81,6 +81,7 @@ def convert_grid(reader: Reader, buses: Buses, live_grids: Collection[int]) -> G
         stub_from=stubs[0, kept],
         stub_to=stubs[1, kept],
         rating_mva=rating[kept],
+        rated_by=rated_by[kept],
         length_km=rows["length_km"].to_numpy(dtype=float),
         switchable=gear.switchable[kept],
         closed=gear.closed[kept],
@@ -169,8 +170,8 @@ def _sections(rows: pd.DataFrame, places: list[Ref], terminals: Terminals) -> tu
     return np.array([label[place] for place in places]), np.array(hits, dtype=np.int64)
 
 
-def _rating(rows: pd.DataFrame, reader: Reader, buses: Buses) -> Floats:
-    """Each branch's rating, lowered to that of its switches."""
+def _rating(rows: pd.DataFrame, reader: Reader, buses: Buses) -> tuple[Floats, Ints]:
+    """Each branch's rating, lowered to that of its switches, and the switch that sets it."""
     table, switches = reader.table("switch"), branch_switches(reader.net, reader.damaged)
     position = {ref: row for row, ref in enumerate(zip(rows["kind"], rows["element"], strict=True))}
     refs = zip(switches["kind"], switches["element"], strict=True)
@@ -180,8 +181,12 @@ def _rating(rows: pd.DataFrame, reader: Reader, buses: Buses) -> Floats:
     rated = (branch >= 0) & (rated_ka > 0)
     at_from = switches["at_from"].to_numpy(dtype=bool)[rated]
     referred = np.where(at_from, rows["ratio"].to_numpy()[branch[rated]], 1.0)
-    np.minimum.at(rating, branch[rated], (SQRT3 * buses.vn_kv(table) * rated_ka)[rated] * referred)
-    return rating
+    switch_mva = (SQRT3 * buses.vn_kv(table) * rated_ka)[rated] * referred
+    rated_by = np.full(len(rows), -1)
+    for switch, row, mva in zip(switches.index[rated], branch[rated], switch_mva, strict=True):
+        if mva < rating[row]:
+            rating[row], rated_by[row] = mva, switch
+    return rating, rated_by
 
 
 def _charging(rows: pd.DataFrame) -> Complexes:
