@@ -14,17 +14,17 @@ _TICK_H = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 96, 168)
 _MOST_TICKS = 4
 
 
-def spells(short: Bools, idle: Bools) -> Iterator[Bools]:
-    """[step] each run of short steps. Steps without demand do not end one."""
-    spell, steps = np.cumsum(~short & ~idle), np.arange(len(short))
+def spells(short: Bools, unsettled: Bools) -> Iterator[Bools]:
+    """[step] each run of short steps. An `unsettled` step, as one without demand, ends none."""
+    spell, steps = np.cumsum(~short & ~unsettled), np.arange(len(short))
     for number in np.unique(spell[short]):
         own = np.flatnonzero(short & (spell == number))
         yield (own[0] <= steps) & (steps <= own[-1])
 
 
-def is_ongoing(spell: Bools, idle: Bools) -> bool:
-    """Whether the plan ends before any step with a demand follows the spell."""
-    return bool(idle[np.flatnonzero(spell)[-1] + 1 :].all())
+def is_ongoing(spell: Bools, unsettled: Bools) -> bool:
+    """Whether the plan ends before supply is back for good after the spell."""
+    return bool(unsettled[np.flatnonzero(spell)[-1] + 1 :].all())
 
 
 def in_full(time: pd.Timestamp) -> str:
@@ -63,13 +63,13 @@ class Times:
             f"over the next {self.at(hours)}" if self._start is None else f"until {self.at(hours)}"
         )
 
-    def outage(self, short: Bools, idle: Bools) -> str:
+    def outage(self, short: Bools, unsettled: Bools) -> str:
         """Each spell. The end of the plan is no time of restoration, so it is never given."""
         texts = []
-        for spell in spells(short, idle):
+        for spell in spells(short, unsettled):
             first, last = np.flatnonzero(spell)[[0, -1]]
             ongoing = f"{self.at(first * self._step_h)}, ongoing at the end of the plan"
-            texts.append(ongoing if is_ongoing(spell, idle) else self.span(first, last))
+            texts.append(ongoing if is_ongoing(spell, unsettled) else self.span(first, last))
         return ", from ".join(texts)
 
     def ticks(self) -> list[float]:

@@ -45,7 +45,7 @@ class Earlier(NamedTuple):
     steps: int  # that the earlier plan had left; its last one, if it had none
     missing: dict[Ref, Floats]  # [step] the share that it left each consumer short of, if any
     supplied: tuple[Ref, ...]  # its other consumers
-    changed: tuple[str, ...]  # the arguments of the study that are new
+    changed: tuple[str, ...]  # the edits of the nets in words, and the other new arguments
 
 
 @dataclass(frozen=True, eq=False)

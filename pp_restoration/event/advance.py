@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..convert.multinet import split_multinet
@@ -15,6 +16,7 @@ from ..inputs.contents import (
     add_notes,
     arguments_of,
     following,
+    heat_net_of,
     history_of,
     net_of,
     problem_of,
@@ -24,7 +26,7 @@ from ..inputs.contents import (
 from ..inputs.isolation import lost_grids
 from ..inputs.limits import MAX_STEPS
 from ..inputs.probabilities import sample_probabilities, with_probabilities
-from ..inputs.profiles import Profiles, given_profiles
+from ..inputs.profiles import Profiles, given_profiles, normalise_profiles
 from ..inputs.settings import named_elements
 from ..inputs.start import check_start, clock_times
 from ..inputs.strike_horizon import Horizon, marked
@@ -32,6 +34,7 @@ from ..inputs.strikes import COLUMNS, Row, branch_strikes, check_one_sample, str
 from ..inputs.study import NO_NEWS, Study
 from ..planning.operate import require_plan
 from ..planning.plan import Plan
+from .edits import edits
 from .progress import Progress
 
 
@@ -97,7 +100,11 @@ def advance(
         name for name, value in study_changes.items() if name != "steps" or value != moved_on[name]
     }
     unchanged = not (lost or back or news - NO_NEWS)
-    changed = tuple(sorted(news - {"name", "live_grids"}))
+    changed = (
+        *edits(net_of(study), net),
+        *edits(heat_net_of(study), arguments["heat_net"]),
+        *sorted(news - {"name", "live_grids", "net", "heat_net"}),
+    )
     past = progress.past(standing, mended, unchanged, changed)
     later = following(past, arguments | {"net": standing.net})
     if (
@@ -166,6 +173,8 @@ def _profiles_from(
     for (table, column), old in profiles_of(study).items():
         there: Any = next((net[table].index for net in nets if has_table(net, table)), [])
         given = profiles.get((table, column), pd.DataFrame())
+        if len(old) < step + horizon.steps:
+            old = _continued(study, (table, column), step + horizon.steps)
         rest = old.loc[step:, old.columns.isin(there) & ~old.columns.isin(given.columns)]
         if len(rest) < horizon.steps:
             text = (
@@ -175,3 +184,12 @@ def _profiles_from(
         rest = rest.reset_index(drop=True).iloc[: horizon.steps]
         profiles[table, column] = pd.concat([rest, given], axis=1)
     return profiles
+
+
+def _continued(study: Study, key: tuple[str, str], steps: int) -> pd.DataFrame:
+    """A profile that came from the nets' controllers, for more steps if they have them."""
+    old, horizon = profiles_of(study)[key], replace(settings_of(study), steps=steps)
+    power, heat = normalise_profiles(None, net_of(study), heat_net_of(study), horizon, Findings())
+    longer = (power | heat).get(key, pd.DataFrame()).reindex(range(steps), columns=old.columns)
+    is_same = longer.notna().all(axis=None) and np.allclose(longer[: len(old)], old)
+    return longer if is_same else old

@@ -12,13 +12,14 @@ from ..convert.multinet import split_multinet
 from ..errors import Findings, InputError
 from ..heat_library import is_multinet
 from ..inputs.checks import check_whole, has_table, is_whole, require_net, typed_labels
-from ..inputs.contents import add_notes, heat_net_of, net_of
+from ..inputs.contents import add_notes, net_of
 from ..inputs.forecast import forecast_strikes
 from ..inputs.limits import MAX_STEPS, MAX_TABLE_BYTES
 from ..inputs.sampling import sample_strikes
 from ..inputs.settings import ARGUMENTS
-from ..inputs.start import check_start, clock_times
+from ..inputs.start import check_start, clock_times, step_at
 from ..inputs.study import Study
+from ..times import in_full
 from .net_file import read_net
 from .sections import Section
 from .source import FilePath, decode, read_bytes
@@ -84,7 +85,7 @@ class Changes:
         self.file.findings.raise_problems()
         net, edits = advanced.net, self.file.pick("set")
         edit_nets(replace(self.file, values=edits, findings=Findings()), (net, advanced.heat_net))
-        if _differs(net, net_of(advanced)):
+        if not all(net[t].equals(net_of(advanced)[t]) for t in net if has_table(net, t)):
             advanced = advanced.replace(net=net)
         add_notes(advanced, self.file.findings)
         return advanced
@@ -99,20 +100,20 @@ def read_changes(path: FilePath, study: Study, step: int) -> Changes:
     for section, text in taken_names(top, nets[0]):
         section.refuse(text)
     start = study.start and clock_times(study.start, step * study.step_h)
+    _check_start(top, start, study.step_h)
     changes = _arguments(top, nets, {"steps": study.steps - step, "step_h": study.step_h}, start)
     options = _solve_options(top, nets[0])
     findings.raise_problems()
-    if _differs(nets[1], heat_net_of(study)):
-        changes["heat_net"] = nets[1]
-    # A switch that is set to what the study has may still differ from what the plan has made of it.
-    if _differs(nets[0], net_of(study)) or (top.pick("set") and "heat_net" not in changes):
-        changes["net"] = nets[0]
+    if top.pick("set", *UNITS):
+        changes |= {"net": nets[0], "heat_net": nets[1]}
     return Changes(changes, options, top)
 
 
-def _differs(edited: Any, net: Any) -> bool:
-    tables = (name for name in edited or () if has_table(edited, name))
-    return not all(edited[name].equals(net.get(name)) for name in tables)
+def _check_start(top: Section, start: pd.Timestamp | None, step_h: float) -> None:
+    """The series go on from the plan's step, so another time would misdate them."""
+    with top.collecting():
+        if start is not None and "start" in top and step_at(top.values["start"], start, step_h):
+            raise InputError(f"start: the re-plan begins at {in_full(start)}; leave start out")
 
 
 def _check_steps(top: Section) -> None:

@@ -7,14 +7,14 @@ so its other cells may rule some out. What stays open is for the caller to settl
 import re
 from collections.abc import Collection, Iterable
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ..errors import InputError
-from .zones import as_timestamp, in_zone, zone_named
+from .zones import as_timestamp, in_zone_named
 
 
 class Way(NamedTuple):
@@ -188,10 +188,7 @@ def _from_text(text: str, timed: bool) -> dict[Way, datetime]:
     }
     if not (found["offset"] or found["zone"]):
         return times
-    zone = zone_named(found["zone"]) if found["zone"] else None
-    if found["zone"] and zone is None:
-        return {}
-    zoned = {time: _zoned(time, found["offset"], zone) for time in set(times.values())}
+    zoned = {time: _zoned(time, found["offset"], found["zone"]) for time in set(times.values())}
     return {way: zoned[time] for way, time in times.items()}
 
 
@@ -244,9 +241,9 @@ def _since_midnight(clock: str | None, hour: str | None) -> dict[bool, timedelta
     return ways
 
 
-def _zoned(time: datetime, offset: str | None, zone: tzinfo | None) -> datetime:
+def _zoned(time: datetime, offset: str | None, zone: str | None) -> datetime:
     if offset:
         found = re.search(r"(\d\d??):?(\d\d)?$", offset)
         shift = timedelta(hours=int(found[1]), minutes=int(found[2] or 0)) if found else timedelta()
         time = time.replace(tzinfo=timezone(-shift if "-" in offset else shift))
-    return time if zone is None else in_zone(pd.Timestamp(time), zone)
+    return time if zone is None else in_zone_named(pd.Timestamp(time), zone)

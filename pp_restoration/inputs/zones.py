@@ -7,6 +7,8 @@ import pandas as pd
 
 from ..errors import InputError
 
+_SUMMER_TIMES = {"WEST": ("WET", 1), "CEST": ("CET", 2), "EEST": ("EET", 3)}  # hours ahead of UTC
+
 
 def zone_named(name: str) -> ZoneInfo | None:
     try:
@@ -40,6 +42,19 @@ def loses_clock_changes(time: datetime.datetime) -> bool:
         return False
     seasons = (datetime.datetime(time.year, month, 15, tzinfo=time.tzinfo) for month in (1, 7))
     return len({season.utcoffset() for season in seasons}) > 1
+
+
+def in_zone_named(time: pd.Timestamp, name: str) -> pd.Timestamp:
+    """As the reports do, CET and CEST tell the two readings of a repeated hour apart."""
+    if name in _SUMMER_TIMES and time.tz is None:
+        name, hours = _SUMMER_TIMES[name]
+        time = time.tz_localize(datetime.timezone(datetime.timedelta(hours=hours)))
+    if (zone := zone_named(name)) is None:
+        raise InputError(f"has the unknown zone {name!r}; give one like Europe/London, or +01:00")
+    if time.tz is None:
+        in_winter = time.tz_localize(zone, ambiguous=False, nonexistent="NaT")
+        time = in_winter if in_winter is not pd.NaT and in_winter.tzname() == name else time
+    return in_zone(time, zone)
 
 
 def in_zone(time: pd.Timestamp, zone: datetime.tzinfo) -> pd.Timestamp:

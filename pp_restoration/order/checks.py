@@ -1,5 +1,6 @@
 """What is wrong after each row: by pandapower's power flow, and by what the devices can do."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -16,6 +17,13 @@ from .actions import Operate, Order, Row
 from .flow import look, picked_up, while_cold
 from .protection import is_free
 from .state import State, among
+
+_OLD = " (as before the order)"
+
+
+def is_inherited(problem: str) -> bool:
+    """Whether all of a row's problems were there before the first row."""
+    return all(part.endswith(_OLD) for part in re.sub('".*?"', "", problem).split(", "))
 
 
 class Checks:
@@ -50,7 +58,7 @@ class Checks:
     def _spell(self, breach: Breach) -> str:
         table, index = breach.element_type, breach.element
         place = "" if index is None else f" at {label(self._net, (table, index))}"
-        old = " (as before the order)" if breach[:3] in self._from_the_start else ""
+        old = _OLD if breach[:3] in self._from_the_start else ""
         return breach.kind.replace("_", " ") + place + old
 
 

@@ -60,7 +60,8 @@ def job(results: Results, meg: int) -> Job:
     if not works.any():
         return Job(f"{site} stands by, and feeds nobody unless more fails")
     slack = day.island[day.unit_node[unit], works]  # [step at which it works]
-    consumers = tuple(one for one in results.consumers if (one.slack[works] == slack).any())
+    fed = (one for one in results.consumers if (one.slack[works] == slack).any())
+    consumers = tuple(sorted(fed, key=lambda one: (one.consumer.priority, -round(one.share(), 3))))
     beside_it = day.running[:, works] & (day.island[day.unit_node][:, works] == slack)
     heating = np.flatnonzero(units.of_kind("heater") & beside_it.any(axis=1))
     heaters = tuple(units.ref[heater] for heater in heating)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..naming import counted
+from ..order.checks import is_inherited
 from ..planning.plan import Plan
 from ..planning.proofs import EDITED, money
 from .markup import Html, tag
@@ -32,8 +33,12 @@ class Verdict(NamedTuple):
 
 def verdicts(results: Results) -> list[Verdict]:
     found = [physics(results), optimality(results.plan)]
-    if failed := int((~results.order.ok).sum()):
-        detail = f"A limit is broken after {counted(failed, 'action')}."
+    failed, rows = results.order.problem[~results.order.ok], results.order.index
+    if len(failed) and all(map(is_inherited, failed)) and failed.index[-1] < rows[-1]:
+        detail = f"That is over with action {failed.index[-1] + 1}."
+        found.insert(1, Verdict("open", "A limit is broken before the order begins.", detail))
+    elif len(failed):
+        detail = f"A limit is broken after {counted(len(failed), 'action')}."
         found.insert(1, Verdict("alert", "The switching order does not hold in AC.", detail))
     return found
 

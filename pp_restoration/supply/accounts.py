@@ -36,6 +36,7 @@ class Account:
     slack: Ints  # the unit that holds its voltage; -1 while it gets no power
     sources: tuple[Ref, ...]  # those units, or in the heat net the plants whose heat it takes
     customers: float
+    borrowed: Bools  # from here to the end, its heat net gives out more than it is fed
 
     @cached_property
     def states(self) -> np.ndarray:
@@ -50,6 +51,11 @@ class Account:
     @property
     def idle(self) -> Bools:
         return np.asarray(self.states == IDLE)
+
+    @property
+    def unsettled(self) -> Bools:
+        """The steps that are no return of supply, even if it lacks nothing."""
+        return self.idle | self.borrowed
 
     @cached_property
     def state(self) -> str:
@@ -85,7 +91,7 @@ class Account:
 
     def spells(self) -> Iterator[Bools]:
         """Each run of steps without full supply."""
-        return spells(self.short, self.idle)
+        return spells(self.short, self.unsettled)
 
     def causes_in_turn(self, steps: Bools) -> list[Cause]:
         """One of each kind, the earliest first."""
@@ -128,9 +134,18 @@ def accounts_of(
             causes[number],
             *_sources(problem, day, consumer, supply.served_mw[number] > 0),
             np.nan if consumers.customers is None else float(consumers.customers[number]),
+            _borrowed(problem, day, consumer),
         )
         for number, consumer in enumerate(consumers.each)
     ]
+
+
+def _borrowed(problem: Problem, day: Dispatch, consumer: Consumer) -> Bools:
+    """A plan ends by draining the pipes, which serves everyone for a step or two."""
+    if problem.heat is None or consumer.carrier != "heat" or consumer.row < 0:
+        return np.zeros(problem.steps, dtype=bool)
+    net_mw = day.heat_mw[problem.heat.circuit == problem.heat.circuit[consumer.row]].sum(axis=0)
+    return np.logical_and.accumulate(net_mw[::-1] < 0)[::-1]
 
 
 def _sources(

@@ -52,14 +52,19 @@ _WORDS: dict[str, dict[str, str]] = {
     "cost": {
         "": "no limit stops it, but the plans found to serve it cost more than its outage",
         "meg": "{at} is unused, since no plan was found in which it serves it at a gain",
+        "grid": "{at} could serve it now, but the plans found that join the two cost more, with "
+        "the further failures that they allow for",
     },
     "time limit": {
         "": "no limit stops it, but the solve ran out of time; more may serve it",
         "meg": "{at} is unused, and the solve ran out of time; more may find a use for it",
+        "grid": "{at} could serve it now, but the plan keeps them apart: against further failures, "
+        "or because the solve ran out of time",
     },
     "edited": {
         "": "no limit stops it, but the edited plan does not serve it",
         "meg": "the edited plan leaves {at} unused",
+        "grid": "{at} could serve it, but the edited plan keeps them apart",
     },
     "pump": {"": "a pump of its net has no power"},
     "cold water": {"": "its water is too cold"},

@@ -17,8 +17,6 @@ from .accounts import Account, percent
 _NOTABLE_SHARE = 0.01  # of the demand at any one step
 _MOST_NAMED = 12
 _CHANGED = {
-    "net": "the power net",
-    "heat_net": "the heat net",
     "profiles": "the time series",
     "strikes": "the failure scenarios",
     "steps": "the length of the plan",
@@ -73,7 +71,7 @@ def news(study: Study) -> Iterator[str]:
         if refs:
             yield f"{event}: {listed((label(net_of(study), ref) for ref in refs), _MOST_NAMED)}"
     if changed := past.earlier.changed if past.earlier else ():
-        yield f"Changed: {', '.join(_CHANGED.get(name, name) for name in changed)}"
+        yield f"Changed: {'; '.join(_CHANGED.get(name, name) for name in changed)}"
     elif not any(events.values()):
         yield "Nothing has failed or been repaired since the earlier plan"
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..data import Bools, Dispatch, Grid, Ints, Strike
 from ..physics.graph import components, reached
+from ..solver.dispatch.island import Island
 from ..solver.dispatch.operator import Operator
 from ..solver.dispatch.topology import Topology
 from ..solver.space import LayoutSpace
 from .causes import Cause, Circumstances
 from .island_causes import IslandCauses
-from .pickup import Pickup
+from .pickup import Pickup, grid_of
 from .reserves import most_taken_mw
 
 _NO_LIMITS = ("cost", "reserve band", "time limit", "edited")
@@ -38,7 +39,9 @@ def power_causes(
         causes[load, step] = _failure(problem.grid, strike, loads.node[load], step)
     if (dead := short & ~joined).any():  # the layout is why, whatever fails
         calm = operator.dispatch(()) if strike else day
-        _DeadLoads(operator, circumstances, calm).fill_in(causes, dead)
+        _Joining(operator, circumstances, calm).explain_dead(causes, dead)
+    if not strike:
+        _Joining(operator, circumstances, day).try_the_grids(causes, short)
     for load in np.flatnonzero(loads.whole & short.any(axis=1)).tolist():
         _for_the_whole_day(causes[load], short[load])
     return causes
@@ -57,16 +60,32 @@ def _for_the_whole_day(causes: np.ndarray, short: Bools) -> None:
             causes[step] = limits.most_common(1)[0][0]
 
 
-class _DeadLoads:
-    """Each is tried from the nearest microgrid, and from one with room if it can be."""
+class _Joining:
+    """Trials that close switches."""
 
     def __init__(self, operator: Operator, circumstances: Circumstances, day: Dispatch) -> None:
         self._operator, self._circumstances, self._day = operator, circumstances, day
         self._problem, self._space = operator.recourse.problem, circumstances.space
+        self._in_islands = IslandCauses(operator, circumstances, day)
 
-    def fill_in(self, causes: np.ndarray, short: Bools) -> None:
-        grid, space = self._problem.grid, self._space
-        self._try_joining(causes, short)
+    def try_the_grids(self, causes: np.ndarray, short: Bools) -> None:
+        """A microgrid's own limits are no cause where a live grid could take the consumer."""
+        grids = [island for island in self._operator.topology.intact if grid_of(island)]
+        apart = short.copy()
+        for island in grids:
+            apart[island.loads] = False
+        if grids and apart.any():
+            tried, free = np.full(short.shape, None), self._circumstances.no_limit
+            for island in self._try(tried, apart, [island.nodes for island in grids]):
+                own = np.isin(np.arange(len(short)), island.loads)[:, None]
+                causes[own & (tried == free)] = Cause(free.kind, grid_of(island), "grid")
+
+    def explain_dead(self, causes: np.ndarray, short: Bools) -> None:
+        """Each is tried from the nearest microgrid, and from one with room if it can be."""
+        grid, space, own = self._problem.grid, self._space, self._operator.topology.intact
+        room_mw = self._in_islands.reserves.room_mw
+        with_room = [island.nodes for island in own if room_mw[island.units].any()]
+        self._try(causes, short, with_room, [island.nodes for island in own])
         area = components(grid, grid.closed | grid.switchable)
         reach = {meg: reached(area, np.array(space.sites[meg], int)) for meg in space.free_megs}
         takers_mw = {
@@ -87,20 +106,21 @@ class _DeadLoads:
                     spare if spare and cause.kind in ("capacity", "no path") else cause
                 )
 
-    def _try_joining(self, causes: np.ndarray, short: Bools) -> None:
+    def _try(self, causes: np.ndarray, short: Bools, *live: list[Ints]) -> list[Island]:
+        """Join all that can be reached to the groups of `live`. Gives the islands that it tries."""
         operator, own = self._operator, self._operator.topology.intact
-        in_islands = IslandCauses(operator, self._circumstances, self._day)
-        with_room = [i.nodes for i in own if in_islands.reserves.room_mw[i.units].any()]
-        every = [island.nodes for island in own]
-        layout, parent = self._space.joining(operator.decision.layout, with_room, every)
+        layout, parent = self._space.joining(operator.decision.layout, *live)
         joined = Topology(operator.recourse, layout).intact
         shunt = np.zeros(self._problem.grid.nodes, dtype=complex)
         for island in (*joined, *own):
             shunt[island.nodes] = island.shunt
-        for island in (island for island in joined if short[island.loads].any()):
-            energised = partial(_on_the_way, self._space, parent, every, island.nodes)
+        fed = np.concatenate([np.zeros(0, dtype=int), *live[-1]])
+        tried = [i for i in joined if short[i.loads].any() and np.isin(i.nodes, fed).any()]
+        for island in tried:
+            energised = partial(_on_the_way, self._space, parent, live[-1], island.nodes)
             pickup = Pickup(island, self._day, shunt[island.nodes], energised)
-            in_islands.fill_in(causes, short, pickup, is_dead=True)
+            self._in_islands.fill_in(causes, short, pickup, is_dead=True)
+        return tried
 
     def _spare_megs(self, megs: list[int], load: int, takers_mw: float) -> Iterator[Cause]:
         """Why each MEG that feeds nobody does not go to a dead load, the large enough first.

@@ -99,7 +99,7 @@ def by_spell(study: Study, accounts: list[Account]) -> pd.DataFrame:
                     *(one.share(steps), cause and cause.kind, who.carrier),
                     hours * (one.demand_mw - one.served_mw)[steps].sum(),
                     *(one.customers * missing.max(), one.customers * hours * missing.sum()),
-                    is_ongoing(steps, one.idle),
+                    is_ongoing(steps, one.unsettled),
                 )
             )
     table = pd.DataFrame(rows, columns=list(_SPELL)).astype(_SPELL)

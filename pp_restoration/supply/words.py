@@ -23,7 +23,7 @@ def source_name(study: Study, ref: Ref) -> str:
 def sources(study: Study, one: Account) -> str:
     if one.consumer.carrier == "heat":
         return listed((label(heat_net_of(study), ref) for ref in one.sources), _MOST_SOURCES)
-    return listed((source_name(study, ref) for ref in one.sources), _MOST_SOURCES)
+    return " and later ".join(source_name(study, ref) for ref in one.sources)
 
 
 def shortages(study: Study, times: Times, one: Account) -> Iterator[str]:
@@ -35,7 +35,7 @@ def shortages(study: Study, times: Times, one: Account) -> Iterator[str]:
         steps, carrier = one.states == state, one.consumer.carrier
         gets = f"no {carrier}" if state == NONE else f"{one.amount(steps)} of its {carrier}"
         why = "; later, ".join(cause.words(study) for cause in one.causes_in_turn(steps))
-        yield f"Gets {gets} from {times.outage(steps, one.idle)}: {why}."
+        yield f"Gets {gets} from {times.outage(steps, one.unsettled)}: {why}."
 
 
 def shortfall_notes(study: Study, accounts: list[Account]) -> Iterator[str]:
@@ -45,7 +45,7 @@ def shortfall_notes(study: Study, accounts: list[Account]) -> Iterator[str]:
         if cause := one.main_cause():
             yield (
                 f"{_SHORT}{one.consumer.label} gets {one.amount()}: {cause.words(study)}. "
-                f"It goes short from {times.outage(one.short, one.idle)}"
+                f"It goes short from {times.outage(one.short, one.unsettled)}"
             )
 
 

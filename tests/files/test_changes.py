@@ -78,9 +78,15 @@ def test_a_fuse_is_not_taken_out_while_its_rating_stays(changed):
         changed('set = [{ column = "protection.in_service", value = false }]')
 
 
-def test_only_the_net_that_was_edited_is_news(changed):
-    study = changed('set = [{ column = "load.priority", value = 1 }]')
-    assert [*news(study)] == ["Changed: the power net"]
+def test_the_news_says_what_was_edited(changed):
+    study = changed('set = [{ column = "meg.fuel_l", value = 3000 }]')
+    assert [*news(study)] == ['Changed: fuel_l of MEG 0 "Truck A"']
+
+
+def test_a_start_that_would_misdate_the_series_is_refused(changed):
+    with pytest.raises(ppr.InputError, match="begins at Tue 3 Feb 2026, 20:00; leave start out"):
+        changed('start = "2026-02-03 18:00"')
+    assert changed('start = "2026-02-03 20:10"').start.minute == 10
 
 
 def test_other_edits_take_effect(changed, tmp_path):

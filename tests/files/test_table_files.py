@@ -223,7 +223,7 @@ def test_exported_names_stay_text(tmp_path):
         ["", "'=a", "p"],
         ["'-i", "'=1+1", "-1"],
         ["j", "' @x", "2"],
-        ["k", "a\r=b", "3"],
+        ["k", "a\r'=b", "3"],
     ]
     assert table.iat[0, 0] == "=1+1"
 

@@ -13,6 +13,7 @@ from pandapower.timeseries.data_source import DataSource
 
 import pp_restoration as ppr
 
+from ..support import field_nets
 from ..support.files_support import demand, feeder
 from ..support.systems import solve
 
@@ -123,3 +124,12 @@ def test_dates_in_a_saved_net():
     for other in (net, through_json(hours - hours[0])):
         with pytest.raises(ppr.InputError, match="1 h apart, but step_h is 0.25"):
             ppr.Study(other, steps=2, step_h=0.25)
+
+
+def test_a_longer_replan_goes_on_with_a_controllers_series():
+    net = field_nets.feeder([0.1])
+    ConstControl(net, "load", "p_mw", [0], ["a"], DFData(pd.DataFrame({"a": [1.0, 2, 3, 4, 5]})))
+    plan = field_nets.solve(ppr.Study(net, steps=2, live_grids=[0]))
+    assert demand(ppr.advance(plan, 1, steps=4), 0) == [2, 3, 4, 5]
+    with pytest.raises(ppr.InputError, match="give a new one in profiles"):
+        ppr.advance(plan, 1, steps=5)

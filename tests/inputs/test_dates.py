@@ -15,6 +15,7 @@ from pp_restoration.files.profile_file import read_series
 from pp_restoration.inputs.dates import as_time
 from pp_restoration.inputs.start import as_text, check_start, clock_times
 from pp_restoration.inputs.timeaxis import from_start
+from pp_restoration.times import in_full
 
 from ..support.files_support import demand, feeder
 
@@ -202,3 +203,10 @@ def test_minutes_after_a_dot_are_not_taken_for_decimals(tmp_path, times):
     (tmp_path / "strikes.csv").write_text(f"sample;line;date;time\n{rows}")
     with pytest.raises(InputError, match=times[0]):
         ppr.read_strikes(tmp_path / "strikes.csv")
+
+
+def test_the_times_that_are_printed_can_be_read():
+    for time in pd.date_range("2026-10-25 01:00", periods=4, freq="h", tz="Europe/Berlin"):
+        assert as_time(in_full(time)) == time
+    with pytest.raises(InputError, match="unknown zone 'BST'"):
+        as_time("2026-07-01 18:00 BST")

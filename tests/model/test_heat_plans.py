@@ -292,11 +292,11 @@ def test_standing_water_costs_no_more_than_the_heat_that_is_shed():
     assert ppr.evaluate(plan, history({})).cold_water_cost.item() == 0
 
 
-def test_a_consumer_that_a_meg_could_reach_lacks_capacity_and_not_a_path():
+def test_a_consumer_whose_meg_is_needed_for_a_pump_has_no_path():
     net = pumped()
     net.heat_consumer["shed_cost_per_mwh"] = 5000.0
     plan = solve(ppr.Study(hs.small_grid(), net, steps=2, damaged={"line": [0, 1]}))
-    assert plan.res_load.cause[1] == "capacity"
+    assert plan.res_load.cause[1] == "no path"
 
 
 def test_a_first_step_without_demand_does_not_leave_the_pipes_cold():

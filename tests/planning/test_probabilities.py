@@ -120,6 +120,9 @@ def test_the_worst_case_can_be_scored_validated_and_planned_for(caplog):
     caplog.clear()
     scores = ppr.evaluate(plan, plan.worst_case)
     assert ppr.compare({"own": scores})["mean"].item() == pytest.approx(plan.objective)
+    (warning,) = caplog.messages
+    assert "the mean is exact" in warning
+    caplog.clear()
     one = plan.worst_case[plan.worst_case["sample"] == 0]
     assert ppr.validate(plan, one.assign(probability=0.0)).power_steps["sample"].nunique() == 2
     pd.testing.assert_frame_equal(ppr.outages(plan, one), ppr.outages(plan, one.iloc[:, :4]))

@@ -332,7 +332,7 @@ def test_a_re_plan_opens_with_the_news(visit, replan, device):
     expect(news).not_to_contain_text("21:00")  # the end of the plan
     expect(page.locator(".good.critical")).to_be_in_viewport(ratio=1)
     expect(page.locator(".good.critical li")).to_contain_text('"Hospital" from the microgrid of')
-    expect(ask(page, "spare")).to_contain_text("It is not used")
+    expect(ask(page, "spare")).to_contain_text("is not used")
     expect(page.locator(".answer")).to_be_in_viewport(ratio=0.99)
     expect(page.get_by_text("Show on the map")).to_have_count(0)
 

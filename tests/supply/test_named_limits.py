@@ -225,3 +225,16 @@ def test_heat_is_short_of_capacity_only_if_its_units_are_at_theirs(create, size_
     create(net, 1, size_mw, heat_junction=0)
     study = ppr.Study(net, heat_support.loop(), steps=3, live_grids=[0], pipe_storage=False)
     assert first_words(study).endswith(end)
+
+
+def test_a_microgrid_is_not_blamed_for_a_consumer_that_the_grid_could_serve():
+    net = feeder([0.1, 0.5])
+    ppr.create_meg(net, 0.2)
+    plan = solve(ppr.Study(net, steps=1, live_grids=[0]), meg_buses={0: 2})
+    units = plan.res_unit.copy()
+    units.loc[units.kind == "meg", ["on", "low_mw", "high_mw"]] = True, 0.0, 0.2
+    apart = plan.res_line.assign(closed=[True, False])
+    plan = dataclasses.replace(plan, res_line=apart, res_unit=units)
+    one = calm_of(plan).accounts[1]
+    assert one.share() == pytest.approx(0.4)
+    assert one.main_cause().words(plan.study).startswith("external grid 0 could serve it")

@@ -38,7 +38,7 @@ def test_failures_repairs_and_new_megs_are_told_once(first, tmp_path):
     ppr.create_meg(net, 0.1)
     third = solve(ppr.advance(second, 1, repaired={"line": [1]}, net=net), ac_margins=False)
     said, losses, gains = told(third)
-    assert said == ['Repaired: line 1 "Middle"', "New: MEG 0", "Changed: the power net"]
+    assert said == ['Repaired: line 1 "Middle"', "New: MEG 0"]
     assert (losses, gains) == ([], [(1, 0, 1), (2, 0, pytest.approx(1 / 3))])
     assert "News" not in str(first)
 

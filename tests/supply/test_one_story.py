@@ -1,5 +1,6 @@
 """Every output has the same consumers, energies and causes, and they are those of the nets."""
 
+import dataclasses
 import html
 import re
 
@@ -9,8 +10,12 @@ import pandas as pd
 import pytest
 
 import pp_restoration as ppr
+from pp_restoration.planning.operate import operator_of
 from pp_restoration.reporting import evidence, operation
 from pp_restoration.reporting import html as page
+from pp_restoration.supply.accounts import accounts_of
+from pp_restoration.supply.causes import Circumstances
+from pp_restoration.supply.views import by_spell
 
 from ..support import heat_support, pipes
 from ..support.field_nets import feeder, field_net, solve
@@ -163,3 +168,15 @@ def test_a_plan_that_costs_nothing_says_so():
     plan = solve(ppr.Study(feeder([0.037 * n for n in range(1, 8)]), steps=3, live_grids=[0]))
     assert "Expected cost\n  0 with no further failures" in str(plan)
     assert not re.search(r"\de-\d|-0\b", str(plan))
+
+
+@pytest.mark.parametrize(("last_fed", "ongoing"), [(0.5, True), (1.1, False)])
+def test_heat_is_not_back_if_the_last_step_only_drains_the_pipes(last_fed, ongoing):
+    plan = solve(ppr.Study(feeder([0.1]), heat_support.loop(), steps=3, live_grids=[0]))
+    operator = operator_of(plan)
+    heat, day = operator.recourse.problem.heat, operator.dispatch(())
+    demand_mw = heat.demand_mw.sum(axis=0)
+    fed, taken = demand_mw * [0.5, 0.5, last_fed], heat.demand_mw * [0.5, 0.5, 1.0]
+    day = dataclasses.replace(day, heat_mw=np.where(heat.is_source[:, None], fed, -taken))
+    accounts = accounts_of(plan.study, operator, Circumstances(None, "optimal", False), day, ())
+    assert by_spell(plan.study, accounts).ongoing.tolist() == [ongoing]

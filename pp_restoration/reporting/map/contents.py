@@ -72,11 +72,11 @@ def _consumer(results: Results, one: Account, place: Floats, more: dict[str, Ser
 def _job(results: Results, meg: int) -> str:
     net, job = net_of(results.plan.study), answers.job(results, meg)
     fed = [*(one.consumer.label for one in job.consumers), *(label(net, r) for r in job.heaters)]
-    return f"It {job.words} {listed(fed, _MOST_FED)}".rstrip() + "."
+    return f"{label(net, ('meg', meg))} {job.words} {listed(fed, _MOST_FED)}".rstrip() + "."
 
 
 def _without_symbol(results: Results, drawing: Drawing, drawn: set[str]) -> Iterator[Item]:
-    """The MEGs that are not used, what only feeds in, and whatever else the order acts on."""
+    """The MEGs that are not used, what only feeds in, and what else the order or a cause names."""
     study, order = results.plan.study, results.order
     loads, day = problem_of(study).loads, results.day
     feeding = {loads.ref[row]: row for row in np.flatnonzero(loads.feeds)}
@@ -84,7 +84,8 @@ def _without_symbol(results: Results, drawing: Drawing, drawn: set[str]) -> Iter
     acted_on = [
         (r.element_type, r.element) for r in order.itertuples() if key_of_row(r) not in drawn
     ]
-    for ref in dict.fromkeys([*megs, *feeding, *acted_on]):
+    blamed = [cause.at for one in results.accounts for cause in one.causes[one.short] if cause.at]
+    for ref in dict.fromkeys([*megs, *feeding, *acted_on, *blamed]):
         if key_of(ref) in drawn:
             continue
         net, facts, story = net_with(study, ref), dict[str, Series](), []
