@@ -40,7 +40,8 @@ class Cluster(Team):
             self._warn_if_empty()
             return False
         except BaseException as error:
-            self.report(error)
+            if self._waiting:  # else the call may be over, and its client closed
+                self.report(error)
             return False
         self._answers = True
         self._count()  # workers may have joined

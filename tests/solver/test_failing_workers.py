@@ -153,3 +153,10 @@ def test_workers_that_join_late_are_used(monkeypatch):
         mine, theirs = workers.map(lambda _: threading.get_ident(), [0, 1])
     assert mine == threading.get_ident() != theirs
     assert workers.width == 2  # so the plans stay those without a cluster
+
+
+def test_a_client_that_is_closed_after_the_work_is_no_failure(caplog):
+    client = Client(cancelled)
+    client.troubled.set()
+    assert not cluster.Cluster(client, 1).is_ready()
+    assert not warnings_of(caplog)
