@@ -13,15 +13,18 @@ _MOST_NAMED = 3
 
 def edits(before: Any, now: Any) -> Iterator[str]:
     """Such as `fuel_l of MEG 0 "Truck A"`. A new MEG is news of its own."""
-    for table in (name for name in now or () if has_table(now, name)):
-        if table.startswith(("res_", "_")) or table == "controller" or not has_table(before, table):
+    if now is before:
+        return
+    for table in (name for name in now or () if has_table(now, name) and has_table(before, name)):
+        old, new = (net[table].drop(columns="object", errors="ignore") for net in (before, now))
+        if table.startswith(("res_", "_")) or new.equals(old):
             continue
-        old, new = before[table], now[table]
         if not old.index.equals(new.index) and not (table == "meg" and len(new) > len(old)):
             yield f"the number of {plural(spoken(table), 2)}"
         kept = new.index.intersection(old.index)
-        for column in new.columns.drop("object", errors="ignore"):
-            was, cells = (frame.reindex(kept, columns=[column])[column] for frame in (old, new))
+        old, new = old.reindex(kept, columns=new.columns), new.loc[kept]
+        for column in (name for name in new if not new[name].equals(old[name])):
+            was, cells = old[column], new[column]
             differs = (was.astype(str) != cells.astype(str)) & (was.notna() | cells.notna())
             differs &= _numbers(was) != _numbers(cells)  # a new row can turn 1 into 1.0
             if differs.any():

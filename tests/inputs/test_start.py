@@ -50,7 +50,7 @@ def test_a_profile_without_dates_begins_with_its_first_row():
         (AUTUMN.delete(4), AUTUMN[2], "lie 2 h apart"),
         (AUTUMN, "2026-10-25 02:00 Europe/Berlin", "skips or repeats"),
         (AUTUMN, "25/10/2026", "give a date and time such as"),
-        (AUTUMN, "2026-10-25 00:00 Europe/Atlantis", "give a date and time such as"),
+        (AUTUMN, "2026-10-25 00:00 Europe/Atlantis", "unknown zone 'Europe/Atlantis'"),
         (AUTUMN, 14, "give a date and time such as"),
     ],
 )

@@ -3,6 +3,7 @@
 import math
 import os
 import threading
+from functools import cache
 
 import pandas as pd
 import pytest
@@ -47,6 +48,17 @@ def client():
         yield client
 
 
+@cache
+def searched_on_one_core():
+    """Callers make the search brief first."""
+    return systems.plans_of(systems.too_many_layouts())
+
+
+@cache
+def proven_on_one_core():
+    return ppr.solve(systems.with_heat(), gap=1e-5, progress=False)
+
+
 @pytest.mark.slow
 def test_two_threads_and_two_dask_workers_give_the_same_plans(client, monkeypatch):
     systems.search_briefly(monkeypatch)
@@ -56,7 +68,7 @@ def test_two_threads_and_two_dask_workers_give_the_same_plans(client, monkeypatc
         patch.setattr(workers, "_alone", lambda *a: seen.add(threading.get_ident()) or alone(*a))
         threaded, plans = systems.plans_of(study)
     assert len(seen) > 1 and len(plans) > 1
-    for other in (systems.plans_of(study, client=client), systems.plans_of(study)):
+    for other in (systems.plans_of(study, client=client), searched_on_one_core()):
         assert other[1] == plans
         assert other[0].history.iloc[:, 1:].equals(threaded.history.iloc[:, 1:])
 
@@ -65,7 +77,7 @@ def test_two_threads_and_two_dask_workers_give_the_same_plans(client, monkeypatc
 def test_a_helper_process_gives_the_same_plans(monkeypatch):
     systems.search_briefly(monkeypatch)
     study, sent = systems.too_many_layouts(), []
-    plans, executor = systems.plans_of(study)[1], helpers.team(1).executor()
+    plans, executor = searched_on_one_core()[1], helpers.team(1).executor()
     assert helpers.team(1).is_ready()
     submit = executor.submit
     monkeypatch.setattr(executor, "submit", lambda *a: sent.append(submit(*a)) or sent[-1])
@@ -99,8 +111,8 @@ def test_what_a_helper_cannot_do_is_done_by_the_caller():
 @pytest.mark.parametrize("fatal", [False, True])
 def test_a_cluster_gives_the_same_results(client, fatal, tmp_path, monkeypatch, caplog):
     let_others_go_first(monkeypatch)
-    study, marker = systems.with_heat(), tmp_path / "died"
-    alone = ppr.solve(study, gap=1e-5, progress=False)
+    alone, marker = proven_on_one_core(), tmp_path / "died"
+    study = alone.study
     if fatal:
         client.register_plugin(DiesOnce(marker))
     shared = ppr.solve(study, gap=1e-5, progress=False, client=client)
