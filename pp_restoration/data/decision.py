@@ -1,10 +1,11 @@
 """What the planner decides, and how a day then runs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .base import Bools, Floats, Frozen, Ints
+from .base import Bools, Complexes, Floats, Frozen, Ints
 from .power import Units
 
 UNUSED = -1
@@ -74,7 +75,7 @@ class Dispatch(Frozen):
     struck: Bools  # [branch, step]
     island: Ints  # [node, step] the unit that is the node's slack, or -1 if the node is dead
     vm_pu: Floats  # [node, step]; NaN if dead. At a slack's node it is the set point
-    branch_mva: Floats  # [branch, step]
+    branch_flow: Complexes  # [branch, step] MVA through its impedance, away from its from end
 
     unit_node: Ints  # [unit]; UNUSED for a MEG that is not placed
     running: Bools  # [unit, step] placed, switched on and in a live island
@@ -93,6 +94,11 @@ class Dispatch(Frozen):
     def closed(self) -> Bools:
         """[branch] as planned."""
         return np.asarray(self.connected.all(axis=0))
+
+    @cached_property
+    def branch_mva(self) -> Floats:
+        """[branch, step]"""
+        return np.abs(self.branch_flow)
 
     @property
     def first_slack(self) -> Ints:

@@ -175,7 +175,7 @@ def make_dispatch(
         struck=out,
         island=island,
         vm_pu=vm_pu,
-        branch_mva=np.zeros((grid.branches, steps)),
+        branch_flow=np.zeros((grid.branches, steps), dtype=complex),
         unit_node=node,
         running=running,
         p_mw=np.nan_to_num(power.real),

@@ -155,7 +155,7 @@ class Operator:
         for branch, step in strike:
             struck[branch, step:] = True
         island = np.full((grid.nodes, steps), -1)
-        vm_pu, mva = np.full(island.shape, np.nan), np.zeros(struck.shape)
+        vm_pu, mva = np.full(island.shape, np.nan), np.zeros(struck.shape, dtype=complex)
         p_mw = plant.values("in_band", x) - plant.values("below", x) + plant.values("overload", x)
         q_mvar, share = np.zeros(p_mw.shape), np.zeros(loads.p_mw.shape)
         running = np.zeros(p_mw.shape, dtype=bool)
@@ -167,7 +167,7 @@ class Operator:
             rank = ranks[part.units, None] * (on > 0.5)
             island[part.nodes, when] = np.where(live, part.units[rank.argmax(axis=0)], -1)
             vm_pu[part.nodes, when] = np.where(live, np.sqrt(np.abs(flows.v)), np.nan)
-            mva[part.branches, when] = np.hypot(flows.p, flows.q) * live
+            mva[part.branches, when] = (flows.p + 1j * flows.q) * live
             q_mvar[part.units, when] = flows.q_mvar * live
             running[part.units, when] = (on > 0.5) & live
             idle = (loads.p_mw[part.loads, when] == 0) & (loads.q_mvar[part.loads, when] == 0)
