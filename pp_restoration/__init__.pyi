@@ -19,6 +19,8 @@ from .planning.solve import solve
 from .reporting.html import write_report
 from .reporting.map.widget import interactive_map
 from .reporting.tables import write_tables
+from .research.build import build_model
+from .research.read import plan_from_model
 from .validation.validate import Validation, validate
 from .writeback.apply import apply_plan
 
@@ -33,6 +35,7 @@ __all__ = [
     "Validation",
     "advance",
     "apply_plan",
+    "build_model",
     "certify",
     "compare",
     "create_chp",
@@ -45,6 +48,7 @@ __all__ = [
     "interactive_map",
     "networks",
     "outages",
+    "plan_from_model",
     "plotting",
     "read_strikes",
     "read_study",

@@ -6,12 +6,22 @@ Power is in MW and Mvar, voltage in per unit of the bus's rating, and impedance 
 
 from .base import Bools, Complexes, Floats, Ints, Ref, Strike
 from .circuit import Circuit, Water
-from .decision import FLOATING, SURCHARGE, UNUSED, Decision, Dispatch, Layout, Schedule
+from .decision import (
+    FLOATING,
+    SURCHARGE,
+    UNUSED,
+    Course,
+    Decision,
+    Dispatch,
+    Layout,
+    Prescribed,
+    Schedule,
+)
 from .grid import Cut, Fault, Grid
 from .heat import Heat, Pump
 from .power import Fleet, Loads, Units
 from .problem import Margins, Prices, Problem
-from .situation import FULL, OFF, PART, Course, SetPoints, Situation
+from .situation import FULL, OFF, PART, SetPoints, Situation
 from .switchgear import Device, Kind, Shunt, Switchgear
 
 __all__ = [
@@ -39,6 +49,7 @@ __all__ = [
     "Layout",
     "Loads",
     "Margins",
+    "Prescribed",
     "Prices",
     "Problem",
     "Pump",

@@ -1,11 +1,12 @@
 """What the planner decides, and how a day then runs."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from .base import Bools, Complexes, Floats, Frozen, Ints
+from .base import Bools, Complexes, Floats, Frozen, Ints, Strike
 from .power import Units
 
 UNUSED = -1
@@ -51,11 +52,30 @@ class Schedule(Frozen):
 
 
 @dataclass(frozen=True, eq=False)
+class Course(Frozen):
+    """What is set on a day. The fields are a Dispatch's."""
+
+    p_mw: Floats
+    share: Floats
+    heat_mw: Floats
+    flowing: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Prescribed(Course):
+    """A day that a user's model has worked out, under constraints that nothing else knows."""
+
+    q_mvar: Floats
+    vm_pu: Floats  # [unit, step] at its bus
+
+
+@dataclass(frozen=True, eq=False)
 class Decision:
-    """The first stage."""
+    """The first stage. Each day has its cheapest dispatch, unless it is `prescribed`."""
 
     layout: Layout
     schedule: Schedule
+    prescribed: Mapping[Strike, Prescribed] = field(default_factory=dict)
 
     def moved_to(self, layout: Layout) -> "Decision":
         """The same schedule in another layout. MEGs may have swapped, moved or gone."""
@@ -89,6 +109,7 @@ class Dispatch(Frozen):
     flowing: Bools  # False while a pump has no power; the temperatures are then the last ones
 
     costs: dict[str, float]
+    is_prescribed: bool = False  # so no active power may be changed
 
     @property
     def closed(self) -> Bools:

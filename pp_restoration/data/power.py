@@ -108,6 +108,13 @@ class Units(Frozen):
         return np.where(self.banded, 0.0, self.p_min)
 
     @property
+    def least_mw(self) -> Floats:
+        """[unit, step] the least that a unit gives while it runs: by its minimum, or its ramp."""
+        later = np.arange(self.p_max.shape[1])
+        fall_mw = np.minimum(self.ramp_mw, self.first_floor_mw)[:, None] * later
+        return np.maximum(self.p_min[:, None].clip(0), self.first_floor_mw[:, None] - fall_mw)
+
+    @property
     def costly(self) -> Bools:
         """Generators whose running costs something even without output."""
         costly = (self.p_min + self.start_cost + self.stop_cost + self.no_load_cost) > 0

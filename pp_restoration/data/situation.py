@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from .base import Bools, Complexes, Floats, Frozen, Ints
-from .decision import Decision, Dispatch
+from .decision import Course, Decision, Dispatch
 from .power import Loads, Units
 
 OFF, PART, FULL = 0, 1, 2
@@ -41,16 +41,6 @@ class SetPoints:
 
 
 @dataclass(frozen=True, eq=False)
-class Course(Frozen):
-    """The calm day that the earlier plan foresaw for these steps. The fields are a Dispatch's."""
-
-    p_mw: Floats
-    share: Floats
-    heat_mw: Floats
-    flowing: Bools
-
-
-@dataclass(frozen=True, eq=False)
 class Situation(Frozen):
     """The state once protection has cleared any new damage, and the rest of the earlier plan."""
 
@@ -59,7 +49,7 @@ class Situation(Frozen):
     tripped: Bools  # [unit] it ran, and has lost its island's voltage
     decision: Decision
     margins: dict[str, float]
-    course: Course | None  # only if there is no news
+    course: Course | None  # the calm day that the earlier plan foresaw; only if there is no news
 
     def is_kept(self, decision: Decision) -> bool:
         """Whether a decision goes on with the earlier plan, to within the solver's rounding."""

@@ -35,6 +35,7 @@ from ..inputs.study import Study
 from ..planning.operate import require_plan
 from ..planning.options import Formulation
 from ..planning.plan import Plan
+from ..planning.prescribed import read_prescribed
 from ..planning.proofs import cost_lines, physics_lines
 from ..planning.record import EDITION
 from ..planning.seal import Seal
@@ -123,6 +124,8 @@ def to_json(plan: Plan, path: FilePath) -> None:
         "tables": _text({name: getattr(plan, name) for name in _TABLES | _TABLES_SINCE_2}),
         "study": _encoded[plan.study],
     }
+    if len(plan.model_dispatch):
+        parts["model_dispatch"] = _text(plan.model_dispatch)
     write_text(
         path, "{\n" + ",\n".join(f'"{key}": {part}' for key, part in parts.items()) + "\n}\n"
     )
@@ -223,6 +226,8 @@ def _plan(saved: dict[str, Any]) -> Plan:
             continue
         if not isinstance(table, pd.DataFrame) or not set(columns[name]) <= set(table.columns):
             raise ValueError(f"its {name} is no table with the columns {listed(columns[name])}")
+    if "model_dispatch" in saved:
+        tables["model_dispatch"] = saved["model_dispatch"]
     values["margins"] = vars(Margins(**values["margins"]))
     edition = int(saved.get("edition", 1 if saved["study"]["format_1"] else 2))
     if edition != EDITION and EARLIER_MODEL not in values["notes"]:
@@ -243,6 +248,7 @@ def _plan(saved: dict[str, Any]) -> Plan:
 def _check_contents(plan: Plan) -> None:
     """So that damage shows now, and not in whatever reads the plan later."""
     _ = *cost_lines(plan), *physics_lines(plan), Formulation.of(plan)
+    read_prescribed(problem_of(plan.study), plan.model_dispatch)
     for name in ("bus", "line", "load"):
         if not vars(plan)[f"res_{name}"].index.isin(net_of(plan.study)[name].index).all():
             raise ValueError(f"its res_{name} has rows that the net lacks")

@@ -9,15 +9,18 @@ Those in AT_NODES belong to the nodes of the section that the strike takes out.
 from collections import defaultdict
 from collections.abc import Iterable
 
+import numpy as np
 import pyomo.environ as pyo
 
+from ..data import Bools, Grid, Strike
 from .extent import Extent
+from .rows import Linear, add_within
 
 THROUGH = ("p_flow", "q_flow", "live_flow", "charged_from", "charged_to", "live")
 ACROSS = ("v_torn", "angle_torn", "live_torn", "spared_from", "spared_to", "tripped")
 AT_NODES = ("live", "tripped")
 
-Terms = dict[tuple[int, int], list[pyo.Expression]]
+Terms = dict[tuple[int, int], list[Linear]]
 """What enters each (node, step)."""
 
 
@@ -35,14 +38,26 @@ def inflows(flow: pyo.Var, extent: Extent) -> Terms:
     return terms
 
 
-def add_within(b: pyo.Block, value: pyo.Expression, size: pyo.Expression) -> None:
-    b.network_rows.add(value <= size)
-    b.network_rows.add(value >= -size)
-
-
-def add_tie(b: pyo.Block, line: int, difference: pyo.Expression, most: float) -> None:
-    """The difference is zero unless the branch is an open switch."""
-    if line in b.closed:
-        add_within(b, difference, most * (1 - b.closed[line]))
+def add_tie(
+    rows: pyo.Constraint, first: pyo.Block, at: tuple[int, int], difference: Linear, most: float
+) -> None:
+    """The difference at a (branch, step) is zero unless the branch is an open switch."""
+    if at[0] in first.closed:
+        add_within(rows, at, difference, most * (1 - first.closed[at[0]]))
     else:
-        b.network_rows.add(difference == 0)
+        rows[*at, "equal"] = difference == 0
+
+
+def apply_strike(b: pyo.Block, grid: Grid, strike: Strike) -> None:
+    """Make a day without failures one with these."""
+    for line, step in strike:
+        for name, hit in hit_by(grid, line).items():
+            for (element, t), variable in getattr(b, name, {}).items():
+                if hit[element] and t >= step:
+                    variable.bounds = (0, 0) if name in THROUGH else (None, None)
+
+
+def hit_by(grid: Grid, line: int) -> dict[str, Bools]:
+    """For each variable, the nodes or the branches at which a strike on one line changes it."""
+    nodes, branches = grid.outage(np.arange(grid.branches) == line)
+    return {name: nodes if name in AT_NODES else branches for name in (*THROUGH, *ACROSS)}

@@ -1,6 +1,7 @@
 """Pyomo models as sparse matrices, for loops that only change bounds."""
 
 import threading
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -49,6 +50,42 @@ class Compiled:
         return np.where(columns >= 0, x[columns], 0.0)
 
 
+class StandardForm:
+    """A linear Pyomo model as an `Lp` that minimises. `also` get columns in any case."""
+
+    def __init__(self, model: pyo.Block, also: Iterable[pyo.Var] = ()) -> None:
+        with _PYOMO:
+            form = LinearStandardFormCompiler().write(
+                model, format=StandardFormFormat.MIXED_STANDARD_FORM
+            )
+        self.variables = list({id(each): each for each in (*form.columns, *also)}.values())
+        self.constraints = [row[0] for row in form.rows]
+        self._column = {id(variable): column for column, variable in enumerate(self.variables)}
+        self._row = {id(constraint): row for row, constraint in enumerate(self.constraints)}
+        bounds = np.array([each.bounds for each in self.variables], dtype=float).reshape(-1, 2)
+        sense = np.array([int(row[1]) for row in form.rows])
+        rhs = np.asarray(form.rhs, dtype=float)
+        matrix = sparse.csr_array(form.A)
+        matrix.resize((len(rhs), len(self.variables)))
+        self.lp = Lp(
+            cost=np.pad(form.c.toarray()[0], (0, len(self.variables) - len(form.columns))),
+            lower=np.nan_to_num(bounds[:, 0], nan=-np.inf, neginf=-np.inf),
+            upper=np.nan_to_num(bounds[:, 1], nan=np.inf, posinf=np.inf),
+            matrix=matrix,
+            row_lower=np.where(sense <= 0, rhs, -np.inf),
+            row_upper=np.where(sense >= 0, rhs, np.inf),
+            offset=float(form.c_offset[0]),
+            integer=np.array([each.is_integer() for each in self.variables], dtype=bool),
+        )
+
+    def column(self, variable: pyo.Var) -> int:
+        """-1 if it has none."""
+        return self._column.get(id(variable), -1)
+
+    def row(self, constraint: pyo.Constraint) -> int:
+        return self._row.get(id(constraint), -1)
+
+
 def compile_model(
     model: pyo.ConcreteModel,
     shapes: dict[str, tuple[int, ...]],
@@ -58,43 +95,16 @@ def compile_model(
 
     `row_shapes` does the same for constraints.
     """
-    with _PYOMO:
-        form = LinearStandardFormCompiler().write(
-            model, format=StandardFormFormat.MIXED_STANDARD_FORM
-        )
-    variables = list(form.columns)
-    used = len(variables)
-    position = {id(variable): column for column, variable in enumerate(variables)}
-    columns = {}
-    for name, shape in shapes.items():
-        columns[name] = np.full(shape, -1, dtype=np.int64)
-        for index, variable in getattr(model, name, {}).items():
-            if id(variable) not in position:
-                position[id(variable)] = len(variables)
-                variables.append(variable)
-            columns[name][index] = position[id(variable)]
 
-    bounds = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2)
-    sense = np.array([int(row[1]) for row in form.rows])
-    rhs = np.asarray(form.rhs, dtype=float)
-    matrix = sparse.csr_array(form.A)
-    matrix.resize((len(rhs), len(variables)))
-    lp = Lp(
-        cost=np.pad(form.c.toarray()[0], (0, len(variables) - used)),
-        lower=np.nan_to_num(bounds[:, 0], nan=-np.inf, neginf=-np.inf),
-        upper=np.nan_to_num(bounds[:, 1], nan=np.inf, posinf=np.inf),
-        matrix=matrix,
-        row_lower=np.where(sense <= 0, rhs, -np.inf),
-        row_upper=np.where(sense >= 0, rhs, np.inf),
-        offset=float(form.c_offset[0]),
-        integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
-    )
-    row_of = {id(row[0]): number for number, row in enumerate(form.rows)}
-    rows = {name: np.full(shape, -1) for name, shape in (row_shapes or {}).items()}
-    for name, numbers in rows.items():
-        for index, constraint in getattr(model, name, {}).items():
-            numbers[index] = row_of.get(id(constraint), -1)
-    return Compiled(lp, columns, rows)
+    def located(names: dict[str, tuple[int, ...]], find: Callable[..., int]) -> dict[str, Ints]:
+        found = {name: np.full(shape, -1, dtype=np.int64) for name, shape in names.items()}
+        for name, places in found.items():
+            for index, member in getattr(model, name, {}).items():
+                places[() if index is None else index] = find(member)
+        return found
+
+    form = StandardForm(model, (v for name in shapes for v in getattr(model, name, {}).values()))
+    return Compiled(form.lp, located(shapes, form.column), located(row_shapes or {}, form.row))
 
 
 def selection(columns: Ints, width: int) -> sparse.csr_array:

@@ -84,8 +84,8 @@ class Extent:
         cosine = np.cos(np.ptp(np.angle(z[z != 0])) / 2) if z.any() else 1.0
         if cosine < 1e-3:
             raise SolverError(
-                "algorithm 'ccg' cannot limit the flow in a loop with opposite impedances. Use "
-                "algorithm='decomposition', or make the loop's branches not switchable."
+                "The paper's model cannot limit the flow in a loop with opposite impedances. Use "
+                "solve with algorithm='decomposition', or make the loop's branches not switchable."
             )
         top = self.limits.v_max.max() + self._voltage_breach
         tap = np.abs(grid.ratio[lines] ** -2.0 - 1) * top / 2

@@ -55,6 +55,29 @@ def add_heat(b: pyo.Block, problem: Problem, supply: Supply) -> None:
     b.heat_cost = pyo.Expression(expr=problem.step_h * (per_hour - _left_over(b, problem)))
 
 
+def add_modes(b: pyo.Block, problem: Problem) -> None:
+    """In place of the hull, a consumer is either open or `shut`, unless a price sees to that."""
+    heat = problem.heat
+    assert heat is not None
+    slots = [] if is_priced_warm(problem).all() else _slots(heat.demand_mw > 0)
+    b.shut = pyo.Var(slots, within=pyo.Binary)
+    b.shed_if_shut, b.warm_unless_shut = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
+    for (a, t), shut in b.shut.items():
+        b.shed_if_shut[a, t] = b.heat_shed[a, t] >= heat.demand_mw[a, t] * shut
+        own = dict.fromkeys(TOO_COLD, (a, t)) | {"overdraft": (int(heat.circuit[a]), t)}
+        for name, at in own.items():
+            if at in (part := b.component(name)):
+                b.warm_unless_shut[a, t, name] = part[at] <= part[at].ub * shut
+
+
+def add_temperatures(b: pyo.Block, heat: Heat) -> None:
+    """Each station's outlet in kelvin, for those who read the model."""
+    b.t_out_k = pyo.Expression(
+        list(b.warm),
+        rule=lambda _, a, t: heat.initial_t_out_k[a] + _outlet(b, a, t) / heat.mw_per_k[a],
+    )
+
+
 def is_priced_warm(problem: Problem) -> Bools:
     """[station] the user's price of cold water alone keeps it from taking heat out of such."""
     heat = problem.heat
@@ -165,16 +188,16 @@ def _ramps(b: pyo.Block, heat: Heat) -> None:
     limited = np.isfinite(heat.ramp_k[:, None] + heat.base_k)
     b.rise, b.fall = (pyo.Var(_slots(limited), within=pyo.NonNegativeReals) for _ in range(2))
     b.jump = pyo.Var(_slots(limited & heat.pumped[:, None]), within=pyo.NonNegativeReals)
-    b.ramps = pyo.ConstraintList()
+    b.temperature_ramps, b.jump_if_still = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
     present = heat.mw_per_k * (heat.present_t_out_k - heat.initial_t_out_k)
     for a, t in _slots(limited):
         change = b.warm[a, t] - (b.warm[a, t - 1] if t else present[a])
         most = heat.mw_per_k[a] * heat.ramp_k[a] + (b.jump[a, t] if heat.pumped[a] else 0)
-        b.ramps.add(change <= most + b.rise[a, t])
-        b.ramps.add(-change <= most + b.fall[a, t])
+        b.temperature_ramps[a, t, "up"] = change <= most + b.rise[a, t]
+        b.temperature_ramps[a, t, "down"] = -change <= most + b.fall[a, t]
     for a, t in b.jump:
         still = sum(halted(b, heat, a, s) for s in range(max(t - 1, 0), t + 1))
-        b.ramps.add(b.jump[a, t] <= heat.mw_per_k[a] * _WIDEST_K * still)
+        b.jump_if_still[a, t] = b.jump[a, t] <= heat.mw_per_k[a] * _WIDEST_K * still
 
 
 def _heat_balance(b: pyo.Block, heat: Heat, added: Supply) -> None:
@@ -201,12 +224,12 @@ def _left_over(b: pyo.Block, problem: Problem) -> pyo.Expression:
     assert heat is not None
     circuits = np.unique(heat.circuit).tolist() if problem.prices.stored else []
     b.left = pyo.Var(circuits, [last])
-    b.left_over, share = pyo.ConstraintList(), left_at_end(heat)
+    b.left_over, share = pyo.Constraint(pyo.Any), left_at_end(heat)
     hottest_k = max(heat.t_max_k[heat.is_source].max(), heat.water.t_k.max())
     for c in circuits:
         own = share * (heat.circuit == c)[:, None]
         left = pyo.quicksum(own[at] * _outlet(b, *at) for at in _slots(own != 0))
-        b.left_over.add(b.left[c, last] == left)
+        b.left_over[c, last] = b.left[c, last] == left
         if heat.pumped[c]:  # where `stood` is free, nothing else limits it
             b.left[c, last].setub(
                 own.sum(axis=1) @ (heat.mw_per_k * (hottest_k - heat.initial_t_out_k))

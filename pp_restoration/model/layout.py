@@ -1,14 +1,18 @@
 """MEG sites and microgrids as variables: (12)-(22)."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import pairwise, product
 
 import networkx as nx
-import numpy as np
 import pyomo.environ as pyo
 
 from ..data import UNUSED, Grid, Layout, Problem
+from .rows import ENDS, Linear, add_within, families
+
+Ends = dict[int, tuple[int, int]]
+"""The two zones that each switch joins."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,11 @@ class Choices:
     @classmethod
     def only(cls, layout: Layout) -> "Choices":
         return cls(tuple(() if s == UNUSED else (s,) for s in layout.sites), layout.opened)
+
+    def ends(self, grid: Grid) -> Ends:
+        return {
+            s: (self.zone[grid.from_node[s]], self.zone[grid.to_node[s]]) for s in self.switches
+        }
 
     def looped(self, grid: Grid) -> frozenset[int]:
         """The branches that may be part of a loop."""
@@ -54,43 +63,47 @@ def add_layout(m: pyo.Block, problem: Problem, choices: Choices) -> None:
     """Add the layout, its rules and its `switching_cost` to a block that holds the schedule."""
     add_layout_variables(m, choices)
     m.placed = pyo.Var(range(problem.units.megs), within=pyo.Binary)
-    m.layout_rows = pyo.ConstraintList()
     _meg_allocation(m, choices)
     _arrival(m, problem, choices)
     _switching_cost(m, problem, choices)
     _twins_in_order(m, choices)
-    grid, zone = problem.grid, choices.zone
-    ends = {s: (zone[grid.from_node[s]], zone[grid.to_node[s]]) for s in choices.switches}
-    _present_loops(m, ends, choices.looped(grid) & ends.keys())
-    megs: dict[int, pyo.Expression] = defaultdict(int)
-    for meg, node in [] if choices.parallel else choices.placements:
-        megs[zone[node]] += m.site[meg, node]
-    m.by_meg = pyo.Block()
-    _radiality(m.by_meg, m, ends, megs)
-    _connectivity(m.by_meg, m, ends)
-    grids = problem.units.node[np.flatnonzero(problem.units.of_kind("grid"))]
+    ends = choices.ends(problem.grid)
+    _present_loops(m, ends, choices.looped(problem.grid) & ends.keys())
+    megs: dict[int, Linear] = defaultdict(int)
+    if not choices.parallel:
+        for meg, node in choices.placements:
+            megs[choices.zone[node]] += m.site[meg, node]
+    sources = {"meg": megs}
+    grids = problem.units.node[problem.units.of_kind("grid")]
     if len(grids) > 1:
-        m.by_grid = pyo.Block()
-        _radiality(m.by_grid, m, ends, {zone[node]: 1 for node in grids})
+        sources["grid"] = {choices.zone[node]: 1 for node in grids}
+    _radiality(m, ends, sources)
+    _connectivity(m, ends)
 
 
 def _meg_allocation(m: pyo.Block, choices: Choices) -> None:
-    """(12)-(14), except that a MEG may stay unused. Without `parallel`, (12) holds by zone."""
-    rivals = defaultdict(list)
+    """(12)-(14), except that a MEG may stay unused."""
+    m.one_meg_per_bus, m.one_meg_per_zone, m.one_site_per_meg = families(3)
+    at_bus, in_zone = defaultdict(list), defaultdict(list)
     for meg, node in choices.placements:
-        rivals[node if choices.parallel else choices.zone[node]].append(m.site[meg, node])
-    for sites in rivals.values():
-        m.layout_rows.add(sum(sites) <= 1)
+        at_bus[node].append(m.site[meg, node])
+        in_zone[choices.zone[node]].append(m.site[meg, node])
+    rows, rivals = (
+        (m.one_meg_per_bus, at_bus) if choices.parallel else (m.one_meg_per_zone, in_zone)
+    )
+    for place, sites in rivals.items():
+        rows[place] = sum(sites) <= 1
     for meg, nodes in enumerate(choices.sites):
-        m.layout_rows.add(sum(m.site[meg, node] for node in nodes) == m.placed[meg])
+        m.one_site_per_meg[meg] = sum(m.site[meg, node] for node in nodes) == m.placed[meg]
     for meg in choices.required:
         m.placed[meg].setlb(1)
 
 
 def _arrival(m: pyo.Block, problem: Problem, choices: Choices) -> None:
+    m.arrival = pyo.Constraint(pyo.Any)
     for (meg, t), present in m.present.items():
         reached = (node for node in choices.sites[meg] if problem.fleet.ready[meg, node] <= t)
-        m.layout_rows.add(present == sum(m.site[meg, node] for node in reached))
+        m.arrival[meg, t] = present == sum(m.site[meg, node] for node in reached)
 
 
 def _switching_cost(m: pyo.Block, problem: Problem, choices: Choices) -> None:
@@ -104,7 +117,7 @@ def _switching_cost(m: pyo.Block, problem: Problem, choices: Choices) -> None:
     m.switching_cost = pyo.Expression(expr=problem.prices.switching * operations)
 
 
-def _present_loops(m: pyo.Block, ends: dict[int, tuple[int, int]], looped: Collection[int]) -> None:
+def _present_loops(m: pyo.Block, ends: Ends, looped: Collection[int]) -> None:
     """Add `tree`: the closed switches that span the microgrids, which (15)-(22) keep radial.
 
     A switch of a present loop may be closed beside the tree, if the tree joins its ends through
@@ -114,61 +127,64 @@ def _present_loops(m: pyo.Block, ends: dict[int, tuple[int, int]], looped: Colle
     m.spans = pyo.Var(loops, within=pyo.Binary)
     m.tree = pyo.Expression(list(ends), rule=lambda _, s: (m.spans if s in looped else m.closed)[s])
     m.detour = pyo.Var(loops, loops, bounds=(-1, 1))
+    m.spans_if_closed, m.detour_in_tree, m.detour_balance = families(3)
     for chord in loops:
         beside = m.closed[chord] - m.spans[chord]
-        m.layout_rows.add(beside >= 0)
+        m.spans_if_closed[chord] = beside >= 0
         inflow = defaultdict(list)
         for switch in loops:
             flow = m.detour[chord, switch]
-            m.layout_rows.add(flow <= m.spans[switch])
-            m.layout_rows.add(flow >= -m.spans[switch])
+            add_within(m.detour_in_tree, (chord, switch), flow, m.spans[switch])
             inflow[ends[switch][0]].append(-flow - beside * int(switch == chord))
             inflow[ends[switch][1]].append(flow + beside * int(switch == chord))
-        for terms in inflow.values() if len(set(ends[chord])) == 2 else ():
-            m.layout_rows.add(sum(terms) == 0)
-        if len(set(ends[chord])) == 1:
+        if ends[chord][0] == ends[chord][1]:
             m.spans[chord].setub(0)
+            continue
+        for zone, terms in inflow.items():
+            m.detour_balance[chord, zone] = sum(terms) == 0
 
 
 def _twins_in_order(m: pyo.Block, choices: Choices) -> None:
     """Identical MEGs take their sites in one order, the unused ones last."""
+    m.twins_in_order = pyo.Constraint(pyo.Any)
     for twins in choices.twins:
-        for meg, following in zip(twins, twins[1:], strict=False):
+        for meg, following in pairwise(twins):
             ranks = enumerate(reversed(choices.sites[meg]), 1)
             lead = sum(rank * (m.site[meg, n] - m.site[following, n]) for rank, n in ranks)
-            m.layout_rows.add(lead >= m.placed[following])
+            m.twins_in_order[meg] = lead >= m.placed[following]
 
 
-def _radiality(
-    b: pyo.Block, m: pyo.Block, ends: dict[int, tuple[int, int]], sources: dict[int, pyo.Expression]
-) -> None:
+def _radiality(m: pyo.Block, ends: Ends, sources: Mapping[str, Mapping[int, Linear]]) -> None:
     """(15)-(19): each zone is a root or has one parent, and each source is a root.
 
-    A tree then has roots that add up to one, so it holds at most one source. This needs none of
-    the paper's variables that assign buses to microgrids.
+    A tree then has roots that add up to one, so it holds at most one source of each kind. This
+    needs none of the paper's variables that assign buses to microgrids.
     """
-    b.root = pyo.Var(sorted({zone for pair in ends.values() for zone in pair}), bounds=(0, 1))
-    b.feeds = pyo.Var(list(ends), (0, 1), bounds=(0, 1))
-    b.rows = pyo.ConstraintList()
+    zones = sorted({zone for pair in ends.values() for zone in pair})
+    m.root = pyo.Var(list(sources), zones, bounds=(0, 1))
+    m.feeds = pyo.Var(list(sources), list(ends), ENDS, bounds=(0, 1))
+    m.one_direction, m.one_parent, m.source_is_root = families(3)
     parents = defaultdict(list)
-    for switch, pair in ends.items():
-        b.rows.add(b.feeds[switch, 0] + b.feeds[switch, 1] == m.tree[switch])
-        for side, zone in enumerate(pair):
-            parents[zone].append(b.feeds[switch, side])
-    for zone, root in b.root.items():
-        b.rows.add(root + sum(parents[zone]) == 1)
-        if zone in sources:
-            b.rows.add(root >= sources[zone])
+    for kind, (switch, pair) in product(sources, ends.items()):
+        m.one_direction[kind, switch] = (
+            sum(m.feeds[kind, switch, end] for end in ENDS) == m.tree[switch]
+        )
+        for end, zone in zip(ENDS, pair, strict=True):
+            parents[kind, zone].append(m.feeds[kind, switch, end])
+    for (kind, zone), root in m.root.items():
+        m.one_parent[kind, zone] = root + sum(parents[kind, zone]) == 1
+        if zone in sources[kind]:
+            m.source_is_root[kind, zone] = root >= sources[kind][zone]
 
 
-def _connectivity(b: pyo.Block, m: pyo.Block, ends: dict[int, tuple[int, int]]) -> None:
+def _connectivity(m: pyo.Block, ends: Ends) -> None:
     """(20)-(22): a fictitious flow from the roots reaches every zone, which rules out loops."""
-    b.flow = pyo.Var(list(ends), bounds=(-1, 1))
+    m.tree_flow = pyo.Var(list(ends), bounds=(-1, 1))
+    m.flow_in_tree, m.connectivity = families(2)
     inflow = defaultdict(list)
     for switch, (start, end) in ends.items():
-        b.rows.add(b.flow[switch] <= m.tree[switch])
-        b.rows.add(b.flow[switch] >= -m.tree[switch])
-        inflow[start].append(-b.flow[switch])
-        inflow[end].append(b.flow[switch])
-    for zone, root in b.root.items():
-        b.rows.add(root + sum(inflow[zone]) >= 1 / len(b.root))
+        add_within(m.flow_in_tree, (switch,), m.tree_flow[switch], m.tree[switch])
+        inflow[start].append(-m.tree_flow[switch])
+        inflow[end].append(m.tree_flow[switch])
+    for zone, terms in inflow.items():
+        m.connectivity[zone] = m.root["meg", zone] + sum(terms) >= 1 / len(inflow)

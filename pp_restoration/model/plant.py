@@ -43,11 +43,11 @@ def add_units(b: pyo.Block, problem: Problem) -> None:
 
 def add_bands(b: pyo.Block, first: pyo.Block) -> None:
     """(38)-(40). Once the first stage is fixed these are bounds, and the solver sets them so."""
-    b.bands = pyo.ConstraintList()
+    b.bands = pyo.Constraint(pyo.Any)
     for u, t in b.below:
-        b.bands.add(b.in_band[u, t] >= first.low[u, t])
-        b.bands.add(b.in_band[u, t] <= first.high[u, t])
-        b.bands.add(b.below[u, t] <= first.low[u, t])
+        b.bands[u, t, "low"] = b.in_band[u, t] >= first.low[u, t]
+        b.bands[u, t, "high"] = b.in_band[u, t] <= first.high[u, t]
+        b.bands[u, t, "below"] = b.below[u, t] <= first.low[u, t]
 
 
 def unit_heat(b: pyo.Block, problem: Problem, source: int, t: int) -> pyo.Expression:
@@ -65,7 +65,7 @@ def _state_of_charge(b: pyo.Block, problem: Problem) -> None:
     b.energy = pyo.Var(
         stores, range(problem.steps), bounds=lambda _, u, _t: (limits[u, 0], limits[u, 2])
     )
-    b.state_of_charge = pyo.ConstraintList()
+    b.state_of_charge = pyo.Constraint(pyo.Any)
     for u, t in b.energy:
         before = b.energy[u, t - 1] if t else limits[u, 1]
-        b.state_of_charge.add(b.energy[u, t] == before - problem.step_h * b.p[u, t])
+        b.state_of_charge[u, t] = b.energy[u, t] == before - problem.step_h * b.p[u, t]

@@ -23,19 +23,20 @@ def add_pumps(b: pyo.Block, problem: Problem, added: Callable[[int, int], pyo.Ex
     b.stood = pyo.Var(np.flatnonzero(heat.pumped).tolist(), steps)
     spare = {pump.circuit: pump.spare_mwh / problem.step_h for pump in heat.pumps}
     b.gained = pyo.Var(list(spare), steps, bounds=lambda _, c, _t: (-spare[c], None))
-    b.pumps = pyo.ConstraintList()
+    b.restarts, b.halted_together = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
+    b.heat_if_flowing, b.circuit_balance = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
     for p, t in b.restart:
-        b.pumps.add(b.halted[p, t - 1] - b.halted[p, t] <= b.restart[p, t])
+        b.restarts[p, t] = b.halted[p, t - 1] - b.halted[p, t] <= b.restart[p, t]
     for p, t in b.halted:
         if (first := halted(b, heat, heat.pumps[p].circuit, t)) is not b.halted[p, t]:
-            b.pumps.add(b.halted[p, t] == first)
+            b.halted_together[p, t] = b.halted[p, t] == first
     most_mw = heat.demand_mw + heat.boiler_mw + problem.unit_heat_mw(problem.units.p_max)
     for a, t in b.stood:
         sign = 1 if heat.is_source[a] else -1
-        b.pumps.add(sign * added(a, t) <= most_mw[a, t] * (1 - halted(b, heat, a, t)))
+        b.heat_if_flowing[a, t] = sign * added(a, t) <= most_mw[a, t] * (1 - halted(b, heat, a, t))
     for c, t in b.gained:
         net = pyo.quicksum(added(a, t) for a in np.flatnonzero(heat.circuit == c).tolist())
-        b.pumps.add(b.gained[c, t] == (b.gained[c, t - 1] if t else 0) + net)
+        b.circuit_balance[c, t] = b.gained[c, t] == (b.gained[c, t - 1] if t else 0) + net
 
 
 def halted(b: pyo.Block, heat: Heat, station: int, t: int) -> pyo.Expression:

@@ -24,7 +24,7 @@ def compile_schedule(problem: Problem, reserve_share: float) -> Compiled:
     """The first stage alone."""
     m = pyo.ConcreteModel()
     add_schedule(m, problem, reserve_share)
-    m.objective = pyo.Objective(expr=m.first_stage_cost)
+    m.objective = pyo.Objective(expr=m.schedule_cost)
     shapes = dict.fromkeys(("on", "low", "high"), problem.units.p_max.shape)
     return compile_model(m, shapes | {"present": (problem.units.megs, problem.steps)})
 

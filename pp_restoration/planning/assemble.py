@@ -24,6 +24,7 @@ from ..supply.accounts import Account, accounts_of
 from ..supply.words import shortfall_notes
 from .options import Formulation
 from .plan import Plan
+from .prescribed import prescribed_table
 from .tables import result_tables, worst_case_table
 
 _NOTABLY_LESS = 0.85
@@ -41,9 +42,7 @@ def assemble(
     linear = operator.dispatch(())
     accounts = accounts_of(study, operator, formulation.circumstances(study, status), linear, ())
     day = operator.settler.settle(linear)[0]
-    options = {
-        name: getattr(formulation, name) for name in ("meg_buses", "reconfigure", "parallel_megs")
-    }
+    tables = result_tables(study, problem, decision, day, accounts, formulation.from_model)
     return Plan(
         study=study,
         method=formulation.method,
@@ -55,7 +54,7 @@ def assemble(
         radius_h=formulation.radius_h,
         max_failures=formulation.max_failures,
         max_outage_h=formulation.max_outage_h,
-        options=options | {"gap": float(incumbent.tolerance)},
+        options=formulation.options | {"gap": float(incumbent.tolerance)},
         first_stage_costs=problem.first_stage_costs(decision),
         margins=asdict(problem.margins),
         margin_cost=margin_cost,
@@ -64,7 +63,8 @@ def assemble(
         notes=(*_notes(study, best, formulation, day, accounts), *_proof_notes(incumbent)),
         worst_case=worst_case_table(problem, best.distribution, best.costs),
         history=pd.DataFrame(incumbent.history),
-        **result_tables(study, problem, decision, day, accounts),
+        model_dispatch=prescribed_table(problem, decision.prescribed),
+        **tables,
     )
 
 
@@ -205,6 +205,8 @@ def _notes(
             "a failure could part a unit from its load": any(best.likely),
         }
         why = "; ".join(text for text, holds in reasons.items() if holds) or "reserve has a price"
+        if formulation.from_model:
+            why = "the model's solution has set them so"
         notes.append(
             f"With no further failures, the reserve bands hold back {held_back:.3g} MWh that the "
             f"units could serve: {why}"

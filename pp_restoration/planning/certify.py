@@ -41,6 +41,12 @@ def certify(
     require_plan(plan)
     findings = Findings()
     check_run_options(findings, time_limit_s, solver, progress, client)
+    if len(plan.model_dispatch) and plan.status != "edited":
+        text = (
+            "its dispatch follows constraints of your model, which no proof here knows; take the "
+            "bounds from that model's solver, or pass the plan to solve as start_from"
+        )
+        findings.refuse("plan", None, text)
     findings.raise_problems()
     formulation, clock, gap = Formulation.of(plan), Clock(time_limit_s), plan.options["gap"]
     options = {"solver": solver, "client": client, "gap": gap}
@@ -51,11 +57,14 @@ def certify(
     certified = assemble(plan.study, formulation, incumbent, ended, plan.margin_cost)
     if plan.status == "edited" or plan._edition != EDITION:  # its history is of another proof
         return certified
-    later = certified.history.iloc[1:].assign(time_s=lambda rows: rows.time_s + plan.solve_time_s)
+    earlier = plan.history.assign(iteration=plan.history.get("iteration", 0))
+    later = certified.history.iloc[1:].assign(
+        time_s=lambda rows: rows.time_s + plan.solve_time_s, iteration=earlier.iteration.iloc[-1]
+    )
     return replace(
         certified,
         solve_time_s=plan.solve_time_s + certified.solve_time_s,
-        history=pd.concat([plan.history, later], ignore_index=True),
+        history=pd.concat([earlier, later], ignore_index=True),
     )
 
 

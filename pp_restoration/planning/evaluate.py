@@ -19,7 +19,7 @@ from ..supply.consumers import Consumers, consumers_of
 from ..supply.table import Supply
 from ..supply.views import customer_totals, unserved_totals
 from .compare import mark_days
-from .operate import decision_of, failures_of, recourse_of, require_plan
+from .operate import failures_of, operation_of, require_plan
 from .options import check_choice, check_client
 from .plan import Plan
 
@@ -64,12 +64,13 @@ def evaluate(
         findings.refuse("study", None, f"is a {type(study).__name__}; give a Study")
     findings.raise_problems()
     study = study or plan.study
-    failures, recourse = failures_of(study, strikes), recourse_of(plan, study)
+    failures = failures_of(study, strikes)
+    recourse, decision = operation_of(plan, study)
     samples = branch_strikes(failures, recourse.problem.grid, Findings())
     chances, consumers = _probabilities(strikes), consumers_of(study)
     for problem in consumers.problems:
         _log.warning("%s Until then, its customers are not counted.", problem)
-    task = partial(_rows, recourse, consumers, decision_of(plan, recourse.problem), bool(causal))
+    task = partial(_rows, recourse, consumers, decision, bool(causal))
     distinct = list(dict.fromkeys(samples.values()))
     rows = dict(
         zip(

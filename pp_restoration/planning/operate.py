@@ -17,6 +17,7 @@ from ..inputs.study import Study
 from ..solver.dispatch.operator import Operator
 from ..solver.recourse import Recourse
 from .plan import Plan
+from .prescribed import read_prescribed
 from .runnable import (
     check_schedule,
     check_sites,
@@ -90,10 +91,26 @@ def _is_made_for(plan: Plan, study: Study) -> bool:
     return is_same and plan.status != "edited"
 
 
+def operation_of(plan: Plan, study: Study) -> tuple[Recourse, Decision]:
+    """A plan from a model keeps that model's rules and days, but only as it was made."""
+    recourse = recourse_of(plan, study)
+    problem = recourse.problem
+    if plan.options.get("from_model") and _is_made_for(plan, study):
+        layout, days = read_layout(problem, vars(plan), Findings()), plan.model_dispatch
+        return recourse, Decision(
+            layout, schedule_of(plan, problem), read_prescribed(problem, days)
+        )
+    if len(plan.model_dispatch):
+        _log.warning(
+            "plan.model_dispatch: holds only for the plan as it was made and for its own study, so "
+            "each day gets its cheapest dispatch, which need not keep the model's constraints"
+        )
+    return recourse, decision_of(plan, problem)
+
+
 def operator_of(plan: Plan) -> Operator:
     require_plan(plan)
-    recourse = recourse_of(plan, plan.study)
-    return Operator(recourse, decision_of(plan, recourse.problem))
+    return Operator(*operation_of(plan, plan.study))
 
 
 def one_strike(study: Study, table: pd.DataFrame | None) -> Strike:

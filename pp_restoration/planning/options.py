@@ -39,11 +39,20 @@ class Formulation:
     meg_buses: Mapping[int, int]
     reconfigure: bool
     parallel_megs: bool
+    from_model: bool = False  # the user has solved it, perhaps with changes
 
     @classmethod
     def of(cls, plan: Plan) -> "Formulation":
         options: dict[str, Any] = {name: v for name, v in plan.options.items() if name != "gap"}
         return cls(plan.method, plan.radius_h, plan.max_failures, plan.max_outage_h, **options)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """As a plan holds them."""
+        names = ["meg_buses", "reconfigure", "parallel_megs"]
+        if self.from_model:
+            names.append("from_model")
+        return {name: getattr(self, name) for name in names}
 
     def model(self, study: Study, solver: str, margins: Margins) -> TwoStageModel:
         problem, deterministic = problem_of(study), self.method == "deterministic"
@@ -73,6 +82,8 @@ class Formulation:
     def circumstances(self, study: Study, status: str) -> Circumstances:
         goes_beyond = self.radius_h > 0 and self.max_failures > 0
         guards = goes_beyond or any(problem_of(study).samples)
+        if self.from_model and status != "edited":
+            status = "model"
         return Circumstances(self.space(study), status, guards)
 
     def space(self, study: Study) -> LayoutSpace:

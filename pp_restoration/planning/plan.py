@@ -53,7 +53,11 @@ class Plan(PlanRecord):
         res_step: Totals by step, of power and of heat.
         worst_case: The worst distribution as a strike table, with each sample's `probability`
             and dispatch `cost`.
-        history: `time_s`, `event`, `objective`, `lower_bound`, `upper_bound`, `layout_bound`.
+        history: `time_s`, `event`, `objective`, `lower_bound`, `upper_bound`, `layout_bound`, and
+            the `iteration`: the round of the algorithm, which for "ccg" is the master's number.
+        model_dispatch: Empty, unless the plan is from `plan_from_model` and the model's constraints
+            change the dispatch. Then it has the set points of each of the model's days: `sample`,
+            `element_type`, `element`, `step`, `quantity` and `value`.
     """
 
     def __repr__(self) -> str:

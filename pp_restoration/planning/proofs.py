@@ -69,9 +69,10 @@ def cost_lines(plan: PlanRecord) -> Iterator[str]:
 def physics_lines(plan: PlanRecord) -> Iterator[str]:
     """The verdict of the solve's AC check, and then the margins."""
     scenarios = "" if history_of(plan.study) is None else ", and in every failure scenario"
+    widened = "" if plan.options.get("from_model") else ", and wider margins did not help"
     yield {
         True: f"Keeps all limits with no further failures{scenarios}",
-        False: "VIOLATES limits, and wider margins did not help: see validate(plan, study.strikes)",
+        False: f"VIOLATES limits{widened}: see validate(plan, study.strikes)",
         None: "Not checked: see validate(plan)",
     }[plan.holds_in_ac]
     m = plan.margins

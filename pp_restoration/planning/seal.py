@@ -62,6 +62,8 @@ def _decision(plan: Mapping[str, Any]) -> str:
             parts.append(repr(sorted(rows)))
         except (AttributeError, KeyError, TypeError, ValueError):
             return "unreadable"
+    if len(days := plan["model_dispatch"]):
+        parts.append(repr(sorted(map(str, days.itertuples(index=False, name=None)))))
     return _digest(parts)
 
 

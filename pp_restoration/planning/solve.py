@@ -80,7 +80,7 @@ def solve(
     if not isinstance(study, Study):
         raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
     formulation = check_options(study, given)
-    clock, starts = Clock(time_limit_s), starts_of(study, start_from, algorithm)
+    clock, starts = Clock(time_limit_s), starts_of(study, start_from)
 
     def on_change(incumbent: Incumbent) -> None:
         if progress:
@@ -90,8 +90,8 @@ def solve(
 
     run = formulation.run(study, starts.margins if ac_margins else Margins(), clock, given)
     incumbent = Incumbent(clock, gap, on_change)
-    work = generate if algorithm == "ccg" else partial(decompose, rivals=starts.rivals)
-    ended = work_until_stopped(partial(work, run, incumbent, starts.first), incumbent)
+    work = generate if algorithm == "ccg" else decompose
+    ended = work_until_stopped(partial(work, run, incumbent, *starts), incumbent)
     margin_cost = math.nan
     if ended != "interrupted":
         with suppress(KeyboardInterrupt, OutOfTime):
@@ -148,7 +148,7 @@ def work_until_stopped(work: Callable[[], None], incumbent: Incumbent) -> str:
 
 
 def show_progress(incumbent: Incumbent) -> None:
-    time_s, event, objective, lower, upper, layout = incumbent.history[-1]
+    time_s, event, objective, lower, upper, layout, _ = incumbent.history[-1]
     columns = {
         "objective": objective,
         "lower bound": lower,

@@ -21,9 +21,9 @@ class Starts(NamedTuple):
         return self.first.margins if self.first else Margins()
 
 
-def starts_of(study: Study, start_from: Any, algorithm: str) -> Starts:
+def starts_of(study: Study, start_from: Any) -> Starts:
     """A study from `advance` starts from the plan that it follows, unless another is given."""
-    problem, plans = problem_of(study), _plans(start_from, algorithm)
+    problem, plans = problem_of(study), _plans(start_from)
     followed = None
     if situation := problem.situation:
         decision, margins = situation.decision, Margins(**situation.margins)
@@ -32,7 +32,7 @@ def starts_of(study: Study, start_from: Any, algorithm: str) -> Starts:
         return Starts(followed, [])
 
     def fits(plan: Plan) -> bool:
-        return algorithm == "ccg" or fingerprint(plan.study) == fingerprint(study)
+        return fingerprint(plan.study) == fingerprint(study)
 
     plans.sort(key=lambda plan: (not fits(plan), plan.objective))
     rivals = [
@@ -51,7 +51,7 @@ def starts_of(study: Study, start_from: Any, algorithm: str) -> Starts:
     return Starts(rivals[0]._replace(schedule=None), rivals)
 
 
-def _plans(start_from: Any, algorithm: str) -> list[Plan]:
+def _plans(start_from: Any) -> list[Plan]:
     if start_from is None:
         return []
     plans = list(start_from) if isinstance(start_from, list | tuple) else [start_from]
@@ -61,6 +61,4 @@ def _plans(start_from: Any, algorithm: str) -> list[Plan]:
                 f"start_from: has a {type(plan).__name__}; give the result of solve or from_json, "
                 "or a list of them"
             )
-    if algorithm == "ccg" and len(plans) > 1:
-        raise InputError("start_from: 'ccg' starts from one plan; give one, or use 'decomposition'")
     return plans

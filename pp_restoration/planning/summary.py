@@ -35,7 +35,10 @@ def summary(plan: Plan, to_do: list[str]) -> str:
     title = f"Restoration plan{f' for {study.name}' if study.name else ''}"
     start = f" from {study.start:%a %Y-%m-%d %H:%M %Z}".rstrip() if study.start else ""
     horizon = f"{counted(study.steps, 'step')} of {study.step_h:g} h{start}"
-    lines = [f"{title} ({plan.method}, {horizon}): {_STATUS.get(plan.status, plan.status)}"]
+    status = _STATUS.get(plan.status, plan.status)
+    if plan.status == "feasible" and plan.options.get("from_model"):
+        status = "the solution of a model, not proven optimal"
+    lines = [f"{title} ({plan.method}, {horizon}): {status}"]
     try:
         calm = calm_of(plan)
     except RestorationError:  # `to_do` says why it cannot be carried out

@@ -23,7 +23,12 @@ _SIDES = ("hv", "mv", "lv")
 
 
 def result_tables(
-    study: Study, problem: Problem, decision: Decision, day: Dispatch, accounts: list[Account]
+    study: Study,
+    problem: Problem,
+    decision: Decision,
+    day: Dispatch,
+    accounts: list[Account],
+    from_model: bool = False,
 ) -> dict[str, pd.DataFrame]:
     net, hours = net_of(study), study.step_h * np.arange(study.steps)
     switches = net.switch.index[net.switch.et == "b"]
@@ -32,7 +37,7 @@ def result_tables(
         for s in _SIDES
     }
     return {
-        "res_meg": _megs(net, problem, decision, day),
+        "res_meg": _megs(net, problem, decision, day, from_model),
         "res_line": _branches(problem, day, "line", net.line.index),
         "res_trafo": _branches(problem, day, "trafo", net.trafo.index),
         "res_trafo3w": pd.DataFrame(windings),
@@ -59,7 +64,9 @@ def trips(problem: Problem, sites: tuple[int, ...], on: Floats, p_mw: Floats) ->
     return _of_table(units.ref, "meg", {"arrival_h": arrival_h, "fuel_l": fuel_l})
 
 
-def _megs(net: Any, problem: Problem, decision: Decision, day: Dispatch) -> pd.DataFrame:
+def _megs(
+    net: Any, problem: Problem, decision: Decision, day: Dispatch, from_model: bool
+) -> pd.DataFrame:
     table = (
         net["meg"]
         if "meg" in net
@@ -67,6 +74,8 @@ def _megs(net: Any, problem: Problem, decision: Decision, day: Dispatch) -> pd.D
     )
     units, placed = problem.units, day.unit_node >= 0
     reason = np.full(len(units), "no free site was found at which it lowers the cost", dtype=object)
+    if from_model:
+        reason[:] = "the model's solution does not place it"
     reason[: units.megs][~problem.fleet.sites.any(axis=1)] = "it can reach no bus that it may take"
     if why := why_no_site(problem.grid):
         reason[:] = why
@@ -158,16 +167,21 @@ def _steps(study: Study, problem: Problem, day: Dispatch) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("step")
 
 
+def table_of_strikes(problem: Problem, strikes: Sequence[Strike]) -> pd.DataFrame:
+    """The samples are numbered in their order."""
+    rows: list[Row] = []
+    for sample, strike in enumerate(strikes):
+        failures: list[Row] = [(sample, *problem.grid.ref[b], step) for b, step in strike]
+        rows += failures or [(sample, None, None, None)]
+    return marked(strike_table(rows), Horizon(problem.steps, problem.step_h))
+
+
 def worst_case_table(
     problem: Problem, distribution: Mapping[Strike, float], costs: Mapping[Strike, float]
 ) -> pd.DataFrame:
     """The strikes that have any probability, the dearest first."""
     order = sorted(distribution, key=lambda strike: -costs[strike])
-    rows: list[Row] = []
-    for sample, strike in enumerate(order):
-        failures: list[Row] = [(sample, *problem.grid.ref[b], step) for b, step in strike]
-        rows += failures or [(sample, None, None, None)]
-    table = marked(strike_table(rows), Horizon(problem.steps, problem.step_h))
+    table = table_of_strikes(problem, order)
     strikes = [order[sample] for sample in table["sample"]]
     return table.assign(
         probability=[distribution[s] for s in strikes], cost=[costs[s] for s in strikes]

@@ -38,6 +38,7 @@ class Ambiguity:
     max_outage: int
     branches: tuple[int, ...]  # that can fail
     steps: int
+    listed: tuple[Strike, ...] = ()  # in the support whatever its limits, as the samples are
 
     @classmethod
     def around(
@@ -58,19 +59,23 @@ class Ambiguity:
         outage = min(max_outage, failures * steps)
         return cls(tuple(mass), shares, radius, failures, outage, tuple(branches), steps)
 
+    def only(self, strikes: Sequence[Strike]) -> "Ambiguity":
+        """The same ball, in which nothing can happen but the samples, these and the calm day."""
+        return replace(self, max_failures=0, max_outage=0, listed=tuple(strikes))
+
     def outage(self, strike: Strike) -> int:
         return sum(self.steps - step for _, step in strike)
 
     def allows(self, strike: Strike) -> bool:
-        return (self.radius > 0 and self.within_limits(strike)) or strike in self._sample_set
+        return (self.radius > 0 and self.within_limits(strike)) or strike in self._named
 
     def within_limits(self, strike: Strike) -> bool:
         """(11). A sample need not keep it."""
         return len(strike) <= self.max_failures and self.outage(strike) <= self.max_outage
 
     @cached_property
-    def _sample_set(self) -> frozenset[Strike]:
-        return frozenset(self.samples)
+    def _named(self) -> frozenset[Strike]:
+        return frozenset([*self.samples, *self.listed])
 
     def size(self) -> float:
         """How many strikes (11) allows."""
@@ -82,7 +87,8 @@ class Ambiguity:
         return total
 
     def support(self) -> Iterator[Strike]:
-        """The strikes that (11) allows. The samples belong to the support too."""
+        """The strikes that (11) allows, and the listed. The samples belong to the support too."""
+        yield from self.listed
         for count in range(self.max_failures + 1):
             timings = list(self._timings(count, self.max_outage))
             for lines in combinations(self.branches, count):

@@ -11,7 +11,7 @@ from ..data import Decision, Floats, Layout, Margins, Strike
 from .ambiguity import Worst
 from .clock import Clock
 from .dispatch.operator import Operator
-from .dispatch.topology import Topology
+from .dispatch.topology import Timeline, Topology
 from .heat.reading import heat_prices
 from .recourse import Recourse
 from .two_stage import TwoStageModel
@@ -133,10 +133,11 @@ def price(
     clock: Clock,
 ) -> dict[Strike, float]:
     """Each strike's dispatch cost, with every network limit."""
-    topology, timelines = Topology(recourse, decision.layout), {}
+    topology, timelines = Topology(recourse, decision.layout), dict[Strike, Timeline | Strike]()
     for strike in strikes:
         clock.check()
-        timelines[strike] = topology.timeline(strike)
+        is_prescribed = strike in decision.prescribed
+        timelines[strike] = strike if is_prescribed else topology.timeline(strike)
     distinct = {timeline: strike for strike, timeline in timelines.items()}
     task = partial(_costs, recourse, decision, clock)
     priced = workers.map_chunks(task, list(distinct.values()), _STRIKES_PER_TASK)

@@ -29,6 +29,7 @@ class Event(NamedTuple):
     lower_bound: float
     upper_bound: float
     layout_bound: float
+    iteration: int
 
 
 class Incumbent:
@@ -46,6 +47,7 @@ class Incumbent:
     ) -> None:
         self.clock, self.tolerance, self._on_change = clock, tolerance, on_change
         self.history: list[Event] = []
+        self.iteration = 0  # the round of the algorithm; the first plan comes before any
         self.conceded = 0.0  # what the plan costs more than the cheapest found, to be simpler
         self.refused = math.inf  # the least cost of a candidate that only the AC check kept out
         self._best: Candidate | None = None
@@ -123,6 +125,11 @@ class Incumbent:
                 if self._has_moved(self.history[-1].layout_bound, self.layout_bound):
                     self._announce("layout bound")
 
+    def mark(self, name: str) -> None:
+        """Give the iteration a row of the history, if it has none yet."""
+        if self.history[-1].iteration != self.iteration:
+            self._announce(name)
+
     def close(self) -> None:
         """Make the history end with the final figures."""
         last, now = self.history[-1], self._event("")
@@ -152,7 +159,7 @@ class Incumbent:
 
     def _event(self, name: str) -> Event:
         figures = self.best.objective, self.lower, self.upper, self.layout_bound
-        return Event(self.clock.elapsed, name, *figures)
+        return Event(self.clock.elapsed, name, *figures, self.iteration)
 
     def _announce(self, name: str) -> None:
         self.history.append(self._event(name))

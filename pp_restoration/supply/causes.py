@@ -66,6 +66,11 @@ _WORDS: dict[str, dict[str, str]] = {
         "meg": "the edited plan leaves {at} unused",
         "grid": "{at} could serve it, but the edited plan keeps them apart",
     },
+    "model": {
+        "": "no limit of the study stops it, but the model's solution does not serve it",
+        "meg": "the model's solution leaves {at} unused",
+        "grid": "{at} could serve it, but the model's solution keeps them apart",
+    },
     "pump": {"": "a pump of its net has no power"},
     "cold water": {"": "its water is too cold"},
     "power net": {
@@ -98,7 +103,7 @@ class Circumstances(NamedTuple):
     """How a plan came about."""
 
     space: LayoutSpace
-    status: str
+    status: str  # the plan's, or "model" for one from a user's model
     guards: bool  # against further failures
 
     @property
@@ -106,4 +111,4 @@ class Circumstances(NamedTuple):
         """Why it leaves a consumer short that nothing stops it from serving."""
         if self.status in ("time_limit", "interrupted"):
             return Cause("time limit")
-        return Cause("edited" if self.status == "edited" else "cost")
+        return Cause(self.status if self.status in ("edited", "model") else "cost")

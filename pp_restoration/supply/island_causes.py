@@ -107,6 +107,6 @@ class IslandCauses:
         has_band = units.banded[unit] and schedule.on[unit, step] > 0.5
         is_at_top = has_band and schedule.high[unit, step] < self._day.p_mw[unit, step] + p_mw
         has_reason = self._circumstances.guards or np.isfinite(units.ramp_mw[unit])
-        if is_at_top and has_reason and not is_dead:
+        if is_at_top and has_reason and not is_dead and self._circumstances.status != "model":
             return _Rank.BAND, Cause("reserve band", units.ref[unit])
         return _Rank.NO_LIMIT, self._circumstances.no_limit

@@ -17,7 +17,7 @@ from .island_causes import IslandCauses
 from .pickup import Pickup, grid_of
 from .reserves import most_taken_mw
 
-_NO_LIMITS = ("cost", "reserve band", "time limit", "edited")
+_NO_LIMITS = ("cost", "reserve band", "time limit", "edited", "model")
 
 
 def power_causes(

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data import UNUSED, Decision, Layout, Schedule, Strike
+from ...model.ball import Ball
 from ..candidate import Candidate, score
 from ..clock import Clock
 from ..dispatch.day import Day
@@ -14,7 +15,6 @@ from ..merit.order import MeritOrder
 from ..strikes.adversary import Adversary, scarcer
 from ..two_stage import TwoStageModel
 from ..workers import Workers
-from .extensive import Ball
 from .master import Master, Proposal, flatten
 from .pool import Pricing, StrikePool
 from .starting import starting_bands
@@ -153,10 +153,7 @@ class Benders:
         sizes = np.array([len(each.lp.cost) for each in days])
         most_columns = _MOST_COLUMNS[many and self._is_thorough]
         if sizes.sum() + pricing.distance.size <= most_columns:
-            radius = min(ambiguity.radius, float(pricing.distance.max()))
-            alpha, strike = np.nonzero((pricing.distance == 0) | (radius > 0))
-            distance = pricing.distance[alpha, strike]
-            return days, Ball(radius, ambiguity.weights, alpha, day[strike], distance), 1.0
+            return days, Ball.of(ambiguity.radius, ambiguity.weights, pricing.distance, day), 1.0
         weights = np.bincount(day, pricing.worst.probability)
         likely = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         kept = likely[: max(1, int((sizes[likely].cumsum() <= most_columns).sum()))]
@@ -242,7 +239,7 @@ class Benders:
     def _worse_strikes(self, schedule: Schedule) -> list[Strike]:
         ambiguity, pricing = self.model.ambiguity, self._pricing
         if ambiguity.radius == 0 or ambiguity.max_failures == 0:
-            return []
+            return list(ambiguity.listed)
         heat_price = scarcer(self.model.problem, pricing.heat_price, self._attacks)
         self._attacks += 1
         merit = MeritOrder(self.model.recourse, schedule, heat_price)

@@ -7,13 +7,13 @@ bands. Whole loads have no cuts at all.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from ...data import Bools, Floats, Ints
+from ...model.ball import Ball
 from ...model.compile import Lp
 from ..dispatch.day import Day
 from ..dispatch.packing import LEAST_SPELL_H, pick_up_price
@@ -23,17 +23,6 @@ from ..two_stage import TwoStageModel
 
 Binary = Literal["loads", "modes"] | None
 """What has binary variables besides the commitment: whole loads, or the modes of the heat net."""
-
-
-@dataclass(frozen=True, eq=False)
-class Ball:
-    """The dual (58): each of `weights` has an alpha, which answers to some days."""
-
-    radius: float
-    weights: Floats
-    alpha: Ints  # [pair]
-    day: Ints
-    distance: Floats
 
 
 class _Rows:

@@ -7,12 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from ...data import Floats, Layout, Schedule
+from ...model.ball import Ball
 from ...model.compile import Lp
 from ..backend import Solution, load, solved
 from ..clock import Clock
 from ..dispatch.day import Day
 from ..two_stage import TwoStageModel
-from .extensive import Ball, Binary, extensive_form
+from .extensive import Binary, extensive_form
 from .pool import Pricing
 
 _ROBUST_CUTS = 6

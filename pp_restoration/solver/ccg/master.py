@@ -1,131 +1,74 @@
-"""The master problem (61): the whole first stage, with a copy of the day for each strike."""
+"""The master problem (61): the best plan against the strikes that are known so far."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ...data import UNUSED, Decision, Floats, Ints, Layout, Schedule, Strike
-from ...model.compile import Compiled, Lp, selection
-from ...model.layout import Choices
-from ..backend import Solution
-from ..two_stage import TwoStageModel
-from .nodal_day import NodalDay, decision_columns, decision_values, layout_values
+from ...data import Decision, Strike
+from ...model.compile import compile_model
+from ...model.joint import DECISION, decision_from, decision_shapes, decision_values
+from ..candidate import Candidate
+from ..clock import OutOfTime
+from ..decomposition import decompose
+from ..incumbent import Incumbent
+from ..milp import MOST_COEFFICIENTS, Milp
+from ..run import Run
+from ..search.first_plan import Start
+from .mip import solve_mip
 
-_MOST_BREACH = 500.0  # larger big-Ms would drown in the solver's tolerances
+_MOST_COEFFICIENTS = {"highs": 60_000, "gurobi": MOST_COEFFICIENTS}  # of a master as one MILP
+_WHOLE_SHARE = 0.9  # of the time left: a MILP that is cut off would have to begin again
+_DECOMPOSED_SHARE = 0.4
 
 
-@dataclass(frozen=True, eq=False)
-class MasterSolution:
-    decision: Decision
+class Proposal(NamedTuple):
+    """What a master has found. It has no decision if the time ran out before it had any."""
+
+    decision: Decision | None
     beta: float
+    bound: float  # proven for the whole problem, since the strikes are a part of its support
+    is_last: bool = False  # the time left is too short for another
 
 
-class Master:
-    """Columns: the first stage, beta, the alphas, each strike's cost, then each strike's day.
+def is_one_milp(run: Run, plan: Candidate, strikes: Sequence[Strike]) -> bool:
+    """Whether the solver can branch on the master as the paper writes it."""
+    size = Milp(plan.model, run.space.choices()).coefficients(len(strikes))
+    return size <= _MOST_COEFFICIENTS[plan.model.recourse.solver]
 
-    Limits can be breached at a price, so the big-Ms hold only up to some breach. They are sized
-    so that any plan which they misjudge costs at least `trusted`. A bound is proven up to there.
+
+def solve_whole(run: Run, plan: Candidate, strikes: Sequence[Strike], gap: float) -> Proposal:
+    """As one MILP, which starts from `plan` and has its margins."""
+    problem, choices = plan.model.problem, run.space.choices()
+    milp = Milp(plan.model, choices, 2 * abs(plan.objective) + 1)
+    master = compile_model(milp.over(strikes), decision_shapes(problem) | {"beta": ()})
+    known, start = decision_values(problem, plan.decision), []
+    for name in ("site", "closed", "on"):
+        exists = master.columns[name] >= 0
+        start.append((master.columns[name][exists], known[name][exists]))
+    columns, values = map(np.concatenate, zip(*start, strict=True))
+    clock = run.clock.part(_WHOLE_SHARE * run.clock.left)
+    solution = solve_mip(master.lp, plan.model.recourse.solver, gap, clock, (columns, values))
+    bound = min(solution.bound, milp.trusted)
+    if not len(solution.x):
+        return Proposal(None, 0.0, bound, is_last=True)
+    found = decision_from({name: master.values(name, solution.x) for name in DECISION}, choices)
+    decision = replace(found, layout=run.space.tidy(found.layout))
+    beta = max(master.values("beta", solution.x).item(), 0.0)
+    return Proposal(decision, beta, bound, is_last=not solution.optimal)
+
+
+def solve_decomposed(run: Run, plan: Candidate, strikes: Sequence[Strike], gap: float) -> Proposal:
+    """Layout by layout, as the default algorithm would if nothing but these strikes could happen.
+
+    The MILP's relaxation is weak until the sites and the switches are fixed, so those come first.
     """
-
-    def __init__(
-        self, model: TwoStageModel, choices: Choices, first: Compiled, cost: float
-    ) -> None:
-        """`cost` is what `trusted` should reach."""
-        self.model, self._choices, self._first = model, choices, first
-        problem = model.problem
-        floor, price = _least_day_cost(model), _least_breach_price(model)
-        breach = min((cost - floor) / price, _MOST_BREACH)
-        self.trusted = floor + breach * price
-        self._day = NodalDay.of(problem, choices, breach)
-        self._columns, self._width = decision_columns(first), len(first.lp.cost)
-        self._linked = self._day.linked @ selection(self._columns, self._width)
-
-    def nonzeros(self, strikes: int) -> int:
-        day = self._day.lp.matrix.nnz + self._linked.nnz + np.count_nonzero(self._day.lp.cost)
-        return int(strikes * (day + 3 * len(self.model.ambiguity.samples)))
-
-    def lp(self, strikes: Sequence[Strike]) -> Lp:
-        """All samples share the copies: each alpha answers to each strike."""
-        first, day, count = self._first.lp, self._day.lp, len(strikes)
-        days = [self._day.under(strike) for strike in strikes]
-        cost, cuts = self._dual_of_ball(strikes)
-        each = sparse.eye_array(count)
-        paid = sparse.hstack([sparse.csr_array((count, len(cost) - count)), each])
-        blocks = [
-            [first.matrix, None, None],
-            [None, cuts, None],
-            [None, paid, sparse.kron(each, sparse.csr_array(-day.cost[None]), "csr")],
-            [sparse.vstack([self._linked] * count), None, sparse.kron(each, day.matrix, "csr")],
-        ]
-        free, none = np.full(len(cost) - 1, np.inf), np.zeros(cuts.shape[0])
-        offsets = np.full(count, day.offset)
-        assert first.integer is not None and day.integer is not None
-        return Lp(
-            cost=np.concatenate([first.cost, cost, np.zeros(count * len(day.cost))]),
-            lower=np.concatenate([first.lower, [0.0], -free, *(d.lower for d in days)]),
-            upper=np.concatenate(
-                [first.upper, [np.inf if cost[0] else 0.0], free, *(d.upper for d in days)]
-            ),
-            matrix=sparse.block_array(blocks, format="csr"),
-            row_lower=np.concatenate([first.row_lower, none, offsets, *[day.row_lower] * count]),
-            row_upper=np.concatenate(
-                [first.row_upper, none + np.inf, offsets, *[day.row_upper] * count]
-            ),
-            offset=first.offset,
-            integer=np.append(np.pad(first.integer, (0, len(cost))), np.tile(day.integer, count)),
-        )
-
-    def _dual_of_ball(self, strikes: Sequence[Strike]) -> tuple[Floats, sparse.csr_array]:
-        """(58): the costs of beta, alphas and days, and rows alpha + beta * distance >= day."""
-        ambiguity, count = self.model.ambiguity, len(strikes)
-        radius, weights = ambiguity.radius, ambiguity.weights
-        distance = ambiguity.distances(strikes)
-        if np.isinf(radius):
-            radius, weights, distance = 0.0, np.ones(1), np.zeros((1, count))
-        sample, strike = np.nonzero((distance == 0) | (radius > 0))
-        parts = [
-            sparse.csr_array(distance[sample, strike][:, None]),
-            selection(sample, len(weights)),
-            -selection(strike, count),
-        ]
-        return np.concatenate([[radius], weights, np.zeros(count)]), sparse.hstack(parts, "csr")
-
-    def start(self, known: Decision | Layout) -> tuple[Ints, Floats]:
-        """The columns and values of a MIP start. The solver fills in the rest."""
-        problem = self.model.problem
-        if isinstance(known, Layout):
-            values = layout_values(problem, known)
-        else:
-            values = decision_values(problem, known)
-        columns = self._columns[: len(values)]
-        assert self._first.lp.integer is not None
-        whole = (columns >= 0) & self._first.lp.integer[columns]
-        return columns[whole], values[whole]
-
-    def read(self, solution: Solution) -> MasterSolution:
-        first, x = self._first, solution.x
-        site, closed, on = (first.values(name, x) > 0.5 for name in ("site", "closed", "on"))
-        sites = tuple(int(row.argmax()) if row.any() else UNUSED for row in site)
-        opened = self._choices.opened | {s for s in self._choices.switches if not closed[s]}
-        low = first.values("low", x).clip(0) * on
-        schedule = Schedule(on.astype(float), low, np.maximum(low, first.values("high", x) * on))
-        return MasterSolution(Decision(Layout(sites, opened), schedule), max(x[self._width], 0.0))
-
-
-def _least_day_cost(model: TwoStageModel) -> float:
-    """Only a unit's output can earn money."""
-    units = model.problem.units
-    at_limits = np.minimum(units.cost[:, None] * units.p_max, (units.cost * units.p_min)[:, None])
-    return float(model.problem.step_h * at_limits.clip(None, 0).sum())
-
-
-def _least_breach_price(model: TwoStageModel) -> float:
-    """What a breach adds to the objective: the ball can give any strike this much probability."""
-    ambiguity, problem = model.ambiguity, model.problem
-    mass = 1.0 if np.isinf(ambiguity.radius) else float(ambiguity.weights.min())
-    if ambiguity.radius > 0:
-        farthest = ambiguity.max_outage + max(map(ambiguity.outage, ambiguity.samples))
-        mass = min(mass, ambiguity.radius / max(farthest, 1))
-    return mass * problem.breach_price * problem.step_h
+    model = replace(plan.model, ambiguity=plan.model.ambiguity.only(strikes))
+    clock = run.clock.part(_DECOMPOSED_SHARE * run.clock.left)
+    own = Incumbent(clock, gap)
+    start = Start(plan.layout, plan.decision.schedule, plan.margins)
+    with suppress(OutOfTime):
+        decompose(replace(run, model=model, clock=clock, tolerance=gap, ac=False), own, start)
+    return Proposal(own.best.decision, own.best.worst.beta, own.lower)

@@ -2,7 +2,6 @@
 
 import threading
 from concurrent.futures import Future, wait
-from contextlib import suppress
 
 from ...data import Floats, Ints
 from ...model.compile import Lp
@@ -11,14 +10,6 @@ from ..clock import Clock
 
 _GRACE_S = 3.0
 _POLL_S = 0.2  # an endless wait cannot be interrupted on Windows
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C, with what the solver had found."""
-
-    def __init__(self, solution: Solution) -> None:
-        super().__init__()
-        self.solution = solution
 
 
 def solve_mip(
@@ -49,7 +40,6 @@ def solve_mip(
             wait([outcome], _POLL_S)
     except KeyboardInterrupt:
         own.stop()
-        with suppress(TimeoutError):
-            raise Interrupted(outcome.result(_GRACE_S)) from None
+        wait([outcome], _GRACE_S)
         raise
     return outcome.result()

@@ -1,84 +1,38 @@
-"""One compiled day, split into its own columns and those of the first stage."""
+"""The day of one decision as an LP, with the columns on which a strike acts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from ...data import UNUSED, Bools, Decision, Floats, Grid, Ints, Layout, Problem, Strike
-from ...model.branches import ACROSS, AT_NODES, THROUGH
-from ...model.compile import Compiled, Lp, selection
-from ...model.joint import DECISION, compile_recourse
+from ...data import Decision, Ints, Problem
+from ...model.branches import ACROSS, THROUGH
+from ...model.compile import Lp
+from ...model.extent import Extent
+from ...model.joint import DECISION, compile_day_for_any_strike, decision_values
 from ...model.layout import Choices
-from ..heat.closing import needs_deciding
-from ..heat.exact import with_modes
-
-
-def decision_columns(stage: Compiled) -> Ints:
-    """The columns of the decision in either stage, flat and in one order; -1 if there is none."""
-    return np.concatenate([stage.columns[name] for name in DECISION], axis=None)
-
-
-def layout_values(problem: Problem, layout: Layout) -> Floats:
-    """The first entries of a flat decision."""
-    site = np.zeros((problem.units.megs, problem.grid.nodes))
-    for meg, node in enumerate(layout.sites):
-        site[meg, node] = node != UNUSED
-    return np.concatenate([site, layout.closed(problem.grid.branches)], axis=None)
-
-
-def decision_values(problem: Problem, decision: Decision) -> Floats:
-    schedule = decision.schedule
-    parts = [layout_values(problem, decision.layout), schedule.on, schedule.low, schedule.high]
-    return np.concatenate(parts, axis=None)
 
 
 @dataclass(frozen=True, eq=False)
 class NodalDay:
-    """The last row of (61): `lp` holds H, and `linked` holds E, by entry of a flat decision."""
+    """The last row of (61), with the first stage moved to the right."""
 
     lp: Lp
-    linked: sparse.csr_array
     columns: dict[str, Ints]  # [branch or node, step] of the variables that a strike changes
-    grid: Grid
 
     @classmethod
-    def of(cls, problem: Problem, choices: Choices, breach: float) -> "NodalDay":
-        day = compile_recourse(problem, choices, breach)
-        lp, shared = day.lp, decision_columns(day)
-        if problem.heat is not None and needs_deciding(problem):
-            lp = with_modes(problem.heat, day.columns, lp)
-        integer = np.zeros(len(lp.cost), dtype=bool) if lp is day.lp else lp.integer
-        assert integer is not None
-        own = np.setdiff1d(np.arange(len(lp.cost)), shared)
-        position = np.full(len(lp.cost) + 1, -1)
+    def of(cls, problem: Problem, decision: Decision) -> "NodalDay":
+        extent = Extent(problem, Choices.only(decision.layout), problem.units.p_max.sum())
+        day, values = compile_day_for_any_strike(extent), decision_values(problem, decision)
+        lp, given = day.lp, np.full(len(day.lp.cost) + 1, np.nan)  # the last catches the -1s
+        for name in DECISION:
+            given[day.columns[name]] = values[name]
+        own, moved = np.flatnonzero(np.isnan(given[:-1])), lp.matrix @ np.nan_to_num(given[:-1])
+        position = np.full(len(given), -1)
         position[own] = np.arange(len(own))
         return cls(
             Lp(
                 *(lp.cost[own], lp.lower[own], lp.upper[own], lp.matrix[:, own]),
-                *(lp.row_lower, lp.row_upper, lp.offset, integer[own]),
+                *(lp.row_lower - moved, lp.row_upper - moved, lp.offset),
             ),
-            sparse.csr_array(lp.matrix @ selection(shared, len(lp.cost)).T),
             {name: position[day.columns[name]] for name in (*THROUGH, *ACROSS)},
-            problem.grid,
         )
-
-    def hit_by(self, line: int) -> dict[str, Bools]:
-        """For each of `columns`, the rows that a strike on one line changes."""
-        nodes, branches = self.grid.outage(np.arange(self.grid.branches) == line)
-        return {name: nodes if name in AT_NODES else branches for name in self.columns}
-
-    def under(self, strike: Strike) -> Lp:
-        lower, upper = self.lp.lower.copy(), self.lp.upper.copy()
-        for line, step in strike:
-            for name, rows in self.hit_by(line).items():
-                hit = self.columns[name][rows, step:]
-                hit = hit[hit >= 0]
-                lower[hit], upper[hit] = (0.0, 0.0) if name in THROUGH else (-np.inf, np.inf)
-        return replace(self.lp, lower=lower, upper=upper)
-
-    def given(self, values: Floats) -> "NodalDay":
-        """The day within a flat decision."""
-        lp, moved = self.lp, self.linked @ values
-        lp = replace(lp, row_lower=lp.row_lower - moved, row_upper=lp.row_upper - moved)
-        return replace(self, lp=lp, linked=sparse.csr_array(self.linked.shape))

@@ -13,16 +13,15 @@ import numpy as np
 from scipy import sparse
 
 from ...data import Bools, Decision, Floats, Ints, Strike
-from ...model.branches import ACROSS, AT_NODES
+from ...model.branches import ACROSS, AT_NODES, hit_by
 from ...model.compile import Lp, selection
-from ...model.layout import Choices
 from ...model.limits import BREACHES_PER_SQUARED_PU
 from ..ambiguity import Ambiguity
 from ..clock import Clock
 from ..two_stage import TwoStageModel
 from ..workers import Workers
 from .mip import solve_mip
-from .nodal_day import NodalDay, decision_values
+from .nodal_day import NodalDay
 
 
 def worst_strikes(
@@ -52,9 +51,7 @@ class Subproblem:
 
     @classmethod
     def of(cls, model: TwoStageModel, decision: Decision) -> "Subproblem":
-        problem, ambiguity = model.problem, model.ambiguity
-        day = NodalDay.of(problem, Choices.only(decision.layout), problem.units.p_max.sum())
-        day = day.given(decision_values(problem, decision))
+        ambiguity, day = model.ambiguity, NodalDay.of(model.problem, decision)
         columns, failures, limit, across = _struck_columns(day, model)
         lower, upper = day.lp.lower.copy(), day.lp.upper.copy()
         lower[columns[across]], upper[columns[across]] = -np.inf, np.inf
@@ -136,7 +133,7 @@ def _struck_columns(
 ) -> tuple[Ints, sparse.csr_array, Floats, Bools]:
     """The columns that strikes change, each with its failures, its dual's limit and its kind."""
     limits, steps, found = _dual_limits(model), model.problem.steps, []
-    hits = [day.hit_by(line) for line in model.ambiguity.branches]
+    hits = [hit_by(model.problem.grid, line) for line in model.ambiguity.branches]
     for name, columns in day.columns.items():
         by_line = sparse.csr_array(np.array([hit[name] for hit in hits], dtype=float).T)
         failures = sparse.kron(by_line, sparse.eye_array(steps), "csr")

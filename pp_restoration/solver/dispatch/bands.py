@@ -14,9 +14,6 @@ from ...model.compile import Compiled, Lp
 from .intake import intake_mw
 from .topology import Timeline, Topology
 
-FIRM = 2.0
-"""The surcharge below such a floor, in top prices: any other way to keep the balance is cheaper."""
-
 
 def firm_bands(topology: Topology, timeline: Timeline) -> Bools:
     """[unit, step] a unit that needs a pump also depends on the other islands."""

@@ -1,12 +1,8 @@
-"""Keeps a re-plan's calm day as the earlier plan had it, where nothing speaks against that.
-
-Many dispatches cost the same, and a shorter horizon would pick another. The operator would then get
-new set points that gain nothing.
-"""
+"""Days whose set points are given: by an earlier plan, or by a user's model."""
 
 import numpy as np
 
-from ...data import Course, Floats, Ints, Schedule
+from ...data import Course, Floats, Ints, Prescribed, Schedule
 from ...errors import SolverError
 from ..heat.controls import controls_of
 from ..heat.mode import Mode
@@ -19,9 +15,30 @@ _SAME_PACKING = 0.005  # whole loads are chosen by a heuristic, whose luck is no
 
 
 def on_course(day: Day, schedule: Schedule, course: Course, best: Served) -> Served | None:
-    """The course, if the day's LP can carry it at the cost of `best`."""
+    """A re-plan's calm day as the earlier plan had it, if that still costs no more than `best`.
+
+    Many dispatches cost the same, and a shorter horizon would pick another. The operator would then
+    get new set points that gain nothing.
+    """
+    problem = day.recourse.problem
+    try:
+        served = following(day, schedule, course)
+    except SolverError:
+        return None
+    leeway = _SAME_PACKING if problem.loads.whole.any() else _SAME_COST
+    cost, rounding = best.solution.objective, _ROOM * problem.blackout_cost
+    return served if served.solution.objective <= cost + leeway * abs(cost) + rounding else None
+
+
+def as_prescribed(day: Day, schedule: Schedule, course: Prescribed) -> Served:
+    """Another solver has found these values, so they keep the limits only to its tolerance."""
+    return following(day, schedule, course, _ROOM)._replace(prescribed=course)
+
+
+def following(day: Day, schedule: Schedule, course: Course, room_mw: float = 0.0) -> Served:
+    """Raises SolverError if the day's LP cannot carry the course."""
     problem, day = day.recourse.problem, day.twin()
-    day.fix(*_controls(day, schedule, course))
+    day.fix(*_controls(day, schedule, course), room_mw)
 
     def serve(day: Day) -> Served:
         while True:
@@ -31,19 +48,10 @@ def on_course(day: Day, schedule: Schedule, course: Course, best: Served) -> Ser
             if not day.grow(solution.x, course.share):
                 return Served(day, solution, course.share)
 
-    try:
-        if problem.heat is None:
-            served = serve(day)
-        else:
-            running = course.flowing[[pump.circuit for pump in problem.heat.pumps]]
-            served = served_in(
-                day, day.plant, Mode.of(day.recourse, course.heat_mw < 0, running), serve
-            )
-    except SolverError:
-        return None
-    leeway = _SAME_PACKING if problem.loads.whole.any() else _SAME_COST
-    cost, rounding = best.solution.objective, _ROOM * problem.blackout_cost
-    return served if served.solution.objective <= cost + leeway * abs(cost) + rounding else None
+    if problem.heat is None:
+        return serve(day)
+    running = course.flowing[[pump.circuit for pump in problem.heat.pumps]]
+    return served_in(day, day.plant, Mode.of(day.recourse, course.heat_mw < 0, running), serve)
 
 
 def _controls(day: Day, schedule: Schedule, course: Course) -> tuple[Ints, Floats]:

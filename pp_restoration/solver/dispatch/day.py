@@ -11,10 +11,11 @@ from scipy import sparse
 
 from ...data import Floats, Ints, Schedule
 from ...model.compile import Lp
+from ...model.floors import FIRM
 from ..backend import Program, Solution, load
 from ..heat.lifting import lifted, sketched
 from ..heat.pumps import PumpTimes
-from .bands import FIRM, firm_bands
+from .bands import firm_bands
 from .block import Block
 from .island import REACTIVE, Flows, Island, Limit
 from .topology import Timeline, Topology
@@ -89,7 +90,7 @@ class Day:
         }
         if topology.layout.relaxed:
             self._held = dict.fromkeys(self._held, frozenset({REACTIVE}))
-        self._fixed: tuple[tuple[Ints, Floats], ...] = ()
+        self._fixed: tuple[tuple[Ints, Floats, Floats], ...] = ()
         self._given: Start | None = None
         columns, self._banded = self.recourse.plant.columns, self.recourse.problem.units.banded
         bands = [columns[name][self._banded] for name in ("in_band", "below")]
@@ -158,8 +159,7 @@ class Day:
         dead = self.dead[banded]
         lower = np.concatenate([on, low, low * dead], axis=None)
         upper = np.concatenate([on, np.where(dead, low, schedule.high[banded]), low], axis=None)
-        fixed = [(columns, values, values) for columns, values in self._fixed]
-        return [(self._scheduled, lower, upper), *fixed]
+        return [(self._scheduled, lower, upper), *self._fixed]
 
     def _start_from_sketch(self, schedule: Schedule) -> None:
         topology = self.topology.coarse
@@ -222,9 +222,11 @@ class Day:
         low = np.where(dead, in_band + below, np.maximum(in_band, 0) + np.minimum(below, 0))
         return np.concatenate([on, low, np.minimum(in_band, 0) * ~dead])
 
-    def fix(self, columns: Ints, values: Floats) -> None:
+    def fix(self, columns: Ints, values: Floats, room: float = 0.0) -> None:
         """Hold columns at what has already happened. Only the plant's outlast `grow`."""
-        self._fixed += ((columns, values),)
+        lower = np.minimum(values, np.maximum(values - room, self.lp.lower[columns]))
+        upper = np.maximum(values, np.minimum(values + room, self.lp.upper[columns]))
+        self._fixed += ((columns, lower, upper),)
 
     def start(self) -> Start:
         return self._given or Start(self.pieces, *self._program.basis())

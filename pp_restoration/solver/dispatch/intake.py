@@ -19,9 +19,7 @@ def can_keep_minimum(island: Island) -> Bools:
     """[unit of the island, step] the smallest minimum outputs get their takers first."""
     problem, own = island.recourse.problem, island.units
     units = problem.units
-    fall_mw = np.minimum(units.ramp_mw, units.first_floor_mw)[:, None] * np.arange(problem.steps)
-    least_mw = np.maximum(units.p_min[:, None].clip(0), units.first_floor_mw[:, None] - fall_mw)
-    least_mw, sources = least_mw[own], units.heat_source[own]
+    least_mw, sources = units.least_mw[own], units.heat_source[own]
     makes = units.sign[own] > 0
     fits = _with_smaller(least_mw, makes[:, None] & makes) <= intake_mw(island, "grid")
     if problem.heat is not None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...data import Bools, Complexes, Floats, Ints
+from ...data import Bools, Complexes, Floats, Ints, Prescribed
 from ...model.limits import FACET_P, FACET_Q, FACETS
 from ...physics.lindistflow import LinDistFlow
 from ..recourse import Recourse
@@ -123,19 +123,15 @@ class Island:
         planned: tuple[Floats, Floats] | None,
     ) -> Flows:
         on, p_mw, share = dispatch
-        limits, loads = self.recourse.limits, self.recourse.problem.loads
-        live = self.live(on)
-        load_p = share * loads.p_mw[self.loads, steps] * limits.draw[self.loads, None]
-        load_q = share * loads.q_mvar[self.loads, steps]
-        shunt = self.shunt[:, None] * live
-        p = self._gather @ np.vstack([-load_p, p_mw * limits.inject[self.units, None]]) - shunt.real
+        limits, live = self.recourse.limits, self.live(on)
+        p, load_q, shunt_q = self._injections(steps, live, p_mw, share)
 
         def attempt(q_mvar: Floats, root_v: Floats | None) -> Flows:
-            q = self._gather @ np.vstack([-load_q, q_mvar]) - shunt.imag
+            q = self._gather @ np.vstack([-load_q, q_mvar]) - shunt_q
             v, branch_p, branch_q = self._at_best_voltage(self.network.solve(p, q), root_v)
             return Flows(q_mvar, v, branch_p, branch_q)
 
-        need = load_q.sum(axis=0) + shunt.imag.sum(axis=0)
+        need = load_q.sum(axis=0) + shunt_q.sum(axis=0)
         room = on * np.where(
             need > 0, limits.q_max[self.units, None], -limits.q_min[self.units, None]
         )
@@ -153,6 +149,26 @@ class Island:
             flows = Flows(q_mvar, v, branch_p, branch_q)
             excess = self._excess(flows, live)
         return flows._replace(broken=self._worst(excess, flows.p, flows.q, held))
+
+    def _injections(
+        self, steps: slice, live: Bools, p_mw: Floats, share: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The P that enters each node, and the Q that each load and each node's shunt draws."""
+        limits, loads = self.recourse.limits, self.recourse.problem.loads
+        load_p = share * loads.p_mw[self.loads, steps] * limits.draw[self.loads, None]
+        shunt = self.shunt[:, None] * live
+        p = self._gather @ np.vstack([-load_p, p_mw * limits.inject[self.units, None]]) - shunt.real
+        return p, share * loads.q_mvar[self.loads, steps], shunt.imag
+
+    def flows_of(self, steps: slice, on: Floats, day: Prescribed) -> Flows:
+        """With the reactive outputs and the voltage as they are prescribed."""
+        own, share = (self.units, steps), day.share[self.loads, steps]
+        p, load_q, shunt_q = self._injections(steps, self.live(on), day.p_mw[own], share)
+        q = self._gather @ np.vstack([-load_q, day.q_mvar[own]]) - shunt_q
+        root_v = day.vm_pu[own][self.unit_at.argmin()] ** 2
+        pairs = zip(self.network.solve(p, q), self.network.per_root_v, strict=True)
+        v, branch_p, branch_q = (part + slope * root_v for part, slope in pairs)
+        return Flows(day.q_mvar[own], v, branch_p, branch_q)
 
     def excess(self, p_mw: Floats, q_mvar: Floats) -> tuple[Floats, ...]:
         """How far injections [node, case] take each low voltage, high voltage and flow beyond its

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...data import SURCHARGE, Decision, Dispatch, Floats, Strike
+from ...data import SURCHARGE, Decision, Dispatch, Floats, Prescribed, Strike
 from ...errors import SolverError
 from ..backend import Solution
 from ..heat.controls import DECIDED
@@ -18,12 +18,12 @@ from ..heat.days import Days
 from ..heat.mode import Mode, heat_of
 from ..heat.reading import HeatDay, heat_costs
 from ..recourse import Recourse
-from .course import on_course
+from .course import as_prescribed, on_course
 from .day import Day
 from .serving import Served, served_in, whole_loads, with_loads_of
 from .settle import Settler
 from .ties import steadiest
-from .topology import Topology
+from .topology import Timeline, Topology
 
 _CONTROLS = ("in_band", "below", *DECIDED)
 
@@ -48,7 +48,7 @@ class Operator:
 
     def cost(self, strike: Strike) -> float:
         problem = self.recourse.problem
-        if problem.heat is None and not problem.loads.whole.any():
+        if problem.heat is None and not (problem.loads.whole.any() or self.decision.prescribed):
             return self.run(strike)[1].objective
         return self._serve(strike, causal=False).solution.objective
 
@@ -62,7 +62,7 @@ class Operator:
 
     def in_band_mw(self) -> Floats:
         """[unit, step] on the steadiest calm day."""
-        return self.recourse.plant.values("in_band", self._calm_steady.solution.x)
+        return self.recourse.plant.values("in_band", self._steady(self._calm_served).solution.x)
 
     @property
     def calm_mode(self) -> Mode | None:
@@ -72,6 +72,9 @@ class Operator:
     def _serve(self, strike: Strike, causal: bool) -> Served:
         """With `causal`, each failure is a surprise, and no further one is expected."""
         problem, columns = self.recourse.problem, self.recourse.plant.columns
+        if strike and not causal and (course := self._prescribed(strike)):
+            day = self.days.relaxed(self.topology.timeline(strike), self._start)
+            return as_prescribed(day, self._schedule, course)
         served = self._calm_served
         for now in sorted({step for _, step in strike}) if causal else [problem.steps]:
             timeline = self.topology.timeline(tuple(f for f in strike if f[1] <= now))
@@ -87,9 +90,22 @@ class Operator:
             served = self._realised(day, relaxed, served.share[:, :over], self.calm_mode)
         return served
 
+    def _prescribed(self, strike: Strike) -> Prescribed | None:
+        """Its own day, or else the first that has the same islands."""
+        if not (days := self.decision.prescribed):
+            return None
+        return days.get(strike) or self._by_timeline.get(self.topology.timeline(strike))
+
+    @cached_property
+    def _by_timeline(self) -> dict[Timeline, Prescribed]:
+        days = list(self.decision.prescribed.items())
+        return {self.topology.timeline(strike): day for strike, day in reversed(days)}
+
     @cached_property
     def _calm_served(self) -> Served:
         problem, day = self.recourse.problem, self._calm[0]
+        if course := self._prescribed(()):
+            return as_prescribed(day, self._schedule, course)
         return self._realised(day.twin(), self._calm[1], problem.loads.p_mw[:, :0], None)
 
     @cached_property
@@ -101,6 +117,8 @@ class Operator:
         return kept or steadiest(served, self._schedule)
 
     def _steady(self, served: Served) -> Served:
+        if served.prescribed:
+            return served
         if served is self._calm_served:
             return self._calm_steady
         return steadiest(served, self._schedule)
@@ -148,7 +166,7 @@ class Operator:
 
     def dispatch(self, strike: Strike, causal: bool = False) -> Dispatch:
         """The linear model's day."""
-        day, solution, served, _ = self._steady(self._serve(strike, causal))
+        day, solution, served, _, prescribed = self._steady(self._serve(strike, causal))
         problem, plant, x = self.recourse.problem, self.recourse.plant, solution.x
         grid, loads, steps = problem.grid, problem.loads, problem.steps
         struck = np.zeros((grid.branches, steps), dtype=bool)
@@ -156,13 +174,17 @@ class Operator:
             struck[branch, step:] = True
         island = np.full((grid.nodes, steps), -1)
         vm_pu, mva = np.full(island.shape, np.nan), np.zeros(struck.shape, dtype=complex)
-        p_mw = plant.values("in_band", x) - plant.values("below", x) + plant.values("overload", x)
+        p_mw = plant.values("in_band", x) - plant.values("below", x)
+        p_mw = (prescribed.p_mw if prescribed else p_mw) + plant.values("overload", x)
         q_mvar, share = np.zeros(p_mw.shape), np.zeros(loads.p_mw.shape)
         running = np.zeros(p_mw.shape, dtype=bool)
         ranks = problem.units.rank
         for piece in day.pieces:
-            part, when, flows = piece.block.island, piece.steps, day.flows(piece, x, served)
+            part, when = piece.block.island, piece.steps
             on = self.decision.schedule.on[part.units, when]
+            flows = (
+                part.flows_of(when, on, prescribed) if prescribed else day.flows(piece, x, served)
+            )
             live = part.live(on)
             rank = ranks[part.units, None] * (on > 0.5)
             island[part.nodes, when] = np.where(live, part.units[rank.argmax(axis=0)], -1)
@@ -179,6 +201,7 @@ class Operator:
             *(self.topology.unit_nodes, running, p_mw, q_mvar, share),
             *HeatDay.of(self.recourse, x).as_planned(self.recourse),
             costs=costs,
+            is_prescribed=prescribed is not None,
         )
 
     def set_points(self, strike: Strike) -> Dispatch:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data import Bools, Floats, Schedule
+from ...data import Bools, Floats, Prescribed, Schedule
 from ...model.compile import Lp
 from ..backend import Solution
 from ..heat.mode import Mode, run_in
@@ -24,6 +24,7 @@ class Served(NamedTuple):
     solution: Solution
     share: Floats  # [load, step]
     mode: Mode | None = None  # of the heat net
+    prescribed: Prescribed | None = None
 
 
 def preferences(day: Day) -> Floats:

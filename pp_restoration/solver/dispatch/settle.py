@@ -3,7 +3,7 @@
 The linear model spreads a loss allowance over all units and knows no reactive losses, while in AC
 the whole difference lands on the slack. Where that takes it beyond its limits, the island's other
 units make up for it, within their bands. A slack also shifts its voltage if that keeps the limits.
-What is still broken afterwards needs wider margins.
+What is still broken afterwards needs wider margins. A prescribed day keeps its active power.
 """
 
 from dataclasses import astuple, replace
@@ -59,7 +59,8 @@ class Settler:
                 strained |= excess != 0
                 if round_ == _ROUNDS - 1:
                     break
-                passed_on = self._pass_on(day, output, share, slacks, at, excess)
+                to_pass = 1j * excess.imag if day.is_prescribed else excess
+                passed_on = self._pass_on(day, output, share, slacks, at, to_pass)
                 if not (self._centre_voltages(day, vm_pu, slacks, at, ac) or passed_on):
                     break
             own = np.ix_(slacks, at)
@@ -67,7 +68,7 @@ class Settler:
             real_mw[own] = np.nan_to_num(ac.slack_mva.real)
             lacking = np.maximum(lacking, self._lacking(day, slacks, at, ac, excess))
         lacking[0] = max(lacking[0], self._lacking_fuel(day, np.where(slack, real_mw, output.real)))
-        p_mw, q_mvar = output.real.copy(), output.imag.copy()
+        p_mw, q_mvar = day.p_mw if day.is_prescribed else output.real.copy(), output.imag.copy()
         return replace(day, p_mw=p_mw, q_mvar=q_mvar, share=share, vm_pu=vm_pu), lacking
 
     def _lacking_fuel(self, day: Dispatch, p_mw: Floats) -> float:
