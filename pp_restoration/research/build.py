@@ -82,7 +82,7 @@ def build_model(
 
     labels = Labels(problem, choices, [*map(days.index, ambiguity.samples)])
     joint = milp.over(days)
-    add_calm_floors(joint, joint.day[0])
+    add_calm_floors(joint, joint.day[0], problem)
     model = relabelled(joint, labels, _kept_states(study, choices))
     model.strikes = table_of_strikes(problem, days)
     families = {each.name for each in model.component_objects(pyo.Constraint)}

@@ -24,9 +24,9 @@ _BY_AXES = {
     "unit": "fuel sourceless",
     "unit WORD": "first_ramps",
     "unit STEP": "on start stop low high availability start_and_stop owed_times p q in_band below "
-    "overload strain energy firm_floors calm_floors state_of_charge grid_voltage",
+    "overload strain energy firm_floors at_minimum state_of_charge grid_voltage",
     "unit STEP WORD": "minimum_times band_limits ramps bands q_if_on lacks_takers "
-    "lacks_only_if_surplus",
+    "lacks_only_if_surplus calm_floors",
     "unit unit": "beside beside_if_placed sourceless_if_alone",
     "unit unit zone WORD": "beside_in_island",
     "unit zone": "in_island island_has_unit island_only_if_reached",

@@ -9,15 +9,11 @@ import pytest
 
 import pp_restoration as ppr
 from pp_restoration.data import UNUSED, Decision, Layout, Margins, Schedule
-from pp_restoration.model.joint import compile_first_stage
+from pp_restoration.model.ball import Ball
+from pp_restoration.model.compile import compile_model
+from pp_restoration.model.extent import Extent
+from pp_restoration.model.joint import DECISION, decision_shapes, decision_values, joint_model
 from pp_restoration.solver.backend import load
-from pp_restoration.solver.ccg.nodal_day import (
-    NodalDay,
-    decision_columns,
-    decision_values,
-    layout_values,
-)
-from pp_restoration.solver.dispatch import day as days
 from pp_restoration.solver.dispatch.operator import Operator
 from pp_restoration.solver.recourse import Recourse
 from pp_restoration.solver.space import LayoutSpace
@@ -44,29 +40,46 @@ def hard_problem(seed):
     return systems.random_study(seed, hard=True, heat=seed % 4 == 1, storage=seed % 4 == 2)._problem
 
 
+def one_day(problem, choices, strike=()):
+    ball = Ball.of(0.0, np.ones(1), np.zeros((1, 1)), np.zeros(1, dtype=int))
+    return joint_model(Extent(problem, choices, breach=500.0), [strike], ball, 0.0)
+
+
+def fix(program, compiled, problem, decision, names=DECISION):
+    for name in names:
+        columns, values = compiled.columns[name], decision_values(problem, decision)[name]
+        program.set_bounds(columns[columns >= 0], values[columns >= 0], values[columns >= 0])
+
+
+def nodal_cost(problem, decision, strike):
+    model = one_day(
+        problem, replace(LayoutSpace(problem, {}, True, True).choices(), twins=()), strike
+    )
+    model.cost.set_value(model.day[0].cost)
+    for rules in (model.availability, model.minimum_times, model.band_limits, model.ramps):
+        rules.deactivate()
+    compiled = compile_model(model, decision_shapes(problem))
+    fix(program := load(compiled.lp, "highs"), compiled, problem, decision)
+    return program.solve().objective
+
+
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_three_forms_of_a_day_cost_the_same(seed, monkeypatch):
+def test_the_three_forms_of_a_day_cost_the_same(seed):
     problem, rng = hard_problem(seed), np.random.default_rng(seed)
     if seed % 3 == 0:
         problem = replace(problem, margins=Margins(0.03, 0.1, 0.005, 0.1))
-    day = NodalDay.of(problem, LayoutSpace(problem, {}, True, True).choices(), breach=500.0)
     recourse, layouts = Recourse.of(problem, "highs"), list(oracle.layouts(problem, parallel=True))
     for megs, closed in (layouts[i] for i in rng.choice(len(layouts), 8)):
         schedule = random_schedule(problem, megs, rng)
         decision = Decision(as_layout(problem, megs, closed), schedule)
         lines = sorted(rng.choice(problem.grid.branches, rng.integers(3), replace=False).tolist())
         strike = tuple((line, int(rng.integers(problem.steps))) for line in lines)
-        nodal = load(day.given(decision_values(problem, decision)).under(strike), "highs").solve()
         cost = Operator(recourse, decision).cost(strike)
         if problem.margins == Margins():
             numbers = schedule.on, schedule.low, schedule.high
             truth = oracle.day_cost(problem, (megs, closed), numbers, strike)
             assert cost == pytest.approx(truth, rel=1e-5)
-        with monkeypatch.context() as patch:  # the nodal form knows no firm floors
-            patch.setattr(days, "FIRM", 0.0)
-            assert Operator(recourse, decision).cost(strike) == pytest.approx(
-                nodal.objective, rel=1e-5
-            )
+        assert cost == pytest.approx(nodal_cost(problem, decision, strike), rel=1e-5)
 
 
 @pytest.mark.slow
@@ -108,7 +121,7 @@ def test_the_layout_rows_allow_exactly_the_layouts_of_the_search(fixed, reconfig
     systems.load(net, 1, 0.3)
     problem = ppr.Study(net, steps=1, live_grids=[0, 1])._problem
     space = LayoutSpace(problem, fixed, reconfigure, parallel)
-    first = compile_first_stage(problem, space.choices(), 0.0)
+    first = compile_model(one_day(problem, space.choices()), decision_shapes(problem))
     truth = {
         as_layout(problem, *layout)
         for layout in oracle.layouts(problem, fixed, reconfigure, parallel)
@@ -123,9 +136,7 @@ def test_the_layout_rows_allow_exactly_the_layouts_of_the_search(fixed, reconfig
         layout = Layout((one - 1, other - 1), opened)
         if any(layout.sites[meg] != node for meg, node in fixed.items()):
             continue
-        values = layout_values(problem, layout)
-        columns = decision_columns(first)[: len(values)]
-        program.set_bounds(columns[columns >= 0], values[columns >= 0], values[columns >= 0])
+        fix(program, first, problem, Decision(layout, Schedule(0, 0, 0)), ("site", "closed"))
         if layout in allowed:
             assert program.solve().optimal
         else:

@@ -88,11 +88,7 @@ def test_a_start_that_the_options_do_not_allow_is_not_taken(study):
     assert solve(study, start_from=starts, meg_buses={0: 1}).res_meg.bus[0] == 1
 
 
-@pytest.mark.parametrize(
-    ("more", "options", "message"),
-    [(["plan.json"], {}, "start_from: has a str"), ([], {"algorithm": "ccg"}, "from one plan")],
-)
-def test_unusable_starts_are_refused(study, more, options, message):
+def test_unusable_starts_are_refused(study):
     plan = solve(study)
-    with pytest.raises(ppr.InputError, match=message):
-        solve(study, start_from=[plan, plan, *more], **options)
+    with pytest.raises(ppr.InputError, match="start_from: has a str"):
+        solve(study, start_from=[plan, plan, "plan.json"])

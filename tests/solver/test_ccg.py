@@ -5,18 +5,19 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
-import pandapower.networks as pn
 import pytest
 
 import pp_restoration as ppr
 from pp_restoration.data import Margins
 from pp_restoration.planning.operate import decision_of
 from pp_restoration.planning.options import Formulation
+from pp_restoration.solver import milp
 from pp_restoration.solver.bounds import prover
 from pp_restoration.solver.bounds.upper import DualUpperBound
-from pp_restoration.solver.candidate import price
-from pp_restoration.solver.ccg import generation, master, mip, size, subproblem
+from pp_restoration.solver.candidate import price, score
+from pp_restoration.solver.ccg import generation, master, mip, subproblem
 from pp_restoration.solver.clock import Clock
+from pp_restoration.solver.search.first_plan import first_plan
 from pp_restoration.solver.workers import Workers
 
 from ..support import systems
@@ -67,7 +68,7 @@ def test_the_proof_supplies_strikes_that_the_subproblem_misses(monkeypatch):
 
 def test_no_bound_is_claimed_beyond_what_the_big_ms_prove(monkeypatch):
     study = reference().study
-    monkeypatch.setattr(master, "_MOST_BREACH", 0.001)
+    monkeypatch.setattr(milp, "_MOST_BREACH", 0.001)
     monkeypatch.setattr(prover, "_LISTABLE", 0)  # or the merit order would give a bound of its own
     plan = solve(study, radius_h=0.0)
     assert plan.status == "feasible"
@@ -97,23 +98,74 @@ def test_a_plan_for_another_study_is_a_start_too(change):
     assert plan.objective == pytest.approx(solve(other, max_failures=0).objective, rel=3e-5)
 
 
-def test_without_time_there_is_the_earlier_plan_or_a_clear_error():
-    study = reference().study
-    assert solve(study, start_from=reference(), time_limit_s=1e-6).status == "time_limit"
-    with pytest.raises(ppr.SolverError, match="no plan within the time limit.*decomposition"):
-        solve(study, time_limit_s=1e-6)
+def test_without_time_there_is_a_first_plan():
+    plan = solve(reference().study, time_limit_s=1e-6)
+    assert plan.status == "time_limit"
+    assert set(plan.history.iteration) == {0}
+    assert ppr.evaluate(plan, plan.study.strikes).total_cost.mean() <= plan.objective
 
 
-def test_ctrl_c_in_the_first_master_keeps_its_plan(monkeypatch):
+def test_ctrl_c_in_a_master_keeps_the_plan(monkeypatch):
+    waited = []
+
     def interrupt(futures, _timeout):
         futures[0].result()
-        raise KeyboardInterrupt
+        waited.append(futures)
+        if len(waited) == 1:
+            raise KeyboardInterrupt
 
     study = reference().study
     monkeypatch.setattr(mip, "wait", interrupt)
     plan = solve(study)
     assert plan.status == "interrupted"
-    assert -np.inf < plan.lower_bound <= reference().objective
+    assert reference().objective <= plan.upper_bound * (1 + 1e-5) < np.inf
+
+
+def test_the_history_counts_the_masters(monkeypatch):
+    study, bounds, solve_whole = reference().study, [], generation.solve_whole
+
+    def counted(*given):
+        bounds.append((proposal := solve_whole(*given)).bound)
+        return proposal
+
+    monkeypatch.setattr(generation, "solve_whole", counted)
+    history = solve(study).history
+    assert history.columns[-1] == "iteration"
+    assert len(bounds) > 1
+    assert history.iteration.is_monotonic_increasing
+    assert set(history.iteration) == set(range(len(bounds) + 1))
+    first_rows = history.groupby("iteration").lower_bound.first()[1:]
+    assert first_rows.tolist() == pytest.approx(np.maximum.accumulate(bounds), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_master_has_one_optimum_as_a_milp_and_layout_by_layout(seed):
+    """So the bands and (58) are the same in Pyomo, in the extensive form and in the cuts."""
+    study = systems.random_study(seed, hard=seed == 3, heat=seed == 1, storage=seed == 2)
+    formulation = Formulation("dro", *BALL.values(), {}, True, False)
+    options = {"solver": "highs", "client": None, "gap": 1e-5}
+    run = formulation.run(study, Margins(), Clock(), options)
+    support = list(run.model.ambiguity.support())
+    chosen = np.random.default_rng(seed).choice(len(support), 6, replace=False)
+    strikes = list(dict.fromkeys([(), *run.model.ambiguity.samples, *(support[i] for i in chosen)]))
+    plan = first_plan(run, run.model.sketched(), None)
+    whole = master.solve_whole(run, plan, strikes, 1e-6)
+    by_layout = master.solve_decomposed(run, plan, strikes, 1e-5)
+    assert by_layout.bound == pytest.approx(whole.bound, rel=3e-5)
+    for proposal in (whole, by_layout):
+        priced = score(run.model, proposal.decision, strikes, run.workers, run.clock)
+        assert priced.objective == pytest.approx(whole.bound, rel=3e-5)
+
+
+@pytest.mark.slow
+def test_a_master_that_is_too_large_for_one_milp_is_decomposed(monkeypatch):
+    study = reference().study
+    monkeypatch.setitem(master._MOST_COEFFICIENTS, "highs", 0)
+    monkeypatch.delattr(generation, "solve_whole")
+    plan = solve(study)
+    assert plan.status == "optimal"
+    assert plan.history.iteration.max() > 1
+    assert plan.objective == pytest.approx(reference().objective, rel=3e-5)
 
 
 def test_subproblems_run_on_a_client(monkeypatch):
@@ -136,20 +188,3 @@ def test_subproblems_run_on_a_client(monkeypatch):
         plan = solve(reference().study, client=client)
     assert plan.objective == pytest.approx(reference().objective)
     assert any("Subproblem.solve" in repr(task) for task in client.tasks)
-
-
-def test_a_master_too_large_for_memory_is_refused_before_it_is_built(monkeypatch):
-    net = pn.case33bw()
-    ppr.create_meg(net, 1.0)
-    strikes = ppr.sample_strikes(net, samples=600, max_failures=3, steps=96, seed=0)
-    monkeypatch.delattr(generation, "Master")
-    with pytest.raises(ppr.SolverError, match="GB.*decomposition"):
-        solve(ppr.Study(net, strikes=strikes, steps=96))
-
-
-def test_a_master_that_outgrows_memory_ends_with_its_plan(monkeypatch):
-    study = reference().study
-    monkeypatch.setattr(master.Master, "nonzeros", lambda _, n: size.MOST_NONZEROS + n - 2)
-    plan = solve(study)
-    assert plan.status == "feasible"
-    assert plan.lower_bound < reference().objective <= plan.upper_bound * (1 + 1e-5)

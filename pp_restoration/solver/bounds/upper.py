@@ -43,6 +43,11 @@ def is_soon_proven(model: TwoStageModel) -> bool:
     return ambiguity.max_failures == 1 and is_exact and is_short
 
 
+def is_soon_listed(model: TwoStageModel) -> bool:
+    """If the support is a few short days."""
+    return model.recourse.is_small and model.ambiguity.size() <= _SMALL_SUPPORT
+
+
 class DualUpperBound:
     """`candidate` has the best bound so far, and the worst strikes that turned up on the way."""
 

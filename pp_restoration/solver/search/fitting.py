@@ -8,7 +8,7 @@ from ...data import Decision, Margins, Strike
 from ..ac_check import checked
 from ..benders.benders import Benders
 from ..benders.whole_loads import steady_value
-from ..bounds.upper import DualUpperBound
+from ..bounds.upper import DualUpperBound, is_soon_listed
 from ..candidate import Candidate, score
 from ..heat.closing import needs_deciding
 from ..run import Run
@@ -88,7 +88,8 @@ def steadied(run: Run, candidate: Candidate) -> Candidate:
     steady = polished(run, model.sketched(), candidate).decision
     scored = score(model, steady, candidate.likely, run.workers, run.clock)
     ceiling = candidate.objective + run.allowance(candidate.objective)
-    if scored.objective <= ceiling and math.isfinite(candidate.upper):  # it has met every strike
+    must_be_proven = math.isfinite(candidate.upper) or is_soon_listed(model)
+    if scored.objective <= ceiling and must_be_proven:  # or they may only dodge the known strikes
         scored = DualUpperBound(scored, run.workers, run.clock).tightened(run.tolerance / 4)
     return scored if scored.objective <= ceiling else candidate
 
