@@ -190,9 +190,10 @@ def horizons(bench):
 
 
 def ccg(bench):
-    for system in ("m6b6n", "m33b32n"):
-        run = bench.solve("now", system, algorithm="ccg", time_limit_s=900)
-        yield f"{system} by ccg: {described(run)}"
+    studies = [("m6b6n", {"gap": 0.01}), ("m6b6n", {}), ("m33b32n", {})]
+    for (system, options), algorithm in product(studies, ("decomposition", "ccg")):
+        run = bench.solve("now", system, algorithm=algorithm, **options)
+        yield f"{system} {options} by {algorithm}: {described(run)}, {run['iterations']} iterations"
 
 
 def others(bench):
@@ -201,8 +202,6 @@ def others(bench):
 
 
 def described(run):
-    if run["status"] == "no plan":
-        return f"no plan in {run['time_s']:.0f} s"
     bounds = (f"{name} {run[name]:,.0f}" for name in run if "bound" in name and run[name])
     first = f"first plan at {run['plans_s'][0]:.1f} s, " if run["plans_s"] else ""
     return (

@@ -48,14 +48,11 @@ def timed(study, options, stem):
 
     solve = ppr.solve  # no release is timed for its imports
     started = time.perf_counter()
-    try:
-        plan = solve(study, on_plan=on_plan, **options)
-    except ppr.SolverError as error:
-        print(error)
-        return {"status": "no plan", "time_s": time.perf_counter() - started}
+    plan = solve(study, on_plan=on_plan, **options)
     figures = {
         "time_s": time.perf_counter() - started,
         "peak_gb": peak_gb(),
+        "iterations": int(max(plan.history.get("iteration", [0]))),
         "plans_s": [seconds for seconds, found in plans if found.holds_in_ac],
     }
     if keep:

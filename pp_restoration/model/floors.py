@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 import pyomo.environ as pyo
 
-from ..data import Floats, Problem, Strike
+from ..data import Bools, Floats, Problem, Strike
 from ..physics import transport
 from .layout import Choices
 from .limits import Limits
@@ -143,7 +143,7 @@ def _lacks_takers(m: pyo.Block, problem: Problem, choices: Choices) -> None:
     heat_mw = least_mw * units.heat_ratio[:, None]
     intake_mw = transport.intake_mw(problem.heat) if problem.heat else None
 
-    def with_smaller(u: int, mw: Floats, rivals: Floats) -> Linear:
+    def with_smaller(u: int, mw: Floats, rivals: Bools) -> Linear:
         smaller = (v for v in np.flatnonzero(rivals).tolist() if (mw[v], v) <= (mw[u], u))
         return sum(mw[v] * m.beside[u, v] for v in smaller if mw[v])
 

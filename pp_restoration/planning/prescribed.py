@@ -25,7 +25,7 @@ def _quantities(problem: Problem) -> dict[str, tuple[Sequence[Ref], Bools]]:
 def prescribed_table(problem: Problem, days: Mapping[Strike, Prescribed]) -> pd.DataFrame:
     if not days:
         return pd.DataFrame()
-    rows, quantities = [], _quantities(problem)
+    rows, quantities = list[tuple[object, ...]](), _quantities(problem)
     for sample, (strike, day) in enumerate(days.items()):
         rows += [(sample, *problem.grid.ref[line], step, _FAILS, 1.0) for line, step in strike]
         for name, (refs, slots) in quantities.items():

@@ -16,11 +16,12 @@ from .given import Scores, named_scores, require_validation
 from .style import BLUE, GREEN, GREY, INK, ORANGE, RED, SERIES, axes, finish, legend, thousands
 
 _DASHES = ("-", "--", "-.", ":")
+_LABEL_WIDTH = 0.04  # of an axis
 _RADIUS_COLUMNS = {"mean_cost", "standard_error", "best", "formula"}
 
 
 def convergence(plan: Plan, *, ax: Axes | None = None) -> Axes:
-    """The objective and the proven bounds over the time of the solve."""
+    """The objective and the proven bounds over the time of the solve, with its iterations."""
     require_plan(plan)
     ax, history = axes(ax), plan.history
     time_s = [*history.time_s, max([plan.solve_time_s, *history.time_s])]
@@ -44,9 +45,26 @@ def convergence(plan: Plan, *, ax: Axes | None = None) -> Axes:
             label=column.replace("_", " ").capitalize() + ("" if proven[-1] else ": not proven"),
         )
     ax.set_xlim(left=0)
+    _mark_iterations(ax, history)
     ax.yaxis.set_major_formatter(thousands())
     gap = f"gap {plan.gap:.2%}" if np.isfinite(plan.gap) else "gap unknown"
     return finish(ax, f"Convergence: {gap}", "Solve time (s)", "Cost")
+
+
+def _mark_iterations(ax: Axes, history: pd.DataFrame) -> None:
+    """Each at its first result. A number that would touch the one before it is left out."""
+    if "iteration" not in history or not history.iteration.any():
+        return
+    times_s = history[history.iteration > 0].groupby("iteration").time_s.first()
+    labels, last_s = [], -np.inf
+    for iteration, time_s in times_s.items():
+        ax.axvline(time_s, color=GREY, linewidth=0.5, alpha=0.5, zorder=0)
+        has_room = time_s - last_s > _LABEL_WIDTH * ax.get_xlim()[1]
+        labels.append(str(iteration) if has_room else "")
+        last_s = time_s if has_room else last_s
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(times_s.tolist(), labels)
+    top.set_xlabel("Iteration")
 
 
 def linear_against_ac(validation: Validation, *, ax: Axes | None = None) -> Axes:

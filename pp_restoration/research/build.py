@@ -47,7 +47,7 @@ def build_model(
 
     It minimises `cost` over `meg_at[meg, bus]`, `line_closed[line]` and the bands. The block
     `day[0]` is the dispatch without failures, and `model.strikes` says what fails on the other
-    days. `docs/formulation.md` has every name. `plan_from_model` makes a Plan of the solution.
+    days. `docs/model.md` has every name. `plan_from_model` makes a Plan of the solution.
 
     Args:
         study: What to restore.
@@ -98,7 +98,7 @@ def _refuse_features(study: Study, findings: Findings) -> None:
         findings.refuse(table, [index], text)
     for pump in problem.heat.pumps if problem.heat else ():
         text = (
-            "the model cannot express a pump that stops without power; clear its power_bus, or "
+            "the model cannot express a pump that stops without power; clear its pump_bus, or "
             "use solve"
         )
         findings.refuse(pump.ref[0], [pump.ref[1]], text)

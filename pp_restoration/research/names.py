@@ -1,6 +1,6 @@
 """Every component of the model that a user gets, with its axes, and the user's index on each.
 
-`docs/formulation.md` describes them. An axis in capitals stays as it is, such as a step.
+`docs/model.md` describes them. An axis in capitals stays as it is, such as a step.
 """
 
 from collections.abc import Sequence

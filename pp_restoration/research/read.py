@@ -107,8 +107,8 @@ def _checked(model: pyo.Block, origin: Origin, run: Run, decision: Decision) -> 
         scored = score(run.model, decision, origin.strikes, run.workers, run.clock)
     except SolverError as error:
         raise InputError(
-            f"model: its dispatch leaves the bands, or breaks a balance of power or heat"
-            f"{_while_off(model)}; a plan must keep those, so change the study in their place"
+            "model: its dispatch leaves the bands, overloads a unit, or breaks a balance of power "
+            f"or heat{_while_off(model)}; keep those rules on, and keep cost in the objective"
         ) from error
     return checked(run, replace(scored, holds_in_ac=True), widen=False)
 

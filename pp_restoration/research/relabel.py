@@ -45,7 +45,7 @@ class _Copier:
         """`closed` becomes `line_closed` and so on. Each has all of its table, and a row holds
         those that cannot change, so that no wish about them is silently lost."""
         free = {self._labels.key("closed", at): each for at, each in source.closed.items()}
-        tables = defaultdict(list, line=[], trafo=[], switch=[])
+        tables = defaultdict[str, list[int]](list, line=[], trafo=[], switch=[])
         for table, index in sorted([*free, *kept]):
             tables[table].append(index)
         for table, indices in tables.items():

@@ -38,7 +38,7 @@ class Milp:
         """With a day for each strike. One that the ambiguity set does not allow has no weight."""
         ambiguity = self.model.ambiguity
         days = np.flatnonzero([ambiguity.allows(strike) for strike in strikes])
-        distance = ambiguity.distances([strikes[day] for day in days])
+        distance = ambiguity.distances([strikes[day] for day in days.tolist()])
         ball = Ball.of(ambiguity.radius, ambiguity.weights, distance, days)
         return joint_model(self._extent, strikes, ball, self.model.reserve_share)
 

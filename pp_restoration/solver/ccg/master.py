@@ -19,7 +19,7 @@ from ..run import Run
 from ..search.first_plan import Start
 from .mip import solve_mip
 
-_MOST_COEFFICIENTS = {"highs": 60_000, "gurobi": MOST_COEFFICIENTS}  # of a master as one MILP
+_MOST_COEFFICIENTS = {"highs": 20_000, "gurobi": MOST_COEFFICIENTS}  # of a master as one MILP
 _WHOLE_SHARE = 0.9  # of the time left: a MILP that is cut off would have to begin again
 _DECOMPOSED_SHARE = 0.4
 

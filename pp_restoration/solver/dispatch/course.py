@@ -22,7 +22,7 @@ def on_course(day: Day, schedule: Schedule, course: Course, best: Served) -> Ser
     """
     problem = day.recourse.problem
     try:
-        served = following(day, schedule, course)
+        served = _following(day.twin(), schedule, course)
     except SolverError:
         return None
     leeway = _SAME_PACKING if problem.loads.whole.any() else _SAME_COST
@@ -31,13 +31,19 @@ def on_course(day: Day, schedule: Schedule, course: Course, best: Served) -> Ser
 
 
 def as_prescribed(day: Day, schedule: Schedule, course: Prescribed) -> Served:
-    """Another solver has found these values, so they keep the limits only to its tolerance."""
-    return following(day, schedule, course, _ROOM)._replace(prescribed=course)
+    """Another solver has found these values, so they keep the limits only to its tolerance.
+
+    An overload may cover no-load losses, as on any day, but not a balance that the course breaks.
+    """
+    day, overload = day.twin(), day.recourse.plant.columns["overload"]
+    no_load_mw = sum(island.shunt.real.clip(0).sum() for island, _, _ in day.timeline)
+    day.fix(overload[overload >= 0], np.zeros((overload >= 0).sum()), no_load_mw)
+    return _following(day, schedule, course, _ROOM)._replace(prescribed=course)
 
 
-def following(day: Day, schedule: Schedule, course: Course, room_mw: float = 0.0) -> Served:
-    """Raises SolverError if the day's LP cannot carry the course."""
-    problem, day = day.recourse.problem, day.twin()
+def _following(day: Day, schedule: Schedule, course: Course, room_mw: float = 0.0) -> Served:
+    """It uses up the day, and raises SolverError if its LP cannot carry the course."""
+    problem = day.recourse.problem
     day.fix(*_controls(day, schedule, course), room_mw)
 
     def serve(day: Day) -> Served:

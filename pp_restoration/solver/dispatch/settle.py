@@ -59,7 +59,7 @@ class Settler:
                 strained |= excess != 0
                 if round_ == _ROUNDS - 1:
                     break
-                to_pass = 1j * excess.imag if day.is_prescribed else excess
+                to_pass = excess - excess.real if day.is_prescribed else excess
                 passed_on = self._pass_on(day, output, share, slacks, at, to_pass)
                 if not (self._centre_voltages(day, vm_pu, slacks, at, ac) or passed_on):
                     break
