@@ -1,10 +1,14 @@
 """`validate`."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..errors import Findings
+from ..data import Strike
+from ..errors import Findings, InputError
 from ..inputs.contents import (
     heat_net_of,
     net_of,
@@ -12,9 +16,11 @@ from ..inputs.contents import (
     profiles_of,
     settings_of,
 )
-from ..planning.operate import CALM, dispatches, require_plan, schedule_of
+from ..inputs.study import Study
+from ..planning.operate import CALM, operator_of, require_plan, samples_of, schedule_of
 from ..planning.options import check_choice
 from ..planning.plan import Plan
+from .comparison import BRANCH_VALUES, Comparison, branch_table, bus_table
 from .microgrids import check_microgrids, microgrid_table
 from .outputs import OutputCheck
 from .power import check_power
@@ -46,6 +52,29 @@ class Validation:
     vm_linear_pu: pd.DataFrame
     vm_ac_pu: pd.DataFrame
     microgrids: pd.DataFrame = field(default_factory=microgrid_table)
+    _comparison: Comparison | None = None  # None unless `validate` has made it
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        """A row per `sample`, `step` and `bus`, with `vm_linear_pu` and `vm_ac_pu`.
+
+        Both models get the set points of `apply_plan`. A dead bus has NaN. The first look at this
+        table or at `branches` works out both, which takes about as long as `validate` did.
+        """
+        if self._comparison is None:
+            return buses_of(self, CALM)
+        return self._comparison.tables().buses
+
+    @property
+    def branches(self) -> pd.DataFrame:
+        """A row per `sample`, `step`, `element_type` and `element`, worked out like `buses`.
+
+        `p_linear_mw`, `p_ac_mw`, `q_linear_mvar` and `q_ac_mvar` flow into the branch at its from
+        or hv end. `loading_linear_percent` and `loading_ac_percent` refer to its own rating.
+        """
+        if self._comparison is None:
+            return branch_table([], [], np.zeros((len(BRANCH_VALUES), 0, 0, 0)))
+        return self._comparison.tables().branches
 
     @property
     def ok(self) -> bool:
@@ -77,6 +106,27 @@ class Validation:
         return "\n".join(lines)
 
 
+def buses_of(validation: Validation, sample: Hashable) -> pd.DataFrame:
+    """One sample's rows, without the work for the others. The calm day needs none."""
+    comparison, ac = validation._comparison, validation.vm_ac_pu
+    if comparison is not None and sample != CALM:
+        return comparison.of_sample(sample).buses
+    linear = validation.vm_linear_pu if comparison is None else comparison.calm_vm_pu
+    rows = bus_table([CALM], ac.index, np.array([[linear.T], [ac.T]], dtype=float))
+    return rows if sample == CALM else rows.iloc[:0]
+
+
+def branches_of(validation: Validation, sample: Hashable) -> pd.DataFrame:
+    """One sample's rows, without the work for the others."""
+    comparison = validation._comparison
+    return validation.branches if comparison is None else comparison.of_sample(sample).branches
+
+
+def net_in(validation: Validation) -> Mapping[str, Any]:
+    """For the elements' names."""
+    return {} if validation._comparison is None else validation._comparison.net
+
+
 def validate(
     plan: Plan, strikes: pd.DataFrame | None = None, *, thermal: bool = True
 ) -> Validation:
@@ -91,7 +141,9 @@ def validate(
     findings = Findings()
     check_choice(findings, "thermal", thermal, (True, False))
     findings.raise_problems()
-    study, days = plan.study, dispatches(plan, strikes)
+    study, operator = plan.study, operator_of(plan)
+    samples = _samples(study, strikes)
+    days = {label: operator.set_points(strike) for label, strike in samples.items()}
     power = check_power(net_of(study), problem_of(study), days, damaged=study.damaged)
     bands = schedule_of(plan, problem_of(study))
     outputs = OutputCheck(problem_of(study), bands, days, power.p_mw, plan.margins["loss"])
@@ -117,4 +169,13 @@ def validate(
         vm_linear_pu=power.vm_linear_pu,
         vm_ac_pu=power.vm_ac_pu,
         microgrids=check_microgrids(net_of(study), problem_of(study), days[CALM]),
+        _comparison=Comparison(net_of(study), operator, samples, study.damaged, days[CALM]),
     )
+
+
+def _samples(study: Study, strikes: pd.DataFrame | None) -> dict[Hashable, Strike]:
+    """The calm day, then each sample."""
+    samples = {} if strikes is None else samples_of(study, strikes)
+    if samples.get(CALM):
+        raise InputError(f"strikes: the label {CALM!r} stands for the calm day; rename that sample")
+    return {CALM: (), **samples}
