@@ -11,6 +11,7 @@ from ..data import UNUSED, Decision, Dispatch, Floats, Layout, Problem, Ref, Sch
 from ..errors import Findings
 from ..inputs.contents import net_of
 from ..inputs.start import with_clock_time
+from ..inputs.stored_heat import stored_heat_mwh
 from ..inputs.strike_horizon import Horizon, marked
 from ..inputs.strikes import Row, strike_table
 from ..inputs.study import Study
@@ -155,7 +156,9 @@ def _steps(study: Study, problem: Problem, day: Dispatch) -> pd.DataFrame:
     if heat is not None:
         columns["heat_demand_mw"], columns["heat_served_mw"] = by_step(supply, of_heat=True)
         columns["heat_supply_mw"] = day.heat_mw[heat.is_source].sum(axis=0)
-    return pd.DataFrame(columns).rename_axis("step")
+    table, hours = pd.DataFrame(columns).rename_axis("step"), study.step_h * np.arange(study.steps)
+    table = with_clock_time(table, study.start, "time", hours)
+    return table if heat is None else table.assign(stored_heat_mwh=stored_heat_mwh(study, day)[1:])
 
 
 def worst_case_table(

@@ -13,9 +13,9 @@ from ..errors import Findings, InputError, listed
 from ..inputs.checks import is_collection
 from ..inputs.contents import net_of, problem_of
 from ..inputs.settings import named_elements
+from ..inputs.stored_heat import stored_heat_mwh
 from ..inputs.study import Study
 from ..naming import label
-from ..physics.stored import stored_mwh
 from ..planning.operate import one_strike, operator_of, require_plan
 from ..planning.plan import Plan
 from ..supply.consumers import consumers_of
@@ -113,20 +113,20 @@ def heat_balance(plan: Plan, *, strike: pd.DataFrame | None = None, ax: Axes | N
 
 
 def stored_heat(plan: Plan, *, strike: pd.DataFrame | None = None, ax: Axes | None = None) -> Axes:
-    """The heat on its way through the pipes, above what they held before the event.
+    """The heat in the pipes against that before the event, as in `res_step.stored_heat_mwh`.
 
-    Heat that the pipes lose is not counted. With `strike`, the rows of one sample, the plot
-    shows that day as well.
+    With `strike`, the rows of one sample, the plot shows that day as well.
     """
-    heat, days = _heat_of(plan), _days(plan, strike)
+    _heat_of(plan)
+    days = _days(plan, strike)
     ax, edges = axes(ax), _edges(plan)
     ax.axhline(0, color=INK, linewidth=0.6)
     for name, day in days.items():
         colour, dashes = (RED, "--") if name == _STRUCK else (BLUE, "-")
-        mwh = stored_mwh(heat, day.t_out_k, plan.study.step_h)
+        mwh = stored_heat_mwh(plan.study, day)
         ax.plot(edges, mwh, color=colour, linestyle=dashes, label=name)
     return finish(
-        ax, "Heat stored in the pipes", _time_axis(ax, plan.study), "Change since the start (MWh)"
+        ax, "Heat stored in the pipes", _time_axis(ax, plan.study), "Change since the event (MWh)"
     )
 
 

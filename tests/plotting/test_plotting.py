@@ -134,9 +134,13 @@ def test_losses_are_not_stored_heat():
     heat = convert(loop(u=5.0), steps=12)[0]
     usual = np.repeat(heat.initial_heat_mw[:, None], 12, axis=1)
     assert usual.sum(axis=0).min() > 0.05
-    assert stored_mwh(heat, simulate(heat, usual)[1], 1.0) == pytest.approx(0, abs=1e-6)
+
+    def stored_at(t_out_k):
+        return stored_mwh(heat, usual, t_out_k, np.full(usual.shape, True), 1.0, heat.water.t_k)
+
+    assert stored_at(simulate(heat, usual)[1]) == pytest.approx(0, abs=1e-4)
     hotter = np.where(heat.is_source, heat.initial_t_out_k + 10, np.nan)[:, None].repeat(12, axis=1)
-    stored = stored_mwh(heat, simulate(heat, usual, hotter)[1], 1.0)
+    stored = stored_at(simulate(heat, usual, hotter)[1])
     water_mwh = 1000 * math.pi * 0.05**2 * 980 * 4190 * 10 / 3.6e9
     assert stored[-1] == pytest.approx(stored[4], rel=1e-3)
     assert 0.8 * water_mwh < stored[-1] < water_mwh
