@@ -1,8 +1,9 @@
 """Pictures of plans and their results. Each draws on `ax`, or on new axes, and returns them."""
 
+from .accuracy import linear_against_ac
 from .network import microgrids
 from .operation import heat_balance, reserve_bands, stored_heat
-from .quality import convergence, cost_against_radius, cost_distributions, linear_against_ac
+from .quality import convergence, cost_against_radius, cost_distributions
 
 __all__ = [
     "convergence",

@@ -1,4 +1,4 @@
-"""How good a plan is: its bounds, its model's error, and its costs out of sample."""
+"""How good a plan is: its bounds, and its costs out of sample."""
 
 import textwrap
 
@@ -11,9 +11,8 @@ from ..planning.compare import statistics
 from ..planning.operate import require_plan
 from ..planning.plan import Plan
 from ..planning.statistics import weights_of
-from ..validation.validate import Validation
-from .given import Scores, named_scores, require_validation
-from .style import BLUE, GREEN, GREY, INK, ORANGE, RED, SERIES, axes, finish, legend, thousands
+from .given import Scores, named_scores
+from .style import BLUE, GREEN, GREY, ORANGE, RED, SERIES, axes, finish, legend, thousands
 
 _DASHES = ("-", "--", "-.", ":")
 _RADIUS_COLUMNS = {"mean_cost", "standard_error", "best", "formula"}
@@ -47,30 +46,6 @@ def convergence(plan: Plan, *, ax: Axes | None = None) -> Axes:
     ax.yaxis.set_major_formatter(thousands())
     gap = f"gap {plan.gap:.2%}" if np.isfinite(plan.gap) else "gap unknown"
     return finish(ax, f"Convergence: {gap}", "Solve time (s)", "Cost")
-
-
-def linear_against_ac(validation: Validation, *, ax: Axes | None = None) -> Axes:
-    """LinDistFlow's voltage error at each live bus and step of the day without further strikes."""
-    require_validation(validation)
-    ax = axes(ax)
-    ac = validation.vm_ac_pu.to_numpy().ravel()
-    error = validation.vm_linear_pu.to_numpy().ravel() - ac
-    live = np.isfinite(error)
-    ax.axhline(0, color=INK, linewidth=0.8, label="Exact")
-    ax.plot(
-        ac[live],
-        error[live],
-        ".",
-        color=BLUE,
-        markersize=4,
-        alpha=0.5,
-        label="A bus at a step",
-    )
-    ax.ticklabel_format(useOffset=False, style="plain")
-    ax.locator_params(axis="x", nbins=6)
-    found = f"within {np.abs(error[live]).max():.2g} pu" if live.any() else "no live bus"
-    title = f"LinDistFlow against AC: {found}"
-    return finish(ax, title, "AC voltage (pu)", "LinDistFlow minus AC (pu)")
 
 
 def cost_distributions(

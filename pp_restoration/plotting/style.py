@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from ..errors import InputError
 
@@ -22,6 +23,8 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Makes matplotlib take a name as it is."""
 
 _LONGEST_NAME = 32
+_NARROW_INCHES = 6.0
+_BELOW_EMS = (-5.0, -4.5)  # from the axes' corner, past the labels of both axes
 
 
 def axes(ax: Any, inches: tuple[float, float] = CHART_INCHES) -> Axes:
@@ -45,8 +48,17 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str) -> Axes:
     return ax
 
 
-def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[object]) -> None:
-    """A legend beside the axes, where it hides nothing. Labels are never read as markup."""
+def is_narrow(ax: Axes) -> bool:
+    """Whether the axes' share of their figure leaves no room for a legend beside them."""
+    place = ax.get_subplotspec()
+    share = len(place.colspan) / place.get_gridspec().ncols if place else ax.get_position().width
+    return bool(share * ax.figure.bbox.width / ax.figure.dpi < _NARROW_INCHES)
+
+
+def legend(
+    ax: Axes, handles: Sequence[Artist], labels: Sequence[object], below: bool = False
+) -> None:
+    """A legend outside the axes, where it hides nothing. Labels are never read as markup."""
     if not handles:
         return
     box = ax.legend(
@@ -58,6 +70,11 @@ def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[object]) -> Non
         frameon=False,
         fontsize="small",
     )
+    if below:
+        size_pt = box.get_texts()[0].get_fontproperties().get_size_in_points()
+        right, up = (ems * size_pt / 72 for ems in _BELOW_EMS)
+        shift = ScaledTranslation(right, up, ax.figure.dpi_scale_trans)
+        box.set_bbox_to_anchor((0, 0), ax.transAxes + shift)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set(text=printable(str(label)), **LITERAL)
 
