@@ -116,6 +116,19 @@ def test_the_linear_columns_on_a_feeder_by_hand(loss):
     ]
 
 
+def test_a_tap_that_lifts_the_voltage_raises_the_current_of_the_hv_winding():
+    net = field_nets.empty()
+    pp.create_buses(net, 2, [110.0, 20.0])
+    pp.create_ext_grid(net, 0)
+    tap = {"tap_side": "hv", "tap_neutral": 0, "tap_step_percent": 2.0, "tap_pos": -2}
+    pp.create_transformer_from_parameters(
+        net, 0, 1, 10, 110, 20, 0.3, 5, 0, 0, tap_changer_type="Ratio", **tap
+    )
+    pp.create_load(net, 1, 4.0, 3.0)
+    rows = ppr.validate(solve(ppr.Study(net, steps=1, live_grids=[0]))).branches
+    assert rows.loc[0, LINEAR].tolist() == pytest.approx([4.0, 3.0, 100 * 5 / 10 / 0.96])
+
+
 def test_both_models_get_the_set_points_that_the_ac_check_has_shifted():
     """The slack at bus 1 is at its limit, so the generator at bus 0 makes up for the losses."""
     net = systems.buses(3)
