@@ -8,7 +8,7 @@ from ..errors import RestorationError
 from ..inputs.contents import past_of, problem_of
 from ..inputs.study import Study
 from ..physics.graph import components
-from ..planning.operate import CALM, dispatches
+from ..planning.operate import calm_set_points
 from ..planning.plan import Plan
 from .actions import Order
 from .draft import Draft
@@ -33,7 +33,7 @@ def switching_order(plan: Plan) -> pd.DataFrame:
     not normally have, or asks of a device what its type cannot do. Each row has pandapower's
     result for the state after it.
     """
-    return order_of(plan.study, dispatches(plan)[CALM])
+    return order_of(plan.study, calm_set_points(plan))
 
 
 def order_of(study: Study, day: Dispatch) -> pd.DataFrame:

@@ -45,7 +45,7 @@ def base_for(heat: Heat, t_k: Floats, step_h: float) -> Floats:
     excess_k = t_k - water.steady_k
     if np.abs(excess_k[circuit.water_kg > 0]).max(initial=0.0) < _NEGLIGIBLE_K:
         return steady_k
-    passed = _passed(circuit, excess_k, 0 * steady_k, step_h)
+    passed = passed_nodes(circuit, excess_k, 0 * steady_k, step_h)
     arriving_k = np.diff(passed[circuit.start[circuit.station], ::BINS_PER_STEP])
     return steady_k + base_change(circuit, step_h, arriving_k)
 
@@ -77,7 +77,7 @@ def water_after(
 
 def _moved(circuit: Circuit, excess_k: Floats, signal_k: Floats, step_h: float) -> Floats:
     """[branch, cell] a cell holds what has come in since, or what was further up the pipe."""
-    steps, passed = signal_k.shape[1], _passed(circuit, excess_k, signal_k, step_h)
+    steps, passed = signal_k.shape[1], passed_nodes(circuit, excess_k, signal_k, step_h)
     time = np.arange(passed.shape[1]) / BINS_PER_STEP
     delay = np.maximum(circuit.delay_s / (3600 * step_h), _NO_DELAY)
     held, moved = _added_up(excess_k), np.zeros(excess_k.shape)
@@ -89,7 +89,7 @@ def _moved(circuit: Circuit, excess_k: Floats, signal_k: Floats, step_h: float) 
     return moved
 
 
-def _passed(circuit: Circuit, excess_k: Floats, signal_k: Floats, step_h: float) -> Floats:
+def passed_nodes(circuit: Circuit, excess_k: Floats, signal_k: Floats, step_h: float) -> Floats:
     """[node, moment] the excess that has passed each node so far, in kelvin times steps.
 
     A source's signal [station, step] is the excess of its outlet, and a consumer's that of the

@@ -136,10 +136,13 @@ def samples_of(study: Study, table: pd.DataFrame) -> dict[Hashable, Strike]:
     return branch_strikes(failures_of(study, table), problem_of(study).grid, Findings())
 
 
-def dispatches(plan: Plan, strikes: pd.DataFrame | None = None) -> dict[Hashable, Dispatch]:
+def days_of(study: Study, strikes: pd.DataFrame | None) -> dict[Hashable, Strike]:
     """The calm day, then each sample."""
-    operator = operator_of(plan)
-    samples = {} if strikes is None else samples_of(plan.study, strikes)
-    if CALM in samples and samples[CALM]:
+    samples = {} if strikes is None else samples_of(study, strikes)
+    if samples.get(CALM):
         raise InputError(f"strikes: the label {CALM!r} stands for the calm day; rename that sample")
-    return {label: operator.set_points(strike) for label, strike in ({CALM: ()} | samples).items()}
+    return {CALM: (), **samples}
+
+
+def calm_set_points(plan: Plan) -> Dispatch:
+    return operator_of(plan).set_points(())

@@ -50,7 +50,8 @@ class Plan(PlanRecord):
             `t_supply_k`, `t_return_k`, `heat_mw`. Temperatures are NaN while its pump stands still.
         res_unit: A row per unit and step: `element_type`, `element`, `step`, `kind`, `on`,
             `low_mw`, `high_mw`, `p_mw`, `q_mvar`.
-        res_step: Totals by step, of power and of heat.
+        res_step: Totals by step, of power and of heat. `stored_heat_mwh` is the heat in the pipes
+            at the end of the step, against that before the event.
         worst_case: The worst distribution as a strike table, with each sample's `probability`
             and dispatch `cost`.
         history: `time_s`, `event`, `objective`, `lower_bound`, `upper_bound`, `layout_bound`, and

@@ -11,6 +11,7 @@ from ..data import UNUSED, Decision, Dispatch, Floats, Layout, Problem, Ref, Sch
 from ..errors import Findings
 from ..inputs.contents import net_of
 from ..inputs.start import with_clock_time
+from ..inputs.stored_heat import stored_heat_mwh
 from ..inputs.strike_horizon import Horizon, marked
 from ..inputs.strikes import Row, strike_table
 from ..inputs.study import Study
@@ -30,7 +31,7 @@ def result_tables(
     accounts: list[Account],
     from_model: bool = False,
 ) -> dict[str, pd.DataFrame]:
-    net, hours = net_of(study), study.step_h * np.arange(study.steps)
+    net = net_of(study)
     switches = net.switch.index[net.switch.et == "b"]
     windings = {
         f"closed_{s}": _branches(problem, day, f"trafo3w_{s}", net.trafo3w.index).closed
@@ -46,7 +47,7 @@ def result_tables(
         **consumer_tables(study, accounts),
         "res_heat_source": heat_source_table(problem, day),
         "res_unit": _units(problem, decision.schedule, day),
-        "res_step": with_clock_time(_steps(study, problem, day), study.start, "time", hours),
+        "res_step": _steps(study, problem, day),
     }
 
 
@@ -164,7 +165,9 @@ def _steps(study: Study, problem: Problem, day: Dispatch) -> pd.DataFrame:
     if heat is not None:
         columns["heat_demand_mw"], columns["heat_served_mw"] = by_step(supply, of_heat=True)
         columns["heat_supply_mw"] = day.heat_mw[heat.is_source].sum(axis=0)
-    return pd.DataFrame(columns).rename_axis("step")
+    table, hours = pd.DataFrame(columns).rename_axis("step"), study.step_h * np.arange(study.steps)
+    table = with_clock_time(table, study.start, "time", hours)
+    return table if heat is None else table.assign(stored_heat_mwh=stored_heat_mwh(study, day)[1:])
 
 
 def table_of_strikes(problem: Problem, strikes: Sequence[Strike]) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pp_restoration as ppr
-from pp_restoration.planning.operate import CALM, dispatches
+from pp_restoration.planning.operate import calm_set_points
 from pp_restoration.validation.replay import Days, Replayer
 
 from ..support import heat_support, systems
@@ -150,7 +150,7 @@ def test_the_chain_has_the_temperatures_of_one_replay_from_the_start(pumped):
         heat_net.circ_pump_pressure["pump_bus"] = 0
     news = ({"damaged": {"bus": [0]}}, {"repaired": {"bus": [0]}}, {}) if pumped else NEWS
     plans = heat_chain(heat_net, news)
-    days = [dispatches(plan)[CALM] for plan in plans]
+    days = [calm_set_points(plan) for plan in plans]
     t_in_k, t_out_k, heat_mw, flowing = (
         np.hstack([getattr(day, name)[:, :2] for day in days])[..., None]
         for name in ("t_in_k", "t_out_k", "heat_mw", "flowing")

@@ -7,7 +7,7 @@ import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
-from pp_restoration.planning.operate import CALM, dispatches
+from pp_restoration.planning.operate import calm_set_points
 
 from ..support import heat_support, systems
 from ..support.event_support import kept, rows
@@ -44,10 +44,10 @@ def shed_and_fuel(plan, day, first):
 @pytest.mark.parametrize("seed", range(2))
 def test_the_rest_has_the_same_cost_temperatures_and_fuel(seed):
     plan = coupled_plan(seed)
-    day, order = dispatches(plan)[CALM], ppr.switching_order(plan)
+    day, order = calm_set_points(plan), ppr.switching_order(plan)
     for step in range(STEPS):
         later = kept(plan, ppr.advance(plan, step), step)
-        rest = dispatches(later)[CALM]
+        rest = calm_set_points(later)
         assert shed_and_fuel(later, rest, 0) == pytest.approx(
             shed_and_fuel(plan, day, step), rel=1e-4
         )
@@ -69,7 +69,7 @@ def test_the_state_alone_gives_the_same_cost(seed):
         study = ppr.advance(plan, step)
         bare = study.replace(steps=study.steps)
         assert study._problem.situation.course and not bare._problem.situation.course
-        costs = [sum(dispatches(kept(plan, s, step))[CALM].costs.values()) for s in (study, bare)]
+        costs = [sum(calm_set_points(kept(plan, s, step)).costs.values()) for s in (study, bare)]
         assert costs[1] == pytest.approx(costs[0], rel=3e-3)
         assert bare._problem.heat.base_k == pytest.approx(study._problem.heat.base_k, abs=0.3)
 

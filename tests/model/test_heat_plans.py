@@ -6,7 +6,7 @@ import pandapower as pp
 import pytest
 
 import pp_restoration as ppr
-from pp_restoration.planning.operate import dispatches
+from pp_restoration.planning.operate import calm_set_points
 
 from ..support import heat_support as hs
 from ..support.field_nets import flow, said, solve
@@ -93,7 +93,7 @@ def test_a_consumer_never_cools_the_water_below_its_own_return(mode, max_heat_mw
     net = plant(hs.bare_loop(length_km=0.6), max_heat_mw=max_heat_mw, cost_per_mwh=50.0)
     ps.create_heat_consumer(net, 1, 2, treturn_k=338.15, **mode)
     plan = checked(ppr.Study(hs.small_grid(), net, steps=6))
-    (day,) = dispatches(plan).values()
+    day = calm_set_points(plan)
     assert day.t_out_k[1, served(plan) > 1e-5].min() > 338.15 - 0.1
     if max_heat_mw == 1.0:
         assert served(plan) == pytest.approx(plan.res_step.heat_demand_mw.to_numpy(), rel=1e-4)
@@ -104,7 +104,7 @@ def test_no_heat_is_served_below_the_lowest_supply_temperature(max_heat_mw):
     net = plant(hs.loop(), max_heat_mw=max_heat_mw, cost_per_mwh=50.0)
     net.heat_consumer["min_supply_t_k"] = 343.15
     plan = checked(ppr.Study(hs.small_grid(), net, steps=8))
-    (day,) = dispatches(plan).values()
+    day = calm_set_points(plan)
     assert day.t_in_k[1, served(plan) > 1e-5].min() > 343.15 - 1e-6
     assert served(plan).sum() > min(0.75 * 8 * max_heat_mw, 1.599)
 
@@ -130,7 +130,7 @@ def test_a_chp_cannot_dump_its_heat_through_cold_water():
         "sgen.max_p_mw": {0: [0, 0, 0.5, 0.5, 0.5, 0.5]},
     }
     plan = checked(ppr.Study(grid, net, steps=6, profiles=profiles, shed_cost_per_mwh={3: 10}))
-    (day,) = dispatches(plan).values()
+    day = calm_set_points(plan)
     assert day.t_out_k[1, served(plan) > 1e-5].min() > 343.15 - 0.01
 
 

@@ -14,7 +14,7 @@ from pp_restoration.data import Circuit
 from pp_restoration.errors import InputError
 from pp_restoration.networks.heat_nets import six_nodes, thirty_two_nodes
 from pp_restoration.physics import transport
-from pp_restoration.planning.operate import CALM, dispatches
+from pp_restoration.planning.operate import CALM, calm_set_points
 from pp_restoration.validation.replay import Days, Replayer
 from pp_restoration.validation.thermal import check_heat
 from pp_restoration.writeback.heat import write_heat
@@ -187,7 +187,7 @@ def test_a_broken_planner_is_caught(monkeypatch, fault, max_heat_mw, kind):
 
 def test_a_plant_without_heat_cannot_hold_its_temperature():
     plan, _ = validated(0.0)
-    day = dispatches(plan)[CALM]
+    day = calm_set_points(plan)
     wishful = replace(
         day, t_out_k=0 * day.t_out_k + hs.SUPPLY_K, heat_mw=-plan.study._problem.heat.demand_mw
     )

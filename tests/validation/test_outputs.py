@@ -9,7 +9,7 @@ import pytest
 import pp_restoration as ppr
 from pp_restoration.data import Schedule
 from pp_restoration.inputs.contents import net_of, problem_of
-from pp_restoration.planning.operate import CALM, dispatches
+from pp_restoration.planning.operate import CALM, calm_set_points
 from pp_restoration.validation.outputs import OutputCheck
 from pp_restoration.validation.power import check_power
 
@@ -41,7 +41,7 @@ def found(rows):
 )
 def test_a_broken_limit_on_the_calm_day_is_a_violation(plan, served, band, broken):
     """The slack's output is whatever pandapower finds for these shares of 0.5 MW."""
-    day, problem = dispatches(plan)[CALM], problem_of(plan.study)
+    day, problem = calm_set_points(plan), problem_of(plan.study)
     days = {CALM: replace(day, share=np.tile(served, (2, 1)))}
     p_mw = check_power(net_of(plan.study), problem, days, damaged=()).p_mw
     bands = Schedule(*(np.full((1, 3), value) for value in (1.0, *band)))
@@ -87,6 +87,6 @@ def test_another_unit_gives_up_the_unused_loss_margin_only_for_a_slack_without_r
         np.array([[slack_mw], [1 - slack_mw]]),
         np.array([[slack_mw], [1.03 - slack_mw]]),
     )
-    bands, days = Schedule(np.ones((2, 1)), planned, planned), dispatches(plan)
+    bands, days = Schedule(np.ones((2, 1)), planned, planned), {CALM: calm_set_points(plan)}
     check = OutputCheck(problem_of(plan.study), bands, days, {CALM: p_mw}, 0.03)
     assert found(check.violations) == broken
