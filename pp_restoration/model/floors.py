@@ -49,15 +49,14 @@ def add_firm_floors(
 
 
 def add_calm_floors(m: pyo.Block, calm: pyo.Block, problem: Problem) -> None:
-    """The day without failures keeps its floors, even if it has no weight in the cost. Only one
-    that is `at_minimum`, and so cannot be lower, is left to the surcharge."""
+    """The day without failures keeps its floors, even if it has no weight in the cost. They are
+    left to the surcharge only while all are `at_minimum`, so that none could make room."""
     least_mw, most_mw = problem.units.least_mw, problem.units.p_max
-    m.at_minimum = pyo.Var([at for at in calm.strain if least_mw[at]], within=pyo.Binary)
+    m.at_minimum = pyo.Var(within=pyo.Binary)
     m.calm_floors = pyo.Constraint(pyo.Any)
     for at, strain in calm.strain.items():
-        is_least = m.at_minimum[at] if least_mw[at] else 0
-        m.calm_floors[*at, "kept"] = strain <= least_mw[at] * is_least
-        m.calm_floors[*at, "least"] = m.low[at] <= least_mw[at] + most_mw[at] * (1 - is_least)
+        m.calm_floors[*at, "kept"] = strain <= least_mw[at] * m.at_minimum
+        m.calm_floors[*at, "least"] = m.low[at] <= least_mw[at] + most_mw[at] * (1 - m.at_minimum)
 
 
 def _felt(first: pyo.Block, problem: Problem, choices: Choices, unit: int, line: int) -> Linear:

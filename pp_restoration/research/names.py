@@ -11,7 +11,7 @@ from ..model.layout import Choices
 
 _BY_AXES = {
     "": "cost schedule_cost switching_cost expected_cost beta total_cost plant_cost unit_cost "
-    "heat_cost network_cost floor_cost",
+    "heat_cost network_cost floor_cost at_minimum",
     "STEP": "shortfall reserve",
     "sample": "alpha",
     "sample DAY": "worst_case",
@@ -24,7 +24,7 @@ _BY_AXES = {
     "unit": "fuel sourceless",
     "unit WORD": "first_ramps",
     "unit STEP": "on start stop low high availability start_and_stop owed_times p q in_band below "
-    "overload strain energy firm_floors at_minimum state_of_charge grid_voltage",
+    "overload strain energy firm_floors state_of_charge grid_voltage",
     "unit STEP WORD": "minimum_times band_limits ramps bands q_if_on lacks_takers "
     "lacks_only_if_surplus calm_floors",
     "unit unit": "beside beside_if_placed sourceless_if_alone",

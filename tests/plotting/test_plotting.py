@@ -156,6 +156,15 @@ def test_convergence_draws_no_bound_that_is_not_proven(ax):
     assert "gap unknown" in ax.get_title(loc="left")
 
 
+def test_convergence_marks_each_iteration_at_its_first_result(ax):
+    plan = ring_plan()
+    rows = plan.history.iloc[[0] * 5].assign(time_s=[1, 2, 3, 3.01, 9], iteration=[0, 1, 2, 3, 3])
+    plotting.convergence(dataclasses.replace(plan, history=rows), ax=ax)
+    (top,) = ax.child_axes
+    assert top.get_xticks().tolist() == [2, 3, 3.01]
+    assert [label.get_text() for label in top.get_xticklabels()] == ["1", "2", ""]
+
+
 def test_the_voltage_error_covers_each_live_bus_and_step(ax):
     validation = ppr.validate(ring_plan())
     error = drawn(plotting.linear_against_ac(validation, ax=ax))["A bus at a step"].get_ydata()

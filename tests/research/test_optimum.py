@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandapower as pp
+import pyomo.environ as pyo
 import pytest
 
 import pp_restoration as ppr
@@ -14,13 +15,11 @@ from ..support.field_nets import feeder
 from ..support.oracle import Oracle
 from .support import OPTIONS, SUPPORT, optimise, whole_support
 
-SEEDS = (1, 7, 26)
-
 
 @cache
 def coupled(seed):
     """With a ramp and a minimum output, which hold the floors of the bands up."""
-    net = systems.random_net(seed, heat=True, storage=seed == 7, hard=seed == 26)
+    net = systems.random_net(seed, heat=True, storage=seed == 7)
     rng = np.random.default_rng([seed, 9])
     net.meg["ramp_mw_per_h"] = rng.uniform(0.05, 0.3)
     net.meg["min_p_mw"] = net.meg.max_p_mw * rng.uniform(0.2, 0.5)
@@ -50,7 +49,7 @@ def check(study, method):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", OPTIONS)
-@pytest.mark.parametrize("seed", SEEDS[:2])
+@pytest.mark.parametrize("seed", [4, 7])
 def test_a_coupled_system_has_the_optimum_of_solve_and_of_brute_force(seed, method):
     check(coupled(seed), method)
 
@@ -69,16 +68,21 @@ def test_a_floor_gives_way_at_the_studys_price_only_where_load_is_lacking(p_mw, 
     assert optimise(model) == pytest.approx(10 * p_mw + 20 * below_mw)
 
 
-def test_the_calm_day_keeps_its_floors_though_it_has_no_weight():
-    """The mean day cuts a load off, and takes more of the MEG than the calm day's reactive range
-    allows."""
-    for seed in (3, 7, 23, 35):
-        study = systems.random_study(seed, hard=seed % 2 == 0)
-        model = ppr.build_model(study, method="deterministic")
-        model.cost.set_value(model.cost.expr - 1e-3 * sum(model.day[0].strain.values()))
-        optimise(model)
-        free = [at for at in model.day[0].strain if at not in model.at_minimum]
-        assert sum(model.day[0].strain[at].value for at in free) == pytest.approx(0, abs=1e-7)
+def test_a_calm_day_without_weight_keeps_its_floors_under_a_cap():
+    """In the one scenario the gen is cut off, and the MEG may burn all. A floor at that output
+    would spare reserve, but leave the calm day no fuel for the gen's minimum."""
+    net = feeder([0.4, 0.2], priority=[1, 3])
+    ppr.create_meg(net, 0.5, reserve_cost_per_mwh=50.0)
+    pp.create_gen(net, 2, 0.1, min_p_mw=0.1, max_p_mw=0.3, min_q_mvar=-0.3, max_q_mvar=0.3)
+    study = ppr.Study(net, steps=1, strikes=systems.history({1: 0}), isolation="ends")
+    model = ppr.build_model(study, method="stochastic", meg_buses={0: 1})
+    model.on["gen", 0, 0].fix(1)
+    for day in model.day.values():
+        day.cap = pyo.Constraint(expr=day.p["meg", 0, 0] + day.p["gen", 0, 0] <= 0.3)
+    optimise(model)
+    plan = ppr.plan_from_model(model)
+    assert plan.res_unit.p_mw.tolist() == pytest.approx([0.2, 0.1], abs=1e-6)
+    assert plan.res_unit.low_mw.tolist() == pytest.approx([0.2, 0.1], abs=1e-6)
 
 
 def test_margins_cost_what_they_do_in_brute_force():

@@ -221,6 +221,22 @@ def test_a_plan_that_fails_in_ac_says_so_and_names_margins_that_hold():
     assert ppr.validate(plan).ok
 
 
+@pytest.mark.parametrize("other", ["sgen", "storage"])
+def test_an_idle_slack_is_not_driven_in_reverse_by_the_loss_margin(other):
+    net = feeder([0.5])
+    ppr.create_meg(net, 0.3)
+    if other == "sgen":
+        pp.create_sgen(net, 1, 0.6)
+    else:
+        pp.create_storage(net, 1, 0.0, max_e_mwh=0.6, soc_percent=100, min_p_mw=-1, max_p_mw=1)
+    model = ppr.build_model(ppr.Study(net, steps=1), margins={"loss": 0.05})
+    model.idle = pyo.Constraint(expr=model.day[0].p["meg", 0, 0] == 0)
+    plan = plan_of(model)
+    assert plan.res_load.served_mwh[0] == pytest.approx(0.5)
+    assert plan.holds_in_ac
+    assert ppr.validate(plan).ok
+
+
 def test_the_model_stays_as_it_is_and_its_clone_is_as_good():
     model = with_cap(new_model().clone())
     optimise(model)

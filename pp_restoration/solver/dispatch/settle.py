@@ -3,7 +3,7 @@
 The linear model spreads a loss allowance over all units and knows no reactive losses, while in AC
 the whole difference lands on the slack. Where that takes it beyond its limits, the island's other
 units make up for it, within their bands. A slack also shifts its voltage if that keeps the limits.
-What is still broken afterwards needs wider margins. A prescribed day keeps its active power.
+What is still broken afterwards needs wider margins. On a prescribed day no output rises.
 """
 
 from dataclasses import astuple, replace
@@ -59,7 +59,7 @@ class Settler:
                 strained |= excess != 0
                 if round_ == _ROUNDS - 1:
                     break
-                to_pass = excess - excess.real if day.is_prescribed else excess
+                to_pass = excess - excess.real.clip(0) if day.is_prescribed else excess
                 passed_on = self._pass_on(day, output, share, slacks, at, to_pass)
                 if not (self._centre_voltages(day, vm_pu, slacks, at, ac) or passed_on):
                     break
@@ -68,8 +68,8 @@ class Settler:
             real_mw[own] = np.nan_to_num(ac.slack_mva.real)
             lacking = np.maximum(lacking, self._lacking(day, slacks, at, ac, excess))
         lacking[0] = max(lacking[0], self._lacking_fuel(day, np.where(slack, real_mw, output.real)))
-        p_mw, q_mvar = day.p_mw if day.is_prescribed else output.real.copy(), output.imag.copy()
-        return replace(day, p_mw=p_mw, q_mvar=q_mvar, share=share, vm_pu=vm_pu), lacking
+        p_mw = np.minimum(output.real, day.p_mw if day.is_prescribed else np.inf)
+        return replace(day, p_mw=p_mw, q_mvar=output.imag.copy(), share=share, vm_pu=vm_pu), lacking
 
     def _lacking_fuel(self, day: Dispatch, p_mw: Floats) -> float:
         """A slack burns fuel for the losses too. Gives their share that no tank covers."""
@@ -133,30 +133,33 @@ class Settler:
         at: Ints,
         excess: Complexes,
     ) -> bool:
-        """Shift each slack's excess to the rest of its island. True if anything moved."""
+        """Shift each slack's excess to the rest of its island. True if anything moved.
+
+        Plain units go first, then feed-in, then units that also heat. A storage only gives less,
+        as the last way to keep the slack from running in reverse.
+        """
         units, loads, moved = self._problem.units, self._problem.loads, False
-        island = day.island[:, at[0]]
+        island, stores = day.island[:, at[0]], units.of_kind("storage")
         for slack, over in zip(slacks, excess, strict=True):
             size = 0.05 * _RATING_TOLERANCE * units.p_max[slack].max()
             if np.abs(over).max() <= size:
                 continue
             others: Bools = day.running[:, at] & (island[day.unit_node] == slack)[:, None]
             others[slack] = False
-            makers = others & ((units.sign > 0) & ~units.of_kind("storage"))[:, None]
+            makers = others & ((units.sign > 0) & ~stores)[:, None]
             p, q, heats = output.real[:, at], output.imag[:, at], (units.heat_source >= 0)[:, None]
             q_room = np.where(over.imag > 0, units.q_max[:, None] - q, q - units.q_min[:, None])
             p_room = np.where(over.real > 0, self._ceiling[:, at] - p, p - self._floor)
             fed = (
                 -(share * loads.p_mw)[:, at].clip(None, 0) * (island[loads.node] == slack)[:, None]
             )
-            by_plain = _spread(over.real, p_room * (makers & ~heats))
-            by_feeds = _spread((over.real - by_plain.sum(axis=0)).clip(None, 0), fed)
-            left = over.real - by_plain.sum(axis=0) - by_feeds.sum(axis=0)
-            change = (
-                by_plain
-                + _spread(left, p_room * (makers & heats))
-                + 1j * _spread(over.imag, q_room * others)
-            )
+            discharging = others & stores[:, None] & ~stores[slack]
+            by_units = _spread(over.real, p_room * (makers & ~heats))
+            by_feeds = _spread((over.real - by_units.sum(axis=0)).clip(None, 0), fed)
+            for_units = over.real - by_feeds.sum(axis=0)
+            by_units += _spread(for_units - by_units.sum(axis=0), p_room * (makers & heats))
+            by_units += _spread((for_units - by_units.sum(axis=0)).clip(None, 0), p * discharging)
+            change = by_units + 1j * _spread(over.imag, q_room * others)
             output[:, at] += change
             share[:, at] *= 1 + by_feeds / np.maximum(fed, 1e-12)
             moved |= bool(np.abs(change.sum(axis=0) + by_feeds.sum(axis=0)).max() > size)
