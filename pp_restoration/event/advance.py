@@ -114,6 +114,9 @@ def advance(
     ):
         text = f"the history has no failures after step {study.steps - step - 1}"
         findings.warn("strikes", None, f"{text}; give strikes for the longer horizon")
+    if plan.options.get("from_model"):
+        text = "comes from a Pyomo model, whose changes the new study lacks; give it to build_model"
+        findings.warn("plan", None, f"{text}, and make them again")
     add_notes(later, findings)
     return later
 

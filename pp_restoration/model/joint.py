@@ -94,7 +94,8 @@ def decision_values(problem: Problem, decision: Decision) -> dict[str, Floats]:
     """Each variable of DECISION, in its shape."""
     layout, site = decision.layout, np.zeros(decision_shapes(problem)["site"])
     for meg, node in enumerate(layout.sites):
-        site[meg, node] = node != UNUSED
+        if node != UNUSED:
+            site[meg, node] = 1.0
     closed = layout.closed(problem.grid.branches).astype(float)
     return {"site": site, "closed": closed, **vars(decision.schedule)}
 

@@ -194,7 +194,7 @@ class _Brief:
                 verb = "Cut feed-in back at" if loads.feeds[row] else "Cut back or switch off"
                 groups[verb].append(loads.ref[row])
             elif step == 0 and self._order.start.setting[row] != FULL:
-                groups["Switch fully on again"].append(loads.ref[row])
+                groups["Restore full supply to"].append(loads.ref[row])
         for verb, refs in sorted(groups.items()):
             yield f"{verb} {self._named(refs)}; the switching order says when and how far"
 
@@ -203,7 +203,7 @@ class _Brief:
             return
         yield from map(self._supply_temperature, among(heat.is_source))
         limits = self._actions(do.SetHeat)
-        for verb, freed in (("Cut back or switch off", False), ("Switch fully on again", True)):
+        for verb, freed in (("Cut back or switch off", False), ("Restore full supply to", True)):
             if refs := [heat.ref[a.station] for a in limits if np.isnan(a.mw) == freed]:
                 yield f"{verb} {self._named(refs)}; the switching order says when and how far"
 

@@ -25,6 +25,11 @@ from .plan import Plan
 from .record import EDITION
 from .solve import check_run_options, show_progress, work_until_stopped
 
+_WHOLE_STUDY = (
+    "The bounds are those of the study, without your changes to the model: a cheaper plan need not "
+    "keep them"
+)
+
 
 def certify(
     plan: Plan,
@@ -44,7 +49,7 @@ def certify(
     if len(plan.model_dispatch) and plan.status != "edited":
         text = (
             "its dispatch follows constraints of your model, which no proof here knows; take the "
-            "bounds from that model's solver, or pass the plan to solve as start_from"
+            "bounds from that model's solver. Passed to solve as start_from, it would lose them"
         )
         findings.refuse("plan", None, text)
     findings.raise_problems()
@@ -55,6 +60,9 @@ def certify(
     _take_over(plan, run.unhurried, incumbent)
     ended = work_until_stopped(partial(_prove, run, incumbent), incumbent)
     certified = assemble(plan.study, formulation, incumbent, ended, plan.margin_cost)
+    if formulation.from_model and plan.status != "edited":
+        notes = dict.fromkeys([*plan.notes, _WHOLE_STUDY, *certified.notes])
+        certified = replace(certified, notes=tuple(notes))
     if plan.status == "edited" or plan._edition != EDITION:  # its history is of another proof
         return certified
     earlier = plan.history.assign(iteration=plan.history.get("iteration", 0))

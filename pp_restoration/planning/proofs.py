@@ -60,7 +60,8 @@ def cost_lines(plan: PlanRecord) -> Iterator[str]:
             f", so this one is within {within:.2%} of their best" if math.isfinite(within) else ""
         )
     gap = f"Optimality gap {plan.gap:.2%}" if math.isfinite(plan.gap) else "Optimality gap unknown"
-    gap += f" after {plan.solve_time_s:.0f} s"
+    if math.isfinite(plan.gap) or not plan.options.get("from_model"):
+        gap += f" after {plan.solve_time_s:.0f} s"
     if any(map(math.isfinite, (upper, lower, own))):
         gap += ". What is proven holds for the linear power flow with the safety margins"
     yield gap
@@ -69,10 +70,15 @@ def cost_lines(plan: PlanRecord) -> Iterator[str]:
 def physics_lines(plan: PlanRecord) -> Iterator[str]:
     """The verdict of the solve's AC check, and then the margins."""
     scenarios = "" if history_of(plan.study) is None else ", and in every failure scenario"
-    widened = "" if plan.options.get("from_model") else ", and wider margins did not help"
+    see = (
+        ": see the notes"
+        if plan.options.get("from_model")
+        else ", and wider margins did not help: see validate(plan, study.strikes), and likewise "
+        "plan.worst_case"
+    )
     yield {
         True: f"Keeps all limits with no further failures{scenarios}",
-        False: f"VIOLATES limits{widened}: see validate(plan, study.strikes)",
+        False: f"VIOLATES limits{see}",
         None: "Not checked: see validate(plan)",
     }[plan.holds_in_ac]
     m = plan.margins

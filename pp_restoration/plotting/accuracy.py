@@ -72,6 +72,8 @@ def linear_against_ac(
     found = f"no live {element}"
     if len(points):
         found = f"within {_two_digits(points.error.abs().max())} {shown.error_unit}"
+    if sample != CALM:
+        found += f" in sample {clipped(str(sample))}".replace("$", r"\$")
     if is_narrow(ax):
         title, y_label = f"LinDistFlow against AC:\n{found}", "Linear − AC"
     else:

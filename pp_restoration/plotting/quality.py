@@ -25,11 +25,11 @@ def convergence(plan: Plan, *, ax: Axes | None = None) -> Axes:
     ax, history = axes(ax), plan.history
     time_s = [*history.time_s, max([plan.solve_time_s, *history.time_s])]
     own = "layout_bound" in history and plan.layout_bound > plan.lower_bound
-    for column, colour, dashes, shape in (
-        ("upper_bound", ORANGE, "--", "v"),
-        ("objective", BLUE, "-", "o"),
-        *[("layout_bound", GREY, ":", "s")] * (own and plan.status != "optimal"),
-        ("lower_bound", GREEN, "-.", "^"),
+    for column, colour, dashes, shape, size in (  # each smaller than those that it may lie on
+        ("upper_bound", ORANGE, "--", "v", 9),
+        ("objective", BLUE, "-", "o", 4),
+        *[("layout_bound", GREY, ":", "s", 3)] * (own and plan.status != "optimal"),
+        ("lower_bound", GREEN, "-.", "^", 3),
     ):
         values = np.array([*history[column], getattr(plan, column)], dtype=float)
         proven = np.isfinite(values)
@@ -40,7 +40,8 @@ def convergence(plan: Plan, *, ax: Axes | None = None) -> Axes:
             color=colour,
             linestyle=dashes,
             marker=shape,
-            markersize=4,
+            markersize=size,
+            linewidth=0.35 * size,
             label=column.replace("_", " ").capitalize() + ("" if proven[-1] else ": not proven"),
         )
     ax.set_xlim(left=0)

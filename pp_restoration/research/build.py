@@ -1,6 +1,7 @@
 """`build_model`."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
@@ -14,6 +15,7 @@ from ..errors import Findings, InputError, listed
 from ..inputs.checks import is_number
 from ..inputs.contents import net_of, problem_of
 from ..inputs.study import Study
+from ..model.breaches import bound_breaches
 from ..model.floors import add_calm_floors
 from ..model.layout import Choices
 from ..naming import counted
@@ -23,7 +25,7 @@ from ..planning.tables import table_of_strikes
 from ..solver.ambiguity import Ambiguity
 from ..solver.milp import BYTES_PER_COEFFICIENT, MOST_COEFFICIENTS, Milp
 from .names import Labels
-from .origin import Origin
+from .origin import Origin, bounds_of
 from .relabel import relabelled
 
 _log = logging.getLogger(__name__)
@@ -83,19 +85,24 @@ def build_model(
     labels = Labels(problem, choices, [*map(days.index, ambiguity.samples)])
     joint = milp.over(days)
     add_calm_floors(joint, joint.day[0], problem)
+    for day in joint.day.values():
+        bound_breaches(day, milp.extent)
     model = relabelled(joint, labels, _kept_states(study, choices))
     model.strikes = table_of_strikes(problem, days)
-    families = {each.name for each in model.component_objects(pyo.Constraint)}
-    Origin(study, formulation, room, choices, days, labels, frozenset(families)).attach(model)
+    families = frozenset(each.name for each in model.component_objects(pyo.Constraint))
+    bounds = {each.name: bounds_of(each) for each in model.component_objects(pyo.Var)}
+    Origin(study, formulation, room, choices, days, labels, families, bounds).attach(model)
     return model
 
 
 def _refuse_features(study: Study, findings: Findings) -> None:
-    problem = problem_of(study)
+    problem, whole = problem_of(study), defaultdict[str, list[int]](list)
     for row in np.flatnonzero(problem.loads.whole & ~problem.is_pump).tolist():
         table, index = problem.loads.ref[row]
+        whole[table].append(index)
+    for table, indices in whole.items():
         text = "the model cannot express divisible=False; set it to True, or use solve"
-        findings.refuse(table, [index], text)
+        findings.refuse(table, indices, text)
     for pump in problem.heat.pumps if problem.heat else ():
         text = (
             "the model cannot express a pump that stops without power; clear its pump_bus, or "
@@ -112,9 +119,14 @@ def _margins(given: Any, findings: Findings) -> Margins:
         text = f"is {given!r}; give plan.margins, or a dict with some of {listed(map(repr, names))}"
         findings.refuse("margins", None, text)
         return Margins()
-    wrong = [name for name, value in given.items() if not (is_number(value) and abs(value) < 1)]
-    findings.refuse("margins", wrong, "give a number between -1 and 1, such as 0.02")
-    return Margins(**{name: float(given[name]) for name in given if name not in wrong})
+    sound = {}
+    for name, value in given.items():
+        least = -1 if name in ("voltage_pu", "loading") else 0
+        if is_number(value) and least <= value < 1:
+            sound[name] = float(value)
+        else:
+            findings.refuse("margins", [name], f"give a number from {least} to 1, such as 0.02")
+    return Margins(**sound)
 
 
 def _admitting(

@@ -21,10 +21,11 @@ def wishes(
     units, bands, heat = problem.units, decision.schedule, problem.heat
     in_band = np.where(units.banded[:, None], day.p_mw.clip(bands.low, bands.high), day.p_mw)
     at_units = np.isin(np.arange(problem.grid.nodes), day.unit_node)[:, None]
+    drawn_mva = np.hypot(problem.loads.p_mw, problem.loads.q_mvar)
     wanted: dict[str, tuple[Floats, Floats | float]] = {
         "in_band": (in_band, 1.0),
         "below": (in_band - day.p_mw, 1.0),
-        "shed": (1 - day.share, np.hypot(problem.loads.p_mw, problem.loads.q_mvar)),
+        "shed": (np.where(drawn_mva > 0, 1 - day.share, np.nan), drawn_mva),
         "q": (day.q_mvar, _OF_ACTIVE_POWER),
         "v": (np.where(at_units, day.vm_pu**2, np.nan), _OF_ACTIVE_POWER),
     }

@@ -1,5 +1,6 @@
 """What a model was built from, and its variables as arrays."""
 
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
@@ -17,6 +18,12 @@ from .names import Labels
 _ATTRIBUTE = "_pp_restoration"
 
 
+def bounds_of(family: pyo.Var) -> int:
+    """A checksum, which changes if a user fixes or bounds one of its variables."""
+    states = [(*each.bounds, each.fixed) for each in family.values()]
+    return zlib.crc32((np.array(states, dtype=float) + 0.0).tobytes())
+
+
 @dataclass(frozen=True, eq=False)
 class Origin:
     study: Study
@@ -26,6 +33,7 @@ class Origin:
     strikes: tuple[Strike, ...]  # of each day; the first is calm
     labels: Labels
     families: frozenset[str]  # the full names of the constraints that it was built with
+    bounds: dict[str, int]  # `bounds_of` each family of variables, by its full name
 
     @classmethod
     def of(cls, model: Any) -> Self:

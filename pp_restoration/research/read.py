@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
 
 from ..data import Decision, Margins, Prescribed, Strike
 from ..errors import Findings, InputError, SolverError, listed
@@ -14,21 +14,28 @@ from ..model.joint import DECISION, decision_from, decision_shapes
 from ..model.schedule import broken_rules
 from ..naming import counted, label
 from ..planning.assemble import assemble, cost_of_margins
+from ..planning.operate import CALM
 from ..planning.plan import Plan
 from ..planning.runnable import check_sources
-from ..solver.ac_check import checked, fitting_margins
+from ..planning.tables import table_of_strikes
+from ..solver.ac_check import fitting_margins
 from ..solver.candidate import Candidate, score
 from ..solver.clock import Clock
 from ..solver.dispatch.operator import Operator
 from ..solver.incumbent import Incumbent
 from ..solver.run import Run
+from ..validation.validate import validate
+from . import changes
 from .days import is_missed, prescribed, wishes
 from .origin import Origin
-from .solution import as_given, settled, standard_form
+from .solution import Values, as_given, settled, standard_form
 
 _GAP = 0.001  # the default of `solve`, for a later `certify`
 _WHOLE = 1e-4
 _SAME_COST = 1e-4
+_NOTABLE_MW = 1e-5
+_NAMED = 3
+_FORBID = "to forbid that, fix those variables at zero"
 
 
 def plan_from_model(model: pyo.ConcreteModel) -> Plan:
@@ -56,25 +63,30 @@ def plan_from_model(model: pyo.ConcreteModel) -> Plan:
         for strike, block in blocks.items()
         for wish in wishes(origin, block, problem, decision, operator.dispatch(strike))
     ]
-    values = form and settled(form, model, first_stage, wished)
-    if _constrains_days(model) or any(is_missed(wish, values or as_given) for wish in wished):
+    again = form and settled(form, model, first_stage, wished)
+    values = again or as_given
+    if changes.constrains_days(model) or any(is_missed(wish, values) for wish in wished):
         days: dict[Strike, Prescribed] = {
-            strike: prescribed(origin, block, problem, decision, values or as_given)
+            strike: prescribed(origin, block, problem, decision, values)
             for strike, block in blocks.items()
         }
         decision = replace(decision, prescribed=days)
 
     incumbent = Incumbent(run.clock, _GAP)
-    incumbent.take(best := _checked(model, origin, run, decision))
+    incumbent.take(best := _scored(model, origin, run, decision, values))
     margin_cost = np.nan if decision.prescribed else cost_of_margins(best, run.workers, run.clock)
     plan = assemble(origin.study, origin.formulation, incumbent, "feasible", margin_cost)
-    notes = [*_changes(model, origin, best), *_faults(origin, run, best)]
-    if values is None and decision.prescribed:
+    strikes = list(dict.fromkeys([*origin.strikes, *problem.samples]))
+    violations = _violations(plan, table_of_strikes(problem, strikes))
+    notes = [*_provenance(model, origin, best), *_faults(model, origin, best, values)]
+    if len(violations):
+        notes += _advice(origin, run, decision, strikes, violations)
+    if again is None and decision.prescribed:
         notes.append(
             "The model's days could not be solved again as a linear programme, and are taken as "
             "they are: those outside the worst distribution may waste supply"
         )
-    return replace(plan, notes=(*notes, *plan.notes))
+    return replace(plan, holds_in_ac=violations.empty, notes=(*notes, *plan.notes))
 
 
 def _decision(model: pyo.Block, origin: Origin, run: Run) -> tuple[Decision, list[pyo.Var]]:
@@ -95,53 +107,35 @@ def _decision(model: pyo.Block, origin: Origin, run: Run) -> tuple[Decision, lis
     if findings.problems or not run.space.allows(decision.layout):
         raise InputError(
             "model: its solution closes a new loop, or joins two sources that may not run "
-            f"together{_while_off(model)}; keep the rules for layouts on, and for several MEGs in "
-            "one microgrid build it with parallel_megs=True"
+            f"together{changes.while_off(model)}; keep the rules for layouts on, and for "
+            "several MEGs in one microgrid build it with parallel_megs=True"
         )
     return decision, variables
 
 
-def _checked(model: pyo.Block, origin: Origin, run: Run, decision: Decision) -> Candidate:
-    """With its costs and its AC check. Neither the margins nor the bands may change."""
+def _scored(
+    model: pyo.Block, origin: Origin, run: Run, decision: Decision, values: Values
+) -> Candidate:
     try:
-        scored = score(run.model, decision, origin.strikes, run.workers, run.clock)
+        return score(run.model, decision, origin.strikes, run.workers, run.clock)
     except SolverError as error:
-        raise InputError(
-            "model: its dispatch leaves the bands, overloads a unit, or breaks a balance of power "
-            f"or heat{_while_off(model)}; keep those rules on, and keep cost in the objective"
-        ) from error
-    return checked(run, replace(scored, holds_in_ac=True), widen=False)
+        if rows := listed(changes.broken_rules(model), _NAMED):
+            why = f"it misses {rows}; switch those rows on again"
+        elif limits := listed(changes.breaches(model, values), _NAMED):
+            why = f"it breaches {limits}; {_FORBID}"
+        else:
+            why = "it breaks a band or a balance; restore the rows and bounds that you changed"
+        raise InputError(f"model: its dispatch cannot be carried out, since {why}") from error
 
 
-def _added(model: pyo.Block) -> list[pyo.Constraint]:
-    families = model.component_objects(pyo.Constraint, active=True)
-    return [each for each in families if each.name not in Origin.of(model).families]
+def _violations(plan: Plan, strikes: pd.DataFrame) -> pd.DataFrame:
+    """Sample 0 is the calm day, which `validate` has anyway."""
+    further = strikes[strikes["sample"] > 0]
+    return validate(plan, further if len(further) else None, thermal=False).violations
 
 
-def _constrains_days(model: pyo.Block) -> bool:
-    """Whether a constraint of the user's has a variable of a day."""
-    rows = (row for family in _added(model) for row in family.values() if row.active)
-    variables = (each for row in rows for each in identify_variables(row.body))
-    return any(each.parent_block().parent_component() is model.day for each in variables)
-
-
-def _switched_off(model: pyo.Block) -> list[str]:
-    own = (
-        c for c in model.component_objects(pyo.Constraint) if c.name in Origin.of(model).families
-    )
-    off = (family for family in own if not all(row.active for row in family.values()))
-    return list(dict.fromkeys(family.local_name for family in off))
-
-
-def _while_off(model: pyo.Block) -> str:
-    return f", with {listed(off)} switched off" if (off := _switched_off(model)) else ""
-
-
-def _changes(model: pyo.Block, origin: Origin, best: Candidate) -> Iterator[str]:
-    text = "This plan is the solution of a Pyomo model"
-    if added := dict.fromkeys(family.local_name for family in _added(model)):
-        text += f" that adds {listed(added)}"
-    yield text + _while_off(model)
+def _provenance(model: pyo.Block, origin: Origin, best: Candidate) -> Iterator[str]:
+    yield f"This plan is the solution of {changes.described(model)}"
     if best.decision.prescribed:
         yield (
             f"Its dispatch is the model's on the model's {counted(len(origin.strikes), 'day')}. "
@@ -156,15 +150,36 @@ def _changes(model: pyo.Block, origin: Origin, best: Candidate) -> Iterator[str]
         )
 
 
-def _faults(origin: Origin, run: Run, best: Candidate) -> Iterator[str]:
-    problem = run.model.problem
-    decision = replace(best.decision, prescribed={})
+def _faults(model: pyo.Block, origin: Origin, best: Candidate, values: Values) -> Iterator[str]:
+    problem, decision = best.model.problem, best.decision
     present = problem.present(decision.layout.sites)
+    names = [label(net_of(origin.study), ref) for ref in problem.units.ref]
     for (family, unit), step in broken_rules(problem, decision.schedule, present).items():
-        name = label(net_of(origin.study), problem.units.ref[unit])
-        yield f"The schedule of {name} breaks the study's rule {family} at step {step}"
-    if best.holds_in_ac is False:
-        needed = fitting_margins(run, decision, origin.margins, [*best.likely, *problem.samples])
-        if needed and needed not in (origin.margins, Margins()):
-            wider = {name: value for name, value in vars(needed).items() if value}
-            yield f"To leave room for AC power flow, try build_model(..., margins={wider})"
+        yield f"The schedule of {names[unit]} breaks the study's rule {family} at step {step}"
+    for at, strain in origin.members(model.day[0], "strain", decision.schedule.low.shape):
+        if (below_mw := values(strain)) > _NOTABLE_MW:
+            yield (
+                f"At step {at[1]}, the model runs {names[at[0]]} {below_mw:.3g} MW below its "
+                "minimum output; to forbid that, fix at_minimum at 0"
+            )
+            break
+    if limits := listed(changes.breaches(model, values), _NAMED):
+        yield f"The model's solution breaches {limits}; {_FORBID}"
+
+
+def _advice(
+    origin: Origin, run: Run, decision: Decision, strikes: list[Strike], violations: pd.DataFrame
+) -> Iterator[str]:
+    first = violations.iloc[0]
+    day = 0 if first["sample"] == CALM else first["sample"]
+    where, table = f"on day {day}", "model.strikes"
+    if day >= len(origin.strikes):
+        where, table = "in a scenario of the study", "study.strikes"
+    yield (
+        f"The first violation is {first.kind} at {first.element_type} {first.element}, at step "
+        f"{first.step} {where}: see validate(plan, {table})"
+    )
+    needed = fitting_margins(run, replace(decision, prescribed={}), origin.margins, strikes)
+    if needed and needed not in (origin.margins, Margins()):
+        wider = {name: value for name, value in vars(needed).items() if value}
+        yield f"To leave room for AC power flow, try build_model(..., margins={wider})"

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from ..data import Floats
@@ -27,7 +28,10 @@ _ROUNDING = 1e-6  # by which a solver may miss a rule of the first stage
 _SAME_COST = 1e-9
 _GAP = 1e-6
 _MOST_NODES = 200
-_SOLVE_IT = "solve the model after its last change, and load the solution"
+_SOLVE_IT = (
+    "solve the model after its last change, and load the solution. If the solver finds none, "
+    "loosen your constraints"
+)
 
 
 class Wish(NamedTuple):
@@ -59,10 +63,34 @@ def standard_form(model: pyo.Block) -> StandardForm | None:
             f"model: has no solution with the values that are fixed: {error}"
         ) from None
     except ValueError:
-        return None
-    if broken := next(_broken(form), None):
+        form = None
+    if broken := next(_broken(form) if form else _broken_one_by_one(model), None):
         raise InputError(f"model: its values break {broken}; {_SOLVE_IT}")
     return form
+
+
+def missed_by(row: pyo.Constraint) -> float:
+    """How far the values lie outside a row, beyond what a solver's rounding explains."""
+    terms = generate_standard_repn(row.body, quadratic=False)
+    factors = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+    parts = [terms.constant, *(factor * as_given(variable) for factor, variable in factors)]
+    if terms.nonlinear_expr is not None:
+        parts.append(pyo.value(terms.nonlinear_expr, exception=False) or 0.0)
+    missed = _outside(sum(parts), row.lb, row.ub)
+    return missed if missed > _FEASIBLE * (1 + sum(map(abs, parts))) else 0.0
+
+
+def _outside(value: float, lower: float | None, upper: float | None) -> float:
+    return max(0.0 if lower is None else lower - value, 0.0 if upper is None else value - upper)
+
+
+def _broken_one_by_one(model: pyo.Block) -> Iterator[str]:
+    """Slower than `_broken`, but it needs no matrix."""
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    yield from (row.name for row in rows if missed_by(row))
+    for each in model.component_data_objects(pyo.Var):
+        if _outside(value := as_given(each), *each.bounds) > _FEASIBLE * (1 + abs(value)):
+            yield f"the bounds of {each.name}"
 
 
 def _broken(form: StandardForm) -> Iterator[str]:

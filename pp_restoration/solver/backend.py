@@ -68,6 +68,16 @@ def load(lp: Lp, solver: str, cold: bool = False, scaled: bool = False) -> Progr
     return _GurobiOrHighs(lp, cold, scaled) if solver == "gurobi" else _Highs(lp, cold, scaled)
 
 
+def takes_large_programmes(solver: str) -> bool:
+    """The licence that comes with gurobipy ends at 2,000 variables."""
+    zeros, none = np.zeros(2001), np.zeros(0)
+    lp = Lp(zeros, zeros, zeros, sparse.csr_array((0, len(zeros))), none, none)
+    try:
+        return solver != "gurobi" or _Gurobi(lp).solve().optimal
+    except Unlicensed:
+        return False
+
+
 def load_stoppable(lp: Lp, solver: str, due: Callable[[], bool]) -> Program:
     """HiGHS ends this integer programme once `due()`. Gurobi watches for Ctrl-C itself.
 

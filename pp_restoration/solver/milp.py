@@ -28,11 +28,11 @@ class Milp:
         floor, price = _least_day_cost(model.problem), _least_breach_price(model)
         breach = min((cost - floor) / price, _MOST_BREACH)
         self.model, self.trusted = model, floor + breach * price
-        self._extent = Extent(model.problem, choices, breach)
+        self.extent = Extent(model.problem, choices, breach)
 
     def coefficients(self, days: int) -> int:
         """About how many it would have."""
-        return days * (coefficients_per_day(self._extent) + 3 * len(self.model.ambiguity.samples))
+        return days * (coefficients_per_day(self.extent) + 3 * len(self.model.ambiguity.samples))
 
     def over(self, strikes: Sequence[Strike]) -> pyo.ConcreteModel:
         """With a day for each strike. One that the ambiguity set does not allow has no weight."""
@@ -40,7 +40,7 @@ class Milp:
         days = np.flatnonzero([ambiguity.allows(strike) for strike in strikes])
         distance = ambiguity.distances([strikes[day] for day in days.tolist()])
         ball = Ball.of(ambiguity.radius, ambiguity.weights, distance, days)
-        return joint_model(self._extent, strikes, ball, self.model.reserve_share)
+        return joint_model(self.extent, strikes, ball, self.model.reserve_share)
 
 
 def _dearest_day(problem: Problem) -> float:

@@ -15,6 +15,7 @@ from ..inputs.contents import (
     profiles_of,
     settings_of,
 )
+from ..naming import counted
 from ..planning.operate import CALM, days_of, operator_of, require_plan, schedule_of
 from ..planning.options import check_choice
 from ..planning.plan import Plan
@@ -80,10 +81,10 @@ class Validation:
 
     def __repr__(self) -> str:
         power, heat = self.power_steps, self.heat_steps
-        verdict = "no violation" if self.ok else f"{len(self.violations)} VIOLATIONS"
+        verdict = "no violation" if self.ok else counted(len(self.violations), "violation").upper()
         days = power["sample"].nunique()
         lines = [
-            f"Validation of {len(power)} steps on {days} day{'s' * (days > 1)}: {verdict}",
+            f"Validation of {len(power)} steps on {counted(days, 'day')}: {verdict}",
             f"  AC: voltage {power.min_vm_pu.min():.4f} to {power.max_vm_pu.max():.4f} pu, "
             f"loading up to {power.max_loading_percent.max():.1f} %, "
             f"linear model within {power.vm_error_pu.max():.4f} pu",

@@ -59,6 +59,27 @@ def test_sections_loops_arrival_and_fuel_give_the_same_optimum(seed):
     check(systems.field_study(seed), "stochastic")
 
 
+def test_a_consumer_that_must_be_shut_gives_the_same_optimum():
+    assert ppr.build_model(systems.with_heat()).day[0].shut
+    check(systems.with_heat(), "stochastic")
+
+
+@pytest.mark.parametrize("cause", ["charging", "set point"])
+def test_a_breach_that_no_shedding_avoids_has_the_price_that_it_has_in_solve(cause):
+    net = feeder([0.2, 0.3], priority=[1, 1])
+    if cause == "charging":
+        net.line["c_nf_per_km"], net.load["q_mvar"] = 100.0, 0.0
+        ppr.create_meg(net, 0.6, max_q_mvar=0.02)
+    else:
+        net.ext_grid["vm_pu"] = 1.02
+        net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.9, [1.05, 1.01, 1.01]
+    study = ppr.Study(net, steps=1, live_grids=[0] * (cause == "set point"))
+    model = ppr.build_model(study, reconfigure=False)
+    expected = systems.solve(study, reconfigure=False).objective
+    assert optimise(model) == pytest.approx(expected, rel=3e-5)
+    assert any("solution breaches" in note for note in ppr.plan_from_model(model).notes)
+
+
 @pytest.mark.parametrize(("p_mw", "below_mw"), [(0.2, 0.1), (0.4, 0.0)])
 def test_a_floor_gives_way_at_the_studys_price_only_where_load_is_lacking(p_mw, below_mw):
     net = feeder([p_mw])

@@ -89,6 +89,79 @@ def test_a_day_without_weight_wastes_nothing():
     assert scores.unserved_power_mwh.item() == pytest.approx(0.9, rel=1e-5)
 
 
+def on_a_day_without_weight(least_share):
+    """The far load is cut off in the one scenario, so only a rule for day 0 asks for its supply."""
+    net = feeder([0.2, 0.3], priority=[1, 3])
+    net.line["c_nf_per_km"] = 200.0
+    ppr.create_meg(net, 0.4, reserve_cost_per_mwh=50.0)
+    struck = ppr.Study(net, steps=1, strikes=systems.history({1: 0}), isolation="ends")
+    model = ppr.build_model(struck, method="stochastic", meg_buses={0: 1}, margins={"loss": 0.01})
+    model.day[0].shed.setub(1 - least_share)
+    return model
+
+
+def test_no_breach_keeps_a_rule_on_a_day_without_weight():
+    plan = plan_of(on_a_day_without_weight(0.7))
+    assert (plan.res_load.served_mwh / plan.res_load.demand_mwh).min() >= 0.7 - 1e-6
+    assert plan.holds_in_ac
+    results = pyo.SolverFactory("highs").solve(on_a_day_without_weight(0.9), load_solutions=False)
+    assert results.solver.termination_condition == pyo.TerminationCondition.infeasible
+
+
+def test_a_breach_that_a_user_allows_is_named():
+    model = on_a_day_without_weight(0.9)
+    model.day[0].p_over.setub(None)
+    with pytest.raises(ppr.InputError, match=r"breaches day\[0\].p_over\[1,0\] by 0.0"):
+        plan_of(model)
+
+
+def test_a_bound_keeps_a_unit_from_helping_with_the_losses():
+    """The load needs all of both units, and in AC the slack is left with more."""
+    net = feeder([0.5])
+    net.line["r_ohm_per_km"] = 8.0
+    ppr.create_meg(net, 0.3, cost_per_mwh=10.0)
+    pp.create_gen(net, 1, 0.1, min_p_mw=0.0, max_p_mw=0.25, min_q_mvar=-0.3, max_q_mvar=0.3)
+    pp.create_poly_cost(net, 0, "gen", cp1_eur_per_mw=200.0)
+    model = ppr.build_model(ppr.Study(net, steps=1), meg_buses={0: 0})
+    model.high["gen", 0, 0].fix(0.25)
+    model.day[0].in_band["gen", 0, 0].setub(0.2)
+    plan = plan_of(model)
+    assert "fixes or bounds high, in_band" in plan.notes[0]
+    assert plan.res_unit.p_mw.tolist() == pytest.approx([0.3, 0.2], abs=1e-6)
+
+
+def test_a_failure_that_leaves_the_same_islands_has_the_models_day():
+    """Lines 1 and 2 lie in one section."""
+    net = feeder([0.2, 0.3, 0.1], switches="none")
+    ppr.create_meg(net, 0.8, reserve_cost_per_mwh=0.0)
+    pp.create_switch(net, 1, 1, "l")
+    sectioned = ppr.Study(net, steps=STEPS, strikes=systems.history({1: 0}))
+    model = ppr.build_model(sectioned, method="stochastic", meg_buses={0: 1})
+    model.low.fix(0.0)
+    model.high.fix(0.8)
+    model.day[1].shed["load", 0, 0].fix(0.5)
+    plan = plan_of(model)
+    assert served_mw(plan, systems.history({2: 0}))[:, 0] == pytest.approx([0.1, 0.2, 0.2])
+
+
+def test_a_unit_that_a_cap_holds_below_its_minimum_is_named():
+    net = feeder([0.4])
+    ppr.create_meg(net, 0.5, min_p_mw=0.3)
+    model = ppr.build_model(ppr.Study(net, steps=1))
+    model.on.fix(1)
+    model.cap = pyo.Constraint(expr=model.day[0].p["meg", 0, 0] <= 0.2)
+    plan = plan_of(model)
+    assert any("runs MEG 0 0.1 MW below its minimum" in note for note in plan.notes)
+    assert plan.holds_in_ac is False
+
+
+def test_a_load_that_also_feeds_in_needs_no_prescribed_day():
+    net = feeder([0.2, 0.3])
+    ppr.create_meg(net, 0.3)
+    profiles = {"load.p_mw": pd.DataFrame({1: [0.3, -0.1]})}
+    assert plan_of(ppr.build_model(ppr.Study(net, steps=2, profiles=profiles))).model_dispatch.empty
+
+
 def test_it_claims_no_bound_and_says_where_its_shortfall_comes_from():
     plan = capped()
     assert plan.status == "feasible"
@@ -109,13 +182,14 @@ def test_a_saved_plan_keeps_the_models_days(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_order_the_report_and_a_replan_follow_the_models_day(tmp_path):
+def test_the_order_the_report_and_a_replan_follow_the_models_day(tmp_path, caplog):
     plan = capped()
     assert not ppr.switching_order(plan).problem.any()
     assert ppr.outages(plan).unserved_mwh.sum() == pytest.approx(0.6)
     ppr.write_report(plan, tmp_path / "report.html")
     assert "Pyomo model that adds cap" in (tmp_path / "report.html").read_text()
     later = ppr.solve(ppr.advance(plan, 1), progress=False)
+    assert "whose changes the new study lacks" in caplog.text
     assert later.res_step.served_mw.tolist() == pytest.approx([0.5, 0.5])
 
 
@@ -135,6 +209,9 @@ def test_a_change_to_the_first_stage_alone_gives_a_plan_that_can_be_certified():
     assert plan.res_meg.energy_mwh[0] == pytest.approx(CAP_MWH)
     proven = ppr.certify(plan, progress=False)
     assert proven.upper_bound == pytest.approx(plan.objective)
+    assert "adds cap" in proven.notes[0]
+    assert any("without your changes to the model" in note for note in proven.notes)
+    assert proven.history.iteration.notna().all() and len(proven.history) > len(plan.history)
     assert proven.lower_bound == pytest.approx(
         systems.solve(study(), meg_buses={0: 1}, method="stochastic").objective, rel=2e-3
     )
@@ -177,12 +254,13 @@ def test_caps_on_power_and_heat_bind_in_a_coupled_system(seed):
 def test_another_objective_decides_the_plan():
     model = new_model()
     model.cost.deactivate()
-    model.day[0].p_over.fix(0)
     model.least_fuel = pyo.Objective(expr=-sum(model.day[0].p.values()), sense=pyo.maximize)
     model.hospital = pyo.Constraint(
         range(STEPS), rule=lambda m, t: m.day[0].shed["load", 0, t] == 0
     )
-    assert plan_of(model).res_load.served_mwh.tolist() == pytest.approx([0.6, 0.0], abs=1e-6)
+    plan = plan_of(model)
+    assert plan.res_load.served_mwh.tolist() == pytest.approx([0.6, 0.0], abs=1e-6)
+    assert "has the objective least_fuel" in plan.notes[0]
 
 
 def test_a_nonlinear_model_is_taken_as_it_is():
@@ -213,7 +291,8 @@ def test_a_plan_that_fails_in_ac_says_so_and_names_margins_that_hold():
     tight = ppr.Study(net, steps=1)
     plan = plan_of(ppr.build_model(tight, meg_buses={0: 0}))
     assert plan.holds_in_ac is False
-    assert not ppr.validate(plan).ok
+    first = ppr.validate(plan).violations.iloc[0]
+    assert f"{first.kind} at {first.element_type} {first.element}, at step 0 on day 0" in str(plan)
     (note,) = (note for note in plan.notes if "margins=" in note)
     margins = eval(note.split("margins=")[1].rstrip(")"))
     plan = plan_of(ppr.build_model(tight, meg_buses={0: 0}, margins=margins))
@@ -254,6 +333,11 @@ def stale(model):
     with_cap(model)
 
 
+def stale_and_nonlinear(model):
+    stale(model)
+    model.circle = pyo.Constraint(expr=model.day[0].q["meg", 0, 0] ** 2 <= 1)
+
+
 def relaxed(model):
     pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
     model.line_closed[1].fix(0.5)
@@ -278,8 +362,9 @@ def with_two_objectives(model):
     [
         (lambda _: None, "has no solution; solve"),
         (stale, r"break cap\[0\]; solve the model after its last change"),
+        (stale_and_nonlinear, r"break cap\[0\]; solve the model after its last change"),
         (relaxed, r"line_closed\[.\] is 0.5"),
-        (beyond_bands, "leaves the bands.*, with bands switched off"),
+        (beyond_bands, r"misses day\[0\].bands\[meg,0,0,high\] by 0.4"),
         (with_two_objectives, "2 active objectives"),
     ],
 )

@@ -168,6 +168,15 @@ def test_a_master_that_is_too_large_for_one_milp_is_decomposed(monkeypatch):
     assert plan.objective == pytest.approx(reference().objective, rel=3e-5)
 
 
+def test_a_master_that_is_cut_off_is_followed_by_a_longer_one(monkeypatch):
+    study = reference().study
+    monkeypatch.setitem(master._MOST_COEFFICIENTS, "highs", 0)
+    monkeypatch.setattr(master, "_DECOMPOSED_SHARE", 0.0)
+    assert solve(study, radius_h=0.0, time_limit_s=1e4).status == "optimal"
+    monkeypatch.setattr(master, "_LAST_SHARE", 0.0)
+    assert solve(study, radius_h=0.0, time_limit_s=1e4).status == "time_limit"
+
+
 def test_subproblems_run_on_a_client(monkeypatch):
     let_others_go_first(monkeypatch)
 

@@ -1,5 +1,7 @@
 """What Gurobi's licence refuses, HiGHS solves."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -78,3 +80,17 @@ def test_highs_takes_over_a_programme_with_all_its_changes(monkeypatch):
     assert program.row_prices() == pytest.approx([3, 2, 0])
     assert program.basis() == ([-2, 0, 0], [-1, -1, 0])
     assert lp.cost[1] == 2 and lp.upper[0] == 9
+
+
+@pytest.mark.parametrize(("most_variables", "is_full"), [(2000, False), (np.inf, True)])
+def test_a_limited_licence_is_told_from_a_full_one(most_variables, is_full, monkeypatch):
+    def optimize(model):
+        model.update()
+        if model.NumVars > most_variables:
+            raise gurobipy.GurobiError(CODES.SIZE_LIMIT_EXCEEDED, "refused")
+
+    monkeypatch.setattr(
+        backend._Gurobi, "solve", lambda self: self._optimize() or Mock(optimal=True)
+    )
+    monkeypatch.setattr(gurobipy, "Model", type("Model", (gurobipy.Model,), {"optimize": optimize}))
+    assert backend.takes_large_programmes("gurobi") == is_full

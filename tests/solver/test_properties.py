@@ -125,11 +125,7 @@ def test_bounds_hold_wherever_time_runs_out(kind, algorithm, monkeypatch):
     statuses = set()
     for looks in (10, 25, 60, 150, 400):
         stop_after(monkeypatch, looks)
-        try:
-            plan = solve(study, algorithm=algorithm, **BALL)
-        except ppr.SolverError as error:
-            assert algorithm == "ccg" and "no plan within the time limit" in str(error)
-            continue
+        plan = solve(study, algorithm=algorithm, **BALL)
         statuses.add(plan.status)
         check_bounds(plan, oracle, optimum)
         if plan.status == "optimal":

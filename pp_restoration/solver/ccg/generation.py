@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -63,6 +64,7 @@ class Generation:
         self._run, self._incumbent, self._least_gap = run, incumbent, 0.4 * run.tolerance
         ambiguity = run.model.ambiguity
         self._strikes = list(ambiguity.samples)
+        self._needs_more_time = False  # the last master was cut off, and the next is the same
         if np.isinf(ambiguity.radius):
             self._strikes = [max(ambiguity.samples, key=ambiguity.outage)]
 
@@ -74,7 +76,7 @@ class Generation:
         while not incumbent.is_proven:
             clock.check()
             changed = self._iterate(max(gap, self._least_gap))
-            if not changed and gap <= self._least_gap:
+            if not (changed or self._needs_more_time) and gap <= self._least_gap:
                 return
             gap = changed * min(gap, 0.1 * relative_gap(incumbent.lower, incumbent.best.objective))
 
@@ -82,7 +84,7 @@ class Generation:
         """One round. True if the next master differs from this one."""
         run, plan, count = self._run, self._incumbent.best, len(self._strikes)
         is_whole = is_one_milp(run, plan, self._strikes)
-        decision, beta, _, is_last = self._solve_master(is_whole, gap)
+        decision, beta, _, is_last, is_cut_off = self._solve_master(is_whole, gap)
         if decision is None:
             run.clock.stop()
             return False
@@ -102,12 +104,14 @@ class Generation:
             self._take(candidate)
         if is_last:
             run.clock.stop()
-        return len(self._strikes) > count or self._incumbent.best.margins != plan.margins
+        changed = len(self._strikes) > count or self._incumbent.best.margins != plan.margins
+        self._needs_more_time = is_cut_off and not changed
+        return changed
 
     def _solve_master(self, is_whole: bool, gap: float) -> Proposal:
         """Step 2. Its proven bound is the lower bound."""
         incumbent, plan = self._incumbent, self._incumbent.best
-        solve = solve_whole if is_whole else solve_decomposed
+        solve = solve_whole if is_whole else partial(solve_decomposed, last=self._needs_more_time)
         incumbent.iteration += 1
         proposal = solve(self._run, plan, self._strikes, gap)
         incumbent.raise_lower(plan.margins, proposal.bound)

@@ -10,6 +10,7 @@ import numpy as np
 from ...data import Decision, Strike
 from ...model.compile import compile_model
 from ...model.joint import DECISION, decision_from, decision_shapes, decision_values
+from ..backend import takes_large_programmes
 from ..candidate import Candidate
 from ..clock import OutOfTime
 from ..decomposition import decompose
@@ -22,6 +23,7 @@ from .mip import solve_mip
 _MOST_COEFFICIENTS = {"highs": 20_000, "gurobi": MOST_COEFFICIENTS}  # of a master as one MILP
 _WHOLE_SHARE = 0.9  # of the time left: a MILP that is cut off would have to begin again
 _DECOMPOSED_SHARE = 0.4
+_LAST_SHARE = 0.8
 
 
 class Proposal(NamedTuple):
@@ -31,12 +33,14 @@ class Proposal(NamedTuple):
     beta: float
     bound: float  # proven for the whole problem, since the strikes are a part of its support
     is_last: bool = False  # the time left is too short for another
+    is_cut_off: bool = False  # by its share of the time, before it reached its gap
 
 
 def is_one_milp(run: Run, plan: Candidate, strikes: Sequence[Strike]) -> bool:
     """Whether the solver can branch on the master as the paper writes it."""
     size = Milp(plan.model, run.space.choices()).coefficients(len(strikes))
-    return size <= _MOST_COEFFICIENTS[plan.model.recourse.solver]
+    solver = plan.model.recourse.solver
+    return size <= _MOST_COEFFICIENTS[solver if takes_large_programmes(solver) else "highs"]
 
 
 def solve_whole(run: Run, plan: Candidate, strikes: Sequence[Strike], gap: float) -> Proposal:
@@ -60,15 +64,18 @@ def solve_whole(run: Run, plan: Candidate, strikes: Sequence[Strike], gap: float
     return Proposal(decision, beta, bound, is_last=not solution.optimal)
 
 
-def solve_decomposed(run: Run, plan: Candidate, strikes: Sequence[Strike], gap: float) -> Proposal:
+def solve_decomposed(
+    run: Run, plan: Candidate, strikes: Sequence[Strike], gap: float, last: bool = False
+) -> Proposal:
     """Layout by layout, as the default algorithm would if nothing but these strikes could happen.
 
     The MILP's relaxation is weak until the sites and the switches are fixed, so those come first.
     """
     model = replace(plan.model, ambiguity=plan.model.ambiguity.only(strikes))
-    clock = run.clock.part(_DECOMPOSED_SHARE * run.clock.left)
+    clock = run.clock.part((_LAST_SHARE if last else _DECOMPOSED_SHARE) * run.clock.left)
     own = Incumbent(clock, gap)
     start = Start(plan.layout, plan.decision.schedule, plan.margins)
     with suppress(OutOfTime):
         decompose(replace(run, model=model, clock=clock, tolerance=gap, ac=False), own, start)
-    return Proposal(own.best.decision, own.best.worst.beta, own.lower)
+    cut_off = clock.left <= 0
+    return Proposal(own.best.decision, own.best.worst.beta, own.lower, last and cut_off, cut_off)
