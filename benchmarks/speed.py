@@ -4,7 +4,7 @@
     python benchmarks/speed.py --against 43da8f7  # in turns with another commit
     python benchmarks/speed.py --half-core        # as on a slow machine: one core and a busy loop
     python benchmarks/speed.py m6b6n first_plans  # some rows; see ROWS
-    python benchmarks/speed.py ccg others         # the paper's algorithm, and further studies
+    python benchmarks/speed.py ccg pyomo others   # the paper's algorithm and model; further studies
 
 Each solve has a process of its own, and leaves its figures in results/benchmarks. One whose
 figures are there is not run again, so delete that folder to measure anew. It needs Linux.
@@ -17,13 +17,16 @@ import os
 import subprocess
 import sys
 import tarfile
+import time
 from contextlib import ExitStack
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
+
+import pyomo.environ as pyo
 
 import pp_restoration as ppr
 from pp_restoration.data import Margins
@@ -196,6 +199,26 @@ def ccg(bench):
         yield f"{system} {options} by {algorithm}: {described(run)}, {run['iterations']} iterations"
 
 
+def pyomo(_bench):
+    """M6B6N's model, on the worst days of a plan from `solve` and with its sites and switches."""
+    study = ppr.networks.m6b6n()
+    plan, marks = ppr.solve(study, progress=False), [time.perf_counter()]
+    model = ppr.build_model(study, strikes=plan.worst_case, margins=plan.margins)
+    marks.append(time.perf_counter())
+    for (meg, bus), site in model.meg_at.items():
+        site.fix(int(plan.res_meg.bus.isin([bus])[meg]))
+    for line, closed in model.line_closed.items():
+        closed.fix(int(plan.res_line.closed[line]))
+    pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model))
+    marks.append(time.perf_counter())
+    found = ppr.plan_from_model(model)
+    built, solved, read = (b - a for a, b in pairwise([*marks, time.perf_counter()]))
+    yield (
+        f"M6B6N with {len(model.day)} days: build_model {built:.0f} s, HiGHS {solved:.0f} s, "
+        f"plan_from_model {read:.0f} s; cost {found.objective:,.0f} against {plan.objective:,.0f}"
+    )
+
+
 def others(bench):
     for system in ("mv_oberrhein", "large", "m6b6n_240_steps"):
         yield f"{system}: {described(bench.solve('now', system))}"
@@ -211,7 +234,7 @@ def described(run):
 
 
 TABLE = (m6b6n, first_plans, default_solves, costs, storms, first_run, scaling, horizons)
-ROWS = {row.__name__: row for row in (*TABLE, ccg, others)}
+ROWS = {row.__name__: row for row in (*TABLE, ccg, pyomo, others)}
 
 
 def checked_out(commit, folder):
