@@ -5,7 +5,7 @@ from .event.outages import outages
 from .files.plan_json import from_json, to_json
 from .files.strike_file import read_strikes
 from .files.study_file import read_study
-from .inputs.create import create_chp, create_electric_heater, create_meg
+from .inputs.create import create_chp, create_crew, create_electric_heater, create_meg
 from .inputs.forecast import forecast_strikes
 from .inputs.sampling import sample_strikes
 from .inputs.study import Study
@@ -15,7 +15,10 @@ from .planning.compare import compare
 from .planning.evaluate import evaluate
 from .planning.plan import Plan
 from .planning.radius import cross_validate_radius
+from .planning.recovery import Recovery
 from .planning.solve import solve
+from .recovery.chain import plan_recovery
+from .recovery.schedule import schedule_repairs
 from .reporting.html import write_report
 from .reporting.map.widget import interactive_map
 from .reporting.tables import write_tables
@@ -29,6 +32,7 @@ __version__: str
 __all__ = [
     "InputError",
     "Plan",
+    "Recovery",
     "RestorationError",
     "SolverError",
     "Study",
@@ -39,6 +43,7 @@ __all__ = [
     "certify",
     "compare",
     "create_chp",
+    "create_crew",
     "create_electric_heater",
     "create_meg",
     "cross_validate_radius",
@@ -49,10 +54,12 @@ __all__ = [
     "networks",
     "outages",
     "plan_from_model",
+    "plan_recovery",
     "plotting",
     "read_strikes",
     "read_study",
     "sample_strikes",
+    "schedule_repairs",
     "solve",
     "switching_order",
     "to_json",

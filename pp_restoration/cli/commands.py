@@ -1,6 +1,5 @@
 """One function per command. `arguments` has their flags and help texts."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -23,6 +22,7 @@ from ..inputs.study import Study
 from ..planning.certify import certify as certify_plan
 from ..planning.compare import statistics, why_no_interval
 from ..planning.evaluate import evaluate as evaluate_plan
+from ..planning.options import SolveOptions
 from ..planning.plan import Plan
 from ..planning.solve import check_options, solve
 from ..planning.statistics import mean_scores, weights_of
@@ -92,8 +92,7 @@ def replan(
 
 def check(source: str) -> Exit:
     study, options = _load(source)
-    given = {name: p.default for name, p in inspect.signature(solve).parameters.items()} | options
-    check_options(study, given).space(study)
+    check_options(study, SolveOptions(**options)).space(study)
     print(study)
     for assumption in study.assumptions:
         print(f"- {assumption}")

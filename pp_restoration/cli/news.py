@@ -22,6 +22,7 @@ _TABLES = (
     "bus",
     "ext_grid",
     "meg",
+    "crew",
     "gen",
     "sgen",
     "storage",
@@ -87,4 +88,5 @@ def _same_sites(plan: Plan, study: Study) -> dict[int, int] | None:
     problem = problem_of(study)
     usable = problem.grid.bus[problem.grid.meg_site & (not problem.grid.homeward)]
     fixed = plan.options["meg_buses"].items()
-    return {m: bus for m, bus in fixed if ("meg", m) in problem.units.ref and bus in usable} or None
+    kept = {meg: bus for meg, bus in fixed if bus is None or bus in usable}
+    return {meg: bus for meg, bus in kept.items() if ("meg", meg) in problem.units.ref} or None

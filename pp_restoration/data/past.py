@@ -4,7 +4,7 @@ It is filed under the user's own elements, so it outlasts any change to the arra
 it field by field: see docs/files.md.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .base import Floats, Ref
@@ -32,6 +32,12 @@ class MegPlace(NamedTuple):
     bus: int  # where it stands or is driving to
     arrival_h: float
     connected: bool
+
+
+class CrewPlace(NamedTuple):
+    at: Ref  # the job that it has last driven to
+    drive_h: float  # that it still needs to get there
+    is_working: bool  # it has begun that job
 
 
 class Pipe(NamedTuple):
@@ -88,3 +94,6 @@ class Past:
     parted: dict[tuple[Ref, int], bool]  # each end that is open without a switch; True if it is cut
     throttled: dict[Ref, float]  # the MW that a heat consumer is held to
     earlier: Earlier | None  # None if the plan was saved without it
+
+    crews: dict[int, CrewPlace] = field(default_factory=dict)  # those that have left their depots
+    tanks_l: dict[int, float] = field(default_factory=dict)  # what each MEG's holds when full

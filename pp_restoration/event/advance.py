@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..convert.multinet import split_multinet
-from ..data import Ref, Strike
+from ..data import Ref
+from ..data.past import Past
 from ..errors import Findings, InputError
 from ..heat_library import is_multinet
 from ..inputs.checks import check_whole, has_table, is_whole, require_net
@@ -25,21 +26,31 @@ from ..inputs.contents import (
 )
 from ..inputs.isolation import lost_grids
 from ..inputs.limits import MAX_STEPS
-from ..inputs.probabilities import sample_probabilities, with_probabilities
 from ..inputs.profiles import Profiles, given_profiles, normalise_profiles
 from ..inputs.settings import named_elements
 from ..inputs.start import check_start, clock_times
-from ..inputs.strike_horizon import Horizon, marked
-from ..inputs.strikes import COLUMNS, Row, branch_strikes, check_one_sample, strike_table
+from ..inputs.strikes import branch_strikes, check_one_sample
 from ..inputs.study import NO_NEWS, Study
+from ..inputs.window import failures_from, history_from
 from ..planning.operate import require_plan
 from ..planning.plan import Plan
+from ..planning.recovery import Link, Recovery
 from .edits import edits
 from .progress import Progress
+from .resumption import Resumption
+
+
+class News(NamedTuple):
+    """What has happened since a plan was made, and what is to change."""
+
+    failures: pd.DataFrame  # the checked rows of one sample
+    damaged: set[Ref]
+    repaired: set[Ref]
+    changes: Mapping[str, Any]  # arguments of Study
 
 
 def advance(
-    plan: Plan,
+    plan: Plan | Recovery,
     step: int,
     *,
     strike: pd.DataFrame | None = None,
@@ -54,7 +65,8 @@ def advance(
     lists only the changes.
 
     Args:
-        plan: The plan that has been followed so far.
+        plan: The plan that has been followed so far. Of a Recovery, the repairs that were due
+            count as done unless they are given as `damaged`, and its crews go on from their jobs.
         step: The first step that is not over. It becomes step 0.
         strike: What has failed since the plan was made, as the rows of one sample of a strike
             table. The dispatch met each failure without foresight.
@@ -67,68 +79,116 @@ def advance(
     Raises:
         InputError: With every problem that was found.
     """
-    require_plan(plan)
+    if not isinstance(plan, Recovery):
+        require_plan(plan)
     study, findings = plan.study, Findings()
-    last = study.steps - ("steps" not in study_changes)
+    step = _checked_step(study, step, study_changes)
+    changes = _with_plain_nets(study, study_changes, findings)
+    net = changes.get("net", net_of(study))
+    news = News(
+        check_one_sample(strike, net_of(study), settings_of(study), findings, MAX_STEPS + 1),
+        set(named_elements(net, damaged, "damaged", findings)),
+        set(named_elements(net, repaired, "repaired", findings)),
+        changes,
+    )
+    later = news.failures[news.failures.step > step]
+    names = map("{} {}".format, later.element_type, later.element)
+    findings.refuse("strike,", names, f"fails after step {step}; give only what has happened")
+    if isinstance(plan, Recovery):
+        past, arguments = _from_recovery(plan, step, news, findings)
+    else:
+        past, arguments = moved_on(study, Link(plan, 0, step), news, findings)
+    return _with_notes(following(past, arguments), study, step, study_changes, findings)
+
+
+def _with_plain_nets(
+    study: Study, changes: Mapping[str, Any], findings: Findings
+) -> dict[str, Any]:
+    arguments = arguments_of(study, "advance", changes)
+    own = {name: arguments[name] for name in changes}
+    if is_multinet(arguments["net"]):
+        own["net"], own["heat_net"] = split_multinet(arguments["net"], findings)
+    require_net(own.get("net", net_of(study)), "net", "bus", "pandapower")
+    return own
+
+
+def _from_recovery(
+    recovery: Recovery, step: int, news: News, findings: Findings
+) -> tuple[Past, dict[str, Any]]:
+    nets = {name: net for name, net in news.changes.items() if name in ("net", "heat_net")}
+    resumption = Resumption(recovery, step, nets)
+    plan, first, _ = resumption.link
+    own = News(
+        failures_from(news.failures, first, MAX_STEPS + 1).dropna(),
+        news.damaged,
+        resumption.repaired(news.damaged, news.repaired, findings),
+        {**news.changes, **resumption.nets},
+    )
+    past, arguments = moved_on(recovery.study, Link(plan, first, step - first), own, findings)
+    return resumption.completed(past, arguments["net"]), arguments
+
+
+def _checked_step(study: Study, step: Any, changes: Mapping[str, Any]) -> int:
+    findings, last = Findings(), study.steps - ("steps" not in changes)
     if is_whole(step) and step == study.steps > last:
         raise InputError(f"step: is {step}, so no step is left; give steps to extend the horizon")
     check_whole(findings, "step", step, 0, last)
     findings.raise_problems()
-    step, arguments = int(step), arguments_of(study, "advance", study_changes)
-    if is_multinet(arguments["net"]):
-        arguments["net"], arguments["heat_net"] = split_multinet(arguments["net"], findings)
-    require_net(net := arguments["net"], "net", "bus", "pandapower")
-    failed, failures = _failures(study, strike, step, findings)
-    lost = {*failed, *named_elements(net, damaged, "damaged", findings)}
-    back = set(named_elements(net, repaired, "repaired", findings))
-    moved_on = _damage_now(study, failed, lost, back, findings) | {
-        "steps": study.steps - step,
-        "start": study.start and clock_times(study.start, step * study.step_h),
-        "strikes": _history_from(study, step),
-    }
-    if "live_grids" in study_changes and any(table == "ext_grid" for table, _ in lost | back):
-        findings.refuse("live_grids", None, "damaged or repaired names a grid too; use one way")
-    arguments |= {name: value for name, value in moved_on.items() if name not in study_changes}
-    arguments["profiles"] = _profiles_from(study, step, arguments, study_changes, findings)
-    findings.raise_problems()
+    return int(step)
 
-    progress = Progress(plan, step, failures)
-    standing = progress.standing(net)
-    returned = named_elements(net, {"ext_grid": arguments["live_grids"]}, "live_grids", Findings())
-    mended = bool(back or set(returned) & set(lost_grids(study)))
-    news = {
-        name for name, value in study_changes.items() if name != "steps" or value != moved_on[name]
-    }
-    unchanged = not (lost or back or news - NO_NEWS)
-    changed = (
-        *edits(net_of(study), net),
-        *edits(heat_net_of(study), arguments["heat_net"]),
-        *sorted(news - {"name", "live_grids", "net", "heat_net"}),
-    )
-    past = progress.past(standing, mended, unchanged, changed)
-    later = following(past, arguments | {"net": standing.net})
-    if (
-        later.steps > study.steps - step
-        and "strikes" not in study_changes
-        and later.strikes is not None
-    ):
-        text = f"the history has no failures after step {study.steps - step - 1}"
+
+def _with_notes(
+    later: Study, earlier: Study, step: int, changes: Mapping[str, Any], findings: Findings
+) -> Study:
+    left = earlier.steps - step
+    if later.steps > left and "strikes" not in changes and history_of(later) is not None:
+        text = f"the history has no failures after step {left - 1}"
         findings.warn("strikes", None, f"{text}; give strikes for the longer horizon")
-    if plan.options.get("from_model"):
-        text = "comes from a Pyomo model, whose changes the new study lacks; give it to build_model"
-        findings.warn("plan", None, f"{text}, and make them again")
     add_notes(later, findings)
     return later
 
 
-def _failures(study: Study, table: Any, step: int, findings: Findings) -> tuple[set[Ref], Strike]:
-    """The elements that a strike has taken out, and the strike as the earlier plan met it."""
-    rows = check_one_sample(table, net_of(study), settings_of(study), findings, MAX_STEPS + 1)
-    refs = list(zip(rows.element_type, map(int, rows.element), strict=True))
-    later = ["{} {}".format(*ref) for ref, at in zip(refs, rows.step, strict=True) if at > step]
-    findings.refuse("strike,", later, f"fails after step {step}; give only what has happened")
-    known = branch_strikes(rows, problem_of(study).grid, Findings())
-    return set(refs), next(iter(known.values()), ())
+def moved_on(
+    whole: Study, link: Link, news: News, findings: Findings
+) -> tuple[Past, dict[str, Any]]:
+    """The past and the arguments of the study that follows a link. Its series are the `whole`'s."""
+    plan, first, step = link
+    study, study_changes, now = plan.study, news.changes, first + step
+    arguments = arguments_of(study, "advance", {}) | dict(study_changes)
+    net, back = arguments["net"], news.repaired
+    failed = set(zip(news.failures.element_type, map(int, news.failures.element), strict=True))
+    lost = failed | news.damaged
+    steps = study_changes.get("steps", whole.steps - now)
+    rest = _damage_now(study, failed, lost, back, findings) | {
+        "steps": whole.steps - now,
+        "start": study.start and clock_times(study.start, step * study.step_h),
+        "strikes": history_from(whole, now, int(steps) if is_whole(steps) else MAX_STEPS),
+    }
+    if "live_grids" in study_changes and any(table == "ext_grid" for table, _ in lost | back):
+        findings.refuse("live_grids", None, "damaged or repaired names a grid too; use one way")
+    arguments |= {name: value for name, value in rest.items() if name not in study_changes}
+    arguments["profiles"] = _profiles_from(whole, now, arguments, study_changes, findings)
+    findings.raise_problems()
+
+    known = branch_strikes(news.failures, problem_of(study).grid, Findings())
+    progress = Progress(plan, step, next(iter(known.values()), ()))
+    standing = progress.standing(net)
+    returned = named_elements(net, {"ext_grid": arguments["live_grids"]}, "live_grids", Findings())
+    mended = bool(back or set(returned) & set(lost_grids(study)))
+    other = {
+        name for name, value in study_changes.items() if name != "steps" or value != rest[name]
+    }
+    unchanged = not (lost or back or other - NO_NEWS)
+    changed = (
+        *edits(net_of(study), net),
+        *edits(heat_net_of(study), arguments["heat_net"]),
+        *sorted(other - {"name", "live_grids", "net", "heat_net"}),
+    )
+    past = progress.past(standing, mended, unchanged, changed)
+    if plan.options.get("from_model"):
+        text = "comes from a Pyomo model, whose changes the new study lacks; give it to build_model"
+        findings.warn("plan", None, f"{text}, and make them again")
+    return past, arguments | {"net": standing.net}
 
 
 def _damage_now(
@@ -146,20 +206,6 @@ def _damage_now(
         "damaged": sorted(({*study.damaged} | lost) - back),
         "live_grids": sorted(index for _, index in grids),
     }
-
-
-def _history_from(study: Study, step: int) -> pd.DataFrame | None:
-    """Each sample without the failures whose time has passed. It stays as likely as it was."""
-    if (history := history_of(study)) is None:
-        return None
-    days: dict[Any, list[Row]] = {sample: [] for sample in history["sample"]}
-    for sample, kind, element, at in history[list(COLUMNS)].dropna().itertuples(index=False):
-        if at >= step:
-            days[sample].append((sample, kind, element, at - step))
-    rest = strike_table(row for s, rows in days.items() for row in rows or [(s, None, None, None)])
-    if chances := sample_probabilities(history):
-        rest = with_probabilities(rest, chances)
-    return marked(rest, Horizon(None, study.step_h))  # `advance` itself warns of a longer horizon
 
 
 def _profiles_from(

@@ -4,15 +4,17 @@ import pandas as pd
 
 from ..errors import InputError
 from ..planning.calm import calm_of
-from ..planning.operate import one_strike, operator_of, require_plan
+from ..planning.chained import Part, chained
+from ..planning.operate import one_strike, operator_of, require_plan, strike_in
 from ..planning.options import Formulation
 from ..planning.plan import Plan
-from ..supply.accounts import accounts_of
+from ..planning.recovery import Recovery, links_of
+from ..supply.accounts import Account, accounts_of
 from ..supply.consumers import consumers_of
 from ..supply.views import by_spell
 
 
-def outages(plan: Plan, strike: pd.DataFrame | None = None) -> pd.DataFrame:
+def outages(plan: Plan | Recovery, strike: pd.DataFrame | None = None) -> pd.DataFrame:
     """Who is short of power or heat, from when to when, and why.
 
     Args:
@@ -28,13 +30,27 @@ def outages(plan: Plan, strike: pd.DataFrame | None = None) -> pd.DataFrame:
         `from_time` and `to_time`. The last, `ongoing`, is True if supply is not back by the end of
         the plan, so that `to_h` is no time of restoration.
     """
-    require_plan(plan)
-    study, failures = plan.study, one_strike(plan.study, strike)
-    if problems := consumers_of(study).problems:
+    if not isinstance(plan, Recovery):
+        require_plan(plan)
+    if problems := consumers_of(plan.study).problems:
         raise InputError(*problems)
-    if not failures:
-        return by_spell(study, calm_of(plan).accounts)
+    return by_spell(plan.study, accounts_under(plan, strike))
+
+
+def accounts_under(plan: Plan | Recovery, strike: pd.DataFrame | None) -> list[Account]:
+    study = plan.study
+    if isinstance(plan, Recovery):
+        return chained(
+            Part(
+                link.plan.study,
+                accounts_under(link.plan, strike_in(link, study, strike)),
+                link.steps,
+            )
+            for link in links_of(study, plan.plans)
+        ).accounts
+    if not (failures := one_strike(study, strike)):
+        return calm_of(plan).accounts
     operator = operator_of(plan)
     day = operator.dispatch(failures, causal=True)
     circumstances = Formulation.of(plan).circumstances(study, plan.status)
-    return by_spell(study, accounts_of(study, operator, circumstances, day, failures))
+    return accounts_of(study, operator, circumstances, day, failures)

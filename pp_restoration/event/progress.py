@@ -24,6 +24,13 @@ from ..supply.consumers import consumers_of
 from ..supply.table import Supply
 from .standing import StandingNet
 
+_COUNTING_DOWN = (("meg", "available_h"), ("crew", "available_h"))
+
+
+def _stated(net: Any, table: str, column: str) -> dict[int, float]:
+    cells = net.get(table, pd.DataFrame()).get(column, pd.Series(dtype=float))
+    return pd.to_numeric(cells, errors="coerce").dropna().to_dict()
+
 
 class Progress:
     """The order is followed up to the first failure. From then on, the dispatch says what runs.
@@ -78,8 +85,12 @@ class Progress:
                 standing.set(
                     ref, "soc_percent", float(np.clip(100 * energy_mwh[unit] / full, 0, 100))
                 )
-        for index, hours in self._available_h(net).items():
-            standing.set(("meg", index), "available_h", max(0.0, hours - self._hours))
+        for table, column in _COUNTING_DOWN:
+            for index, hours in _stated(net, table, column).items():
+                standing.set((table, index), column, max(0.0, hours - self._hours))
+        for _, index in lost_grids(study):
+            if (hours := _stated(net, "ext_grid", "repair_h").get(index)) is not None:
+                standing.set(("ext_grid", index), "repair_h", max(0.0, hours - self._hours))
         return standing
 
     def past(
@@ -106,6 +117,11 @@ class Progress:
             parted=self._parted(),
             throttled=self._throttled(),
             earlier=self._earlier(changed),
+            crews={
+                crew: place._replace(drive_h=max(0.0, place.drive_h - self._hours))
+                for crew, place in (before.crews if before else {}).items()
+            },
+            tanks_l=before.tanks_l if before else {},
         )
 
     def _earlier(self, changed: tuple[str, ...]) -> Earlier:
@@ -150,15 +166,10 @@ class Progress:
             max_p_mw=float(now.p_max[unit]),
         )
 
-    @staticmethod
-    def _available_h(net: Any) -> dict[int, float]:
-        stated = net.get("meg", pd.DataFrame()).get("available_h", pd.Series(dtype=float))
-        return pd.to_numeric(stated, errors="coerce").dropna().to_dict()
-
     def _places(self) -> dict[int, MegPlace]:
         """A MEG that is not wanted stays where it is. One that is in its depot has no place."""
         problem, net, hours = self._problem, net_of(self._plan.study), self._hours
-        available_h = self._available_h(net)
+        available_h = _stated(net, "meg", "available_h")
         places = {
             meg: MegPlace(place.bus, max(0.0, place.arrival_h - hours), False)
             for meg, place in (self._before.places if self._before else {}).items()

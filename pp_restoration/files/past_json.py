@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ..data.past import CalmDay, Earlier, MegPlace, Past, Pipe, Rest, UnitState
+from ..data.past import CalmDay, CrewPlace, Earlier, MegPlace, Past, Pipe, Rest, UnitState
 
 _RECORDS: dict[str, Any] = {"units": UnitState, "places": MegPlace, "pipes": Pipe}
-_OPTIONAL = ("parted", "throttled")
+_OPTIONAL = ("parted", "throttled", "crews", "tanks_l")
 
 
 def past_entries(past: Past | None) -> dict[str, Any]:
@@ -19,6 +19,7 @@ def past_entries(past: Past | None) -> dict[str, Any]:
     for name in _RECORDS:
         entries[name] = {key: record._asdict() for key, record in entries[name].items()}
     optional = {name: entries.pop(name) for name in _OPTIONAL}
+    optional["crews"] = {crew: place._asdict() for crew, place in past.crews.items()}
     earlier = entries.pop("earlier")
     return {"past": entries, **optional, "earlier": earlier and earlier._asdict()}
 
@@ -33,5 +34,6 @@ def read_past(study: dict[str, Any]) -> Past | None:
     parts["rest"] = Rest(**entries["rest"])
     parts["calm_day"] = entries["calm_day"] and CalmDay(**entries["calm_day"])
     parts |= {name: dict(study.get(name, {})) for name in _OPTIONAL}
+    parts["crews"] = {crew: CrewPlace(**place) for crew, place in parts["crews"].items()}
     parts["earlier"] = Earlier(**study["earlier"]) if study.get("earlier") else None
     return Past(**entries | parts)

@@ -20,7 +20,7 @@ from ..inputs.checks import (
 from ..inputs.columns import SCHEMAS
 from ..inputs.contents import heat_net_of, net_of
 from ..inputs.controllers import series_controllers
-from ..inputs.create import create_chp, create_electric_heater, create_meg
+from ..inputs.create import create_chp, create_crew, create_electric_heater, create_meg
 from ..inputs.limits import MAX_STEPS, MAX_TABLE_CELLS
 from ..inputs.profiles import OPTIONAL_SERIES
 from ..inputs.shares import factor_doubt
@@ -33,16 +33,17 @@ from .sections import Section
 
 UNITS: dict[str, Callable[..., int]] = {
     "meg": create_meg,
+    "crew": create_crew,
     "chp": create_chp,
     "electric_heater": create_electric_heater,
 }
 
-_TABLE_OF = {"meg": "meg", "chp": "sgen", "electric_heater": "load"}
+_TABLE_OF = {"meg": "meg", "crew": "crew", "chp": "sgen", "electric_heater": "load"}
 _READING = ("sheet", "encoding", "decimal")
 
 
 def edit_nets(top: Section, nets: tuple[Any, Any]) -> None:
-    """Apply [[meg]], [[chp]], [[electric_heater]] and [[set]] to the nets, in place."""
+    """Apply [[meg]], [[crew]], [[chp]], [[electric_heater]] and [[set]] to the nets, in place."""
     for kind, create in UNITS.items():
         for section in top.tables(kind):
             section.call(create, net=nets[0])

@@ -33,7 +33,7 @@ _UNITS = (*_BANDED, "storage", "ext_grid")
 _RATED = ("line", "trafo", "trafo3w")
 
 POWER = Schema(
-    tables=("bus", "meg", *BUS_COLUMNS),
+    tables=("bus", "meg", "crew", *BUS_COLUMNS),
     optional={
         "meg_connectable": Column("flag", ("bus",)),
         "switchable": Column("flag", (*_RATED, "impedance", "switch")),
@@ -65,10 +65,12 @@ POWER = Schema(
         "fault_current_pu": Column("number", (*_GENERATORS, "storage"), "dispatched unit"),
         "initially_on": Column("flag", _GENERATORS, "dispatched unit"),
         **dict.fromkeys(
-            ("max_vn_kv", "available_h", "fuel_l", "fuel_l_per_kwh", "idle_fuel_l_per_h"),
+            ("max_vn_kv", "fuel_l", "fuel_l_per_kwh", "idle_fuel_l_per_h"),
             Column("number", ("meg",)),
         ),
-        "depot_bus": Column("bus", ("meg",)),
+        "available_h": Column("number", ("meg", "crew")),
+        "depot_bus": Column("bus", ("meg", "crew")),
+        "repair_h": Column("number", ("bus", "meg", *BUS_COLUMNS)),
     },
     standard={
         **dict.fromkeys(

@@ -4,17 +4,24 @@ Unlike the study's own properties these are no copies, so nothing here may be ch
 """
 
 from collections.abc import Hashable, Mapping
-from copy import deepcopy
+from copy import copy, deepcopy
 from typing import Any
 
 import pandas as pd
 
+from ..convert.power.columns import Reader
+from ..convert.power.rules import Rules
 from ..data import Problem, Ref, Strike
 from ..data.past import Past
-from ..errors import Findings
+from ..errors import Findings, InputError
 from .profiles import Profiles
 from .settings import Settings
 from .study import Study
+
+
+def require_study(study: Any) -> None:
+    if not isinstance(study, Study):
+        raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
 
 
 def problem_of(study: Study) -> Problem:
@@ -52,6 +59,12 @@ def strikes_of(study: Study, table: pd.DataFrame) -> dict[Hashable, Strike]:
     return study._strikes_of(table)
 
 
+def reader_of(study: Study, findings: Findings) -> Reader:
+    """For the columns of the power net that no Problem holds."""
+    rules = Rules(study.isolation == "ends", history_of(study) is not None, past_of(study))
+    return Reader(net_of(study), study.steps, profiles_of(study), study.damaged, findings, rules)
+
+
 def past_of(study: Study) -> Past | None:
     return study._past
 
@@ -64,6 +77,27 @@ def arguments_of(study: Study, caller: str, changes: Mapping[str, Any]) -> dict[
 def following(past: Past, arguments: Mapping[str, Any]) -> Study:
     """The study that goes on from where an earlier plan has got to."""
     return Study._with(past, **arguments)
+
+
+def linked(
+    whole: Study, past: Past | None, arguments: Mapping[str, Any], findings: Findings
+) -> Study:
+    """A study of some of the steps of `whole`, whose nets are tidied and whose notes are known.
+
+    It takes the nets as they are, without a copy.
+    """
+    study = Study.__new__(Study)
+    study._past, study._assumptions, study._warnings = past, whole.assumptions, whole.warnings
+    nets = arguments["net"], arguments["heat_net"]
+    study._read(nets, arguments["strikes"], arguments["profiles"], dict(arguments), findings)
+    return study
+
+
+def with_problem(study: Study, problem: Problem) -> Study:
+    """For a search that is to see other demands than the study has."""
+    other = copy(study)
+    other._problem = problem
+    return other
 
 
 def restored(

@@ -13,9 +13,9 @@ from ..convert.event.home import homeward
 from ..convert.event.situation import with_commitments, with_situation
 from ..convert.heat.net import convert_heat
 from ..convert.heat.tables import PUMPS, active, number
-from ..convert.power.fleet import Roads
 from ..convert.power.net import convert_power
 from ..convert.power.net_checks import COUPLED_TABLES
+from ..convert.power.roads import Roads
 from ..convert.power.rules import Rules
 from ..data import Heat, Prices, Problem, Ref, Strike
 from ..data.past import Past

@@ -1,4 +1,4 @@
-"""Add mobile generators, CHP units and electric heaters to a pandapower net.
+"""Add mobile generators, crews, CHP units and electric heaters to a pandapower net.
 
 An option that is left out is stored as an empty cell. A study fills it with the default and says
 so in its assumptions.
@@ -16,6 +16,7 @@ import pandas as pd
 from ..errors import Findings
 from .checks import find_elements
 
+_MOBILE = ("meg", "crew")
 _FLAGS = ("initially_on", "grid_forming")
 _POSITIVE = (
     "max_p_mw",
@@ -94,12 +95,26 @@ def create_meg(
         "fault_current_pu": fault_current_pu,
     }
     values["depot_bus"] = _check(net, "meg", index, in_service, values, depot_bus)
-    megs = net.get("meg", pd.DataFrame())
-    if index is None:
-        index = int(megs.index.max()) + 1 if len(megs) else 0
-    row = pd.DataFrame({"name": [name], "in_service": [bool(in_service)]}, index=[index])
-    net["meg"] = pd.concat([megs, row]) if len(megs) else row
-    return _fill(net["meg"], index, values)
+    return _add_row(net, "meg", index, name, in_service, values)
+
+
+def create_crew(
+    net: pp.pandapowerNet,
+    *,
+    depot_bus: int | str | None = None,
+    available_h: float = 0,
+    name: str | None = None,
+    in_service: bool = True,
+    index: int | None = None,
+) -> int:
+    """Add a repair crew to `net.crew` and return its index.
+
+    It leaves `depot_bus` once `available_h` has passed. Without a depot, it starts at its first
+    job. A profile `crew.available` of 0 and 1 gives its shifts; by default it never rests.
+    """
+    values: dict[str, Any] = {"available_h": available_h}
+    values["depot_bus"] = _check(net, "crew", index, in_service, values, depot_bus)
+    return _add_row(net, "crew", index, name, in_service, values)
 
 
 def create_chp(
@@ -209,14 +224,14 @@ def _check(
         findings.refuse("net", None, f"pass a pandapower net, not a {type(net).__name__}.")
         findings.raise_problems()
     faults = [_fault(column, value) for column, value in values.items()]
-    if not any(faults) and (values.get("min_p_mw") or 0) > (values["max_p_mw"] or 0):
+    if not any(faults) and (values.get("min_p_mw") or 0) > (values.get("max_p_mw") or 0):
         faults.append("min_p_mw is above max_p_mw. Lower it.")
     if not isinstance(in_service, bool | np.bool_):
         faults.append(f"in_service must be True or False, not {in_service!r}.")
-    if isinstance(bus, str) or (table == "meg" and bus is not None):
-        where = "new meg, depot_bus" if table == "meg" else f"new {table}"
+    if isinstance(bus, str) or (table in _MOBILE and bus is not None):
+        where = f"new {table}, depot_bus" if table in _MOBILE else f"new {table}"
         bus = next(iter(find_elements(net, "bus", [bus], where, findings).values()), None)
-    elif table != "meg" and not (_is_index(bus) and bus in net.bus.index):
+    elif table not in _MOBILE and not (_is_index(bus) and bus in net.bus.index):
         faults.append(f"bus {bus!r} is not in net.bus. Pass the index or the name of a bus.")
     if index is not None and not _is_index(index):
         faults.append(f"index must be a whole number from 0, not {index!r}.")
@@ -247,6 +262,23 @@ def _fault(column: str, value: object) -> str | None:
         good = number > 0 if positive else number >= 0
         good &= math.isfinite(number) or column in _UNLIMITED
     return None if good else f"{column} must be {wanted}, not {value!r}."
+
+
+def _add_row(
+    net: pp.pandapowerNet,
+    table: str,
+    index: int | None,
+    name: str | None,
+    in_service: bool,
+    values: Mapping[str, Any],
+) -> int:
+    """To a table that pandapower does not have."""
+    rows = net.get(table, pd.DataFrame())
+    if index is None:
+        index = int(rows.index.max()) + 1 if len(rows) else 0
+    row = pd.DataFrame({"name": [name], "in_service": [bool(in_service)]}, index=[index])
+    net[table] = pd.concat([rows, row]) if len(rows) else row
+    return _fill(net[table], index, values)
 
 
 def _fill(table: pd.DataFrame, index: int, values: Mapping[str, Any]) -> int:

@@ -18,7 +18,7 @@ def lost_grids(study: Study) -> list[Ref]:
 
 def damaged_equipment(study: Study) -> list[Ref]:
     """Damaged loads, units and the like. They have their own breakers, so no section fails."""
-    networked = ("bus", "switch", "ext_grid", "meg", *BRANCHES)
+    networked = ("bus", "switch", "ext_grid", "meg", "crew", *BRANCHES)
     return [
         (table, index)
         for table, index in study.damaged
@@ -47,4 +47,6 @@ def is_struck_anew(study: Study) -> bool:
 def repairs(study: Study) -> list[Ref]:
     """What has been repaired since the earlier plan. A grid that is back is not among them."""
     secured = past.secured if (past := past_of(study)) else ()
-    return [ref for ref in secured if ref not in study.damaged and ref[0] != "ext_grid"]
+    return [
+        ref for ref in secured if ref not in study.damaged and ref[0] not in ("ext_grid", "crew")
+    ]

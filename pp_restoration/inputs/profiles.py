@@ -18,7 +18,7 @@ Key = tuple[str, str]
 Profiles = dict[Key, pd.DataFrame]
 """For a table and column, the values that replace it: a row per step, a column per element."""
 
-OPTIONAL_SERIES = (("max_p_mw",), ("qext_w", "max_heat_mw"))
+OPTIONAL_SERIES = (("max_p_mw", "available"), ("qext_w", "max_heat_mw"))
 """Columns of the power net and of the heat net that take a profile even if a table lacks them."""
 
 _FORM = 'a dict such as {"load.p_mw": DataFrame}, with a row per step and a column per element'

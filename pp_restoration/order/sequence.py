@@ -10,6 +10,7 @@ from ..inputs.study import Study
 from ..physics.graph import components
 from ..planning.operate import calm_set_points
 from ..planning.plan import Plan
+from ..planning.recovery import Recovery, links_of
 from .actions import Order
 from .draft import Draft
 from .goal import Goal
@@ -25,14 +26,21 @@ from .transition import Transition
 from .turns import pumps_of_units
 
 
-def switching_order(plan: Plan) -> pd.DataFrame:
+def switching_order(plan: Plan | Recovery) -> pd.DataFrame:
     """The actions that carry the plan out on a day without further strikes, one to a row.
 
     It starts where protection has cleared the damage, or for a study from `advance` where the
     earlier order has got to. No action joins two live islands, closes a loop that the net does
     not normally have, or asks of a device what its type cannot do. Each row has pandapower's
-    result for the state after it.
+    result for the state after it. The order of a Recovery runs through all its plans.
     """
+    if isinstance(plan, Recovery):
+        tables = []
+        for own, first, steps in links_of(plan.study, plan.plans):
+            order = write_order(own.study, calm_set_points(own), steps)
+            tables.append(order_table(own.study, order, first, first + steps < plan.study.steps))
+        table = pd.concat([own for own in tables if len(own)] or tables[:1])
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name=table.index.name))
     return order_of(plan.study, calm_set_points(plan))
 
 

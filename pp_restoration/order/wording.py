@@ -50,7 +50,9 @@ def _part(mw: float, demand_mw: float) -> str:
 
 
 class Wording:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, first_h: float = 0.0) -> None:
+        """`first_h` is when the study begins, in the hours of a recovery."""
+        self._first_h = first_h
         self._study, self._net, self._heat_net = study, net_of(study), heat_net_of(study)
         self._problem = problem = problem_of(study)
         self._grid, self._units, self._devices = (
@@ -78,6 +80,10 @@ class Wording:
                 return self._heat(action, row)
         assert not isinstance(action, do.Drift)
         return self._unit(action, row)
+
+    def when(self, hours: float) -> str:
+        start = self._study.start
+        return when(start, round(self._first_h + hours, 6) if start is None else hours)
 
     def name(self, ref: Ref) -> str:
         return label(self._net if ref[0] in self._net else self._heat_net, ref)
@@ -199,7 +205,7 @@ class Wording:
     def arrival(self, action: do.Send) -> str:
         """Such as "after 2.5 h", or nothing if it takes no time."""
         hours = self._problem.fleet.arrival_h[self._units.ref.index(action.meg), action.node]
-        return when(self._study.start, float(f"{hours:.3g}")) if hours and isfinite(hours) else ""
+        return self.when(float(f"{hours:.3g}")) if hours and isfinite(hours) else ""
 
     def _unit(self, action: do.UnitAction, row: Row) -> Line:
         unit, now = action.unit, row.after.points

@@ -20,7 +20,7 @@ from ..solver.incumbent import Incumbent
 from ..solver.run import Run
 from .assemble import assemble
 from .operate import decision_of, require_plan
-from .options import Formulation
+from .options import Formulation, SolveOptions
 from .plan import Plan
 from .record import EDITION
 from .solve import check_run_options, show_progress, work_until_stopped
@@ -54,7 +54,7 @@ def certify(
         findings.refuse("plan", None, text)
     findings.raise_problems()
     formulation, clock, gap = Formulation.of(plan), Clock(time_limit_s), plan.options["gap"]
-    options = {"solver": solver, "client": client, "gap": gap}
+    options = SolveOptions(solver=solver, client=client, gap=gap, ac_margins=False)
     run = formulation.run(plan.study, Margins(**plan.margins), clock, options)
     incumbent = Incumbent(clock, gap, show_progress if progress else lambda _: None)
     _take_over(plan, run.unhurried, incumbent)

@@ -14,10 +14,12 @@ from ..inputs.contents import net_of, problem_of, settings_of
 from ..inputs.strike_horizon import check_horizon
 from ..inputs.strikes import branch_strikes, check_failures, check_one_sample
 from ..inputs.study import Study
+from ..inputs.window import failures_from
 from ..solver.dispatch.operator import Operator
 from ..solver.recourse import Recourse
 from .plan import Plan
 from .prescribed import read_prescribed
+from .recovery import Link, Recovery
 from .runnable import (
     check_schedule,
     check_sites,
@@ -36,6 +38,8 @@ CALM = "no strike"
 
 
 def require_plan(plan: Any) -> None:
+    if isinstance(plan, Recovery):
+        raise InputError("plan: is a Recovery, and this takes a single Plan; give one of its plans")
     if not isinstance(plan, Plan):
         raise InputError(f"plan: is a {type(plan).__name__}; give the result of solve or from_json")
 
@@ -119,6 +123,14 @@ def one_strike(study: Study, table: pd.DataFrame | None) -> Strike:
     rows = check_one_sample(table, net_of(study), settings_of(study), findings)
     findings.raise_problems()
     return next(iter(branch_strikes(rows, problem_of(study).grid, findings).values()), ())
+
+
+def strike_in(link: Link, whole: Study, table: pd.DataFrame | None) -> pd.DataFrame:
+    """The rows of one sample, as one plan of a recovery meets them."""
+    findings = Findings()
+    rows = check_one_sample(table, net_of(whole), settings_of(whole), findings)
+    findings.raise_problems()
+    return failures_from(rows, link.first, link.plan.study.steps)
 
 
 def failures_of(study: Study, table: pd.DataFrame) -> pd.DataFrame:

@@ -1,8 +1,8 @@
 """The options of `solve`, checked and turned into the problem that the solver sees."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,35 @@ _RESERVE_SHARE = 0.05  # the deterministic method's, as in the paper
 
 
 @dataclass(frozen=True)
+class SolveOptions:
+    """The options of `solve`, as the user gave them."""
+
+    method: str = "dro"
+    confidence: float | None = None
+    radius_h: float | None = None
+    max_failures: int | None = None
+    max_outage_h: float | None = None
+    gap: float = 0.001
+    time_limit_s: float = 270.0
+    solver: str = "highs"
+    algorithm: str = "decomposition"
+    seed: int = 0
+    progress: bool = True
+    meg_buses: Mapping[Any, Any] | None = None
+    reconfigure: bool = True
+    parallel_megs: bool = False
+    ac_margins: bool = True
+    start_from: Plan | Sequence[Plan] | None = None
+    client: Any = None
+    on_plan: Callable[[Plan], None] | None = None
+
+    @classmethod
+    def among(cls, values: Mapping[str, Any]) -> "SolveOptions":
+        """Those of a function's arguments that are such options."""
+        return cls(**{each.name: values[each.name] for each in fields(cls) if each.name in values})
+
+
+@dataclass(frozen=True)
 class Formulation:
     """All that defines the optimisation problem beside the study."""
 
@@ -36,7 +65,7 @@ class Formulation:
     radius_h: float
     max_failures: int
     max_outage_h: float
-    meg_buses: Mapping[int, int]
+    meg_buses: Mapping[int, int | None]
     reconfigure: bool
     parallel_megs: bool
     from_model: bool = False  # the user has solved it, perhaps with changes
@@ -71,13 +100,11 @@ class Formulation:
         share = _RESERVE_SHARE * deterministic
         return TwoStageModel.of(problem, ambiguity, share, solver).with_margins(margins)
 
-    def run(self, study: Study, margins: Margins, clock: Clock, given: Mapping[str, Any]) -> Run:
-        """`given` has the options `solver`, `client` and `gap`, and may have others of `solve`."""
-        prepare(given["solver"])
-        model, ac = self.model(study, given["solver"], margins), bool(given.get("ac_margins"))
-        workers = Workers.of(model.recourse, given["client"], clock)
-        seed = int(given.get("seed", 0))
-        return Run(model, self.space(study), workers, clock, given["gap"], ac, seed)
+    def run(self, study: Study, margins: Margins, clock: Clock, options: SolveOptions) -> Run:
+        prepare(options.solver)
+        model, ac = self.model(study, options.solver, margins), bool(options.ac_margins)
+        workers = Workers.of(model.recourse, options.client, clock)
+        return Run(model, self.space(study), workers, clock, options.gap, ac, int(options.seed))
 
     def circumstances(self, study: Study, status: str) -> Circumstances:
         goes_beyond = self.radius_h > 0 and self.max_failures > 0
@@ -89,9 +116,11 @@ class Formulation:
     def space(self, study: Study) -> LayoutSpace:
         problem = problem_of(study)
         node = {bus: node for node, bus in enumerate(problem.grid.bus.tolist())}
-        fixed = {
-            problem.units.ref.index(("meg", meg)): node[bus] for meg, bus in self.meg_buses.items()
-        }
+        buses = {problem.units.ref.index(("meg", meg)): bus for meg, bus in self.meg_buses.items()}
+        fixed = {meg: node[bus] for meg, bus in buses.items() if bus is not None}
+        sites = problem.fleet.sites.copy()
+        sites[[meg for meg in buses if meg not in fixed]] = False
+        problem = replace(problem, fleet=replace(problem.fleet, sites=sites))
         return LayoutSpace(problem, fixed, self.reconfigure, self.parallel_megs)
 
 
@@ -111,12 +140,12 @@ def check_client(findings: Findings, client: Any) -> None:
         findings.refuse("client", None, f"is a {type(client).__name__}; give a distributed.Client")
 
 
-def formulate(study: Study, findings: Findings, given: Mapping[str, Any]) -> Formulation:
+def formulate(study: Study, findings: Findings, given: SolveOptions) -> Formulation:
     """Check the options, and estimate from the history what they leave open."""
-    method = given["method"]
+    method = given.method
     check_choice(findings, "method", method, METHODS)
     for name in ("reconfigure", "parallel_megs"):
-        check_choice(findings, name, given[name], (True, False))
+        check_choice(findings, name, getattr(given, name), (True, False))
     _check_uncertainty(findings, given)
     grid, units = problem_of(study).grid, problem_of(study).units
     follows = problem_of(study).situation is not None  # its order has work to do even then
@@ -126,21 +155,21 @@ def formulate(study: Study, findings: Findings, given: Mapping[str, Any]) -> For
     if (distinct := len(set(problem_of(study).samples))) > MAX_HISTORY:
         remedy = f"plan on at most {MAX_HISTORY}, and use the rest to evaluate the plan"
         findings.refuse("strikes", None, f"holds {distinct} distinct samples; {remedy}")
-    buses = _meg_buses(study, given["meg_buses"], findings)
+    buses = _meg_buses(study, given.meg_buses, findings)
     findings.raise_problems()
 
     problem, history = problem_of(study), problem_of(study).samples
-    failures = _first(given["max_failures"], study.max_failures, max(map(len, history)))
+    failures = _first(given.max_failures, study.max_failures, max(map(len, history)))
     outages = [sum(problem.steps - step for _, step in strike) for strike in history]
     usual = math.ceil(np.average(outages, weights=problem.weights) - 1e-9)
     usual = usual or failures * problem.steps
-    outage_h = _first(given["max_outage_h"], study.max_outage_h, usual * problem.step_h)
+    outage_h = _first(given.max_outage_h, study.max_outage_h, usual * problem.step_h)
     radius_h = math.inf if method == "robust" else 0.0
     if method == "dro":
-        confidence = _first(given["confidence"], CONFIDENCE)
+        confidence = _first(given.confidence, CONFIDENCE)
         radius = radius_at(confidence, history, problem.steps, problem.weights)
-        radius_h = _first(given["radius_h"], radius * problem.step_h)
-    options = bool(given["reconfigure"]), bool(given["parallel_megs"])
+        radius_h = _first(given.radius_h, radius * problem.step_h)
+    options = bool(given.reconfigure), bool(given.parallel_megs)
     return Formulation(method, float(radius_h), int(failures), float(outage_h), buses, *options)
 
 
@@ -148,7 +177,7 @@ def _first(*values: Any) -> Any:
     return next(value for value in values if value is not None)
 
 
-def _check_uncertainty(findings: Findings, given: Mapping[str, Any]) -> None:
+def _check_uncertainty(findings: Findings, given: SolveOptions) -> None:
     used_by = {
         "confidence": ("dro",),
         "radius_h": ("dro",),
@@ -157,30 +186,30 @@ def _check_uncertainty(findings: Findings, given: Mapping[str, Any]) -> None:
     }
     for name, methods in used_by.items():
         if (
-            given[name] is not None
-            and given["method"] in METHODS
-            and given["method"] not in methods
+            getattr(given, name) is not None
+            and given.method in METHODS
+            and given.method not in methods
         ):
             text = (
                 f"has no effect on method {given['method']!r}; leave it out, or use {methods[0]!r}"
             )
             findings.refuse(name, None, text)
-    confidence = given["confidence"]
+    confidence = given.confidence
     if confidence is not None and not (is_number(confidence) and 0 <= confidence < 1):
         findings.refuse(
             "confidence", None, f"is {confidence!r}; give a share below 1, such as 0.95"
         )
-    if confidence is not None and given["radius_h"] is not None:
+    if confidence is not None and given.radius_h is not None:
         findings.refuse("confidence", None, "only serves to choose radius_h; give one of the two")
-    if given["radius_h"] is not None and given["radius_h"] != math.inf:
-        check_amount(findings, "radius_h", given["radius_h"])
-    if given["max_failures"] is not None:
-        check_whole(findings, "max_failures", given["max_failures"], 0)
-    if given["max_outage_h"] is not None:
-        check_amount(findings, "max_outage_h", given["max_outage_h"])
+    if given.radius_h is not None and given.radius_h != math.inf:
+        check_amount(findings, "radius_h", given.radius_h)
+    if given.max_failures is not None:
+        check_whole(findings, "max_failures", given.max_failures, 0)
+    if given.max_outage_h is not None:
+        check_amount(findings, "max_outage_h", given.max_outage_h)
 
 
-def _meg_buses(study: Study, given: Any, findings: Findings) -> dict[int, int]:
+def _meg_buses(study: Study, given: Any, findings: Findings) -> dict[int, int | None]:
     if given is None:
         return {}
     if not hasattr(given, "items") or "meg" not in net_of(study):
@@ -188,21 +217,23 @@ def _meg_buses(study: Study, given: Any, findings: Findings) -> dict[int, int]:
         return {}
     pairs = list(given.items())
     megs = find_elements(net_of(study), "meg", (meg for meg, _ in pairs), "meg_buses", findings)
-    sites = find_elements(net_of(study), "bus", (bus for _, bus in pairs), "meg_buses", findings)
+    named = (bus for _, bus in pairs if bus is not None)
+    sites = {None: None} | find_elements(net_of(study), "bus", named, "meg_buses", findings)
     found = [(megs[m], sites[b]) for m, b in pairs if m in list(megs) and b in list(sites)]
-    buses = dict(found)
+    buses: dict[int, int | None] = dict(found)
     if len(buses) < len(found):
         findings.refuse("meg_buses", None, "names a MEG twice; give each one bus")
     grid, units = problem_of(study).grid, problem_of(study).units
     unknown = [meg for meg in buses if ("meg", meg) not in units.ref]
     findings.refuse("meg_buses, meg", unknown, "not in service in net.meg; give one of its indices")
-    faulted = [bus for bus in buses.values() if bus in grid.bus[grid.faulted]]
+    placed = {meg: bus for meg, bus in buses.items() if bus is not None}
+    faulted = [bus for bus in placed.values() if bus in grid.bus[grid.faulted]]
     findings.refuse("meg_buses, bus", faulted, "lies in a faulted section; choose another bus")
-    barred = [bus for bus in buses.values() if bus not in grid.bus[grid.meg_site | grid.faulted]]
+    barred = [bus for bus in placed.values() if bus not in grid.bus[grid.meg_site | grid.faulted]]
     findings.refuse(
         "meg_buses, bus", barred, "not an in-service, meg_connectable bus; choose one that is"
     )
-    for meg, bus in buses.items():
+    for meg, bus in placed.items():
         if meg not in unknown and bus not in barred:
             arrival_h = problem_of(study).fleet.arrival_h[
                 units.ref.index(("meg", meg)), grid.bus == bus

@@ -11,11 +11,12 @@ import pandas as pd
 from ..data import Floats
 from ..errors import Findings, InputError, listed
 from ..inputs.checks import check_whole, is_collection, is_number
+from ..inputs.contents import require_study
 from ..inputs.probabilities import PROBABILITY, sample_probabilities
 from ..inputs.study import Study
 from ..solver.clock import Clock
 from .evaluate import evaluate
-from .options import check_choice, formulate
+from .options import SolveOptions, check_choice, formulate
 from .solve import check_run_options, solve
 from .statistics import standard_error
 
@@ -70,8 +71,7 @@ def cross_validate_radius(
         `attrs["undecided_radii_h"]` lists the radii that the time was too short to tell from the
         best one. If there are any, a warning says so.
     """
-    if not isinstance(study, Study):
-        raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
+    require_study(study)
     options: dict[str, Any] = {
         "max_failures": max_failures,
         "max_outage_h": max_outage_h,
@@ -90,8 +90,7 @@ def cross_validate_radius(
     check_whole(findings, "seed", seed, 0)
     check_whole(findings, "folds", folds, 2, history["sample"].nunique())
     radii = _checked_radii(radii_h, findings)
-    given = (solve.__kwdefaults__ or {}) | options | {"confidence": confidence}
-    formula = formulate(study, findings, given).radius_h
+    formula = formulate(study, findings, SolveOptions(**options, confidence=confidence)).radius_h
     radii = radii or [share * formula for share in _SHARES_OF_FORMULA]
     radii = sorted({formula, *(r for r in radii if not math.isclose(r, formula))})
 

@@ -8,16 +8,23 @@ from typing import Any
 
 from ..choices import ALGORITHMS, SOLVERS
 from ..data import Margins
-from ..errors import Findings, InputError
+from ..errors import Findings
 from ..inputs.checks import check_whole, is_number
-from ..inputs.contents import problem_of
+from ..inputs.contents import problem_of, require_study
 from ..inputs.study import Study
 from ..solver.ccg.generation import generate
 from ..solver.clock import Clock, OutOfTime
 from ..solver.decomposition import decompose
 from ..solver.incumbent import Incumbent
 from .assemble import assemble, cost_of_margins
-from .options import Formulation, check_choice, check_client, check_time_limit, formulate
+from .options import (
+    Formulation,
+    SolveOptions,
+    check_choice,
+    check_client,
+    check_time_limit,
+    formulate,
+)
 from .plan import Plan
 from .starts import starts_of
 
@@ -62,7 +69,8 @@ def solve(
         algorithm: "decomposition", or the paper's column-and-constraint generation, "ccg".
         seed: Seeds the layout search.
         progress: Print a line whenever the plan or a bound improves.
-        meg_buses: Fixed sites, as {meg: bus} by index or name. Other MEGs are still placed freely.
+        meg_buses: Fixed sites, as {meg: bus} by index or name. A bus of None keeps a MEG
+            unused. Other MEGs are still placed freely.
         reconfigure: If False, nothing is switched but to isolate the damage and the lost grids.
         parallel_megs: Let several MEGs run in one microgrid.
         ac_margins: Check the plan by AC power flow, and tighten the margins until it holds.
@@ -76,46 +84,47 @@ def solve(
         InputError: If an option cannot be used.
         SolverError: If the solver is missing or has no licence.
     """
-    given = locals().copy()
-    if not isinstance(study, Study):
-        raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
-    formulation = check_options(study, given)
-    clock, starts = Clock(time_limit_s), starts_of(study, start_from)
+    return solved(study, SolveOptions.among(locals()))
+
+
+def solved(study: Study, options: SolveOptions) -> Plan:
+    require_study(study)
+    formulation, limit_s = check_options(study, options), options.time_limit_s
+    clock, starts = Clock(limit_s), starts_of(study, options.start_from)
 
     def on_change(incumbent: Incumbent) -> None:
-        if progress:
+        if options.progress:
             show_progress(incumbent)
-        if on_plan is not None and incumbent.history[-1].event == "plan":
-            on_plan(assemble(study, formulation, incumbent, "interrupted", math.nan))
+        if options.on_plan is not None and incumbent.history[-1].event == "plan":
+            options.on_plan(assemble(study, formulation, incumbent, "interrupted", math.nan))
 
-    run = formulation.run(study, starts.margins if ac_margins else Margins(), clock, given)
-    incumbent = Incumbent(clock, gap, on_change)
-    work = generate if algorithm == "ccg" else decompose
+    margins = starts.margins if options.ac_margins else Margins()
+    run = formulation.run(study, margins, clock, options)
+    incumbent = Incumbent(clock, options.gap, on_change)
+    work = generate if options.algorithm == "ccg" else decompose
     ended = work_until_stopped(partial(work, run, incumbent, *starts), incumbent)
     margin_cost = math.nan
     if ended != "interrupted":
         with suppress(KeyboardInterrupt, OutOfTime):
-            grace = Clock(time_limit_s + max(0.04 * time_limit_s, 1.0) - clock.elapsed)
+            grace = Clock(limit_s + max(0.04 * limit_s, 1.0) - clock.elapsed)
             margin_cost = cost_of_margins(incumbent.best, run.workers, grace)
     return assemble(study, formulation, incumbent, ended, margin_cost)
 
 
-def check_options(study: Study, given: Mapping[str, Any]) -> Formulation:
-    """Refuse any unusable option of `solve`. `given` holds them all."""
-    findings, gap, on_plan = Findings(), given["gap"], given["on_plan"]
-    check_run_options(
-        findings, *(given[name] for name in ("time_limit_s", "solver", "progress", "client"))
-    )
-    check_choice(findings, "algorithm", given["algorithm"], ALGORITHMS)
-    check_choice(findings, "ac_margins", given["ac_margins"], (True, False))
-    check_whole(findings, "seed", given["seed"], 0)
+def check_options(study: Study, given: SolveOptions) -> Formulation:
+    """Refuse any unusable option of `solve`."""
+    findings, gap, on_plan = Findings(), given.gap, given.on_plan
+    check_run_options(findings, given.time_limit_s, given.solver, given.progress, given.client)
+    check_choice(findings, "algorithm", given.algorithm, ALGORITHMS)
+    check_choice(findings, "ac_margins", given.ac_margins, (True, False))
+    check_whole(findings, "seed", given.seed, 0)
     if not (is_number(gap) and 1e-7 <= gap < 1):
         findings.refuse(
             "gap", None, f"is {gap!r}; give a share from 1e-7 to below 1, such as 0.001"
         )
     if on_plan is not None and not callable(on_plan):
         findings.refuse("on_plan", None, f"is {on_plan!r}; give a function that takes a Plan")
-    if given["algorithm"] == "ccg" and (heat := problem_of(study).heat) and heat.pumps:
+    if given.algorithm == "ccg" and (heat := problem_of(study).heat) and heat.pumps:
         text = "'ccg' is the paper's, and has no pumps that lose power; use 'decomposition'"
         findings.refuse("algorithm", None, text)
     return formulate(study, findings, given)

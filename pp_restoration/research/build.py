@@ -13,14 +13,14 @@ import pyomo.environ as pyo
 from ..data import Margins, Ref, Strike
 from ..errors import Findings, InputError, listed
 from ..inputs.checks import is_number
-from ..inputs.contents import net_of, problem_of
+from ..inputs.contents import net_of, problem_of, require_study
 from ..inputs.study import Study
 from ..model.breaches import bound_breaches
 from ..model.floors import add_calm_floors
 from ..model.layout import Choices
 from ..naming import counted
 from ..planning.operate import samples_of
-from ..planning.options import Formulation, formulate
+from ..planning.options import Formulation, SolveOptions, formulate
 from ..planning.tables import table_of_strikes
 from ..solver.ambiguity import Ambiguity
 from ..solver.milp import BYTES_PER_COEFFICIENT, MOST_COEFFICIENTS, Milp
@@ -64,9 +64,8 @@ def build_model(
         InputError: If an option cannot be used, if the study has a feature that the model cannot
             express, or if the model would be too large.
     """
-    given = locals().copy()
-    if not isinstance(study, Study):
-        raise InputError(f"study: is a {type(study).__name__}; give a Study(net, ...)")
+    given = SolveOptions.among(locals())
+    require_study(study)
     findings = Findings()
     _refuse_features(study, findings)
     room = _margins(margins, findings)
@@ -130,7 +129,7 @@ def _margins(given: Any, findings: Findings) -> Margins:
 
 
 def _admitting(
-    formulation: Formulation, further: Sequence[Strike], study: Study, given: Mapping[str, Any]
+    formulation: Formulation, further: Sequence[Strike], study: Study, given: SolveOptions
 ) -> Formulation:
     """With limits that admit the further strikes, where the user has set none."""
     further = [strike for strike in further if strike not in problem_of(study).samples]
@@ -141,7 +140,7 @@ def _admitting(
     wider: dict[str, Any] = {
         name: max(least, getattr(formulation, name))
         for name, least in needed.items()
-        if given[name] is None and getattr(study, name) is None
+        if getattr(given, name) is None and getattr(study, name) is None
     }
     return replace(formulation, **wider)
 

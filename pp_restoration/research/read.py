@@ -15,6 +15,7 @@ from ..model.schedule import broken_rules
 from ..naming import counted, label
 from ..planning.assemble import assemble, cost_of_margins
 from ..planning.operate import CALM
+from ..planning.options import SolveOptions
 from ..planning.plan import Plan
 from ..planning.runnable import check_sources
 from ..planning.tables import table_of_strikes
@@ -30,7 +31,6 @@ from .days import is_missed, prescribed, wishes
 from .origin import Origin
 from .solution import Values, as_given, settled, standard_form
 
-_GAP = 0.001  # the default of `solve`, for a later `certify`
 _WHOLE = 1e-4
 _SAME_COST = 1e-4
 _NOTABLE_MW = 1e-5
@@ -51,8 +51,7 @@ def plan_from_model(model: pyo.ConcreteModel) -> Plan:
         InputError: If the model holds no solution, or one that cannot be carried out.
     """
     origin = Origin.of(model)
-    options = {"solver": "highs", "client": None, "gap": _GAP, "ac_margins": True}
-    run = origin.formulation.run(origin.study, origin.margins, Clock(), options)
+    run = origin.formulation.run(origin.study, origin.margins, Clock(), SolveOptions())
     form = standard_form(model)
     decision, first_stage = _decision(model, origin, run)
 
@@ -72,7 +71,7 @@ def plan_from_model(model: pyo.ConcreteModel) -> Plan:
         }
         decision = replace(decision, prescribed=days)
 
-    incumbent = Incumbent(run.clock, _GAP)
+    incumbent = Incumbent(run.clock, run.tolerance)
     incumbent.take(best := _scored(model, origin, run, decision, values))
     margin_cost = np.nan if decision.prescribed else cost_of_margins(best, run.workers, run.clock)
     plan = assemble(origin.study, origin.formulation, incumbent, "feasible", margin_cost)

@@ -15,10 +15,13 @@ from ..inputs.contents import (
     profiles_of,
     settings_of,
 )
+from ..inputs.window import failures_from
 from ..naming import counted
-from ..planning.operate import CALM, days_of, operator_of, require_plan, schedule_of
+from ..planning.operate import CALM, days_of, failures_of, operator_of, require_plan, schedule_of
 from ..planning.options import check_choice
 from ..planning.plan import Plan
+from ..planning.recovery import Recovery, links_of
+from .chained import ChainedComparison, in_turn, side_by_side
 from .comparison import BRANCH_VALUES, Comparison, branch_table, bus_table
 from .microgrids import check_microgrids, microgrid_table
 from .outputs import OutputCheck
@@ -51,7 +54,7 @@ class Validation:
     vm_linear_pu: pd.DataFrame
     vm_ac_pu: pd.DataFrame
     microgrids: pd.DataFrame = field(default_factory=microgrid_table)
-    _comparison: Comparison | None = None  # None unless `validate` has made it
+    _comparison: Comparison | ChainedComparison | None = None  # None unless `validate` has made it
 
     @property
     def buses(self) -> pd.DataFrame:
@@ -127,15 +130,17 @@ def net_in(validation: Validation) -> Mapping[str, Any]:
 
 
 def validate(
-    plan: Plan, strikes: pd.DataFrame | None = None, *, thermal: bool = True
+    plan: Plan | Recovery, strikes: pd.DataFrame | None = None, *, thermal: bool = True
 ) -> Validation:
     """Check every step of the calm day, and of each sample given, in the full physics.
 
     Args:
-        plan: The plan to check.
+        plan: The plan to check. Of a Recovery, each plan is checked while it is in force.
         strikes: A strike table, such as `plan.study.strikes`.
         thermal: Also replay the heat schedule in the pipes.
     """
+    if isinstance(plan, Recovery):
+        return _of_recovery(plan, strikes, thermal)
     require_plan(plan)
     findings = Findings()
     check_choice(findings, "thermal", thermal, (True, False))
@@ -169,4 +174,33 @@ def validate(
         vm_ac_pu=power.vm_ac_pu,
         microgrids=check_microgrids(net_of(study), problem_of(study), days[CALM]),
         _comparison=Comparison(net_of(study), operator, samples, study.damaged, days[CALM]),
+    )
+
+
+def _of_recovery(recovery: Recovery, strikes: pd.DataFrame | None, thermal: bool) -> Validation:
+    links = list(links_of(recovery.study, recovery.plans))
+    rows = None if strikes is None else failures_of(recovery.study, strikes)
+    parts = [
+        validate(
+            plan,
+            None if rows is None else failures_from(rows, first, plan.study.steps),
+            thermal=thermal,
+        )
+        for plan, first, _ in links
+    ]
+
+    def each(name: str) -> list[Any]:
+        return [getattr(part, name) for part in parts]
+
+    microgrids = pd.concat([own for own in each("microgrids") if len(own)] or [microgrid_table()])
+    weakest = microgrids.sort_values("min_fault_ka").drop_duplicates(["slack", "note"])
+    return Validation(
+        violations=in_turn(each("violations"), links),
+        notices=in_turn(each("notices"), links),
+        power_steps=in_turn(each("power_steps"), links),
+        heat_steps=None if parts[0].heat_steps is None else in_turn(each("heat_steps"), links),
+        vm_linear_pu=side_by_side(each("vm_linear_pu"), links),
+        vm_ac_pu=side_by_side(each("vm_ac_pu"), links),
+        microgrids=weakest.reset_index(drop=True),
+        _comparison=ChainedComparison(each("_comparison"), links),
     )

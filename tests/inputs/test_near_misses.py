@@ -207,14 +207,15 @@ def test_the_list_of_power_columns_is_what_the_converter_asks_for(monkeypatch):
         monkeypatch.setattr(Table, name, recorded(getattr(Table, name)))
     power_support.convert(switched(), heat_sources={})
     listed = {(table, name) for name, own in POWER.optional.items() for table in own.tables}
-    assert {name for _, name in listed - asked} == {"customers"}  # which `outages` reads
+    later = {"customers", "repair_h"}  # which `outages` and `recovery` read
+    assert {name for table, name in listed - asked if table != "crew"} == later
     others = {
         "element",
         "tap_changer_type",
         *(name for names in BUS_COLUMNS.values() for name in names),
     }
     unasked = {"id_characteristic_table"}  # only with a characteristic
-    known = {*POWER.optional, *POWER.standard, *others} - {"customers"}
+    known = {*POWER.optional, *POWER.standard, *others} - later
     assert {name for _, name in asked} | unasked == known
 
 

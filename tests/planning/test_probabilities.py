@@ -12,7 +12,7 @@ from scipy import stats
 import pp_restoration as ppr
 from pp_restoration.data import Margins
 from pp_restoration.planning import radius
-from pp_restoration.planning.options import Formulation
+from pp_restoration.planning.options import Formulation, SolveOptions
 from pp_restoration.planning.solve import check_options
 from pp_restoration.planning.statistics import mean_scores
 from pp_restoration.solver.ambiguity import mean_strike, radius_at
@@ -85,9 +85,7 @@ def test_the_bound_of_a_large_support_is_weighted_too(monkeypatch):
 
 
 def test_the_defaults_follow_from_the_weighted_history():
-    own, listed = (
-        check_options(study(form), ppr.solve.__kwdefaults__) for form in (weighted, repeated)
-    )
+    own, listed = (check_options(study(form), SolveOptions()) for form in (weighted, repeated))
     assert own.max_outage_h == listed.max_outage_h == math.ceil(0.1 * 1 + 0.7 * 3)
     assert own.radius_h == pytest.approx(listed.radius_h * math.sqrt(10 * (0.04 + 0.01 + 0.49)))
 

@@ -10,7 +10,7 @@ import pytest
 import pp_restoration as ppr
 from pp_restoration.data import Margins
 from pp_restoration.planning.operate import decision_of
-from pp_restoration.planning.options import Formulation
+from pp_restoration.planning.options import Formulation, SolveOptions
 from pp_restoration.solver import milp
 from pp_restoration.solver.bounds import prover
 from pp_restoration.solver.bounds.upper import DualUpperBound
@@ -143,7 +143,7 @@ def test_a_master_has_one_optimum_as_a_milp_and_layout_by_layout(seed):
     """So the bands and (58) are the same in Pyomo, in the extensive form and in the cuts."""
     study = systems.random_study(seed, hard=seed == 3, heat=seed == 1, storage=seed == 2)
     formulation = Formulation("dro", *BALL.values(), {}, True, False)
-    options = {"solver": "highs", "client": None, "gap": 1e-5}
+    options = SolveOptions(gap=1e-5, ac_margins=False)
     run = formulation.run(study, Margins(), Clock(), options)
     support = list(run.model.ambiguity.support())
     chosen = np.random.default_rng(seed).choice(len(support), 6, replace=False)

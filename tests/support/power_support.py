@@ -8,8 +8,8 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 
-from pp_restoration.convert.power.fleet import Roads
 from pp_restoration.convert.power.net import convert_power
+from pp_restoration.convert.power.roads import Roads
 from pp_restoration.convert.power.rules import Rules
 from pp_restoration.data import UNUSED, Dispatch, Problem
 from pp_restoration.errors import Findings

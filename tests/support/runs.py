@@ -1,7 +1,7 @@
 """A study as the solver's parts get it."""
 
 from pp_restoration.data import Margins
-from pp_restoration.planning.options import Formulation
+from pp_restoration.planning.options import Formulation, SolveOptions
 from pp_restoration.solver.clock import Clock
 
 
@@ -9,5 +9,5 @@ def run_of(study, radius=0, parallel=False, gap=0, ac=False):
     """Against one failure at most."""
     method = "dro" if radius else "stochastic"
     formulation = Formulation(method, radius, 1, study.steps, {}, True, parallel)
-    options = {"solver": "highs", "client": None, "gap": gap, "ac_margins": ac}
+    options = SolveOptions(gap=gap, ac_margins=ac)
     return formulation.run(study, Margins(), Clock(), options)

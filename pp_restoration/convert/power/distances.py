@@ -1,13 +1,16 @@
-"""Straight-line distances between buses, from geodata whose unit a net does not state."""
+"""Places on a map, from geodata whose unit a net does not state."""
 
 import math
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
+import pandapower as pp
 import pandas as pd
 
-from ...data import Floats, Ints
-from ..geodata import bus_places, in_degrees
+from ...data import Floats, Ref
+from ..geodata import bus_places, coordinates, in_degrees
 from .columns import Reader
 from .net_checks import BRANCHES, BUS_COLUMNS
 
@@ -15,31 +18,52 @@ _KM_PER_DEGREE = 111.195
 _PLAUSIBLE = 3.0  # a line may be this many times longer or shorter than it is drawn
 
 
-def distances_km(reader: Reader, origins: Ints) -> pd.DataFrame:
-    """A row per origin and a column per bus. One without geodata lies at its nearest neighbour."""
-    net, findings = reader.net, reader.findings
-    places = bus_places(net.bus)
-    if len({tuple(place) for place in places.values()}) < 2:
-        text = "a MEG has a depot_bus, but the buses have no geodata. Give the drives as travel_h."
-        findings.refuse("bus", None, text)
-        return pd.DataFrame(0.0, index=origins, columns=net.bus.index)
-    scale = _km_per_unit(reader, places)
+@dataclass(frozen=True, eq=False)
+class Map:
+    """The buses' places in km. One without geodata lies at its nearest neighbour, or at NaN."""
+
+    net: pp.pandapowerNet
+    buses: pd.DataFrame  # x and y
+    scale: Floats  # [x or y] km per unit of the geodata
+
+    @classmethod
+    def of(cls, reader: Reader, why: str) -> "Map":
+        """`why` says who needs it."""
+        net, places = reader.net, bus_places(reader.net.bus)
+        if len({tuple(place) for place in places.values()}) < 2:
+            text = f"{why}, but the buses have no geodata. Give the drives as travel_h."
+            reader.findings.refuse("bus", None, text)
+            return cls(net, pd.DataFrame(0.0, index=net.bus.index, columns=[0, 1]), np.ones(2))
+        scale, nearest = _km_per_unit(reader, places), _nearest_places(net, set(places))
+        text = "has no geodata, so drives end at the nearest bus that has."
+        reader.findings.assume("bus", sorted(nearest.keys() - places.keys()), text)
+        points = [places[near] * scale for near in nearest.values()]
+        return cls(net, pd.DataFrame(points, index=list(nearest)), scale)
+
+    def at_km(self, buses: Iterable[int]) -> Floats:
+        """[bus, x or y]"""
+        return self.buses.reindex(list(buses)).to_numpy()
+
+    def middle_km(self, ref: Ref | None, bus: int) -> Floats:
+        """Halfway along a branch. Any other element lies at its `bus`."""
+        if ref is None or ref[0] not in BRANCHES:
+            return self.at_km([bus])[0]
+        row = self.net[ref[0]].loc[ref[1]]
+        if (course := coordinates(row.get("geo"), 2)) is None:
+            return self.at_km(row[list(BUS_COLUMNS[ref[0]])]).mean(axis=0)
+        course = course * self.scale
+        along_km = np.append(0.0, np.linalg.norm(np.diff(course, axis=0), axis=1).cumsum())
+        return np.array([np.interp(along_km[-1] / 2, along_km, axis) for axis in course.T])
+
+
+def _nearest_places(net: pp.pandapowerNet, places: set[int]) -> dict[int, int]:
     couplers = net.switch.loc[net.switch["et"] == "b", ["bus", "element"]]
     graph = nx.Graph(couplers.to_numpy().tolist())
     for name in BRANCHES:
         for first, *others in net[name][list(BUS_COLUMNS[name])].to_numpy().tolist():
             graph.add_edges_from((first, other) for other in others)
     graph.add_nodes_from(places)
-    nearest = {
-        bus: path[0] for bus, path in nx.multi_source_dijkstra_path(graph, set(places)).items()
-    }
-    text = "has no geodata, so drives end at the nearest bus that has."
-    findings.assume("bus", sorted(nearest.keys() - places.keys()), text)
-    text = "is a depot_bus without geodata. Add its place, or give the drives as travel_h."
-    findings.refuse("bus", sorted(set(origins.tolist()) - nearest.keys()), text)
-    points = pd.DataFrame([places[near] * scale for near in nearest.values()], index=list(nearest))
-    apart = points.reindex(origins).to_numpy()[:, None] - points.to_numpy()
-    return pd.DataFrame(np.linalg.norm(apart, axis=2), index=origins, columns=points.index)
+    return {bus: path[0] for bus, path in nx.multi_source_dijkstra_path(graph, places).items()}
 
 
 def _km_per_unit(reader: Reader, places: dict[int, Floats]) -> Floats:

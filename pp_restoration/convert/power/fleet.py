@@ -1,27 +1,19 @@
 """Where each MEG may connect, and when it gets there."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ...data import Bools, Fleet, Floats, Grid
+from ...data import Bools, Fleet, Floats, Grid, Ints
 from ...errors import Findings
 from .buses import Buses
-from .columns import Table
-from .distances import distances_km
+from .columns import Reader, Table
+from .distances import Map
 from .lost_grids import DISTRIBUTION_KV
+from .roads import Roads
 
-SPEED_KM_PER_H = 30.0
 _LEAST_MOVE_H = 1 / 60
-
-
-@dataclass(frozen=True, eq=False)
-class Roads:
-    """`Study`'s arguments of the same names, with buses as indices."""
-
-    travel_h: pd.DataFrame | None = None
-    speed_km_per_h: float | None = None
 
 
 def convert_fleet(buses: Buses, grid: Grid, roads: Roads, step_h: float) -> Fleet:
@@ -82,20 +74,16 @@ def _drives_h(megs: Table, grid: Grid, roads: Roads) -> Floats:
     megs.refuse(driven & ~known, "depot_bus is not in net.bus. Correct it, or leave it empty.")
     if not known.any():
         for name, value in vars(roads).items():
-            if value is not None and reader.rules.past is None:
+            if value is not None and reader.rules.past is None and not len(reader.table("crew")):
                 reader.findings.warn(name, None, "has no effect, because no MEG has a depot_bus.")
         return drives
     origins, table = depots[known].astype(np.int64), roads.travel_h
-    hours = np.full((len(origins), grid.nodes), np.nan)
-    if table is not None:
-        hours = table.reindex(index=origins, columns=grid.bus).to_numpy(dtype=float, copy=True)
-    hours[np.isnan(hours) & (origins[:, None] == grid.bus)] = 0.0
-    if table is None or roads.speed_km_per_h is not None:
-        speed = roads.speed_km_per_h or SPEED_KM_PER_H
-        straight = distances_km(reader, origins).reindex(columns=grid.bus).to_numpy()
-        text = f"drives are estimated from the geodata, in a straight line at {speed:g} km/h."
+    hours = roads.given_h(origins, grid.bus)
+    if table is None or roads.are_estimated:
+        straight = _straight_h(reader, origins, grid, roads)
+        text = f"drives are estimated from the geodata, in a straight line at {roads.speed:g} km/h."
         megs.assume(known, text)
-        hours = np.where(np.isnan(hours), straight / speed, hours)
+        hours = np.where(np.isnan(hours), straight, hours)
     else:
         text = "travel_h has no row for its depot_bus. Add one, or give speed_km_per_h."
         megs.refuse(known & ~np.isin(depots, table.index), text)
@@ -124,10 +112,18 @@ def _moves_h(meg: Table, bus: int, grid: Grid, roads: Roads, step_h: float) -> F
 
 
 def _estimated_h(meg: Table, bus: int, grid: Grid, roads: Roads, step_h: float) -> Floats:
-    own, speed = Findings(), roads.speed_km_per_h or SPEED_KM_PER_H
-    km = distances_km(replace(meg.reader, findings=own), np.array([bus]))
+    own = Findings()
+    hours = _straight_h(replace(meg.reader, findings=own), np.array([bus]), grid, roads)
     if own.problems or own.warnings:
         meg.assume(True, "the geodata give no drives, so a move takes one step. Give travel_h.")
         return np.full(grid.nodes, step_h)
-    meg.assume(True, f"a move is estimated from the geodata, in a straight line at {speed:g} km/h.")
-    return km.reindex(columns=grid.bus).to_numpy()[0] / speed
+    text = f"a move is estimated from the geodata, in a straight line at {roads.speed:g} km/h."
+    meg.assume(True, text)
+    return hours[0]
+
+
+def _straight_h(reader: Reader, origins: Ints, grid: Grid, roads: Roads) -> Floats:
+    found = Map.of(reader, "a MEG has a depot_bus")
+    text = "is a depot_bus without geodata. Add its place, or give the drives as travel_h."
+    reader.findings.refuse("bus", np.setdiff1d(origins, found.buses.index), text)
+    return roads.straight_h(found.at_km(origins), found.at_km(grid.bus))

@@ -12,7 +12,7 @@ from ...errors import Findings
 from .buses import Buses, read_buses, within_gen_ranges
 from .columns import Reader, Table
 from .doubts import note_doubts
-from .fleet import Roads, arrives_late, convert_fleet
+from .fleet import arrives_late, convert_fleet
 from .grid import convert_grid
 from .idling import harm_by_idling
 from .loads import convert_loads
@@ -25,6 +25,7 @@ from .net_checks import (
     refuse_unmodelled,
     refuse_unread_profiles,
 )
+from .roads import Roads
 from .rules import Rules
 from .two_way import storages, surviving_grids
 from .units import generators, heaters, join_units

@@ -28,7 +28,7 @@ BUS_COLUMNS = {
 BRANCHES = ("line", "trafo", "trafo3w", "impedance")
 SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w", "b": "bus"}
 
-_MODELLED = ("bus", "meg", *BUS_COLUMNS)
+_MODELLED = ("bus", "meg", "crew", *BUS_COLUMNS)
 
 
 def check_structure(reader: Reader) -> None:
@@ -114,6 +114,8 @@ def note_settings(reader: Reader) -> None:
 def refuse_unread_profiles(reader: Reader, planned: set[tuple[str, int]]) -> None:
     """Refuse each profile that was not read, unless its element has no part in the plan."""
     for (name, column), profile in reader.profiles.items():
+        if (name, column) == ("crew", "available"):  # which `recovery` reads
+            continue
         read = reader.used.get((name, column), set())
         unread = [index for index in profile.columns if index not in read]
         if name in (*INJECTIONS, "meg", "ext_grid") and column != "in_service":

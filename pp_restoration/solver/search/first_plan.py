@@ -58,7 +58,7 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
     earlier, kept = start.adopted(run) if start else (None, None)
     decision = kept
     if decision is None or (start and start.has_news):
-        ranked = _best_ranked(run, sketch, earlier)
+        ranked = best_ranked(run, sketch, earlier)
         if decision is None or ranked.layout != earlier:
             decision = starting_bands(sketch, ranked.layout, ranked)
     if run.ac and sketch.problem.units.supplying.any():
@@ -68,7 +68,7 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
     return plan if plan.holds_in_ac is not False else holding_plan(run, sketch, plan)
 
 
-def _best_ranked(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Decision:
+def best_ranked(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Decision:
     """An `earlier` layout stays, unless another gains more than a rank may be off, and more than
     it takes from those who have supply."""
     rng = random.Random(run.seed)

@@ -23,6 +23,9 @@ def entry(function: Callable[..., None]) -> Callable[..., None]:
         return _compiled(function, nogil=True)
 
 
+def digest_of(*files: Path) -> str:
+    return sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()
+
+
 _FOLDER = Path(__file__).parent
-_FILES = (*sorted(_FOLDER.glob("*.py")), _FOLDER.with_name("params.py"))
-SOURCES = sha256(b"".join(file.read_bytes() for file in _FILES)).hexdigest()
+SOURCES = digest_of(*_FOLDER.glob("*.py"), _FOLDER.with_name("params.py"))

@@ -1,0 +1,47 @@
+"""A study's series and failure scenarios for some of its steps."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from .contents import history_of, profiles_of
+from .probabilities import sample_probabilities, with_probabilities
+from .strike_horizon import Horizon, marked
+from .strikes import COLUMNS, Row, strike_table
+from .study import Study
+
+
+def window(study: Study, first: int, steps: int) -> dict[str, Any]:
+    """As arguments of `Study`. The steps lie within the study's own."""
+    profiles = {
+        key: rows.iloc[first : first + steps].reset_index(drop=True)
+        for key, rows in profiles_of(study).items()
+    }
+    return {"steps": steps, "profiles": profiles, "strikes": history_from(study, first, steps)}
+
+
+def history_from(study: Study, first: int, steps: int) -> pd.DataFrame | None:
+    """Each sample without the failures of other steps. It stays as likely as it was."""
+    if (history := history_of(study)) is None:
+        return None
+    rows = history[list(COLUMNS)].dropna().itertuples(index=False)
+    rest = _of_samples(history, ((*row[:3], row[3] - first) for row in rows), steps)
+    if chances := sample_probabilities(history):
+        rest = with_probabilities(rest, chances)
+    return marked(rest, Horizon(None, study.step_h))
+
+
+def failures_from(table: pd.DataFrame, first: int, steps: int) -> pd.DataFrame:
+    """A checked strike table for a later plan. What has failed before it is out from its step 0."""
+    rows = table[list(COLUMNS)].dropna().itertuples(index=False)
+    later = ((*row[:3], max(row[3] - first, 0)) for row in rows)
+    return marked(_of_samples(table, later, steps), Horizon(steps, None))
+
+
+def _of_samples(table: pd.DataFrame, rows: Iterable[Row], steps: int) -> pd.DataFrame:
+    days: dict[Any, list[Row]] = {sample: [] for sample in table["sample"]}
+    for row in rows:
+        if 0 <= row[3] < steps:
+            days[row[0]].append(row)
+    return strike_table(row for s, own in days.items() for row in own or [(s, None, None, None)])

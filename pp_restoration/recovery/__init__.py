@@ -1,0 +1,1 @@
+"""Crews' routes, and the chain of plans that follows their repairs."""

@@ -1,0 +1,122 @@
+"""`plan_recovery`."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Findings, listed
+from ..event.fuel import fuel_until
+from ..inputs.checks import check_amount
+from ..inputs.contents import require_study
+from ..inputs.study import Study
+from ..planning.calm import calm_of
+from ..planning.chained import Chained, Part, chained
+from ..planning.options import SolveOptions
+from ..planning.plan import Plan
+from ..planning.recovery import Recovery, links_of, step_after
+from ..planning.solve import check_options
+from ..solver.clock import Clock
+from ..supply.consumers import consumers_of
+from .delays import possible_failures
+from .given import as_given
+from .notes import notes_on
+from .outlook import Outlook
+from .planner import Planner
+from .promises import consumer_table, customers_of, late_steps, planned_back
+from .schedule import routed
+from .timetable import Repair, repair_table
+
+_log = logging.getLogger(__name__)
+
+_ROUTES_SHARE, _PLANS_SHARE = 0.15, 0.9  # of the time limit, by which each is to be finished
+
+
+def plan_recovery(
+    study: Study,
+    *,
+    repairs: pd.DataFrame | None = None,
+    repair_spread: float = 0.5,
+    time_limit_s: float = 60.0,
+    **options: Any,
+) -> Recovery:
+    """Plan the crews' routes, and a new plan after each repair, up to normal supply.
+
+    Args:
+        study: What to restore. Its horizon should reach beyond the last repair.
+        repairs: Your own schedule, with `element_type`, `element`, and either `done_h` or `crew`
+            in the order of work. By default that of `schedule_repairs`.
+        repair_spread: The standard deviation of a repair's duration, as a share of its mean. It
+            counts only for `back_late_h`.
+        time_limit_s: Wall-clock seconds for the whole. Every plan's first draft is always
+            finished, and after Ctrl-C no more than that.
+        options: Those of `solve`. `start_from` is for the first plan, and `on_plan` is called with
+            each finished one.
+
+    Raises:
+        InputError: With every problem that was found.
+    """
+    require_study(study)
+    findings = Findings()
+    own = _checked(study, options | {"time_limit_s": time_limit_s}, repair_spread, findings)
+    clock, seed = Clock(time_limit_s), int(own.seed)
+    if repairs is None:
+        jobs = routed(study, clock.part(_ROUTES_SHARE * time_limit_s), seed, findings)
+    else:
+        jobs = as_given(study, repairs, findings)
+    for warning in findings.warnings:
+        _log.warning("%s", warning)
+    outlook = Outlook(study, [one.ref for one in jobs], possible_failures(study))
+    ample = planned_back(study, jobs, outlook).ample
+    planner = Planner(study, own, {ref: ample[row] for ref, row in outlook.row.items()})
+    plans = dict(planner.plans(jobs, clock.part(_PLANS_SHARE * time_limit_s - clock.elapsed)))
+
+    links = list(links_of(study, plans))
+    supply = chained(Part(plan.study, calm_of(plan).accounts, steps) for plan, _, steps in links)
+    late = late_steps(study, jobs, outlook, supply, float(repair_spread), seed)
+    fuel = fuel_until(study, links, study.steps)
+    return Recovery(
+        study=study,
+        repairs=repair_table(study, jobs),
+        plans=plans,
+        res_step=_step_table(study, plans, supply, jobs),
+        res_fuel=fuel.deliveries,
+        res_consumer=consumer_table(study, supply, late),
+        repair_spread=float(repair_spread),
+        solve_time_s=clock.elapsed,
+        notes=tuple(notes_on(study, links, jobs, fuel, findings, planner.findings)),
+    )
+
+
+def _checked(study: Study, given: dict[str, Any], spread: Any, findings: Findings) -> SolveOptions:
+    """With the fixed sites by index."""
+    names = [each.name for each in fields(SolveOptions)]
+    text = f"is no option of plan_recovery or solve; choose from {listed(names, len(names))}"
+    for name in sorted(given.keys() - names):
+        findings.refuse(name, None, text)
+    check_amount(findings, "repair_spread", spread)
+    if given.get("reconfigure") in (False,):
+        findings.refuse(
+            "reconfigure", None, "a repair needs switching to be of use; leave this out"
+        )
+    findings.problems += consumers_of(study).problems
+    findings.raise_problems()
+    options = SolveOptions(**given)
+    return replace(options, meg_buses=check_options(study, options).meg_buses)
+
+
+def _step_table(
+    study: Study, plans: dict[int, Plan], supply: Chained, repairs: Sequence[Repair]
+) -> pd.DataFrame:
+    parts = [plan.res_step[:steps] for plan, _, steps in links_of(study, plans)]
+    table = pd.concat(parts, ignore_index=True).rename_axis(parts[0].index.name)
+    of_power = (one for one in supply.accounts if one.consumer.carrier == "power")
+    out = sum(
+        (customers_of(one) * one.missing * one.short for one in of_power), np.zeros(study.steps)
+    )
+    done = np.sort([step_after(study, one.done_h) for one in repairs])
+    left = len(done) - np.searchsorted(done, np.arange(study.steps), side="right")
+    return table.assign(customers_out=out, repairs_left=left)

@@ -1,0 +1,194 @@
+"""What the crews' routes cost, and the moves between them.
+
+A tour has all routes in one array. Numbers below that of the jobs are jobs, and each other number
+ends one crew's route and begins the next.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data import Bools, Floats, Ints
+from ...solver.search.compiled.jit import inner
+from .loss import Net, Room, loss_per_h
+
+_LONGEST_RUN = 3  # of jobs that are moved together, as a rule
+_NEAR = 6  # places, or turns in the order of completion
+_WORK_PER_ROW = 12  # that the flow takes for a node or a demand, if timing a job takes 1
+
+
+class Work(NamedTuple):
+    """The jobs that are left to the crews come first. The others end at fixed times."""
+
+    hours: Floats  # [job]
+    drive_h: Floats  # [from job, to job]
+    first_h: Floats  # [crew, job] its working hours from step 0 until it is there
+    worked_h: Floats  # [crew, step + 1] its working hours before each step
+    step_h: float
+    weighed_h: Floats  # [step + 1] the time before each step, weighed by the demand
+    haste: float  # the price of an hour for each job, so that none is left waiting for nothing
+    nearest: Ints  # [job, rank]
+
+
+class Memory(NamedTuple):
+    """Each district's loss by the set of jobs that are done, and what a tour is worked out in."""
+
+    mark: Ints  # [job] a set's key is these, joined by xor
+    first_key: Ints  # [district]
+    keys: Ints  # [slot]
+    losses: Floats
+    key: Ints  # [district]
+    loss: Floats
+    first_loss: Floats
+    is_open: Bools  # [job]
+    done_h: Floats
+    turn: Ints  # the jobs in the order of completion
+    spent: Ints  # [1] the work so far
+
+
+@inner
+def recalled(net: Net, room: Room, memory: Memory, district: int, key: int) -> float:
+    """The district's loss per hour while `memory.is_open`."""
+    slot = key & (len(memory.keys) - 1)
+    if memory.keys[slot] != key:
+        memory.keys[slot] = key
+        memory.losses[slot] = loss_per_h(net, room, district, memory.is_open)
+        for first in (net.nodes.first, net.demands.first):
+            memory.spent[0] += _WORK_PER_ROW * (first[district + 1] - first[district])
+    return memory.losses[slot]
+
+
+@inner
+def cost_of(net: Net, room: Room, work: Work, memory: Memory, tour: Ints) -> float:
+    """The loss that the repairs end: what each saves per hour, times the time that it is done."""
+    _time_jobs(work, memory, tour)
+    for district in range(len(memory.key)):
+        memory.key[district] = memory.first_key[district]
+        memory.loss[district] = memory.first_loss[district]
+    memory.is_open[:] = True
+    cost = 0.0
+    for job in memory.turn:
+        done_h = memory.done_h[job]
+        if done_h == np.inf:  # a MEG that never comes, or a job that its crew cannot reach
+            cost += np.inf if job < len(work.hours) else 0.0
+            continue
+        district, memory.is_open[job] = net.district[job], False
+        key = memory.key[district] ^ memory.mark[job]
+        memory.key[district] = key
+        slot = key & (len(memory.keys) - 1)
+        loss = memory.losses[slot]
+        if memory.keys[slot] != key:  # spares most calls, whose arguments take long to pass
+            loss = recalled(net, room, memory, district, key)
+        cost += (memory.loss[district] - loss + work.haste) * _weighed_h(work, done_h)
+        memory.loss[district] = loss
+    memory.spent[0] += len(memory.turn)
+    return cost
+
+
+@inner
+def _time_jobs(work: Work, memory: Memory, tour: Ints) -> None:
+    jobs, steps, done_h, turn = len(work.hours), len(work.weighed_h) - 1, memory.done_h, memory.turn
+    crew, last, step, hours, count = 0, -1, 0, 0.0, 0
+    for job in tour:
+        if job >= jobs:
+            crew, last, step = crew + 1, -1, 0
+            continue
+        hours = work.first_h[crew, job] if last < 0 else hours + work.drive_h[last, job]
+        hours, last = hours + work.hours[job], job
+        while step < steps and work.worked_h[crew, step + 1] < hours - 1e-9:
+            step += 1
+        done_h[job] = step * work.step_h + hours - work.worked_h[crew, step]
+        turn[count], count = job, count + 1
+    for place in range(len(turn)):
+        job, at = turn[place] if place < jobs else place, place
+        while at and done_h[turn[at - 1]] > done_h[job]:
+            turn[at], at = turn[at - 1], at - 1
+        turn[at] = job
+
+
+@inner
+def _weighed_h(work: Work, hours: float) -> float:
+    """Beyond the horizon, demand is taken to be at its mean."""
+    steps, weighed_h = hours / work.step_h, work.weighed_h
+    if steps >= len(weighed_h) - 1:
+        return hours
+    step = int(steps)
+    return weighed_h[step] + (steps - step) * (weighed_h[step + 1] - weighed_h[step])
+
+
+@inner
+def move(work: Work, turn: Ints, tour: Ints, trial: Ints) -> None:
+    """Make `trial` a neighbour of `tour`, whose order of completion is `turn`."""
+    for at in range(len(tour)):
+        trial[at] = tour[at]
+    one = np.random.randint(len(tour))
+    other = _partner(work, turn, tour, one)
+    first, last, kind = min(one, other), max(one, other), np.random.random()
+    if kind < 0.2:
+        trial[one], trial[other] = tour[other], tour[one]
+    elif kind < 0.4:
+        _reverse(trial, first + np.random.randint(2), last)
+    elif kind < 0.5 and _swap_ends(len(work.hours), trial, first, last):
+        return
+    else:
+        longest = _LONGEST_RUN if kind < 0.9 else len(tour)
+        run = min(np.random.randint(longest), last - first)
+        cut = first + run if one < other else last - run - 1
+        _exchange(trial, first, cut, last)
+        if np.random.random() < 0.3:
+            moved = last - run if one < other else first
+            _reverse(trial, moved, moved + run)
+
+
+@inner
+def _partner(work: Work, turn: Ints, tour: Ints, one: int) -> int:
+    """A place in the tour: of a job nearby, of one that is done at about the same time, or any."""
+    job, jobs, kind = tour[one], len(work.hours), np.random.random()
+    partner = -1
+    if job < jobs and kind < 0.4:
+        partner = work.nearest[job, np.random.randint(min(_NEAR, jobs))]
+    elif job < jobs and kind < 0.8:
+        partner = turn[(_place(turn, job) + np.random.randint(-_NEAR, _NEAR + 1)) % len(turn)]
+    if not 0 <= partner < jobs or partner == job:
+        return np.random.randint(len(tour))
+    return min(max(_place(tour, partner) + np.random.randint(-1, 2), 0), len(tour) - 1)
+
+
+@inner
+def _place(values: Ints, value: int) -> int:
+    at = 0
+    while values[at] != value:
+        at += 1
+    return at
+
+
+@inner
+def _reverse(tour: Ints, first: int, last: int) -> None:
+    while first < last:
+        tour[first], tour[last] = tour[last], tour[first]
+        first, last = first + 1, last - 1
+
+
+@inner
+def _exchange(tour: Ints, first: int, cut: int, last: int) -> None:
+    """The stretch up to `cut` changes places with that after it."""
+    _reverse(tour, first, cut)
+    _reverse(tour, cut + 1, last)
+    _reverse(tour, first, last)
+
+
+@inner
+def _swap_ends(jobs: int, tour: Ints, first: int, second: int) -> bool:
+    """Two crews exchange the rest of their routes. False if both places are in one route."""
+    end, last = first, second
+    while end < second and tour[end] < jobs:
+        end += 1
+    if end == second:
+        return False
+    while last < len(tour) and tour[last] < jobs:
+        last += 1
+    _reverse(tour, first, end - 1)
+    _reverse(tour, end, second - 1)
+    _reverse(tour, second, last - 1)
+    _reverse(tour, first, last - 1)
+    return True

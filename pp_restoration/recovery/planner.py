@@ -1,0 +1,96 @@
+"""Makes a recovery's plans, one after the other."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..data import Problem, Ref
+from ..data.past import Past
+from ..errors import Findings
+from ..event.advance import News, moved_on
+from ..event.fuel import with_endless_fuel
+from ..inputs.contents import arguments_of, linked, past_of, problem_of
+from ..inputs.strikes import strike_table
+from ..inputs.study import Study
+from ..inputs.window import window
+from ..planning.options import SolveOptions
+from ..planning.plan import Plan
+from ..planning.recovery import Link, step_after
+from ..planning.solve import solved
+from ..solver.clock import Clock
+from .foresight import meg_buses, steps_ahead
+from .timetable import Repair
+
+_LOOKAHEAD_H = 6.0
+
+
+class Planner:
+    """Fuel is delivered, so no plan rations it. `findings` are those of the latest plan's study."""
+
+    def __init__(self, study: Study, options: SolveOptions, back: Mapping[Ref, float]) -> None:
+        """`back` has the step from which the repairs give each load its supply."""
+        self._study, self._options, self._back, self.findings = study, options, back, Findings()
+
+    def plans(self, repairs: Sequence[Repair], clock: Clock) -> Iterator[tuple[int, Plan]]:
+        """Each gets an equal share of the time that is left, if its first draft leaves any."""
+        study, link = self._study, None
+        used_from = {one.ref: step_after(study, one.done_h) for one in repairs}
+        firsts = sorted({0, *(step for step in used_from.values() if step < study.steps)})
+        for number, (first, end) in enumerate(pairwise([*firsts, study.steps])):
+            own = clock.part(clock.left / (len(firsts) - number))
+            past, arguments = self._after(link, {r for r in used_from if used_from[r] == first})
+            link = Link(self._plan(past, arguments, first, end - first, own), first, end - first)
+            if link.plan.status == "interrupted":
+                clock.stop()
+            self._tell(link, f"plan {number + 1} of {len(firsts)}")
+            yield first, link.plan
+
+    def _after(self, link: Link | None, repaired: set[Ref]) -> tuple[Past | None, dict[str, Any]]:
+        study = self._study
+        if link is not None:
+            return moved_on(study, link, News(strike_table([]), set(), repaired, {}), Findings())
+        past, net = past_of(study), with_endless_fuel(study.net)
+        return past and replace(past, calm_day=None), arguments_of(study, "replace", {"net": net})
+
+    def _plan(
+        self, past: Past | None, arguments: dict[str, Any], first: int, steps: int, clock: Clock
+    ) -> Plan:
+        whole, options = self._study, replace(self._options, progress=False, on_plan=None)
+
+        def part(count: int, findings: Findings, **changes: Any) -> Study:
+            series = window(whole, first, min(count, whole.steps - first))
+            return linked(whole, past, arguments | series | changes, findings)
+
+        self.findings = Findings()
+        study = part(steps + _lookahead(problem_of(whole)), self.findings)
+        sites = {} if problem_of(study).grid.homeward else dict(options.meg_buses or {})
+        if len(sites) < problem_of(study).units.megs and not problem_of(study).grid.homeward:
+            ahead = part(steps_ahead(problem_of(study), steps), Findings(), strikes=None)
+            waits = {ref: step - first for ref, step in self._back.items() if step > first}
+            sites = meg_buses(ahead, options, waits)
+        options = replace(options, meg_buses=sites or None, time_limit_s=max(clock.left, 1e-6))
+        return solved(study, replace(options, start_from=None) if first else options)
+
+    def _tell(self, link: Link, name: str) -> None:
+        if self._options.progress:
+            served_mw, demand_mw = link.plan.res_step.loc[0, ["served_mw", "demand_mw"]]
+            served = f"{served_mw:.3g} of {demand_mw:.3g} MW served"
+            print(f"{name}, from step {link.first}: {served}", flush=True)
+        if self._options.on_plan is not None:
+            self._options.on_plan(link.plan)
+
+
+def _lookahead(problem: Problem) -> int:
+    """The steps that a plan looks beyond its own. Without them it would drain pipes and batteries,
+    and shun what a start costs. Where nothing carries over, they would only make it switch more."""
+    units = problem.units
+    slow = np.isfinite(units.ramp_mw) & (units.ramp_mw < units.p_max.max(axis=1))
+    lasting = (units.start_cost + units.stop_cost > 0) | (
+        np.maximum(units.min_up, units.min_down) > 1
+    )
+    carries_over = problem.heat is not None or (slow | lasting | units.of_kind("storage")).any()
+    return math.ceil(_LOOKAHEAD_H / problem.step_h) if carries_over else 0

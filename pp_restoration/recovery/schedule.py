@@ -1,0 +1,148 @@
+"""`schedule_repairs`."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..convert.power.columns import Reader
+from ..data import Floats, Problem, Ref
+from ..errors import Findings, listed
+from ..inputs.checks import check_whole
+from ..inputs.contents import net_of, problem_of, reader_of, require_study
+from ..inputs.study import Study
+from ..naming import label
+from ..planning.options import check_time_limit
+from ..planning.recovery import step_after
+from ..solver.clock import Clock
+from .compiled.tours import Work
+from .crews import Crews, crews_of
+from .districts import compiled
+from .drives import bus_of
+from .jobs import jobs_of, refuse_untimed, returning_grids
+from .network import mended, network_of
+from .routes import Router
+from .timetable import Repair, repair_table, timed
+
+_log = logging.getLogger(__name__)
+
+
+def schedule_repairs(study: Study, *, time_limit_s: float = 30, seed: int = 0) -> pd.DataFrame:
+    """Routes for the crews of `net.crew`, with as little priced loss of supply as can be found.
+
+    Args:
+        study: What is damaged. Each such element needs a `repair_h`.
+        time_limit_s: Wall-clock seconds. The search ends earlier once it finds nothing better.
+        seed: Seeds the search.
+
+    Returns:
+        A row per job, in the order of completion: `crew`, `element_type`, `element`, `name`,
+        `leave_h`, `arrive_h` and `done_h`. A lost grid that returns has only `done_h`. If the study
+        has a start, `leave_time`, `arrive_time` and `done_time` follow.
+
+    Raises:
+        InputError: With every problem that was found.
+    """
+    require_study(study)
+    findings = Findings()
+    check_time_limit(findings, time_limit_s)
+    check_whole(findings, "seed", seed, 0)
+    findings.raise_problems()
+    repairs = routed(study, Clock(time_limit_s), int(seed), findings)
+    if late := [one.ref for one in repairs if step_after(study, one.done_h) >= study.steps]:
+        names = listed(label(net_of(study), ref) for ref in late)
+        text = f"the horizon ends before {names} can be used again; give more steps to plan that"
+        findings.warn("steps", None, text)
+    for warning in findings.warnings:
+        _log.warning("%s", warning)
+    return repair_table(study, repairs)
+
+
+def routed(study: Study, clock: Clock, seed: int, findings: Findings) -> list[Repair]:
+    reader = reader_of(study, findings)
+    jobs = jobs_of(study, reader)
+    refuse_untimed(jobs.work_h, findings)
+    grids = returning_grids(study, jobs.back_h, findings)
+    work_h = {ref: hours for ref, hours in jobs.work_h.items() if hours != math.inf}
+    crews = crews_of(study, reader, list(work_h))
+    if work_h and not len(crews):
+        text = (
+            "none is in service; add one with create_crew, or give plan_recovery your own repairs"
+        )
+        findings.refuse("crew", None, text)
+    findings.raise_problems()
+
+    routes = [[job] if job >= 0 else [] for job in crews.begun.tolist()]
+    begun = [one for row, own in enumerate(routes) for one in timed(crews, row, own, work_h, {})]
+    if free := [job for job in range(len(work_h)) if job not in crews.begun]:
+        fixed_h = grids | {one.ref: one.done_h for one in begun}
+        router = _router(study, crews, work_h, free, fixed_h)
+        for route, found in zip(routes, router.routes(clock, seed), strict=True):
+            route += [free[job] for job in found]
+    repairs = [one for row, own in enumerate(routes) for one in timed(crews, row, own, work_h, {})]
+    refuse_unreached(study, reader, repairs)
+    findings.raise_problems()
+    return [*repairs, *(Repair(ref, hours) for ref, hours in grids.items())]
+
+
+def refuse_unreached(study: Study, reader: Reader, repairs: list[Repair]) -> None:
+    """Only the first of each crew, since those after it may have a way."""
+    stuck = {one.crew: one.ref for one in reversed(repairs) if not math.isfinite(one.done_h)}
+    for ref in stuck.values():
+        text = f"no crew can reach it; give travel_h a drive to bus {bus_of(study, reader, ref)}"
+        reader.findings.refuse(ref[0], [ref[1]], f"{text}, or set its repair_h to inf")
+
+
+def _router(
+    study: Study,
+    crews: Crews,
+    work_h: Mapping[Ref, float],
+    free: list[int],
+    fixed_h: Mapping[Ref, float],
+) -> Router:
+    """To the search, a MEG's arrival is one more job with a fixed end."""
+    refs, hours = list(work_h), np.array([*work_h.values()])
+    jobs = [*(refs[job] for job in free), *fixed_h]
+    network = network_of(study, whole := mended(study, jobs), jobs)
+    needs = [own | {len(jobs) + meg} for meg, own in enumerate(network.megs.needs)]
+    network = replace(network, jobs=len(jobs) + len(needs), megs=network.megs.assign(needs=needs))
+    arrivals_h = [_arrival_h(problem_of(study), ref) for ref in network.megs.ref]
+
+    first_h = crews.first_h.copy()
+    for row, job in enumerate(crews.begun.tolist()):
+        if job >= 0:
+            first_h[row] = first_h[row, job] + hours[job] + crews.drive_h[job]
+        first_h[row] += crews.shifts[row].worked(crews.ready_h[row])
+    drive_h = crews.drive_h[np.ix_(free, free)]
+    work = Work(
+        hours=hours[free],
+        drive_h=drive_h,
+        first_h=np.ascontiguousarray(first_h[:, free]),
+        worked_h=np.array([shifts.worked_h for shifts in crews.shifts]),
+        step_h=study.step_h,
+        weighed_h=_weighed_h(whole),
+        haste=0.0,
+        nearest=np.argsort(drive_h, axis=1, kind="stable"),
+    )
+    return Router(compiled(network)[0], work, np.array([*fixed_h.values(), *arrivals_h]))
+
+
+def _arrival_h(problem: Problem, meg: Ref) -> float:
+    """At a typical site. One that is damaged can run once it is repaired."""
+    if meg not in problem.units.ref:
+        return 0.0
+    row = problem.units.ref.index(meg)
+    hours = problem.fleet.arrival_h[row, problem.fleet.sites[row]]
+    return float(np.median(hours)) if len(hours) else math.inf
+
+
+def _weighed_h(whole: Problem) -> Floats:
+    """[step + 1] an hour counts with its priced demand, against the mean."""
+    worth = whole.loss_price @ whole.loads.p_mw.clip(0)
+    if whole.heat is not None:
+        worth += whole.heat.price @ whole.heat.demand_mw
+    weights = worth / worth.mean() if worth.any() else np.ones(whole.steps)
+    return whole.step_h * np.append(0.0, weights.cumsum())
