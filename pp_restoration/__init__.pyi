@@ -2,7 +2,7 @@ from . import networks, plotting
 from .errors import InputError, RestorationError, SolverError
 from .event.advance import advance
 from .event.outages import outages
-from .files.plan_json import from_json, to_json
+from .files.saving import from_json, to_json
 from .files.strike_file import read_strikes
 from .files.study_file import read_study
 from .inputs.create import create_chp, create_crew, create_electric_heater, create_meg

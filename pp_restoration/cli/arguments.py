@@ -10,7 +10,8 @@ from .exits import EXITS
 
 _COMMANDS = {
     "run": "Plan a restoration, validate it and write all results.",
-    "replan": "Plan the remaining steps from where a saved plan has got to, and say what changes.",
+    "recover": "Plan the crews' repairs and the supply up to normal, and write all results.",
+    "replan": "Plan the remaining steps from where a saved plan or recovery has got to.",
     "check": "List a study's problems and assumptions, without solving.",
     "validate": "Check a saved plan by AC power flow and in the pipes.",
     "evaluate": "Cost a saved plan under other strikes.",
@@ -48,6 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     _run_arguments(add("run", on_plan=False))
+    _recover_arguments(add("recover", on_plan=False))
     _replan_arguments(add("replan", on_plan=True))
     add("check", on_plan=False)
     _validate_arguments(add("validate", on_plan=True))
@@ -76,6 +78,18 @@ def _run_arguments(parser: argparse.ArgumentParser) -> None:
     _planning_arguments(parser)
 
 
+def _recover_arguments(parser: argparse.ArgumentParser) -> None:
+    _out(parser, "DIR", "the folder to write to (default: results)")
+    _repair_arguments(parser)
+    _planning_arguments(parser)
+
+
+def _repair_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--repairs", metavar="FILE", type=Path, help="your own schedule of repairs, CSV or xlsx")
+    add("--repair-spread", metavar="SHARE", type=float, help="by how much a repair's hours vary")
+
+
 def _replan_arguments(parser: argparse.ArgumentParser) -> None:
     when = parser.add_mutually_exclusive_group(required=True).add_argument
     when("--step", metavar="N", type=int, help="the first step that is not over")
@@ -88,6 +102,7 @@ def _replan_arguments(parser: argparse.ArgumentParser) -> None:
     add("--strike", metavar="FILE", type=Path, help="a strike table of what has failed earlier")
     add("--changes", metavar="FILE", type=Path, help="a study file without nets: what else is new")
     _out(parser, "DIR", "the folder to write to (default: the plan's)")
+    _repair_arguments(parser)
     _planning_arguments(parser)
 
 

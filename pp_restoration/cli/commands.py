@@ -14,9 +14,10 @@ from ..event.advance import advance
 from ..event.changes import describe_changes
 from ..files.atomic import check_writable
 from ..files.export import write_csv
-from ..files.plan_json import to_json
+from ..files.repair_file import read_repairs
+from ..files.saving import to_json
 from ..files.strike_file import read_strikes
-from ..files.study_file import Changes, read_changes, read_study_and_options
+from ..files.study_file import Changes, read_changes, read_recovery_options, read_study_and_options
 from ..inputs.contents import net_of
 from ..inputs.study import Study
 from ..planning.certify import certify as certify_plan
@@ -24,12 +25,14 @@ from ..planning.compare import statistics, why_no_interval
 from ..planning.evaluate import evaluate as evaluate_plan
 from ..planning.options import SolveOptions
 from ..planning.plan import Plan
+from ..planning.recovery import Recovery
 from ..planning.solve import check_options, solve
 from ..planning.statistics import mean_scores, weights_of
-from ..reporting.results import Results
+from ..recovery.chain import check_recovery, plan_recovery
+from ..reporting.results import results_of
 from ..validation.validate import validate as validate_plan
 from .exits import Exit
-from .news import elements, same_options, step_of_time
+from .news import elements, same_options, same_recovery, step_of_time
 from .results import ResultsFolder, read_plan
 
 
@@ -38,9 +41,17 @@ def run(
 ) -> Exit:
     folder = ResultsFolder(out)
     study, options = _load(source)
-    start = None if start_from is None else read_plan(start_from)
+    start = None if start_from is None else _single(start_from)
     plan = _solve(study, folder, _merged(options, flags) | {"start_from": start})
     return Exit.INTERRUPTED if plan.status == "interrupted" else _finish(plan, folder)
+
+
+def recover(source: str, out: Path = Path("results"), **flags: Any) -> Exit:
+    folder = ResultsFolder(out)
+    study, options = _load(source)
+    if Path(source).is_file():
+        options |= read_recovery_options(source)
+    return _recover(study, folder, _merged(options, flags))
 
 
 def replan(
@@ -71,12 +82,18 @@ def replan(
         **told.news,
     )
     study = told.completed(study)
+    given = _merged(
+        told.options | ({} if changes is None else read_recovery_options(changes)), flags
+    )
+    if isinstance(earlier, Recovery):
+        return _recover(study, folder, _merged(same_recovery(earlier, study, step, given), given))
+    if idle := [name for name in ("repairs", "repair_spread") if name in given]:
+        raise InputError(f"{idle[0]}: {plan_file} is a plan without crews; use recover for that")
     if damaged and folder.is_current(plan_file) and {*study.damaged} == {*earlier.study.damaged}:
         raise InputError(
             f"--damaged: {plan_file} has this damage already. If this replan has been run before, "
             "its results are current; to move on from them, leave --damaged out"
         )
-    given = _merged(told.options, flags)
     kept = same_options(
         earlier, study, not told.news.keys() & {"strikes", "max_failures", "max_outage_h"}
     )
@@ -93,6 +110,8 @@ def replan(
 def check(source: str) -> Exit:
     study, options = _load(source)
     check_options(study, SolveOptions(**options)).space(study)
+    if Path(source).is_file():
+        check_recovery(study, read_recovery_options(source))
     print(study)
     for assumption in study.assumptions:
         print(f"- {assumption}")
@@ -115,7 +134,7 @@ def evaluate(plan_file: Path, strikes: Path, causal: bool = False, out: Path | N
         check_writable(out)
         if out.resolve() in (plan_file.resolve(), strikes.resolve()):
             raise InputError(f"--out: {out} is an input of this command; choose another file")
-    scores = evaluate_plan(read_plan(plan_file), read_strikes(strikes), causal=causal)
+    scores = evaluate_plan(_single(plan_file), read_strikes(strikes), causal=causal)
     if out is not None:
         write_csv(scores, out)
     cost = statistics({"plan": scores}, "total_cost", 0.95, 0.05).loc["plan"]
@@ -131,7 +150,7 @@ def evaluate(plan_file: Path, strikes: Path, causal: bool = False, out: Path | N
 
 
 def certify(plan_file: Path, out: Path | None = None, **flags: Any) -> Exit:
-    earlier, target = read_plan(plan_file), out or plan_file
+    earlier, target = _single(plan_file), out or plan_file
     check_writable(target)
     plan = certify_plan(earlier, **flags)
     to_json(plan, target)
@@ -143,6 +162,12 @@ def report(plan_file: Path, out: Path | None = None) -> Exit:
     plan, folder = read_plan(plan_file), ResultsFolder(out or plan_file.parent)
     print(f"{plan}\n")
     return _finish(plan, folder, source=plan_file)
+
+
+def _single(plan_file: Path) -> Plan:
+    if isinstance(plan := read_plan(plan_file), Recovery):
+        raise InputError(f"{plan_file}: holds a recovery, and this takes a plan from run")
+    return plan
 
 
 def _load(source: str) -> tuple[Study, dict[str, Any]]:
@@ -169,8 +194,17 @@ def _solve(study: Study, folder: ResultsFolder, options: dict[str, Any]) -> Plan
     return plan
 
 
+def _recover(study: Study, folder: ResultsFolder, options: dict[str, Any]) -> Exit:
+    if isinstance(path := options.get("repairs"), Path):
+        options = options | {"repairs": read_repairs(path)}
+    recovery = plan_recovery(study, **options)
+    folder.save_draft(recovery)
+    print(f"\n{recovery}\n")
+    return _finish(recovery, folder)
+
+
 def _finish(
-    plan: Plan,
+    plan: Plan | Recovery,
     folder: ResultsFolder,
     *,
     source: Path | None = None,
@@ -179,7 +213,7 @@ def _finish(
     """`about` says more about the switching order. Whatever can fail comes before the change."""
     validation = validate_plan(plan)
     print(validation)
-    results = Results(plan, validation, None)
+    results = results_of(plan, validation, None)
     order = results.order
     if about is not None:
         print(f"\n{about(order)}")

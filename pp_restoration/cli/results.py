@@ -13,11 +13,13 @@ from ..errors import InputError
 from ..files.atomic import check_writable, write_text
 from ..files.changeover import changing_over, recover
 from ..files.export import write_csv
-from ..files.plan_json import from_json, to_json
+from ..files.saving import from_json, to_json
 from ..heat_library import pandapipes
+from ..planning.calm import calm_of
 from ..planning.plan import Plan
+from ..planning.recovery import Recovery, links_of
 from ..reporting.html import write_page
-from ..reporting.results import Results
+from ..reporting.results import Told
 from ..reporting.tables import TABLE_FILES, tables_in, write_result_tables
 from ..writeback.apply import restored_nets
 from .terminal import print_if_possible, uninterrupted
@@ -29,7 +31,7 @@ _AT_THE_TOP = (_PLAN, "report.html", "switching_order.csv", "assumptions.txt")
 _NET = re.compile(r"(power|heat)_step_\d+\.json")
 
 
-def read_plan(path: Path) -> Plan:
+def read_plan(path: Path) -> Plan | Recovery:
     """A kill may have left the plan's folder in the middle of a change."""
     recover(path.parent)
     return from_json(path)
@@ -52,7 +54,7 @@ class ResultsFolder:
         self.draft = self._unfinished if _results_in(path) else self._plan
         self._drafted = False
 
-    def save_draft(self, plan: Plan) -> None:
+    def save_draft(self, plan: Plan | Recovery) -> None:
         to_json(plan, self.draft)
         self._drafted = True
 
@@ -79,7 +81,7 @@ class ResultsFolder:
                 f"current; do not repeat it, but finish it with report {plan_file}"
             )
 
-    def publish(self, results: Results, source: Path | None) -> None:
+    def publish(self, results: Told, source: Path | None) -> None:
         """Make all results of a plan current. `source` is the file that it was read from.
 
         Once they have changed the command must not fail, or it would be repeated.
@@ -109,7 +111,7 @@ def _same_file(one: Path | None, other: Path) -> bool:
     return one is not None and one.exists() and other.exists() and one.samefile(other)
 
 
-def _write_results(results: Results, folder: Path) -> None:
+def _write_results(results: Told, folder: Path) -> None:
     """All that follows from a plan."""
     assumptions = results.plan.study.assumptions
     write_text(folder / "assumptions.txt", "".join(f"{a}\n" for a in assumptions))
@@ -119,11 +121,14 @@ def _write_results(results: Results, folder: Path) -> None:
     write_page(folder / "report.html", results)
 
 
-def _write_nets(results: Results, folder: Path) -> None:
-    study = results.plan.study
-    digits = len(str(study.steps - 1))
-    for step in range(study.steps):
-        net, heat_net = restored_nets(study, results.day, step)
+def _write_nets(results: Told, folder: Path) -> None:
+    whole = results.plan
+    digits = len(str(whole.study.steps - 1))
+    links = links_of(whole.study, whole.plans if isinstance(whole, Recovery) else {0: whole})
+    for plan, first, step in (
+        (plan, first, first + own) for plan, first, steps in links for own in range(steps)
+    ):
+        net, heat_net = restored_nets(plan.study, calm_of(plan).day, step - first)
         write_text(folder / f"power_step_{step:0{digits}}.json", pandapower.to_json(net))
         if heat_net is not None:
             write_text(folder / f"heat_step_{step:0{digits}}.json", pandapipes().to_json(heat_net))

@@ -88,8 +88,8 @@ class Progress:
         for table, column in _COUNTING_DOWN:
             for index, hours in _stated(net, table, column).items():
                 standing.set((table, index), column, max(0.0, hours - self._hours))
-        for _, index in lost_grids(study):
-            if (hours := _stated(net, "ext_grid", "repair_h").get(index)) is not None:
+        for index, hours in _stated(net, "ext_grid", "repair_h").items():
+            if ("ext_grid", index) in lost_grids(study):
                 standing.set(("ext_grid", index), "repair_h", max(0.0, hours - self._hours))
         return standing
 

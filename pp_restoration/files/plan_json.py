@@ -26,13 +26,11 @@ from ..inputs.contents import (
     restored,
     settings_of,
 )
-from ..inputs.limits import MAX_FILE_BYTES
 from ..inputs.near_misses import unread_safety_slips
 from ..inputs.profiles import Profiles
-from ..inputs.start import as_text
+from ..inputs.start import as_text as time_text
 from ..inputs.strike_horizon import Horizon, mark_of, marked
 from ..inputs.study import Study
-from ..planning.operate import require_plan
 from ..planning.options import Formulation
 from ..planning.plan import Plan
 from ..planning.prescribed import read_prescribed
@@ -41,7 +39,6 @@ from ..planning.record import EDITION
 from ..planning.seal import Seal
 from ..planning.tables import read_schedule
 from . import codec
-from .atomic import write_text
 from .heat_migration import state_free_boilers
 from .heat_options import plain_options
 from .migration import (
@@ -57,7 +54,6 @@ from .migration import (
 )
 from .net_file import update_format
 from .past_json import past_entries, read_past
-from .source import FilePath, decode, parse_json, read_bytes
 
 _log = logging.getLogger(__name__)
 
@@ -110,51 +106,33 @@ _TABLES_SINCE_2 = {
 _encoded: WeakKeyDictionary[Study, str] = WeakKeyDictionary()
 
 
-def to_json(plan: Plan, path: FilePath) -> None:
-    """Save a plan with its whole study. An existing file is replaced only by a complete one."""
-    require_plan(plan)
-    if plan.study not in _encoded:
-        _encoded[plan.study] = _text(_study_entries(plan.study))
+def study_text(study: Study) -> str:
+    if study not in _encoded:
+        _encoded[study] = as_text(_study_entries(study))
+    return _encoded[study]
+
+
+def plan_parts(plan: Plan) -> dict[str, str]:
+    """The file's keys, each with its JSON."""
     parts = {
-        "format": _text(FORMAT),
-        "version": _text(VERSION),
-        "plan": _text({name: getattr(plan, name) for name in _VALUES}),
-        "edition": _text(plan._edition),
-        "seal": _text(Seal.of(vars(plan))[1:]),
-        "tables": _text({name: getattr(plan, name) for name in _TABLES | _TABLES_SINCE_2}),
-        "study": _encoded[plan.study],
+        "format": as_text(FORMAT),
+        "version": as_text(VERSION),
+        "plan": as_text({name: getattr(plan, name) for name in _VALUES}),
+        "edition": as_text(plan._edition),
+        "seal": as_text(Seal.of(vars(plan))[1:]),
+        "tables": as_text({name: getattr(plan, name) for name in _TABLES | _TABLES_SINCE_2}),
+        "study": study_text(plan.study),
     }
     if len(plan.model_dispatch):
-        parts["model_dispatch"] = _text(plan.model_dispatch)
-    write_text(
-        path, "{\n" + ",\n".join(f'"{key}": {part}' for key, part in parts.items()) + "\n}\n"
-    )
+        parts["model_dispatch"] = as_text(plan.model_dispatch)
+    return parts
 
 
-def from_json(path: FilePath) -> Plan:
-    """Load a plan that `to_json` saved. No code that the file names is run."""
-    plain = parse_json(decode(read_bytes(path, MAX_FILE_BYTES), path, "utf-8"), path)
-    if not isinstance(plain, dict) or plain.get("format") != FORMAT:
-        raise InputError(
-            f"{path}: holds no plan; give a file that to_json wrote, such as plan.json"
-        )
-    if plain.get("version") not in (1, VERSION) or plain["version"] is True:
-        raise InputError(
-            f"{path}: has format version {plain.get('version')!r}, and this release reads "
-            f"1 to {VERSION}; upgrade pp_restoration"
-        )
-    try:
-        return _plan(codec.decode(plain))
-    except InputError as error:
-        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from error
-    except Exception as error:  # a damaged table can fail anywhere in pandas or the net's library
-        raise InputError(
-            f"{path}: the plan is damaged ({type(error).__name__}: {error}); use another copy, "
-            "or solve the study again"
-        ) from error
+def file_text(parts: dict[str, str]) -> str:
+    return "{\n" + ",\n".join(f'"{key}": {part}' for key, part in parts.items()) + "\n}\n"
 
 
-def _text(value: Any) -> str:
+def as_text(value: Any) -> str:
     encoder = codec.Encoder()
     text = json.dumps(encoder.encode(value), allow_nan=False, separators=(",", ":"))
     if encoder.left_out:
@@ -168,7 +146,7 @@ def _study_entries(study: Study) -> dict[str, Any]:
         _check_savable(heat_net_of(study))
     return {
         "settings": {name: getattr(settings_of(study), name) for name in _SETTINGS},
-        "start": None if study.start is None else as_text(study.start),
+        "start": None if study.start is None else time_text(study.start),
         **past_entries(past_of(study)),
         "format_1": False,  # `migration` has put those rules into the nets
         "reads_can_fail": True,
@@ -210,7 +188,13 @@ def _profiles_to_save(study: Study) -> Profiles:
     return profiles
 
 
-def _plan(saved: dict[str, Any]) -> Plan:
+def read_study(saved: dict[str, Any]) -> Study:
+    """Of this edition of the model."""
+    return _study_with_notes(saved, {}, EDITION)
+
+
+def read_plan(plain: dict[str, Any]) -> Plan:
+    saved = codec.decode(plain)
     if saved["version"] == 1:
         saved["study"]["format_1"] = True
         saved["study"]["settings"] |= SETTINGS_OF_1

@@ -21,6 +21,7 @@ from ..inputs.start import check_start, clock_times, step_at
 from ..inputs.study import Study
 from ..times import in_full
 from .net_file import read_net
+from .repair_file import read_repairs
 from .sections import Section
 from .source import FilePath, decode, read_bytes
 from .strike_file import read_strikes
@@ -30,13 +31,14 @@ SOLVE_KEYS = (
     *("method", "confidence", "radius_h", "max_failures", "max_outage_h", "gap", "time_limit_s"),
     *("solver", "algorithm", "seed", "meg_buses", "reconfigure", "parallel_megs", "ac_margins"),
 )
-_KEYS = ("net", "heat_net", *ARGUMENTS, "strikes", "profile", "set", *UNITS, "solve")
+_KEYS = ("net", "heat_net", *ARGUMENTS, "strikes", "profile", "set", *UNITS, "solve", "recovery")
 
 
 def read_study(path: FilePath) -> Study:
     """Read a study file. Its paths are relative to itself.
 
-    Its [solve] table is for the command line; in Python, pass those options to `solve`.
+    Its tables [solve] and [recovery] are for the command line; in Python, pass those options to
+    `solve` or `plan_recovery`.
 
     Raises:
         InputError: With every problem that was found.
@@ -60,6 +62,17 @@ def read_study_and_options(path: FilePath) -> tuple[Study, dict[str, Any]]:
     findings.raise_problems()
     add_notes(study, findings)
     return study, options
+
+
+def read_recovery_options(path: FilePath) -> dict[str, Any]:
+    """The [recovery] table of a study file, as arguments of `plan_recovery`."""
+    section = Section(_parse(path), "", Path(path), Findings()).table("recovery")
+    options = section.pick("repair_spread")
+    if section.check_keys(("repairs", "repair_spread")) and "repairs" in section:
+        with section.collecting():
+            options["repairs"] = read_repairs(section.path("repairs"))
+    section.findings.raise_problems()
+    return options
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def history_from(study: Study, first: int, steps: int) -> pd.DataFrame | None:
     if (history := history_of(study)) is None:
         return None
     rows = history[list(COLUMNS)].dropna().itertuples(index=False)
-    rest = _of_samples(history, ((*row[:3], row[3] - first) for row in rows), steps)
+    rest = _of_samples(history, ((s, kind, i, step - first) for s, kind, i, step in rows), steps)
     if chances := sample_probabilities(history):
         rest = with_probabilities(rest, chances)
     return marked(rest, Horizon(None, study.step_h))
@@ -35,7 +35,7 @@ def history_from(study: Study, first: int, steps: int) -> pd.DataFrame | None:
 def failures_from(table: pd.DataFrame, first: int, steps: int) -> pd.DataFrame:
     """A checked strike table for a later plan. What has failed before it is out from its step 0."""
     rows = table[list(COLUMNS)].dropna().itertuples(index=False)
-    later = ((*row[:3], max(row[3] - first, 0)) for row in rows)
+    later = ((sample, kind, element, max(step - first, 0)) for sample, kind, element, step in rows)
     return marked(_of_samples(table, later, steps), Horizon(steps, None))
 
 

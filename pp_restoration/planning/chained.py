@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ def chained(parts: Iterable[Part]) -> Chained:
         days = [
             (accounts.get(ref) or _idle(latest, part.steps), part.steps) for accounts, part in own
         ]
-        arrays = {
+        arrays: dict[str, Any] = {
             n: np.concatenate([getattr(day, n)[:steps] for day, steps in days]) for n in _BY_STEP
         }
         sources = tuple(dict.fromkeys(source for day, _ in days for source in day.sources))
@@ -52,6 +52,7 @@ def chained(parts: Iterable[Part]) -> Chained:
 
 
 def _idle(like: Account, steps: int) -> Account:
-    nothing, causes = np.zeros(steps), np.full(steps, None)
-    slack = np.full(steps, -1)
-    return Account(like.consumer, *[nothing] * 3, causes, slack, (), like.customers, nothing > 0)
+    nothing, causes, slack = np.zeros(steps), np.full(steps, None), np.full(steps, -1)
+    return Account(
+        like.consumer, nothing, nothing, nothing, causes, slack, (), like.customers, nothing > 0
+    )

@@ -190,9 +190,7 @@ def _check_uncertainty(findings: Findings, given: SolveOptions) -> None:
             and given.method in METHODS
             and given.method not in methods
         ):
-            text = (
-                f"has no effect on method {given['method']!r}; leave it out, or use {methods[0]!r}"
-            )
+            text = f"has no effect on method {given.method!r}; leave it out, or use {methods[0]!r}"
             findings.refuse(name, None, text)
     confidence = given.confidence
     if confidence is not None and not (is_number(confidence) and 0 <= confidence < 1):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -30,7 +30,7 @@ class Recovery:
             supply for good, from any source, and `back_late_h` the same in 9 storms of 10.
             `grid_back_h` is when an external grid gives it that. They are 0 if it is never out,
             and NaN if it is not back within the horizon.
-        repair_spread: The standard deviation of a repair's duration, as a share of its mean.
+        options: `repair_spread`, and those options of `solve` that define each plan's problem.
         solve_time_s: Wall-clock time.
         notes: What else an engineer should know.
     """
@@ -41,7 +41,7 @@ class Recovery:
     res_step: pd.DataFrame
     res_fuel: pd.DataFrame
     res_consumer: pd.DataFrame
-    repair_spread: float
+    options: dict[str, Any]
     solve_time_s: float
     notes: tuple[str, ...]
 
@@ -51,6 +51,12 @@ class Recovery:
         customers = self.res_consumer.customers[self.res_consumer.carrier == "power"].sum()
         hours = self.study.step_h * self.res_step.customers_out.sum()
         return float(hours / customers) if customers else 0.0
+
+    @property
+    def holds_in_ac(self) -> bool | None:
+        """Whether that is true of every plan. None if one was not checked."""
+        verdicts = [plan.holds_in_ac for plan in self.plans.values()]
+        return False if False in verdicts else None if None in verdicts else True
 
     def __repr__(self) -> str:
         from ..recovery.summary import summary  # a layer above

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..errors import Findings, listed
 from ..event.fuel import fuel_until
-from ..inputs.checks import check_amount
-from ..inputs.contents import require_study
+from ..inputs.checks import check_amount, has_table
+from ..inputs.contents import net_of, require_study
 from ..inputs.study import Study
 from ..planning.calm import calm_of
 from ..planning.chained import Chained, Part, chained
@@ -32,6 +32,10 @@ from .timetable import Repair, repair_table
 
 _log = logging.getLogger(__name__)
 
+_DEFINING = (
+    *("method", "confidence", "radius_h", "max_failures", "max_outage_h"),
+    *("gap", "meg_buses", "parallel_megs"),
+)
 _ROUTES_SHARE, _PLANS_SHARE = 0.15, 0.9  # of the time limit, by which each is to be finished
 
 
@@ -85,10 +89,23 @@ def plan_recovery(
         res_step=_step_table(study, plans, supply, jobs),
         res_fuel=fuel.deliveries,
         res_consumer=consumer_table(study, supply, late),
-        repair_spread=float(repair_spread),
+        options={"repair_spread": float(repair_spread)} | {n: getattr(own, n) for n in _DEFINING},
         solve_time_s=clock.elapsed,
         notes=tuple(notes_on(study, links, jobs, fuel, findings, planner.findings)),
     )
+
+
+def check_recovery(study: Study, options: dict[str, Any]) -> None:
+    """Refuse what `plan_recovery` would, if the study has crews or a schedule."""
+    findings = Findings()
+    check_amount(findings, "repair_spread", options.get("repair_spread", 0))
+    if "repairs" in options:
+        as_given(study, options["repairs"], findings)
+    elif has_table(net_of(study), "crew"):
+        routed(study, Clock(0), 0, findings)
+    findings.raise_problems()
+    for warning in findings.warnings:
+        _log.warning("%s", warning)
 
 
 def _checked(study: Study, given: dict[str, Any], spread: Any, findings: Findings) -> SolveOptions:
@@ -105,7 +122,7 @@ def _checked(study: Study, given: dict[str, Any], spread: Any, findings: Finding
     findings.problems += consumers_of(study).problems
     findings.raise_problems()
     options = SolveOptions(**given)
-    return replace(options, meg_buses=check_options(study, options).meg_buses)
+    return replace(options, meg_buses=check_options(study, options).meg_buses or None)
 
 
 def _step_table(

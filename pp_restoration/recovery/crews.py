@@ -65,7 +65,7 @@ def _depots(crews: Table) -> list[Ref | None]:
 def _check_profile(crews: Table) -> None:
     shifts = crews.over_time("available", np.ones(len(crews)))
     text = "its profile of available must be 0 or 1 at each step. Correct it."
-    crews.refuse(~np.isin(shifts, (0, 1)).all(axis=1), text)
+    crews.refuse(np.isin(shifts, (0, 1), invert=True).sum(axis=1) > 0, text)
     text = "has a cell in the column available, which only a profile sets. Give crew.available as "
     static = (crews.flag("available") == 0) & ~crews.profiled("available")
     crews.refuse(static, text + "a profile, or set in_service to False.")

@@ -54,9 +54,9 @@ def as_given(study: Study, table: Any, findings: Findings) -> list[Repair]:
     if work_h:
         crews = crews_of(study, reader, list(work_h))
         routes = _routes(crews, [rows[ref] for ref in work_h], findings)
-        for row, route in routes.items():
-            repairs += (own := list(timed(crews, row, route, work_h, done_h)))
-            _check_clashes(study, crews, row, dict(zip(route, own, strict=True)), work_h, findings)
+        for crew, route in routes.items():
+            repairs += (own := list(timed(crews, crew, route, work_h, done_h)))
+            _check_clashes(study, crews, crew, dict(zip(route, own, strict=True)), work_h, findings)
         refuse_unreached(study, reader, repairs)
     findings.raise_problems()
     return repairs

@@ -75,7 +75,7 @@ def network_of(
     return Network(
         len(taken_out),
         at_node,
-        whole.fleet.sites.any(axis=0),
+        whole.fleet.sites.sum(axis=0) > 0,
         _branches(whole, waiting, at_node),
         pd.concat([by_units[~is_meg & (units.sign > 0)], feeds], ignore_index=True),
         demands[~loads.feeds],

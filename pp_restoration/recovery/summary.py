@@ -33,7 +33,7 @@ def summary(recovery: Recovery) -> str:
     study, times = recovery.study, Times(recovery.study)
     sections = {
         "Back on supply": headlines(recovery),
-        "Critical consumers": _critical(recovery, times),
+        "Critical consumers": critical(recovery),
         "Crews": _crews(recovery, times),
         "MEGs": _megs(recovery, times),
         "Notes": (note for note in recovery.notes if not note.startswith(ASSUMED)),
@@ -64,9 +64,9 @@ def headlines(recovery: Recovery) -> Iterator[str]:
 def caveat(recovery: Recovery) -> str:
     failures = "" if recovery.study.strikes is None else ", and lines fail as in the scenarios"
     return (
-        f"Late times are kept in 9 storms of 10, if each repair's duration varies by "
-        f"{recovery.repair_spread:.0%}{failures}. The routes and the chain of plans come from "
-        "searches, and are not proven optimal."
+        "Late times are kept in 9 storms of 10, if each repair's duration varies by "
+        f"{recovery.options['repair_spread']:.0%}{failures}. The routes and the plans come from "
+        "searches, and the whole is not proven optimal."
     )
 
 
@@ -99,9 +99,9 @@ def stays(recovery: Recovery) -> Iterator[Stay]:
                 )
 
 
-def _critical(recovery: Recovery, times: Times) -> Iterator[str]:
+def critical(recovery: Recovery) -> Iterator[str]:
     """If all have one priority, none stands out."""
-    table = recovery.res_consumer
+    times, table = Times(recovery.study), recovery.res_consumer
     rows = table[(table.priority == 1) & (table.priority.max() > 1)]
     rows = rows.sort_values("back_h", ascending=False, na_position="first", kind="stable")
     for row in rows[:_MOST_LINES].itertuples():

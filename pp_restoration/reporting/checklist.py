@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import listed
 from .markup import Html, alert, key_of, on_map, tag
-from .results import Results
+from .results import Told
 
 SWITCHING = ("open", "close", "cut")
 """The actions that have a marker of their own on the map."""
@@ -28,7 +28,7 @@ _HEADINGS = {
 _UNKEPT = "This browser does not keep the ticks: reloading the page clears them."
 
 
-def checklist(results: Results, title: str) -> Iterator[Html]:
+def checklist(results: Told, title: str, has_map: bool = True) -> Iterator[Html]:
     """On paper, `title` heads every sheet."""
     order = results.order
     if order.empty:
@@ -51,7 +51,11 @@ def checklist(results: Results, title: str) -> Iterator[Html]:
         tag("tr", *(tag("th", text, kind=kind) for text, kind in _HEADINGS.items())),
     )
     groups = [
-        tag("tbody", _heading(f"At {results.times.at(time_h)}"), *map(_action, rows))
+        tag(
+            "tbody",
+            _heading(f"At {results.times.at(time_h)}"),
+            *(_action(r, has_map) for r in rows),
+        )
         for time_h, rows in groupby(order.itertuples(), key=lambda row: row.time_h)
     ]
     yield tag("table", head, *groups, kind="order", data_order=_fingerprint(results))
@@ -63,7 +67,7 @@ def key_of_row(row: Any) -> str:
     return key_of((HEAT_GRID if of_heat else row.element_type, row.element))
 
 
-def _fingerprint(results: Results) -> str:
+def _fingerprint(results: Told) -> str:
     """Ticks are kept under it, so it is the same only if the same plan is reported again.
 
     The solve's duration tells the plans of two storms apart, should their orders read alike.
@@ -77,7 +81,7 @@ def _heading(text: str) -> Html:
     return tag("tr", tag("th", text, colspan=str(len(_HEADINGS)), scope="rowgroup"), kind="stage")
 
 
-def _action(row: Any) -> Html:
+def _action(row: Any, has_map: bool) -> Html:
     """Only its box ticks a row, so that a tap meant for the link, or a stray one, does not."""
     number, words = row.Index, f"words-{row.Index}"
     broken = "" if row.ok else tag("strong", f"Broken limit: {row.problem}.", kind="bad")
@@ -95,7 +99,7 @@ def _action(row: Any) -> Html:
         tag("td", tag("span", row.instruction, id=words, kind="words"), broken),
         tag("td", voltage, kind="n volts"),
         tag("td", loading, kind="n loading"),
-        tag("td", on_map("Map", place), kind="go"),
+        tag("td", on_map("Map", place) if has_map else "", kind="go"),
         tag("td", kind="sign"),
         id=f"action-{number}",
         data_element=element,

@@ -16,7 +16,7 @@ from ..planning.statistics import mean_scores, weights_of
 from ..plotting.risk import failure_chances
 from .figures import figure
 from .markup import Html, bullets, table, tag
-from .results import Results
+from .results import Results, Told
 from .verdicts import optimality, physics
 
 _PROBABILITIES = {
@@ -131,7 +131,7 @@ def _are_paired(first: pd.DataFrame, other: pd.DataFrame) -> bool:
     return have_same_days(first, other) and np.allclose(ours, theirs)
 
 
-def validation(results: Results) -> Iterator[Html]:
+def validation(results: Told) -> Iterator[Html]:
     checked = results.validation
     yield physics(results).paragraph()
     if checked is None:
@@ -151,7 +151,7 @@ def validation(results: Results) -> Iterator[Html]:
     yield figure(partial(plotting.linear_against_ac, checked), caption)
 
 
-def _ranges(results: Results) -> Iterator[str]:
+def _ranges(results: Told) -> Iterator[str]:
     assert results.validation is not None
     power, heat = results.validation.power_steps, results.validation.heat_steps
     if power.min_vm_pu.notna().any():
@@ -164,7 +164,7 @@ def _ranges(results: Results) -> Iterator[str]:
         yield "The heat schedule was not replayed in the pipes."
 
 
-def _breaches(results: Results, breaches: pd.DataFrame) -> Html:
+def _breaches(results: Told, breaches: pd.DataFrame) -> Html:
     """A row per kind and element, with its worst case."""
     refs = zip(breaches.element_type, breaches.element, strict=True)
     study = results.plan.study
@@ -182,7 +182,7 @@ def _breaches(results: Results, breaches: pd.DataFrame) -> Html:
     return table(worst.drop_duplicates(["kind", "where"]), _BREACHES, shown=15)
 
 
-def _fault_currents(results: Results, microgrids: pd.DataFrame) -> Iterator[Html]:
+def _fault_currents(results: Told, microgrids: pd.DataFrame) -> Iterator[Html]:
     net = net_of(results.plan.study)
     yield tag(
         "p",

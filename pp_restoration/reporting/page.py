@@ -10,7 +10,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLES = ("report.css", "map/map.css")
 _SCRIPTS = (
     *("map/view.js", "map/paint.js", "map/labels.js", "map/search.js", "map/main.js"),
-    *("ticks.js", "links.js", "answer.js", "start.js"),
+    *("ticks.js", "links.js", "answer.js", "filter.js", "start.js"),
 )
 
 

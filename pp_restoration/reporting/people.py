@@ -8,7 +8,7 @@ import pandas as pd
 from ..supply import words
 from ..supply.accounts import FULL, IDLE, NONE, PART, Account, percent_served
 from .markup import Html, folded, join, key_of, on_map, table, tag
-from .results import Results
+from .results import Told
 
 _SHOWN = 25
 _KEY = {FULL: "in full", PART: "in part", NONE: "nothing", IDLE: "no demand"}
@@ -18,11 +18,11 @@ def linked(one: Account) -> Html:
     return on_map(one.consumer.label, key_of(one.consumer.ref))
 
 
-def reasons(results: Results, one: Account) -> Iterator[Html]:
+def reasons(results: Told, one: Account) -> Iterator[Html]:
     return (tag("div", text) for text in words.shortages(results.plan.study, results.times, one))
 
 
-def totals(results: Results) -> pd.DataFrame:
+def totals(results: Told) -> pd.DataFrame:
     """By carrier and priority: how many consumers are in each state, and their MWh."""
     rows = [
         {
@@ -38,7 +38,7 @@ def totals(results: Results) -> pd.DataFrame:
     return sums.sort_values("carrier", ascending=False, kind="stable")
 
 
-def timeline(results: Results) -> Iterator[Html]:
+def timeline(results: Told) -> Iterator[Html]:
     short = [one for one in results.consumers if one.is_short]
     if not short:
         yield tag("p", "With no further failures, every consumer is served in full.")
@@ -63,7 +63,7 @@ def timeline(results: Results) -> Iterator[Html]:
     yield folded(len(short), shown, lambda part: _timeline(results, short[part]))
 
 
-def _timeline(results: Results, short: list[Account]) -> Html:
+def _timeline(results: Told, short: list[Account]) -> Html:
     times = results.times
     ticks = (
         tag("span", times.at(hours), style=f"left:{100 * hours / times.horizon_h:.4g}%")

@@ -10,21 +10,35 @@ from ..errors import InputError
 from ..files.changeover import changing_over
 from ..files.export import write_csv
 from ..planning.plan import Plan
+from ..planning.recovery import Recovery
 from ..plotting.given import Scores
 from ..validation.validate import Validation
-from .results import Results
+from .results import Told, results_of
 
-_OF_THE_PLAN = tuple(field.name for field in fields(Plan) if field.type is pd.DataFrame)
+_OWN = {
+    kind: tuple(field.name for field in fields(kind) if field.type is pd.DataFrame)
+    for kind in (Plan, Recovery)
+}
 _OF_THE_VALIDATION = ("violations", "notices", "power_steps", "heat_steps", "microgrids")
 TABLE_FILES = tuple(
-    f"{name}.csv" for name in (*_OF_THE_PLAN, "supply", "outages", *_OF_THE_VALIDATION)
+    f"{name}.csv"
+    for name in (*_OWN[Plan], "res_fuel", "crew_jobs", "supply", "outages", *_OF_THE_VALIDATION)
 )
 _SCORES_HEADER = "\ufeffplan,sample,".encode()
-_NUMBERED_ROWS = ("res_unit", "res_consumer", "res_heat_source", "worst_case", "history")
+_NUMBERED_ROWS = (
+    "res_unit",
+    "res_consumer",
+    "res_heat_source",
+    "worst_case",
+    "history",
+    "res_fuel",
+    "repairs",
+)
+_FILE_NAMES = {"repairs": "crew_jobs"}  # a user's own schedule is likely to be called repairs.csv
 
 
 def write_tables(
-    plan: Plan,
+    plan: Plan | Recovery,
     folder: str | os.PathLike[str],
     *,
     validation: Validation | None = None,
@@ -39,19 +53,23 @@ def write_tables(
         validation: The result of `validate(plan)`, for its tables other than the voltages.
         scores: A result of `evaluate`, or several by name, for `scores.csv`.
     """
-    target, results = checked_path("folder", folder), Results(plan, validation, scores)
+    target, results = checked_path("folder", folder), results_of(plan, validation, scores)
     with changing_over(target, key="switching_order.csv") as change:
         write_csv(results.order, change.draft / "switching_order.csv")
         write_result_tables(results, change.draft)
         change.set_aside = [p for p in tables_in(target) if not (change.draft / p.name).exists()]
 
 
-def write_result_tables(results: Results, folder: Path) -> None:
+def write_result_tables(results: Told, folder: Path) -> None:
     """All tables but the switching order."""
-    for name in _OF_THE_PLAN:
+    for name in _OWN[type(results.plan)]:
         table = getattr(results.plan, name)
         labelled = table.rename_axis(table.index.name or name.removeprefix("res_"))
-        write_csv(labelled, folder / f"{name}.csv", index=name not in _NUMBERED_ROWS)
+        write_csv(
+            labelled,
+            folder / f"{_FILE_NAMES.get(name, name)}.csv",
+            index=name not in _NUMBERED_ROWS,
+        )
     write_csv(results.supply, folder / "supply.csv", index=False)
     write_csv(results.outages, folder / "outages.csv", index=False)
     for name in _OF_THE_VALIDATION:

@@ -8,7 +8,7 @@ from ..order.checks import is_inherited
 from ..planning.plan import Plan
 from ..planning.proofs import EDITED, money
 from .markup import Html, tag
-from .results import Results
+from .results import Told
 
 _ENDINGS = {
     "time_limit": "The solve reached its time limit",
@@ -31,19 +31,20 @@ class Verdict(NamedTuple):
         return tag("p", tag("strong", self.headline), " ", self.detail, kind=self.kind)
 
 
-def verdicts(results: Results) -> list[Verdict]:
-    found = [physics(results), optimality(results.plan)]
+def safety(results: Told) -> list[Verdict]:
+    """Of the states, and of the order between them."""
+    found = [physics(results)]
     failed, rows = results.order.problem[~results.order.ok], results.order.index
     if len(failed) and all(map(is_inherited, failed)) and failed.index[-1] < rows[-1]:
         detail = f"That is over with action {failed.index[-1] + 1}."
-        found.insert(1, Verdict("open", "A limit is broken before the order begins.", detail))
+        found.append(Verdict("open", "A limit is broken before the order begins.", detail))
     elif len(failed):
         detail = f"A limit is broken after {counted(len(failed), 'action')}."
-        found.insert(1, Verdict("alert", "The switching order does not hold in AC.", detail))
+        found.append(Verdict("alert", "The switching order does not hold in AC.", detail))
     return found
 
 
-def physics(results: Results) -> Verdict:
+def physics(results: Told) -> Verdict:
     checked, holds = results.validation, results.plan.holds_in_ac
     if checked is None:
         kind, headline = "open", "Not validated."

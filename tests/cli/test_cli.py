@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from pp_restoration.cli import commands, main
-from pp_restoration.files.plan_json import from_json, to_json
+from pp_restoration.files.saving import from_json, to_json
 from pp_restoration.files.study_file import SOLVE_KEYS
 from pp_restoration.planning.solve import solve
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from pp_restoration.cli import commands, main, results
-from pp_restoration.files.plan_json import from_json
+from pp_restoration.files.saving import from_json
 from pp_restoration.planning.solve import solve
 
 from ..support.files_support import feeder

@@ -12,7 +12,7 @@ from pandapower.timeseries import DFData
 
 from pp_restoration.errors import InputError
 from pp_restoration.files import codec
-from pp_restoration.files.plan_json import from_json, to_json
+from pp_restoration.files.saving import from_json, to_json
 from pp_restoration.inputs.study import Study
 from pp_restoration.networks import m6b6n
 from pp_restoration.planning.evaluate import evaluate

@@ -9,7 +9,7 @@ from matplotlib import pyplot
 
 import pp_restoration as ppr
 from pp_restoration.cli import main
-from pp_restoration.files.plan_json import to_json
+from pp_restoration.files.saving import to_json
 from pp_restoration.reporting import evidence, html, markup, operation
 from pp_restoration.times import Times
 

@@ -109,14 +109,14 @@ class Room(NamedTuple):
 
 def room_for(net: Net) -> Room:
     nodes = len(net.nodes.is_site)
+    kinds: dict[str, type] = dict.fromkeys(("island", "fed_by", "queue"), np.int64)
+    kinds |= dict.fromkeys(("supply_mw", "takes_mw", "left_mw", "gain"), float)
+    kinds |= dict.fromkeys(("live", "has_site"), bool)
     return Room(
-        np.zeros(net.needed[:, 0].max(initial=0) + 1, dtype=bool),
-        np.zeros(len(net.arcs.end)),
-        np.zeros(len(net.demands.mw)),
-        *np.zeros((3, nodes), dtype=np.int64),
-        np.zeros(nodes),
-        *np.zeros((2, nodes), dtype=bool),
-        *np.zeros((3, nodes)),
+        broken=np.zeros(net.needed[:, 0].max(initial=0) + 1, dtype=bool),
+        spare_mw=np.zeros(len(net.arcs.end)),
+        unmet_mw=np.zeros(len(net.demands.mw)),
+        **{name: np.zeros(nodes, dtype=kind) for name, kind in kinds.items()},
     )
 
 
