@@ -86,6 +86,7 @@ def test_the_recipes_answer_their_questions():
     got = run(RECIPES)
     assert got.out[["element", "cause"]].to_numpy().tolist() == [[1, "capacity"]]
     assert got.out.served_share[0] == pytest.approx(0.5, abs=0.01)
+    assert got.back.back_h["load", 1] == 3 < got.back.back_late_h["load", 1]
     assert got.rationed.res_meg.fuel_l[0] <= 1800 * 1.001 < got.plan.res_meg.fuel_l[0]
     assert got.more.res_load.served_mwh.sum() == pytest.approx(30, rel=0.01)
     assert got.plan.res_load.served_mwh[2] == pytest.approx(6)
@@ -100,7 +101,7 @@ def test_the_recipes_answer_their_questions():
     ids=lambda page: page.name,
 )
 def test_a_docs_page_runs_with_short_time_limits(page, monkeypatch):
-    for name in ("solve", "certify", "cross_validate_radius"):
+    for name in ("solve", "certify", "cross_validate_radius", "plan_recovery"):
         monkeypatch.setattr(ppr, name, partial(hurried, getattr(ppr, name)))
     run(page)
 

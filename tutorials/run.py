@@ -18,7 +18,7 @@ import functools, pp_restoration
 def hurried(function, *args, **options):
     return function(*args, **options | {"time_limit_s": 1})
 
-for name in ("solve", "certify", "cross_validate_radius"):
+for name in ("solve", "certify", "cross_validate_radius", "plan_recovery"):
     setattr(pp_restoration, name, functools.partial(hurried, getattr(pp_restoration, name)))
 del functools, pp_restoration, name
 """

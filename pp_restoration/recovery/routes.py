@@ -18,9 +18,9 @@ _SLOTS = 2**20
 _HASTE = 1e-6  # of the loss per hour that the repairs end
 _EFFORT_PER_LOOK = 100_000  # at the clock; about a millisecond
 _FEWEST_LOOKS = 24  # of a run
-_LOOKS_PER_PAIR = 0.6  # of jobs, in the longest runs
-_PATIENCE = 4  # longest runs in a row without a gain, which end the search
-_HOT, _WARM, _COLD = 0.5, 0.1, 0.002  # temperatures, as shares of the cost per job
+_LOOKS_PER_JOB, _LOOKS_PER_PAIR = 5, 0.1  # in the longest runs
+_PATIENCE = 10  # longest runs in a row without a gain, which end the search
+_HOT, _WARM, _COLD = 2.0, 0.5, 0.01  # temperatures, as shares of the cost per job
 
 
 class Router:
@@ -42,7 +42,8 @@ class Router:
             anneal(*given, temperature, effort, rng.getrandbits(32))
 
         look(0.0, 0)
-        looks, longest, idle = _FEWEST_LOOKS, int(_LOOKS_PER_PAIR * self._jobs**2), 0
+        looks, idle = _FEWEST_LOOKS, 0
+        longest = int(self._jobs * (_LOOKS_PER_JOB + _LOOKS_PER_PAIR * self._jobs))
         with suppress(OutOfTime):
             while idle < _PATIENCE and tours.shape[1] > 1 and np.isfinite(before := costs[1]):
                 tours[0] = tours[1]

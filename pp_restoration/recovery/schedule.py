@@ -117,6 +117,7 @@ def _router(
             first_h[row] = first_h[row, job] + hours[job] + crews.drive_h[job]
         first_h[row] += crews.shifts[row].worked(crews.ready_h[row])
     drive_h = crews.drive_h[np.ix_(free, free)]
+    mean_h = drive_h[np.isfinite(drive_h)].mean()
     work = Work(
         hours=hours[free],
         drive_h=drive_h,
@@ -125,7 +126,8 @@ def _router(
         step_h=study.step_h,
         weighed_h=_weighed_h(whole),
         haste=0.0,
-        nearest=np.argsort(drive_h, axis=1, kind="stable"),
+        nearest=np.argsort(drive_h + np.diag(np.full(len(free), np.inf)), axis=1, kind="stable"),
+        by_place=0.3 + 0.55 * mean_h / (mean_h + hours[free].mean() + 1e-9),
     )
     return Router(compiled(network)[0], work, np.array([*fixed_h.values(), *arrivals_h]))
 

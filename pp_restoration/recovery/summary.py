@@ -76,7 +76,8 @@ def when_back(row: Any, times: Times) -> str:
         return "not back within the horizon"
     text = f"back at {times.at(row.back_h)}" if row.back_h else "supplied from the start"
     if row.back_late_h > row.back_h:
-        text += f", or by {times.at(row.back_late_h)} if things go badly"
+        late = times.at(row.back_late_h)
+        text += f", late time {late}" if row.back_h else f"; if more fails, back by {late}"
     if row.grid_back_h > row.back_h:
         text += f"; on the grid at {times.at(row.grid_back_h)}"
     return text

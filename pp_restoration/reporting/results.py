@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..data import Floats
 from ..errors import InputError
 from ..event.outages import accounts_under
 from ..inputs.contents import problem_of
@@ -20,6 +19,7 @@ from ..supply.accounts import Account, worst_first
 from ..supply.consumers import consumers_of
 from ..supply.views import by_consumer, by_spell
 from ..times import Times
+from ..validation.chained import side_by_side
 from ..validation.validate import Validation
 
 _log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ class Told:
         self.plan, self.accounts, self.validation = plan, accounts, validation
         self.times, self.scores = Times(plan.study), dict[str, pd.DataFrame]()
 
-    def _check_validation(self, vm_pu: Floats) -> None:
+    def _check_validation(self, vm_pu: pd.DataFrame) -> None:
         """Against the planned voltages [bus, step]."""
         if self.validation is not None:
             require_validation(self.validation)
@@ -90,8 +90,8 @@ class RecoveryResults(Told):
 
     def __init__(self, recovery: Recovery, validation: Validation | None) -> None:
         super().__init__(recovery, accounts_under(recovery, None), validation)
-        links = links_of(recovery.study, recovery.plans)
-        self._check_validation(np.hstack([_voltages(plan)[:, :steps] for plan, _, steps in links]))
+        links = list(links_of(recovery.study, recovery.plans))
+        self._check_validation(side_by_side([_voltages(link.plan) for link in links], links))
 
 
 def results_of(plan: Plan | Recovery, validation: Validation | None, scores: Scores | None) -> Told:
@@ -102,5 +102,6 @@ def results_of(plan: Plan | Recovery, validation: Validation | None, scores: Sco
     return RecoveryResults(plan, validation)
 
 
-def _voltages(plan: Plan) -> Floats:
-    return calm_of(plan).day.vm_pu[problem_of(plan.study).grid.bus >= 0]
+def _voltages(plan: Plan) -> pd.DataFrame:
+    buses = problem_of(plan.study).grid.bus
+    return pd.DataFrame(calm_of(plan).day.vm_pu[buses >= 0], buses[buses >= 0])

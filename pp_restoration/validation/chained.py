@@ -22,19 +22,23 @@ def in_turn(tables: Sequence[pd.DataFrame], links: Sequence[Link]) -> pd.DataFra
 
 
 def side_by_side(tables: Sequence[pd.DataFrame], links: Sequence[Link]) -> pd.DataFrame:
-    """Tables with a column for each step."""
+    """Tables with a column for each step. A bus that is damaged has no row in some."""
     parts = [table.iloc[:, : link.steps] for table, link in zip(tables, links, strict=True)]
-    return pd.concat(parts, axis=1, ignore_index=True).rename_axis(columns=parts[0].columns.name)
+    return pd.concat(parts, axis=1, ignore_index=True, sort=True).rename_axis(
+        columns=parts[0].columns.name
+    )
 
 
 class ChainedComparison:
     """Stands in for a Comparison."""
 
-    def __init__(self, parts: Sequence[Comparison], links: Sequence[Link]) -> None:
+    def __init__(
+        self, parts: Sequence[Comparison], links: Sequence[Link], buses: Sequence[pd.Index]
+    ) -> None:
+        """`buses` are the rows of each one's `calm_vm_pu`."""
         self._parts, self._links, self.net = parts, links, parts[0].net
-        self.calm_vm_pu = np.hstack(
-            [part.calm_vm_pu[:, : link.steps] for part, link in zip(parts, links, strict=True)]
-        )
+        own = [pd.DataFrame(part.calm_vm_pu, rows) for part, rows in zip(parts, buses, strict=True)]
+        self.calm_vm_pu = side_by_side(own, links).to_numpy()
 
     def tables(self) -> Tables:
         return self._joined([part.tables() for part in self._parts])

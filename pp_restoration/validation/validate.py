@@ -202,5 +202,7 @@ def _of_recovery(recovery: Recovery, strikes: pd.DataFrame | None, thermal: bool
         vm_linear_pu=side_by_side(each("vm_linear_pu"), links),
         vm_ac_pu=side_by_side(each("vm_ac_pu"), links),
         microgrids=weakest.reset_index(drop=True),
-        _comparison=ChainedComparison(each("_comparison"), links),
+        _comparison=ChainedComparison(
+            each("_comparison"), links, [p.vm_ac_pu.index for p in parts]
+        ),
     )

@@ -23,13 +23,14 @@ def convert_fleet(buses: Buses, grid: Grid, roads: Roads, step_h: float) -> Flee
     arrival = megs.number("available_h", "nonnegative", empty=0.0)[:, None]
     drives, place = _drives_h(megs, grid, roads), np.full(len(megs), -1)
     places = rules.past.places if rules.past else {}
-    for row, index in enumerate(megs.index.tolist()):
-        if own := places.get(index):
-            meg, here = megs.where(megs.index == index), grid.bus == own.bus
-            drives[row] = own.arrival_h + np.where(
-                here, 0.0, _moves_h(meg, own.bus, grid, roads, step_h)
-            )
-            place[row] = here.argmax() if here.any() else -1
+    placed = np.flatnonzero(np.isin(megs.index, list(places)))
+    stands = [places[index] for index in megs.index[placed].tolist()]
+    straight_h = _straight_if_possible_h(megs.reader, [own.bus for own in stands], grid, roads)
+    for number, (row, own) in enumerate(zip(placed, stands, strict=True)):
+        meg, here = megs.where(megs.index == megs.index[row]), grid.bus == own.bus
+        moves_h = _moves_h(meg, own.bus, grid, roads, straight_h[number], step_h)
+        drives[row] = own.arrival_h + np.where(here, 0.0, moves_h)
+        place[row] = here.argmax() if here.any() else -1
     arrival = arrival + drives
     arrival[vn_kv > limit_kv[:, None]] = np.inf
     steps = megs.reader.steps
@@ -94,7 +95,9 @@ def _drives_h(megs: Table, grid: Grid, roads: Roads) -> Floats:
     return drives
 
 
-def _moves_h(meg: Table, bus: int, grid: Grid, roads: Roads, step_h: float) -> Floats:
+def _moves_h(
+    meg: Table, bus: int, grid: Grid, roads: Roads, straight_h: Floats, step_h: float
+) -> Floats:
     """[node] the drives from the bus where a MEG stands. None is done in no time."""
     table, depot = roads.travel_h, meg.optional("depot_bus")[0]
     hours = np.full(grid.nodes, np.nan)
@@ -107,19 +110,26 @@ def _moves_h(meg: Table, bus: int, grid: Grid, roads: Roads, step_h: float) -> F
         from_depot = table.loc[depot].combine_first(pd.Series({int(depot): 0.0}))
         hours = from_depot.get(bus, np.nan) + from_depot.reindex(grid.bus).to_numpy(dtype=float)
     if np.isnan(hours).all() or roads.speed_km_per_h is not None:
-        hours = np.where(np.isnan(hours), _estimated_h(meg, bus, grid, roads, step_h), hours)
+        hours = np.where(np.isnan(hours), _estimated_h(meg, roads, straight_h, step_h), hours)
     return np.where(np.isnan(hours), np.inf, np.maximum(hours, _LEAST_MOVE_H))
 
 
-def _estimated_h(meg: Table, bus: int, grid: Grid, roads: Roads, step_h: float) -> Floats:
-    own = Findings()
-    hours = _straight_h(replace(meg.reader, findings=own), np.array([bus]), grid, roads)
-    if own.problems or own.warnings:
+def _estimated_h(meg: Table, roads: Roads, straight_h: Floats, step_h: float) -> Floats:
+    if np.isnan(straight_h).all():
         meg.assume(True, "the geodata give no drives, so a move takes one step. Give travel_h.")
-        return np.full(grid.nodes, step_h)
+        return np.full(len(straight_h), step_h)
     text = f"a move is estimated from the geodata, in a straight line at {roads.speed:g} km/h."
     meg.assume(True, text)
-    return hours[0]
+    return straight_h
+
+
+def _straight_if_possible_h(reader: Reader, origins: list[int], grid: Grid, roads: Roads) -> Floats:
+    """[origin, node] NaN if the geodata are missing, or do not suit the lines' lengths."""
+    own = Findings()
+    found = Map.of(replace(reader, findings=own), "") if origins else None
+    if found is None or own.problems or own.warnings:
+        return np.full((len(origins), grid.nodes), np.nan)
+    return roads.straight_h(found.at_km(origins), found.at_km(grid.bus))
 
 
 def _straight_h(reader: Reader, origins: Ints, grid: Grid, roads: Roads) -> Floats:

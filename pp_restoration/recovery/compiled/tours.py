@@ -13,7 +13,7 @@ from ...solver.search.compiled.jit import inner
 from .loss import Net, Room, loss_per_h
 
 _LONGEST_RUN = 3  # of jobs that are moved together, as a rule
-_NEAR = 6  # places, or turns in the order of completion
+_NEAR = 8  # places, or turns in the order of completion
 _WORK_PER_ROW = 12  # that the flow takes for a node or a demand, if timing a job takes 1
 
 
@@ -28,6 +28,7 @@ class Work(NamedTuple):
     weighed_h: Floats  # [step + 1] the time before each step, weighed by the demand
     haste: float  # the price of an hour for each job, so that none is left waiting for nothing
     nearest: Ints  # [job, rank]
+    by_place: float  # the share of the moves that join jobs nearby
 
 
 class Memory(NamedTuple):
@@ -118,40 +119,51 @@ def _weighed_h(work: Work, hours: float) -> float:
 
 @inner
 def move(work: Work, turn: Ints, tour: Ints, trial: Ints) -> None:
-    """Make `trial` a neighbour of `tour`, whose order of completion is `turn`."""
+    """Make `trial` a neighbour of `tour`, whose order of completion is `turn`. Each move puts a
+    partner behind the job at one place."""
     for at in range(len(tour)):
         trial[at] = tour[at]
-    one = np.random.randint(len(tour))
-    other = _partner(work, turn, tour, one)
-    first, last, kind = min(one, other), max(one, other), np.random.random()
-    if kind < 0.2:
+    gap = np.random.randint(len(tour) + 1)  # just before this place
+    one, kind = _partner(work, turn, tour, gap - 1), np.random.random()
+    if kind < 0.1:
+        other = min(gap, len(tour) - 1)
         trial[one], trial[other] = tour[other], tour[one]
-    elif kind < 0.4:
-        _reverse(trial, first + np.random.randint(2), last)
-    elif kind < 0.5 and _swap_ends(len(work.hours), trial, first, last):
-        return
-    else:
-        longest = _LONGEST_RUN if kind < 0.9 else len(tour)
-        run = min(np.random.randint(longest), last - first)
-        cut = first + run if one < other else last - run - 1
-        _exchange(trial, first, cut, last)
-        if np.random.random() < 0.3:
-            moved = last - run if one < other else first
-            _reverse(trial, moved, moved + run)
+    elif kind < 0.3:
+        if one >= gap:
+            _reverse(trial, gap, one)
+        else:
+            _reverse(trial, one + 1, gap - 1)
+    elif kind > 0.4 or not _swap_ends(len(work.hours), trial, min(gap, one), max(gap, one)):
+        end = one + np.random.randint(1 - _LONGEST_RUN, _LONGEST_RUN)
+        if kind > 0.65:
+            end = _partner(work, turn, tour, gap)
+        _insert(trial, gap, one, end)
 
 
 @inner
-def _partner(work: Work, turn: Ints, tour: Ints, one: int) -> int:
-    """A place in the tour: of a job nearby, of one that is done at about the same time, or any."""
-    job, jobs, kind = tour[one], len(work.hours), np.random.random()
-    partner = -1
-    if job < jobs and kind < 0.4:
-        partner = work.nearest[job, np.random.randint(min(_NEAR, jobs))]
-    elif job < jobs and kind < 0.8:
-        partner = turn[(_place(turn, job) + np.random.randint(-_NEAR, _NEAR + 1)) % len(turn)]
-    if not 0 <= partner < jobs or partner == job:
-        return np.random.randint(len(tour))
-    return min(max(_place(tour, partner) + np.random.randint(-1, 2), 0), len(tour) - 1)
+def _partner(work: Work, turn: Ints, tour: Ints, at: int) -> int:
+    """The place of a job near that at `at`, of one that is done at about the same time, or any."""
+    jobs, kind, partner = len(work.hours), np.random.random(), -1
+    if 0 <= at < len(tour) and tour[at] < jobs:
+        if kind < work.by_place:
+            partner = work.nearest[tour[at], np.random.randint(min(_NEAR, jobs))]
+        elif kind < 0.9:
+            when = _place(turn, tour[at]) + np.random.randint(-_NEAR, _NEAR + 1)
+            partner = turn[when % len(turn)]
+    return _place(tour, partner) if 0 <= partner < jobs else np.random.randint(len(tour))
+
+
+@inner
+def _insert(tour: Ints, gap: int, head: int, end: int) -> None:
+    """Move the stretch from `head` to `end` into the gap, head first, if need be cut short."""
+    end = min(max(end, gap), len(tour) - 1) if head >= gap else min(max(end, 0), gap - 1)
+    first, last = min(head, end), max(head, end)
+    if end < head:
+        _reverse(tour, first, last)
+    if head >= gap:
+        _exchange(tour, gap, first - 1, last)
+    else:
+        _exchange(tour, first, last, gap - 1)
 
 
 @inner
