@@ -26,7 +26,7 @@ from .options import (
     formulate,
 )
 from .plan import Plan
-from .starts import starts_of
+from .starts import Starts, starts_of
 
 
 def solve(
@@ -87,10 +87,11 @@ def solve(
     return solved(study, SolveOptions.among(locals()))
 
 
-def solved(study: Study, options: SolveOptions) -> Plan:
+def solved(study: Study, options: SolveOptions, starts: Starts | None = None) -> Plan:
+    """`starts` take the place of the option `start_from`."""
     require_study(study)
     formulation, limit_s = check_options(study, options), options.time_limit_s
-    clock, starts = Clock(limit_s), starts_of(study, options.start_from)
+    clock, starts = Clock(limit_s), starts or starts_of(study, options.start_from)
 
     def on_change(incumbent: Incumbent) -> None:
         if options.progress:

@@ -1,4 +1,4 @@
-"""Where the MEGs go, by someone who knows when the repairs bring each load back."""
+"""Sites and switches, chosen by someone who knows when the repairs bring each load back."""
 
 import math
 from collections.abc import Mapping
@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data import Bools, Floats, Problem, Ref
+from ..data import Bools, Floats, Layout, Margins, Problem, Ref
 from ..inputs.contents import problem_of, with_problem
 from ..inputs.study import Study
+from ..model.limits import Limits
 from ..physics.graph import components, reached
 from ..planning.options import SolveOptions
 from ..planning.solve import check_options
@@ -27,10 +28,8 @@ def steps_ahead(problem: Problem, steps: int) -> int:
     return math.ceil(stay_h / problem.step_h) + max(math.ceil(drive_h / problem.step_h), 1)
 
 
-def meg_buses(
-    study: Study, options: SolveOptions, waits: Mapping[Ref, float]
-) -> dict[int, int | None]:
-    """The best sites if nothing more fails, and a load wants nothing after its `waits`, in steps.
+def foreseen_layout(study: Study, options: SolveOptions, waits: Mapping[Ref, float]) -> Layout:
+    """The best one if nothing more fails, and a load wants nothing after its `waits`, in steps.
 
     Nothing counts once the first MEG could be at its next job. Else it would leave a consumer who
     is soon back, as if it could not move on later.
@@ -40,15 +39,20 @@ def meg_buses(
     problem, formulation = problem_of(study), check_options(study, own)
     back = np.array([waits.get(ref, np.inf) for ref in problem.loads.ref])
     back = np.minimum(back, _first_move(problem, back))
-    foreseen = with_problem(study, _only_while(problem, np.arange(study.steps) < back[:, None]))
     starts = starts_of(study, None)
-    run = formulation.run(foreseen, starts.margins, Clock(), own)
+    foreseen = _only_while(_within(problem, starts.margins), np.arange(study.steps) < back[:, None])
+    run = formulation.run(with_problem(study, foreseen), Margins(), Clock(), own)
     earlier = starts.first.adopted(run)[0] if starts.first else None
-    sites = best_ranked(run, run.model.sketched(), earlier).layout.sites
-    return {
-        index: int(problem.grid.bus[site]) if site >= 0 else None
-        for (_, index), site in zip(problem.units.ref, sites, strict=False)
-    }
+    return best_ranked(run, run.model.sketched(), earlier).layout
+
+
+def _within(problem: Problem, margins: Margins) -> Problem:
+    """A search for layouts knows no margins, so those of the earlier plan go into the limits."""
+    limits = Limits.of(replace(problem, margins=margins))
+    rating_mva = problem.grid.rating_mva * (1 - margins.loading)
+    vm_min, vm_max = np.sqrt([limits.v_min, limits.v_max])
+    grid = replace(problem.grid, rating_mva=rating_mva, vm_min=vm_min, vm_max=vm_max)
+    return replace(problem, grid=grid)
 
 
 def _first_move(problem: Problem, back: Floats) -> float:

@@ -21,8 +21,10 @@ from ..planning.options import SolveOptions
 from ..planning.plan import Plan
 from ..planning.recovery import Link, step_after
 from ..planning.solve import solved
+from ..planning.starts import Starts, starts_of
 from ..solver.clock import Clock
-from .foresight import meg_buses, steps_ahead
+from ..solver.search.first_plan import Start
+from .foresight import foreseen_layout, steps_ahead
 from .timetable import Repair
 
 _LOOKAHEAD_H = 6.0
@@ -67,13 +69,17 @@ class Planner:
 
         self.findings = Findings()
         study = part(steps + _lookahead(problem_of(whole)), self.findings)
-        sites = {} if problem_of(study).grid.homeward else dict(options.meg_buses or {})
-        if len(sites) < problem_of(study).units.megs and not problem_of(study).grid.homeward:
-            ahead = part(steps_ahead(problem_of(study), steps), Findings(), strikes=None)
+        problem, starts = problem_of(study), starts_of(study, None if first else options.start_from)
+        sites = {} if problem.grid.homeward else dict(options.meg_buses or {})
+        if not problem.grid.homeward:
+            ahead = part(steps_ahead(problem, steps), Findings(), strikes=None)
             waits = {ref: step - first for ref, step in self._back.items() if step > first}
-            sites = meg_buses(ahead, options, waits)
+            layout = foreseen_layout(ahead, options, waits)
+            megs = zip(problem.units.ref, layout.sites, strict=False)
+            sites = {i: int(problem.grid.bus[site]) if site >= 0 else None for (_, i), site in megs}
+            starts = Starts(Start(layout, None, starts.margins, is_chosen=True), starts.rivals)
         options = replace(options, meg_buses=sites or None, time_limit_s=max(clock.left, 1e-6))
-        return solved(study, replace(options, start_from=None) if first else options)
+        return solved(study, options, starts)
 
     def _tell(self, link: Link, name: str) -> None:
         if self._options.progress:

@@ -42,6 +42,7 @@ class Start(NamedTuple):
     schedule: Schedule | None
     margins: Margins
     has_news: bool = False  # things have happened that it did not know
+    is_chosen: bool = False  # the first plan is to have this layout, without a search
 
     def adopted(self, run: Run) -> tuple[Layout | None, Decision | None]:
         """Changed as little as the rules for layouts require."""
@@ -57,7 +58,9 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
     """That of `start`, unless there is news or it has no schedule. Else the best by rank."""
     earlier, kept = start.adopted(run) if start else (None, None)
     decision = kept
-    if decision is None or (start and start.has_news):
+    if start and start.is_chosen and earlier:
+        decision = starting_bands(sketch, earlier, None)
+    elif decision is None or (start and start.has_news):
         ranked = best_ranked(run, sketch, earlier)
         if decision is None or ranked.layout != earlier:
             decision = starting_bands(sketch, ranked.layout, ranked)
