@@ -95,7 +95,7 @@ def test_what_lies_behind_a_lost_grid_waits_for_it():
 
 
 def test_work_and_drives_pause_off_duty():
-    net = star([2.0, 1.0], [3.0, 1.0], depot_bus=0, available_h=0.5)
+    net = star([3.0, 1.0], [3.0, 1.0], depot_bus=0, available_h=0.5)
     shifts = {"crew.available": pd.DataFrame({0: [1, 0, 1, 1, 0, 0, 1, 1, 0, 1, 1, 1]})}
     study = all_down(
         net, steps=12, profiles=shifts, travel_h=drives(net, 1.5), start="2026-01-31 00:00"
