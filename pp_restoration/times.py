@@ -51,7 +51,10 @@ class Times:
         """Such as "Sat 18:00" or "2.5 h"."""
         if self._start is None:
             return f"{round(hours, 2):g} h"
-        return f"{clock_times(self._start, hours):{self._format}}"
+        form = self._format
+        if hours > _WEEK_H >= self.horizon_h:
+            form = form.replace("%a", "%a %d %b")
+        return f"{clock_times(self._start, hours):{form}}"
 
     def span(self, first: int, last: int) -> str:
         """From the beginning of one step to the end of another."""

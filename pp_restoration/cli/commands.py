@@ -9,7 +9,7 @@ import pandas as pd
 
 from .. import networks
 from ..choices import SYSTEMS
-from ..errors import InputError, listed
+from ..errors import Findings, InputError, listed
 from ..event.advance import advance
 from ..event.changes import describe_changes
 from ..files.atomic import check_writable
@@ -18,7 +18,10 @@ from ..files.repair_file import read_repairs
 from ..files.saving import to_json
 from ..files.strike_file import read_strikes
 from ..files.study_file import Changes, read_changes, read_recovery_options, read_study_and_options
+from ..inputs.checks import has_table
 from ..inputs.contents import net_of
+from ..inputs.settings import named_elements
+from ..inputs.start import step_at
 from ..inputs.study import Study
 from ..planning.certify import certify as certify_plan
 from ..planning.compare import statistics, why_no_interval
@@ -31,8 +34,9 @@ from ..planning.statistics import mean_scores, weights_of
 from ..recovery.chain import check_recovery, plan_recovery
 from ..reporting.results import results_of
 from ..validation.validate import validate as validate_plan
+from . import resuming
 from .exits import Exit
-from .news import elements, same_options, same_recovery, step_of_time
+from .news import elements, same_options, step_of_time
 from .results import ResultsFolder, read_plan
 
 
@@ -73,27 +77,38 @@ def replan(
     told = Changes() if changes is None else read_changes(changes, earlier.study, step)
     net = net_of(earlier.study)
     grids = elements(net, "--grid-back", [f"ext_grid:{grid}" for grid in grid_back])
+    lost = named_elements(
+        net, elements(net, "--damaged", damaged), "--damaged", findings := Findings()
+    )
+    findings.raise_problems()
+    waiting = resuming.awaited(earlier, step) if isinstance(earlier, Recovery) else {}
+    retimed = [ref for ref in told.retimed(net) if ref in waiting or ref in lost]
+    late = [ref for ref in waiting if ref in retimed or (ref in lost and waiting[ref])]
     study = advance(
         earlier,
         step,
         strike=None if strike is None else read_strikes(strike),
-        damaged=elements(net, "--damaged", damaged),
+        damaged=[*lost, *late],
         repaired=[*elements(net, "--repaired", repaired), *grids],
         **told.news,
     )
     study = told.completed(study)
-    given = _merged(
-        told.options | ({} if changes is None else read_recovery_options(changes)), flags
+    is_repeated = {*lost} <= waiting.keys() - late or (
+        {*study.damaged} == {*earlier.study.damaged} and not late
     )
-    if isinstance(earlier, Recovery):
-        return _recover(study, folder, _merged(same_recovery(earlier, study, step, given), given))
-    if idle := [name for name in ("repairs", "repair_spread") if name in given]:
-        raise InputError(f"{idle[0]}: {plan_file} is a plan without crews; use recover for that")
-    if damaged and folder.is_current(plan_file) and {*study.damaged} == {*earlier.study.damaged}:
+    if damaged and folder.is_current(plan_file) and is_repeated:
         raise InputError(
             f"--damaged: {plan_file} has this damage already. If this replan has been run before, "
             "its results are current; to move on from them, leave --damaged out"
         )
+    given = _merged(told.options | (read_recovery_options(changes) if changes else {}), flags)
+    if isinstance(earlier, Recovery):
+        if at is not None and study.start is not None:
+            study = resuming.counted_from(study, retimed, step_at(at, study.start, 1 / 60) / 60)
+        options = _merged(resuming.same_recovery(earlier, study, step, late, given), given)
+        return _recover(study, folder, options, partial(resuming.describe_changes, earlier, step))
+    if idle := [name for name in ("repairs", "repair_spread") if name in given]:
+        raise InputError(f"{idle[0]}: {plan_file} is a plan without crews; use recover for that")
     kept = same_options(
         earlier, study, not told.news.keys() & {"strikes", "max_failures", "max_outage_h"}
     )
@@ -109,7 +124,8 @@ def replan(
 
 def check(source: str) -> Exit:
     study, options = _load(source)
-    check_options(study, SolveOptions(**options)).space(study)
+    is_recovery = has_table(net_of(study), "crew")
+    check_options(study, SolveOptions(**options), may_be_dark=is_recovery).space(study)
     if Path(source).is_file():
         check_recovery(study, read_recovery_options(source))
     print(study)
@@ -194,13 +210,18 @@ def _solve(study: Study, folder: ResultsFolder, options: dict[str, Any]) -> Plan
     return plan
 
 
-def _recover(study: Study, folder: ResultsFolder, options: dict[str, Any]) -> Exit:
+def _recover(
+    study: Study,
+    folder: ResultsFolder,
+    options: dict[str, Any],
+    about: Callable[[Recovery, pd.DataFrame], str] | None = None,
+) -> Exit:
     if isinstance(path := options.get("repairs"), Path):
         options = options | {"repairs": read_repairs(path)}
     recovery = plan_recovery(study, **options)
     folder.save_draft(recovery)
     print(f"\n{recovery}\n")
-    return _finish(recovery, folder)
+    return _finish(recovery, folder, about=about and partial(about, recovery))
 
 
 def _finish(

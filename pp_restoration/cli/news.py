@@ -4,16 +4,13 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from ..errors import Findings, InputError
 from ..inputs.checks import find_elements, has_table, typed_labels
-from ..inputs.contents import net_of, problem_of
+from ..inputs.contents import problem_of
 from ..inputs.start import clock_times, step_at
 from ..inputs.study import Study
 from ..planning.options import CONFIDENCE
 from ..planning.plan import Plan
-from ..planning.recovery import Recovery
 from ..solver.ambiguity import radius_at
 from ..times import Times, in_full
 
@@ -74,7 +71,7 @@ def elements(net: Any, flag: str, texts: Iterable[str]) -> list[tuple[str, int |
 
 def same_options(plan: Plan, study: Study, same_limits: bool) -> dict[str, Any]:
     """The options of `solve` that made a plan, as far as they suit the study that follows it."""
-    options = plan.options | {"method": plan.method, "meg_buses": _same_sites(plan.options, study)}
+    options = plan.options | {"method": plan.method, "meg_buses": same_sites(plan.options, study)}
     if plan.method in ("dro", "robust") and same_limits:
         options |= {"max_failures": plan.max_failures, "max_outage_h": plan.max_outage_h}
     if plan.method == "dro":  # the radius keeps its ratio to the formula's, as a confidence would
@@ -86,24 +83,7 @@ def same_options(plan: Plan, study: Study, same_limits: bool) -> dict[str, Any]:
     return options
 
 
-def same_recovery(
-    earlier: Recovery, study: Study, step: int, given: Mapping[str, Any]
-) -> dict[str, Any]:
-    """The options of `plan_recovery`. Crews get new routes, and without any the times go on."""
-    options = earlier.options | {"meg_buses": _same_sites(earlier.options, study)}
-    if given.get("method", options["method"]) != options["method"]:
-        options |= dict.fromkeys(("confidence", "radius_h", "max_failures", "max_outage_h"))
-    rows = earlier.repairs.assign(done_h=earlier.repairs.done_h - step * study.step_h)
-    if not has_table(net_of(study), "crew"):
-        refs = zip(rows.element_type, rows.element, strict=True)
-        is_out = np.array(
-            [ref in study.damaged and ref[0] != "ext_grid" for ref in refs], dtype=bool
-        )
-        options["repairs"] = rows[is_out & (rows.done_h > 0)]
-    return options
-
-
-def _same_sites(options: Mapping[str, Any], study: Study) -> dict[int, int] | None:
+def same_sites(options: Mapping[str, Any], study: Study) -> dict[int, int] | None:
     """A fixed site lapses with its bus or its MEG, and once all is repaired."""
     problem = problem_of(study)
     usable = problem.grid.bus[problem.grid.meg_site & (not problem.grid.homeward)]

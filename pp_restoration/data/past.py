@@ -97,3 +97,4 @@ class Past:
 
     crews: dict[int, CrewPlace] = field(default_factory=dict)  # those that have left their depots
     tanks_l: dict[int, float] = field(default_factory=dict)  # what each MEG's holds when full
+    whole_h: dict[Ref, float] = field(default_factory=dict)  # where `repair_h` is only what is left

@@ -172,9 +172,9 @@ def moved_on(
 
     known = branch_strikes(news.failures, problem_of(study).grid, Findings())
     progress = Progress(plan, step, next(iter(known.values()), ()))
-    standing = progress.standing(net)
     returned = named_elements(net, {"ext_grid": arguments["live_grids"]}, "live_grids", Findings())
-    mended = bool(back or set(returned) & set(lost_grids(study)))
+    mended = back | (set(returned) & set(lost_grids(study)))
+    standing = progress.standing(net, mended)
     other = {
         name for name, value in study_changes.items() if name != "steps" or value != rest[name]
     }

@@ -15,6 +15,10 @@ _ROUTINE = {"set", "pick up", "cut back", "switch off", "feed in"}
 
 def describe_changes(plan: Plan, order: pd.DataFrame) -> str:
     """`plan` follows an earlier one, by `order`."""
+    return "\n".join([*actions_now(order), *_gains_and_losses(plan)])
+
+
+def actions_now(order: pd.DataFrame) -> list[str]:
     now = order[order.step == 0]
     routine = now.action.isin(_ROUTINE)
     lines = [f"{number:4}. {text}" for number, text in now.instruction[~routine].items()]
@@ -23,7 +27,7 @@ def describe_changes(plan: Plan, order: pd.DataFrame) -> str:
         lines.append(
             f"  The order has {count} more {plural('row', count)} for loads and set points."
         )
-    return "\n".join(["What changes now", *lines, *_gains_and_losses(plan)])
+    return ["What changes now", *lines]
 
 
 def _gains_and_losses(plan: Plan) -> Iterator[str]:

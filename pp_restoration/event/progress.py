@@ -67,7 +67,7 @@ class Progress:
             self._schedule.on[:, last] > 0.5
         )
 
-    def standing(self, given: Any) -> StandingNet:
+    def standing(self, given: Any, back: set[Ref]) -> StandingNet:
         """`given` with the switch states, the fuel and the charge as they are now."""
         study, units, step_h = self._plan.study, self._problem.units, self._problem.step_h
         net, standing = net_of(study), StandingNet(net_of(study), given, self._before)
@@ -89,19 +89,23 @@ class Progress:
             for index, hours in _stated(net, table, column).items():
                 standing.set((table, index), column, max(0.0, hours - self._hours))
         for index, hours in _stated(net, "ext_grid", "repair_h").items():
-            if ("ext_grid", index) in lost_grids(study):
-                standing.set(("ext_grid", index), "repair_h", max(0.0, hours - self._hours))
+            if index not in study.live_grids:  # once it is back, that time is of no more use
+                left_h = np.nan if ("ext_grid", index) in back else max(0.0, hours - self._hours)
+                standing.set(("ext_grid", index), "repair_h", left_h)
+        for ref, hours in (self._before.whole_h if self._before else {}).items():
+            if ref in back:
+                standing.set(ref, "repair_h", hours)
         return standing
 
     def past(
-        self, standing: StandingNet, mended: bool, unchanged: bool, changed: tuple[str, ...]
+        self, standing: StandingNet, back: set[Ref], unchanged: bool, changed: tuple[str, ...]
     ) -> Past:
         study, problem, before = self._plan.study, self._problem, self._before
         loads = zip(self._setting.tolist(), self._points.consumed.tolist(), strict=True)
         return Past(
             steps=self._steps + (before.steps if before else 0),
             step_h=problem.step_h,
-            mended=mended or bool(before and before.mended),
+            mended=bool(back or (before and before.mended)),
             secured=tuple(dict.fromkeys([*study.damaged, *lost_grids(study)])),
             normal=standing.normal,
             freed=standing.freed,
@@ -122,6 +126,7 @@ class Progress:
                 for crew, place in (before.crews if before else {}).items()
             },
             tanks_l=before.tanks_l if before else {},
+            whole_h={r: h for r, h in (before.whole_h if before else {}).items() if r not in back},
         )
 
     def _earlier(self, changed: tuple[str, ...]) -> Earlier:

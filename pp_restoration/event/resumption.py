@@ -32,7 +32,8 @@ class Resumption:
             for name, net in nets.items()
         }
         self._edited = set(changed_cells(net_of(study), nets.get("net", net_of(study))))
-        self._late: set[Ref] = set()
+        self._late, self._has_net = set[Ref](), "net" in nets
+        self._whole_h = dict(past.whole_h) if (past := past_of(study)) else {}
 
     def repaired(self, lost: set[Ref], back: set[Ref], findings: Findings) -> set[Ref]:
         """What is back since the plan in force began: all that was due, unless the user says that
@@ -48,13 +49,23 @@ class Resumption:
                 "it was late, advance to that step, and if it has failed again, give it as damaged"
             )
             findings.refuse(table, [index], text)
-        self._late = due & (lost | retimed) - back
-        for table, index in sorted(self._late - retimed):
+        self._late = ((lost | retimed) & (used_from.keys() - in_use)) - back
+        for table, index in [] if self._has_net else sorted(self._late):
             text = (
                 "is late, and is taken to need its whole repair_h again; set that to what is left"
             )
             findings.warn(table, [index], text)
-        return (due - self._late) | (back - in_use)
+        return (due - self._late - self._behind_late_jobs()) | (back - in_use)
+
+    def _behind_late_jobs(self) -> set[Ref]:
+        """Their crews have not got to them."""
+        late = [self._rows[ref] for ref in self._late if pd.notna(self._rows[ref].crew)]
+        rows = ((ref, row) for ref, row in self._rows.items() if pd.notna(row.crew))
+        return {
+            ref
+            for ref, row in rows
+            if any(row.crew == x.crew and row.Index > x.Index for x in late)
+        }
 
     def completed(self, past: Past, net: Any) -> Past:
         """With the crews' places. It writes the fuel and the work that are left into `net`."""
@@ -62,22 +73,33 @@ class Resumption:
         fuel = fuel_until(study, links_of(study, self._recovery.plans), self._step)
         for meg, litres in fuel.left_l.items():
             self._set(net, ("meg", meg), "fuel_l", max(litres, 0.0))
-        crews, held = dict(earlier.crews) if (earlier := past_of(study)) else {}, set[int]()
-        for ref, row in sorted(self._rows.items(), key=lambda item: item[1].done_h):
-            if pd.isna(row.crew):
-                left_h = row.done_h - self._now_h
-                if ref in self._late:
-                    left_h = row.done_h
-                if ref[0] == "ext_grid" and left_h > 0:
-                    self._set(net, ref, "repair_h", left_h)
-            elif row.leave_h < self._now_h and row.crew not in held:
+        crews = dict(earlier.crews) if (earlier := past_of(study)) else {}
+        unreached = self._behind_late_jobs()
+        for ref, row in self._rows.items():
+            if ref in self._late:
+                self._set(net, ref, "repair_h", self._whole(ref, row, as_given=self._has_net))
+            elif ref[0] == "ext_grid" and row.done_h > self._now_h:
+                self._set(net, ref, "repair_h", row.done_h - self._now_h)
+            if pd.notna(row.crew) and row.leave_h < self._now_h and ref not in unreached:
                 crews[int(row.crew)] = self._place(net, ref, row)
-                held |= {row.crew} if ref in self._late else set()
-        return replace(past, crews=crews, tanks_l=fuel.tanks_l, calm_day=None)
+        begun = [place.at for place in crews.values() if place.is_working]
+        whole_h = past.whole_h | {
+            ref: self._whole(ref, self._rows[ref]) for ref in begun if ref in self._rows
+        }
+        return replace(past, crews=crews, tanks_l=fuel.tanks_l, whole_h=whole_h, calm_day=None)
+
+    def _whole(self, ref: Ref, row: Any, as_given: bool = False) -> float:
+        """The hours of a job from its beginning, or those that the user's net still has."""
+        stated = pd.to_numeric(
+            net_of(self._recovery.study)[ref[0]].get("repair_h", {}).get(ref[1]), "coerce"
+        )
+        hours = stated if as_given else self._whole_h.get(ref, stated)
+        return float(row.done_h if pd.isna(hours) else hours)
 
     def _place(self, net: Any, ref: Ref, row: Any) -> CrewPlace:
         worked = shifts_of(self._recovery.study, row.crew).worked
-        if is_working := row.arrive_h < self._now_h < row.done_h:
+        is_working = row.arrive_h < self._now_h < row.done_h
+        if is_working and ref not in self._late:
             self._set(net, ref, "repair_h", worked(row.done_h) - worked(self._now_h))
         drive_h = max(worked(row.arrive_h) - worked(self._now_h), 0.0)
         return CrewPlace(ref, drive_h, bool(is_working or ref in self._late))

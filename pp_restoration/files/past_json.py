@@ -5,7 +5,7 @@ from typing import Any
 from ..data.past import CalmDay, CrewPlace, Earlier, MegPlace, Past, Pipe, Rest, UnitState
 
 _RECORDS: dict[str, Any] = {"units": UnitState, "places": MegPlace, "pipes": Pipe}
-_OPTIONAL = ("parted", "throttled", "crews", "tanks_l")
+_OPTIONAL = ("parted", "throttled", "crews", "tanks_l", "whole_h")
 
 
 def past_entries(past: Past | None) -> dict[str, Any]:

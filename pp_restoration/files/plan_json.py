@@ -188,12 +188,12 @@ def _profiles_to_save(study: Study) -> Profiles:
     return profiles
 
 
-def read_study(saved: dict[str, Any]) -> Study:
-    """Of this edition of the model."""
-    return _study_with_notes(saved, {}, EDITION)
+def read_study(saved: dict[str, Any], edition: int) -> Study:
+    return _study_with_notes(saved, {}, edition, quiet=False)
 
 
-def read_plan(plain: dict[str, Any]) -> Plan:
+def read_plan(plain: dict[str, Any], quiet: bool = False) -> Plan:
+    """A `quiet` one does not repeat its study's warnings."""
     saved = codec.decode(plain)
     if saved["version"] == 1:
         saved["study"]["format_1"] = True
@@ -216,7 +216,7 @@ def read_plan(plain: dict[str, Any]) -> Plan:
     edition = int(saved.get("edition", 1 if saved["study"]["format_1"] else 2))
     if edition != EDITION and EARLIER_MODEL not in values["notes"]:
         values["notes"] += (EARLIER_MODEL,)
-    study = _study_with_notes(saved["study"], tables, edition)
+    study = _study_with_notes(saved["study"], tables, edition, quiet)
     plan = Plan(study=study, _edition=edition, **values, **tables)
     marked(plan.worst_case, Horizon(plan.study.steps, plan.study.step_h))
     if read_schedule(problem_of(plan.study), plan.res_unit) is None:
@@ -251,7 +251,7 @@ def _study(saved: dict[str, Any], nets: tuple[Any, Any]) -> Study:
 
 
 def _study_with_notes(
-    saved: dict[str, Any], tables: dict[str, pd.DataFrame], edition: int
+    saved: dict[str, Any], tables: dict[str, pd.DataFrame], edition: int, quiet: bool
 ) -> Study:
     nets = _net(saved["net"]), _net(saved["heat_net"])
     notes = Findings(
@@ -270,7 +270,7 @@ def _study_with_notes(
     warn_of_lost_friction(nets[1], notes)
     notes.warnings += [text for text in unread_safety_slips(nets[0]) if text not in notes.warnings]
     study = _study(saved, nets)
-    add_notes(study, notes)
+    add_notes(study, notes, quiet)
     return study
 
 

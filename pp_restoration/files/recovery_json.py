@@ -50,14 +50,14 @@ def read_recovery(plain: dict[str, Any]) -> Recovery:
     for link in plain["plans"]:
         for entries, own in _nets(plain["study"], link["plan"]):
             own |= {name: entries[name] for name in own if own[name] == _SAME}
-        plans[link["step"]] = read_plan(link["plan"])
+        plans[link["step"]] = read_plan(link["plan"], quiet=True)
     saved = codec.decode({name: plain[name] for name in ("recovery", "tables", "study")})
     for name, columns in _TABLES.items():
         table = saved["tables"][name]
         if not isinstance(table, pd.DataFrame) or not set(columns) <= set(table.columns):
             raise ValueError(f"its {name} is no table with the columns {listed(columns)}")
     recovery = Recovery(
-        study=read_study(saved["study"]),
+        study=read_study(saved["study"], plans[0]._edition),
         plans=plans,
         **{name: saved["tables"][name] for name in _TABLES},
         **{name: saved["recovery"][name] for name in _VALUES},

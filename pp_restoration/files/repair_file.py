@@ -12,8 +12,9 @@ from .tables import Cell, read_table, whole
 
 _log = logging.getLogger(__name__)
 
-_HEADINGS = {"elementtype": "element_type", "element": "element", "crew": "crew", "doneh": "done_h"}
-_DERIVED = ("name", "leaveh", "arriveh", "leavetime", "arrivetime", "donetime")  # as in the results
+_HEADINGS = {"elementtype": "element_type", "element": "element", "crew": "crew"}
+_HEADINGS |= {"doneh": "done_h", "donetime": "done_time"}
+_DERIVED = ("name", "leaveh", "arriveh", "leavetime", "arrivetime")  # as in the results
 _WANTED = "the headings element_type, element, and done_h or crew"
 
 
@@ -23,7 +24,7 @@ def read_repairs(path: FilePath) -> pd.DataFrame:
     names = [_HEADINGS.get(key) for key in table.keys]
     if twice := [name for name in _HEADINGS.values() if names.count(name) > 1]:
         raise InputError(f"{path}: two columns give the {twice[0]}; keep one")
-    if not ({"element_type", "element"} <= {*names} and {"crew", "done_h"} & {*names}):
+    if not ({"element_type", "element"} <= {*names} and {"crew", "done_h", "done_time"} & {*names}):
         raise InputError(f"{path}: a column is missing; give {_WANTED}")
     headings = zip(table.header, table.keys, strict=True)
     if unused := [cell for cell, key in headings if key not in (*_HEADINGS, *_DERIVED)]:
@@ -35,6 +36,8 @@ def read_repairs(path: FilePath) -> pd.DataFrame:
             columns[name] = _hours(cells, decimal_mark(cells, table.separator, path), path)
         elif name == "element_type":
             columns[name] = [str(cell or "").lower() for _, cell in cells]
+        elif name == "done_time":
+            columns[name] = [cell for _, cell in cells]
         elif name is not None:
             columns[name] = [cell if whole(cell) is None else whole(cell) for _, cell in cells]
     return pd.DataFrame(columns, index=[line for line, _ in table.lines], dtype=object)

@@ -9,9 +9,17 @@ from typing import Any
 import pandas as pd
 
 from ..convert.multinet import split_multinet
+from ..data import Ref
 from ..errors import Findings, InputError
 from ..heat_library import is_multinet
-from ..inputs.checks import check_whole, has_table, is_whole, require_net, typed_labels
+from ..inputs.checks import (
+    check_whole,
+    find_elements,
+    has_table,
+    is_whole,
+    require_net,
+    typed_labels,
+)
 from ..inputs.contents import add_notes, net_of
 from ..inputs.forecast import forecast_strikes
 from ..inputs.limits import MAX_STEPS, MAX_TABLE_BYTES
@@ -82,6 +90,18 @@ class Changes:
     news: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
     file: Section | None = None
+
+    def retimed(self, net: Any) -> list[Ref]:
+        """Those that the file names to set their `repair_h`, even to the one that they have."""
+        refs = []
+        for section in self.file.tables("set") if self.file else ():
+            table, _, column = section.values["column"].partition(".")
+            if column == "repair_h":
+                found = find_elements(
+                    net, table, section.values.get("elements", ()), "", Findings()
+                )
+                refs += [(table, index) for index in found.values()]
+        return refs
 
     def completed(self, advanced: Study) -> Study:
         """The study from `advance`, with the file's warnings and each of its [[set]] values.

@@ -111,6 +111,6 @@ def restored(
     return study
 
 
-def add_notes(study: Study, findings: Findings) -> None:
+def add_notes(study: Study, findings: Findings, quiet: bool = False) -> None:
     """For the reader of a study's files, before it hands the study out."""
-    study._add_notes(findings)
+    study._add_notes(findings, quiet)

@@ -289,10 +289,10 @@ class Study:
         findings.raise_problems()
         return branch_strikes(checked, self._problem.grid, findings)
 
-    def _add_notes(self, findings: Findings) -> None:
+    def _add_notes(self, findings: Findings, quiet: bool = False) -> None:
         self._assumptions += tuple(findings.assumptions)
         self._warnings += tuple(findings.warnings)
-        for warning in findings.warnings:
+        for warning in [] if quiet else findings.warnings:
             _log.warning("%s", warning)
 
 

@@ -13,10 +13,10 @@ from .study import Study
 
 
 def window(study: Study, first: int, steps: int) -> dict[str, Any]:
-    """As arguments of `Study`. The steps lie within the study's own."""
+    """As arguments of `Study`. Beyond the study's horizon, its last step goes on."""
+    kept = [min(step, study.steps - 1) for step in range(first, first + steps)]
     profiles = {
-        key: rows.iloc[first : first + steps].reset_index(drop=True)
-        for key, rows in profiles_of(study).items()
+        key: rows.iloc[kept].reset_index(drop=True) for key, rows in profiles_of(study).items()
     }
     return {"steps": steps, "profiles": profiles, "strikes": history_from(study, first, steps)}
 

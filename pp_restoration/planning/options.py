@@ -140,8 +140,11 @@ def check_client(findings: Findings, client: Any) -> None:
         findings.refuse("client", None, f"is a {type(client).__name__}; give a distributed.Client")
 
 
-def formulate(study: Study, findings: Findings, given: SolveOptions) -> Formulation:
-    """Check the options, and estimate from the history what they leave open."""
+def formulate(
+    study: Study, findings: Findings, given: SolveOptions, may_be_dark: bool = False
+) -> Formulation:
+    """Check the options, and estimate from the history what they leave open. A study
+    `may_be_dark` if its sources come later."""
     method = given.method
     check_choice(findings, "method", method, METHODS)
     for name in ("reconfigure", "parallel_megs"):
@@ -149,7 +152,9 @@ def formulate(study: Study, findings: Findings, given: SolveOptions) -> Formulat
     _check_uncertainty(findings, given)
     grid, units = problem_of(study).grid, problem_of(study).units
     follows = problem_of(study).situation is not None  # its order has work to do even then
-    if not (follows or (units.forming | np.append(grid.faulted, False)[units.node]).any()):
+    if not (
+        follows or may_be_dark or (units.forming | np.append(grid.faulted, False)[units.node]).any()
+    ):
         remedy = "add a MEG with create_meg, a grid-forming unit, or an ext_grid in live_grids"
         findings.refuse("net", None, f"nothing can energise a bus; {remedy}")
     if (distinct := len(set(problem_of(study).samples))) > MAX_HISTORY:

@@ -84,14 +84,14 @@ def solve(
         InputError: If an option cannot be used.
         SolverError: If the solver is missing or has no licence.
     """
-    return solved(study, SolveOptions.among(locals()))
-
-
-def solved(study: Study, options: SolveOptions, starts: Starts | None = None) -> Plan:
-    """`starts` take the place of the option `start_from`."""
+    options = SolveOptions.among(locals())
     require_study(study)
-    formulation, limit_s = check_options(study, options), options.time_limit_s
-    clock, starts = Clock(limit_s), starts or starts_of(study, options.start_from)
+    return solved(study, check_options(study, options), options, starts_of(study, start_from))
+
+
+def solved(study: Study, formulation: Formulation, options: SolveOptions, starts: Starts) -> Plan:
+    limit_s = options.time_limit_s
+    clock = Clock(limit_s)
 
     def on_change(incumbent: Incumbent) -> None:
         if options.progress:
@@ -112,7 +112,7 @@ def solved(study: Study, options: SolveOptions, starts: Starts | None = None) ->
     return assemble(study, formulation, incumbent, ended, margin_cost)
 
 
-def check_options(study: Study, given: SolveOptions) -> Formulation:
+def check_options(study: Study, given: SolveOptions, may_be_dark: bool = False) -> Formulation:
     """Refuse any unusable option of `solve`."""
     findings, gap, on_plan = Findings(), given.gap, given.on_plan
     check_run_options(findings, given.time_limit_s, given.solver, given.progress, given.client)
@@ -128,7 +128,7 @@ def check_options(study: Study, given: SolveOptions) -> Formulation:
     if given.algorithm == "ccg" and (heat := problem_of(study).heat) and heat.pumps:
         text = "'ccg' is the paper's, and has no pumps that lose power; use 'decomposition'"
         findings.refuse("algorithm", None, text)
-    return formulate(study, findings, given)
+    return formulate(study, findings, given, may_be_dark)
 
 
 def check_run_options(

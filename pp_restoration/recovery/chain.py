@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from ..errors import Findings, listed
 from ..event.fuel import fuel_until
-from ..inputs.checks import check_amount, has_table
+from ..inputs.checks import has_table, is_number
 from ..inputs.contents import net_of, require_study
 from ..inputs.study import Study
 from ..planning.calm import calm_of
@@ -21,12 +22,11 @@ from ..planning.recovery import Recovery, links_of, step_after
 from ..planning.solve import check_options
 from ..solver.clock import Clock
 from ..supply.consumers import consumers_of
-from .delays import possible_failures
 from .given import as_given
-from .notes import notes_on
+from .notes import notes_on, rest_note
 from .outlook import Outlook
-from .planner import Planner
-from .promises import consumer_table, customers_of, late_steps, planned_back
+from .planner import Haste, Planner
+from .promises import consumer_table, customers_of, late_steps
 from .schedule import routed
 from .timetable import Repair, repair_table
 
@@ -36,6 +36,7 @@ _DEFINING = (
     *("method", "confidence", "radius_h", "max_failures", "max_outage_h"),
     *("gap", "meg_buses", "parallel_megs"),
 )
+_WIDEST_SPREAD = 2  # beyond it, a wider lognormal has its late times earlier again
 _ROUTES_SHARE, _PLANS_SHARE = 0.15, 0.9  # of the time limit, by which each is to be finished
 
 
@@ -67,21 +68,26 @@ def plan_recovery(
     findings = Findings()
     own = _checked(study, options | {"time_limit_s": time_limit_s}, repair_spread, findings)
     clock, seed = Clock(time_limit_s), int(own.seed)
+    haste, routing = Haste(clock), clock.part(_ROUTES_SHARE * time_limit_s)
     if repairs is None:
-        jobs = routed(study, clock.part(_ROUTES_SHARE * time_limit_s), seed, findings)
+        jobs = haste.finished(partial(routed, study, routing, seed, own.meg_buses or {}, findings))
     else:
         jobs = as_given(study, repairs, findings)
     for warning in findings.warnings:
         _log.warning("%s", warning)
-    outlook = Outlook(study, [one.ref for one in jobs], possible_failures(study))
-    ample = planned_back(study, jobs, outlook).ample
-    planner = Planner(study, own, {ref: ample[row] for ref, row in outlook.row.items()})
+    outlook = haste.finished(partial(Outlook, study, jobs))
+    back = {ref: outlook.planned.ample[row] for ref, row in outlook.row.items()}
+    planner = Planner(study, own, back, haste)
     plans = dict(planner.plans(jobs, clock.part(_PLANS_SHARE * time_limit_s - clock.elapsed)))
 
     links = list(links_of(study, plans))
     supply = chained(Part(plan.study, calm_of(plan).accounts, steps) for plan, _, steps in links)
-    late = late_steps(study, jobs, outlook, supply, float(repair_spread), seed)
+    late = haste.finished(partial(late_steps, study, jobs, outlook, supply, repair_spread, seed))
     fuel = fuel_until(study, links, study.steps)
+    notes = [*notes_on(study, links, jobs, fuel, findings, planner.findings)]
+    notes += rest_note(study, jobs, late)
+    if haste.has_begun:
+        notes.insert(0, "The search was interrupted, so some of this is only a first draft")
     return Recovery(
         study=study,
         repairs=repair_table(study, jobs),
@@ -91,21 +97,27 @@ def plan_recovery(
         res_consumer=consumer_table(study, supply, late),
         options={"repair_spread": float(repair_spread)} | {n: getattr(own, n) for n in _DEFINING},
         solve_time_s=clock.elapsed,
-        notes=tuple(notes_on(study, links, jobs, fuel, findings, planner.findings)),
+        notes=tuple(notes),
     )
 
 
 def check_recovery(study: Study, options: dict[str, Any]) -> None:
     """Refuse what `plan_recovery` would, if the study has crews or a schedule."""
     findings = Findings()
-    check_amount(findings, "repair_spread", options.get("repair_spread", 0))
+    _check_spread(options.get("repair_spread", 0), findings)
     if "repairs" in options:
         as_given(study, options["repairs"], findings)
     elif has_table(net_of(study), "crew"):
-        routed(study, Clock(0), 0, findings)
+        routed(study, Clock(0), 0, {}, findings)
     findings.raise_problems()
     for warning in findings.warnings:
         _log.warning("%s", warning)
+
+
+def _check_spread(spread: Any, findings: Findings) -> None:
+    if not (is_number(spread) and 0 <= spread <= _WIDEST_SPREAD):
+        text = f"is {spread!r}; give a share from 0 to {_WIDEST_SPREAD}, such as 0.5 for 50 %"
+        findings.refuse("repair_spread", None, text)
 
 
 def _checked(study: Study, given: dict[str, Any], spread: Any, findings: Findings) -> SolveOptions:
@@ -114,7 +126,7 @@ def _checked(study: Study, given: dict[str, Any], spread: Any, findings: Finding
     text = f"is no option of plan_recovery or solve; choose from {listed(names, len(names))}"
     for name in sorted(given.keys() - names):
         findings.refuse(name, None, text)
-    check_amount(findings, "repair_spread", spread)
+    _check_spread(spread, findings)
     if given.get("reconfigure") in (False,):
         findings.refuse(
             "reconfigure", None, "a repair needs switching to be of use; leave this out"
@@ -122,7 +134,9 @@ def _checked(study: Study, given: dict[str, Any], spread: Any, findings: Finding
     findings.problems += consumers_of(study).problems
     findings.raise_problems()
     options = SolveOptions(**given)
-    return replace(options, meg_buses=check_options(study, options).meg_buses or None)
+    return replace(
+        options, meg_buses=check_options(study, options, may_be_dark=True).meg_buses or None
+    )
 
 
 def _step_table(

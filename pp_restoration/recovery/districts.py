@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import Floats, Ints, Ref
+from ..data import Bools, Floats, Ints, Ref
 from ..physics.graph import labels
 from .compiled.loss import Arcs, Circuits, Demands, Megs, Net, Nodes, Plants, Sources
 from .network import Needs, Network
 
 _JOBS_PER_FLEET = 40  # MEGs serve any part of a district, and a larger one is slow to work out
-_KINDS = {Ints: np.int64, Floats: np.float64}
+_DTYPES = {Ints: np.int64, Floats: np.float64, Bools: np.bool_}
 
 
 def compiled(network: Network) -> tuple[Net, dict[Ref, int]]:
@@ -130,11 +130,12 @@ def _arrays(
         return table.sort_values(["district", largest_first], ascending=[True, False])
 
     def arrays(kind: Any, table: pd.DataFrame, **given: Ints) -> Any:
+        """The columns that a kind of `compiled.loss` names, in the types that it states."""
         if "district" in table:
             given["first"] = np.searchsorted(table.district.to_numpy(), districts)
         columns = {**table, **given}
         types = kind.__annotations__.items()
-        return kind(*(np.array(columns[name], dtype=_KINDS.get(t, bool)) for name, t in types))
+        return kind(*(np.array(columns[name], dtype=_DTYPES[t]) for name, t in types))
 
     loads, keys = numbered(network.demands), ["node", "needs", "price"]
     demands = loads.groupby(keys, as_index=False).mw.sum()

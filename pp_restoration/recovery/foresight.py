@@ -15,7 +15,9 @@ from ..planning.options import SolveOptions
 from ..planning.solve import check_options
 from ..planning.starts import starts_of
 from ..solver.clock import Clock
-from ..solver.search.first_plan import best_ranked
+from ..solver.search.first_plan import explored
+from ..solver.search.params import WEIGHED
+from .choosing import Chooser
 
 _LEAST_STAY_H = 4.0
 
@@ -36,14 +38,18 @@ def foreseen_layout(study: Study, options: SolveOptions, waits: Mapping[Ref, flo
     """
     own = SolveOptions("stochastic", seed=options.seed, solver=options.solver)
     own = replace(own, meg_buses=options.meg_buses, parallel_megs=options.parallel_megs)
-    problem, formulation = problem_of(study), check_options(study, own)
+    problem, formulation = problem_of(study), check_options(study, own, may_be_dark=True)
     back = np.array([waits.get(ref, np.inf) for ref in problem.loads.ref])
     back = np.minimum(back, _first_move(problem, back))
     starts = starts_of(study, None)
     foreseen = _only_while(_within(problem, starts.margins), np.arange(study.steps) < back[:, None])
     run = formulation.run(with_problem(study, foreseen), Margins(), Clock(), own)
     earlier = starts.first.adopted(run)[0] if starts.first else None
-    return best_ranked(run, run.model.sketched(), earlier).layout
+    ranking = explored(run, run.model.sketched(), earlier)
+    found = [rank.decision.layout for rank in ranking.in_order[:WEIGHED]]
+    return Chooser(run, ranking.annealer.per_operation).best(
+        [earlier, *found] if earlier else found
+    )
 
 
 def _within(problem: Problem, margins: Margins) -> Problem:

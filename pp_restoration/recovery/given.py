@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,7 +9,9 @@ import pandas as pd
 from ..data import Ref
 from ..errors import Findings, InputError
 from ..inputs.checks import find_elements, has_table, is_blank, is_number, is_whole
-from ..inputs.contents import net_of, reader_of, settings_of
+from ..inputs.contents import net_of, past_of, reader_of, settings_of
+from ..inputs.dates import as_time, ways_of
+from ..inputs.start import step_at
 from ..inputs.study import Study
 from ..naming import label
 from .crews import Crews, crews_of
@@ -19,6 +20,7 @@ from .schedule import refuse_unreached
 from .timetable import Repair, timed
 
 _ROUNDING_H = 0.02
+_COLUMNS = ["element_type", "element", "crew", "done_h", "done_time"]
 _FORM = "give a DataFrame with the columns element_type, element, and done_h or crew"
 
 
@@ -64,11 +66,13 @@ def as_given(study: Study, table: Any, findings: Findings) -> list[Repair]:
 
 def _rows(study: Study, table: Any, findings: Findings) -> dict[Ref, _Row]:
     columns = list(table.columns) if isinstance(table, pd.DataFrame) else []
-    counts = [columns.count(name) for name in ("element_type", "element", "crew", "done_h")]
+    counts = [columns.count(name) for name in _COLUMNS]
     if counts[:2] != [1, 1] or max(counts[2:]) != 1:
         raise InputError(f"repairs: {_FORM}, each once")
     net, rows = net_of(study), dict[Ref, _Row]()
-    wanted = table.reindex(columns=["element_type", "element", "crew", "done_h"]).astype(object)
+    wanted = table.reindex(columns=_COLUMNS[:-1]).astype(object)
+    if "done_time" in columns:
+        wanted["done_h"] = _with_clock_times(study, table, findings)
     for number, name, element, crew, done_h in wanted.itertuples():
         where = f"repairs, row {number}"
         if not has_table(net, name):
@@ -86,6 +90,30 @@ def _rows(study: Study, table: Any, findings: Findings) -> dict[Ref, _Row]:
             rows[name, index] = _Row(own, None if is_blank(done_h) else float(done_h))
     findings.raise_problems()
     return rows
+
+
+def _with_clock_times(study: Study, table: pd.DataFrame, findings: Findings) -> list[Any]:
+    """`done_time` stands in for a column `done_h`, and beside one it should agree."""
+    if study.start is None:
+        raise InputError("repairs: has a done_time; give the study its start, or drop that column")
+    by_clock, ways = [], ways_of(table["done_time"])
+    for number, cell in table["done_time"].items():
+        try:
+            time = None if is_blank(cell) else as_time(cell, ways)
+            by_clock.append(
+                math.nan if time is None else step_at(time, study.start, 1 / 3600) / 3600
+            )
+        except InputError as error:
+            raise InputError(f"repairs, row {number}: done_time {error}") from None
+    if "done_h" not in table:
+        return by_clock
+    differs = (pd.to_numeric(table["done_h"], "coerce") - by_clock).abs() > _ROUNDING_H
+    if past_of(study) and len(table) and differs.all():
+        text = "its done_h count from an earlier start; drop that column to go by done_time"
+        findings.refuse("repairs", None, text)
+    text = "done_h holds, though done_time differs; drop the column that is out of date"
+    findings.warn("repairs, row", table.index[differs], text)
+    return table["done_h"].tolist()
 
 
 def _found(net: Any, table: str, cell: Any, where: str, findings: Findings) -> int | None:
@@ -115,18 +143,25 @@ def _check_clashes(
     work_h: dict[Ref, float],
     findings: Findings,
 ) -> None:
-    """A drive that is only an estimate may be beaten."""
+    """A drive that is only an estimate may be beaten, and a first job may be under way."""
     shifts, is_known = crews.shifts[row], settings_of(study).travel_h is not None
-    for (a, first), (b, second) in pairwise(route.items()):
-        hours = work_h[second.ref] if math.isfinite(work_h[second.ref]) else 0.0
-        spare_h = shifts.worked(second.done_h) - shifts.worked(first.done_h) - hours + _ROUNDING_H
-        is_at_once = second.done_h == first.done_h and math.isnan(work_h[second.ref])
-        if math.isfinite(second.done_h) and (spare_h < crews.drive_h[a, b] or is_at_once):
-            one, other = (label(net_of(study), repair.ref) for repair in (first, second))
-            text = (
-                f"would be in two places: it is at {one} until {first.done_h:g} h, and needs "
-                f"{crews.drive_h[a, b] + hours:.3g} h on duty to reach and repair {other}, which "
-                f"is to be done at {second.done_h:g} h; move or clear that done_h, or the crew"
+    time_h, was = crews.ready_h[row], f"it starts at {crews.ready_h[row]:g} h"
+    drives_h, has_worked = crews.first_h[row], False
+    for job, repair in route.items():
+        hours, name = work_h[repair.ref], label(net_of(study), repair.ref)
+        is_at_once = has_worked and repair.done_h == time_h and math.isnan(hours)
+        hours = hours if math.isfinite(hours) else 0.0
+        spare_h = shifts.worked(repair.done_h) - shifts.worked(time_h) - hours + _ROUNDING_H
+        if math.isfinite(repair.done_h) and (spare_h < drives_h[job] or is_at_once):
+            is_sure = (
+                is_known or is_at_once or spare_h < 0 if has_worked else repair.done_h < time_h
             )
-            record = findings.refuse if is_known or is_at_once or spare_h < 0 else findings.warn
-            record("repairs, crew", [first.crew], text)
+            (findings.refuse if is_sure else findings.warn)(
+                "repairs, crew",
+                [repair.crew],
+                f"{'would be in two places' if has_worked else 'has too little time'}: {was}, and "
+                f"needs {drives_h[job] + hours:.3g} h on duty to reach and repair {name}, which is "
+                f"to be done at {repair.done_h:g} h; move or clear that done_h, or change the crew",
+            )
+        time_h, was = repair.done_h, f"it is at {name} until {repair.done_h:g} h"
+        drives_h, has_worked = crews.drive_h[job], True

@@ -18,15 +18,16 @@ class Jobs(NamedTuple):
 
 
 def jobs_of(study: Study, reader: Reader) -> Jobs:
-    def stated_h(ref: Ref) -> float:
-        table = reader.table(ref[0])
-        own = table.where(table.index == ref[1])
-        return float(own.optional("repair_h", "nonnegative", limit=True)[0])
-
+    """A live grid that the damage has cut off is back with that repair."""
     damaged = [ref for ref in study.damaged if ref[0] not in ("ext_grid", "crew")]
-    return Jobs(
-        {ref: stated_h(ref) for ref in damaged}, {ref: stated_h(ref) for ref in lost_grids(study)}
-    )
+    grids = [ref for ref in lost_grids(study) if ref[1] not in study.live_grids]
+    return Jobs(*({ref: stated_h(reader, ref) for ref in refs} for refs in (damaged, grids)))
+
+
+def stated_h(reader: Reader, ref: Ref) -> float:
+    table = reader.table(ref[0])
+    own = table.where(table.index == ref[1])
+    return float(own.optional("repair_h", "nonnegative", limit=True)[0])
 
 
 def refuse_untimed(work_h: dict[Ref, float], findings: Findings) -> None:

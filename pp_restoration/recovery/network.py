@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..convert.power.switches import table_of
+from ..convert.power.switches import sides_of, table_of
 from ..data import Bools, Grid, Problem, Ref
 from ..inputs.contents import arguments_of, heat_net_of, net_of, problem_of, profiles_of, restored
 from ..inputs.study import Study
@@ -50,7 +50,7 @@ def network_of(
     """`whole` is the study with `jobs` done. Further `failures` are numbered after those."""
     grid, loads, units = whole.grid, whole.loads, whole.units
     waiting: dict[Ref, Needs] = defaultdict(frozenset)
-    taken_out = [_with_damage(study, ref) for ref in jobs]
+    taken_out = [_with_damage(study, grid, ref) for ref in jobs]
     taken_out += [_with_failure(grid, ref) for ref in failures]
     for job, refs in enumerate(taken_out):
         for ref in refs:
@@ -84,21 +84,29 @@ def network_of(
     )
 
 
-def _with_damage(study: Study, ref: Ref) -> list[Ref]:
-    """What is out of use until an element is repaired."""
-    grid, buses = problem_of(study).grid, list[int]()
+def _with_damage(study: Study, whole: Grid, ref: Ref) -> list[Ref]:
+    """What is out of use until an element is repaired. Of a fault with several damaged elements,
+    that is only its own sections."""
+    grid, net = problem_of(study).grid, net_of(study)
     if ref[0] == "ext_grid":
-        side = grid.lost_side[grid.bus == net_of(study).ext_grid.bus[ref[1]]]
-        buses = grid.bus[np.isin(grid.lost_side, side[side >= 0])].tolist()
-    for fault in grid.faults:
-        if ref in fault.damaged:
-            return [ref, *fault.branches, *(("bus", bus) for bus in fault.buses)]
-    return [ref, *(("bus", bus) for bus in buses)]
+        side = grid.lost_side[grid.bus == net.ext_grid.bus[ref[1]]]
+        return [ref, *_buses(grid, np.isin(grid.lost_side, side[side >= 0]))]
+    parts = [ref, *sides_of(net, ref[1])] if ref[0] == "switch" else [ref]
+    dead = next((fault.buses for fault in grid.faults if ref in fault.damaged), ())
+    nodes = np.isin(whole.bus, [index for table, index in parts if table == "bus"])
+    branches = np.array([(table_of(kind), i) in parts for kind, i in whole.ref], dtype=bool)
+    within = np.isin(whole.section, [*whole.section[nodes], *whole.hits[branches]])
+    own = [part for part in parts if part[0] != "bus" or part == ref]
+    return [*own, *_buses(whole, within & np.isin(whole.bus, dead))]
+
+
+def _buses(grid: Grid, nodes: Bools) -> list[Ref]:
+    return [("bus", bus) for bus in grid.bus[nodes].tolist() if bus >= 0]
 
 
 def _with_failure(grid: Grid, ref: Ref) -> list[Ref]:
     nodes = grid.outage(np.array([own == ref for own in grid.ref], dtype=bool))[0]
-    return [ref, *(("bus", bus) for bus in grid.bus[nodes].tolist() if bus >= 0)]
+    return [ref, *_buses(grid, nodes)]
 
 
 def _branches(whole: Problem, waiting: dict[Ref, Needs], at_node: Sequence[Needs]) -> pd.DataFrame:

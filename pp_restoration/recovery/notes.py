@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from ..data import Floats
 from ..errors import Findings, listed
 from ..event.fuel import Fuel
-from ..inputs.contents import net_of
+from ..inputs.contents import net_of, profiles_of
 from ..inputs.isolation import lost_grids
 from ..inputs.study import Study
 from ..naming import label
@@ -44,3 +47,14 @@ def notes_on(
             yield f"The fuel_l of {name} lasts less than a step: keep a tanker beside it"
     yield from of_repairs.warnings
     yield from (ASSUMED + text for text in of_repairs.assumptions if text not in study.assumptions)
+
+
+def rest_note(study: Study, repairs: Sequence[Repair], late_steps: Floats) -> list[str]:
+    shifts = profiles_of(study).get(("crew", "available"))
+    done = (one.done_h / study.step_h for one in repairs if one.crew is not None)
+    last = max([0, *done, *late_steps[np.isfinite(late_steps)]])
+    if shifts is None or shifts.all(axis=None) or last <= study.steps:
+        return []
+    return [
+        "Times beyond the horizon are too early: no shifts are known there, so crews never rest"
+    ]

@@ -1,10 +1,11 @@
 """Makes a recovery's plans, one after the other."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,22 +21,48 @@ from ..inputs.window import window
 from ..planning.options import SolveOptions
 from ..planning.plan import Plan
 from ..planning.recovery import Link, step_after
-from ..planning.solve import solved
+from ..planning.solve import check_options, solved
 from ..planning.starts import Starts, starts_of
 from ..solver.clock import Clock
 from ..solver.search.first_plan import Start
 from .foresight import foreseen_layout, steps_ahead
 from .timetable import Repair
 
+Result = TypeVar("Result")
+
 _LOOKAHEAD_H = 6.0
+
+
+class Haste:
+    """Ctrl-C stops the clock, so that only first drafts are made. A second one ends all."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self.has_begun = clock, False
+
+    def begin(self) -> None:
+        if self.has_begun:
+            raise KeyboardInterrupt
+        self._clock.stop()
+        self.has_begun = True
+
+    def finished(self, work: Callable[[], Result]) -> Result:
+        """Work that is interrupted is done once more."""
+        try:
+            return work()
+        except KeyboardInterrupt:
+            self.begin()
+        return work()
 
 
 class Planner:
     """Fuel is delivered, so no plan rations it. `findings` are those of the latest plan's study."""
 
-    def __init__(self, study: Study, options: SolveOptions, back: Mapping[Ref, float]) -> None:
+    def __init__(
+        self, study: Study, options: SolveOptions, back: Mapping[Ref, float], haste: Haste
+    ) -> None:
         """`back` has the step from which the repairs give each load its supply."""
         self._study, self._options, self._back, self.findings = study, options, back, Findings()
+        self._haste = haste
 
     def plans(self, repairs: Sequence[Repair], clock: Clock) -> Iterator[tuple[int, Plan]]:
         """Each gets an equal share of the time that is left, if its first draft leaves any."""
@@ -44,10 +71,13 @@ class Planner:
         firsts = sorted({0, *(step for step in used_from.values() if step < study.steps)})
         for number, (first, end) in enumerate(pairwise([*firsts, study.steps])):
             own = clock.part(clock.left / (len(firsts) - number))
-            past, arguments = self._after(link, {r for r in used_from if used_from[r] == first})
-            link = Link(self._plan(past, arguments, first, end - first, own), first, end - first)
-            if link.plan.status == "interrupted":
-                clock.stop()
+            repaired = {ref for ref, step in used_from.items() if step == first}
+            plan = self._haste.finished(
+                partial(self._plan, link, repaired, first, end - first, own)
+            )
+            link = Link(plan, first, end - first)
+            if plan.status == "interrupted":
+                self._haste.begin()
             self._tell(link, f"plan {number + 1} of {len(firsts)}")
             yield first, link.plan
 
@@ -59,12 +89,13 @@ class Planner:
         return past and replace(past, calm_day=None), arguments_of(study, "replace", {"net": net})
 
     def _plan(
-        self, past: Past | None, arguments: dict[str, Any], first: int, steps: int, clock: Clock
+        self, link: Link | None, repaired: set[Ref], first: int, steps: int, clock: Clock
     ) -> Plan:
+        past, arguments = self._after(link, repaired)
         whole, options = self._study, replace(self._options, progress=False, on_plan=None)
 
         def part(count: int, findings: Findings, **changes: Any) -> Study:
-            series = window(whole, first, min(count, whole.steps - first))
+            series = window(whole, first, count)
             return linked(whole, past, arguments | series | changes, findings)
 
         self.findings = Findings()
@@ -79,7 +110,7 @@ class Planner:
             sites = {i: int(problem.grid.bus[site]) if site >= 0 else None for (_, i), site in megs}
             starts = Starts(Start(layout, None, starts.margins, is_chosen=True), starts.rivals)
         options = replace(options, meg_buses=sites or None, time_limit_s=max(clock.left, 1e-6))
-        return solved(study, options, starts)
+        return solved(study, check_options(study, options, may_be_dark=True), options, starts)
 
     def _tell(self, link: Link, name: str) -> None:
         if self._options.progress:

@@ -18,6 +18,7 @@ from .timetable import Repair
 
 _STORMS = 400
 _KEPT = 0.9
+_NEVER = Back(*np.array([[np.inf], [np.inf], [0.0]]))  # for a consumer that is no load
 
 
 def consumer_table(study: Study, chained: Chained, late_steps: Floats) -> pd.DataFrame:
@@ -56,11 +57,6 @@ def back_step(short: Bools, unsettled: Bools) -> float:
     return np.inf if is_ongoing(short, unsettled) else float(np.flatnonzero(short)[-1] + 1)
 
 
-def planned_back(study: Study, repairs: Sequence[Repair], outlook: Outlook) -> Back:
-    until = np.pad([step_after(study, one.done_h) for one in repairs], (0, len(outlook.failures)))
-    return outlook.back(0.0 * until, 1.0 * until)
-
-
 def late_steps(
     study: Study,
     repairs: Sequence[Repair],
@@ -69,38 +65,40 @@ def late_steps(
     spread: float,
     seed: int,
 ) -> Floats:
-    """[consumer] Each is followed through the storms by what its planned return waits for.
-
-    That is a whole path, or enough capacity. Failing those, as for a MEG that is freed or for heat,
-    it is the repairs with which the plan in force at its return begins.
-    """
+    """[consumer] Each is followed through the storms by what its planned return waits for."""
     accounts, rng = chained.accounts, np.random.default_rng(seed)
     back = np.array([back_step(one.short, one.unsettled) for one in accounts])
     row = np.array([outlook.row.get(one.consumer.ref, -1) for one in accounts], dtype=np.int64)
 
     def own(found: Back) -> Back:
-        return Back(*(np.append(steps, np.inf)[row] for steps in found))
+        return Back(
+            *(np.append(steps, none)[row] for steps, none in zip(found, _NEVER, strict=True))
+        )
 
-    planned = own(planned_back(study, repairs, outlook))
     used_from = np.array([step_after(study, one.done_h) for one in repairs])
     firsts = np.unique([0, *used_from])
     link = np.searchsorted(firsts, back, side="right") - 1
-    delays, found = Delays(study, repairs, outlook.harmful_failures().tolist()), []
+    planned, delays, found = own(outlook.planned), Delays(study, repairs, outlook.is_urgent), []
     for _ in range(_STORMS):
         out_from, out_until = _in_steps(study, delays.storm(spread, rng), len(repairs))
-        real = own(outlook.back(out_from, out_until))
         begins = np.zeros(len(firsts))
         np.maximum.at(begins, np.searchsorted(firsts, used_from), out_until[: len(repairs)])
-        steps = np.maximum(
-            back + (begins - firsts)[link], np.where(planned.joined < back, real.joined, 0)
-        )
-        steps = np.minimum(steps, np.where(planned.ample > back, real.ample, np.inf))
-        steps = np.where(planned.ample == back, real.ample, steps)
-        found.append(np.where(planned.joined == back, real.joined, steps))
+        real = own(outlook.back(out_from, out_until))
+        found.append(_back_in_storm(back, planned, real, (begins - firsts)[link]))
     return np.maximum(back, np.quantile(found, _KEPT, axis=0, method="inverted_cdf"))
 
 
+def _back_in_storm(back: Floats, planned: Back, real: Back, plan_delay: Floats) -> Floats:
+    """One that waits neither for a path nor for capacity, as for a MEG that is freed or for heat,
+    is as late as the plan that brings it back. But it needs no plan once the grid has room."""
+    needs_path = np.where(planned.joined < back, real.joined, 0.0)
+    at_latest = np.where(planned.ample > back, real.ample, np.inf)
+    with_plan = np.minimum(np.maximum(back + plan_delay, needs_path), at_latest)
+    waits_for = [planned.joined == back, planned.ample == back]
+    return np.maximum(np.select(waits_for, [real.joined, real.ample], with_plan), real.rejoined)
+
+
 def _in_steps(study: Study, storm: Storm, repairs: int) -> tuple[Floats, Floats]:
-    until = np.array([step_after(study, hours) for hours in storm.until_h], dtype=float)
-    until[repairs:] *= storm.until_h[repairs:] > storm.from_h[repairs:]
+    until = np.ceil(storm.until_h / study.step_h - 1e-6).clip(0)
+    until[:repairs] = until[:repairs].clip(1)
     return np.round(storm.from_h / study.step_h), until

@@ -45,8 +45,8 @@ class Router:
         looks, idle = _FEWEST_LOOKS, 0
         longest = int(self._jobs * (_LOOKS_PER_JOB + _LOOKS_PER_PAIR * self._jobs))
         with suppress(OutOfTime):
-            while idle < _PATIENCE and tours.shape[1] > 1 and np.isfinite(before := costs[1]):
-                tours[0] = tours[1]
+            while idle < _PATIENCE and tours.shape[1] > 1:
+                tours[0], before = tours[1], costs[1]
                 for share in np.geomspace(_WARM if idle % 2 else _HOT, _COLD, looks):
                     clock.check()
                     look(share * abs(before) / self._jobs, _EFFORT_PER_LOOK)

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,11 +24,19 @@ from .crews import Crews, crews_of
 from .districts import compiled
 from .drives import bus_of
 from .jobs import jobs_of, refuse_untimed, returning_grids
-from .network import mended, network_of
+from .network import Network, mended, network_of
 from .routes import Router
 from .timetable import Repair, repair_table, timed
 
 _log = logging.getLogger(__name__)
+
+Sites = Mapping[int, int | None]
+"""The option `meg_buses`, by index."""
+
+_BY_PLACE = (
+    0.3,
+    0.85,
+)  # the share of the moves that join jobs nearby, as drives matter little or much
 
 
 def schedule_repairs(study: Study, *, time_limit_s: float = 30, seed: int = 0) -> pd.DataFrame:
@@ -51,7 +60,7 @@ def schedule_repairs(study: Study, *, time_limit_s: float = 30, seed: int = 0) -
     check_time_limit(findings, time_limit_s)
     check_whole(findings, "seed", seed, 0)
     findings.raise_problems()
-    repairs = routed(study, Clock(time_limit_s), int(seed), findings)
+    repairs = routed(study, Clock(time_limit_s), int(seed), {}, findings)
     if late := [one.ref for one in repairs if step_after(study, one.done_h) >= study.steps]:
         names = listed(label(net_of(study), ref) for ref in late)
         text = f"the horizon ends before {names} can be used again; give more steps to plan that"
@@ -61,7 +70,7 @@ def schedule_repairs(study: Study, *, time_limit_s: float = 30, seed: int = 0) -
     return repair_table(study, repairs)
 
 
-def routed(study: Study, clock: Clock, seed: int, findings: Findings) -> list[Repair]:
+def routed(study: Study, clock: Clock, seed: int, sites: Sites, findings: Findings) -> list[Repair]:
     reader = reader_of(study, findings)
     jobs = jobs_of(study, reader)
     refuse_untimed(jobs.work_h, findings)
@@ -79,7 +88,7 @@ def routed(study: Study, clock: Clock, seed: int, findings: Findings) -> list[Re
     begun = [one for row, own in enumerate(routes) for one in timed(crews, row, own, work_h, {})]
     if free := [job for job in range(len(work_h)) if job not in crews.begun]:
         fixed_h = grids | {one.ref: one.done_h for one in begun}
-        router = _router(study, crews, work_h, free, fixed_h)
+        router = _router(study, crews, work_h, free, fixed_h, sites)
         for route, found in zip(routes, router.routes(clock, seed), strict=True):
             route += [free[job] for job in found]
     repairs = [one for row, own in enumerate(routes) for one in timed(crews, row, own, work_h, {})]
@@ -102,14 +111,12 @@ def _router(
     work_h: Mapping[Ref, float],
     free: list[int],
     fixed_h: Mapping[Ref, float],
+    sites: Sites,
 ) -> Router:
-    """To the search, a MEG's arrival is one more job with a fixed end."""
     refs, hours = list(work_h), np.array([*work_h.values()])
     jobs = [*(refs[job] for job in free), *fixed_h]
     network = network_of(study, whole := mended(study, jobs), jobs)
-    needs = [own | {len(jobs) + meg} for meg, own in enumerate(network.megs.needs)]
-    network = replace(network, jobs=len(jobs) + len(needs), megs=network.megs.assign(needs=needs))
-    arrivals_h = [_arrival_h(problem_of(study), ref) for ref in network.megs.ref]
+    network, arrivals_h = _with_megs(network, problem_of(study), whole, sites)
 
     first_h = crews.first_h.copy()
     for row, job in enumerate(crews.begun.tolist()):
@@ -127,18 +134,38 @@ def _router(
         weighed_h=_weighed_h(whole),
         haste=0.0,
         nearest=np.argsort(drive_h + np.diag(np.full(len(free), np.inf)), axis=1, kind="stable"),
-        by_place=0.3 + 0.55 * mean_h / (mean_h + hours[free].mean() + 1e-9),
+        by_place=float(np.interp(mean_h / (mean_h + hours[free].mean() + 1e-9), (0, 1), _BY_PLACE)),
     )
     return Router(compiled(network)[0], work, np.array([*fixed_h.values(), *arrivals_h]))
 
 
-def _arrival_h(problem: Problem, meg: Ref) -> float:
-    """At a typical site. One that is damaged can run once it is repaired."""
+def _with_megs(
+    network: Network, now: Problem, whole: Problem, sites: Sites
+) -> tuple[Network, list[float]]:
+    """A MEG's arrival is one more job with a fixed end. One with a fixed site is a source there."""
+    megs = network.megs.loc[[sites.get(index, 0) is not None for _, index in network.megs.ref]]
+    buses = [sites.get(index, -1) for _, index in megs.ref]
+    needs = [own | {job} for job, own in enumerate(megs.needs, network.jobs)]
+    megs = megs.assign(needs=needs, bus=buses)
+    fixed = megs[megs.bus >= 0]
+    nodes = np.array([whole.grid.bus.tolist().index(bus) for bus in fixed.bus], dtype=np.int64)
+    sources = fixed.assign(node=nodes, forms=True, is_grid=False)[network.sources.columns]
+    network = replace(
+        network,
+        jobs=network.jobs + len(megs),
+        megs=megs[megs.bus < 0],
+        sources=pd.concat([network.sources, sources] if len(fixed) else [network.sources]),
+    )
+    return network, [*map(partial(_arrival_h, now), megs.ref, megs.bus)]
+
+
+def _arrival_h(problem: Problem, meg: Ref, bus: int) -> float:
+    """At its bus, or else at a typical site. One that is damaged can run once it is repaired."""
     if meg not in problem.units.ref:
         return 0.0
     row = problem.units.ref.index(meg)
-    hours = problem.fleet.arrival_h[row, problem.fleet.sites[row]]
-    return float(np.median(hours)) if len(hours) else math.inf
+    nodes = problem.grid.bus == bus if bus >= 0 else problem.fleet.sites[row]
+    return float(np.median(problem.fleet.arrival_h[row, nodes])) if nodes.any() else math.inf
 
 
 def _weighed_h(whole: Problem) -> Floats:

@@ -8,10 +8,11 @@ import pandas as pd
 
 from ..errors import listed
 from ..event.fuel import used_l
-from ..inputs.contents import net_of, net_with
+from ..inputs.contents import net_of, net_with, past_of
 from ..inputs.study import Study
 from ..naming import counted, label
 from ..planning.recovery import Recovery, links_of
+from ..supply.news import news
 from ..times import Times
 from .notes import ASSUMED
 
@@ -32,6 +33,7 @@ class Stay(NamedTuple):
 def summary(recovery: Recovery) -> str:
     study, times = recovery.study, Times(recovery.study)
     sections = {
+        "News": news(study) if past_of(study) else (),
         "Back on supply": headlines(recovery),
         "Critical consumers": critical(recovery),
         "Crews": _crews(recovery, times),
@@ -53,7 +55,7 @@ def headlines(recovery: Recovery) -> Iterator[str]:
         out = rows[rows.back_h != 0]
         text = f"{carrier.capitalize()}: {len(out):,} of {counted(len(rows), 'consumer')} go short"
         if waiting := int(out.back_h.isna().sum()):
-            text += f", and {waiting:,} are not back within the horizon"
+            text += f"; not back within the horizon: {waiting:,}"
         elif len(out):
             text += f"; the last is back at {times.at(out.back_h.max())}"
         lost_mwh = (rows.demand_mwh - rows.served_mwh).sum()
@@ -78,6 +80,8 @@ def when_back(row: Any, times: Times) -> str:
     if row.back_late_h > row.back_h:
         late = times.at(row.back_late_h)
         text += f", late time {late}" if row.back_h else f"; if more fails, back by {late}"
+    elif pd.isna(row.back_late_h):
+        text += ", but no time can be promised"
     if row.grid_back_h > row.back_h:
         text += f"; on the grid at {times.at(row.grid_back_h)}"
     return text
@@ -136,4 +140,5 @@ def _megs(recovery: Recovery, times: Times) -> Iterator[str]:
         text = f"{listed(sites, _MOST_LINES)}; it uses {sum(s.fuel_l for s in own):,.0f} L"
         if due_h := fuel.time_h[fuel.meg == meg].tolist():
             text += f", and needs fuel at {listed(map(times.at, due_h))}"
-        yield f"{label(net, ('meg', meg))}: {text if own else 'not needed'}"
+        idle = "damaged" if ("meg", meg) in recovery.study.damaged else "not needed"
+        yield f"{label(net, ('meg', meg))}: {text if own else idle}"

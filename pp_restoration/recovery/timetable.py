@@ -58,7 +58,7 @@ def repair_table(study: Study, repairs: Sequence[Repair]) -> pd.DataFrame:
         (one.crew, *one.ref, element_name(net_of(study), one.ref), *one[3:], one.done_h)
         for one in sorted(repairs, key=lambda one: one.done_h)
     ]
-    table = pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES)
+    table = pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES).round(9)
     for event in ("leave", "arrive", "done"):
         table = with_clock_time(table, study.start, f"{event}_time", table[f"{event}_h"])
     return table

@@ -6,11 +6,12 @@ from functools import partial
 import pandas as pd
 
 from .. import plotting
-from ..inputs.contents import net_of
+from ..inputs.contents import net_of, past_of
 from ..naming import counted, label
 from ..plotting.style import MAP_INCHES
 from ..recovery.notes import ASSUMED
 from ..recovery.summary import caveat, critical, headlines, name_of, stays
+from ..supply.news import news
 from . import evidence, people
 from .checklist import checklist
 from .figures import figure
@@ -26,6 +27,8 @@ def header(results: RecoveryResults) -> Iterator[Html]:
     recovery, found = results.plan, safety(results)
     yield from (verdict.paragraph() for verdict in found if verdict.kind == "alert")
     yield from (tag("p", f"{n}.", kind="open") for n in recovery.notes if not n.startswith(ASSUMED))
+    if past_of(recovery.study) and (lines := list(news(recovery.study))):
+        yield tag("div", tag("strong", "News"), bullets(lines), kind="open news")
     yield tag("div", tag("strong", "Back on supply"), bullets(headlines(recovery)), kind="fleet")
     if lines := list(critical(recovery)):
         yield tag("div", tag("strong", "Critical consumers"), bullets(lines), kind="fleet")

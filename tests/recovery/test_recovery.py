@@ -10,10 +10,11 @@ import pytest
 from scipy import stats
 
 import pp_restoration as ppr
+from pp_restoration.recovery import planner, routes
 
 from ..support import systems
 from ..support.event_support import assert_only_load_steps_are_broken
-from ..support.field_nets import field_study
+from ..support.field_nets import cable, field_study
 from ..support.heat_support import loop
 from .support import all_down, drives, judged, recovered, star
 
@@ -28,8 +29,8 @@ def town():
     net.load["priority"] = [3, 1, 2]
     ppr.create_meg(net, 0.6, depot_bus=0, fuel_l=400.0)
     study = all_down(net, steps=STEPS, travel_h=drives(net, 0.5), start="2026-01-31 06:00")
-    routes = pd.DataFrame({"element_type": "line", "element": [0, 1, 2], "crew": "Red"})
-    return recovered(study, repairs=routes)
+    in_turn = pd.DataFrame({"element_type": "line", "element": [0, 1, 2], "crew": "Red"})
+    return recovered(study, repairs=in_turn)
 
 
 def test_a_meg_goes_to_the_dearest_load_and_moves_on_when_it_is_freed():
@@ -138,7 +139,7 @@ def test_what_is_not_repaired_within_the_horizon_is_said_to_be_so():
     assert recovery.res_consumer.back_h.tolist() == pytest.approx([2, np.nan, np.nan], nan_ok=True)
     assert "Not repaired within the horizon: line 1 (due 7 h)" in str(recovery)
     assert "No repair is planned for line 2" in str(recovery)
-    assert "2 are not back within the horizon" in str(recovery)
+    assert "not back within the horizon: 2" in str(recovery)
     assert ppr.outages(recovery).ongoing.tolist() == [False, True, True]
 
 
@@ -152,7 +153,7 @@ def test_heat_is_back_with_its_pump_and_the_pipes_are_not_drained_between_plans(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", (1, 0, 2, 3, 6))
+@pytest.mark.parametrize("seed", (1, 0, 2, 3, 14, 36))
 def test_a_random_field_net_is_led_safely_to_its_normal_state(seed):
     study = field_study(seed, steps=STEPS, typed=seed > 0)
     net = study.net
@@ -214,6 +215,7 @@ def rows(*given):
         ({"repairs": rows((0, "Blue", None))}, "crew 'Blue': not in the net"),
         ({"repairs": rows((0, 0, 1.0)).assign(element_type="load")}, "load 0: is not damaged"),
         ({"repairs": [0, 1]}, "repairs: give a DataFrame"),
+        ({"repair_spread": 50}, "such as 0.5 for 50 %"),
         ({"repair_spread": -1}, "repair_spread: is -1"),
         ({"reconfigure": False}, "reconfigure: a repair needs switching"),
         ({"time_limit": 5}, "time_limit: is no option"),
@@ -229,9 +231,12 @@ def test_what_takes_only_a_plan_says_so():
         ppr.certify(town())
 
 
-def test_a_schedule_can_be_given_back_with_a_late_job():
+def test_a_schedule_can_be_given_back_with_a_late_job(caplog):
     table = town().repairs.assign(done_h=[4.0, None, None])
     assert recovered(town().study, repairs=table).repairs.done_h.tolist() == [4.0, 8.5, 11.0]
+    assert "row 0: done_h holds, though done_time differs" in caplog.text
+    with pytest.raises(ppr.InputError, match="count from an earlier start"):
+        recovered(ppr.advance(town(), 1), repairs=town().repairs)
 
 
 def test_going_on_keeps_the_times_the_fuel_and_a_crew_at_its_job(tmp_path):
@@ -275,3 +280,106 @@ def test_a_repair_may_be_early_and_a_crew_may_drop_out():
 def test_a_meg_can_be_kept_unused_in_a_single_plan():
     plan = ppr.solve(town().study, meg_buses={0: None}, progress=False, time_limit_s=1)
     assert plan.res_meg.bus.isna().all()
+
+
+def test_a_clock_time_will_do_and_a_first_job_that_is_too_quick_gets_a_warning(caplog):
+    table = rows((0, 0, None)).drop(columns="done_h").assign(done_time="2026-01-31 07:30")
+    assert recovered(town().study, repairs=table).repairs.done_h.tolist() == [1.5]
+    assert "crew 0: has too little time" in caplog.text
+
+
+@pytest.mark.parametrize("step", [1, 3])
+def test_a_job_may_need_all_its_hours_again(step):
+    study = ppr.advance(town(), step, damaged={"line": [0]}, net=town().study.net)
+    assert ppr.schedule_repairs(study).done_h[0] == 2.0
+
+
+def test_what_a_late_crew_has_not_reached_is_not_switched_in():
+    recovery = recovered(all_down(star([9.0, 0.1], [2.2, 0.5]), steps=6))
+    study = ppr.advance(recovery, 3, damaged={"line": [0]})
+    assert ppr.schedule_repairs(study).done_h.tolist() == pytest.approx([2.2, 2.7])
+
+
+def test_what_fails_again_needs_its_whole_time_and_a_grid_a_new_one():
+    net = star([1.0], 4.25)
+    net.ext_grid["repair_h"] = 2.0
+    first = recovered(all_down(net, steps=STEPS, live_grids=[]))
+    assert first.res_consumer.back_h[0] == 5
+    second = recovered(ppr.advance(first, 4))
+    assert ppr.schedule_repairs(ppr.advance(second, 3, damaged={"line": [0]})).done_h[0] == 4.25
+    with pytest.raises(ppr.InputError, match="ext_grid 0: is damaged, but has no repair_h"):
+        ppr.schedule_repairs(ppr.advance(second, 3, damaged={"ext_grid": [0]}))
+
+
+def test_an_earlier_strike_is_damage_from_then_on():
+    study = ppr.advance(town(), 8, strike=systems.history({0: 5}))
+    assert study.damaged == (("line", 0), ("line", 2))
+    assert "Failed: line 0" in str(recovered(study))
+
+
+def test_a_second_fault_on_an_open_ring_makes_a_late_time():
+    net = star([1.0, 1.0], [10.0, 2.0])
+    cable(net, 1, 2, 1, 2, opened=[2])
+    study = all_down(net, damaged={"line": [0]}, strikes=systems.history({1: 1}), steps=14)
+    assert recovered(study, repair_spread=0).res_consumer.back_late_h.tolist() == [10, 10]
+
+
+@pytest.mark.parametrize(("repair_h", "late_h"), [(3.0, 9.0), (np.inf, np.nan)])
+def test_a_failure_after_the_meg_has_left_makes_a_late_time(repair_h, late_h):
+    net = star([0.5], repair_h, crews=0)
+    ppr.create_meg(net, 0.6, available_h=1)
+    study = all_down(net, strikes=systems.history({0: 6}), steps=STEPS)
+    table = recovered(study, repairs=rows((0, None, 3.0)), repair_spread=0).res_consumer
+    assert [*table.back_h, *table.back_late_h] == pytest.approx([1, late_h], nan_ok=True)
+
+
+def test_of_a_given_time_only_the_work_is_uncertain():
+    study = all_down(star([1.0], 1.0), steps=24)
+    assert recovered(study, repairs=rows((0, 0, 20.0))).res_consumer.back_late_h[0] == 21
+
+
+def test_times_beyond_the_known_shifts_are_pointed_out():
+    shifts = {"crew.available": pd.DataFrame({0: [1, 1, 1, 0]})}
+    assert "no shifts are known" in str(
+        recovered(all_down(star([1.0], 3.0), steps=4, profiles=shifts))
+    )
+
+
+@pytest.mark.parametrize("site", [None, 2])
+def test_the_routes_know_a_fixed_site(site):
+    net = star([0.5, 2.0], 3.0)
+    net.load["shed_cost_per_mwh"] = [10_000.0, 1_000.0]
+    ppr.create_meg(net, 0.6)
+    plans = []
+    recovery = recovered(all_down(net, steps=7), meg_buses={0: site}, on_plan=plans.append)
+    assert recovery.repairs.element.tolist() == [0, 1]
+    assert [plan.res_meg.bus.fillna(-1)[0] for plan in plans] == [site or -1, site or -1, -1]
+
+
+def test_no_meg_is_sent_to_a_load_that_is_back_when_it_arrives():
+    net = star([0.5], 0.5)
+    ppr.create_meg(net, 0.6, depot_bus=0)
+    recovery = recovered(all_down(net, steps=6, travel_h=drives(net, 0.9)), method="dro")
+    assert "send" not in set(ppr.switching_order(recovery).action)
+
+
+def test_a_normal_state_that_cannot_be_had_is_pointed_out():
+    net = star([1.0], 1.0)
+    net.ext_grid["max_p_mw"] = 0.5
+    assert "is not returned to normal" in str(recovered(all_down(net, steps=3)))
+
+
+@pytest.mark.parametrize("where", [(routes.Router, "routes"), (planner, "foreseen_layout")])
+def test_after_ctrl_c_the_recovery_is_finished_in_first_drafts(where, monkeypatch):
+    work, calls = getattr(*where), []
+
+    def interrupted_once(*given):
+        calls.append(given)
+        if len(calls) == 1:
+            raise KeyboardInterrupt
+        return work(*given)
+
+    monkeypatch.setattr(*where, interrupted_once)
+    recovery = recovered(all_down(star([1.0, 2.0], 1.0), steps=3))
+    assert recovery.res_consumer.back_h.tolist() == [2, 1]
+    assert "interrupted" in recovery.notes[0]

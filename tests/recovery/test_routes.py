@@ -133,6 +133,23 @@ def test_other_elements_are_repaired_too():
     assert table.element_type.tolist() == ["bus", "load"]
 
 
+def test_a_repaired_switch_parts_its_section_from_the_next():
+    """The large load is back with the switch, whatever is left of the line behind it."""
+    net = feeder([5.0, 0.01])
+    pp.create_load(net, bus := pp.create_bus(net, 20.0), 1.0)
+    cable(net, 0, bus, 0, bus)
+    net.line["repair_h"], net.switch["repair_h"] = [1.0, 10.0, 3.0], 1.0
+    ppr.create_crew(net)
+    table = ppr.schedule_repairs(all_down(net, damaged={"switch": [2], "line": [1, 2]}))
+    assert table.done_h.tolist() == [1.0, 4.0, 14.0]
+
+
+def test_a_job_goes_to_the_only_crew_that_can_reach_it():
+    ppr.create_crew(net := star([2.0, 1.0], 1.0), depot_bus=0)
+    table = ppr.schedule_repairs(all_down(net, travel_h={0: {1: 0.5}}))
+    assert dict(zip(table.element, table.crew, strict=True)) == {0: 1, 1: 0}
+
+
 def test_the_same_seed_gives_the_same_routes_and_a_short_horizon_a_warning(caplog):
     study = random_storm(0, True)[0].replace(steps=3)
     assert ppr.schedule_repairs(study, seed=3).equals(ppr.schedule_repairs(study, seed=3))

@@ -14,6 +14,7 @@ from .loss import Net, Room, loss_per_h
 
 _LONGEST_RUN = 3  # of jobs that are moved together, as a rule
 _NEAR = 8  # places, or turns in the order of completion
+_UNREACHED = 1e30  # finite, so that the search can leave such tours
 _WORK_PER_ROW = 12  # that the flow takes for a node or a demand, if timing a job takes 1
 
 
@@ -71,7 +72,7 @@ def cost_of(net: Net, room: Room, work: Work, memory: Memory, tour: Ints) -> flo
     for job in memory.turn:
         done_h = memory.done_h[job]
         if done_h == np.inf:  # a MEG that never comes, or a job that its crew cannot reach
-            cost += np.inf if job < len(work.hours) else 0.0
+            cost += _UNREACHED if job < len(work.hours) else 0.0
             continue
         district, memory.is_open[job] = net.district[job], False
         key = memory.key[district] ^ memory.mark[job]

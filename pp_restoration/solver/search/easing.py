@@ -35,16 +35,23 @@ def reluctance(recourse: Recourse, decision: Decision) -> float:
     It counts for the first step, and for a break for switching. It is less than the step between
     two default priorities, so a more critical load still wins.
     """
-    problem = recourse.problem
-    supplied = recourse.switched_on & ~problem.loads.feeds
-    if problem.situation is None or not supplied.any():
+    if recourse.problem.situation is None or not recourse.switched_on.any():
         return 0.0
-    lost = recourse.loss_value * (1 - Operator(recourse, decision).shares(()))
-    broken = recourse.loss_value[supplied & _interrupted(recourse, decision.layout), 0].sum()
-    return float(_RELUCTANCE * lost[supplied, 0].sum() + broken * _BREAK_H / problem.step_h)
+    return surcharge(Operator(recourse, decision), interrupted(recourse, decision.layout))
 
 
-def _interrupted(recourse: Recourse, layout: Layout) -> Bools:
+def surcharge(operator: Operator, broken: Bools) -> float:
+    """`reluctance`, if the loads `broken` have a break."""
+    recourse, problem = operator.recourse, operator.recourse.problem
+    if problem.situation is None:
+        return 0.0
+    supplied = recourse.switched_on & ~problem.loads.feeds
+    lost = recourse.loss_value * (1 - operator.shares(()))
+    breaks = recourse.loss_value[supplied & broken, 0].sum()
+    return float(_RELUCTANCE * lost[supplied, 0].sum() + breaks * _BREAK_H / problem.step_h)
+
+
+def interrupted(recourse: Recourse, layout: Layout) -> Bools:
     """[load] those that are on, and whose way to their source a layout opens."""
     grid = recourse.problem.grid
     kept = recourse.supplied_through(grid.closed & layout.closed(grid.branches))

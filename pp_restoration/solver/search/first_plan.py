@@ -61,7 +61,7 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
     if start and start.is_chosen and earlier:
         decision = starting_bands(sketch, earlier, None)
     elif decision is None or (start and start.has_news):
-        ranked = best_ranked(run, sketch, earlier)
+        ranked = _best_ranked(run, sketch, earlier)
         if decision is None or ranked.layout != earlier:
             decision = starting_bands(sketch, ranked.layout, ranked)
     if run.ac and sketch.problem.units.supplying.any():
@@ -71,9 +71,8 @@ def first_plan(run: Run, sketch: TwoStageModel, start: Start | None) -> Candidat
     return plan if plan.holds_in_ac is not False else holding_plan(run, sketch, plan)
 
 
-def best_ranked(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Decision:
-    """An `earlier` layout stays, unless another gains more than a rank may be off, and more than
-    it takes from those who have supply."""
+def explored(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Ranking:
+    """The first few runs of the search."""
     rng = random.Random(run.seed)
     start = earlier or run.space.start(rng)
     ranking = Ranking(run, sketch, _heat_price(run, sketch), start)
@@ -81,6 +80,13 @@ def best_ranked(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Deci
     ranking.explore(start, params.warm if earlier else params.hot, rng)
     if ranking.has_slow_units:
         ranking.explore(ranking.in_order[0].decision.layout, params.warm, rng)
+    return ranking
+
+
+def _best_ranked(run: Run, sketch: TwoStageModel, earlier: Layout | None) -> Decision:
+    """An `earlier` layout stays, unless another gains more than a rank may be off, and more than
+    it takes from those who have supply."""
+    ranking = explored(run, sketch, earlier)
     if earlier is None:
         return ranking.in_order[0].decision
     ranking.add([earlier])
