@@ -196,7 +196,7 @@ def really_back_h(study, recovery, rng):
     net, sigma = study.net, np.sqrt(np.log(1 + SPREAD**2))
     net.line["repair_h"] *= rng.lognormal(-(sigma**2) / 2, sigma, len(net.line))
     routes = recovery.repairs[["element_type", "element", "crew"]]
-    real = ppr.plan_recovery(study.replace(net=net), repairs=routes, **DRAFTS)
+    real = ppr.plan_recovery(study.replace(net=net, strikes=None), repairs=routes, **DRAFTS)
     new = ppr.sample_strikes(net, samples=1, max_failures=1, steps=48, seed=rng.integers(2**31))
     for failure in new.dropna().itertuples():
         step, failed = failure.step, [(failure.element_type, failure.element)]
@@ -210,19 +210,24 @@ def really_back_h(study, recovery, rng):
 
 
 def kept_in(seed):
-    """For each of some storms: the consumers whose time is uncertain, and whose late time holds."""
+    """For each storm: the consumers whose time is uncertain and how many of theirs are kept, and
+    the same for the others."""
     study, rng = storm(seed, faults=8, crews=2, megs=1, samples=40), np.random.default_rng(seed)
     repairs = ppr.schedule_repairs(study)
     recovery = ppr.plan_recovery(study, repairs=repairs, repair_spread=SPREAD, **DRAFTS)
-    promised = recovery.res_consumer.set_index("element").query("back_late_h > back_h").back_late_h
-    backs = (really_back_h(study, recovery, rng)[promised.index] for _ in range(5))
-    return [(len(promised), (back_h <= promised).sum()) for back_h in backs]
+    told = recovery.res_consumer.set_index("element").dropna(subset="back_late_h")
+    groups = told.query("back_late_h > back_h"), told.query("back_late_h == back_h")
+    return [
+        [n for own in groups for n in (len(own), (back_h[own.index] <= own.back_late_h).sum())]
+        for back_h in (really_back_h(study, recovery, rng) for _ in range(5))
+    ]
 
 
 def late():
-    cases, kept = np.concatenate(in_parallel(kept_in, range(100, 116))).T
-    yield f"kept in {kept.sum() / cases.sum():.1%} of {cases.sum():,} cases in {len(cases)} storms"
-    yield f"by storm: {interval(kept[cases > 0] / cases[cases > 0])}"
+    counts = np.concatenate(in_parallel(kept_in, range(100, 112))).T
+    for name, (cases, kept) in (("uncertain", counts[:2]), ("others", counts[2:])):
+        yield f"{name}: {kept.sum() / cases.sum():.1%} of {cases.sum():,} kept, in {len(cases)} storms"
+        yield f"  by storm: {interval(kept[cases > 0] / cases[cases > 0])}"
 
 
 def main():

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..data import Problem, Ref
+from ..data import Layout, Problem, Ref
 from ..data.past import Past
 from ..errors import Findings
 from ..event.advance import News, moved_on
@@ -98,17 +98,17 @@ class Planner:
             series = window(whole, first, count)
             return linked(whole, past, arguments | series | changes, findings)
 
-        self.findings = Findings()
-        study = part(steps + _lookahead(problem_of(whole)), self.findings)
+        self.findings, lookahead = Findings(), _lookahead(problem_of(whole))
+        study = part(steps + lookahead, self.findings)
         problem, starts = problem_of(study), starts_of(study, None if first else options.start_from)
-        sites = {} if problem.grid.homeward else dict(options.meg_buses or {})
-        if not problem.grid.homeward:
+        if problem.grid.homeward and starts.first:
+            layout, sites = starts.first.layout, {}
+        else:
             ahead = part(steps_ahead(problem, steps), Findings(), strikes=None)
             waits = {ref: step - first for ref, step in self._back.items() if step > first}
             layout = foreseen_layout(ahead, options, waits)
-            megs = zip(problem.units.ref, layout.sites, strict=False)
-            sites = {i: int(problem.grid.bus[site]) if site >= 0 else None for (_, i), site in megs}
-            starts = Starts(Start(layout, None, starts.margins, is_chosen=True), starts.rivals)
+            sites = _sites(problem, layout, lookahead > 0) | dict(options.meg_buses or {})
+        starts = Starts(Start(layout, None, starts.margins, is_chosen=True), starts.rivals)
         options = replace(options, meg_buses=sites or None, time_limit_s=max(clock.left, 1e-6))
         return solved(study, check_options(study, options, may_be_dark=True), options, starts)
 
@@ -119,6 +119,14 @@ class Planner:
             print(f"{name}, from step {link.first}: {served}", flush=True)
         if self._options.on_plan is not None:
             self._options.on_plan(link.plan)
+
+
+def _sites(problem: Problem, layout: Layout, are_spare_ones_free: bool) -> dict[int, int | None]:
+    """As `meg_buses`. Where heat, charge or ramps carry over, the choice of the layout is rough,
+    and the plan's own search may still find a use for a MEG that it leaves unused."""
+    megs = zip(problem.units.ref, layout.sites, strict=False)
+    sites = {index: int(problem.grid.bus[site]) if site >= 0 else None for (_, index), site in megs}
+    return {meg: bus for meg, bus in sites.items() if bus is not None or not are_spare_ones_free}
 
 
 def _lookahead(problem: Problem) -> int:
