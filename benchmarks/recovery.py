@@ -226,7 +226,8 @@ def kept_in(seed):
 def late():
     counts = np.concatenate(in_parallel(kept_in, range(100, 112))).T
     for name, (cases, kept) in (("uncertain", counts[:2]), ("others", counts[2:])):
-        yield f"{name}: {kept.sum() / cases.sum():.1%} of {cases.sum():,} kept, in {len(cases)} storms"
+        share = kept.sum() / cases.sum()
+        yield f"{name}: {share:.1%} of {cases.sum():,} kept, in {len(cases)} storms"
         yield f"  by storm: {interval(kept[cases > 0] / cases[cases > 0])}"
 
 

@@ -6,6 +6,8 @@ from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
 from ..data import UNUSED, Bools, Decision, Layout
 from ..physics.graph import components, reached
 from ..solver.dispatch.operator import Operator

@@ -114,6 +114,7 @@ def test_any_one_letter_slip_finds_its_column():
 
 def test_the_users_own_columns_cause_no_noise():
     net = switched()
+    ppr.create_crew(net)
     net.load["priority"], net.load["customers"] = [1, 3], [1, 40]
     texts = "owner feeder zone property comment customer fuel switch_table Name subnet profile"
     numbers = "customer_id voltLvl referencePriority max_e_mwh min_loading_percent r0_ohm_per_km"

@@ -112,7 +112,7 @@ def rival_plans(
         earlier = start.adopted(run)[0]
         if earlier and earlier != incumbent.best.layout:
             rivals = [Start(earlier, None, start.margins), *rivals]
-    for layout, schedule, margins, _ in rivals:
+    for layout, schedule, margins, *_ in rivals:
         if not run.space.allows(layout):
             continue
         model, best = sketch.with_margins(margins if run.ac else Margins()), incumbent.best
