@@ -1,9 +1,9 @@
 """Measures the crews' routes and whole recoveries. Give `routes` and `speed` the machine alone.
 
 python benchmarks/recovery.py routes FOLDER  # with st70.tsp and kroD100.tsp from TSPLIB
-python benchmarks/recovery.py speed          # about 6 minutes
-python benchmarks/recovery.py savings        # against two rules; about 8 minutes
-python benchmarks/recovery.py late           # how often late times are kept; about 8 minutes
+python benchmarks/recovery.py speed          # about 8 minutes
+python benchmarks/recovery.py savings        # against two rules; about 6 minutes
+python benchmarks/recovery.py late           # how often late times are kept; about 7 minutes
 """
 
 import argparse
