@@ -6,6 +6,7 @@ from .files.saving import from_json, to_json
 from .files.strike_file import read_strikes
 from .files.study_file import read_study
 from .inputs.create import create_chp, create_crew, create_electric_heater, create_meg
+from .inputs.create_heat import create_heat_storage
 from .inputs.forecast import forecast_strikes
 from .inputs.sampling import sample_strikes
 from .inputs.study import Study
@@ -45,6 +46,7 @@ __all__ = [
     "create_chp",
     "create_crew",
     "create_electric_heater",
+    "create_heat_storage",
     "create_meg",
     "cross_validate_radius",
     "evaluate",

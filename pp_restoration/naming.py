@@ -15,6 +15,7 @@ _SPOKEN = {
     "trafo": "transformer",
     "trafo3w": "three-winding transformer",
     "circ_pump_pressure": "circulation pump",
+    "heat_storage": "tank",
     "circ_pump_mass": "mass-flow circulation pump",
 }
 

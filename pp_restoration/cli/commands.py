@@ -19,7 +19,7 @@ from ..files.saving import to_json
 from ..files.strike_file import read_strikes
 from ..files.study_file import Changes, read_changes, read_recovery_options, read_study_and_options
 from ..inputs.checks import has_table
-from ..inputs.contents import net_of
+from ..inputs.contents import elements_of, net_of
 from ..inputs.settings import named_elements
 from ..inputs.start import step_at
 from ..inputs.study import Study
@@ -75,7 +75,7 @@ def replan(
     if at is not None:
         step = step_of_time(earlier.study, at, extendable=changes is not None)
     told = Changes() if changes is None else read_changes(changes, earlier.study, step)
-    net = net_of(earlier.study)
+    net = elements_of(earlier.study)
     grids = elements(net, "--grid-back", [f"ext_grid:{grid}" for grid in grid_back])
     lost = named_elements(
         net, elements(net, "--damaged", damaged), "--damaged", findings := Findings()

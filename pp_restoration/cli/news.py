@@ -22,6 +22,8 @@ _TABLES = (
     "bus",
     "ext_grid",
     "meg",
+    *("pipe", "valve", "heat_consumer", "heat_exchanger", "heat_storage"),
+    *("circ_pump_pressure", "circ_pump_mass"),
     "crew",
     "gen",
     "sgen",

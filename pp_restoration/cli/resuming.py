@@ -8,7 +8,8 @@ import pandas as pd
 from ..data import Ref
 from ..event.changes import actions_now
 from ..inputs.checks import has_table
-from ..inputs.contents import net_of
+from ..inputs.contents import elements_of
+from ..inputs.references import tables_of
 from ..inputs.study import Study
 from ..planning.recovery import Recovery, link_at, step_after
 from ..recovery.summary import name_of
@@ -32,12 +33,13 @@ def counted_from(study: Study, retimed: Sequence[Ref], later_h: float) -> Study:
     """Hours that are left at some time within step 0, as hours from its beginning."""
     if not (retimed and later_h):
         return study
-    net = study.net
+    nets = study.net, study.heat_net
+    net = tables_of(*nets)
     for table, index in retimed:
         net[table]["repair_h"] = pd.to_numeric(net[table].repair_h, "coerce") + later_h * (
             net[table].index == index
         )
-    return study.replace(net=net)
+    return study.replace(net=nets[0], heat_net=nets[1])
 
 
 def same_recovery(
@@ -47,7 +49,7 @@ def same_recovery(
     `late` job is done after its `repair_h`."""
     options, net = (
         earlier.options | {"meg_buses": same_sites(earlier.options, study)},
-        net_of(study),
+        elements_of(study),
     )
     if given.get("method", options["method"]) != options["method"]:
         options |= dict.fromkeys(("confidence", "radius_h", "max_failures", "max_outage_h"))

@@ -5,42 +5,60 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data import Bools, Heat, Loads, Problem, Ref, Units
+from ..data import Bools, Heat, Loads, Problem, Ref, Substations, Units
 from ..errors import Findings
 from ..physics.coldest import coldest_k, spare_mwh
 from ..physics.graph import components, reached
 from .power.loads import join_loads
 
-Reconvert = Callable[[Collection[Ref]], Heat]
-"""Converts the heat net again, for some plants that cannot run."""
+Reconvert = Callable[[Collection[Ref]], Heat | None]
+"""Converts the heat net again, without its damage and some plants that cannot run."""
 
 
 def couple(
-    problem: Problem, pump_buses: Mapping[Ref, int], reconvert: Reconvert, findings: Findings
+    problem: Problem, buses: Mapping[Ref, int], reconvert: Reconvert, findings: Findings
 ) -> Problem:
-    """Stop the plants that cannot run, and make the pumps loads."""
-    heat, units = problem.heat, problem.units
-    assert heat is not None
-    node = {bus: node for node, bus in enumerate(problem.grid.bus.tolist())}
-    pump_nodes = {ref: node.get(bus, -1) for ref, bus in pump_buses.items()}
-    reachable = _reachable(problem)
-    most_mw = units.p_max * reachable[units.node, None]
-    dead = [pump.ref for pump in heat.pumps if not reachable[pump_nodes[pump.ref]]]
-    cold = heat.is_source & ~(heat.boiler_mw + problem.unit_heat_mw(most_mw)).any(axis=1)
+    """Take out what is damaged, stop the plants that cannot run, and tie the pumps and the
+    substations to their `buses`."""
+    if problem.shutoff.out:
+        problem = _with_heat(problem, reconvert(()))
+    if (heat := problem.heat) is None:
+        return problem
+    reachable, node = _reachable(problem), {b: n for n, b in enumerate(problem.grid.bus.tolist())}
+    nodes = {ref: node.get(bus, -1) for ref, bus in buses.items()}
+    dead = [pump.ref for pump in heat.pumps if not reachable[nodes[pump.ref]]]
+    cold = _without_heat(problem, heat, reachable)
     idle = [ref for ref, none in zip(heat.ref, cold, strict=True) if none or ref in dead]
     shared = np.bincount(heat.circuit, heat.is_source)[heat.circuit] > 1
     spare = [ref for ref in idle if shared[heat.ref.index(ref)] and ref[0] != "ext_grid"]
     if spare:
         spare.sort(key=lambda ref: ref not in dead)  # the others can pass water instead
         problem = _with_heat(problem, reconvert(spare))
-    problem = _with_pump_loads(problem, pump_nodes)
+    problem = _with_pump_loads(problem, nodes)
     heat = problem.heat
     assert heat is not None
     _note_plants(heat, idle, spare, dead, findings)
     still = np.isin(heat.circuit, [pump.circuit for pump in heat.pumps if pump.ref in dead])
-    units = _only(problem.units, ~np.append(still, False)[problem.units.heat_source])
-    heat = replace(heat, coldest_k=coldest_k(heat, problem.step_h))
-    return replace(problem, heat=heat, units=units)
+    return replace(
+        problem,
+        heat=replace(heat, coldest_k=coldest_k(heat, problem.step_h)),
+        units=_on_coolers(problem.units, np.append(still, False)[problem.units.heat_source]),
+        substations=_substations(heat, nodes, reachable),
+    )
+
+
+def _without_heat(problem: Problem, heat: Heat, reachable: Bools) -> Bools:
+    """[station] the sources that have no boiler, no unit that can run and no tank with heat."""
+    units = problem.units
+    most_mw = heat.boiler_mw + problem.unit_heat_mw(units.p_max * reachable[units.node, None])
+    filled = [tank.plant for tank in problem.tanks if tank.content_mwh and tank.max_mw]
+    return heat.is_source & ~most_mw.any(axis=1) & [ref not in filled for ref in heat.ref]
+
+
+def _substations(heat: Heat, nodes: Mapping[Ref, int], reachable: Bools) -> Substations:
+    rows = np.flatnonzero(~heat.is_source & [ref in nodes for ref in heat.ref])
+    node = np.array([nodes[heat.ref[row]] for row in rows], dtype=np.int64)
+    return Substations(rows, np.where(reachable[node], node, -1), np.ones(len(rows)))
 
 
 def _reachable(problem: Problem) -> Bools:
@@ -52,34 +70,34 @@ def _reachable(problem: Problem) -> Bools:
     return np.append(reached(area, sources) & ~grid.faulted, False)
 
 
-def _with_heat(problem: Problem, heat: Heat) -> Problem:
-    """No boiler grows because another plant stops, and the units of a stopped plant stay off."""
+def _with_heat(problem: Problem, heat: Heat | None) -> Problem:
+    """No boiler grows because another plant stops."""
     old, units = problem.heat, problem.units
     assert old is not None
-    row = {ref: position for position, ref in enumerate(heat.ref)}
+    row = {ref: position for position, ref in enumerate(heat.ref if heat else ())}
     source = np.array([row.get(ref, -1) for ref in old.ref] + [-1])[units.heat_source]
-    boiler_mw = old.boiler_mw[[old.ref.index(ref) for ref in heat.ref]]
-    runs = (source >= 0) | (units.heat_source < 0)
+    if heat is not None:
+        heat = replace(heat, boiler_mw=old.boiler_mw[[old.ref.index(ref) for ref in heat.ref]])
+    parted = (source < 0) & (units.heat_source >= 0)
     return replace(
-        problem,
-        heat=replace(heat, boiler_mw=boiler_mw),
-        units=_only(replace(units, heat_source=source), runs),
+        problem, heat=heat, units=_on_coolers(replace(units, heat_source=source), parted)
     )
 
 
-def _only(units: Units, runs: Bools) -> Units:
-    names = (
-        "forming",
-        "supplying",
-        "initially_on",
-        "owed",
-        "first_floor_mw",
-        "p_min",
-        "q_min",
-        "q_max",
-    )
+def _on_coolers(units: Units, parted: Bools) -> Units:
+    """No water takes the heat of the `parted` units, so they run only as far as a cooler does."""
+    most_mw = np.where(parted, units.cooler_mw / np.maximum(units.heat_ratio, 1e-12), np.inf)
+    runs = (most_mw > 0) & (most_mw >= units.p_min)
+    names = ("forming", "supplying", "initially_on", "owed", "p_min", "q_min", "q_max")
     limits = {name: getattr(units, name) * runs for name in names}
-    return replace(units, p_max=units.p_max * runs[:, None], **limits)
+    most_mw = np.where(runs, most_mw, 0.0)
+    return replace(
+        units,
+        p_max=np.minimum(units.p_max, most_mw[:, None]),
+        first_floor_mw=np.minimum(units.first_floor_mw, most_mw),
+        last_mw=np.where(runs, np.minimum(units.last_mw, most_mw), units.last_mw),
+        **limits,
+    )
 
 
 def _with_pump_loads(problem: Problem, nodes: Mapping[Ref, int]) -> Problem:

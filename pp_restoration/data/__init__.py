@@ -5,6 +5,7 @@ Power is in MW and Mvar, voltage in per unit of the bus's rating, and impedance 
 """
 
 from .base import Bools, Complexes, Floats, Ints, Ref, Strike
+from .buildings import Buildings
 from .circuit import Circuit, Water
 from .decision import (
     FLOATING,
@@ -18,9 +19,10 @@ from .decision import (
     Schedule,
 )
 from .grid import Cut, Fault, Grid
-from .heat import Heat, Pump
+from .heat import Heat, Pump, Substations, Tank
 from .power import Fleet, Loads, Units
 from .problem import Margins, Prices, Problem
+from .shutoff import Hindered, Shutoff
 from .situation import FULL, OFF, PART, SetPoints, Situation
 from .switchgear import Device, Kind, Shunt, Switchgear
 
@@ -32,6 +34,7 @@ __all__ = [
     "SURCHARGE",
     "UNUSED",
     "Bools",
+    "Buildings",
     "Circuit",
     "Complexes",
     "Course",
@@ -44,6 +47,7 @@ __all__ = [
     "Floats",
     "Grid",
     "Heat",
+    "Hindered",
     "Ints",
     "Kind",
     "Layout",
@@ -57,9 +61,12 @@ __all__ = [
     "Schedule",
     "SetPoints",
     "Shunt",
+    "Shutoff",
     "Situation",
     "Strike",
+    "Substations",
     "Switchgear",
+    "Tank",
     "Units",
     "Water",
 ]

@@ -24,7 +24,7 @@ class Circuit(Frozen):
     start: Ints  # [branch]
     end: Ints
     mdot_kg_per_s: Floats  # positive
-    water_kg: Floats
+    water_kg: Floats  # with the water that would hold as much heat as the pipe's wall
     loss_w_per_k: Floats
     ambient_k: Floats
     station: Ints  # [station] its branch

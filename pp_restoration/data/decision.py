@@ -59,6 +59,8 @@ class Course(Frozen):
     share: Floats
     heat_mw: Floats
     flowing: Bools
+    tank_mw: Floats
+    dumped_mw: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,8 @@ class Dispatch(Frozen):
     t_in_k: Floats
     t_out_k: Floats
     flowing: Bools  # False while a pump has no power; the temperatures are then the last ones
+    tank_mw: Floats  # [tank, step] what it gives
+    dumped_mw: Floats  # [unit, step] by its cooler
 
     costs: dict[str, float]
     is_prescribed: bool = False  # so no active power may be changed

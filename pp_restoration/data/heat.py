@@ -22,6 +22,25 @@ class Pump(NamedTuple):
     may_pause: bool = False  # for any reason, also where the solver's plans never need to
 
 
+class Tank(NamedTuple):
+    """A store of heat at a source."""
+
+    ref: Ref
+    plant: Ref  # that source
+    capacity_mwh: float
+    max_mw: float
+    content_mwh: float  # at step 0
+    kept: float  # the share of its content that outlasts a step
+
+
+class Substations(NamedTuple):
+    """The consumers that take heat only while a node is live. Each array is [substation]."""
+
+    station: Ints = np.zeros(0, dtype=np.int64)
+    node: Ints = np.zeros(0, dtype=np.int64)  # -1 if no plan can energise it
+    share: Floats = np.zeros(0)  # of the station's demand; below 1 only where they are merged
+
+
 @dataclass(frozen=True, eq=False)
 class Heat(Frozen):
     """Sources and consumers ("stations"), and how the pipes carry water between them.

@@ -70,6 +70,7 @@ class CalmDay:
     p_mw: dict[Ref, Floats]  # [step]
     share: dict[LoadKey, Floats]
     stations: dict[Ref, Floats]  # heat_mw, t_out_k, flowing; any further rows are unread
+    plants: dict[Ref, Floats] = field(default_factory=dict)  # the MW of tanks and coolers
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,3 +99,8 @@ class Past:
     crews: dict[int, CrewPlace] = field(default_factory=dict)  # those that have left their depots
     tanks_l: dict[int, float] = field(default_factory=dict)  # what each MEG's holds when full
     whole_h: dict[Ref, float] = field(default_factory=dict)  # where `repair_h` is only what is left
+
+    indoor_k: dict[Ref, float] = field(default_factory=dict)
+    plants_mw: dict[Ref, float] = field(default_factory=dict)  # what tanks and coolers are set to
+    shut: dict[Ref, Ref] = field(default_factory=dict)  # as `Shutoff.closed`
+    flows: dict[Ref, float] = field(default_factory=dict)  # as `Shutoff.flows`

@@ -71,6 +71,7 @@ class Units(Frozen):
     vm_pu: Floats  # a grid's set point; NaN for other units, whose voltage is planned
     heat_source: Ints  # a row of Heat, or -1
     heat_ratio: Floats  # MW of heat per MW
+    cooler_mw: Floats  # the heat that it can dump
     energy_mwh: Floats  # [unit, 3] storage's minimum, initial and maximum content; else zeros
     late: Bools  # a MEG that at some site is not there at step 0
     fuel_l: Floats  # for the horizon; inf if there is no limit
@@ -113,6 +114,11 @@ class Units(Frozen):
         later = np.arange(self.p_max.shape[1])
         fall_mw = np.minimum(self.ramp_mw, self.first_floor_mw)[:, None] * later
         return np.maximum(self.p_min[:, None].clip(0), self.first_floor_mw[:, None] - fall_mw)
+
+    @property
+    def least_heat_mw(self) -> Floats:
+        """[unit, step] the heat of that output, as far as its cooler cannot take it."""
+        return (self.least_mw * self.heat_ratio[:, None] - self.cooler_mw[:, None]).clip(0)
 
     @property
     def costly(self) -> Bools:

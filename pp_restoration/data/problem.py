@@ -1,15 +1,19 @@
 """A whole study as arrays."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
-from .base import Bools, Floats, Strike
-from .decision import FLOATING, UNUSED, Decision, Dispatch, Layout
+from .base import Bools, Floats, Ints, Ref, Strike
+from .buildings import Buildings
+from .decision import FLOATING, UNUSED, Course, Decision, Dispatch, Layout
 from .grid import Grid
-from .heat import Heat, Pump
+from .heat import Heat, Pump, Substations, Tank
 from .power import Fleet, Loads, Units
+from .shutoff import Shutoff
 from .situation import Situation
 
 
@@ -49,6 +53,10 @@ class Problem:
     margins: Margins = Margins()
     situation: Situation | None = None  # if the study comes from `advance`
     weights: Floats | None = None  # [sample] in proportion to their probabilities, if those differ
+    tanks: tuple[Tank, ...] = ()
+    substations: Substations = field(default_factory=Substations)
+    buildings: Buildings = field(default_factory=Buildings)  # also those that are cut off
+    shutoff: Shutoff = field(default_factory=Shutoff)  # `heat` is None if it leaves no water moving
 
     @property
     def top_price(self) -> float:
@@ -89,9 +97,50 @@ class Problem:
 
     def unit_heat_mw(self, p_mw: Floats) -> Floats:
         """[station, step] the heat of the CHPs and heaters at an output [unit, step]."""
-        made = np.zeros((len(self.heat or ()) + 1, self.steps))
-        np.add.at(made, self.units.heat_source, self.units.heat_ratio[:, None] * p_mw)
-        return made[:-1]
+        return self.at_stations(self.units.heat_source, self.units.heat_ratio[:, None] * p_mw)
+
+    def at_stations(self, station: Ints, values: Floats) -> Floats:
+        """[station, step] the sums of `values` [row, step]. Those of station -1 are left out."""
+        sums = np.zeros((len(self.heat or ()) + 1, self.steps))
+        np.add.at(sums, station, values)
+        return sums[:-1]
+
+    def boiled_mw(self, day: Course | Dispatch) -> Floats:
+        """[station, step] the part of a source's heat that is its own boiler's."""
+        others_mw = self.unit_heat_mw(day.p_mw) + self.at_stations(self.tank_source, day.tank_mw)
+        return day.heat_mw - others_mw + self.at_stations(self.units.heat_source, day.dumped_mw)
+
+    @cached_property
+    def tank_source(self) -> Ints:
+        """[tank] its row of Heat, or -1 if no water passes its plant."""
+        return self._stations_of([tank.plant for tank in self.tanks])
+
+    @cached_property
+    def tank_limit_mw(self) -> Floats:
+        return np.array([tank.max_mw for tank in self.tanks]) * (self.tank_source >= 0)
+
+    def tank_content_mwh(self, tank_mw: Floats) -> Floats:
+        """[tank, step + 1] at each step boundary."""
+        content_mwh = [np.array([tank.content_mwh for tank in self.tanks])]
+        for given_mw in tank_mw.T:
+            kept_mwh = content_mwh[-1] * [tank.kept for tank in self.tanks]
+            content_mwh.append(kept_mwh - self.step_h * given_mw)
+        return np.column_stack(content_mwh).clip(0)
+
+    @cached_property
+    def building_station(self) -> Ints:
+        """[building] its row of Heat, or -1 if no water reaches it."""
+        return self._stations_of(self.buildings.ref)
+
+    def _stations_of(self, refs: Sequence[Ref]) -> Ints:
+        row = {ref: row for row, ref in enumerate(self.heat.ref if self.heat else ())}
+        return np.array([row.get(ref, -1) for ref in refs], dtype=np.int64)
+
+    def dark_share(self, live: Bools) -> Floats:
+        """[station, step] the part of its demand that lacks power, given `live` [node, step]."""
+        station, node, share = self.substations
+        is_dark = ~live[node] | (node < 0)[:, None]
+        return self.at_stations(station, share[:, None] * is_dark).clip(0, 1)
 
     def demand_mw(self, day: Dispatch) -> Floats:
         """[load, step] a pump that stands has none while it has no heat to move."""
@@ -103,13 +152,14 @@ class Problem:
 
     def lacks_power(self, pump: Pump, day: Dispatch) -> Bools:
         """[step] whether it stands though there is a demand for heat, and its bus is dead or there
-        is heat to move: of a plant, or in pipes that it never draws on."""
+        is heat to move: of a plant, or in pipes or tanks that it never draws on."""
         heat = self.heat
         assert heat is not None
         own, flowing = heat.circuit == pump.circuit, day.flowing[pump.circuit]
         is_dead = pump.load < 0 or day.island[self.loads.node[pump.load]] < 0
         has_heat = (heat.boiler_mw + self.unit_heat_mw(self.units.p_max))[own].any(axis=0)
-        has_heat |= pump.spare_mwh > 0 and not flowing.any()
+        tanks = (tank for tank in self.tanks if tank.plant in compress(heat.ref, own))
+        has_heat |= pump.spare_mwh + sum(t.content_mwh for t in tanks) > 0 and not flowing.any()
         return ~flowing & heat.demand_mw[own].any(axis=0) & (is_dead | has_heat)
 
     def present(self, sites: tuple[int, ...]) -> Bools:

@@ -26,7 +26,9 @@ from ..inputs.contents import (
 )
 from ..inputs.isolation import lost_grids
 from ..inputs.limits import MAX_STEPS
+from ..inputs.outdoor import outdoor_from
 from ..inputs.profiles import Profiles, given_profiles, normalise_profiles
+from ..inputs.references import tables_of
 from ..inputs.settings import named_elements
 from ..inputs.start import check_start, clock_times
 from ..inputs.strikes import branch_strikes, check_one_sample
@@ -60,9 +62,9 @@ def advance(
 ) -> Study:
     """The study of the remaining steps, from the state that the plan has reached.
 
-    Switches, loads, MEGs, fuel, running units, batteries and the water in the pipes go on from
-    where they are. `solve` then starts from the rest of the plan, and the new switching order
-    lists only the changes.
+    Switches, loads, MEGs, fuel, running units, batteries, tanks, indoor temperatures and the water
+    in the pipes go on from where they are. `solve` then starts from the rest of the plan, and the
+    new switching order lists only the changes.
 
     Args:
         plan: The plan that has been followed so far. Of a Recovery, the repairs that were due
@@ -84,7 +86,7 @@ def advance(
     study, findings = plan.study, Findings()
     step = _checked_step(study, step, study_changes)
     changes = _with_plain_nets(study, study_changes, findings)
-    net = changes.get("net", net_of(study))
+    net = tables_of(changes.get("net", net_of(study)), changes.get("heat_net", heat_net_of(study)))
     news = News(
         check_one_sample(strike, net_of(study), settings_of(study), findings, MAX_STEPS + 1),
         set(named_elements(net, damaged, "damaged", findings)),
@@ -125,7 +127,7 @@ def _from_recovery(
         {**news.changes, **resumption.nets},
     )
     past, arguments = moved_on(recovery.study, Link(plan, first, step - first), own, findings)
-    return resumption.completed(past, arguments["net"]), arguments
+    return resumption.completed(past, tables_of(arguments["net"], arguments["heat_net"])), arguments
 
 
 def _checked_step(study: Study, step: Any, changes: Mapping[str, Any]) -> int:
@@ -163,6 +165,7 @@ def moved_on(
         "steps": whole.steps - now,
         "start": study.start and clock_times(study.start, step * study.step_h),
         "strikes": history_from(whole, now, int(steps) if is_whole(steps) else MAX_STEPS),
+        "outdoor_t_k": outdoor_from(settings_of(whole).outdoor_t_k, now),
     }
     if "live_grids" in study_changes and any(table == "ext_grid" for table, _ in lost | back):
         findings.refuse("live_grids", None, "damaged or repaired names a grid too; use one way")
@@ -188,7 +191,10 @@ def moved_on(
     if plan.options.get("from_model"):
         text = "comes from a Pyomo model, whose changes the new study lacks; give it to build_model"
         findings.warn("plan", None, f"{text}, and make them again")
-    return past, arguments | {"net": standing.net}
+    return past, arguments | {
+        "net": standing.net,
+        "heat_net": progress.heat_net(arguments["heat_net"], mended),
+    }
 
 
 def _damage_now(

@@ -27,8 +27,9 @@ def outages(plan: Plan | Recovery, strike: pd.DataFrame | None = None) -> pd.Dat
         `element`, `name`, `priority`, `from_h`, `to_h`, the `served_share` of the spell's demand,
         its main `cause`, `carrier` and `unserved_mwh`. If consumers have a column `customers`,
         `customers_affected` and `customer_hours` follow. If the study has a start, so do
-        `from_time` and `to_time`. The last, `ongoing`, is True if supply is not back by the end of
-        the plan, so that `to_h` is no time of restoration.
+        `from_time` and `to_time`. `ongoing` is True if supply is not back by the end of the plan,
+        so that `to_h` is no time of restoration. If buildings have a time constant, the spell's
+        `lowest_indoor_t_k` and `too_cold_from_h` come last.
     """
     if not isinstance(plan, Recovery):
         require_plan(plan)

@@ -11,18 +11,18 @@ from ..convert.event.heat import since_the_start
 from ..convert.event.situation import load_keys
 from ..data import Floats, Kind, Ref, Strike
 from ..data.past import CalmDay, Earlier, MegPlace, Past, Pipe, Rest, UnitState
-from ..inputs.contents import net_of, past_of, problem_of, profiles_of, settings_of
+from ..inputs.contents import heat_net_of, net_of, past_of, problem_of, profiles_of, settings_of
 from ..inputs.isolation import lost_grids
 from ..inputs.profiles import OPTIONAL_SERIES
 from ..order.goal import Goal
-from ..order.heat import heat_limits
+from ..order.heat import heat_limits, plant_set_points
 from ..order.sequence import write_order
-from ..physics.water import water_after
+from ..physics.water import CELLS, water_after
 from ..planning.operate import operator_of
 from ..planning.plan import Plan
 from ..supply.consumers import consumers_of
 from ..supply.table import Supply
-from .standing import StandingNet
+from .standing import StandingNet, Updated
 
 _COUNTING_DOWN = (("meg", "available_h"), ("crew", "available_h"))
 
@@ -61,8 +61,8 @@ class Progress:
         consumed = np.where(goal.matters, goal.points.consumed, self._points.consumed)
         node = np.where(there, goal.points.node, -1)
         self._points = replace(goal.points, consumed=consumed, node=node)
-        if heat := self._problem.heat:
-            self._heat_mw = heat_limits(heat, self._day, last, self._heat_mw)
+        if self._problem.heat:
+            self._heat_mw = heat_limits(self._problem, self._day, last, self._heat_mw)
         self._ran = (self._ran | self._day.running[:, : self._steps].any(axis=1)) & (
             self._schedule.on[:, last] > 0.5
         )
@@ -92,10 +92,23 @@ class Progress:
             if index not in study.live_grids:  # once it is back, that time is of no more use
                 left_h = np.nan if ("ext_grid", index) in back else max(0.0, hours - self._hours)
                 standing.set(("ext_grid", index), "repair_h", left_h)
+        self._forget_work(standing, back)
+        return standing
+
+    def heat_net(self, given: Any, back: set[Ref]) -> Any:
+        """`given` with what the tanks hold now."""
+        updated, problem = Updated(heat_net_of(self._plan.study), given), self._problem
+        content_mwh = problem.tank_content_mwh(self._day.tank_mw)[:, self._steps]
+        for tank, mwh in zip(problem.tanks, content_mwh.tolist(), strict=True):
+            updated.set(tank.ref, "soc_percent", min(100 * mwh / (tank.capacity_mwh or 1), 100.0))
+        self._forget_work(updated, {ref for ref in back if ref[0] != "ext_grid"})
+        return updated.net
+
+    def _forget_work(self, updated: Updated, back: set[Ref]) -> None:
+        """What is repaired would need its whole time again."""
         for ref, hours in (self._before.whole_h if self._before else {}).items():
             if ref in back:
-                standing.set(ref, "repair_h", hours)
-        return standing
+                updated.set(ref, "repair_h", hours)
 
     def past(
         self, standing: StandingNet, back: set[Ref], unchanged: bool, changed: tuple[str, ...]
@@ -127,6 +140,10 @@ class Progress:
             },
             tanks_l=before.tanks_l if before else {},
             whole_h={r: h for r, h in (before.whole_h if before else {}).items() if r not in back},
+            indoor_k=self._indoor_k(),
+            plants_mw=self._plants_mw(),
+            shut=problem.shutoff.closed,
+            flows=problem.shutoff.flows,
         )
 
     def _earlier(self, changed: tuple[str, ...]) -> Earlier:
@@ -136,6 +153,22 @@ class Progress:
         missing = {consumers.each[row].ref: supply.missing[row, first:].round(6) for row in short}
         supplied = tuple(one.ref for one in consumers.each if one.ref not in missing)
         return Earlier(self._problem.steps - first, missing, supplied, changed)
+
+    def _indoor_k(self) -> dict[Ref, float]:
+        consumers, buildings = consumers_of(self._plan.study), self._problem.buildings
+        if not buildings:
+            return {}
+        missing = Supply.of(consumers, self._problem, self._day).missing
+        lacks = dict(zip((one.ref for one in consumers.each), missing, strict=True))
+        own = np.array([lacks.get(ref, np.zeros(self._problem.steps)) for ref in buildings.ref])
+        t_k = buildings.course_k(own, self._problem.step_h)[:, self._steps]
+        return dict(zip(buildings.ref, t_k.tolist(), strict=True))
+
+    def _plants_mw(self) -> dict[Ref, float]:
+        if not self._steps:
+            return self._before.plants_mw if self._before else {}
+        planned = plant_set_points(self._problem, self._day)
+        return {ref: float(mw[self._steps - 1]) for ref, mw in planned.items()}
 
     def _parted(self) -> dict[tuple[Ref, int], bool]:
         devices = compress(self._problem.grid.gear.devices, ~self._closed)
@@ -207,13 +240,18 @@ class Progress:
             dict(zip(problem.units.ref, day.p_mw[:, rest], strict=True)),
             dict(zip(load_keys(problem.loads), day.share[:, rest], strict=True)),
             stations,
+            {ref: mw[rest] for ref, mw in plant_set_points(problem, day).items()},
         )
 
     def _pipes(self) -> dict[int, Pipe]:
         heat, earlier = self._problem.heat, self._before.pipes if self._before else {}
-        if heat is None or not settings_of(self._plan.study).pipe_storage:
+        if not settings_of(self._plan.study).pipe_storage:
             return {}
         pipes = {pipe: Pipe(own.t_k, own.stood_h + self._hours) for pipe, own in earlier.items()}
+        for pipe, ground_k in self._problem.shutoff.drained.items():
+            pipes[pipe] = Pipe(np.full(CELLS, ground_k), 0.0)
+        if heat is None:
+            return pipes
         day, over = self._day, slice(self._steps)
         run = day.heat_mw[:, over], day.t_out_k[:, over], day.flowing[:, over]
         t_k = water_after(heat, *run, self._problem.step_h).round(4)

@@ -10,7 +10,8 @@ import pandas as pd
 from ..data import Ref
 from ..data.past import CrewPlace, Past
 from ..errors import Findings
-from ..inputs.contents import heat_net_of, net_of, past_of
+from ..inputs.contents import elements_of, heat_net_of, net_of, past_of
+from ..inputs.references import tables_of
 from ..planning.recovery import Recovery, link_at, links_of, step_after
 from .edits import changed_cells, with_edits
 from .fuel import fuel_until
@@ -31,8 +32,9 @@ class Resumption:
             name: with_edits(deepcopy(own[name](self.link.plan.study)), own[name](study), net)
             for name, net in nets.items()
         }
-        self._edited = set(changed_cells(net_of(study), nets.get("net", net_of(study))))
-        self._late, self._has_net = set[Ref](), "net" in nets
+        given = tables_of(*(nets.get(name, of(study)) for name, of in own.items()))
+        self._edited = set(changed_cells(elements_of(study), given))
+        self._late, self._has_net = set[Ref](), bool(nets)
         self._whole_h = dict(past.whole_h) if (past := past_of(study)) else {}
 
     def repaired(self, lost: set[Ref], back: set[Ref], findings: Findings) -> set[Ref]:
@@ -91,7 +93,7 @@ class Resumption:
     def _whole(self, ref: Ref, row: Any, as_given: bool = False) -> float:
         """The hours of a job from its beginning, or those that the user's net still has."""
         stated = pd.to_numeric(
-            net_of(self._recovery.study)[ref[0]].get("repair_h", {}).get(ref[1]), "coerce"
+            elements_of(self._recovery.study)[ref[0]].get("repair_h", {}).get(ref[1]), "coerce"
         )
         hours = stated if as_given else self._whole_h.get(ref, stated)
         return float(row.done_h if pd.isna(hours) else hours)

@@ -1,4 +1,4 @@
-"""The power net as it stands once a part of a switching order is carried out."""
+"""The nets as they stand once a part of a switching order is carried out."""
 
 from collections.abc import Iterable
 from copy import deepcopy
@@ -15,21 +15,12 @@ from ..data import Bools, Ref, Switchgear
 from ..data.past import Past
 
 
-class StandingNet:
+class Updated:
     """A copy of `given` that is brought up to date. Where the user has made it differ from
     `planned`, the net of the earlier plan, the user's value is the news and stays."""
 
-    def __init__(self, planned: Any, given: Any, past: Past | None) -> None:
+    def __init__(self, planned: Any, given: Any) -> None:
         self.net, self._planned, self._given = deepcopy(given), planned, given
-        self.normal = dict(past.normal) if past else {}
-        self.freed = {
-            ref: own
-            for ref, own in (past.freed if past else {}).items()
-            if self._is_ours(ref, "switchable")
-        }
-        for index in planned.switch.index.intersection(given.switch.index):
-            if not self._is_ours(("switch", int(index)), "closed"):
-                self._remember(("switch", int(index)))
 
     def set(self, ref: Ref, column: str, value: Any) -> None:
         if self._is_ours(ref, column):
@@ -39,6 +30,31 @@ class StandingNet:
             elif isinstance(value, float) and table[column].dtype.kind in "iu":
                 table[column] = table[column].astype(float)
             table.at[ref[1], column] = value
+
+    def _is_ours(self, ref: Ref, column: str) -> bool:
+        """Whether the cell exists, and the user has left it as the earlier plan had it."""
+        if any(net is None or ref[0] not in net for net in (self.net, self._planned)):
+            return False
+        if ref[1] not in self.net[ref[0]].index:
+            return False
+        old, new = (net[ref[0]].get(column, {}).get(ref[1]) for net in (self._planned, self._given))
+        return pd.isna(old) and pd.isna(new) if pd.isna(old) or pd.isna(new) else bool(old == new)
+
+
+class StandingNet(Updated):
+    """The power net, with its switches."""
+
+    def __init__(self, planned: Any, given: Any, past: Past | None) -> None:
+        super().__init__(planned, given)
+        self.normal = dict(past.normal) if past else {}
+        self.freed = {
+            ref: own
+            for ref, own in (past.freed if past else {}).items()
+            if self._is_ours(ref, "switchable")
+        }
+        for index in planned.switch.index.intersection(given.switch.index):
+            if not self._is_ours(("switch", int(index)), "closed"):
+                self._remember(("switch", int(index)))
 
     def follow(self, gear: Switchgear, closed: Bools, open_for_good: Iterable[int]) -> None:
         """Put the devices as an order has left them. `open_for_good` are damaged switches."""
@@ -93,10 +109,3 @@ class StandingNet:
         index = int(pp.create_switch(self.net, bus, trafo, "t3", name=f"terminal of {name}"))
         self.net.switch.loc[index, "stands_for"] = name
         return "switch", index
-
-    def _is_ours(self, ref: Ref, column: str) -> bool:
-        """Whether the cell exists, and the user has left it as the earlier plan had it."""
-        if ref[0] not in self.net or ref[1] not in self.net[ref[0]].index:
-            return False
-        old, new = (net[ref[0]].get(column, {}).get(ref[1]) for net in (self._planned, self._given))
-        return pd.isna(old) and pd.isna(new) if pd.isna(old) or pd.isna(new) else bool(old == new)

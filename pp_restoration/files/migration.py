@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..convert.heat.tables import CONSUMERS
+from ..convert.heat.tanks import TANKS
 from ..convert.power.columns import truth
 from ..convert.power.controlled import REACTIVE, controlled_powers
 from ..convert.power.net_checks import BUS_COLUMNS, SWITCHED
@@ -79,6 +81,22 @@ def set_aside_can_fail(net: Any, findings: Findings) -> None:
     """Any line or transformer could fail, whatever a column of that name held."""
     for table in ("line", "trafo"):
         _set_aside(net, table, ("can_fail",), findings)
+
+
+def set_aside_winter(net: Any, heat_net: Any, findings: Findings) -> None:
+    """There were no coolers, tanks, pipe walls, substations or buildings."""
+    for table in ("sgen", "gen"):
+        _set_aside(net, table, ("cooler_mw",), findings)
+    if heat_net is None:
+        return
+    columns = ("wall_thickness_mm", "power_bus", "time_constant_h", "indoor_t_k", "min_indoor_t_k")
+    for table in ("pipe", *CONSUMERS):
+        if table in heat_net:
+            _set_aside(heat_net, table, columns, findings)
+    if TANKS in heat_net:
+        heat_net[f"unread_{TANKS}"] = heat_net.pop(TANKS)
+        text = f"was not read for this plan, so it is renamed to unread_{TANKS}"
+        findings.warn(TANKS, None, f"{text}; rename it back for a plan that keeps to it")
 
 
 def state_power_factors(net: Any, profiles: Profiles, findings: Findings) -> None:

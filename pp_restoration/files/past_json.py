@@ -5,7 +5,10 @@ from typing import Any
 from ..data.past import CalmDay, CrewPlace, Earlier, MegPlace, Past, Pipe, Rest, UnitState
 
 _RECORDS: dict[str, Any] = {"units": UnitState, "places": MegPlace, "pipes": Pipe}
-_OPTIONAL = ("parted", "throttled", "crews", "tanks_l", "whole_h")
+_OPTIONAL = (
+    *("parted", "throttled", "crews", "tanks_l", "whole_h"),
+    *("indoor_k", "plants_mw", "shut", "flows"),
+)
 
 
 def past_entries(past: Past | None) -> dict[str, Any]:

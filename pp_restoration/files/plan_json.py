@@ -46,6 +46,7 @@ from .migration import (
     SETTINGS_OF_1,
     cuts_of,
     set_aside_can_fail,
+    set_aside_winter,
     state_first_rules,
     state_power_factors,
     state_unit_defaults,
@@ -101,6 +102,11 @@ _TABLES_SINCE_2 = {
     "res_consumer": ("carrier", "element_type", "element", "priority", "demand_mwh", "served_mwh"),
     "res_heat_source": ("element_type", "element", "step", "t_supply_k", "t_return_k", "heat_mw"),
 }
+_OPTIONAL_TABLES = {
+    "res_heat_storage": ("element", "step", "heat_mw", "content_mwh", "soc_percent"),
+    "res_indoor": ("element_type", "element", "step", "t_k"),
+}
+_LATER_TABLES = _TABLES_SINCE_2 | _OPTIONAL_TABLES
 
 # A study never changes, and a run saves it again with each better plan.
 _encoded: WeakKeyDictionary[Study, str] = WeakKeyDictionary()
@@ -120,7 +126,7 @@ def plan_parts(plan: Plan) -> dict[str, str]:
         "plan": as_text({name: getattr(plan, name) for name in _VALUES}),
         "edition": as_text(plan._edition),
         "seal": as_text(Seal.of(vars(plan))[1:]),
-        "tables": as_text({name: getattr(plan, name) for name in _TABLES | _TABLES_SINCE_2}),
+        "tables": as_text({name: getattr(plan, name) for name in _TABLES | _LATER_TABLES}),
         "study": study_text(plan.study),
     }
     if len(plan.model_dispatch):
@@ -151,6 +157,7 @@ def _study_entries(study: Study) -> dict[str, Any]:
         "format_1": False,  # `migration` has put those rules into the nets
         "reads_can_fail": True,
         "keeps_controlled_q": True,
+        "outdoor_t_k": settings_of(study).outdoor_t_k,
         "assumptions": study.assumptions,
         "warnings": study.warnings,
         "strikes": history_of(study),
@@ -201,12 +208,13 @@ def read_plan(plain: dict[str, Any], quiet: bool = False) -> Plan:
     saved["plan"].setdefault("layout_bound", saved["plan"]["lower_bound"])
     values = {name: saved["plan"][name] for name in _VALUES}
     columns = _TABLES if saved["version"] == 1 else _TABLES | _TABLES_SINCE_2
+    columns = columns | {n: own for n, own in _OPTIONAL_TABLES.items() if n in saved["tables"]}
     tables = {name: saved["tables"][name] for name in columns}
     for name, value in values.items():
         if not isinstance(value, _VALUES[name]):
             raise ValueError(f"its {name} is {value!r}")
     for name, table in tables.items():
-        if name in _TABLES_SINCE_2 and isinstance(table, pd.DataFrame) and table.columns.empty:
+        if name in _LATER_TABLES and isinstance(table, pd.DataFrame) and table.columns.empty:
             continue
         if not isinstance(table, pd.DataFrame) or not set(columns[name]) <= set(table.columns):
             raise ValueError(f"its {name} is no table with the columns {listed(columns[name])}")
@@ -242,7 +250,8 @@ def _check_contents(plan: Plan) -> None:
 
 def _study(saved: dict[str, Any], nets: tuple[Any, Any]) -> Study:
     made = saved.get("strikes_made_for")
-    options = {name: saved["settings"][name] for name in _SETTINGS} | {"start": saved.get("start")}
+    options = {name: saved["settings"][name] for name in _SETTINGS}
+    options |= {name: saved.get(name) for name in ("start", "outdoor_t_k")}
     strikes = marked(saved["strikes"], made and Horizon(*made))
     past = read_past(saved)
     if past and "parted" not in saved and options["isolation"] == "ends":
@@ -259,6 +268,8 @@ def _study_with_notes(
     )
     if not saved.get("reads_can_fail"):
         set_aside_can_fail(nets[0], notes)
+    if "outdoor_t_k" not in saved:
+        set_aside_winter(*nets, notes)
     if not saved.get("keeps_controlled_q"):
         state_power_factors(nets[0], saved["profiles"], notes)
     if edition <= 2:

@@ -22,6 +22,8 @@ _TABLES = {
     "res_step": ("demand_mw", "served_mw", "customers_out"),
     "res_fuel": ("meg", "bus", "step", "time_h", "fuel_l"),
     "res_consumer": ("carrier", "element_type", "element", "back_h", "back_late_h", "grid_back_h"),
+    "res_heat_storage": ("element", "step", "heat_mw", "content_mwh", "soc_percent"),
+    "res_indoor": ("element_type", "element", "step", "t_k"),
 }
 _VALUES = ("options", "solve_time_s", "notes")
 

@@ -21,6 +21,7 @@ from ..inputs.columns import SCHEMAS
 from ..inputs.contents import heat_net_of, net_of
 from ..inputs.controllers import series_controllers
 from ..inputs.create import create_chp, create_crew, create_electric_heater, create_meg
+from ..inputs.create_heat import create_heat_storage
 from ..inputs.limits import MAX_STEPS, MAX_TABLE_CELLS
 from ..inputs.profiles import OPTIONAL_SERIES
 from ..inputs.shares import factor_doubt
@@ -36,17 +37,23 @@ UNITS: dict[str, Callable[..., int]] = {
     "crew": create_crew,
     "chp": create_chp,
     "electric_heater": create_electric_heater,
+    "heat_storage": create_heat_storage,
 }
 
-_TABLE_OF = {"meg": "meg", "crew": "crew", "chp": "sgen", "electric_heater": "load"}
+_TABLE_OF = {"chp": "sgen", "electric_heater": "load"}
 _READING = ("sheet", "encoding", "decimal")
 
 
 def edit_nets(top: Section, nets: tuple[Any, Any]) -> None:
-    """Apply [[meg]], [[crew]], [[chp]], [[electric_heater]] and [[set]] to the nets, in place."""
+    """Apply the new UNITS, such as [[meg]], and then [[set]] to the nets, in place."""
     for kind, create in UNITS.items():
         for section in top.tables(kind):
-            section.call(create, net=nets[0])
+            if create is not create_heat_storage:
+                section.call(create, net=nets[0])
+            elif nets[1] is None:
+                section.refuse("the study has no heat net; give heat_net, or leave this out")
+            else:
+                section.call(create, heat_net=nets[1])
     for section in top.tables("set"):
         if section.check_keys(("column", "value", "elements"), ("column", "value")):
             with section.collecting():
@@ -56,7 +63,7 @@ def edit_nets(top: Section, nets: tuple[Any, Any]) -> None:
 def taken_names(top: Section, net: Any) -> Iterator[tuple[Section, str]]:
     """Each new unit that has the name of a row that the net has already, with what to say."""
     for kind in UNITS:
-        table = _TABLE_OF[kind]
+        table = _TABLE_OF.get(kind, kind)
         for section in top.tables(kind):
             name = section.values.get("name")
             if isinstance(name, str) and (rows := rows_named(net.get(table, pd.DataFrame()), name)):

@@ -20,9 +20,10 @@ from ..inputs.checks import (
     require_net,
     typed_labels,
 )
-from ..inputs.contents import add_notes, net_of
+from ..inputs.contents import add_notes, elements_of
 from ..inputs.forecast import forecast_strikes
 from ..inputs.limits import MAX_STEPS, MAX_TABLE_BYTES
+from ..inputs.references import tables_of
 from ..inputs.sampling import sample_strikes
 from ..inputs.settings import ARGUMENTS
 from ..inputs.start import check_start, clock_times, step_at
@@ -61,7 +62,7 @@ def read_study_and_options(path: FilePath) -> tuple[Study, dict[str, Any]]:
     top.check_keys(_KEYS, ["net"])
     _check_steps(top)
     nets = _nets(top)
-    for section, text in taken_names(top, nets[0]):
+    for section, text in taken_names(top, tables_of(*nets)):
         section.warn(text)
     arguments = _arguments(top, nets, {"steps": 24, "step_h": 1.0}, None)
     options = _solve_options(top, nets[0])
@@ -116,10 +117,11 @@ class Changes:
             return advanced
         refuse_idle_edits(self.file, advanced)
         self.file.findings.raise_problems()
-        net, edits = advanced.net, self.file.pick("set")
-        edit_nets(replace(self.file, values=edits, findings=Findings()), (net, advanced.heat_net))
-        if not all(net[t].equals(net_of(advanced)[t]) for t in net if has_table(net, t)):
-            advanced = advanced.replace(net=net)
+        nets, edits = (advanced.net, advanced.heat_net), self.file.pick("set")
+        edit_nets(replace(self.file, values=edits, findings=Findings()), nets)
+        new, old = tables_of(*nets), elements_of(advanced)
+        if not all(new[table].equals(old[table]) for table in new if has_table(new, table)):
+            advanced = advanced.replace(net=nets[0], heat_net=nets[1])
         add_notes(advanced, self.file.findings)
         return advanced
 
@@ -130,7 +132,7 @@ def read_changes(path: FilePath, study: Study, step: int) -> Changes:
     top = Section(_parse(path), "", Path(path), findings)
     top.check_keys([key for key in _KEYS if key not in ("net", "heat_net", "damaged")])
     _check_steps(top)
-    for section, text in taken_names(top, nets[0]):
+    for section, text in taken_names(top, tables_of(*nets)):
         section.refuse(text)
     start = study.start and clock_times(study.start, step * study.step_h)
     _check_start(top, start, study.step_h)

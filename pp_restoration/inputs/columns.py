@@ -5,7 +5,8 @@ Left out are names, types, geodata and the columns that say where an element is 
 
 from typing import Literal, NamedTuple
 
-from ..convert.heat.tables import BRANCH_ENDS, EXCHANGERS, NODE_TABLES, PUMPS
+from ..convert.heat.tables import BRANCH_ENDS, CONSUMERS, EXCHANGERS, NODE_TABLES, PUMPS
+from ..convert.heat.tanks import TANKS
 from ..convert.power.net_checks import BUS_COLUMNS, CHP_TABLES, COUPLED_TABLES, INJECTIONS
 
 Kind = Literal["flag", "number", "bus", "junction"]
@@ -50,6 +51,7 @@ POWER = Schema(
         "grid_forming": Column("flag", ("meg", *INJECTIONS)),
         "heat_junction": Column("junction", COUPLED_TABLES),
         "heat_per_power": Column("number", CHP_TABLES),
+        "cooler_mw": Column("number", CHP_TABLES, "dispatched unit"),
         "efficiency": Column("number", ("load",), "dispatched unit"),
         **dict.fromkeys(
             ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", "cost_per_mwh"),
@@ -103,23 +105,34 @@ POWER = Schema(
     },
 )
 
-_HEAT_CONSUMERS = (*EXCHANGERS, "sink")
+_HEAT_TABLES = ("junction", *BRANCH_ENDS, *NODE_TABLES, TANKS)
 _HEAT_SOURCES = (*PUMPS, *EXCHANGERS, "ext_grid")
 
 HEAT = Schema(
-    tables=("junction", *BRANCH_ENDS, *NODE_TABLES),
+    tables=_HEAT_TABLES,
     optional={
         **dict.fromkeys(
             ("priority", "shed_cost_per_mwh", "customers", "min_return_t_k", "min_supply_t_k"),
-            Column("number", _HEAT_CONSUMERS, "consumer"),
+            Column("number", CONSUMERS, "consumer"),
         ),
-        "qext_w": Column("number", _HEAT_CONSUMERS),
+        **dict.fromkeys(
+            ("time_constant_h", "indoor_t_k", "min_indoor_t_k"),
+            Column("number", CONSUMERS, "consumer"),
+        ),
+        "power_bus": Column("bus", CONSUMERS, "consumer"),
+        "qext_w": Column("number", CONSUMERS),
         **dict.fromkeys(
             ("max_heat_mw", "cost_per_mwh", "max_t_k", "ramp_k_per_h"),
             Column("number", _HEAT_SOURCES, "heat source"),
         ),
         "pump_bus": Column("bus", PUMPS),
         "pump_p_mw": Column("number", PUMPS),
+        "wall_thickness_mm": Column("number", ("pipe",)),
+        "repair_h": Column("number", _HEAT_TABLES),
+        **dict.fromkeys(
+            ("capacity_mwh", "max_mw", "soc_percent", "loss_percent_per_h"),
+            Column("number", (TANKS,)),
+        ),
     },
     standard={
         **dict.fromkeys(("in_service", "opened", "control_active"), "flag"),

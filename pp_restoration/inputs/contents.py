@@ -15,6 +15,7 @@ from ..data import Problem, Ref, Strike
 from ..data.past import Past
 from ..errors import Findings, InputError
 from .profiles import Profiles
+from .references import tables_of
 from .settings import Settings
 from .study import Study
 
@@ -42,6 +43,11 @@ def net_with(study: Study, ref: Ref) -> Any:
     return heat_net if heat_net is not None and ref[0] not in net_of(study) else net_of(study)
 
 
+def elements_of(study: Study) -> Any:
+    """The tables of both nets, as one net."""
+    return tables_of(net_of(study), heat_net_of(study))
+
+
 def settings_of(study: Study) -> Settings:
     return study._settings
 
@@ -60,9 +66,10 @@ def strikes_of(study: Study, table: pd.DataFrame) -> dict[Hashable, Strike]:
 
 
 def reader_of(study: Study, findings: Findings) -> Reader:
-    """For the columns of the power net that no Problem holds."""
+    """For the columns of the nets that no Problem holds."""
     rules = Rules(study.isolation == "ends", history_of(study) is not None, past_of(study))
-    return Reader(net_of(study), study.steps, profiles_of(study), study.damaged, findings, rules)
+    net = elements_of(study)
+    return Reader(net, study.steps, profiles_of(study), study.damaged, findings, rules)
 
 
 def past_of(study: Study) -> Past | None:

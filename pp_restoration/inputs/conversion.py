@@ -1,6 +1,6 @@
 """A study's nets and settings into the arrays of a Problem."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -8,19 +8,18 @@ from typing import Any
 import pandas as pd
 
 from ..convert.coupling import couple
-from ..convert.event.heat import from_now_on, since_the_start
 from ..convert.event.home import homeward
 from ..convert.event.situation import with_commitments, with_situation
-from ..convert.heat.net import convert_heat
-from ..convert.heat.tables import PUMPS, active, number
+from ..convert.heat.tables import number
 from ..convert.power.net import convert_power
 from ..convert.power.net_checks import COUPLED_TABLES
 from ..convert.power.roads import Roads
 from ..convert.power.rules import Rules
-from ..data import Heat, Prices, Problem, Ref, Strike
+from ..data import Prices, Problem, Strike
 from ..data.past import Past
 from ..errors import Findings, InputError
-from .checks import find_elements, is_whole
+from .checks import is_whole
+from .heat_side import HeatSide
 from .probabilities import sample_weights
 from .profiles import Profiles
 from .settings import Settings
@@ -38,26 +37,12 @@ def convert(
     """`nets` and `profiles` are those of power and of heat."""
     (net, heat_net), coupled = nets, _coupled_junctions(nets[0])
 
-    def of_heat(findings: Findings, idle: Collection[Ref] = ()) -> tuple[Heat, dict[int, int]]:
-        heat, sources = convert_heat(
-            heat_net,
-            steps=settings.steps + (past.steps if past else 0),
-            step_h=settings.step_h,
-            profiles=since_the_start(profiles[1], past) if past else profiles[1],
-            coupled=coupled,
-            shed_prices=settings.shed_cost_per_mwh,
-            pipe_storage=settings.pipe_storage,
-            findings=findings,
-            idle=idle,
-        )
-        return from_now_on(heat, past) if past else heat, sources
-
-    heat, sources, pump_buses = None, None, {}
+    side, sources = None, None
     if heat_net is not None:
         sources = dict.fromkeys(coupled, 0)  # if it is refused, the power net is still checked
         with _apart(findings) as own:
-            heat, sources = of_heat(own)
-            pump_buses = _pump_buses(net, heat_net, own)
+            side = HeatSide(nets, profiles[1], coupled, settings, past, own)
+            sources = side.sources
     with _apart(findings) as own:
         grid, loads, units, fleet = convert_power(
             net,
@@ -88,14 +73,18 @@ def convert(
     )
     # A battery has no losses, so what it keeps is what it does not give.
     units = replace(units, cost=units.cost + prices.stored * units.of_kind("storage"))
+    heat = side.intact if side else None
     problem = Problem(
         grid, loads, units, fleet, heat, settings.steps, settings.step_h, samples, prices
     )
     problem = replace(problem, weights=sample_weights(strikes))
     if past is not None:
         problem = with_commitments(homeward(problem, net, settings.damaged, past, findings), past)
-    if heat is not None:
-        problem = couple(problem, pump_buses, lambda idle: of_heat(Findings(), idle)[0], findings)
+    if side is not None:
+        problem = couple(side.completed(problem), side.buses, side.without, findings)
+    if settings.outdoor_t_k is not None and not problem.buildings:
+        text = "has no effect, since no heat consumer has a time_constant_h; give one that column"
+        findings.warn("outdoor_t_k", None, text)
     return problem if past is None else with_situation(problem, past, findings)
 
 
@@ -120,14 +109,3 @@ def _coupled_junctions(net: Any) -> set[int]:
         for junction in number(net[table], "heat_junction")
         if is_whole(junction)
     }
-
-
-def _pump_buses(net: Any, heat_net: Any, findings: Findings) -> dict[Ref, int]:
-    buses = {}
-    for table in PUMPS:
-        given = active(heat_net, table).get("pump_bus", pd.Series(dtype=object)).dropna()
-        for element, label in given.items():
-            where, plain = f"{table} {element}, pump_bus", int(label) if is_whole(label) else label
-            for bus in find_elements(net, "bus", [plain], where, findings).values():
-                buses[table, int(element)] = bus
-    return buses

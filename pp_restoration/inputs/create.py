@@ -25,6 +25,8 @@ _POSITIVE = (
     "efficiency",
     "max_vn_kv",
     "fault_current_pu",
+    "capacity_mwh",
+    "max_mw",
 )
 
 # How inf is stored. pandapower's JSON turns it into an empty cell, which means the default.
@@ -95,7 +97,7 @@ def create_meg(
         "fault_current_pu": fault_current_pu,
     }
     values["depot_bus"] = _check(net, "meg", index, in_service, values, depot_bus)
-    return _add_row(net, "meg", index, name, in_service, values)
+    return add_row(net, "meg", index, name, in_service, values)
 
 
 def create_crew(
@@ -114,7 +116,7 @@ def create_crew(
     """
     values: dict[str, Any] = {"available_h": available_h}
     values["depot_bus"] = _check(net, "crew", index, in_service, values, depot_bus)
-    return _add_row(net, "crew", index, name, in_service, values)
+    return add_row(net, "crew", index, name, in_service, values)
 
 
 def create_chp(
@@ -137,6 +139,7 @@ def create_chp(
     min_down_h: float | None = None,
     initially_on: bool | None = None,
     grid_forming: bool | None = None,
+    cooler_mw: float = 0,
     name: str | None = None,
     in_service: bool = True,
     index: int | None = None,
@@ -145,6 +148,7 @@ def create_chp(
 
     `heat_junction` is the flow junction of the heat source that it feeds. It and `bus` are indices
     or names. `p_mw` is its output in your own power flows; a plan chooses its own.
+    `cooler_mw` is the heat that it can dump, so that it can run for power alone.
 
     By default it is grid-forming and running at the
     start, gives 1.2 MW of heat per MW, has a minimum of 20 % and no ramp limit, stays
@@ -168,6 +172,7 @@ def create_chp(
         "min_down_h": min_down_h,
         "initially_on": initially_on,
         "grid_forming": grid_forming,
+        "cooler_mw": cooler_mw,
     }
     at = _check(net, "sgen", index, in_service, values, bus)
     row = pp.create_sgen(net, at, p_mw, name=name, index=index, in_service=in_service, type="CHP")
@@ -223,24 +228,31 @@ def _check(
     if not isinstance(net, pp.pandapowerNet):
         findings.refuse("net", None, f"pass a pandapower net, not a {type(net).__name__}.")
         findings.raise_problems()
-    faults = [_fault(column, value) for column, value in values.items()]
-    if not any(faults) and (values.get("min_p_mw") or 0) > (values.get("max_p_mw") or 0):
-        faults.append("min_p_mw is above max_p_mw. Lower it.")
-    if not isinstance(in_service, bool | np.bool_):
-        faults.append(f"in_service must be True or False, not {in_service!r}.")
+    faults = row_faults(net, table, index, in_service, values)
     if isinstance(bus, str) or (table in _MOBILE and bus is not None):
         where = f"new {table}, depot_bus" if table in _MOBILE else f"new {table}"
         bus = next(iter(find_elements(net, "bus", [bus], where, findings).values()), None)
     elif table not in _MOBILE and not (_is_index(bus) and bus in net.bus.index):
         faults.append(f"bus {bus!r} is not in net.bus. Pass the index or the name of a bus.")
+    for fault in faults:
+        findings.refuse(f"new {table}", None, fault)
+    findings.raise_problems()
+    return bus
+
+
+def row_faults(
+    net: Any, table: str, index: int | None, in_service: bool, values: Mapping[str, Any]
+) -> list[str]:
+    faults = [fault for column, value in values.items() if (fault := _fault(column, value))]
+    if not faults and (values.get("min_p_mw") or 0) > (values.get("max_p_mw") or 0):
+        faults.append("min_p_mw is above max_p_mw. Lower it.")
+    if not isinstance(in_service, bool | np.bool_):
+        faults.append(f"in_service must be True or False, not {in_service!r}.")
     if index is not None and not _is_index(index):
         faults.append(f"index must be a whole number from 0, not {index!r}.")
     elif table in net and index in net[table].index:
         faults.append(f"index {index} is taken. Choose another, or leave it out.")
-    for fault in filter(None, faults):
-        findings.refuse(f"new {table}", None, fault)
-    findings.raise_problems()
-    return bus
+    return faults
 
 
 def _is_index(value: object) -> bool:
@@ -251,7 +263,7 @@ def _fault(column: str, value: object) -> str | None:
     if column == "heat_junction":
         wanted = "the index or the name of a junction of the heat net"
         good = _is_index(value) or (isinstance(value, str) and bool(value.strip()))
-    elif value is None and column not in ("max_p_mw", "p_mw"):
+    elif value is None and column not in ("max_p_mw", "p_mw", "capacity_mwh", "max_mw"):
         return None
     elif column in _FLAGS:
         wanted, good = "True or False", isinstance(value, bool | np.bool_)
@@ -261,10 +273,12 @@ def _fault(column: str, value: object) -> str | None:
         wanted = "a finite number " + ("above 0" if positive else "from 0")
         good = number > 0 if positive else number >= 0
         good &= math.isfinite(number) or column in _UNLIMITED
+        if "percent" in column:
+            wanted, good = "a number from 0 to 100", 0 <= number <= 100
     return None if good else f"{column} must be {wanted}, not {value!r}."
 
 
-def _add_row(
+def add_row(
     net: pp.pandapowerNet,
     table: str,
     index: int | None,
@@ -272,7 +286,7 @@ def _add_row(
     in_service: bool,
     values: Mapping[str, Any],
 ) -> int:
-    """To a table that pandapower does not have."""
+    """To a table that the net's library does not have."""
     rows = net.get(table, pd.DataFrame())
     if index is None:
         index = int(rows.index.max()) + 1 if len(rows) else 0

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ..convert.power.net_checks import BRANCHES
 from ..data import Ref
-from .contents import net_of, past_of, problem_of
+from .contents import elements_of, net_of, past_of, problem_of
 from .study import Study
 
 
@@ -17,13 +17,13 @@ def lost_grids(study: Study) -> list[Ref]:
 
 
 def damaged_equipment(study: Study) -> list[Ref]:
-    """Damaged loads, units and the like. They have their own breakers, so no section fails."""
+    """Damaged loads, units, pipes and the like, with which no section of the power net fails."""
     networked = ("bus", "switch", "ext_grid", "meg", "crew", *BRANCHES)
     return [
         (table, index)
         for table, index in study.damaged
         if table not in networked
-        and bool(net_of(study)[table].get("in_service", {}).get(index, True))
+        and bool(elements_of(study)[table].get("in_service", {}).get(index, True))
     ]
 
 

@@ -1,6 +1,7 @@
 """Columns that refer to another element, which they may do by its name."""
 
 from collections.abc import Collection
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,16 @@ from ..convert.power.columns import damaged_in, truth
 from ..data import Ref
 from ..errors import Findings
 from .checks import find_elements, has_table, is_blank
-from .columns import POWER
+from .columns import HEAT, POWER
+
+
+def tables_of(net: Any, heat_net: Any) -> Any:
+    """The power net with the heat net's tables in it, for looking elements up. It has no copies."""
+    if heat_net is None:
+        return net
+    both = copy(net)
+    both.update({t: heat_net[t] for t in HEAT.tables if has_table(heat_net, t) and t not in net})
+    return both
 
 
 def resolve_names(net: Any, heat_net: Any, damaged: Collection[Ref], findings: Findings) -> None:

@@ -1,7 +1,7 @@
 """A study's options, checked and in one form."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Any
 
@@ -20,6 +20,7 @@ from .checks import (
     is_whole,
 )
 from .limits import MAX_STEPS
+from .outdoor import Outdoor, check_outdoor
 from .start import check_start
 from .travel import check_travel
 
@@ -50,6 +51,7 @@ class Settings:
     speed_km_per_h: float | None
     stored_value_per_mwh: float
     start: pd.Timestamp | None
+    outdoor_t_k: Outdoor = None
     steps_over: int = 0  # no argument: how long the event has lasted, in a study from `advance`
 
 
@@ -104,7 +106,10 @@ def check_settings(net: Any, given: Mapping[str, Any], findings: Findings) -> Se
     findings.refuse("ext_grid", both, "is both in damaged and in live_grids; keep one")
     if not timed:
         findings.raise_problems()
-    return settings
+    horizon = settings.steps, settings.step_h, settings.start
+    return replace(
+        settings, outdoor_t_k=check_outdoor(given.get("outdoor_t_k"), *horizon, findings)
+    )
 
 
 def _elements(net: Any, table: str, given: Any, where: str, findings: Findings) -> tuple[int, ...]:
@@ -113,13 +118,13 @@ def _elements(net: Any, table: str, given: Any, where: str, findings: Findings) 
 
 
 def named_elements(net: Any, given: Any, where: str, findings: Findings) -> tuple[Ref, ...]:
-    """The rows of the power net, from any form that `damaged` takes."""
+    """The rows of a net, from any form that `damaged` takes."""
     refs: list[Ref] = []
     for table, labels in _by_table(given, where, findings).items():
         if has_table(net, table):
             refs += [(table, i) for i in _elements(net, table, labels, where, findings)]
         else:
-            text = f"the power net has no table {table!r}; name one such as 'line' or 'trafo'"
+            text = f"the nets have no table {table!r}; name one such as 'line', 'trafo' or 'pipe'"
             findings.refuse(where, None, text)
     return tuple(sorted(refs))
 

@@ -20,7 +20,7 @@ from .checks import require_net
 from .conversion import convert
 from .near_misses import check_labels, read_safety_slips, warn_of_near_misses, with_attributes
 from .profiles import Profiles, normalise_profiles
-from .references import resolve_names
+from .references import resolve_names, tables_of
 from .settings import ARGUMENTS, check_settings
 from .shares import warn_of_shares
 from .strikes import branch_strikes, check_failures, check_strikes
@@ -48,7 +48,7 @@ class Study:
         profiles: Absolute values per step, such as `{"load.p_mw": frame}` with a column per
             element. The series of the nets' ConstControl controllers are used as well.
         damaged: Elements lost in the first strike: `{"line": [3, 7]}`, (table, index) pairs, or
-            a DataFrame with `element_type` and `element`.
+            a DataFrame with `element_type` and `element`. The heat net's tables work too.
         live_grids: The ext_grids that survive. All others are lost.
         max_failures: The most failures in a day (k), as the default for `solve`.
         max_outage_h: The most line-hours out of service in a day (Γ), as the default for `solve`.
@@ -70,6 +70,8 @@ class Study:
         stored_value_per_mwh: What a MWh is worth that is left in the pipes or a battery at the end.
         start: The time of step 0, such as "2026-01-31 18:00 Europe/Berlin". Profiles and strikes
             with dates are aligned to it, and results show clock times.
+        outdoor_t_k: The outdoor temperature, or one for each step, for the heat consumers that
+            have a `time_constant_h`.
 
     Raises:
         InputError: With every problem that was found.
@@ -105,6 +107,7 @@ class Study:
         speed_km_per_h: float | None = None,
         stored_value_per_mwh: float = 0.0,
         start: datetime | str | None = None,
+        outdoor_t_k: float | Iterable[float] | None = None,
     ) -> None:
         options = {
             "steps": steps,
@@ -126,6 +129,7 @@ class Study:
             "speed_km_per_h": speed_km_per_h,
             "stored_value_per_mwh": stored_value_per_mwh,
             "start": start,
+            "outdoor_t_k": outdoor_t_k,
         }
         findings = Findings()
         nets = _own_nets(net, heat_net, findings)
@@ -149,7 +153,7 @@ class Study:
     ) -> tuple[Profiles, Profiles]:
         """Check and convert the input as it stands. Returns the series of power and of heat."""
         self._net, self._heat_net = nets
-        settings = check_settings(self._net, options, findings)
+        settings = check_settings(tables_of(*nets), options, findings)
         self._settings = replace(settings, steps_over=self._past.steps if self._past else 0)
         resolve_names(*nets, self.damaged, findings)
         if self._past is not None and self.step_h != self._past.step_h:

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from .contents import history_of, profiles_of
+from .contents import history_of, profiles_of, settings_of
+from .outdoor import outdoor_from
 from .probabilities import sample_probabilities, with_probabilities
 from .strike_horizon import Horizon, marked
 from .strikes import COLUMNS, Row, strike_table
@@ -18,7 +19,12 @@ def window(study: Study, first: int, steps: int) -> dict[str, Any]:
     profiles = {
         key: rows.iloc[kept].reset_index(drop=True) for key, rows in profiles_of(study).items()
     }
-    return {"steps": steps, "profiles": profiles, "strikes": history_from(study, first, steps)}
+    return {
+        "steps": steps,
+        "profiles": profiles,
+        "strikes": history_from(study, first, steps),
+        "outdoor_t_k": outdoor_from(settings_of(study).outdoor_t_k, first, steps),
+    }
 
 
 def history_from(study: Study, first: int, steps: int) -> pd.DataFrame | None:

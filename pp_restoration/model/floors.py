@@ -139,7 +139,7 @@ def _lacks_takers(m: pyo.Block, problem: Problem, choices: Choices) -> None:
     units, least_mw = problem.units, problem.units.least_mw
     taken_mw, makes = _intake_by_zone(problem, choices), units.sign > 0
     exports_mw = -units.floor * units.of_kind("grid")
-    heat_mw = least_mw * units.heat_ratio[:, None]
+    heat_mw = units.least_heat_mw
     intake_mw = transport.intake_mw(problem.heat) if problem.heat else None
 
     def with_smaller(u: int, mw: Floats, rivals: Bools) -> Linear:
@@ -153,7 +153,7 @@ def _lacks_takers(m: pyo.Block, problem: Problem, choices: Choices) -> None:
             taken += sum(mw * m.beside[u, v] for v, mw in enumerate(exports_mw) if mw)
             most = sum(mw[t] for mw in taken_mw.values()) + exports_mw.clip(0).sum()
             surplus[u, t, "power"] = with_smaller(u, least_mw[:, t], makes) - taken, most
-        if intake_mw is not None and (source := units.heat_source[u]) >= 0:
+        if intake_mw is not None and (source := units.heat_source[u]) >= 0 and heat_mw[u, t]:
             made = with_smaller(u, heat_mw[:, t], units.heat_source == source)
             surplus[u, t, "heat"] = made - intake_mw[source, t], intake_mw[source, t]
     m.lacks_takers = pyo.Var(list(surplus), within=pyo.Binary)

@@ -15,6 +15,7 @@ from ..data import Bools, Floats, Heat, Problem
 from ..physics.stored import left_at_end
 from ..physics.transport import simulate
 from .pumps import add_pumps, halted
+from .tanks import add_no_cooling, add_tanks, tank_heat
 
 Supply = Callable[[int, int], pyo.Expression]
 
@@ -31,16 +32,19 @@ def add_heat(b: pyo.Block, problem: Problem, supply: Supply) -> None:
     assert heat is not None
     consumers = np.flatnonzero(~heat.is_source).tolist()
     sources = np.flatnonzero(heat.is_source).tolist()
-    b.heat_shed = pyo.Var(consumers, steps, bounds=lambda _, a, t: (0, heat.demand_mw[a, t]))
+    dark_mw = heat.demand_mw * problem.dark_share(np.ones((problem.grid.nodes, len(steps)), bool))
+    b.heat_shed = pyo.Var(consumers, steps, bounds=lambda _, *at: (dark_mw[at], heat.demand_mw[at]))
     b.boiler = pyo.Var(sources, steps, bounds=lambda _, a, t: (0, heat.boiler_mw[a, t]))
     b.lent = pyo.Var(sources, steps, bounds=(0, 0))  # heat that only a search may pretend to have
 
     def added(a: int, t: int) -> pyo.Expression:
         if heat.is_source[a]:
-            return supply(a, t) + b.boiler[a, t]
+            return supply(a, t) + b.boiler[a, t] + tank_heat(b, problem, a, t)
         return b.heat_shed[a, t] - heat.demand_mw[a, t]
 
     coldest_k = np.minimum(heat.coldest_k, simulate(heat, 0 * heat.base_k)[1])
+    add_tanks(b, problem)
+    add_no_cooling(b, problem, added)
     add_pumps(b, problem, added)
     _outlets(b, problem, coldest_k)
     _lowest_supply(b, heat, coldest_k)
@@ -70,12 +74,22 @@ def add_modes(b: pyo.Block, problem: Problem) -> None:
                 b.warm_unless_shut[a, t, name] = part[at] <= part[at].ub * shut
 
 
-def add_temperatures(b: pyo.Block, heat: Heat) -> None:
-    """Each station's outlet in kelvin, for those who read the model."""
+def add_temperatures(b: pyo.Block, problem: Problem) -> None:
+    """Each station's outlet and each building's air in kelvin, for those who read the model."""
+    heat, buildings, indoor_k = problem.heat, problem.buildings, {}
+    assert heat is not None
     b.t_out_k = pyo.Expression(
         list(b.warm),
         rule=lambda _, a, t: heat.initial_t_out_k[a] + _outlet(b, a, t) / heat.mw_per_k[a],
     )
+    served_k = buildings.course_k(0 * buildings.spread_k, problem.step_h)
+    for row in np.flatnonzero(problem.building_station >= 0).tolist():
+        a, kept = int(problem.building_station[row]), buildings.kept(problem.step_h)[row]
+        per_mw = (1 - kept) * buildings.spread_k[row] / np.maximum(heat.demand_mw[a], 1e-9)
+        for t in range(problem.steps):
+            lost_k = (kept ** (t - s) * per_mw[s] * b.heat_shed[a, s] for s in range(t + 1))
+            indoor_k[a, t] = served_k[row, t + 1] - pyo.quicksum(lost_k)
+    b.indoor_t_k = pyo.Expression(list(indoor_k), initialize=indoor_k)
 
 
 def is_priced_warm(problem: Problem) -> Bools:
@@ -219,7 +233,7 @@ def _heat_balance(b: pyo.Block, heat: Heat, added: Supply) -> None:
 
 
 def _left_over(b: pyo.Block, problem: Problem) -> pyo.Expression:
-    """What the heat in transit is worth at the end."""
+    """What the heat in transit and in the tanks is worth at the end."""
     heat, last = problem.heat, problem.steps - 1
     assert heat is not None
     circuits = np.unique(heat.circuit).tolist() if problem.prices.stored else []
@@ -229,9 +243,11 @@ def _left_over(b: pyo.Block, problem: Problem) -> pyo.Expression:
     for c in circuits:
         own = share * (heat.circuit == c)[:, None]
         left = pyo.quicksum(own[at] * _outlet(b, *at) for at in _slots(own != 0))
+        most = own.sum(axis=1) @ (heat.mw_per_k * (hottest_k - heat.initial_t_out_k))
+        for k in np.flatnonzero(np.append(heat.circuit, -1)[problem.tank_source] == c).tolist():
+            left += (b.content[k, last] - problem.tanks[k].content_mwh) / problem.step_h
+            most += (problem.tanks[k].capacity_mwh - problem.tanks[k].content_mwh) / problem.step_h
         b.left_over[c, last] = b.left[c, last] == left
         if heat.pumped[c]:  # where `stood` is free, nothing else limits it
-            b.left[c, last].setub(
-                own.sum(axis=1) @ (heat.mw_per_k * (hottest_k - heat.initial_t_out_k))
-            )
+            b.left[c, last].setub(most)
     return problem.prices.stored * pyo.quicksum(b.left.values())

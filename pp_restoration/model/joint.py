@@ -47,7 +47,7 @@ def _add_day(b: pyo.Block, first: pyo.Block, extent: Extent, strike: Strike) -> 
     add_network(b, first, extent, with_voltages=True)
     if problem.heat is not None:
         add_modes(b, problem)
-        add_temperatures(b, problem.heat)
+        add_temperatures(b, problem)
     apply_strike(b, problem.grid, strike)
     b.cost = pyo.Var()
     b.total_cost = pyo.Constraint(expr=b.cost == b.plant_cost + b.network_cost + b.floor_cost)

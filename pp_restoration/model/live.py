@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
+from ..data import Problem
 from .branches import add_tie, inflows, torn
 from .extent import Extent
 from .rows import Linear, add_within, families
@@ -12,24 +13,38 @@ def add_live(b: pyo.Block, first: pyo.Block, extent: Extent) -> None:
     """Add `live`, at the nodes where it matters.
 
     Without shunts and taps, being live costs nothing, so an upper limit at the nodes that feed
-    in is enough.
+    in or have a substation is enough.
     """
     grid, units, loads = extent.problem.grid, extent.problem.units, extent.problem.loads
     costly = grid.has_shunts or not extent.flat
     feeding = [(i, int(loads.node[i]), t) for i, t in b.shed if loads.feeds[i]]
     following = _followers(b, extent)
-    fed = {node for _, node, _ in (*feeding, *following)}
+    powered = _substations(extent.problem)
+    fed = {node for _, node, _ in (*feeding, *following, *powered)}
     nodes = range(grid.nodes) if costly else sorted(fed)
     b.live = pyo.Var(nodes, extent.steps, bounds=(0, 1))
-    b.feed_in_if_live, b.output_if_live = families(2)
+    b.feed_in_if_live, b.output_if_live, b.heat_if_live = families(3)
     for i, node, t in feeding:
         b.feed_in_if_live[i, t] = 1 - b.shed[i, t] <= b.live[node, t]
     for (u, node, t), output in following.items():
         b.output_if_live[u, node, t] = output <= units.p_max[u, t] * b.live[node, t]
+    for (a, node, t), mw in powered.items():
+        b.heat_if_live[a, t] = mw - b.heat_shed[a, t] <= mw * b.live[node, t]
     if nodes:
         _live_only_if_reached(b, first, extent, len(nodes))
     if costly:
         _live_if_reached(b, first, extent)
+
+
+def _substations(problem: Problem) -> dict[tuple[int, int, int], float]:
+    """The demands for heat that need a live node, by (station, node, step)."""
+    heat, (stations, nodes, _) = problem.heat, problem.substations
+    return {
+        (a, node, t): mw
+        for a, node in zip(stations.tolist(), nodes.tolist(), strict=True)
+        for t, mw in enumerate(heat.demand_mw[a] if heat else ())
+        if node >= 0 and mw > 0
+    }
 
 
 def _followers(b: pyo.Block, extent: Extent) -> dict[tuple[int, int, int], Linear]:

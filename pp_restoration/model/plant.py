@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from ..data import Problem
+from ..data import Bools, Problem
 from .heat import add_heat
 
 
@@ -13,7 +13,7 @@ def add_plant(b: pyo.Block, problem: Problem) -> None:
     _state_of_charge(b, problem)
     heat_cost = 0.0
     if problem.heat is not None:
-        add_heat(b, problem, lambda source, t: unit_heat(b, problem, source, t))
+        add_heat(b, problem, lambda a, t: unit_heat(b, problem, problem.units.heat_source == a, t))
         heat_cost = b.heat_cost
     b.plant_cost = pyo.Expression(expr=b.unit_cost + heat_cost)
 
@@ -22,6 +22,7 @@ def add_units(b: pyo.Block, problem: Problem) -> None:
     """Output is `in_band - below`: a unit that a strike strands may leave its band, at a price.
 
     `overload` covers no-load losses that a unit is too small for, which no shedding removes.
+    `dumped` is the heat that goes to a CHP's cooler.
     """
     units, steps = problem.units, range(problem.steps)
     floor = units.floor
@@ -32,6 +33,11 @@ def add_units(b: pyo.Block, problem: Problem) -> None:
     b.overload = pyo.Var(holders, steps, within=pyo.NonNegativeReals)
     b.p = pyo.Expression(
         every, steps, rule=lambda _, u, t: b.in_band[u, t] - (b.below[u, t] if u in banded else 0)
+    )
+    cooled = np.flatnonzero((units.cooler_mw > 0) & (units.heat_source >= 0)).tolist()
+    b.dumped = pyo.Var(cooled, steps, bounds=lambda _, u, _t: (0, units.cooler_mw[u]))
+    b.dumped_if_made = pyo.Constraint(
+        cooled, steps, rule=lambda _, u, t: b.dumped[u, t] <= units.heat_ratio[u] * b.p[u, t]
     )
     per_hour = (
         pyo.quicksum(units.cost[u] * p for (u, _), p in b.p.items())
@@ -50,13 +56,11 @@ def add_bands(b: pyo.Block, first: pyo.Block) -> None:
         b.bands[u, t, "below"] = b.below[u, t] <= first.low[u, t]
 
 
-def unit_heat(b: pyo.Block, problem: Problem, source: int, t: int) -> pyo.Expression:
-    """The left side of (49): the heat of the CHPs and heaters at one source."""
-    units = problem.units
-    return sum(
-        units.heat_ratio[u] * b.p[u, t]
-        for u in np.flatnonzero(units.heat_source == source).tolist()
-    )
+def unit_heat(b: pyo.Block, problem: Problem, chosen: Bools, t: int) -> pyo.Expression:
+    """The left side of (49): the heat that some CHPs and heaters feed in."""
+    own = np.flatnonzero(chosen).tolist()
+    made = sum(problem.units.heat_ratio[u] * b.p[u, t] for u in own)
+    return made - sum(b.dumped[u, t] for u in own if (u, t) in b.dumped)
 
 
 def _state_of_charge(b: pyo.Block, problem: Problem) -> None:

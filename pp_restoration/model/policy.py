@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from ..data import Bools, Floats, Ints, Problem
 from .compile import Compiled
-from .plant import add_units
+from .plant import add_units, unit_heat
 from .stages import compile_day
 
 FAILURE = 0.3
@@ -58,7 +58,7 @@ def compile_ruled_plant(problem: Problem, rule: HeatRule | None, discharge: Floa
         every,
         steps,
         rule=lambda _, f, t: (
-            sum(units.heat_ratio[u] * m.p[u, t] for u in groups[f].tolist())
+            unit_heat(m, problem, np.isin(range(len(units)), groups[f]), t)
             == rule.supply[f, t] + sum(m.change[tier, f, t] for tier in tiers) - m.missing[f, t]
         ),
     )

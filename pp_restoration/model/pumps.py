@@ -31,6 +31,7 @@ def add_pumps(b: pyo.Block, problem: Problem, added: Callable[[int, int], pyo.Ex
         if (first := halted(b, heat, heat.pumps[p].circuit, t)) is not b.halted[p, t]:
             b.halted_together[p, t] = b.halted[p, t] == first
     most_mw = heat.demand_mw + heat.boiler_mw + problem.unit_heat_mw(problem.units.p_max)
+    most_mw += problem.at_stations(problem.tank_source, problem.tank_limit_mw[:, None])
     for a, t in b.stood:
         sign = 1 if heat.is_source[a] else -1
         b.heat_if_flowing[a, t] = sign * added(a, t) <= most_mw[a, t] * (1 - halted(b, heat, a, t))

@@ -8,12 +8,13 @@ from .heat import TOO_COLD, add_heat
 from .plant import add_plant
 from .schedule import add_schedule
 
-UNIT_VARIABLES = ("on", "in_band", "below", "overload", "energy")
+UNIT_VARIABLES = ("on", "in_band", "below", "overload", "energy", "dumped")
 HEAT_VARIABLES = (
     *("warm", "heat_shed", "boiler", *TOO_COLD, "overdraft", "rise", "fall"),
     *("jump", "left", "lent", "stood", "gained"),
 )
 PUMP_VARIABLES = ("halted", "restart")
+TANK_VARIABLES = ("drawn", "content")
 _HEAT_ROWS = (
     *("heat_balance", "cold_if_closed", "cold_if_flowing", "lowest_supply", "lack_if_closed"),
     *("no_overdraft", "overdraft_if_closed"),
@@ -67,4 +68,5 @@ def compile_with_heat(
     stations = len(problem.heat or ()), problem.steps
     pumps = len(problem.heat.pumps if problem.heat else ()), problem.steps
     shapes = shapes | dict.fromkeys(HEAT_VARIABLES, stations) | dict.fromkeys(PUMP_VARIABLES, pumps)
+    shapes |= dict.fromkeys(TANK_VARIABLES, (len(problem.tanks), problem.steps))
     return compile_model(m, shapes, dict.fromkeys(_HEAT_ROWS, stations))

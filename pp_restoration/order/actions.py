@@ -138,6 +138,29 @@ class SetTemperature:
     t_k: float
 
 
+@dataclass(frozen=True)
+class SetPlant:
+    """What a tank gives, or what a CHP's cooler takes."""
+
+    ref: Ref
+    mw: float
+
+
+@dataclass(frozen=True)
+class Shut:
+    """A valve, the ends of a pipe, or the stop valves of a plant or a consumer."""
+
+    ref: Ref
+    damage: Ref
+    close: bool
+
+
+@dataclass(frozen=True)
+class SetFlow:
+    ref: Ref
+    kg_per_s: float  # NaN for its usual flow
+
+
 @dataclass(frozen=True, eq=False)
 class Drift:
     """Demand and available power change by themselves. Nobody acts, so this is no row."""
@@ -147,6 +170,7 @@ class Drift:
 
 
 UnitAction = Connect | Energise | SetOutput | SetVoltage | HandOver | Stop
+HeatAction = SetHeat | SetTemperature | SetPlant | Shut | SetFlow
 Action = (
     Operate
     | Secure
@@ -156,8 +180,7 @@ Action = (
     | Recall
     | Disconnect
     | UnitAction
-    | SetHeat
-    | SetTemperature
+    | HeatAction
     | Drift
 )
 
@@ -195,7 +218,7 @@ def apply(state: State, action: Action) -> State:
             return replace(state, supply_k=with_entries(state.supply_k, station, t_k))
         case Drift(consumed, p_max):
             return state.changed(slice(None), consumed=consumed, p_max=p_max)
-        case Secure() | Send() | Recall():
+        case Secure() | Send() | Recall() | SetPlant() | Shut() | SetFlow():
             return state
 
 

@@ -96,7 +96,9 @@ class _Brief:
                     text += f". The faulted section includes {self._named(dead)}"
                 yield text
             damaged = [ref for ref in damaged if ref not in fault.damaged]
-        yield from (f"Disconnect the damaged {words.name(ref)}" for ref in damaged)
+        net = net_of(self._study)
+        yield from (f"Disconnect the damaged {words.name(ref)}" for ref in damaged if ref[0] in net)
+        yield from self._valves()
         for check, text in _SECURING.items():
             if refs := [action.ref for action in checks if action.check == check]:
                 yield text.format(self._named(refs))
@@ -106,6 +108,18 @@ class _Brief:
         off = (Check.KEEP_OFF, Check.CUT_OFF, Check.TRIPPED)
         if refs := [action.ref for action in checks if action.check in off]:
             yield f"Keep stopped, unless the order starts them: {self._named(refs)}"
+
+    def _valves(self) -> Iterator[str]:
+        moved, hindered = self._actions(do.Shut), self._problem.shutoff.hindered
+        for damage in dict.fromkeys(action.damage for action in moved if action.close):
+            own = self._named(a.ref for a in moved if a.close and a.damage == damage)
+            dry = [ref for ref, (by, share, _) in hindered.items() if damage in by and not share]
+            loss = f". This cuts off {self._named(dry)}" if set(dry) - {damage} else ""
+            yield f"Shut off {self._words.name(damage)}: close {own}{loss}"
+        if opened := [action.ref for action in moved if not action.close]:
+            yield f"Open {self._named(opened)} again, once the crews are clear"
+        if flows := [action.ref for action in self._actions(do.SetFlow)]:
+            yield f"Set the flow of {self._named(flows)} anew; the switching order says how"
 
     def _switching(self) -> Iterator[str]:
         gear, end = self._problem.grid.gear, self._order.end.closed
@@ -199,6 +213,14 @@ class _Brief:
             yield f"{verb} {self._named(refs)}; the switching order says when and how far"
 
     def _heat(self) -> Iterator[str]:
+        plants = self._actions(do.SetPlant)
+        for ref in dict.fromkeys(action.ref for action in plants):
+            name, own = self._words.name(ref), [a.mw for a in plants if a.ref == ref]
+            most = {"discharge": max(own), "charge": -min(own)}
+            if ref in self._problem.units.ref:
+                name, most = f"the cooler of {name}", {"dump": max(own)}
+            parts = [f"{verb} up to {mw:.3g} MW" for verb, mw in most.items() if mw > 0]
+            yield f"Let {name} {' and '.join(parts)} of heat" if parts else f"Leave {name} idle"
         if (heat := self._problem.heat) is None:
             return
         yield from map(self._supply_temperature, among(heat.is_source))

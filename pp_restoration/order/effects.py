@@ -62,12 +62,13 @@ def _consumers(state: State) -> tuple[tuple[Ref, ...], Ints]:
 
 
 def _served(state: State) -> Bools:
-    """[consumer] of power, then of heat. Without its pump, a heat consumer has none."""
+    """[consumer] of power, then of heat. A heat consumer needs its pump, and its bus live."""
     heat, supplied = state.problem.heat, state.supplied
     if heat is None:
         return supplied
     still = [pump.circuit for pump in heat.pumps if pump.load < 0 or not supplied[pump.load]]
     warm = heat.demand_mw.any(axis=1) & (state.heat_mw != 0) & ~np.isin(heat.circuit, still)
+    warm &= state.problem.dark_share(state.live[state.gear.zone, None])[:, 0] == 0
     return np.concatenate(
         [supplied & [ref not in heat.ref for ref in state.problem.loads.ref], warm]
     )

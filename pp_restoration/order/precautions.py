@@ -52,6 +52,9 @@ class Precautions:
     def before_moving(self, meg: Ref) -> None:
         self._take([check for check in self._waiting if check.ref == meg])
 
+    def in_the_heat_net(self) -> None:
+        self._take([check for check in self._waiting if check.ref[0] not in self._net])
+
     def take_the_rest(self) -> None:
         self._take(list(self._waiting))
 

@@ -14,7 +14,7 @@ from ..planning.recovery import Recovery, links_of
 from .actions import Order
 from .draft import Draft
 from .goal import Goal
-from .heat import heat_actions, plant_actions
+from .heat import closing_actions, heat_actions, opening_actions, plant_actions, plant_settings
 from .megs import Megs
 from .precautions import Precautions
 from .present import after_protection, after_relief, before_protection, relief_actions
@@ -65,15 +65,21 @@ def write_order(study: Study, day: Dispatch, steps: int) -> Order:
     megs.send()
     precautions.before_energising(start.live)
     draft.do(*relief_actions(cleared, start))
+    draft.do(*closing_actions(problem.shutoff, past))
+    precautions.in_the_heat_net()
+    draft.do(*opening_actions(problem.shutoff, past))
     if problem.heat:
         draft.do(*plant_actions(problem.heat, past))
     restoration.relieve()
-    for step in range(steps):
+    for step, settings in enumerate(plant_settings(problem, day, past)[:steps]):
         draft.step, draft.goal = step, Goal.at(problem, day, step)
+        coolers = [own for own in settings if own.mw and own.ref in problem.units.ref]
+        draft.do(*coolers)  # before their CHPs need them
         restoration.run()
         megs.connect()
         _settle(draft, exactly=step == 0 and past is None)
         megs.send()
+        draft.do(*(own for own in settings if own not in coolers))
         if problem.heat:
             draft.do(*heat_actions(draft.state, day, step))
         restoration.secure_the_rest()

@@ -10,14 +10,15 @@ from .state import among
 
 
 def pumps_of_units(problem: Problem) -> Bools:
-    """[unit, load] the pumps that carry away the heat of a CHP or a heater."""
+    """[unit, load] the pumps that carry away a unit's heat, unless its cooler can take all."""
     needs = np.zeros((len(problem.units), len(problem.loads.ref)), dtype=bool)
     if heat := problem.heat:
         circuit = np.append(heat.circuit, -1)[problem.units.heat_source]
         for pump in heat.pumps:
             if pump.load >= 0:
                 needs[:, pump.load] = circuit == pump.circuit
-    return needs
+    units = problem.units
+    return needs & (units.cooler_mw < units.heat_ratio * units.p_max.max(axis=1))[:, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..convert.heat.tables import PUMPS
 from ..data import FULL, OFF, Kind, Ref
 from ..inputs.contents import heat_net_of, net_of, problem_of
 from ..inputs.start import when
@@ -25,6 +26,12 @@ _CHECKS = {
 _PLANTS = {
     Check.PLANT_STOPS: ("stop", "stop", "close", "cannot run"),
     Check.PLANT_RESUMES: ("resume", "start", "open", "can run again"),
+}
+_SHUTTING = {  # to open, and to close
+    "valve": ("open {}", "close {}"),
+    "pipe": ("open {} at both ends", "shut off {} at both ends"),
+    **dict.fromkeys(PUMPS, ("open the stop valves of {} and start it", "stop {} and shut it off")),
+    "": ("open the stop valves of {}", "close the stop valves of {}"),
 }
 
 
@@ -78,6 +85,8 @@ class Wording:
                 return self._drive(action)
             case do.SetHeat() | do.SetTemperature():
                 return self._heat(action, row)
+            case do.SetPlant() | do.Shut() | do.SetFlow():
+                return self._fitting(action)
         assert not isinstance(action, do.Drift)
         return self._unit(action, row)
 
@@ -161,7 +170,9 @@ class Wording:
             bus = int(self._grid.bus[nodes[ref]])
             name += f" at {self.name(('bus', bus))}"
         verb, text = _CHECKS[action.check]
-        if action.check == Check.CUT_OFF and ref in self._study.damaged:
+        if action.check == Check.REPAIR and ref[0] not in self._net:
+            text = "make sure that the crews are clear of {}, and that it is filled and vented"
+        elif action.check == Check.CUT_OFF and ref in self._study.damaged:
             text = "make sure that the damaged {} is stopped"
         elif action.check == Check.CUT_OFF and ref not in nodes:
             text = "make sure that {} is stopped, since this study does not have it in service"
@@ -248,6 +259,25 @@ class Wording:
             return line._replace(text=f"set {name} to {output}")
         start = f"switch on {placed}" if kind == "heater" else f"start {placed}, synchronise it"
         return line._replace(action="start", text=f"{start} and set it to {output}")
+
+    def _fitting(self, action: do.SetPlant | do.Shut | do.SetFlow) -> Line:
+        ref, name = action.ref, self.name(action.ref)
+        match action:
+            case do.Shut(_, damage, close):
+                text = _SHUTTING.get(ref[0], _SHUTTING[""])[close].format(name)
+                why = "it" if damage == ref else self.name(damage)
+                why = f", since {why} is damaged" if close else ""
+                return Line("isolate", "close" if close else "open", ref, text + why)
+            case do.SetFlow(_, kg_per_s):
+                flow = "its usual value" if isnan(kg_per_s) else f"{_figure(kg_per_s, 4)} kg/s"
+                return Line("isolate", "set", ref, f"set the flow of {name} to {flow}")
+        amount = f"{_figure(abs(action.mw))} MW of heat"
+        if ref[0] in self._net:
+            text = f"let the cooler of {name} dump {amount}"
+            return Line("pick up", "set", ref, text if action.mw else f"stop the cooler of {name}")
+        verb = "discharge" if action.mw > 0 else "charge"
+        text = f"let {name} {verb} {amount}" if action.mw else f"leave {name} idle"
+        return Line("pick up", "set", ref, text)
 
     def _heat(self, action: do.SetHeat | do.SetTemperature, row: Row) -> Line:
         heat = self._problem.heat

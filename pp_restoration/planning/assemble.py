@@ -13,6 +13,7 @@ from ..inputs.contents import net_of, problem_of
 from ..inputs.study import Study
 from ..naming import label
 from ..solver.benders.floors import with_kept_floors
+from ..solver.bounds.step_costs import why_no_rule
 from ..solver.candidate import Candidate, price
 from ..solver.clock import Clock
 from ..solver.dispatch.operator import Operator
@@ -119,11 +120,17 @@ def _proof_notes(incumbent: Incumbent) -> Iterator[str]:
             "This is the first plan, and few worse failure scenarios have been tried against it: "
             "its cost may be several percent higher. Allow more time, or call certify"
         )
+    if math.isinf(best.upper) and (features := why_no_rule(best.model.problem)):
+        yield (
+            f"With {features}, an upper bound takes a dispatch of every possible failure, and "
+            "there were too many for that: lower max_failures, or allow more time"
+        )
     has_gap = math.isfinite(incumbent.lower) and not incumbent.meets_lower_bound
     if has_gap and not incumbent.is_proven and needs_deciding(best.model.problem):
         yield (
             "The lower bound lets consumers of heat be partly closed, and pumps run in part. Where "
             "heat is short, it can lie several percent below the best plan"
+            + (". It also lets buildings get too cold" if best.model.problem.buildings else "")
         )
     if relative_gap(incumbent.refused, best.objective) > incumbent.tolerance and (
         math.isfinite(incumbent.refused) and not incumbent.is_proven

@@ -48,6 +48,11 @@ class Plan(PlanRecord):
             "heat"), `element_type` and `element` come first.
         res_heat_source: A row per source and step: `element_type`, `element`, `step`,
             `t_supply_k`, `t_return_k`, `heat_mw`. Temperatures are NaN while its pump stands still.
+            If a CHP has a cooler, `dumped_mw` follows.
+        res_heat_storage: A row per tank and step: `element`, `step`, the `heat_mw` that it gives,
+            and its `content_mwh` and `soc_percent` at the end of the step.
+        res_indoor: A row per building with a time constant and step: `element_type`, `element`,
+            `step`, and `t_k` at the end of the step.
         res_unit: A row per unit and step: `element_type`, `element`, `step`, `kind`, `on`,
             `low_mw`, `high_mw`, `p_mw`, `q_mvar`.
         res_step: Totals by step, of power and of heat. `stored_heat_mwh` is the heat in the pipes

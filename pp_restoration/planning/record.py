@@ -59,6 +59,8 @@ class PlanRecord:
     layout_bound: float = -math.inf
     res_consumer: pd.DataFrame = field(default_factory=pd.DataFrame)
     res_heat_source: pd.DataFrame = field(default_factory=pd.DataFrame)
+    res_heat_storage: pd.DataFrame = field(default_factory=pd.DataFrame)
+    res_indoor: pd.DataFrame = field(default_factory=pd.DataFrame)
     model_dispatch: pd.DataFrame = field(default_factory=pd.DataFrame)
     _edition: int = EDITION  # in which its costs and bounds were worked out
     _seal: Seal | None = None  # `dataclasses.replace` passes it on

@@ -30,6 +30,8 @@ class Recovery:
             supply for good, from any source, and `back_late_h` the same in 9 storms of 10.
             `grid_back_h` is when an external grid gives it that. They are 0 if it is never out,
             and NaN if it is not back within the horizon.
+        res_heat_storage: The tanks by step, as in a Plan.
+        res_indoor: The buildings' temperatures by step, as in a Plan.
         options: `repair_spread`, and those options of `solve` that define each plan's problem.
         solve_time_s: Wall-clock time.
         notes: What else an engineer should know.
@@ -41,6 +43,8 @@ class Recovery:
     res_step: pd.DataFrame
     res_fuel: pd.DataFrame
     res_consumer: pd.DataFrame
+    res_heat_storage: pd.DataFrame
+    res_indoor: pd.DataFrame
     options: dict[str, Any]
     solve_time_s: float
     notes: tuple[str, ...]

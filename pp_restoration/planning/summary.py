@@ -13,6 +13,7 @@ from ..inputs.study import Study
 from ..naming import counted, named, sentence
 from ..supply import words
 from ..supply.accounts import FULL, NONE, Account, percent, worst_first
+from ..supply.indoor import cold_lines
 from ..supply.news import changes, news
 from .calm import Calm, calm_of
 from .plan import Plan
@@ -42,13 +43,15 @@ def summary(plan: Plan, to_do: list[str]) -> str:
     try:
         calm = calm_of(plan)
     except RestorationError:  # `to_do` says why it cannot be carried out
-        new, critical, supply = [*news(study)], [], []
+        new, cold, critical, supply = [*news(study)], [], [], []
     else:
         new, critical = [*_news(study, calm.accounts)], [*_critical(study, calm.accounts)]
+        cold = [*cold_lines(study, calm.accounts, _MOST_NAMED)]
         supply = [*_islands(study, calm), *_totals(study, calm.accounts)]
     for heading, rows in (
         ("WARNING", _warnings(plan)),
         ("News", new),
+        ("Too cold indoors, with no further failures", cold),
         ("Critical consumers, with no further failures", critical),
         ("Do", to_do),
         ("Supply, with no further failures", supply),

@@ -9,7 +9,7 @@ import pandas as pd
 from ..convert.power.doubts import why_no_site
 from ..data import UNUSED, Decision, Dispatch, Floats, Layout, Problem, Ref, Schedule, Strike
 from ..errors import Findings
-from ..inputs.contents import net_of
+from ..inputs.contents import heat_net_of, net_of
 from ..inputs.start import with_clock_time
 from ..inputs.stored_heat import stored_heat_mwh
 from ..inputs.strike_horizon import Horizon, marked
@@ -46,6 +46,7 @@ def result_tables(
         "res_bus": _buses(net, problem, day),
         **consumer_tables(study, accounts),
         "res_heat_source": heat_source_table(problem, day),
+        "res_heat_storage": _tanks(problem, day),
         "res_unit": _units(problem, decision.schedule, day),
         "res_step": _steps(study, problem, day),
     }
@@ -143,7 +144,7 @@ def heat_source_table(problem: Problem, day: Dispatch) -> pd.DataFrame:
     heat, steps = problem.heat, problem.steps
     rows = np.flatnonzero(heat.is_source if heat else [])
     refs = [heat.ref[row] for row in rows] if heat else []
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "element_type": np.repeat(np.array([t for t, _ in refs], dtype=object), steps),
             "element": np.repeat(np.array([i for _, i in refs], dtype=np.int64), steps),
@@ -151,6 +152,24 @@ def heat_source_table(problem: Problem, day: Dispatch) -> pd.DataFrame:
             "t_supply_k": np.where(day.flowing, day.t_out_k, np.nan)[rows].ravel(),
             "t_return_k": np.where(day.flowing, day.t_in_k, np.nan)[rows].ravel(),
             "heat_mw": day.heat_mw[rows].ravel(),
+        }
+    )
+    if not problem.units.cooler_mw.any():
+        return table
+    dumped_mw = problem.at_stations(problem.units.heat_source, day.dumped_mw)
+    return table.assign(dumped_mw=dumped_mw[rows].ravel())
+
+
+def _tanks(problem: Problem, day: Dispatch) -> pd.DataFrame:
+    tanks, content_mwh = problem.tanks, problem.tank_content_mwh(day.tank_mw)[:, 1:]
+    capacity_mwh = np.array([max(tank.capacity_mwh, 1e-12) for tank in tanks])
+    return pd.DataFrame(
+        {
+            "element": np.repeat(np.array([t.ref[1] for t in tanks], np.int64), problem.steps),
+            "step": np.tile(np.arange(problem.steps), len(tanks)),
+            "heat_mw": day.tank_mw.ravel() + 0.0,
+            "content_mwh": content_mwh.ravel(),
+            "soc_percent": (100 * content_mwh / capacity_mwh[:, None]).clip(0, 100).ravel(),
         }
     )
 
@@ -162,9 +181,9 @@ def _steps(study: Study, problem: Problem, day: Dispatch) -> pd.DataFrame:
     columns["feed_in_mw"] = (-day.share * loads.p_mw).clip(0).sum(axis=0)
     columns["generation_mw"] = day.p_mw[sign > 0].sum(axis=0)
     columns["heater_mw"] = day.p_mw[sign < 0].sum(axis=0)
-    if heat is not None:
+    if heat_net_of(study) is not None:
         columns["heat_demand_mw"], columns["heat_served_mw"] = by_step(supply, of_heat=True)
-        columns["heat_supply_mw"] = day.heat_mw[heat.is_source].sum(axis=0)
+        columns["heat_supply_mw"] = day.heat_mw[heat.is_source if heat else []].sum(axis=0)
     table, hours = pd.DataFrame(columns).rename_axis("step"), study.step_h * np.arange(study.steps)
     table = with_clock_time(table, study.start, "time", hours)
     return table if heat is None else table.assign(stored_heat_mwh=stored_heat_mwh(study, day)[1:])

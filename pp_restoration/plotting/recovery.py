@@ -10,7 +10,9 @@ from matplotlib.patches import Patch
 
 from ..data import Floats
 from ..errors import InputError
-from ..inputs.contents import net_of, past_of, profiles_of
+from ..inputs.contents import elements_of, net_of, past_of, profiles_of
+from ..inputs.heat_places import nearest_bus
+from ..inputs.study import Study
 from ..naming import short_label
 from ..planning.recovery import Recovery
 from ..recovery.summary import stays
@@ -55,7 +57,7 @@ def restoration_curve(recovery: Recovery, *, ax: Axes | None = None) -> Axes:
 def crew_timeline(recovery: Recovery, *, ax: Axes | None = None) -> Axes:
     """A row for each crew with its drives and jobs, and for each MEG with its sites."""
     _require(recovery)
-    ax, study, net = axes(ax), recovery.study, net_of(recovery.study)
+    ax, study, net = axes(ax), recovery.study, elements_of(recovery.study)
     bars = [
         (
             _crew_name(net, row),
@@ -99,9 +101,13 @@ def crew_routes(recovery: Recovery, *, ax: Axes | None = None) -> Axes:
     for number, (crew, rows) in enumerate(recovery.repairs.groupby("crew")):
         depot = "bus", net.crew.loc[crew].get("depot_bus")
         start = _place(
-            drawing, net, *(past.crews[crew].at if past and crew in past.crews else depot)
+            drawing,
+            recovery.study,
+            *(past.crews[crew].at if past and crew in past.crews else depot),
         )
-        jobs = [_place(drawing, net, r.element_type, r.element) for r in rows.itertuples()]
+        jobs = [
+            _place(drawing, recovery.study, r.element_type, r.element) for r in rows.itertuples()
+        ]
         colour, name = SERIES[number % len(SERIES)], clipped(short_label(net, ("crew", crew)))
         label = name if number < _MOST_IN_LEGEND else ""
         ax.plot(*np.array([start, *jobs]).T, color=colour, linewidth=1.2, label=label)
@@ -131,12 +137,15 @@ def _crew_name(net: Any, row: Any) -> str:
     return short_label(net, ref)
 
 
-def _place(drawing: Drawing, net: Any, table: str, index: Any) -> Floats:
+def _place(drawing: Drawing, study: Study, table: str, index: Any) -> Floats:
     """NaN for what has none."""
     branches = drawing.branches
     if len(paths := branches.path[(branches.table == table) & (branches.element == index)]):
         return along(paths.iloc[0], np.array([0.5]))[0]
-    bus = index if table == "bus" else net[table].get("bus", {}).get(index)
+    if table in (net := net_of(study)):
+        bus = index if table == "bus" else net[table].get("bus", {}).get(index)
+    else:
+        bus = nearest_bus(study, (table, index))
     return drawing.places.get(bus, np.full(2, np.nan))
 
 

@@ -18,10 +18,11 @@ from ..planning.calm import calm_of
 from ..planning.chained import Chained, Part, chained
 from ..planning.options import SolveOptions
 from ..planning.plan import Plan
-from ..planning.recovery import Recovery, links_of, step_after
+from ..planning.recovery import Link, Recovery, links_of, step_after
 from ..planning.solve import check_options
 from ..solver.clock import Clock
 from ..supply.consumers import consumers_of
+from ..supply.indoor import indoor_table
 from .given import as_given
 from .notes import notes_on, rest_note
 from .outlook import Outlook
@@ -95,6 +96,8 @@ def plan_recovery(
         res_step=_step_table(study, plans, supply, jobs),
         res_fuel=fuel.deliveries,
         res_consumer=consumer_table(study, supply, late),
+        res_heat_storage=_tank_table(links),
+        res_indoor=indoor_table(study, supply.accounts),
         options={"repair_spread": float(repair_spread)} | {n: getattr(own, n) for n in _DEFINING},
         solve_time_s=clock.elapsed,
         notes=tuple(notes),
@@ -151,3 +154,11 @@ def _step_table(
     done = np.sort([step_after(study, one.done_h) for one in repairs])
     left = len(done) - np.searchsorted(done, np.arange(study.steps), side="right")
     return table.assign(customers_out=out, repairs_left=left)
+
+
+def _tank_table(links: Sequence[Link]) -> pd.DataFrame:
+    parts = []
+    for plan, first, steps in links:
+        own = plan.res_heat_storage[plan.res_heat_storage.step < steps]
+        parts.append(own.assign(step=own.step + first))
+    return pd.concat(parts).sort_values(["element", "step"], ignore_index=True)

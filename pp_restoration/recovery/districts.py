@@ -8,8 +8,9 @@ import pandas as pd
 
 from ..data import Bools, Floats, Ints, Ref
 from ..physics.graph import labels
+from .circuits import Needs
 from .compiled.loss import Arcs, Circuits, Demands, Megs, Net, Nodes, Plants, Sources
-from .network import Needs, Network
+from .network import Network
 
 _JOBS_PER_FLEET = 40  # MEGs serve any part of a district, and a larger one is slow to work out
 _DTYPES = {Ints: np.int64, Floats: np.float64, Bools: np.bool_}

@@ -12,7 +12,8 @@ from ..convert.power.net_checks import BUS_COLUMNS
 from ..convert.power.roads import Roads
 from ..data import Floats, Ref
 from ..errors import Findings
-from ..inputs.contents import past_of, settings_of
+from ..inputs.contents import net_of, past_of, settings_of
+from ..inputs.heat_places import nearest_bus
 from ..inputs.study import Study
 
 
@@ -21,6 +22,9 @@ def drives_h(
 ) -> Floats:
     """[from, to], inf where no way is known. What has no place is reached at once."""
     settings, every = settings_of(study), [*places, *depots]
+    if any(ref and ref[0] not in net_of(study) for ref in places):
+        text = "a job in the heat net lies at the bus of the nearest substation or plant, if any."
+        reader.findings.assume("crew", None, text)
     roads = Roads(settings.travel_h, settings.speed_km_per_h)
     buses = np.array([bus_of(study, reader, ref) for ref in every])
     hours = (
@@ -54,6 +58,8 @@ def bus_of(study: Study, reader: Reader, ref: Ref | None) -> int:
         return index
     if table == "meg" and (past := past_of(study)) and index in past.places:
         return past.places[index].bus
+    if table not in net_of(study):
+        return nearest_bus(study, ref)
     rows = reader.table(table)
     bus = rows.where(rows.index == index).optional(BUS_COLUMNS.get(table, ("depot_bus",))[-1])[0]
     return int(bus) if bus in reader.net.bus.index else -1

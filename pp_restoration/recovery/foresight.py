@@ -43,6 +43,7 @@ def foreseen_layout(study: Study, options: SolveOptions, waits: Mapping[Ref, flo
     back = np.minimum(back, _first_move(problem, back))
     starts = starts_of(study, None)
     foreseen = _only_while(_within(problem, starts.margins), np.arange(study.steps) < back[:, None])
+    foreseen = _while_dark(foreseen, waits)
     run = formulation.run(with_problem(study, foreseen), Margins(), Clock(), own)
     earlier = starts.first.adopted(run)[0] if starts.first else None
     ranking = explored(run, run.model.sketched(), earlier)
@@ -86,3 +87,14 @@ def _only_while(problem: Problem, waits: Bools) -> Problem:
     waits = waits | (problem.is_pump | loads.feeds)[:, None]
     loads = replace(loads, p_mw=loads.p_mw * waits, q_mvar=loads.q_mvar * waits)
     return replace(problem, loads=loads, heat=heat)
+
+
+def _while_dark(problem: Problem, waits: Mapping[Ref, float]) -> Problem:
+    """A substation needs no MEG for the heat that it takes once its bus is back."""
+    if (heat := problem.heat) is None:
+        return problem
+    back = np.full(len(heat), np.inf)
+    for row in problem.substations.station:
+        back[row] = waits.get(heat.ref[row], np.inf)
+    demand_mw = heat.demand_mw * (np.arange(problem.steps) < back[:, None])
+    return replace(problem, heat=replace(heat, demand_mw=demand_mw))

@@ -9,7 +9,7 @@ import pandas as pd
 from ..data import Ref
 from ..errors import Findings, InputError
 from ..inputs.checks import find_elements, has_table, is_blank, is_number, is_whole
-from ..inputs.contents import net_of, past_of, reader_of, settings_of
+from ..inputs.contents import elements_of, past_of, reader_of, settings_of
 from ..inputs.dates import as_time, ways_of
 from ..inputs.start import step_at
 from ..inputs.study import Study
@@ -69,7 +69,7 @@ def _rows(study: Study, table: Any, findings: Findings) -> dict[Ref, _Row]:
     counts = [columns.count(name) for name in _COLUMNS]
     if counts[:2] != [1, 1] or max(counts[2:]) != 1:
         raise InputError(f"repairs: {_FORM}, each once")
-    net, rows = net_of(study), dict[Ref, _Row]()
+    net, rows = elements_of(study), dict[Ref, _Row]()
     wanted = table.reindex(columns=_COLUMNS[:-1]).astype(object)
     if "done_time" in columns:
         wanted["done_h"] = _with_clock_times(study, table, findings)
@@ -148,7 +148,7 @@ def _check_clashes(
     time_h, was = crews.ready_h[row], f"it starts at {crews.ready_h[row]:g} h"
     drives_h, has_worked = crews.first_h[row], False
     for job, repair in route.items():
-        hours, name = work_h[repair.ref], label(net_of(study), repair.ref)
+        hours, name = work_h[repair.ref], label(elements_of(study), repair.ref)
         is_at_once = has_worked and repair.done_h == time_h and math.isnan(hours)
         hours = hours if math.isfinite(hours) else 0.0
         spare_h = shifts.worked(repair.done_h) - shifts.worked(time_h) - hours + _ROUNDING_H

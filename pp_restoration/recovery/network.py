@@ -14,9 +14,7 @@ from ..convert.power.switches import sides_of, table_of
 from ..data import Bools, Grid, Problem, Ref
 from ..inputs.contents import arguments_of, heat_net_of, net_of, problem_of, profiles_of, restored
 from ..inputs.study import Study
-
-Needs = frozenset[int]
-"""The numbers of some jobs."""
+from .circuits import Needs, heat_tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +26,7 @@ class Network:
     is_site: Bools
     branches: pd.DataFrame  # start, end, mw
     sources: pd.DataFrame
-    demands: pd.DataFrame  # also with the load's `ref`
+    demands: pd.DataFrame  # also with the `ref` of the load, or of a substation, which takes 0 MW
     megs: pd.DataFrame
     circuits: pd.DataFrame
     plants: pd.DataFrame  # also with their `circuit`
@@ -69,7 +67,10 @@ def network_of(
     feeds = table(loads.ref, loads.node, mw=-load_mw, forms=False, is_grid=False)[loads.feeds]
     demands = table(loads.ref, loads.node, mw=load_mw, price=whole.loss_price, ref=list(loads.ref))
     megs = pd.DataFrame({"needs": [waiting[ref] for ref in units.ref], "ref": list(units.ref)})
-    pumps = table(loads.ref, loads.node, heat_mw=0.0, heat_per_mw=np.inf, is_pump=True)
+    station, node, _ = whole.substations
+    refs = [whole.heat.ref[row] for row in station[node >= 0]] if whole.heat else []
+    houses = table(refs, node[node >= 0], mw=0.0, price=0.0, ref=pd.Series(refs, dtype=object))
+    pumps = table(loads.ref, loads.node, is_pump=True)
     per_mw = np.where(units.sign > 0, units.heat_ratio, np.inf)
     plants = table(units.ref, units.node, heat_mw=units.heat_ratio * unit_mw, heat_per_mw=per_mw)
     return Network(
@@ -78,9 +79,9 @@ def network_of(
         whole.fleet.sites.sum(axis=0) > 0,
         _branches(whole, waiting, at_node),
         pd.concat([by_units[~is_meg & (units.sign > 0)], feeds], ignore_index=True),
-        demands[~loads.feeds],
+        pd.concat([demands[~loads.feeds], houses], ignore_index=True),
         megs.assign(mw=unit_mw, cost=units.cost)[is_meg & units.forming],
-        *_heat(whole, plants.assign(is_pump=False), pumps),
+        *heat_tables(problem_of(study).shutoff, whole, waiting, at_node, plants, pumps),
     )
 
 
@@ -88,6 +89,9 @@ def _with_damage(study: Study, whole: Grid, ref: Ref) -> list[Ref]:
     """What is out of use until an element is repaired. Of a fault with several damaged elements,
     that is only its own sections."""
     grid, net = problem_of(study).grid, net_of(study)
+    if ref[0] not in net:
+        hindered = problem_of(study).shutoff.hindered
+        return [ref, *(station for station, own in hindered.items() if ref in own.by)]
     if ref[0] == "ext_grid":
         side = grid.lost_side[grid.bus == net.ext_grid.bus[ref[1]]]
         return [ref, *_buses(grid, np.isin(grid.lost_side, side[side >= 0]))]
@@ -125,24 +129,3 @@ def _branches(whole: Problem, waiting: dict[Ref, Needs], at_node: Sequence[Needs
     )
     barred = grid.faulted | (grid.lost_side >= 0)
     return table[(grid.closed | grid.switchable) & ~barred[grid.from_node] & ~barred[grid.to_node]]
-
-
-def _heat(
-    whole: Problem, units: pd.DataFrame, loads: pd.DataFrame
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The circuits and their plants. `units` and `loads` have a row for each of the problem's."""
-    if (heat := whole.heat) is None:
-        return pd.DataFrame(columns=["mw", "boiler_mw", "price"]), units[:0].assign(circuit=0)
-    circuit = np.unique(heat.circuit, return_inverse=True)[1]
-    station_mw = heat.demand_mw.mean(axis=1)
-    demand_mw = np.bincount(circuit, station_mw)
-    boiler_mw = np.minimum(np.bincount(circuit, heat.boiler_mw.mean(axis=1)), demand_mw)
-    price = np.bincount(circuit, heat.price * station_mw) / np.maximum(demand_mw, 1e-12)
-    price[circuit[[pump.circuit for pump in heat.pumps if pump.load < 0]]] = 0.0
-    source, pumps = whole.units.heat_source, [pump for pump in heat.pumps if pump.load >= 0]
-    plants = (
-        units.assign(circuit=circuit[source])[source >= 0],
-        loads.iloc[[p.load for p in pumps]].assign(circuit=circuit[[p.circuit for p in pumps]]),
-    )
-    circuits = pd.DataFrame({"mw": demand_mw - boiler_mw, "boiler_mw": boiler_mw, "price": price})
-    return circuits, pd.concat(plants, ignore_index=True)

@@ -7,7 +7,7 @@ import numpy as np
 from ..data import Floats
 from ..errors import Findings, listed
 from ..event.fuel import Fuel
-from ..inputs.contents import net_of, profiles_of
+from ..inputs.contents import elements_of, profiles_of
 from ..inputs.isolation import lost_grids
 from ..inputs.study import Study
 from ..naming import label
@@ -27,7 +27,7 @@ def notes_on(
     of_repairs: Findings,
     of_last_study: Findings,
 ) -> Iterator[str]:
-    net, times, last = net_of(study), Times(study), links[-1].plan
+    net, times, last = elements_of(study), Times(study), links[-1].plan
     done_h = {one.ref: one.done_h for one in repairs}
     still_out = dict.fromkeys([*last.study.damaged, *lost_grids(last.study)])
     if late := sorted((ref for ref in still_out if ref in done_h), key=done_h.__getitem__):

@@ -13,7 +13,7 @@ from ..convert.power.columns import Reader
 from ..data import Floats, Problem, Ref
 from ..errors import Findings, listed
 from ..inputs.checks import check_whole
-from ..inputs.contents import net_of, problem_of, reader_of, require_study
+from ..inputs.contents import elements_of, problem_of, reader_of, require_study
 from ..inputs.study import Study
 from ..naming import label
 from ..planning.options import check_time_limit
@@ -62,7 +62,7 @@ def schedule_repairs(study: Study, *, time_limit_s: float = 30, seed: int = 0) -
     findings.raise_problems()
     repairs = routed(study, Clock(time_limit_s), int(seed), {}, findings)
     if late := [one.ref for one in repairs if step_after(study, one.done_h) >= study.steps]:
-        names = listed(label(net_of(study), ref) for ref in late)
+        names = listed(label(elements_of(study), ref) for ref in late)
         text = f"the horizon ends before {names} can be used again; give more steps to plan that"
         findings.warn("steps", None, text)
     for warning in findings.warnings:

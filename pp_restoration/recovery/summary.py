@@ -8,10 +8,12 @@ import pandas as pd
 
 from ..errors import listed
 from ..event.fuel import used_l
+from ..event.outages import accounts_under
 from ..inputs.contents import net_of, net_with, past_of
 from ..inputs.study import Study
 from ..naming import counted, label
 from ..planning.recovery import Recovery, links_of
+from ..supply.indoor import cold_lines
 from ..supply.news import news
 from ..times import Times
 from .notes import ASSUMED
@@ -34,6 +36,7 @@ def summary(recovery: Recovery) -> str:
     study, times = recovery.study, Times(recovery.study)
     sections = {
         "News": news(study) if past_of(study) else (),
+        "Too cold indoors": _cold(recovery),
         "Back on supply": headlines(recovery),
         "Critical consumers": critical(recovery),
         "Crews": _crews(recovery, times),
@@ -47,6 +50,11 @@ def summary(recovery: Recovery) -> str:
         if texts := [f"  {text}" for text in own]:
             lines += [heading, *texts]
     return "\n".join([*lines, caveat(recovery)])
+
+
+def _cold(recovery: Recovery) -> Iterator[str]:
+    if len(recovery.res_indoor):
+        yield from cold_lines(recovery.study, accounts_under(recovery, None), _MOST_LINES)
 
 
 def headlines(recovery: Recovery) -> Iterator[str]:

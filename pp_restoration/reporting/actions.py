@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listed
-from ..inputs.contents import net_of, past_of, problem_of
+from ..inputs.contents import elements_of, net_of, past_of, problem_of
 from ..inputs.isolation import lost_grids, unsecured
 from ..naming import counted, label, sentence
 from ..planning.tables import read_schedule
@@ -36,7 +36,7 @@ def what_to_do(results: Results) -> Iterator[Html]:
 
 def _in_brief(results: Results) -> Iterator[Html]:
     study, order = results.plan.study, results.order
-    net, first = net_of(study), order[(order.step == 0) & (order.stage != _ISOLATING)]
+    net, first = elements_of(study), order[(order.step == 0) & (order.stage != _ISOLATING)]
     failed = dict.fromkeys(unsecured(study, [*study.damaged, *lost_grids(study)]))
     damage = listed((label(net, ref) for ref in failed), _MOST_NAMED)
     switching = first.action.isin(["open", "close"])

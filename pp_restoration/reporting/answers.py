@@ -48,6 +48,8 @@ def supply(results: Results, one: Account) -> Iterator[str]:
             yield f"Otherwise it gets all its {carrier}, from {sources}."
         elif sources:
             yield f"What it gets is from {sources}."
+    if inside := results.indoors.get(one.consumer.ref):
+        yield f"Indoors it is {inside.words(results.times)}."
 
 
 def job(results: Results, meg: int) -> Job:

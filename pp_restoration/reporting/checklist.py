@@ -7,11 +7,11 @@ from itertools import groupby
 from typing import Any
 
 from ..errors import listed
+from ..inputs.columns import HEAT
 from .markup import Html, alert, key_of, on_map, tag
 from .results import Told
 
-SWITCHING = ("open", "close", "cut")
-"""The actions that have a marker of their own on the map."""
+_SWITCHING = ("open", "close", "cut")
 
 HEAT_GRID = "heat ext_grid"
 """In keys, the one table whose name both nets have."""
@@ -61,6 +61,11 @@ def checklist(results: Told, title: str, has_map: bool = True) -> Iterator[Html]
     yield tag("table", head, *groups, kind="order", data_order=_fingerprint(results))
 
 
+def is_marked(row: Any) -> bool:
+    """Whether a row has a marker of its own on the map: it switches in the power net."""
+    return row.action in _SWITCHING and row.element_type not in HEAT.tables
+
+
 def key_of_row(row: Any) -> str:
     """Of the element that a row of the order acts on."""
     of_heat = row.element_type == "ext_grid" and math.isfinite(row.set_t_k)
@@ -90,7 +95,7 @@ def _action(row: Any, has_map: bool) -> Html:
     rated = live and math.isfinite(row.max_loading_percent)
     loading = f"{row.max_loading_percent:.0f}" if rated else ""
     element = key_of_row(row)
-    place = f"action {number}" if row.action in SWITCHING else element
+    place = f"action {number}" if is_marked(row) else element
     box = tag("input", type="checkbox", autocomplete="off", aria_labelledby=words)
     return tag(
         "tr",

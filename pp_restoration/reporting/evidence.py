@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import plotting
-from ..inputs.contents import heat_net_of, net_of, net_with
+from ..inputs.contents import elements_of, heat_net_of, net_of, net_with
 from ..naming import counted, element_name, label
 from ..planning.compare import have_same_days, statistics, why_no_interval
 from ..planning.proofs import cost_lines, money, physics_lines
@@ -223,7 +223,7 @@ def assumptions(results: Results) -> Iterator[Html]:
     plan, study = results.plan, results.plan.study
     given = {"method": plan.method, **plan.options}
     options = ", ".join(f"{name} = {value}" for name, value in given.items())
-    damaged = ", ".join(label(net_of(study), ref) for ref in study.damaged) or "nothing"
+    damaged = ", ".join(label(elements_of(study), ref) for ref in study.damaged) or "nothing"
     yield bullets(
         [
             f"Damaged at the start: {damaged}.",

@@ -2,16 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import starmap
 
 from ..inputs.contents import net_of, net_with, past_of
 from ..naming import counted, label, short_label
 from ..supply import news as what_is_new
 from ..supply import words
 from ..supply.accounts import IDLE, NONE, Account, percent
+from ..supply.indoor import Indoor, too_cold
 from . import answers
 from .markup import Html, folded, join, key_of, on_map, search_field, tag
 from .people import linked, totals
-from .results import Results
+from .results import Results, Told
 
 _MOST_SHORT = 6
 _MOST_SERVED = 12
@@ -71,6 +73,24 @@ def search() -> Html:
     return tag(
         "div", search_field("Find a consumer, unit or bus"), answer, kind="ask", hidden="hidden"
     )
+
+
+def cold(results: Told) -> Iterator[Html]:
+    """The buildings that get too cold, so that people can be moved in time. No critical one folds
+    away."""
+    if not (found := too_cold(results.plan.study, results.accounts)):
+        return
+    vital = sum(one.is_critical for one, _ in found)
+
+    def item(one: Account, own: Indoor) -> Html:
+        name = linked(one) if isinstance(results, Results) else one.consumer.label
+        name = tag("strong", name, " (critical)") if one.is_critical else name
+        return tag("li", name, f": {own.words(results.times)}.")
+
+    headline = f"{counted(len(found), 'building')} {'gets' if len(found) == 1 else 'get'} too cold"
+    headline += f", {vital:,} of them critical." if vital else "."
+    rows = folded(len(found), max(vital, _MOST_CHANGES), lambda at: _list(starmap(item, found[at])))
+    yield tag("div", tag("strong", headline), rows, kind="alert cold" if vital else "open cold")
 
 
 def critical(results: Results) -> Iterator[Html]:

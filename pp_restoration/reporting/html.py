@@ -21,7 +21,7 @@ from . import evidence, people, recovery
 from .actions import what_to_do
 from .checklist import checklist
 from .figures import figure
-from .front import critical, everyone, megs, news, search
+from .front import cold, critical, everyone, megs, news, search
 from .map.widget import widget
 from .markup import Html, join, tag
 from .operation import operation
@@ -100,6 +100,7 @@ def _header(results: Results) -> Iterator[Html]:
     """Only a reason not to carry the plan out comes before the people."""
     found = [*safety(results), optimality(results.plan)]
     yield from (verdict.paragraph() for verdict in found if verdict.kind == "alert")
+    yield from cold(results)
     yield from news(results)
     yield search()
     yield from critical(results)

@@ -15,6 +15,7 @@ from ..supply.news import news
 from . import evidence, people
 from .checklist import checklist
 from .figures import figure
+from .front import cold
 from .markup import Html, bullets, table, tag
 from .results import RecoveryResults
 from .verdicts import safety
@@ -26,6 +27,7 @@ def header(results: RecoveryResults) -> Iterator[Html]:
     """Only a reason not to carry it out comes before the people."""
     recovery, found = results.plan, safety(results)
     yield from (verdict.paragraph() for verdict in found if verdict.kind == "alert")
+    yield from cold(results)
     yield from (tag("p", f"{n}.", kind="open") for n in recovery.notes if not n.startswith(ASSUMED))
     if past_of(recovery.study) and (lines := list(news(recovery.study))):
         yield tag("div", tag("strong", "News"), bullets(lines), kind="open news")

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..data import Ref
 from ..errors import InputError
 from ..event.outages import accounts_under
 from ..inputs.contents import problem_of
@@ -17,6 +18,7 @@ from ..planning.recovery import Recovery, links_of
 from ..plotting.given import Scores, named_scores, require_validation
 from ..supply.accounts import Account, worst_first
 from ..supply.consumers import consumers_of
+from ..supply.indoor import Indoor, indoors
 from ..supply.views import by_consumer, by_spell
 from ..times import Times
 from ..validation.chained import side_by_side
@@ -50,6 +52,10 @@ class Told:
     @cached_property
     def consumers(self) -> list[Account]:
         return worst_first(self.accounts)
+
+    @cached_property
+    def indoors(self) -> dict[Ref, Indoor]:
+        return indoors(self.plan.study, self.accounts)
 
     @cached_property
     def namesakes(self) -> Counter[str]:

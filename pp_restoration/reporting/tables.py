@@ -29,6 +29,8 @@ _NUMBERED_ROWS = (
     "res_unit",
     "res_consumer",
     "res_heat_source",
+    "res_heat_storage",
+    "res_indoor",
     "worst_case",
     "history",
     "res_fuel",

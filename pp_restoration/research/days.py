@@ -31,7 +31,8 @@ def wishes(
     }
     if heat is not None:
         wanted["heat_shed"] = heat.demand_mw + day.heat_mw, 1.0
-        wanted["boiler"] = day.heat_mw - problem.unit_heat_mw(day.p_mw), 1.0
+        wanted["boiler"] = problem.boiled_mw(day), 1.0
+        wanted["drawn"], wanted["dumped"] = (day.tank_mw, 1.0), (day.dumped_mw, 1.0)
     for name, (values, weight) in wanted.items():
         weights = weight * np.linspace(2, 1, problem.steps) + 0 * values
         for at, variable in origin.members(block, name, values.shape):
@@ -55,6 +56,9 @@ def prescribed(
     units, stations = problem.units, len(problem.heat or ())
     p_mw = read("in_band", len(units)) - read("below", len(units))
     heat_mw = problem.unit_heat_mw(p_mw) + read("boiler", stations) + read("heat_shed", stations)
+    tank_mw, dumped_mw = read("drawn", len(problem.tanks)), read("dumped", len(units))
+    heat_mw += problem.at_stations(problem.tank_source, tank_mw)
+    heat_mw -= problem.at_stations(units.heat_source, dumped_mw)
     if problem.heat is not None:
         heat_mw -= problem.heat.demand_mw
     v = read("v", problem.grid.nodes)[decision.layout.unit_nodes(units)]
@@ -63,6 +67,8 @@ def prescribed(
         share=_tidy(1 - read("shed", len(problem.loads.ref))).clip(0, 1),
         heat_mw=_tidy(heat_mw),
         flowing=np.ones(heat_mw.shape, dtype=bool),
+        tank_mw=_tidy(tank_mw),
+        dumped_mw=_tidy(dumped_mw),
         q_mvar=_tidy(read("q", len(units))),
         vm_pu=np.sqrt(v.clip(0)),
     )

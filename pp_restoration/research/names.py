@@ -24,7 +24,8 @@ _BY_AXES = {
     "unit": "fuel sourceless",
     "unit WORD": "first_ramps",
     "unit STEP": "on start stop low high availability start_and_stop owed_times p q in_band below "
-    "overload strain energy firm_floors state_of_charge grid_voltage",
+    "overload strain energy firm_floors state_of_charge grid_voltage dumped dumped_if_made",
+    "tank STEP": "drawn content tank_balance",
     "unit STEP WORD": "minimum_times band_limits ramps bands q_if_on lacks_takers "
     "lacks_only_if_surplus calm_floors",
     "unit unit": "beside beside_if_placed sourceless_if_alone",
@@ -54,7 +55,7 @@ _BY_AXES = {
     "branch STEP WORD WORD": "charging",
     "station STEP": "heat_shed boiler t_out_k warm cool cold lack overdraft left rise fall shut "
     "heat_balance cold_if_closed lowest_supply lack_if_closed no_overdraft overdraft_if_closed "
-    "left_over shed_if_shut",
+    "left_over shed_if_shut no_cooling heat_if_live indoor_t_k",
     "station STEP WORD": "temperature_ramps warm_unless_shut",
 }
 AXES = {name: axes.split() for axes, names in _BY_AXES.items() for name in names.split()}
@@ -82,6 +83,7 @@ class Labels:
             "node": [(node,) for node in nodes],
             "zone": [(zones[zone],) for zone in range(len(zones))],
             "branch": grid.ref,
+            "tank": [(tank.ref[1],) for tank in problem.tanks],
             "station": problem.heat.ref if problem.heat else (),
         }
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..convert.heat.tables import CONSUMER_INPUTS, EXCHANGERS, active, number
+from ..convert.heat.tables import CONSUMER_INPUTS, CONSUMERS, EXCHANGERS, active, number
 from ..convert.power.columns import Reader, Table
 from ..convert.power.loads import consumption
 from ..convert.power.rules import Rules
@@ -28,8 +28,7 @@ class Absent(NamedTuple):
 
 
 def absent_consumers(study: Study) -> list[Absent]:
-    heat = problem_of(study).heat
-    return [*_of_power(study), *(() if heat is None else _of_heat(study, heat))]
+    return [*_of_power(study), *(() if heat_net_of(study) is None else _of_heat(study))]
 
 
 def _of_power(study: Study) -> Iterator[Absent]:
@@ -58,17 +57,27 @@ def _of_power(study: Study) -> Iterator[Absent]:
             yield Absent("power", ref, _priority(study, row), demand_mw, cause)
 
 
-def _of_heat(study: Study, heat: Heat) -> Iterator[Absent]:
+def _of_heat(study: Study) -> Iterator[Absent]:
     """Those that no water reaches. One that takes no heat is only a pipe."""
-    net, modelled = heat_net_of(study), set(heat.ref)
-    for name in EXCHANGERS:
+    net, heat, shutoff = heat_net_of(study), problem_of(study).heat, problem_of(study).shutoff
+    modelled = set(heat.ref if heat else ())
+    for name in CONSUMERS:
         rows, profile = active(net, name), profiles_of(study).get((name, "qext_w"), {})
         for index in (index for index in rows.index.tolist() if (name, index) not in modelled):
-            stated_w = _stated_w(net, rows.loc[[index]], heat.heat_capacity)
-            demand_mw = np.full(study.steps, 1e-6) * np.asarray(profile.get(index, stated_w))
+            if (ref := (name, index)) in shutoff.hindered:
+                by, _, demand_mw = shutoff.hindered[ref]
+                cause = Cause("damaged", ref) if ref in by else Cause("heat net damage", by[0])
+            elif name in EXCHANGERS:
+                capacity = heat.heat_capacity if heat else Heat.heat_capacity
+                stated_w = profile.get(index, _stated_w(net, rows.loc[[index]], capacity))
+                demand_mw = np.full(study.steps, 1e-6) * np.asarray(stated_w)
+                cause = Cause("no path", None, "water")
+            else:
+                continue
             if not (demand_mw <= 0).all():
-                priority, cause = _priority(study, rows.loc[index]), Cause("no path", None, "water")
-                yield Absent("heat", (name, index), priority, demand_mw.clip(0), cause)
+                yield Absent(
+                    "heat", ref, _priority(study, rows.loc[index]), demand_mw.clip(0), cause
+                )
 
 
 def _stated_w(net: Any, row: pd.DataFrame, heat_capacity: float) -> float:

@@ -9,6 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from ..data import Bools, Dispatch, Floats, Ints, Problem, Ref, Strike
+from ..errors import Findings
+from ..inputs.contents import heat_net_of, net_of
+from ..inputs.heat_side import buses_of
 from ..inputs.study import Study
 from ..solver.dispatch.operator import Operator
 from ..times import spells
@@ -33,7 +36,7 @@ class Account:
     served_mw: Floats
     missing: Floats
     causes: np.ndarray  # a Cause wherever it goes short
-    slack: Ints  # the unit that holds its voltage; -1 while it gets no power
+    slack: Ints  # the unit that holds its voltage, or its substation's; -1 while it gets no power
     sources: tuple[Ref, ...]  # those units, or in the heat net the plants whose heat it takes
     customers: float
     borrowed: Bools  # from here to the end, its heat net gives out more than it is fed
@@ -125,7 +128,8 @@ def accounts_of(
     short[consumers.loads] = supply.short[: len(consumers.loads)]
     causes = [*power_causes(operator, circumstances, day, strike, short)[consumers.loads]]
     if problem.heat is not None:
-        causes += [*heat_causes(problem, problem.heat, day)[consumers.stations]]
+        buses = buses_of(net_of(study), heat_net_of(study), Findings())
+        causes += [*heat_causes(problem, problem.heat, day, buses)[consumers.stations]]
     causes += [np.full(problem.steps, cause) for cause in consumers.absent_causes]
     return [
         Account(
@@ -158,6 +162,8 @@ def _sources(
         plants = heat.is_source & (heat.circuit == heat.circuit[consumer.row])
         heating = plants & (day.heat_mw > 1e-9).any(axis=1)
         rows = np.flatnonzero(heating if heating.any() else plants)
+        for node in problem.substations.node[problem.substations.station == consumer.row]:
+            slack[served] = day.island[node, served]
         return slack, tuple(heat.ref[row] for row in rows)
     slack[served] = day.island[problem.loads.node[consumer.row], served]
     return slack, tuple(problem.units.ref[unit] for unit in dict.fromkeys(slack[served].tolist()))

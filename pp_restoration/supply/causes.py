@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..data import Ref
-from ..inputs.contents import net_of
+from ..inputs.contents import net_with
 from ..inputs.study import Study
 from ..naming import label
 from ..solver.space import LayoutSpace
@@ -72,6 +72,11 @@ _WORDS: dict[str, dict[str, str]] = {
         "grid": "{at} could serve it, but the model's solution keeps them apart",
     },
     "pump": {"": "a pump of its net has no power"},
+    "substation": {"": "its substation at {at} has no power"},
+    "heat net damage": {
+        "": "it is cut off while {at} is out",
+        "flow": "the pumps can drive too little water to it while {at} is out",
+    },
     "cold water": {"": "its water is too cold"},
     "power net": {
         "heater": "{at} could give more heat, but the plan has no more power for it",
@@ -95,7 +100,7 @@ class Cause:
     def words(self, study: Study) -> str:
         """Such as "the rating of line 5 is reached"."""
         star_point = "a three-winding transformer's star point"
-        at = label(net_of(study), self.at) if self.at else star_point
+        at = label(net_with(study, self.at), self.at) if self.at else star_point
         return _WORDS[self.kind][self.case].format(at=at)
 
 

@@ -1,16 +1,20 @@
 """Why a consumer of heat would go short, read from the state of the plan's own day."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from ..data import Bools, Dispatch, Heat, Problem
+from ..data import Bools, Dispatch, Heat, Problem, Ref
 from .causes import Cause
 
 AT_LIMIT_K = 0.01
 _NEARLY_ALL = 0.99
 
 
-def heat_causes(problem: Problem, heat: Heat, day: Dispatch) -> np.ndarray:
-    """[station, step] a Cause for whatever each lacks."""
+def heat_causes(
+    problem: Problem, heat: Heat, day: Dispatch, buses: Mapping[Ref, int]
+) -> np.ndarray:
+    """[station, step] a Cause for whatever each lacks. `buses` are those of the substations."""
 
     def in_circuit(marked: Bools) -> Bools:
         """[station, step] whether any station of its circuit is marked."""
@@ -22,7 +26,7 @@ def heat_causes(problem: Problem, heat: Heat, day: Dispatch) -> np.ndarray:
     for pump in heat.pumps:
         unpowered[heat.circuit == pump.circuit] |= problem.lacks_power(pump, day)
     is_hottest = day.t_out_k > heat.t_max_k[:, None] - AT_LIMIT_K
-    boiled_mw = day.heat_mw - problem.unit_heat_mw(day.p_mw)
+    boiled_mw = problem.boiled_mw(day)
     has_spare = (boiled_mw < _NEARLY_ALL * heat.boiler_mw) & (heat.boiler_mw > 0)
     cheapest = np.full(has_spare.shape, np.inf)
     np.minimum.at(cheapest, heat.circuit, np.where(has_spare, heat.boiler_cost[:, None], np.inf))
@@ -42,5 +46,12 @@ def heat_causes(problem: Problem, heat: Heat, day: Dispatch) -> np.ndarray:
     causes[has_heat] = Cause("cost")
     causes[day.flowing & (in_circuit(is_hottest) | (is_warming & is_cold))] = Cause("cold water")
     causes[has_heat & (spare_cost >= heat.price[:, None])] = Cause("cost")
+    is_spent = in_circuit(is_hottest) & (room_mw < -day.heat_mw)
+    for row, ref in enumerate(heat.ref):
+        if hindered := problem.shutoff.hindered.get(ref):
+            causes[row, is_spent[row]] = Cause("heat net damage", hindered.by[0], "flow")
     causes[unpowered] = Cause("pump")
+    for row, dark in enumerate(problem.dark_share(day.island >= 0) > 0):
+        if dark.any():
+            causes[row, dark] = Cause("substation", ("bus", buses[heat.ref[row]]))
     return causes

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data import Ref
 from ..errors import listed
-from ..inputs.contents import net_of, past_of, problem_of
+from ..inputs.contents import elements_of, past_of, problem_of
 from ..inputs.isolation import lost_grids, repairs, unsecured
 from ..inputs.study import Study
 from ..naming import counted, label
@@ -69,7 +69,8 @@ def news(study: Study) -> Iterator[str]:
     }
     for event, refs in events.items():
         if refs:
-            yield f"{event}: {listed((label(net_of(study), ref) for ref in refs), _MOST_NAMED)}"
+            names = (label(elements_of(study), ref) for ref in refs)
+            yield f"{event}: {listed(names, _MOST_NAMED)}"
     if changed := past.earlier.changed if past.earlier else ():
         yield f"Changed: {'; '.join(_CHANGED.get(name, name) for name in changed)}"
     elif not any(events.values()):

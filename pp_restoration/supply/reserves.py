@@ -66,13 +66,14 @@ def _is_drained(problem: Problem, day: Dispatch) -> Bools:
 
 
 def _has_heat_to_spare(problem: Problem, day: Dispatch) -> Bools:
-    """[unit, step] a CHP whose water stands, or would get too hot with no boiler to turn down."""
+    """[unit, step] a CHP whose water stands, or would get too hot with no boiler to turn down.
+    Any cooler is used up."""
     heat, units = problem.heat, problem.units
     barred = np.zeros(day.p_mw.shape, dtype=bool)
     if heat is not None:
-        is_boiling = day.heat_mw > problem.unit_heat_mw(day.p_mw) + 1e-6
+        is_boiling = problem.boiled_mw(day) > 1e-6
         is_hottest = (day.t_out_k > heat.t_max_k[:, None] - AT_LIMIT_K) & ~is_boiling
         chps = units.of_kind("chp") & (units.heat_source >= 0)
         is_full = ~day.flowing | (_from_then_on(is_hottest) & ~is_boiling)
         barred[chps] = is_full[units.heat_source[chps]]
-    return barred
+    return barred & (day.dumped_mw >= _FULL * units.cooler_mw[:, None])

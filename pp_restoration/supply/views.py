@@ -12,6 +12,7 @@ from ..inputs.study import Study
 from ..times import is_ongoing
 from .accounts import FULL, IDLE, NONE, Account
 from .consumers import consumers_of
+from .indoor import indoor_table, indoors
 from .table import Supply
 
 _CONSUMER = {
@@ -42,6 +43,8 @@ _SPELL = {
     "customers_affected": float,
     "customer_hours": float,
     "ongoing": bool,
+    "lowest_indoor_t_k": float,
+    "too_cold_from_h": float,
 }
 _TOTALS = ["priority", "demand_mwh", "served_mwh"]
 
@@ -71,6 +74,7 @@ def consumer_tables(study: Study, accounts: list[Account]) -> dict[str, pd.DataF
             _TOTALS
         ],
         "res_consumer": every[["carrier", "element_type", "element", *_TOTALS]].copy(),
+        "res_indoor": indoor_table(study, accounts),
     }
 
 
@@ -87,9 +91,9 @@ def _like(study: Study, every: pd.DataFrame, net: Any, table: str) -> pd.DataFra
 
 def by_spell(study: Study, accounts: list[Account]) -> pd.DataFrame:
     """`outages` describes the columns."""
-    rows, hours = [], study.step_h
+    rows, hours, inside = [], study.step_h, indoors(study, accounts)
     for one in (one for one in accounts if one.is_short):
-        who = one.consumer
+        who, own = one.consumer, inside.get(one.consumer.ref)
         for steps in one.spells():
             first, last = np.flatnonzero(steps)[[0, -1]]
             cause, missing = one.main_cause(steps), one.missing[steps]
@@ -100,15 +104,20 @@ def by_spell(study: Study, accounts: list[Account]) -> pd.DataFrame:
                     hours * (one.demand_mw - one.served_mw)[steps].sum(),
                     *(one.customers * missing.max(), one.customers * hours * missing.sum()),
                     is_ongoing(steps, one.unsettled),
+                    *((own.lowest_k(steps), own.too_cold_from_h(steps)) if own else [np.nan] * 2),
                 )
             )
     table = pd.DataFrame(rows, columns=list(_SPELL)).astype(_SPELL)
     table = table.sort_values(["priority", "from_h"], kind="stable", ignore_index=True)
-    ongoing = table.pop("ongoing")  # last, so that the others keep their places
+    last = table.loc[:, "ongoing":]  # after the clock times, so that those keep their places
+    table = table.drop(columns=last.columns)
     if consumers_of(study).customers is None:
         table = table.drop(columns=["customers_affected", "customer_hours"])
     table = with_clock_time(table, study.start, "from_time", table.from_h)
-    return with_clock_time(table, study.start, "to_time", table.to_h).assign(ongoing=ongoing)
+    table = with_clock_time(table, study.start, "to_time", table.to_h).join(last)
+    if not inside:
+        return table.loc[:, :"ongoing"]
+    return with_clock_time(table, study.start, "too_cold_from_time", table.too_cold_from_h)
 
 
 def by_step(supply: Supply, of_heat: bool) -> tuple[Floats, Floats]:

@@ -91,7 +91,8 @@ class OutputCheck:
         units, heat = self._problem.units, self._problem.heat
         if heat is None or (source := units.heat_source[unit]) < 0:
             return False
-        least_mw = units.heat_ratio * units.p_min * (units.heat_source == source)
+        least_mw = (units.heat_ratio * units.p_min - units.cooler_mw).clip(0)
+        least_mw *= units.heat_source == source
         circuit = heat.circuit == heat.circuit[source]
         share = heat.mw_per_k[source] / heat.mw_per_k[circuit & heat.is_source].sum()
         room_mw = heat.mw_per_k[source] * (heat.t_max_k[source] - day.t_in_k[source])

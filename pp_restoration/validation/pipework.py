@@ -20,6 +20,8 @@ from ..heat_library import HeatNet
 TICKS = 120
 """In a step. A path's delay is right to within one tick, and no front is smeared."""
 
+_STEEL_KG_PER_M3, _STEEL_J_PER_KG_K = 8000.0, 500.0
+
 
 class Pipework:
     """The state is an array [parcel, day] of temperatures, and signals are [station, day].
@@ -46,7 +48,7 @@ class Pipework:
         nodes, ends = np.unique(flows[["start", "end"]].to_numpy(np.int64), return_inverse=True)
         start, end = ends.reshape(-1, 2).T
         mdot = flows.mdot.to_numpy(float)
-        pipes = _pipes(net, flows, water)
+        pipes = _pipes(net, flows, water, heat_capacity)
         ticks = pipes.kg.to_numpy() / mdot / (3600 * step_h / TICKS)
         station = flows.index.get_indexer(list(stations))
         carries = ~np.isin(np.arange(len(flows)), station[is_source])
@@ -127,8 +129,13 @@ class Pipework:
         return around + (t_k - around) * np.exp(-self._rate[self._queue] * ticks)
 
 
-def _pipes(net: HeatNet, flows: pd.DataFrame, water: pd.DataFrame) -> pd.DataFrame:
-    """[branch] its water, its loss and the temperatures at its ends; zeros for all but pipes."""
+def _pipes(
+    net: HeatNet, flows: pd.DataFrame, water: pd.DataFrame, heat_capacity: float
+) -> pd.DataFrame:
+    """[branch] its water, its loss and the temperatures at its ends; zeros for all but pipes.
+
+    A parcel has its piece of the steel wall with it, as the kg of water that hold the same heat.
+    """
     columns = ["kg", "w_per_k", "ambient_k", "inlet_k", "outlet_k"]
     table = pd.DataFrame(0.0, index=range(len(flows)), columns=columns)
     rows = np.flatnonzero(flows.index.get_level_values("table") == "pipe")
@@ -138,8 +145,11 @@ def _pipes(net: HeatNet, flows: pd.DataFrame, water: pd.DataFrame) -> pd.DataFra
         forward = pipes.from_junction.to_numpy() == flows.start.to_numpy()[rows]
         density = net.fluid.get_density(ends.mean(axis=1).to_numpy())
         skin_mm = number(pipes, "outer_diameter_mm").fillna(pipes.inner_diameter_mm)
+        bore_m = pipes.inner_diameter_mm / 2e3
+        steel_m = bore_m + number(pipes, "wall_thickness_mm").fillna(0.0) / 1e3
+        steel_kg = _STEEL_KG_PER_M3 * metres * np.pi * (steel_m**2 - bore_m**2)
         values = [
-            density * metres * np.pi * (pipes.inner_diameter_mm / 2e3) ** 2,
+            density * metres * np.pi * bore_m**2 + steel_kg * _STEEL_J_PER_KG_K / heat_capacity,
             pipes.u_w_per_m2k * metres * np.pi * skin_mm / 1e3,
             ambient_k(net, pipes),
             ends.from_k.where(forward, ends.to_k),

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from ..convert.heat.before import water_before
-from ..convert.heat.flows import solve_flows
+from ..convert.heat.flows import fresh_copy, shut_off, solve_flows
 from ..convert.heat.graph import flowing_branches, supplied
 from ..convert.heat.stations import Profiles, Stations
-from ..data import Bools, Floats, Heat, Ints
+from ..data import Bools, Floats, Heat, Ints, Shutoff
 from ..errors import Findings
 from ..heat_library import HeatNet
 from ..writeback.heat import with_set_points
@@ -33,7 +33,7 @@ class Days:
 
     t_out_k: Floats  # counts for sources
     heat_mw: Floats  # counts for consumers
-    units_mw: Floats  # the heat of the CHPs and heaters
+    units_mw: Floats  # the heat of the CHPs, heaters and tanks, less what the coolers take
     flowing: Bools
 
     def only(self, days: Ints | slice) -> "Days":
@@ -59,9 +59,11 @@ class Replayer:
         profiles: Profiles,
         step_h: float,
         goes_on: bool = False,
+        shutoff: Shutoff | None = None,
     ) -> None:
         """If the plan `goes_on` from an earlier one, its first water is given like the net."""
-        net = with_set_points(heat_net, heat, heat.initial_heat_mw, heat.initial_t_out_k)
+        shut_off(net := fresh_copy(heat_net), shutoff or Shutoff())
+        net = with_set_points(net, heat, heat.initial_heat_mw, heat.initial_t_out_k)
         solve_flows(net)
         flows, findings = supplied(flowing_branches(net)), Findings()
         for table, element in set(heat.ref) - set(flows.index):

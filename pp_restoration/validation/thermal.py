@@ -10,6 +10,7 @@ from ..convert.heat.stations import Profiles
 from ..data import Bools, Dispatch, Floats, Heat, Problem
 from ..errors import InputError
 from ..heat_library import HeatNet
+from .plants import Plants
 from .pressures import Shortfall, shortfalls
 from .replay import Days, Replay, Replayer
 
@@ -56,8 +57,9 @@ def check_heat(
     if not dispatches:
         raise InputError("dispatches: there is nothing to replay; give at least one sample")
     samples, goes_on = list(dispatches), problem.situation is not None
-    rig = Replayer(heat_net, heat, profiles or {}, problem.step_h, goes_on)
-    asked = [vars(_asked(problem, heat, day)) for day in dispatches.values()]
+    rig = Replayer(heat_net, heat, profiles or {}, problem.step_h, goes_on, problem.shutoff)
+    plants = [Plants(heat_net, problem, day) for day in dispatches.values()]
+    asked = [vars(_asked(heat, *own)) for own in zip(dispatches.values(), plants, strict=True)]
     plan = Days(**{name: np.stack([day[name] for day in asked], axis=-1) for name in asked[0]})
     real = _replay_distinct(rig, plan)
     t_in_k = np.stack([day.t_in_k for day in dispatches.values()], axis=-1)
@@ -78,17 +80,16 @@ def check_heat(
     steps = pd.DataFrame(rows, columns=["sample", "step"])
     steps = steps.assign(**{name: values.T.ravel() for name, values in per_step.items()})
     broken = _rows(violations, heat) + _pressure_rows(shortfalls(rig.solved, heat), heat, plan)
+    broken += [(day, *row) for day, own in enumerate(plants) for row in own.violations]
     return HeatCheck(_table(broken, samples), _table(_rows(notices, heat), samples), steps)
 
 
-def _asked(problem: Problem, heat: Heat, day: Dispatch) -> Days:
+def _asked(heat: Heat, day: Dispatch, plants: Plants) -> Days:
     """The units' heat and the pumps' state come from the power side of the dispatch."""
-    units_mw, flowing = np.zeros(day.heat_mw.shape), np.ones(day.heat_mw.shape, dtype=bool)
-    for unit in np.flatnonzero(problem.units.heat_source >= 0):
-        units_mw[problem.units.heat_source[unit]] += problem.units.heat_ratio[unit] * day.p_mw[unit]
+    flowing = np.ones(day.heat_mw.shape, dtype=bool)
     for pump in heat.pumps:
         flowing[heat.circuit == pump.circuit] &= pump.load >= 0 and day.share[pump.load] > _POWERED
-    return Days(day.t_out_k, day.heat_mw, units_mw, flowing)
+    return Days(day.t_out_k, day.heat_mw, plants.heat_mw, flowing)
 
 
 def _replay_distinct(rig: Replayer, plan: Days) -> Replay:

@@ -152,7 +152,7 @@ def validate(
     bands = schedule_of(plan, problem_of(study))
     outputs = OutputCheck(problem_of(study), bands, days, power.p_mw, plan.margins["loss"])
     heat = None
-    if thermal and heat_net_of(study) is not None:
+    if thermal and problem_of(study).heat is not None:
         heat = check_heat(
             heat_net_of(study),
             problem_of(study),
@@ -193,12 +193,13 @@ def _of_recovery(recovery: Recovery, strikes: pd.DataFrame | None, thermal: bool
         return [getattr(part, name) for part in parts]
 
     microgrids = pd.concat([own for own in each("microgrids") if len(own)] or [microgrid_table()])
+    replayed = [own for own in zip(each("heat_steps"), links, strict=True) if own[0] is not None]
     weakest = microgrids.sort_values("min_fault_ka").drop_duplicates(["slack", "note"])
     return Validation(
         violations=in_turn(each("violations"), links),
         notices=in_turn(each("notices"), links),
         power_steps=in_turn(each("power_steps"), links),
-        heat_steps=None if parts[0].heat_steps is None else in_turn(each("heat_steps"), links),
+        heat_steps=in_turn(*map(list, zip(*replayed, strict=True))) if replayed else None,
         vm_linear_pu=side_by_side(each("vm_linear_pu"), links),
         vm_ac_pu=side_by_side(each("vm_ac_pu"), links),
         microgrids=weakest.reset_index(drop=True),

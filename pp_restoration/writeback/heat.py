@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..convert.heat.flows import clear_results, fresh_copy, reach_return_side, stop
+from ..convert.heat.flows import clear_results, fresh_copy, reach_return_side, shut_off, stop
 from ..convert.heat.graph import thermostats
 from ..convert.heat.tables import EXCHANGERS, PUMPS, active, number
+from ..convert.heat.tanks import TANKS
 from ..data import Dispatch, Floats, Heat, Problem
 from ..errors import InputError
 from ..heat_library import HeatNet
@@ -16,12 +17,17 @@ def write_heat(heat_net: HeatNet, problem: Problem, dispatch: Dispatch, step: in
     That gives the steady state to which the set points would lead. The plan's own temperatures
     differ from it while the pipes take in or give off heat.
     """
-    if problem.heat is None:
-        raise InputError("heat_net: the study has no heat net; give it one and solve again")
     if not 0 <= step < problem.steps:
         raise InputError(f"step: got {step!r}; choose one from 0 to {problem.steps - 1}")
-    heat_mw, t_out_k = dispatch.heat_mw[:, step], dispatch.t_out_k[:, step]
-    return with_set_points(heat_net, problem.heat, heat_mw, t_out_k)
+    net = fresh_copy(heat_net)
+    shut_off(net, problem.shutoff)
+    content_mwh = problem.tank_content_mwh(dispatch.tank_mw)[:, step]
+    for tank, mwh, given_mw in zip(problem.tanks, content_mwh, dispatch.tank_mw, strict=True):
+        soc_percent = min(100 * mwh / max(tank.capacity_mwh, 1e-12), 100)
+        net[TANKS].loc[tank.ref[1], ["soc_percent", "heat_mw"]] = soc_percent, given_mw[step]
+    if problem.heat is None:
+        return net
+    return with_set_points(net, problem.heat, dispatch.heat_mw[:, step], dispatch.t_out_k[:, step])
 
 
 def with_set_points(heat_net: HeatNet, heat: Heat, heat_mw: Floats, t_out_k: Floats) -> HeatNet:

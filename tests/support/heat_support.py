@@ -229,6 +229,7 @@ def schedule(heat, supply_k, served=1.0):
     t_in_k, t_out_k = simulate(heat, -heat.demand_mw * served, held_k)
     heat_mw = heat.mw_per_k[:, None] * (t_out_k - t_in_k)
     empty = dict.fromkeys(field.name for field in fields(Dispatch))
+    empty["tank_mw"] = heat_mw[:0]
     return Dispatch(**empty | {"heat_mw": heat_mw, "t_in_k": t_in_k, "t_out_k": t_out_k})
 
 

@@ -182,6 +182,8 @@ def make_dispatch(
         q_mvar=np.nan_to_num(power.imag),
         share=served.astype(float),
         heat_mw=no_heat,
+        tank_mw=no_heat,
+        dumped_mw=np.zeros(running.shape),
         t_in_k=no_heat,
         t_out_k=no_heat,
         flowing=no_heat > 0,

@@ -170,4 +170,9 @@ def _course(problem: Problem, day: CalmDay) -> Course | None:
     heat = np.array([day.stations[ref][:3] for ref in stations]).reshape(-1, 3, steps)
     share = [day.share.get(key, np.zeros(steps)) for key in load_keys(problem.loads)]
     p_mw = np.array([day.p_mw[ref] for ref in problem.units.ref])
-    return Course(p_mw, np.reshape(share, (-1, steps)), heat[:, 0], heat[:, 2] > 0)
+    tank_mw, dumped_mw = (
+        np.reshape([day.plants.get(ref, np.zeros(steps)) for ref in refs], (-1, steps))
+        for refs in ([tank.ref for tank in problem.tanks], problem.units.ref)
+    )
+    shares = np.reshape(share, (-1, steps))
+    return Course(p_mw, shares, heat[:, 0], heat[:, 2] > 0, tank_mw, dumped_mw)

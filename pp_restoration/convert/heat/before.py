@@ -10,18 +10,8 @@ from ...errors import Findings, InputError
 from ...heat_library import HeatNet
 from .flows import fix_flows, following_demand, fresh_copy, reach_return_side, run_pipeflow
 from .graph import flowing_branches, supplied
-from .stations import Profiles, size_flows
-from .tables import EXCHANGERS, STAGNANT_KG_PER_S, active, ambient_k, number
-
-
-def set_first_demand(net: HeatNet, profiles: Profiles) -> None:
-    """A consumer with a set flow then follows its `qext_w`, whatever else it had set."""
-    free = following_demand(net)
-    for table in EXCHANGERS:
-        for element, values in profiles.get((table, "qext_w"), pd.DataFrame()).items():
-            net[table].loc[element, "qext_w"] = values.iloc[0]
-            if table == "heat_consumer" and element not in free:
-                net[table].loc[element, ["deltat_k", "treturn_k"]] = np.nan
+from .stations import Profiles, set_first_demand, size_flows
+from .tables import STAGNANT_KG_PER_S, active, ambient_k, number
 
 
 def water_before(heat_net: HeatNet, profiles: Profiles, findings: Findings) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...errors import Findings
 from ...heat_library import HeatNet
+from ..power.columns import filled
 from .flows import lacking_bar
 from .graph import own_flow_controls
 from .stations import Stations
@@ -21,6 +22,7 @@ from .tables import (
 
 _PLAUSIBLE_AMBIENT_K = (223.15, 333.15)
 _FREEZING_K = 273.15
+_THICKEST_MM = 25
 _FRICTION_MODELS = ("nikuradse", "colebrook", "swamee-jain")
 
 _OPTIONAL = {
@@ -32,6 +34,9 @@ _OPTIONAL = {
     "max_heat_mw": (0.0, "a finite number that is not negative"),
     "cost_per_mwh": (0.0, "a finite number that is not negative"),
     "shed_cost_per_mwh": (0.0, "a finite number that is not negative"),
+    "time_constant_h": (1e-9, "a finite number above 0"),
+    "indoor_t_k": (_FREEZING_K, "a temperature in kelvin"),
+    "min_indoor_t_k": (_FREEZING_K, "a temperature in kelvin"),
     "priority": (1.0, "a whole number from 1"),
 }
 
@@ -131,6 +136,12 @@ def _check_pipes(net: HeatNet, findings: Findings) -> None:
     findings.refuse(
         "pipe", pipes.index[bad], "inner_diameter_mm is missing or not positive; set it"
     )
+    wall_mm = number(pipes, "wall_thickness_mm")
+    bad = filled(pipes, "wall_thickness_mm") & ~wall_mm.between(0, _THICKEST_MM)
+    text = f"wall_thickness_mm must be from 0 to {_THICKEST_MM}; give that of the steel alone"
+    findings.refuse("pipe", pipes.index[bad], text)
+    text = "wall_thickness_mm is too thin for steel; check that it is not in metres"
+    findings.warn("pipe", pipes.index[wall_mm.between(0, 0.1, "neither")], text)
     lossy = (number(pipes, "u_w_per_m2k") > 0) & (number(pipes, "length_km") > 0)
     odd = lossy & ~ambient_k(net, pipes).between(*_PLAUSIBLE_AMBIENT_K)
     text = "text_k is no outdoor temperature in kelvin, so the heat loss is wrong; set it"

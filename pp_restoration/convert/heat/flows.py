@@ -2,13 +2,13 @@
 
 import copy
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...data import Ref
+from ...data import Ref, Shutoff
 from ...errors import InputError
 from ...heat_library import HeatNet, pandapipes
 from .tables import BRANCH_ENDS, STAGNANT_KG_PER_S, active, number
@@ -17,6 +17,7 @@ ROUNDING_BAR = 1e-3
 
 _ITERATIONS = dict.fromkeys(("max_iter_hyd", "max_iter_therm", "max_iter_bidirect"), 200)
 _TRIES = ((1.0, 25), (0.5, 200), (1.0, 200), (0.2, 200))  # damping and iterations
+_FLOW_COLUMNS = {"sink": "mdot_kg_per_s", "circ_pump_mass": "mdot_flow_kg_per_s"}
 
 
 def fresh_copy(net: HeatNet) -> HeatNet:
@@ -68,6 +69,12 @@ def lacking_bar(net: HeatNet) -> dict[Ref, float]:
     }
 
 
+def keeps_pressures(trial: HeatNet, net: HeatNet) -> bool:
+    """What `net` lacks already is allowed, since a control may stand for a pump there."""
+    allowed = lacking_bar(net)
+    return all(bar <= allowed.get(ref, 0) + ROUNDING_BAR for ref, bar in lacking_bar(trial).items())
+
+
 def following_demand(net: HeatNet) -> pd.Index:
     """The heat consumers whose flow is not set."""
     consumers = active(net, "heat_consumer")
@@ -84,9 +91,21 @@ def fix_flows(net: HeatNet) -> None:
         net.heat_consumer.loc[free, ["deltat_k", "treturn_k"]] = np.nan
 
 
-def stop(net: HeatNet, plants: Iterable[Ref]) -> None:
-    for table, element in plants:
-        net[table].loc[element, "in_service"] = False
+def stop(net: HeatNet, elements: Iterable[Ref]) -> None:
+    for table, element in elements:
+        net[table].loc[element, "opened" if table == "valve" else "in_service"] = False
+
+
+def set_flows(net: HeatNet, flows: Mapping[Ref, float]) -> None:
+    for (table, element), kg_per_s in flows.items():
+        net[table].loc[element, _FLOW_COLUMNS.get(table, "controlled_mdot_kg_per_s")] = kg_per_s
+        if table == "sink":
+            net.sink.loc[element, "scaling"] = 1.0
+
+
+def shut_off(net: HeatNet, shutoff: Shutoff) -> None:
+    stop(net, shutoff.out)
+    set_flows(net, shutoff.flows)
 
 
 def reach_return_side(net: HeatNet) -> None:

@@ -12,7 +12,9 @@ from ...data import Bools, Circuit, Floats, Ref
 from ...heat_library import HeatNet
 from .tables import BRANCH_ENDS, NODE_TABLES, PUMPS, STAGNANT_KG_PER_S, active, ambient_k, number
 
-_COLUMNS = ["table", "element", "start", "end", "mdot", "volume_m3", "loss_w_per_k", "ambient_k"]
+_COLUMNS = ["table", "element", "start", "end", "mdot"]
+_OF_PIPES = ["volume_m3", "wall_j_per_k", "loss_w_per_k", "ambient_k"]
+_STEEL_J_PER_M3_K = 8000 * 500
 
 
 def flowing_branches(net: HeatNet) -> pd.DataFrame:
@@ -23,7 +25,7 @@ def flowing_branches(net: HeatNet) -> pd.DataFrame:
     `held_k` is the outlet temperature that a pump or ext_grid holds.
     """
     inner = [row for table in BRANCH_ENDS for row in _inner_branches(net, table)]
-    branches = pd.DataFrame([*inner, *_open_ends(net, inner)], columns=_COLUMNS)
+    branches = pd.DataFrame([*inner, *_open_ends(net, inner)], columns=_COLUMNS + _OF_PIPES)
     branches = branches.set_index(["table", "element"])
     branches["held_k"] = np.array([_held_k(net, *ref) for ref in branches.index], dtype=float)
     return branches
@@ -79,8 +81,13 @@ def build_circuit(
 
 
 def fill_pipes(circuit: Circuit, branches: pd.DataFrame, net: HeatNet, t_k: Floats) -> Circuit:
-    """The circuit with its pipes full of water at `t_k` [branch]."""
-    return replace(circuit, water_kg=branches.volume_m3.to_numpy() * net.fluid.get_density(t_k))
+    """The circuit with its pipes full of water at `t_k` [branch].
+
+    A wall takes on its water's temperature at once, so it holds heat as more water would.
+    """
+    water_kg = branches.volume_m3.to_numpy() * net.fluid.get_density(t_k)
+    wall_kg = branches.wall_j_per_k.to_numpy() / circuit.heat_capacity
+    return replace(circuit, water_kg=water_kg + wall_kg)
 
 
 def _inner_branches(net: HeatNet, table: str) -> list[tuple]:
@@ -91,7 +98,7 @@ def _inner_branches(net: HeatNet, table: str) -> list[tuple]:
         return []
     mdot = net[f"res_{table}"].mdot_from_kg_per_s[rows.index]
     first, second = (rows[column].astype(np.int64) for column in BRANCH_ENDS[table])
-    frame = pd.DataFrame(0.0, index=rows.index, columns=_COLUMNS)
+    frame = pd.DataFrame(0.0, index=rows.index, columns=_COLUMNS + _OF_PIPES)
     frame["table"], frame["element"], frame["mdot"] = table, rows.index, mdot.abs()
     frame["start"], frame["end"] = first.where(mdot > 0, second), second.where(mdot > 0, first)
     if table == "pipe":
@@ -99,6 +106,8 @@ def _inner_branches(net: HeatNet, table: str) -> list[tuple]:
         inner_m = rows.inner_diameter_mm / 1e3
         outer_m = (number(rows, "outer_diameter_mm") / 1e3).fillna(inner_m)
         frame["volume_m3"] = np.pi / 4 * inner_m**2 * length_m
+        wall_m = number(rows, "wall_thickness_mm").fillna(0.0) / 1e3
+        frame["wall_j_per_k"] = _STEEL_J_PER_M3_K * np.pi * wall_m * (inner_m + wall_m) * length_m
         frame["loss_w_per_k"] = rows.u_w_per_m2k * np.pi * outer_m * length_m
         frame["ambient_k"] = ambient_k(net, rows)
     return list(frame[frame.mdot > STAGNANT_KG_PER_S].itertuples(index=False, name=None))
@@ -118,13 +127,13 @@ def _open_ends(net: HeatNet, inner: list[tuple]) -> list[tuple]:
         for element, junction in active(net, table).get("junction", {}).items():
             mdot = net[f"res_{table}"].mdot_kg_per_s[element] * (-1 if table == "source" else 1)
             if mdot > STAGNANT_KG_PER_S:
-                ends.append((table, element, junction, outside[junction], mdot, 0.0, 0.0, 0.0))
+                ends.append((table, element, junction, outside[junction], mdot))
             elif mdot < -STAGNANT_KG_PER_S:
                 fed[junction] = fed.get(junction, 0.0) - mdot
     for junction, mdot in fed.items():
         for element in thermostats(net, junction)[:1]:
-            ends.append(("ext_grid", element, outside[junction], junction, mdot, 0.0, 0.0, 0.0))
-    return ends
+            ends.append(("ext_grid", element, outside[junction], junction, mdot))
+    return [(*row, *[0.0] * len(_OF_PIPES)) for row in ends]
 
 
 def thermostats(net: HeatNet, junction: int) -> list[int]:

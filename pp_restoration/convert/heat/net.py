@@ -14,9 +14,8 @@ from ...heat_library import HeatNet
 from ...physics.circuit import steady_state
 from ...physics.transport import hottest_idle_k, response
 from ...physics.water import along_pipes, base_for
-from .before import along_the_flow, pipes_of, set_first_demand, water_before
+from .before import along_the_flow, pipes_of, water_before
 from .checks import check_net, warn_of_pressures
-from .flows import fix_flows, fresh_copy, solve_flows
 from .graph import build_circuit, fill_pipes, flowing_branches, supplied
 from .limits import (
     MIN_RETURN_T_K,
@@ -29,7 +28,7 @@ from .limits import (
     upper_limits,
 )
 from .pumps import read_pumps, without_plants
-from .stations import Profiles, Stations, check_profiles, find_stations, report_left_out, size_flows
+from .stations import Profiles, Stations, check_profiles, find_stations, peak_flows, report_left_out
 from .tables import heat_capacity
 
 _LONG_TRANSIT_H = 12.0
@@ -47,10 +46,12 @@ def convert_heat(
     pipe_storage: bool,
     findings: Findings,
     idle: Collection[Ref] = (),
+    before: tuple[HeatNet, Profiles] | None = None,
 ) -> tuple[Heat, dict[int, int]]:
     """The heat network as arrays, and the row of the source at each flow junction.
 
     `coupled` are the junctions that CHPs and heaters feed, and `idle` the plants that cannot run.
+    `before` is the net before the event with its profiles, if that is another.
     Problems are recorded in `findings`, and raised as an InputError only if they leave nothing to
     convert.
     """
@@ -59,7 +60,7 @@ def convert_heat(
     state = steady_state(circuit, branches.held_k.to_numpy()[circuit.station], heat_mw)
     steady_k = state[0][:, 0], state[1][:, 0]
     with _refusing(findings):
-        water = water_before(heat_net, profiles, findings)
+        water = water_before(*(before or (heat_net, profiles)), findings)
     ends_k = along_the_flow(water, branches, stations.net, state)
     filled = fill_pipes(circuit, branches, heat_net, np.mean(ends_k, axis=0))
     t_in_k, t_out_k = (t_k[circuit.station] for t_k in state)
@@ -131,13 +132,8 @@ def _read(
     check_profiles(profiles, findings)
     if len(findings.problems) > known:
         findings.raise_problems()
-    net = fresh_copy(heat_net)
-    size_flows(net, profiles, findings)
     with _refusing(findings):
-        fix_flows(net)
-        if net.user_pf_options["mode"] == "bidirectional":
-            set_first_demand(net, profiles)
-        solve_flows(net)
+        net = peak_flows(heat_net, profiles, findings)
     net, stopped = without_plants(net, idle)
     flowing = flowing_branches(net)
     branches = supplied(flowing)

@@ -9,10 +9,10 @@ import pandas as pd
 from ...data import Floats, Ints, Pump, Ref
 from ...errors import Findings, InputError
 from ...heat_library import HeatNet
-from .flows import ROUNDING_BAR, lacking_bar, solve_flows, stop
+from .flows import keeps_pressures, solve_flows, stop
 from .graph import flowing_branches, own_flow_controls, supplied
 from .stations import Stations
-from .tables import EXCHANGERS, PUMPS
+from .tables import CONSUMERS, PUMPS
 
 _EFFICIENCY = 0.7
 _LEAST_SHARE = 0.01  # of the heat carried; docs/heat-net.md has the source
@@ -59,17 +59,11 @@ def without_plants(net: HeatNet, plants: Collection[Ref]) -> tuple[HeatNet, tupl
             solve_flows(trial)
         except InputError:
             continue
-        if _stations(trial) == _stations(net) - {plant} and _keeps_pressures(trial, net):
+        if _stations(trial) == _stations(net) - {plant} and keeps_pressures(trial, net):
             net, stopped = trial, stopped + refs
     return net, stopped
 
 
-def _keeps_pressures(trial: HeatNet, net: HeatNet) -> bool:
-    """What `net` lacks already is allowed, since a control may stand for a pump there."""
-    allowed = lacking_bar(net)
-    return all(bar <= allowed.get(ref, 0) + ROUNDING_BAR for ref, bar in lacking_bar(trial).items())
-
-
 def _stations(net: HeatNet) -> set[Ref]:
     wet = supplied(flowing_branches(net)).index
-    return {ref for ref in wet if ref[0] in (*PUMPS, *EXCHANGERS, "sink")}
+    return {ref for ref in wet if ref[0] in (*PUMPS, *CONSUMERS)}

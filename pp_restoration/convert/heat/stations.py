@@ -9,7 +9,7 @@ import pandas as pd
 from ...data import Bools, Floats, Ref
 from ...errors import Findings
 from ...heat_library import HeatNet
-from .flows import following_demand
+from .flows import fix_flows, following_demand, fresh_copy, solve_flows
 from .graph import downstream
 from .tables import EXCHANGERS, PUMPS, active, number
 
@@ -78,6 +78,27 @@ def size_flows(net: HeatNet, profiles: Profiles, findings: Findings) -> None:
     for element, values in profiles.get(("heat_consumer", "qext_w"), pd.DataFrame()).items():
         if element in free:
             net.heat_consumer.loc[element, "qext_w"] = values.loc[values.abs().idxmax()]
+
+
+def set_first_demand(net: HeatNet, profiles: Profiles) -> None:
+    """A consumer with a set flow then follows its `qext_w`, whatever else it had set."""
+    free = following_demand(net)
+    for table in EXCHANGERS:
+        for element, values in profiles.get((table, "qext_w"), pd.DataFrame()).items():
+            net[table].loc[element, "qext_w"] = values.iloc[0]
+            if table == "heat_consumer" and element not in free:
+                net[table].loc[element, ["deltat_k", "treturn_k"]] = np.nan
+
+
+def peak_flows(heat_net: HeatNet, profiles: Profiles, findings: Findings) -> HeatNet:
+    """A copy that is solved at the flows for the peak demand."""
+    net = fresh_copy(heat_net)
+    size_flows(net, profiles, findings)
+    fix_flows(net)
+    if net.user_pf_options["mode"] == "bidirectional":
+        set_first_demand(net, profiles)
+    solve_flows(net)
+    return net
 
 
 def find_stations(

@@ -8,6 +8,7 @@ from ...heat_library import HeatNet
 
 PUMPS = ("circ_pump_pressure", "circ_pump_mass")
 EXCHANGERS = ("heat_consumer", "heat_exchanger")
+CONSUMERS = (*EXCHANGERS, "sink")
 NODE_TABLES = ("ext_grid", "sink", "source")
 CONSUMER_INPUTS = ("qext_w", "controlled_mdot_kg_per_s", "deltat_k", "treturn_k")
 

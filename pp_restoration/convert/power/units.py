@@ -17,7 +17,7 @@ def make_units(table: Table, kind: str, node: Ints, p_max: Floats, **stated: np.
     zeros, whole = np.zeros(count), np.zeros(count, dtype=np.int64)
     arrays: dict[str, np.ndarray] = {
         **dict.fromkeys(("p_min", "q_min", "q_max", "heat_ratio", "cost", "reserve_cost"), zeros),
-        **dict.fromkeys(("start_cost", "stop_cost", "no_load_cost"), zeros),
+        **dict.fromkeys(("start_cost", "stop_cost", "no_load_cost", "cooler_mw"), zeros),
         **dict.fromkeys(("l_per_mwh", "idle_l_per_h", "fault_mva", "first_floor_mw"), zeros),
         **dict.fromkeys(("forming", "supplying", "late", "optional"), np.zeros(count, dtype=bool)),
         **dict.fromkeys(("ramp_mw", "fuel_l"), np.full(count, np.inf)),
@@ -61,6 +61,9 @@ def generators(
         table.assume(True, "the study has no heat net, so this CHP is planned for power only.")
     elif kind == "chp" and heat_sources is not None:
         extra = _coupling(cells, "heat_per_power", heat_sources)
+        extra["cooler_mw"] = np.nan_to_num(table.optional("cooler_mw", "nonnegative"))
+    elif kind == "gen":
+        table.warn(table.optional("cooler_mw") > 0, "is no CHP, so its cooler_mw has no effect.")
     forming = cells.flag("grid_forming") & ~_pumps(table, capacity)
     units = make_units(
         table,

@@ -62,20 +62,22 @@ class Megs(NamedTuple):
 
 class Circuits(NamedTuple):
     first: Ints
-    mw: Floats  # the demand for heat that no boiler covers
-    boiler_mw: Floats
-    price: Floats
+    mw: Floats  # the demand for heat
+    price: Floats  # its mean
     plants: Ints  # [circuit + 1] where its own begin
 
 
 class Plants(NamedTuple):
-    """The CHPs, heaters and pumps of the circuits."""
+    """What a circuit gets its heat from, its pumps, and the consumers that may be out."""
 
     node: Ints
     heat_mw: Floats
     needs: Ints
     heat_per_mw: Floats  # that its island takes; inf for all but a CHP
     is_pump: Bools
+    needs_power: Bools  # else its node means nothing
+    takes_mw: Floats  # of a consumer
+    price: Floats
 
 
 class Net(NamedTuple):
@@ -239,16 +241,19 @@ def _heat_loss(net: Net, room: Room, district: int) -> float:
     """A circuit needs all its pumps, and a CHP takers for its power."""
     circuits, plants, loss = net.circuits, net.plants, 0.0
     for circuit in range(circuits.first[district], circuits.first[district + 1]):
-        lacking_mw, flows = circuits.mw[circuit], True
+        lacking_mw, out, flows = circuits.mw[circuit], 0.0, True
         for row in range(circuits.plants[circuit], circuits.plants[circuit + 1]):
             island = room.island[plants.node[row]]
-            if room.live[island] and not room.broken[plants.needs[row]]:
+            has_power = room.live[island] or not plants.needs_power[row]
+            if has_power and not room.broken[plants.needs[row]]:
                 taken_mw = plants.heat_per_mw[row] * (room.takes_mw[island] + _NOTHING_MW)
                 lacking_mw -= min(plants.heat_mw[row], taken_mw)
-            elif plants.is_pump[row]:
-                flows = False
-        whole_mw = circuits.mw[circuit] + circuits.boiler_mw[circuit]
-        loss += circuits.price[circuit] * (max(lacking_mw, 0.0) if flows else whole_mw)
+            else:
+                flows = flows and not plants.is_pump[row]
+                lacking_mw -= plants.takes_mw[row]
+                out += plants.takes_mw[row] * plants.price[row]
+        whole = circuits.price[circuit] * circuits.mw[circuit]
+        loss += min(out + circuits.price[circuit] * max(lacking_mw, 0.0), whole) if flows else whole
     return loss
 
 

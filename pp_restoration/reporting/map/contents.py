@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data import Floats, Ref
 from ...errors import listed
-from ...inputs.contents import net_of, net_with, problem_of
+from ...inputs.contents import heat_net_of, net_of, net_with, problem_of
 from ...naming import label, short_label
 from ...plotting.geometry import Drawing, drawing_of
 from ...supply.accounts import Account
@@ -24,8 +24,8 @@ _MOST_FED = 12
 
 def items_of(results: Results) -> list[Item]:
     study, drawing = results.plan.study, drawing_of(results.plan, geodata=True).to_scale()
-    items, heat = [*PowerNet(results, drawing).items()], problem_of(study).heat
-    pipes = None if heat is None else HeatNet(results, heat, drawing)
+    items = [*PowerNet(results, drawing).items()]
+    pipes = None if heat_net_of(study) is None else HeatNet(results, drawing)
     items += pipes.items() if pipes else []
     for one in results.accounts:
         if (bus := one.consumer.bus) is not None:
@@ -85,7 +85,7 @@ def _without_symbol(results: Results, drawing: Drawing, drawn: set[str]) -> Iter
         (r.element_type, r.element) for r in order.itertuples() if key_of_row(r) not in drawn
     ]
     blamed = [cause.at for one in results.accounts for cause in one.causes[one.short] if cause.at]
-    for ref in dict.fromkeys([*megs, *feeding, *acted_on, *blamed]):
+    for ref in dict.fromkeys([*megs, *feeding, *study.damaged, *acted_on, *blamed]):
         if key_of(ref) in drawn:
             continue
         net, facts, story = net_with(study, ref), dict[str, Series](), []

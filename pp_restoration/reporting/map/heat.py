@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
-from ...data import Floats, Heat, Ref
-from ...inputs.contents import heat_net_of
+from ...convert.heat.tables import PUMPS
+from ...data import Floats, Ref
+from ...inputs.contents import heat_net_of, problem_of
 from ...naming import short_label
-from ...plotting.geometry import Drawing
+from ...plotting.geometry import Drawing, along
 from ...plotting.heat_geometry import heat_drawing, junction_of
 from ..checklist import HEAT_GRID
 from ..markup import key_of
@@ -21,10 +22,14 @@ _MOST_UNLIKE = 30  # how much larger one of two nets on the same ground can be
 
 
 class HeatNet:
-    def __init__(self, results: Results, heat: Heat, power: Drawing) -> None:
-        self._net, self._heat, self._day = heat_net_of(results.plan.study), heat, results.day
-        self._sources = [heat.ref[row] for row in np.flatnonzero(heat.is_source)]
-        self._stopped = [ref for ref in heat.stopped if ref[0] != "flow_control"]
+    def __init__(self, results: Results, power: Drawing) -> None:
+        study, self._day = results.plan.study, results.day
+        heat, self._shutoff = problem_of(study).heat, problem_of(study).shutoff
+        self._net, self._damaged = heat_net_of(study), study.damaged
+        rows = np.flatnonzero(heat.is_source if heat else []).tolist()
+        self._sources = {heat.ref[row]: row for row in rows} if heat else {}
+        self._stopped = [ref for ref in (heat.stopped if heat else ()) if ref[0] != "flow_control"]
+        self._stopped += [ref for ref in self._shutoff.out if ref[0] in PUMPS]
         takers = [one.consumer.ref for one in results.consumers if one.consumer.carrier == "heat"]
         own = heat_drawing(self._net, [*self._sources, *self._stopped], takers)
         self._drawing = own if _share_ground(own, power) else _beside(own, power)
@@ -34,15 +39,14 @@ class HeatNet:
 
     def temperatures(self, row: int) -> dict[str, Series]:
         """Of a row of `Heat`."""
-        day, order = self._day, -1 if self._heat.is_source[row] else 1
+        day, order = self._day, -1 if row in self._sources.values() else 1
         both = np.where(day.flowing[row], [day.t_in_k[row], day.t_out_k[row]], np.nan) - 273.15
         supply, back = (figures(values, "{:.1f} °C") for values in both[::order])
         return {"Supply": supply, "Return": back}
 
     def items(self) -> Iterator[Item]:
         yield from self._pipes()
-        for ref in self._sources:
-            row = self._heat.ref.index(ref)
+        for ref, row in self._sources.items():
             facts = {
                 "State": np.where(self._day.flowing[row], "in use", "no flow").tolist(),
                 "Gives": power_text(self._day.heat_mw[row]),
@@ -51,7 +55,9 @@ class HeatNet:
             look = np.where(self._day.flowing[row], "plant", "stopped plant").tolist()
             yield self._source(ref, look, facts)
         for ref in self._stopped:
-            yield self._source(ref, "stopped plant", {"State": "stopped"})
+            yield self._source(
+                ref, "stopped plant", {"State": "damaged" if ref in self._damaged else "stopped"}
+            )
 
     def _source(self, ref: Ref, look: Series, facts: dict[str, Series]) -> Item:
         name, tag = Name.of(self._net, ref), short_label(self._net, ref)
@@ -63,16 +69,25 @@ class HeatNet:
         """Water moves in the pipes that are joined to a source whose water moves."""
         branches, flowing = self._drawing.branches, dict[int, np.ndarray]()
         graph: nx.Graph = nx.empty_graph(self._drawing.places)
-        graph.add_edges_from(branches.loc[branches.closed, ["start", "end"]].to_numpy().tolist())
-        for ref in self._sources:
+        refs = list(zip(branches.table, branches.element, strict=True))
+        passes = branches.closed.to_numpy() & [ref not in self._shutoff.out for ref in refs]
+        graph.add_edges_from(branches.loc[passes, ["start", "end"]].to_numpy().tolist())
+        for ref, station in self._sources.items():
             reached = nx.node_connected_component(graph, junction_of(self._net, ref, True))
-            flowing |= dict.fromkeys(reached, self._day.flowing[self._heat.ref.index(ref)])
-        for row in branches.itertuples():
-            moves = np.atleast_1d(flowing.get(row.start, False) & row.closed)
-            state = np.where(moves, "in use", "no flow" if row.closed else "closed").tolist()
+            flowing |= dict.fromkeys(reached, self._day.flowing[station])
+        for ref, row, is_open in zip(refs, branches.itertuples(), passes, strict=True):
+            moves, name = (
+                np.atleast_1d(flowing.get(row.start, False) & is_open),
+                Name.of(self._net, ref),
+            )
+            state = np.where(moves, "in use", "no flow" if is_open else "closed").tolist()
             look = np.where(moves, "flowing", "still").tolist()
-            name = Name.of(self._net, (row.table, row.element))
-            yield Item(name, row.path, look, {"State": state})
+            if ref in self._damaged:
+                middle, tag = along(row.path, np.array([0.5])), short_label(self._net, ref)
+                yield Item(name, middle, "damaged", {"State": "damaged"}, tag=tag, major=True)
+            yield Item(
+                name, row.path, look, {"State": "damaged" if ref in self._damaged else state}
+            )
 
 
 def _corners(drawing: Drawing) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ from ...inputs.isolation import lost_grids
 from ...naming import label, short_label
 from ...plotting.geometry import Drawing, along, faulted_branches
 from ...plotting.risk import failure_chances, odds
-from ..checklist import SWITCHING
+from ..checklist import is_marked
 from ..markup import key_of
 from ..results import Results
 from .items import BACKDROP, TINTS, Item, Name, Series, figures, power_text
@@ -147,7 +147,9 @@ class PowerNet:
     def _damage(self) -> Iterator[Item]:
         study = self._results.plan.study
         for ref in dict.fromkeys([*study.damaged, *lost_grids(study)]):
-            bus = ref[1] if ref[0] == "bus" else self._net[ref[0]].get("bus", {}).get(ref[1])
+            bus = (
+                ref[1] if ref[0] == "bus" else self._net.get(ref[0], {}).get("bus", {}).get(ref[1])
+            )
             if ref[0] in BRANCHES and ref in self._rows:
                 place = self._rows[ref][0].mark[None]
             elif bus in self._drawing.places:
@@ -160,7 +162,7 @@ class PowerNet:
 
     def _switches(self) -> Iterator[Item]:
         order = self._results.order
-        rows = order[order.action.isin(SWITCHING)].fillna({"bus": -1})
+        rows = order.loc[list(map(is_marked, order.itertuples()))].fillna({"bus": -1})
         for (table, index, bus), own in rows.groupby(
             ["element_type", "element", "bus"], sort=False
         ):

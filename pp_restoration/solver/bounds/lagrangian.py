@@ -82,7 +82,8 @@ class LagrangianBound:
 
 
 def heat_market_cost(model: TwoStageModel, price: Floats, clock: Clock) -> float:
-    """No more than the heat network costs if it buys its heat at these prices."""
+    """No more than the heat network costs if it buys its heat at these prices, less the most
+    that the units can gain by dumping heat whose price is negative."""
     problem = model.problem
     if problem.heat is None:
         return 0.0
@@ -90,4 +91,7 @@ def heat_market_cost(model: TwoStageModel, price: Floats, clock: Clock) -> float
     market = pool(market, problem) if is_large(problem) else market
     cost = market.lp.cost.copy()
     cost[market.columns["bought"]] = problem.step_h * price
-    return solved(load(replace(market.lp, cost=cost), model.recourse.solver), clock).objective
+    coolers_mw = problem.at_stations(problem.units.heat_source, problem.units.cooler_mw[:, None])
+    offset = market.lp.offset + problem.step_h * float((price.clip(None, 0) * coolers_mw).sum())
+    lp = replace(market.lp, cost=cost, offset=offset)
+    return solved(load(lp, model.recourse.solver), clock).objective

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...data import Decision, Floats, Ints, Strike
+from ...data import Decision, Floats, Ints, Problem, Strike
 from ...errors import SolverError
 from ...model.policy import FAILURE, HeatRule, compile_ruled_plant, feeds
 from ..clock import Clock
@@ -26,7 +26,18 @@ _NOTHING = 1e-6
 def links_steps(recourse: Recourse) -> bool:
     """Whether a step's dispatch depends on other steps. If not, the step costs are exact."""
     units = recourse.problem.units
-    return bool((units.heat_source >= 0).any() or units.of_kind("storage").any())
+    stores = (units.heat_source >= 0).any() or units.of_kind("storage").any()
+    return bool(stores or why_no_rule(recourse.problem))
+
+
+def why_no_rule(problem: Problem) -> str:
+    """The feature of a heat net that no linear rule follows, in words; "" if it has none."""
+    features = {
+        "substations that need power": (problem.substations.node >= 0).any(),
+        "the sharing of heat among buildings": (problem.building_station >= 0).any(),
+        "ramps of supply temperatures": problem.heat and np.isfinite(problem.heat.ramp_k).any(),
+    }
+    return " and ".join(text for text, is_there in features.items() if is_there)
 
 
 class StepCosts:
@@ -62,9 +73,10 @@ class StepCosts:
             self._clock.check()
             x += self._operator.run(strike)[1].x[: len(x)] / len(anchors)
         output = (plant.values("in_band", x) - plant.values("below", x)).clip(0)
+        made = problem.units.heat_ratio[:, None] * output - plant.values("dumped", x)
         given = np.maximum(problem.step_h * output.sum(axis=1), 1e-12)
         discharge = output * np.minimum(1, (energy[:, 1] - energy[:, 0]) / given)[:, None]
-        for rule, fixed in self._heat_rules(output, discharge):
+        for rule, fixed in self._heat_rules(made.clip(0), discharge):
             costs, failure = self._tabulate(rule, discharge)[:, :2].transpose(1, 0, 2)
             if failure.max() <= _NOTHING:
                 fixed += self._operator.recourse.loss_value.sum()
@@ -72,27 +84,22 @@ class StepCosts:
         return None
 
     def _heat_rules(
-        self, output: Floats, discharge: Floats
+        self, made: Floats, discharge: Floats
     ) -> Iterator[tuple[HeatRule | None, float]]:
         """Each with its base cost. The first reaches down to the least heat that any island finds
         worth making, and the second to the least that it can make. There is none for a pump that
-        starts again, whose water is not linear, nor with a ramp, which a day may keep at any
-        cost in fuel."""
+        starts again, whose water is not linear, nor where `why_no_rule` says so."""
         problem, groups, operator = self._problem, feeds(self._problem), self._operator
         if problem.heat is None or (mode := operator.calm_mode) is None:
             yield None, 0.0
             return
         calm = operator.run(())[0]
-        if (
-            calm.pump_times.restarts_in(mode.running).any()
-            or np.isfinite(problem.heat.ramp_k).any()
-        ):
+        if calm.pump_times.restarts_in(mode.running).any() or why_no_rule(problem):
             return
+        at_most = problem.units.heat_ratio[:, None] * operator.decision.schedule.high
         supply, most = (
-            np.reshape(
-                [problem.units.heat_ratio[feed] @ mw[feed] for feed in groups], (-1, problem.steps)
-            )
-            for mw in (output, operator.decision.schedule.high)
+            np.reshape([mw[feed].sum(axis=0) for feed in groups], (-1, problem.steps))
+            for mw in (made, at_most)
         )
         rules = HeatRules(calm, mode, self._clock)
         if not groups:

@@ -39,7 +39,8 @@ class Block:
         followers = ~forming & (units.sign[island.units] > 0)
         certain = relaxed or bool((forming & ~units.committed[island.units]).any())
         matters = held or island.shunt.any() or followers.any() or self._feeds.any()
-        uncertain = bool(matters and not certain)
+        matters = matters or np.isin(self._problem.substations.node, island.nodes).any()
+        self.is_uncertain = uncertain = bool(matters and not certain)
         self.share = self._columns(len(load_p), 0.0, 1.0, -self._value)
         self.live = self._columns(1, 0.0 if uncertain or relaxed else 1.0, 1.0)
         self.floating = (

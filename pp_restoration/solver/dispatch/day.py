@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...data import Floats, Ints, Schedule
+from ...data import Bools, Floats, Ints, Schedule
 from ...model.compile import Lp
 from ...model.floors import FIRM
 from ..backend import Program, Solution, load
 from ..heat.lifting import lifted, sketched
 from ..heat.pumps import PumpTimes
+from ..heat.substations import Doubt, shed_in_the_dark, with_doubts
 from .bands import firm_bands
 from .block import Block
 from .island import REACTIVE, Flows, Island, Limit
@@ -47,6 +48,11 @@ class Piece:
         """[group, step]."""
         steps = np.arange(self.end - self.start)
         return self.column + self.block.share[:, None] + steps * self.block.width
+
+    @property
+    def doubt(self) -> Doubt:
+        live = self.column + self.block.live + np.arange(self.end - self.start) * self.block.width
+        return Doubt(self.block.island.nodes, self.steps, live)
 
     def shares(self, x: Floats) -> Floats:
         """[load, step] how much of each load is served."""
@@ -109,12 +115,14 @@ class Day:
         return PumpTimes.of(self.topology, self.timeline)
 
     def _own_plant(self) -> Lp:
-        """What the timeline means for the units and the pumps."""
+        """What the timeline means for the units, the substations and the pumps."""
         recourse, problem = self.recourse, self.recourse.problem
         columns, lp = recourse.plant.columns, recourse.plant.lp
         lp = lp.changed(columns["in_band"][self.dead], lower=0.0, upper=0.0)
         firm = columns["below"][firm_bands(self.topology, self.timeline)]
         lp = lp.changed(firm, cost=lp.cost[firm] + problem.step_h * FIRM * problem.top_price)
+        if len(problem.substations.node):
+            lp = shed_in_the_dark(recourse, lp, self.live())
         lost = np.ones(columns["halted"].shape, dtype=bool)
         for (row, pump), (island, first, end) in product(self._pumps, self.timeline):
             lost[row, first:end] &= pump.load not in island.loads
@@ -122,6 +130,14 @@ class Day:
         if (columns["stood"] < 0).all() or self.topology.layout.relaxed:
             return lp
         return self.pump_times.bounded(recourse, lp)
+
+    def live(self, schedule: Schedule | None = None) -> Bools:
+        """[node, step] under a schedule, or else if all units run."""
+        live = np.zeros((self.recourse.problem.grid.nodes, self.recourse.problem.steps), dtype=bool)
+        for island, first, end in self.timeline:
+            runs = True if schedule is None else island.live(schedule.on[island.units, first:end])
+            live[island.nodes, first:end] = runs
+        return live
 
     def use(self, plant: Lp) -> None:
         """Go on with other costs and bounds for the plant's columns."""
@@ -171,9 +187,11 @@ class Day:
         rough = Day(topology, timeline, held={same[i]: held for i, held in self._held.items()})
         rough.use(sketched(self.recourse, self.plant, rough.plant))
         x, program = rough.solve(schedule, check=False).x, self._program
-        program.start_from(
-            *lifted(self.recourse, self.plant, x, rough._program.basis(), program.statuses)
+        columns, rows = lifted(
+            self.recourse, self.plant, x, rough._program.basis(), program.statuses
         )
+        doubts = len(self.lp.row_lower) - self._height  # the sketch has fewer such rows
+        program.start_from(columns, [*rows[: self._height], *[None] * doubts])
 
     def solve_nudged(
         self, schedule: Schedule, columns: Ints, lower: Floats, upper: Floats, extra: Floats
@@ -257,6 +275,10 @@ class Day:
             row += block.height * (end - first)
         self.pieces = tuple(pieces)
         self.lp = self._assemble(column)
+        self._height = len(self.lp.row_lower)
+        if len(self.recourse.problem.substations.node):
+            doubts = (piece.doubt for piece in pieces if piece.block.is_uncertain)
+            self.lp = with_doubts(self.recourse, self.lp, self.live(), doubts)
         self._program = load(self.lp, self.recourse.solver)
         self._given = start  # until there is a basis of its own
         if start is not None:

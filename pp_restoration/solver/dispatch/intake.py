@@ -23,8 +23,9 @@ def can_keep_minimum(island: Island) -> Bools:
     makes = units.sign[own] > 0
     fits = _with_smaller(least_mw, makes[:, None] & makes) <= intake_mw(island, "grid")
     if problem.heat is not None:
-        heat_mw = _with_smaller(least_mw * units.heat_ratio[own, None], sources[:, None] == sources)
-        fits &= (heat_mw <= transport.intake_mw(problem.heat)[sources]) | (sources[:, None] < 0)
+        is_apart = sources[:, None] < 0
+        heat_mw = _with_smaller(units.least_heat_mw[own], sources[:, None] == sources)
+        fits &= (heat_mw <= transport.intake_mw(problem.heat)[sources]) | (heat_mw == 0) | is_apart
     return fits | (least_mw == 0)
 
 

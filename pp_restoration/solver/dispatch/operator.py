@@ -16,12 +16,13 @@ from ..backend import Solution
 from ..heat.controls import DECIDED
 from ..heat.days import Days
 from ..heat.mode import Mode, heat_of
-from ..heat.reading import HeatDay, heat_costs
+from ..heat.reading import HeatDay, dumped_mw, heat_costs
 from ..recourse import Recourse
 from .course import as_prescribed, on_course
 from .day import Day
 from .serving import Served, served_in, whole_loads, with_loads_of
 from .settle import Settler
+from .sharing import shared
 from .ties import steadiest
 from .topology import Timeline, Topology
 
@@ -131,7 +132,7 @@ class Operator:
         """
         problem, schedule = self.recourse.problem, self._schedule
         if problem.heat is not None and self.days.are_real:
-            served = self._with_heat(day, relaxed, past, hint)
+            served = shared(self._with_heat(day, relaxed, past, hint), schedule, past.shape[1])
         elif problem.loads.whole.any():
             served = whole_loads(day, schedule, past)
         else:
@@ -166,7 +167,7 @@ class Operator:
 
     def dispatch(self, strike: Strike, causal: bool = False) -> Dispatch:
         """The linear model's day."""
-        day, solution, served, _, prescribed = self._steady(self._serve(strike, causal))
+        day, solution, served, _, prescribed, _ = self._steady(self._serve(strike, causal))
         problem, plant, x = self.recourse.problem, self.recourse.plant, solution.x
         grid, loads, steps = problem.grid, problem.loads, problem.steps
         struck = np.zeros((grid.branches, steps), dtype=bool)
@@ -200,6 +201,8 @@ class Operator:
             *(self.topology.connected, struck, island, vm_pu, mva),
             *(self.topology.unit_nodes, running, p_mw, q_mvar, share),
             *HeatDay.of(self.recourse, x).as_planned(self.recourse),
+            tank_mw=plant.values("drawn", x),
+            dumped_mw=dumped_mw(self.recourse, x, p_mw),
             costs=costs,
             is_prescribed=prescribed is not None,
         )

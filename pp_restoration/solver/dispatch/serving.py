@@ -25,6 +25,7 @@ class Served(NamedTuple):
     share: Floats  # [load, step]
     mode: Mode | None = None  # of the heat net
     prescribed: Prescribed | None = None
+    is_steady: bool = False  # the choice among days of equal cost is made
 
 
 def preferences(day: Day) -> Floats:

@@ -1,8 +1,9 @@
 """Of all dispatches that cost the least, the one that a control room wants.
 
-In this order, it serves the same loads at every step, serves now rather than later, keeps charge
-and fuel, and moves outputs and supply temperatures least. The dispatches of least cost are those
-that keep every bound and row with a price at its limit, so one more LP chooses among them.
+In this order, it lets no building get too cold, serves the same loads at every step, serves now
+rather than later, keeps charge and fuel, and moves outputs and supply temperatures least. The
+dispatches of least cost are those that keep every bound and row with a price at its limit, so one
+more LP chooses among them.
 """
 
 from copy import copy
@@ -16,6 +17,7 @@ from ...errors import SolverError
 from ...model.compile import Lp, selection
 from ..backend import Solution, load
 from ..heat import controls
+from ..heat.warmth import at_risk, with_coldness
 from .day import Day
 from .serving import Served, preferences
 
@@ -23,10 +25,11 @@ _NO_PRICE = 1e-6
 _AT_BOUND = 1e-7
 _SET_BY_HAND = ("in_band", "energy", *controls.SET_BY_HAND)
 _SUPPLY, _CHARGE, _FUEL, _MOVE = 100.0, 10.0, 1.0, 1.0  # per MW; the last three over all steps
+_WARMTH = 10_000.0
 
 
 def steadiest(served: Served, schedule: Schedule) -> Served:
-    if not _may_tie(served, schedule):
+    if served.is_steady or not _may_tie(served, schedule):
         return served
     day = copy(served.day)  # it may grow; until then, it has the solved programme
     if whole := day.recourse.problem.loads.whole.any():
@@ -60,24 +63,31 @@ def _may_tie(served: Served, schedule: Schedule) -> bool:
 
 
 def _best_of_equals(day: Day, schedule: Schedule) -> Floats:
-    equals = _least_cost(day.within(schedule), day.solve(schedule, check=False), day.row_prices())
-    change, start = _changes(day, len(equals.cost))
-    each, steps = sparse.eye_array(len(start)), day.recourse.problem.steps
-    lp = Lp(
-        cost=np.append(_wishes(day), np.full(2 * len(start), _MOVE / steps)),
-        lower=np.pad(equals.lower, (0, 2 * len(start))),
-        upper=np.pad(equals.upper, (0, 2 * len(start)), constant_values=np.inf),
-        matrix=sparse.block_array(
-            [[equals.matrix, None, None], [change, each, -each]], format="csr"
-        ),
-        row_lower=np.append(equals.row_lower, start),
-        row_upper=np.append(equals.row_upper, start),
-    )
+    solution, plant = day.solve(schedule, check=False), day.recourse.plant
+    equals = _least_cost(day.within(schedule), solution, day.row_prices())
+    moves = _changes(day, len(equals.cost))
+    lp = with_moves(replace(equals, cost=_wishes(day)), *moves, _MOVE / day.recourse.problem.steps)
+    if (chosen := at_risk(day.recourse.problem, plant.values("heat_shed", solution.x))).any():
+        lp = with_coldness(day.recourse, lp, chosen, _WARMTH)
     program, basis = load(lp, day.recourse.solver), day.start()
     program.start_from(
-        [*basis.columns, *[None] * (2 * len(start))], [*basis.rows, *[None] * len(start)]
+        [*basis.columns, *[None] * (len(lp.cost) - len(basis.columns))],
+        [*basis.rows, *[None] * (len(lp.row_lower) - len(basis.rows))],
     )
     return program.solve().x[: len(equals.cost)]
+
+
+def with_moves(lp: Lp, change: sparse.csr_array, start: Floats, price: float) -> Lp:
+    """With a price on how far each row of `change` is from `start`."""
+    each, count = sparse.eye_array(len(start)), 2 * len(start)
+    return Lp(
+        cost=np.pad(lp.cost, (0, count), constant_values=price),
+        lower=np.pad(lp.lower, (0, count)),
+        upper=np.pad(lp.upper, (0, count), constant_values=np.inf),
+        matrix=sparse.block_array([[lp.matrix, None, None], [change, each, -each]], format="csr"),
+        row_lower=np.append(lp.row_lower, start),
+        row_upper=np.append(lp.row_upper, start),
+    )
 
 
 def _least_cost(lp: Lp, solution: Solution, row_prices: Floats) -> Lp:
@@ -95,7 +105,7 @@ def _wishes(day: Day) -> Floats:
     burns = problem.units.of_kind("meg", "chp", "gen")[:, None] * _FUEL / problem.steps
     lp = replace(day.lp, cost=0 * day.lp.cost)
     lp = lp.changed(_share_columns(day), cost=-_SUPPLY * preferences(day))
-    lp = controls.with_wishes(day.recourse, lp, for_supply=_SUPPLY, for_ramps=_CHARGE)
+    lp = controls.with_wishes(day.recourse, lp, for_supply=_SUPPLY, for_keeping=_CHARGE)
     lp = lp.changed(columns["energy"], cost=-_CHARGE / problem.steps / problem.step_h)
     return lp.changed(columns["in_band"], cost=burns).changed(columns["below"], cost=0.0).cost
 

@@ -30,7 +30,8 @@ def needs_deciding(problem: Problem) -> bool:
     """False if the LP can be relied on to find a day that can run."""
     if problem.heat is None:
         return False
-    return bool(np.isfinite(problem.heat.ramp_k).any() or not is_priced_warm(problem).all())
+    has_rules = np.isfinite(problem.heat.ramp_k).any() or len(problem.buildings)
+    return bool(has_rules or not is_priced_warm(problem).all())
 
 
 class ModeSearch:
@@ -39,6 +40,7 @@ class ModeSearch:
     def __init__(self, day: Day, schedule: Schedule, past: Bools | None = None) -> None:
         self._day, self._schedule, self._recourse = day, schedule, day.recourse
         self._heat, self._times = heat_of(day.recourse), day.pump_times
+        self._powered = day.recourse.problem.dark_share(day.live(schedule)) < 1 - 1e-9
         self._past = self._times.able[:, :0] if past is None else past
         self._plant, self._tried = day.plant, dict[bytes, Outcome | None]()
 
@@ -70,7 +72,7 @@ class ModeSearch:
             return None
         if not np.allclose(halted, ~times.able, rtol=0, atol=NOTHING_MW):
             return None
-        mode = Mode.of(recourse, ~cold, times.able)
+        mode = Mode.of(recourse, ~cold & self._powered, times.able)
         return Outcome(
             mode, relaxed, self._day.shares(x), self._plant, mode.enforced(recourse, self._plant, x)
         )
@@ -104,7 +106,8 @@ class ModeSearch:
         """None if the water that has stood fits no dispatch."""
         running = mode.running.copy()
         running[:, : self._past.shape[1]] = self._past
-        mode = Mode.of(self._recourse, mode.open, self._times.allowed(running), mode.hoards)
+        wanted = mode.open & self._powered
+        mode = Mode.of(self._recourse, wanted, self._times.allowed(running), mode.hoards)
         if mode.key not in self._tried:
             try:
                 self._tried[mode.key] = run_in(

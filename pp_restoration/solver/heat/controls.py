@@ -6,10 +6,10 @@ from ...data import Course, Floats, Ints, Problem
 from ...model.compile import Lp
 from ..recourse import Recourse
 
-DECIDED = ("heat_shed", "boiler", "halted")
+DECIDED = ("heat_shed", "boiler", "halted", "drawn", "dumped")
 """The variables that settle a step. The temperatures follow from them."""
 
-SET_BY_HAND = ("heat_shed", "boiler", "warm")
+SET_BY_HAND = ("heat_shed", "boiler", "warm", "drawn", "content", "dumped")
 """The variables whose change is an action for somebody."""
 
 
@@ -19,18 +19,22 @@ def controls_of(problem: Problem, course: Course) -> dict[str, Floats]:
         return {}
     return {
         "heat_shed": problem.heat.demand_mw + course.heat_mw,
-        "boiler": course.heat_mw - problem.unit_heat_mw(course.p_mw),
+        "boiler": problem.boiled_mw(course),
+        "drawn": course.tank_mw,
+        "dumped": course.dumped_mw,
     }
 
 
-def with_wishes(recourse: Recourse, lp: Lp, for_supply: float, for_ramps: float) -> Lp:
+def with_wishes(recourse: Recourse, lp: Lp, for_supply: float, for_keeping: float) -> Lp:
     """With weights that serve the same consumers at every step, now rather than later, and that
-    keep the ramps."""
+    keep the ramps and the tanks' content, and dump no heat."""
     columns = recourse.plant.columns
     stations, steps = columns["heat_shed"].shape
     turn = np.arange(stations)[:, None] / max(stations, 1) + np.arange(steps) / steps
     lp = lp.changed(columns["heat_shed"], cost=for_supply * (3 - turn))
-    return lp.changed(np.stack([columns["rise"], columns["fall"]]), cost=for_ramps)
+    lp = lp.changed(columns["content"], cost=-for_keeping / steps / recourse.problem.step_h)
+    lp = lp.changed(columns["dumped"], cost=for_keeping / steps / 2)
+    return lp.changed(np.stack([columns["rise"], columns["fall"]]), cost=for_keeping)
 
 
 def supply_temperatures(recourse: Recourse) -> tuple[Ints, Floats]:

@@ -13,7 +13,7 @@ import numpy as np
 from ...data import Floats, Ints
 from ...model.compile import Lp
 from ...model.heat import TOO_COLD
-from ...model.stages import HEAT_VARIABLES, PUMP_VARIABLES, UNIT_VARIABLES
+from ...model.stages import HEAT_VARIABLES, PUMP_VARIABLES, TANK_VARIABLES, UNIT_VARIABLES
 from ..recourse import Recourse
 from .sketch import like_stations
 
@@ -52,7 +52,7 @@ def lifted(
     group = like_stations(heat, recourse.problem.step_h)
     rough = {
         name: np.append(columns, _LOWER)[coarse.plant.columns[name]]
-        for name in (*UNIT_VARIABLES, *PUMP_VARIABLES, *HEAT_VARIABLES)
+        for name in (*UNIT_VARIABLES, *PUMP_VARIABLES, *TANK_VARIABLES, *HEAT_VARIABLES)
     }
     own = rough | {name: rough[name][group] for name in HEAT_VARIABLES}
     own[_HULL] = np.append(rows, _BASIC)[coarse.plant.rows[_HULL]][group]

@@ -55,7 +55,8 @@ class Mode:
 
     def _closed(self, recourse: Recourse, lp: Lp) -> Lp:
         columns = recourse.plant.columns
-        lp = lp.changed(columns["heat_shed"], lower=heat_of(recourse).demand_mw * ~self.open)
+        closed = ~self.open
+        lp = lp.changed(columns["heat_shed"][closed], lower=heat_of(recourse).demand_mw[closed])
         flowing = by_station(recourse, self.running)
         flowed = np.pad(flowing[:, :-1], ((0, 0), (1, 0)), constant_values=True)
         lp = lp.changed(columns["jump"][flowing & flowed], upper=0.0)

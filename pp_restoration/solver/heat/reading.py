@@ -24,6 +24,8 @@ class HeatDay(NamedTuple):
         if heat is None:
             return cls(above, above, above, above > 0)
         made = problem.unit_heat_mw(plant.values("in_band", x) - plant.values("below", x))
+        made += problem.at_stations(problem.tank_source, plant.values("drawn", x))
+        made -= problem.at_stations(problem.units.heat_source, plant.values("dumped", x))
         heat_mw = made + plant.values("boiler", x) + plant.values("heat_shed", x) - heat.demand_mw
         t_out_k = heat.initial_t_out_k[:, None] + above / heat.mw_per_k[:, None]
         flowing = by_station(recourse, plant.values("halted", x) < 0.5)
@@ -44,6 +46,13 @@ def by_station(recourse: Recourse, running: Bools) -> Bools:
     heat = recourse.problem.heat
     assert heat is not None
     return np.pad(running, ((0, 1), (0, 0)), constant_values=True)[heat.pump_of]
+
+
+def dumped_mw(recourse: Recourse, x: Floats, p_mw: Floats) -> Floats:
+    """[unit, step] a CHP that has lost its heat net sends all its heat to its cooler."""
+    units = recourse.problem.units
+    apart = units.heat_ratio * (units.heat_source < 0)
+    return recourse.plant.values("dumped", x) + apart[:, None] * p_mw
 
 
 def heat_prices(recourse: Recourse, solution: Solution) -> Floats:

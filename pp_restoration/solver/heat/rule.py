@@ -4,7 +4,8 @@ Each consumer takes a fixed share of the change that reaches it, as less or more
 leaves the rest in the water. An LP then finds a base schedule, and how far each feed may move at
 each step, such that every limit holds however the moves combine. So the rule is feasible, and its
 cost, which adds up over feeds and steps, is never below the optimum's. Who is open and which pumps
-run is as on the calm day, so the rule ends where a failure leaves too little heat for that.
+run is as on the calm day, so the rule ends where a failure leaves too little heat for that. Tanks
+keep to the base schedule.
 """
 
 from dataclasses import replace
@@ -114,10 +115,10 @@ class HeatRules:
             row_upper=np.append(lp.row_upper, least),
         )
 
-    def _strain(self, outlet: Floats, taken: Floats) -> Floats:
+    def _strain(self, fed: Floats, outlet: Floats, taken: Floats) -> Floats:
         """[limit, move] how far each move pushes the rows that are limits."""
         rows = self._market.lp.matrix[self._limits]
-        push = rows[:, self._warm] @ outlet
+        push = rows[:, self._warm] @ outlet + rows[:, self._bought] @ fed
         push -= rows[:, self._shed[self._consumes]] @ taken[self._consumes]
         return (self._sign[:, None] * push).clip(0)
 
@@ -128,9 +129,8 @@ class HeatRules:
         base, price = self._supplied(supply), self._price.max()
         cost, lower = base.cost.copy(), base.lower.copy()
         cost[self._bought], lower[self._bought] = -price, 0.0
-        added, outlet, taken = (
-            part * direction for part in (np.tile(self._fed, 2) - taken, outlet, taken)
-        )
+        fed, outlet, taken = (part * direction for part in (np.tile(self._fed, 2), outlet, taken))
+        added = fed - taken
         kept = [*self._kept(self._warm, outlet), *self._kept(self._shed, -taken)]
         if (gained := self._market.columns["gained"].ravel()).max() >= 0:
             by_circuit = np.tensordot(self._circuit, added.reshape(-1, self._steps, len(reach)), 1)
@@ -140,7 +140,7 @@ class HeatRules:
             self._sign > 0, -base.row_upper[self._limits], base.row_lower[self._limits]
         )
         kept.append(
-            (sparse.hstack([limits, sparse.csr_array(-self._strain(outlet, taken))]), bound)
+            (sparse.hstack([limits, sparse.csr_array(-self._strain(fed, outlet, taken))]), bound)
         )
         rows, floors = zip(*kept, strict=True)
         floor, matrix = np.concatenate(floors), base.matrix.copy()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...data import Floats, Heat, Ints, Problem
+from ...data import Buildings, Floats, Heat, Ints, Problem, Substations
 from ..classes import classes
 
 _CLASSES_PER_DOUBLING = 1.5
@@ -60,7 +60,16 @@ def sketch(problem: Problem) -> Problem:
     source = np.append(group, -1)[problem.units.heat_source]
     situation = problem.situation and replace(problem.situation, course=None)
     units = replace(problem.units, heat_source=source)
-    return replace(problem, heat=merged, units=units, situation=situation)
+    (station, node, _), total_mw = problem.substations, heat.demand_mw.sum(axis=1)
+    part = total_mw[station] / np.maximum(member @ total_mw, 1e-12)[group[station]]
+    return replace(
+        problem,
+        heat=merged,
+        units=units,
+        situation=situation,
+        substations=Substations(group[station], node, part),
+        buildings=Buildings(),
+    )
 
 
 def like_stations(heat: Heat, step_h: float) -> Ints:

@@ -31,7 +31,8 @@ class MeritOrder:
     ) -> None:
         """Without a schedule, what depends on one is left out, and `rates` gives it for any.
 
-        While `steering`, a pump is worth the heat that it moves. That proves nothing.
+        While `steering`, a pump is worth the heat that it moves, and a live node that of its
+        substations. That proves nothing.
         """
         problem, limits = recourse.problem, recourse.limits
         units, loads, grid, below = (
@@ -73,11 +74,13 @@ class MeritOrder:
         nodal = (at_node @ earned.reshape(len(earned), p_price.size)).reshape(-1, *p_price.shape)
         drawing, charging = _largest_shunts(recourse)
         nodal += drawing[:, None, None] * (-p_price).clip(0) + charging[:, None, None] * q_price
+        lit = substation_values(recourse, heat_price) * steering
+        nodal += lit[:, None] / problem.step_h
         self.of_nodes = np.pad(problem.step_h * nodal, ((0, 0), (0, 1), (0, 0)))
         np.add.at(self.of_nodes, units.node[self._megs :], self.of_units[self._megs :])
 
         spare = (units.energy_mwh[stores, 1] - units.energy_mwh[stores, 0]).sum()
-        idle = value.sum() + problem.step_h * below * schedule.low.sum()
+        idle = value.sum() + lit.sum() + problem.step_h * below * schedule.low.sum()
         self.blackout_cost = float(idle - stored_value * spare)
 
     def on(self, forest: Forest, sites: tuple[int, ...], rough: bool = False) -> "ForestSurplus":
@@ -162,6 +165,18 @@ def pump_values(recourse: Recourse, heat_price: Floats) -> Floats:
             worth = heat.worth_of_pumping(_NET_OF_FUEL * heat_price[own].min(axis=0))
             value[pump.load] = recourse.problem.step_h * worth[pump.circuit]
     return value
+
+
+def substation_values(recourse: Recourse, heat_price: Floats) -> Floats:
+    """[node, step] the worth of the heat that can be taken only while it is live."""
+    problem, (station, node, share) = recourse.problem, recourse.problem.substations
+    value = np.zeros((problem.grid.nodes + 1, problem.steps))
+    if (heat := problem.heat) is not None:
+        cheapest = np.full(heat_price.shape, np.inf)
+        np.minimum.at(cheapest, heat.circuit[heat.is_source], heat_price[heat.is_source])
+        gain = (heat.price[:, None] - _NET_OF_FUEL * cheapest[heat.circuit]).clip(0)
+        np.add.at(value, node, problem.step_h * share[:, None] * (gain * heat.demand_mw)[station])
+    return value[:-1]
 
 
 def _surplus(earnings: Floats) -> Floats:

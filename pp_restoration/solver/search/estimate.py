@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data import UNUSED, Bools, Decision, Floats, Ints, Loads, Problem, Schedule
 from ..ambiguity import Ambiguity
-from ..merit.order import free_schedule, pump_values, scarce_prices
+from ..merit.order import free_schedule, pump_values, scarce_prices, substation_values
 from ..recourse import Recourse
 from ..space import LayoutSpace
 from ..two_stage import TwoStageModel
@@ -128,7 +128,7 @@ def _market(recourse: Recourse, schedule: Schedule, heat_price: Floats, periods:
     is_grid = units.of_kind("grid") & units.forming
     v_root = limits.v_max.copy()
     v_root[units.node[is_grid]] = units.vm_pu[is_grid] ** 2
-    stubs = np.ones(grid.branches, dtype=bool)
+    stubs, lit = np.ones(grid.branches, dtype=bool), substation_values(recourse, heat_price)
     return Market(
         queue=_queue(loads, mw, price, above),
         width=np.ascontiguousarray((width * hours).T),
@@ -139,6 +139,7 @@ def _market(recourse: Recourse, schedule: Schedule, heat_price: Floats, periods:
         present=(1.0 - np.tri(problem.steps + 1, problem.steps, -1)) @ mean,
         breach=problem.breach_price * hours,
         usual_tangent=tangent,
+        if_live=np.ascontiguousarray((lit @ periods).T[:, : grid.nodes * lit.any()]),
         earned=earned,
         per_mvar=np.outer(hours, q_price),
         gives_mvar=by_place(places, limits.q_max),

@@ -36,6 +36,7 @@ def without_idle_parts(
     standing = layout.unit_nodes(units)
     busy = below(standing[standing >= 0]) + below(np.flatnonzero(recourse.supplied))
     busy += below(loads.node[calm > 1e-6 * recourse.loss_value.sum(axis=1)])
+    busy += below(problem.substations.node[problem.substations.node >= 0])
     consumers = below(loads.node[(loads.p_mw > 0).any(axis=1)])
     transformer = np.array([table.startswith("trafo") for table, _ in grid.ref] + [False])
     size_km = np.append(grid.length_km, 0.0) + _WORTH_A_SWITCH_KM * transformer

@@ -36,14 +36,13 @@ def trimmed(run: Run, candidate: Candidate, in_haste: bool = False) -> Candidate
 
 def spares_critical_loads(before: Candidate, after: Decision) -> bool:
     """No operation is saved at the expense of priority 1, however small the load."""
-    loads = before.model.problem.loads
-    critical = loads.p_mw.clip(0) * (loads.priority == 1)[:, None]
-    if not critical.any():
+    problem, heat = before.model.problem, before.model.problem.heat
+    critical = problem.loads.p_mw.clip(0) * (problem.loads.priority == 1)[:, None]
+    houses = [row for row in problem.substations.station if heat and heat.priority[row] == 1]
+    if not (critical.any() or houses):
         return True
-    old, new = (
-        (critical * Operator(before.model.recourse, decision).dispatch(()).share).sum()
-        for decision in (before.decision, after)
-    )
+    days = (Operator(before.model.recourse, own).dispatch(()) for own in (before.decision, after))
+    old, new = ((critical * day.share).sum() - day.heat_mw[houses].sum() for day in days)
     return bool(new >= old * (1 - 1e-5))
 
 

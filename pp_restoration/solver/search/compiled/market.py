@@ -35,6 +35,7 @@ class Market(NamedTuple):
     present: Floats  # [first step, period] the share of the period from then on
     breach: Floats  # [period] per Mvar that nothing can absorb
     usual_tangent: float
+    if_live: Floats  # [period, node] what its substations' heat is worth; empty if there are none
 
     earned: Floats  # [period, pair of prices for P and Q, node then MEG] but for the Mvar it gives
     per_mvar: Floats  # [period, pair]
@@ -135,6 +136,8 @@ def surplus(net: Net, market: Market, state: State, trees: Trees, work: Work, pe
             total += market.width[period, level] * (flow_mw - _cut_back(market, trees, work))
     _price_mvar(market, state, trees, work, period)
     total -= _lack_of_mvar(trees, work)
+    if market.if_live.size:
+        total += _earned_if_live(market, state, trees, work, period)
     for node in order:
         excess = max(work.excess[node] - work.lone_mvar[node], 0.0) * market.breach[period]
         if trees.above[node] < 0:
@@ -293,3 +296,24 @@ def _lack_of_mvar(trees: Trees, work: Work) -> float:
             work.harm[node] += own + max(rest - max(work.without[node], 0.0), 0.0) - before
         work.kept[node] -= own
     return lost
+
+
+@inner
+def _earned_if_live(market: Market, state: State, trees: Trees, work: Work, period: int) -> float:
+    """For the share of the period in which a tree has a source. Adds to the branches' harm too."""
+    order, total = trees.order[: trees.size[0]], 0.0
+    for node in order:
+        work.earned[node] = work.room[node] = 0.0
+    for node in order:
+        work.room[trees.root[node]] = max(work.room[trees.root[node]], market.is_forming[node])
+    for meg, site in enumerate(state.sites):
+        if site >= 0:
+            present = market.present[market.ready[meg, site], period]
+            work.room[trees.root[site]] = max(work.room[trees.root[site]], present)
+    for node in order[::-1]:
+        own = market.if_live[period, node] * work.room[trees.root[node]]
+        total, work.earned[node] = total + own, work.earned[node] + own
+        (work.kept if work.formers[node] else work.harm)[node] += work.earned[node]
+        if trees.above[node] >= 0:
+            work.earned[trees.parent[node]] += work.earned[node]
+    return total

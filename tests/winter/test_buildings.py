@@ -1,0 +1,131 @@
+"""Indoor temperatures, and the sharing of a shortage."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pp_restoration as ppr
+
+from ..support.systems import history
+from .support import (
+    HOUSE_MW,
+    OUTDOOR_K,
+    grid,
+    indoor_k,
+    on_the_grid,
+    reopened,
+    served_mwh,
+    solve,
+    street,
+    unheated_k,
+    valid,
+)
+
+
+def cut_off(outdoor_t_k=OUTDOOR_K, **options):
+    net = street(2)
+    net.heat_consumer[["time_constant_h", "priority"]] = [[40.0, 2], [20.0, 1]]
+    net.heat_consumer["name"] = ["Flats", "Care home"]
+    return on_the_grid(net, steps=6, damaged={"pipe": [2]}, outdoor_t_k=outdoor_t_k, **options)
+
+
+def test_a_building_without_heat_cools_exponentially():
+    plan = solve(cut_off())
+    assert indoor_k(plan)[0] == pytest.approx([294.15] * 6)
+    assert indoor_k(plan)[1] == pytest.approx(unheated_k(range(1, 7), 20))
+    (spell,) = ppr.outages(plan).itertuples()
+    assert spell.too_cold_from_h == pytest.approx(20 * np.log(30 / 25), abs=1e-4)
+    assert spell.lowest_indoor_t_k == pytest.approx(unheated_k(6, 20))
+
+
+def test_temperatures_go_on_through_advance_and_a_file(tmp_path):
+    outdoor_k = OUTDOOR_K - np.arange(6.0)
+    plan = solve(cut_off(outdoor_k))
+    t_k, expected = 294.15, []
+    for minute in range(6 * 3600):
+        t_k += (outdoor_k[minute // 3600] - t_k) / 20 / 3600
+        expected += [t_k] if minute % 3600 == 3599 else []
+    assert indoor_k(plan)[1] == pytest.approx(expected, abs=1e-3)
+    later = reopened(solve(ppr.advance(plan, 4)), tmp_path)
+    assert indoor_k(later) == pytest.approx(indoor_k(plan)[:, 4:])
+    assert ppr.outages(later).too_cold_from_h.tolist() == [0]
+    with pytest.raises(ppr.InputError, match="outdoor_t_k: has 2 values for 5 steps"):
+        ppr.advance(plan, 4, steps=5)
+
+
+def test_the_summary_and_the_report_lead_with_who_gets_too_cold(tmp_path):
+    times = pd.date_range("2026-01-31 16:00", periods=9, freq="h")
+    outdoor = pd.Series([300.0, 300.0, *[OUTDOOR_K] * 7], times)
+    plan = solve(cut_off(outdoor, start="2026-01-31 18:00"))
+    said = "below 16 °C from Sat 21:38, and down to 13.2 °C"
+    assert repr(plan).splitlines()[2].startswith("Too cold indoors")
+    assert said in " ".join(repr(plan).split())
+    ppr.write_report(plan, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert (
+        page.index("1 of them critical") < page.index(said) < page.index("critical consumer goes")
+    )
+
+
+def short(time_constants_h, boiler_mw, priority=2, **options):
+    net = street(3, boiler_mw, km=0.1)
+    net.heat_consumer["time_constant_h"], net.heat_consumer["priority"] = time_constants_h, priority
+    return on_the_grid(net, steps=8, outdoor_t_k=OUTDOOR_K, **options)
+
+
+@pytest.mark.parametrize("light", [0, 2])
+def test_a_shortage_falls_on_those_who_can_bear_it(light):
+    plan = valid(solve(short(np.where(np.arange(3) == light, 4.0, 100.0), 0.14)))
+    assert indoor_k(plan).min() >= 289.15
+    assert ppr.outages(plan).too_cold_from_h.isna().all()
+    blind = solve(short(np.nan, 0.14))
+    assert blind.objective <= plan.objective <= 1.02 * blind.objective
+    assert plan.objective == pytest.approx(600 * (24 * HOUSE_MW - served_mwh(plan).sum()))
+
+
+def test_a_shortage_that_none_can_bear_is_borne_evenly():
+    lowest_k = indoor_k(valid(solve(short([8.0, 12.0, 16.0], 0.08)))).min(axis=1)
+    assert lowest_k.max() < 289.15
+    assert np.ptp(lowest_k) < 2.1
+
+
+def test_no_building_is_kept_warm_at_the_expense_of_a_dearer_consumer():
+    plan = valid(solve(short([100.0, 4.0, 4.0], 0.14, priority=[1, 2, 2])))
+    blind = solve(short(np.nan, 0.14, priority=[1, 2, 2]))
+    assert served_mwh(plan)[0] >= served_mwh(blind)[0] - 1e-6
+
+
+def test_a_shortage_after_a_further_failure_is_shared_too():
+    net, heat_net = grid(), short([100.0, 100.0, 4.0], 0.14).heat_net
+    ppr.create_electric_heater(net, 3, 0.3, heat_junction=0)
+    study = ppr.Study(net, heat_net, steps=8, live_grids=[0], outdoor_t_k=OUTDOOR_K)
+    spells = ppr.outages(solve(study), history({2: 2})).query("carrier == 'heat'")
+    assert len(spells)
+    assert spells.too_cold_from_h.isna().all()
+
+
+@pytest.mark.parametrize(
+    ("columns", "outdoor_t_k", "message"),
+    [
+        (
+            {"time_constant_h": 30},
+            None,
+            "heat_consumer 0: has a time_constant_h, but the study has",
+        ),
+        ({"time_constant_h": 30}, -10, "outdoor_t_k: is -10; give it in kelvin"),
+        ({"time_constant_h": 30}, [260, np.nan, 1, 1], "outdoor_t_k: is nan at step 1"),
+        ({"time_constant_h": 0}, 260, "heat_consumer 0: time_constant_h must be a finite number"),
+        ({"time_constant_h": 30, "indoor_t_k": 21}, 260, "indoor_t_k must be a temperature in kel"),
+        ({"time_constant_h": 30, "min_indoor_t_k": 295}, 260, "min_indoor_t_k is not below its"),
+    ],
+)
+def test_bad_input_is_refused(columns, outdoor_t_k, message):
+    net = street(1)
+    net.heat_consumer = net.heat_consumer.assign(**columns)
+    with pytest.raises(ppr.InputError, match=message):
+        on_the_grid(net, outdoor_t_k=outdoor_t_k)
+
+
+def test_an_outdoor_temperature_without_buildings_gets_a_warning():
+    (warning,) = on_the_grid(street(1), outdoor_t_k=260).warnings
+    assert warning.startswith("outdoor_t_k: has no effect")
