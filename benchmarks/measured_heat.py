@@ -33,14 +33,15 @@ def heat_of(heat_net, **options):
     return problem_of(ppr.Study(net, heat_net, live_grids=[0], **options)).heat
 
 
-def half_way_s(seconds, t_c, level_c):
+def passes_s(seconds, t_c, level_c):
     """When a rising temperature first passes a level."""
     after = np.argmax(t_c >= level_c)
     return np.interp(level_c, t_c[after - 1 : after + 1], seconds[after - 1 : after + 1])
 
 
 def liege_run(path, wall_mm):
-    """The measured and the modelled time that the first front takes through the pipe."""
+    """The measured and the modelled time that the temperature half-way up the first front takes
+    from the inlet to the outlet."""
     columns = ["s", "kg_per_s", "outlet_wall", "outlet", "inlet_wall", "inlet"]
     run = pd.read_csv(path, sep=r"[\s,;]+", engine="python", skiprows=2, names=columns)
     net = ps.create_empty_network(fluid="water")
@@ -54,11 +55,11 @@ def liege_run(path, wall_mm):
     heat = heat_of(net, steps=len(middles), step_h=step_s / 3600)
     held_k = [np.interp(middles, run.s, run.inlet) + CELSIUS, np.full(len(middles), np.nan)]
     outlet_c = simulate(heat, 0 * heat.base_k, np.array(held_k))[0][1] - CELSIUS
-    seconds, level_c = run.s.to_numpy(), (run.outlet[0] + run.outlet.max()) / 2
-    left_s = half_way_s(seconds, run.inlet.to_numpy(), (run.inlet[0] + run.inlet.max()) / 2)
-    measured_s = half_way_s(seconds, run.outlet.to_numpy(), level_c)
-    modelled_s = half_way_s(middles, outlet_c, (outlet_c[0] + outlet_c.max()) / 2)
-    return run.kg_per_s.median(), measured_s - left_s, modelled_s - left_s
+    seconds, level_c = run.s.to_numpy(), (run.inlet[0] + run.inlet.max()) / 2
+    left_s, measured_s = (
+        passes_s(seconds, t_c.to_numpy(), level_c) for t_c in (run.inlet, run.outlet)
+    )
+    return run.kg_per_s.median(), measured_s - left_s, passes_s(middles, outlet_c, level_c) - left_s
 
 
 def liege(folder):
@@ -67,14 +68,18 @@ def liege(folder):
         bare_s = liege_run(path, 0.0)[2]
         yield (
             f"Liège {path.stem.removeprefix('PipeDataULg')}, {kg_per_s:.2f} kg/s: measured "
-            f"{measured_s:.1f} s, with the wall {walled_s:.1f} s ({walled_s / measured_s - 1:+.1%}), "
+            f"{measured_s:.1f} s, with wall {walled_s:.1f} s ({walled_s / measured_s - 1:+.1%}), "
             f"without {bare_s:.1f} s ({bare_s / measured_s - 1:+.1%})"
         )
 
 
 def destest_net():
-    """Case CE_1: two streets of four pairs of houses. Sizes are outer diameter, bore, insulation."""
-    sizes_m = {"service": (0.025, 0.0204, 0.034), 0: (0.05, 0.0408, 0.031), 3: (0.032, 0.0262, 0.03)}
+    """Case CE_1: two streets of four pairs of houses. A size is outer diameter, bore, foam."""
+    sizes_m = {
+        "service": (0.025, 0.0204, 0.034),
+        0: (0.05, 0.0408, 0.031),
+        3: (0.032, 0.0262, 0.03),
+    }
     net = ps.create_empty_network(fluid="water")
 
     def trench(near, length_m, size):
@@ -105,11 +110,11 @@ def steady(heat):
 
 def destest():
     t_in_c, plant_mw = steady(heat_of(destest_net(), steps=1))
-    yield f"DESTEST: the last house gets {t_in_c.min():.2f} °C, and the plant gives {1e3 * plant_mw:.1f} kW"
+    yield f"DESTEST: house 1 gets {t_in_c.min():.2f} °C; the plant gives {1e3 * plant_mw:.1f} kW"
 
 
 def verbier_net(folder):
-    """The data has the flow side, which the return side mirrors. Ground and pressures are assumed."""
+    """The return side mirrors the data's flow side. Ground and pressures are assumed."""
     pipes = pd.read_csv(folder / "verbier" / "pipes.csv")
     stations = pd.read_csv(folder / "verbier" / "substations.csv")
     net, nodes = ps.create_empty_network(fluid="water"), pipes[["a", "b"]].max(axis=None) + 1
@@ -138,8 +143,10 @@ def verbier(folder):
     t_in_c, plant_mw = steady(heat_of(net, steps=1))
     error_k = t_in_c - stations.supply_c
     yield (
-        f"Verbier: the plants give {plant_mw:.3f} MW. Supply temperatures are {error_k.mean():+.2f} K "
-        f"off on average, and within {error_k.abs().median():.2f} K for half of the substations"
+        f"Verbier: the plants give {plant_mw:.3f} MW. Supplies are {error_k.mean():+.2f} K off on "
+        "average; half, nine in ten and all are within "
+        + ", ".join(f"{k:.2f}" for k in error_k.abs().quantile([0.5, 0.9, 1]))
+        + " K"
     )
 
 

@@ -86,7 +86,7 @@ def test_a_shortage_falls_on_those_who_can_bear_it(light):
 def test_a_shortage_that_none_can_bear_is_borne_evenly():
     lowest_k = indoor_k(valid(solve(short([8.0, 12.0, 16.0], 0.08)))).min(axis=1)
     assert lowest_k.max() < 289.15
-    assert np.ptp(lowest_k) < 2.1
+    assert np.ptp(lowest_k) < 3  # over 6 K at the least cost
 
 
 def test_no_building_is_kept_warm_at_the_expense_of_a_dearer_consumer():
@@ -129,3 +129,13 @@ def test_bad_input_is_refused(columns, outdoor_t_k, message):
 def test_an_outdoor_temperature_without_buildings_gets_a_warning():
     (warning,) = on_the_grid(street(1), outdoor_t_k=260).warnings
     assert warning.startswith("outdoor_t_k: has no effect")
+
+
+def test_a_far_house_gets_warm_water_though_that_loses_more_heat():
+    net = street(2, 0.08, km=0.05)
+    net.pipe.loc[[2, 3], ["length_km", "u_w_per_m2k"]] = 0.1, 8.0
+    net.heat_consumer[["time_constant_h", "min_supply_t_k"]] = [[200.0, np.nan], [30.0, 342.0]]
+    study = on_the_grid(net, steps=10, outdoor_t_k=OUTDOOR_K)
+    assert indoor_k(valid(solve(study))).min() >= 289.15
+    net.heat_consumer["time_constant_h"] = np.nan
+    assert served_mwh(solve(on_the_grid(net, steps=10)))[1] < HOUSE_MW

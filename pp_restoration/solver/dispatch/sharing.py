@@ -5,28 +5,38 @@ stay as they are, no boiler gives more, and nobody of another price gets less. T
 lose more, and the day's cost has the heat that is shed for that.
 """
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ...data import Bools, Floats, Schedule
 from ...errors import SolverError
-from ...model.compile import Lp, selection
+from ...model.compile import Compiled, Lp, selection
 from ...model.heat import TOO_COLD
+from ...model.stages import HEAT_VARIABLES, TANK_VARIABLES
 from ..backend import load
 from ..heat.controls import supply_temperatures
 from ..heat.mode import NOTHING_MW, Mode, heat_of, too_cold
 from ..heat.reading import by_station
-from ..heat.warmth import at_risk, coldness, with_coldness
+from ..heat.warmth import at_risk, coldness, too_cold_k, with_coldness
+from ..recourse import Recourse
 from .serving import Served
 from .ties import steadiest, with_moves
 
-_WORTH = 5.0  # MWh of the others' heat, for one that a building lacks below its limit
-_BARRED = 1000.0  # the same for taking heat from water that is too cold
+_WORTH = 10.0  # MWh of the others' heat, for one that a building lacks below its limit
+_BARRED = 5000.0  # the same for taking heat from water that is too cold
 _MOVE = 0.02  # the same for a change of a supply temperature, as heat
 _GAIN = 1e-4  # of the coldness
 _AS_BEFORE = ("in_band", "below", "overload", "dumped", "halted", "stood", "lent")
 _NO_MORE = ("boiler", "rise", "fall")
+_OF_HEAT = (*HEAT_VARIABLES, *TANK_VARIABLES)
+_MOST_KNOWN = 100
+
+# Many days have the same heat, whatever their margins and whatever fails elsewhere.
+_known: WeakKeyDictionary[Compiled, dict[tuple, tuple[Floats, Mode] | None]] = WeakKeyDictionary()
 
 
 def shared(served: Served, schedule: Schedule, over: int) -> Served:
@@ -71,25 +81,49 @@ def _shared_at(price: float, served: Served, schedule: Schedule, over: int) -> S
     first = np.nonzero(day.pump_times.restarts_in(mode.running))[1].max(initial=over)
     peers = (heat.price == price) & ~heat.is_source
     free = peers[:, None] & (np.arange(problem.steps) >= first) & ~_barred(served, schedule)
-    shed_mw = recourse.plant.values("heat_shed", before)
-    chosen = at_risk(problem, shed_mw) & peers[problem.building_station]
-    worth = max(price, 1.0)
-    lp, outlets = _plant(served, schedule, free), supply_temperatures(recourse)[0]
-    now, earlier = (
-        selection(own.ravel(), len(lp.cost)) for own in (outlets[:, 1:], outlets[:, :-1])
-    )
-    lp = with_moves(lp, now - earlier, np.zeros(now.shape[0]), _MOVE * worth * problem.step_h)
+    columns = np.concatenate([recourse.plant.columns[name] for name in _OF_HEAT], axis=None)
+    columns = columns[columns >= 0]
+    key = price, free.tobytes(), mode.key, (before[columns].round(6) + 0.0).tobytes()
+    if key not in (known := _known.setdefault(recourse.plant, {})):
+        if len(known) >= _MOST_KNOWN:
+            known.clear()
+        known[key] = _warmer(price, served, _plant(served, schedule, free), free)
+    if (found := known.get(key)) is None:
+        return None
+    x = before.copy()
+    x[columns] = found[0][columns]
+    cost = served.solution.objective + float(day.plant.cost[columns] @ (x - before)[columns])
+    return served._replace(solution=replace(served.solution, x=x, objective=cost), mode=found[1])
+
+
+def _warmer(price: float, served: Served, lp: Lp, free: Bools) -> tuple[Floats, Mode] | None:
+    recourse, before = served.day.recourse, served.solution.x
+    problem, worth, outlets = recourse.problem, max(price, 1.0), supply_temperatures(recourse)[0]
+    chosen = at_risk(problem, recourse.plant.values("heat_shed", before))
+    chosen &= free.any(axis=1)[problem.building_station]
+    change = selection(outlets[:, 1:].ravel(), len(lp.cost))
+    change -= selection(outlets[:, :-1].ravel(), len(lp.cost))
+    lp = with_moves(lp, change, np.zeros(change.shape[0]), _MOVE * worth * problem.step_h)
     lp = with_coldness(recourse, lp, chosen, _WORTH * worth)
-    try:
-        x, mode = _in_a_mode(served, lp, free, _BARRED * worth * problem.step_h)
-    except SolverError:  # values that are held can miss a limit by the solver's tolerance
-        return None
-    width = len(day.plant.cost)
-    x = np.append(x[:width], before[width:])
-    if _coldness(served, x)[chosen].sum() > (1 - _GAIN) * _coldness(served, before)[chosen].sum():
-        return None
-    cost = served.solution.objective + float(day.plant.cost @ (x - before)[:width])
-    return served._replace(solution=replace(served.solution, x=x, objective=cost), mode=mode)
+    bar = np.where(free, _BARRED * worth * problem.step_h, 0.0)
+    was = _coldness(served, before)[chosen].sum()
+    for mode in _modes(served, free):
+        with suppress(SolverError):  # values that are held can miss a limit by the tolerance
+            x, kept = _in_a_mode(recourse, lp, mode, bar)
+            if _coldness(served, x)[chosen].sum() < (1 - _GAIN) * was:
+                return x, kept
+    return None
+
+
+def _modes(served: Served, free: Bools) -> Iterator[Mode]:
+    """First with those opened that get too cold just by being closed, and then as it is."""
+    assert served.mode is not None
+    mode, problem, heat = served.mode, served.day.recourse.problem, heat_of(served.day.recourse)
+    closed = free & ~mode.open & (heat.demand_mw > 0)
+    if len(harmed := np.nonzero(too_cold_k(problem, heat.demand_mw * closed))[0]):
+        reopened = np.isin(np.arange(len(heat)), problem.building_station[harmed])
+        yield replace(mode, open=mode.open | (closed & reopened[:, None]))
+    yield mode
 
 
 def _plant(served: Served, schedule: Schedule, free: Bools) -> Lp:
@@ -109,26 +143,11 @@ def _plant(served: Served, schedule: Schedule, free: Bools) -> Lp:
     return lp
 
 
-def _in_a_mode(served: Served, lp: Lp, free: Bools, bar: float) -> tuple[Floats, Mode]:
-    """Open whoever the LP serves, and then close those whose water cannot be kept warm."""
-    assert served.mode is not None
-    recourse, basis, mode = served.day.recourse, served.day.start(), served.mode
-    demand_mw, (height, width) = heat_of(recourse).demand_mw, recourse.plant.lp.matrix.shape
-    program, every = load(lp, recourse.solver), np.arange(len(lp.cost))
-    program.start_from(
-        [*basis.columns[:width], *[None] * (len(lp.cost) - width)],
-        [*basis.rows[:height], *[None] * (len(lp.row_lower) - height)],
-    )
-    wanted, is_priced = free, False
+def _in_a_mode(recourse: Recourse, lp: Lp, mode: Mode, bar: Floats) -> tuple[Floats, Mode]:
+    """Those are closed whose water stays too cold even at the price `bar` [station, step]."""
     while True:
-        x = program.solve().x
-        wanted = wanted & (demand_mw - recourse.plant.values("heat_shed", x) > NOTHING_MW)
-        cold = wanted & too_cold(recourse, x)
-        wanted = wanted & ~(cold & is_priced)
-        mode = replace(mode, open=np.where(free, wanted, mode.open))
-        if not cold.any():
+        priced = mode.priced(recourse, lp, bar, np.zeros(mode.running.shape))
+        x = load(priced, recourse.solver, cold=True).solve().x
+        if not (cold := mode.open & (bar > 0) & too_cold(recourse, x)).any():
             return x, mode
-        priced = mode.priced(recourse, lp, np.where(free, bar, 0.0), np.zeros(mode.running.shape))
-        is_priced = True
-        program.set_bounds(every, priced.lower, priced.upper)
-        program.set_costs(every, priced.cost)
+        mode = replace(mode, open=mode.open & ~cold)

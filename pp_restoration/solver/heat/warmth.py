@@ -1,8 +1,8 @@
 """How far a day leaves buildings too cold, and that as a part of an LP.
 
-The measure is the heat that a building lacks below its limit. It counts at every step, and again at
-its coldest, where each further kelvin weighs more. So buildings that must get too cold do so evenly
-and late. It only chooses among dispatches, and is in no cost.
+The measure is the heat that a building lacks below its limit, at each step. An early step weighs
+more, and so does each further kelvin. So buildings that must get too cold do so late, and evenly.
+It only chooses among dispatches, and is in no cost.
 """
 
 import numpy as np
@@ -13,8 +13,9 @@ from ...model.compile import Lp, selection
 from ..recourse import Recourse
 
 _ROOM_K = 0.05  # a building is held so far above its limit
-_TIERS_K = np.array([0.25, 0.25, 0.5, 0.5, 0.5, 1, 1, 2, 2, 4, np.inf])
-_TIER_WEIGHTS = np.geomspace(1, 20, len(_TIERS_K))
+_TIERS_K = np.array([0.5, 0.5, 1, 1, 2, 2, np.inf])
+_TIER_WEIGHTS = np.geomspace(1, 24, len(_TIERS_K))
+_FIRST_STEP = 8.0  # against the last
 
 
 def too_cold_k(problem: Problem, shed_mw: Floats) -> Floats:
@@ -29,15 +30,20 @@ def coldness(problem: Problem, shed_mw: Floats) -> Floats:
     """[building] the measure, in MWh."""
     below_k = too_cold_k(problem, shed_mw)
     begins_k = np.append(0.0, _TIERS_K[:-1].cumsum())
-    tiers_k = (below_k.max(axis=1)[:, None] - begins_k).clip(0, _TIERS_K)
-    return _mwh_per_k(problem) * (below_k.mean(axis=1) + tiers_k @ _TIER_WEIGHTS)
+    tiers_k = (below_k[..., None] - begins_k).clip(0, _TIERS_K)
+    return _mwh_per_k(problem) * (tiers_k * _weights(problem.steps)).sum(axis=(1, 2))
+
+
+def _weights(steps: int) -> Floats:
+    """[step, tier]"""
+    return np.outer(np.geomspace(_FIRST_STEP, 1, steps), _TIER_WEIGHTS) / steps
 
 
 def with_coldness(recourse: Recourse, lp: Lp, chosen: Bools, per_mwh: float) -> Lp:
     """With the measure of the `chosen` buildings in its cost, and their columns and rows last.
 
-    What a building lacks against `indoor_k` is the sum of two columns: one as far as its limit,
-    and one beyond. Further columns hold the tiers, which reach as far as the second ever does.
+    What a building lacks against `indoor_k` is the sum of a column that reaches to its limit, and
+    one for each tier beyond.
     """
     problem, steps = recourse.problem, recourse.problem.steps
     buildings, station = problem.buildings, problem.building_station[chosen]
@@ -46,27 +52,25 @@ def with_coldness(recourse: Recourse, lp: Lp, chosen: Bools, per_mwh: float) -> 
     per_shed = (size * (1 - kept))[:, None] * buildings.spread_k[chosen]
     per_shed *= (demand_mw > 0) / np.maximum(demand_mw, 1e-12)
     shed = selection(recourse.plant.columns["heat_shed"][station].ravel(), len(lp.cost))
-    each, count = sparse.eye_array(per_shed.size), per_shed.size
-    carried = each - sparse.kron(sparse.diags_array(kept), sparse.eye_array(steps, k=-1))
-    tiers = sparse.kron(sparse.eye_array(len(size)), np.ones((steps, len(_TIERS_K))))
+    carried = sparse.kron(sparse.diags_array(kept), sparse.eye_array(steps, k=-1))
+    balance = sparse.kron(
+        sparse.eye_array(per_shed.size) - carried, np.ones((1, 1 + len(_TIERS_K)))
+    )
     first = np.zeros(per_shed.shape)
     first[:, 0] = size * kept * (buildings.indoor_k - buildings.start_k)[chosen]
-    allowed = size * (buildings.indoor_k - buildings.lowest_k - _ROOM_K)[chosen]
-    blocks = [
-        [lp.matrix, None, None, None],
-        [-sparse.diags_array(per_shed.ravel()) @ shed, carried, carried, None],
-        [None, None, each, -tiers],
-    ]
-    weights = [np.zeros(count), np.full(count, 1 / steps), np.tile(_TIER_WEIGHTS, len(size))]
-    uppers = [np.repeat(allowed, steps), np.full(count, np.inf), np.outer(size, _TIERS_K).ravel()]
+    lower, upper, cost = np.zeros((3, len(size), steps, 1 + len(_TIERS_K)))
+    lower[..., 0] = -np.inf
+    upper[..., 0] = (size * (buildings.indoor_k - buildings.lowest_k - _ROOM_K)[chosen])[:, None]
+    upper[..., 1:], cost[..., 1:] = size[:, None, None] * _TIERS_K, per_mwh * _weights(steps)
+    blocks = [[lp.matrix, None], [-sparse.diags_array(per_shed.ravel()) @ shed, balance]]
     return Lp(
-        offset=lp.offset,
-        cost=np.append(lp.cost, per_mwh * np.concatenate(weights)),
-        lower=np.concatenate([lp.lower, np.full(count, -np.inf), np.zeros(count + tiers.shape[1])]),
-        upper=np.concatenate([lp.upper, *uppers]),
+        cost=np.append(lp.cost, cost),
+        lower=np.append(lp.lower, lower),
+        upper=np.append(lp.upper, upper),
         matrix=sparse.block_array(blocks, format="csr"),
-        row_lower=np.concatenate([lp.row_lower, first.ravel(), np.full(count, -np.inf)]),
-        row_upper=np.concatenate([lp.row_upper, first.ravel(), np.zeros(count)]),
+        row_lower=np.append(lp.row_lower, first),
+        row_upper=np.append(lp.row_upper, first),
+        offset=lp.offset,
     )
 
 
