@@ -3,8 +3,9 @@
 python benchmarks/measured_heat.py FOLDER            # the figures of docs/validation.md
 python benchmarks/measured_heat.py FOLDER --winter   # times a winter blackout on Verbier
 
-FOLDER holds `liege_pipe/PipeDataULg*.txt`, `verbier/pipes.csv` and `verbier/substations.csv`.
-docs/validation.md says where they come from, and what they hold.
+FOLDER holds `verbier/`, as verbier.py describes it, and `liege_pipe/PipeDataULg*.txt`. Those have
+two header lines, and then the time in s, the flow in kg/s, and the temperatures of the outlet's
+wall and water and of the inlet's wall and water in °C. docs/validation.md names the sources.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import numpy as np
 import pandapipes as ps
 import pandapower as pp
 import pandas as pd
+import verbier
 from timed_solve import peak_gb
 
 import pp_restoration as ppr
@@ -113,33 +115,9 @@ def destest():
     yield f"DESTEST: house 1 gets {t_in_c.min():.2f} °C; the plant gives {1e3 * plant_mw:.1f} kW"
 
 
-def verbier_net(folder):
-    """The return side mirrors the data's flow side. Ground and pressures are assumed."""
-    pipes = pd.read_csv(folder / "verbier" / "pipes.csv")
+def measured_town(folder):
+    net = verbier.heat_net(folder / "verbier")
     stations = pd.read_csv(folder / "verbier" / "substations.csv")
-    net, nodes = ps.create_empty_network(fluid="water"), pipes[["a", "b"]].max(axis=None) + 1
-    ps.create_junctions(net, 2 * nodes, 10.0, 354.26)
-    steel_m = pipes.d_int + 2 * pipes.t_int
-    u = 2 * pipes.lambda_ins / pipes.d_int / np.log((steel_m + 2 * pipes.t_ins) / steel_m)
-    both = {"length_km": pipes.length_m / 1e3, "inner_diameter_mm": 1e3 * pipes.d_int}
-    both |= {"u_w_per_m2k": u, "wall_thickness_mm": 1e3 * pipes.t_int}
-    ps.create_pipes_from_parameters(
-        net,
-        np.append(pipes.a, pipes.b + nodes),
-        np.append(pipes.b, pipes.a + nodes),
-        **{name: np.tile(values, 2) for name, values in both.items()},
-        k_mm=0.045,
-        text_k=278.15,
-    )
-    at, qext_w = stations.node.to_numpy(), stations.power_w.to_numpy(float)
-    ps.create_heat_consumers(net, at, at + nodes, qext_w, treturn_k=stations.return_c + CELSIUS)
-    ps.create_circ_pump_const_pressure(net, nodes, 0, 10.0, 5.0, t_flow_k=354.26)
-    ps.create_circ_pump_const_mass_flow(net, nodes + 306, 306, None, 5.03, 354.96, type="t")
-    return net, stations
-
-
-def verbier(folder):
-    net, stations = verbier_net(folder)
     t_in_c, plant_mw = steady(heat_of(net, steps=1))
     error_k = t_in_c - stations.supply_c
     yield (
@@ -152,7 +130,9 @@ def verbier(folder):
 
 def blackout(folder, buildings):
     """A feeder of 12 buses in two parts, with a CHP at the first plant and two MEGs."""
-    heat_net, rng = verbier_net(folder)[0], np.random.default_rng(0)
+    heat_net, rng = verbier.heat_net(folder / "verbier"), np.random.default_rng(0)
+    walls_mm = 1e3 * pd.read_csv(folder / "verbier" / "pipes.csv").t_int
+    heat_net.pipe["wall_thickness_mm"] = np.tile(walls_mm, 2)
     net = pp.create_empty_network()
     pp.create_buses(net, 13, 20.0)
     pp.create_ext_grid(net, 0)
@@ -190,7 +170,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--winter", action="store_true")
     given = parser.parse_args()
-    rows = liege(given.folder), destest(), verbier(given.folder)
+    rows = liege(given.folder), destest(), measured_town(given.folder)
     for row in [winter(given.folder)] if given.winter else rows:
         for line in row:
             print(line, flush=True)

@@ -4,7 +4,7 @@ The data is OpenDHN's (R. Boghetti and J. H. Kämpf, doi:10.5281/zenodo.10793816
 not part of this project. The folder needs two files, for the supply side:
 
     pipes.csv        a, b (nodes from 0), length_m, d_int, t_int, t_ins (m), lambda_ins (W/mK)
-    substations.csv  node, power_w, return_c
+    substations.csv  node, power_w, return_c, supply_c (as measured)
 
 The plants stand at nodes 0 and 306. The ground's 5 °C and the pressures are assumed.
 """

@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # Each name is imported on first use, from where __init__.pyi says. A helper process of the solver
 # then needs neither pandapower nor pandapipes.

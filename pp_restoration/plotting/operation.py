@@ -93,14 +93,16 @@ def heat_balance(plan: Plan, *, strike: pd.DataFrame | None = None, ax: Axes | N
     heat = _heat_of(plan)
     name, day = _days(plan, strike).popitem()
     ax, edges, units = axes(ax), _edges(plan), problem_of(plan.study).units
-    made = (units.heat_ratio * (units.heat_source >= 0))[:, None] * day.p_mw
+    made = units.heat_ratio[:, None] * day.p_mw - day.dumped_mw
+    boiled = problem_of(plan.study).boiled_mw(day)[heat.is_source]
     parts = {
         "CHP": made[units.of_kind("chp")].sum(axis=0),
         "Electric heaters": made[units.of_kind("heater")].sum(axis=0),
-        "Other plants": day.heat_mw[heat.is_source].sum(axis=0) - made.sum(axis=0),
+        "Other plants": boiled.sum(axis=0),
+        "From tanks": day.tank_mw.clip(0).sum(axis=0),
     }
     below = np.zeros(plan.study.steps)
-    for (plants, mw), colour in zip(parts.items(), (SKY, ORANGE, GREEN), strict=True):
+    for (plants, mw), colour in zip(parts.items(), (SKY, ORANGE, GREEN, BLUE), strict=True):
         if mw.max() > 1e-6:
             ax.stairs(below + mw, edges, baseline=below, fill=True, color=colour, label=plants)
             below = below + mw

@@ -19,6 +19,7 @@ _MOST_NAMED = 12
 _CHANGED = {
     "profiles": "the time series",
     "strikes": "the failure scenarios",
+    "outdoor_t_k": "the outdoor temperature",
     "steps": "the length of the plan",
 }
 
