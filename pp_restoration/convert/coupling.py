@@ -39,6 +39,7 @@ def couple(
     assert heat is not None
     _note_plants(heat, idle, spare, dead, findings)
     still = np.isin(heat.circuit, [pump.circuit for pump in heat.pumps if pump.ref in dead])
+    still &= [all(tank.plant != ref for tank in problem.tanks) for ref in heat.ref]
     return replace(
         problem,
         heat=replace(heat, coldest_k=coldest_k(heat, problem.step_h)),
@@ -120,6 +121,8 @@ def _with_pump_loads(problem: Problem, nodes: Mapping[Ref, int]) -> Problem:
                 cold_factor=np.ones(1),
             )
             pump, loads = pump._replace(load=len(loads.ref)), join_loads([loads, row])
+        followed = problem.building_station[problem.building_station >= 0]
+        pump = pump._replace(runs_on=pump.circuit in heat.circuit[followed])
         pumps.append(pump._replace(spare_mwh=float(spare_mwh(heat)[pump.circuit])))
     return replace(problem, loads=loads, heat=replace(heat, pumps=tuple(pumps)))
 

@@ -4,11 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .base import Floats, Frozen, Ref
+from .base import Bools, Floats, Frozen, Ints, Ref
 
 
 def _nothing() -> Floats:
     return np.zeros(0)
+
+
+def telling_steps(wanted: Bools) -> Ints:
+    """[building, step] the step whose share of heat holds for each. One in which no heat is
+    `wanted` goes on as the last did in which some was, so that a dark house keeps cooling."""
+    steps = np.where(wanted, np.arange(wanted.shape[1]), wanted.argmax(axis=1)[:, None])
+    return np.maximum.accumulate(steps, axis=1)
 
 
 @dataclass(frozen=True, eq=False)

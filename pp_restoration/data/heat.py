@@ -20,6 +20,7 @@ class Pump(NamedTuple):
     load: int = -1  # its row of Loads; -1 if its bus is damaged or out of service
     spare_mwh: float = 0.0  # what the pipes of its circuit hold above the lowest limit
     may_pause: bool = False  # for any reason, also where the solver's plans never need to
+    runs_on: bool = False  # it serves buildings, so it is not stopped just because heat is used up
 
 
 class Tank(NamedTuple):
@@ -31,6 +32,10 @@ class Tank(NamedTuple):
     max_mw: float
     content_mwh: float  # at step 0
     kept: float  # the share of its content that outlasts a step
+
+
+def soc_percent(content_mwh: Floats | float, capacity_mwh: Floats | float) -> Floats:
+    return np.clip(100 * content_mwh / np.maximum(capacity_mwh, 1e-12), 0, 100)
 
 
 class Substations(NamedTuple):

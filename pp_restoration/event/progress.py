@@ -9,7 +9,9 @@ import pandas as pd
 
 from ..convert.event.heat import since_the_start
 from ..convert.event.situation import load_keys
+from ..convert.heat.tanks import TANKS
 from ..data import Floats, Kind, Ref, Strike
+from ..data.heat import soc_percent
 from ..data.past import CalmDay, Earlier, MegPlace, Past, Pipe, Rest, UnitState
 from ..inputs.contents import heat_net_of, net_of, past_of, problem_of, profiles_of, settings_of
 from ..inputs.isolation import lost_grids
@@ -21,6 +23,7 @@ from ..physics.water import CELLS, water_after
 from ..planning.operate import operator_of
 from ..planning.plan import Plan
 from ..supply.consumers import consumers_of
+from ..supply.indoor import lacking
 from ..supply.table import Supply
 from .standing import StandingNet, Updated
 
@@ -100,7 +103,10 @@ class Progress:
         updated, problem = Updated(heat_net_of(self._plan.study), given), self._problem
         content_mwh = problem.tank_content_mwh(self._day.tank_mw)[:, self._steps]
         for tank, mwh in zip(problem.tanks, content_mwh.tolist(), strict=True):
-            updated.set(tank.ref, "soc_percent", min(100 * mwh / (tank.capacity_mwh or 1), 100.0))
+            if given is not None and (
+                full := _stated(given, TANKS, "capacity_mwh").get(tank.ref[1])
+            ):
+                updated.set(tank.ref, "soc_percent", float(soc_percent(mwh, full)))
         self._forget_work(updated, {ref for ref in back if ref[0] != "ext_grid"})
         return updated.net
 
@@ -158,10 +164,10 @@ class Progress:
         consumers, buildings = consumers_of(self._plan.study), self._problem.buildings
         if not buildings:
             return {}
-        missing = Supply.of(consumers, self._problem, self._day).missing
-        lacks = dict(zip((one.ref for one in consumers.each), missing, strict=True))
-        own = np.array([lacks.get(ref, np.zeros(self._problem.steps)) for ref in buildings.ref])
-        t_k = buildings.course_k(own, self._problem.step_h)[:, self._steps]
+        supply = Supply.of(consumers, self._problem, self._day)
+        rows = zip(consumers.each, supply.demand_mw, supply.missing, strict=True)
+        missing = lacking(buildings, {one.ref: (mw, share) for one, mw, share in rows})
+        t_k = buildings.course_k(missing, self._problem.step_h)[:, self._steps]
         return dict(zip(buildings.ref, t_k.tolist(), strict=True))
 
     def _plants_mw(self) -> dict[Ref, float]:

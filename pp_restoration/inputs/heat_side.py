@@ -1,6 +1,6 @@
 """All that a study's heat net gives to its Problem."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from ..convert.heat.damage import Damage
 from ..convert.heat.net import convert_heat
 from ..convert.heat.rerouted import as_before, carried_profiles
 from ..convert.heat.tables import CONSUMERS, PUMPS, active
-from ..convert.heat.tanks import read_tanks
+from ..convert.heat.tanks import TANKS, read_tanks
 from ..data import Heat, Problem, Ref, Shutoff
 from ..data.past import Past
 from ..errors import Findings
@@ -44,12 +44,15 @@ class HeatSide:
         self.buses = buses_of(net, self._net, findings)
         damaged = [ref for ref in settings.damaged if ref[0] not in net]
         plants = {junction: heat.ref[row] for junction, row in self.sources.items()}
-        self._tanks = read_tanks(self._net, plants, damaged, settings.step_h, findings)
+        places = _named(
+            self._net.get(TANKS, {}), TANKS, "junction", self._net, "junction", findings
+        )
+        self._tanks = read_tanks(self._net, places, plants, damaged, settings.step_h, findings)
         self._buildings = read_buildings(
             self._net,
             [ref for ref, is_source in zip(heat.ref, heat.is_source, strict=True) if is_source],
             outdoor_k(settings.outdoor_t_k, settings.steps),
-            past.indoor_k if past else {},
+            past.indoor_k if past and past.steps else None,
             findings,
         )
         self._damage = None
@@ -101,12 +104,22 @@ class HeatSide:
 
 def buses_of(net: Any, heat_net: Any, findings: Findings) -> dict[Ref, int]:
     """The `pump_bus` of each pump, and the `power_bus` of each consumer."""
-    buses = {}
+    buses: dict[Ref, int] = {}
     for tables, column in ((PUMPS, "pump_bus"), (CONSUMERS, "power_bus")):
         for table in tables:
-            cells: Iterable[tuple[int, Any]] = active(heat_net, table).get(column, {}).items()
-            for index, cell in (own for own in cells if not is_blank(own[1])):
-                where, label = f"{table} {index}, {column}", int(cell) if is_whole(cell) else cell
-                for bus in find_elements(net, "bus", [label], where, findings).values():
-                    buses[table, int(index)] = bus
+            found = _named(active(heat_net, table), table, column, net, "bus", findings)
+            buses |= {(table, index): bus for index, bus in found.items()}
     return buses
+
+
+def _named(
+    rows: Any, table: str, column: str, net: Any, target: str, findings: Findings
+) -> dict[int, int]:
+    """The row of `net[target]` that each cell names, by index or by name."""
+    found = {}
+    for index, cell in rows.get(column, {}).items():
+        if not is_blank(cell):
+            where, label = f"{table} {index}, {column}", int(cell) if is_whole(cell) else cell
+            for row in find_elements(net, target, [label], where, findings).values():
+                found[int(index)] = row
+    return found

@@ -8,7 +8,7 @@ import pandas as pd
 from ..data import Floats
 from ..errors import Findings, InputError
 from .checks import is_number
-from .timeaxis import from_start, spacing_fault
+from .timeaxis import as_times, from_start, spacing_fault
 
 Outdoor = float | tuple[float, ...] | None
 """One temperature, or those from step 0 on."""
@@ -40,10 +40,11 @@ def outdoor_from(given: Outdoor, first: int, at_least: int = 0) -> Outdoor:
 
 
 def _read(given: Any, steps: int, step_h: float, start: pd.Timestamp | None) -> Outdoor:
-    if isinstance(given, pd.Series) and start and (dated := from_start(given.index, start)):
-        if fault := spacing_fault(given.index, step_h, dated[1]):
+    if isinstance(given, pd.Series):
+        first, times = (start and from_start(given.index, start)) or (0, as_times(given.index))
+        if fault := spacing_fault(given.index, step_h, times):
             raise InputError(fault)
-        given = given.iloc[dated[0] :]
+        given = given.iloc[first:]
     is_series = isinstance(given, list | tuple | pd.Series | np.ndarray) and np.ndim(given) == 1
     values = list(given) if is_series else [given]
     for step, value in enumerate(values):

@@ -12,6 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..data import Bools, Floats, Heat, Problem
+from ..data.buildings import telling_steps
 from ..physics.stored import left_at_end
 from ..physics.transport import simulate
 from .pumps import add_pumps, halted
@@ -85,9 +86,10 @@ def add_temperatures(b: pyo.Block, problem: Problem) -> None:
     served_k = buildings.course_k(0 * buildings.spread_k, problem.step_h)
     for row in np.flatnonzero(problem.building_station >= 0).tolist():
         a, kept = int(problem.building_station[row]), buildings.kept(problem.step_h)[row]
-        per_mw = (1 - kept) * buildings.spread_k[row] / np.maximum(heat.demand_mw[a], 1e-9)
+        at = telling_steps(heat.demand_mw[[a]] > 0)[0].tolist()
+        per_mw = (1 - kept) * buildings.spread_k[row] / np.maximum(heat.demand_mw[a, at], 1e-9)
         for t in range(problem.steps):
-            lost_k = (kept ** (t - s) * per_mw[s] * b.heat_shed[a, s] for s in range(t + 1))
+            lost_k = (kept ** (t - s) * per_mw[s] * b.heat_shed[a, at[s]] for s in range(t + 1))
             indoor_k[a, t] = served_k[row, t + 1] - pyo.quicksum(lost_k)
     b.indoor_t_k = pyo.Expression(list(indoor_k), initialize=indoor_k)
 

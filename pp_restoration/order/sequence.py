@@ -73,13 +73,13 @@ def write_order(study: Study, day: Dispatch, steps: int) -> Order:
     restoration.relieve()
     for step, settings in enumerate(plant_settings(problem, day, past)[:steps]):
         draft.step, draft.goal = step, Goal.at(problem, day, step)
-        coolers = [own for own in settings if own.mw and own.ref in problem.units.ref]
-        draft.do(*coolers)  # before their CHPs need them
+        sinks = [a for a in settings if a.mw < 0 or (a.mw and a.ref in problem.units.ref)]
+        draft.do(*sinks)  # coolers and charging tanks, before their CHPs need them
         restoration.run()
         megs.connect()
         _settle(draft, exactly=step == 0 and past is None)
         megs.send()
-        draft.do(*(own for own in settings if own not in coolers))
+        draft.do(*(own for own in settings if own not in sinks))
         if problem.heat:
             draft.do(*heat_actions(draft.state, day, step))
         restoration.secure_the_rest()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..convert.power.doubts import why_no_site
 from ..data import UNUSED, Decision, Dispatch, Floats, Layout, Problem, Ref, Schedule, Strike
+from ..data.heat import soc_percent
 from ..errors import Findings
 from ..inputs.contents import heat_net_of, net_of
 from ..inputs.start import with_clock_time
@@ -137,6 +138,7 @@ def _units(problem: Problem, schedule: Schedule, day: Dispatch) -> pd.DataFrame:
             "p_mw": day.p_mw.ravel(),
             "q_mvar": day.q_mvar.ravel(),
         }
+        | ({"dumped_mw": day.dumped_mw.ravel()} if units.cooler_mw.any() else {})
     )
 
 
@@ -162,14 +164,14 @@ def heat_source_table(problem: Problem, day: Dispatch) -> pd.DataFrame:
 
 def _tanks(problem: Problem, day: Dispatch) -> pd.DataFrame:
     tanks, content_mwh = problem.tanks, problem.tank_content_mwh(day.tank_mw)[:, 1:]
-    capacity_mwh = np.array([max(tank.capacity_mwh, 1e-12) for tank in tanks])
+    capacity_mwh = np.array([tank.capacity_mwh for tank in tanks])
     return pd.DataFrame(
         {
             "element": np.repeat(np.array([t.ref[1] for t in tanks], np.int64), problem.steps),
             "step": np.tile(np.arange(problem.steps), len(tanks)),
             "heat_mw": day.tank_mw.ravel() + 0.0,
             "content_mwh": content_mwh.ravel(),
-            "soc_percent": (100 * content_mwh / capacity_mwh[:, None]).clip(0, 100).ravel(),
+            "soc_percent": soc_percent(content_mwh, capacity_mwh[:, None]).ravel(),
         }
     )
 
@@ -186,7 +188,9 @@ def _steps(study: Study, problem: Problem, day: Dispatch) -> pd.DataFrame:
         columns["heat_supply_mw"] = day.heat_mw[heat.is_source if heat else []].sum(axis=0)
     table, hours = pd.DataFrame(columns).rename_axis("step"), study.step_h * np.arange(study.steps)
     table = with_clock_time(table, study.start, "time", hours)
-    return table if heat is None else table.assign(stored_heat_mwh=stored_heat_mwh(study, day)[1:])
+    if heat_net_of(study) is None:
+        return table
+    return table.assign(stored_heat_mwh=stored_heat_mwh(study, day)[1:] if heat else np.nan)
 
 
 def table_of_strikes(problem: Problem, strikes: Sequence[Strike]) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from ..data import Dispatch, Floats, Heat, Problem
 from ..errors import Findings, InputError, listed
 from ..inputs.checks import is_collection
-from ..inputs.contents import net_of, problem_of
+from ..inputs.contents import heat_net_of, net_of, problem_of
 from ..inputs.settings import named_elements
 from ..inputs.stored_heat import stored_heat_mwh
 from ..inputs.study import Study
@@ -183,8 +183,10 @@ def _days(plan: Plan, strike: pd.DataFrame | None) -> dict[str, Dispatch]:
 
 def _heat_of(plan: Plan) -> Heat:
     require_plan(plan)
-    if (heat := problem_of(plan.study).heat) is None:
+    if heat_net_of(plan.study) is None:
         raise InputError("plan: its study has no heat net; give the Study one and solve again")
+    if (heat := problem_of(plan.study).heat) is None:
+        raise InputError("plan: damage stops all water in its heat net; draw one after a repair")
     return heat
 
 

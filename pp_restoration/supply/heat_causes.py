@@ -44,7 +44,8 @@ def heat_causes(
         causes[own & has_room[unit]] = Cause("power net", units.ref[unit], str(units.kind[unit]))
         is_warming |= own & has_room[unit] & ~np.logical_and.accumulate(has_room[unit])
     causes[has_heat] = Cause("cost")
-    causes[day.flowing & (in_circuit(is_hottest) | (is_warming & is_cold))] = Cause("cold water")
+    is_capped = in_circuit(is_hottest) & (is_cold | (causes != Cause("heat supply")))
+    causes[day.flowing & (is_capped | (is_warming & is_cold))] = Cause("cold water")
     causes[has_heat & (spare_cost >= heat.price[:, None])] = Cause("cost")
     is_spent = in_circuit(is_hottest) & (room_mw < -day.heat_mw)
     for row, ref in enumerate(heat.ref):

@@ -1,12 +1,13 @@
 """Indoor temperatures, from what each consumer gets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..data import Bools, Buildings, Floats, Ref
+from ..data.buildings import telling_steps
 from ..inputs.contents import problem_of
 from ..inputs.study import Study
 from ..times import Times
@@ -45,15 +46,21 @@ class Indoor:
 
 def indoors(study: Study, accounts: list[Account]) -> dict[Ref, Indoor]:
     """Of each consumer that has a time constant."""
-    buildings = problem_of(study).buildings
-    lacks = {one.consumer.ref: one.missing for one in accounts if one.consumer.carrier == "heat"}
-    if not buildings:
+    if not (buildings := problem_of(study).buildings):
         return {}
-    missing = np.array([lacks.get(ref, np.zeros(study.steps)) for ref in buildings.ref])
+    known = {one.consumer.ref: (one.demand_mw, one.missing) for one in accounts}
+    missing = lacking(buildings, known)
     t_k = buildings.course_k(missing, study.step_h)
     from_h = _cold_from_h(buildings, t_k, missing, study.step_h)
     found = zip(buildings.ref, t_k, buildings.lowest_k, from_h, strict=True)
-    return {ref: Indoor(*own) for ref, *own in found if ref in lacks}
+    return {ref: Indoor(*own) for ref, *own in found if ref in known}
+
+
+def lacking(buildings: Buildings, supply: Mapping[Ref, tuple[Floats, Floats]]) -> Floats:
+    """[building, step] the share of its heating, from each consumer's demand and missing share."""
+    nothing = (0 * buildings.outdoor_k,) * 2
+    demand_mw, missing = np.stack([supply.get(ref, nothing) for ref in buildings.ref], axis=1)
+    return np.take_along_axis(missing, telling_steps(demand_mw + missing > 0), axis=1)
 
 
 def _cold_from_h(buildings: Buildings, t_k: Floats, missing: Floats, step_h: float) -> Floats:
@@ -83,7 +90,7 @@ def cold_lines(study: Study, accounts: list[Account], most: int) -> Iterator[str
     for one, own in cold[:most]:
         yield f"{one.consumer.label}{' (critical)' if one.is_critical else ''}: {own.words(times)}"
     if len(cold) > most:
-        yield f"and {len(cold) - most} more; outages has them all"
+        yield f"and {len(cold) - most} more; res_indoor has them all"
 
 
 def indoor_table(study: Study, accounts: list[Account]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from ..convert.heat.graph import thermostats
 from ..convert.heat.tables import EXCHANGERS, PUMPS, active, number
 from ..convert.heat.tanks import TANKS
 from ..data import Dispatch, Floats, Heat, Problem
+from ..data.heat import soc_percent
 from ..errors import InputError
 from ..heat_library import HeatNet
 
@@ -23,8 +24,8 @@ def write_heat(heat_net: HeatNet, problem: Problem, dispatch: Dispatch, step: in
     shut_off(net, problem.shutoff)
     content_mwh = problem.tank_content_mwh(dispatch.tank_mw)[:, step]
     for tank, mwh, given_mw in zip(problem.tanks, content_mwh, dispatch.tank_mw, strict=True):
-        soc_percent = min(100 * mwh / max(tank.capacity_mwh, 1e-12), 100)
-        net[TANKS].loc[tank.ref[1], ["soc_percent", "heat_mw"]] = soc_percent, given_mw[step]
+        state = soc_percent(mwh, tank.capacity_mwh), given_mw[step]
+        net[TANKS].loc[tank.ref[1], ["soc_percent", "heat_mw"]] = state
     if problem.heat is None:
         return net
     return with_set_points(net, problem.heat, dispatch.heat_mw[:, step], dispatch.t_out_k[:, step])

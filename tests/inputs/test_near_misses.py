@@ -230,6 +230,9 @@ def test_the_list_of_heat_columns_is_what_the_converter_asks_for(monkeypatch):
     for name, module in list(sys.modules.items()):
         if name.startswith("pp_restoration.convert.heat.") and hasattr(module, "number"):
             monkeypatch.setattr(module, "number", record)
-    heat_support.convert(heat_support.loop())
+    heat_net = heat_support.loop()
+    ppr.create_heat_storage(heat_net, 0, capacity_mwh=1, max_mw=1)
+    ppr.Study(feeder(), heat_net, live_grids=[0])
     assert asked - {*HEAT.optional, *HEAT.standard} == set()
-    assert HEAT.optional.keys() - asked == {"customers", "pump_bus"}  # read with the power net
+    with_the_power_net = {"customers", "pump_bus", "power_bus", "repair_h"}
+    assert HEAT.optional.keys() - asked == with_the_power_net

@@ -114,6 +114,11 @@ def test_a_shortage_after_a_further_failure_is_shared_too():
         ),
         ({"time_constant_h": 30}, -10, "outdoor_t_k: is -10; give it in kelvin"),
         ({"time_constant_h": 30}, [260, np.nan, 1, 1], "outdoor_t_k: is nan at step 1"),
+        (
+            {"time_constant_h": 30},
+            pd.Series(260.0, pd.date_range("2026-01-31", periods=16, freq="15min")),
+            "outdoor_t_k: .* 0.25 h apart",
+        ),
         ({"time_constant_h": 0}, 260, "heat_consumer 0: time_constant_h must be a finite number"),
         ({"time_constant_h": 30, "indoor_t_k": 21}, 260, "indoor_t_k must be a temperature in kel"),
         ({"time_constant_h": 30, "min_indoor_t_k": 295}, 260, "min_indoor_t_k is not below its"),
@@ -139,3 +144,47 @@ def test_a_far_house_gets_warm_water_though_that_loses_more_heat():
     assert indoor_k(valid(solve(study))).min() >= 289.15
     net.heat_consumer["time_constant_h"] = np.nan
     assert served_mwh(solve(on_the_grid(net, steps=10)))[1] < HOUSE_MW
+
+
+def test_sharing_gives_up_little_heat():
+    net = street(2, 0.06, km=0.05)
+    net.pipe.loc[[2, 3], ["length_km", "u_w_per_m2k"]] = 0.2, 8.0
+    net.heat_consumer["min_supply_t_k"] = [np.nan, 342.0]
+    most_mwh = served_mwh(solve(on_the_grid(net, steps=10))).sum()
+    net.heat_consumer["time_constant_h"] = [200.0, 10.0]
+    plan = solve(on_the_grid(net, steps=10, outdoor_t_k=OUTDOOR_K))
+    assert served_mwh(plan).sum() >= 0.949 * most_mwh
+
+
+def test_a_consumer_whose_temperature_is_unknown_keeps_its_share():
+    blind = served_mwh(solve(short(np.nan, 0.14)))
+    unknown = np.arange(3) == blind.argmax()
+    plan = solve(short(np.where(unknown, np.nan, 8.0), 0.14))
+    assert served_mwh(plan)[unknown] == pytest.approx(blind.mean(), rel=1e-3)
+    assert set(ppr.outages(plan).cause) == {"heat supply"}
+
+
+def test_a_pump_runs_on_so_that_a_tank_s_heat_can_be_shared_out():
+    net, heat_net = grid(), street(2, 0.0, km=0.01)
+    ppr.create_meg(net, 0.3)
+    ppr.create_heat_storage(heat_net, 0, capacity_mwh=1.2, max_mw=1.0)
+    heat_net.circ_pump_pressure[["pump_bus", "pump_p_mw"]] = 1, 0.005
+    heat_net.heat_consumer["time_constant_h"] = [8.0, 200.0]
+    plan = valid(solve(ppr.Study(net, heat_net, steps=10, outdoor_t_k=OUTDOOR_K)))
+    assert indoor_k(plan).min() >= 289.15
+    assert plan.res_load.served_mwh.tolist() == pytest.approx([0.5] * 3)
+
+
+def test_a_house_without_heat_goes_on_cooling_while_it_has_no_demand():
+    profiles = {"heat_consumer.qext_w": {1: 1e6 * HOUSE_MW * np.array([0, 1, 0, 0, 1, 0])}}
+    plan = solve(cut_off(profiles=profiles))
+    assert indoor_k(plan)[1] == pytest.approx(unheated_k(range(1, 7), 20))
+    assert indoor_k(solve(ppr.advance(plan, 4)))[1] == pytest.approx(unheated_k([5, 6], 20))
+
+
+def test_a_time_constant_that_comes_late_gets_a_warning():
+    plan = solve(on_the_grid(street(1)))
+    net = plan.study.heat_net
+    net.heat_consumer["time_constant_h"] = 10.0
+    (warning,) = ppr.advance(plan, 2, heat_net=net, outdoor_t_k=OUTDOOR_K).warnings
+    assert "no earlier plan followed its temperature" in warning

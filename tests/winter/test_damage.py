@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pp_restoration as ppr
+from pp_restoration.inputs.contents import problem_of
 
 from ..support import heat_support
 from ..support import pipes as ps
@@ -152,3 +153,18 @@ def test_crews_repair_the_pipe_first_whose_heat_is_worth_more(tmp_path):
     heat_net.pipe["repair_h"] = np.nan
     with pytest.raises(ppr.InputError, match="pipe 2: is damaged, but has no repair_h"):
         ppr.schedule_repairs(study.replace(heat_net=heat_net))
+
+
+def test_the_other_side_stays_open_where_a_second_burst_needs_it():
+    plan = valid(solve(on_the_grid(ring(80.0), damaged={"pipe": [0, 7]})))
+    assert served_mwh(plan) == pytest.approx([4 * HOUSE_MW] * 3)
+
+
+def test_only_damage_whose_repair_brings_the_water_back_is_blamed():
+    study = on_the_grid(ring(80.0), damaged={"pipe": [0, 4], "heat_consumer": [2]})
+    hindered = problem_of(study).shutoff.hindered
+    assert hindered["heat_consumer", 2].by == (("heat_consumer", 2),)
+    for house in (0, 1):
+        (pipe,) = hindered["heat_consumer", house].by
+        mended = study.replace(damaged=[ref for ref in study.damaged if ref != pipe])
+        assert served_mwh(solve(mended))[house] > 0

@@ -130,3 +130,28 @@ def test_a_refused_tank_leaves_the_net_as_it_was():
     with pytest.raises(ppr.InputError, match=r"(?s)max_mw must be.*junction 'Depot'"):
         ppr.create_heat_storage(net, "Depot", capacity_mwh=1, max_mw=-1)
     assert "heat_storage" not in net
+
+
+def test_a_tank_keeps_its_heat_when_its_capacity_is_corrected():
+    plan = solve(on_the_grid(with_tank()))
+    net = plan.study.heat_net
+    net.heat_storage["capacity_mwh"] *= 2
+    (tank,) = problem_of(ppr.advance(plan, 1, heat_net=net)).tanks
+    assert tank.content_mwh == pytest.approx(0.25 - HOUSE_MW, rel=2e-3)
+
+
+def test_a_tank_s_cell_may_name_its_junction():
+    net = with_tank()
+    net.junction.loc[0, "name"], net.heat_storage["junction"] = "Plant", "Plant"
+    assert problem_of(on_the_grid(net)).tanks[0].plant == ("circ_pump_pressure", 0)
+
+
+@pytest.mark.parametrize("damaged", [{}, {"bus": [3]}])
+def test_a_chp_runs_into_its_tank_while_the_pump_stands(damaged):
+    net, heat_net = grid(), with_tank(capacity_mwh=5, soc_percent=0)
+    ppr.create_chp(net, 1, 0.5, heat_junction=0, heat_per_power=1.0, min_p_mw=0)
+    heat_net.circ_pump_pressure[["pump_bus", "pump_p_mw"]] = 3, 5.0
+    plan = valid(solve(ppr.Study(net, heat_net, steps=2, damaged=damaged)))
+    assert (plan.res_step.served_mw >= 0.1 - 1e-6).all()
+    order = ppr.switching_order(plan)
+    assert order.element_type.eq("heat_storage").idxmax() < order.action.eq("start").idxmax()

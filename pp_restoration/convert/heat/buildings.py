@@ -19,10 +19,10 @@ def read_buildings(
     net: HeatNet,
     sources: Collection[Ref],
     outdoor_k: Floats | None,
-    now_k: Mapping[Ref, float],
+    now_k: Mapping[Ref, float] | None,
     findings: Findings,
 ) -> Buildings:
-    """`now_k` has the temperatures that earlier plans have left."""
+    """`now_k` has the temperatures that earlier plans have left, once any time has passed."""
     tables = {table: _of_table(net, table, sources, findings) for table in CONSUMERS}
     tables = {table: rows for table, rows in tables.items() if len(rows)}
     if outdoor_k is None:
@@ -33,7 +33,11 @@ def read_buildings(
         return Buildings()
     rows = pd.concat(tables)
     refs = tuple((table, int(index)) for table, index in rows.index)
-    start_k = [now_k.get(*own) for own in zip(refs, rows.indoor_k, strict=True)]
+    text = "no earlier plan followed its temperature, so it starts at indoor_t_k, which may be too "
+    for table, own in tables.items() if now_k is not None else ():
+        new = [index for index in own.index if (table, index) not in (now_k or {})]
+        findings.warn(table, new, f"{text}warm; give the time_constant_h in the first study")
+    start_k = [(now_k or {}).get(*own) for own in zip(refs, rows.indoor_k, strict=True)]
     hours, indoor_k, lowest_k = rows.to_numpy().T.copy()
     return Buildings(refs, hours, indoor_k, lowest_k, np.array(start_k), outdoor_k)
 

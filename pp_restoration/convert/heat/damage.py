@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from itertools import compress
+from functools import cache
+from itertools import chain, compress
 
-import networkx as nx
 import pandas as pd
 
 from ...data import Heat, Hindered, Ref, Shutoff
@@ -17,6 +17,7 @@ from .tables import EXCHANGERS, PUMPS, active, ambient_k
 from .tanks import TANKS
 from .throttling import Throttling
 from .valves import LEAKING, Section, Valves
+from .ways import Ways
 
 _NOTABLY_LESS = 0.99  # of the usual flow
 
@@ -37,15 +38,16 @@ class Damage:
         self._given, self._heat, self._findings = heat_net, heat, findings
         self._intact = peak_flows(heat_net, profiles, Findings())
         self._usual = flowing_branches(self._intact)
-        self._directed = self._usual.drop(index=["pipe", "valve"], level="table", errors="ignore")
         if active(heat_net, "valve").empty and any(table in LEAKING for table, _ in damaged):
             text = "the heat net has none, so each pipe is taken to have one at either end"
             findings.assume("valve", None, text)
             at_every_pipe = True
         self._valves = Valves(heat_net, damaged, at_every_pipe)
-        self._shut = {ref: self._sections(ref) for ref in damaged}
-        self._part = self._with_water(damaged)
-        self._alone = {ref: self._with_water([ref]) for ref in damaged}
+        self._ways = Ways(heat_net, self._valves.passages, self._usual)
+        self._leaks = {ref: self._valves.around(ref) for ref in damaged if ref[0] in LEAKING}
+        self._damaged, self._despite = tuple(damaged), cache(self._wet_despite)
+        self._shut = self._sections()
+        self._part = self._wet(damaged, chain(*self._shut.values()))
         self.shutoff = self._closures()
         self.net = self._at_fixed_flows()
         shut_off(self.net, self.shutoff)
@@ -56,44 +58,28 @@ class Damage:
     def stops_everything(self) -> bool:
         return self._part.keys().isdisjoint(compress(self._heat.ref, ~self._heat.is_source))
 
-    def _sections(self, ref: Ref) -> list[Section]:
-        """The other side is shut too, unless that would cut more consumers off. Their own valves
-        then keep the water from coming back."""
-        if ref[0] not in LEAKING:
-            return []
-        own = self._valves.around(ref)
-        both = [own, self._valves.mirror(own)]
-        wet, still_wet = (self._wet([ref], sections).keys() for sections in ([own], both))
-        return both if wet & set(self._heat.ref) <= still_wet else [own]
+    def _sections(self) -> dict[Ref, list[Section]]:
+        """The other side of each leak is shut too, unless that would cut more consumers off. Their
+        own valves then keep the water from coming back."""
+        shut = {ref: [own] for ref, own in self._leaks.items()}
+        wet = self._despite(frozenset(self._damaged)) & set(self._heat.ref)
+        for ref, own in self._leaks.items():
+            mirror = self._valves.mirror(own)
+            if wet <= self._wet(self._damaged, chain([mirror], *shut.values())).keys():
+                shut[ref].append(mirror)
+        return shut
 
-    def _with_water(self, damaged: Collection[Ref]) -> dict[Ref, int]:
-        return self._wet(damaged, [section for ref in damaged for section in self._shut[ref]])
+    def _wet_despite(self, damaged: frozenset[Ref]) -> set[Ref]:
+        return set(self._wet(damaged, (self._leaks[ref] for ref in damaged & self._leaks.keys())))
 
     def _wet(self, damaged: Collection[Ref], shut: Iterable[Section]) -> dict[Ref, int]:
-        """The stations and controls on a way from a plant and back to it, with a label for each
-        part of the net. A part needs something that holds its pressure."""
-        graph = nx.DiGraph(self._valves.passages)
-        ends = {
-            ref: (("junction", row.start), ("junction", row.end))
-            for ref, row in zip(self._directed.index, self._directed.itertuples(), strict=True)
-            if ref not in damaged
-        }
-        graph.add_edges_from(ends.values())
-        graph.remove_nodes_from(part for section in shut for part in section)
-        parts = enumerate(nx.strongly_connected_components(graph))
-        label = {node: number for number, nodes in parts for node in nodes}
-        joined = {ref: label[a] for ref, (a, b) in ends.items() if label.get(a, -1) == label.get(b)}
-        heated = {joined.get(ref) for ref in self._usual.index[self._usual.held_k.notna()]}
-        held = {joined.get(ref) for table in PUMPS for ref in _holders(self._given, table)}
-        for _, index in _holders(self._given, "ext_grid"):
-            held.add(label.get(("junction", self._given.ext_grid.junction[index])))
-        return {ref: part for ref, part in joined.items() if part in heated & held}
+        return self._ways.wet(damaged, {part for section in shut for part in section})
 
     def _closures(self) -> Shutoff:
         """Plants stop first. Whatever leads into a shut section from outside is closed."""
-        dry = [(table, int(i)) for table, i in self._directed.index if (table, i) not in self._part]
-        closed = {ref: self._needs(ref)[0] for ref in dry if ref[0] in PUMPS}
-        closed |= {ref: ref for ref in self._shut if ref[0] not in LEAKING}
+        dry = [ref for ref in self._ways.ends if ref not in self._part]
+        closed = {ref: self._blame(ref)[0] for ref in dry if ref[0] in PUMPS}
+        closed |= {ref: ref for ref in self._damaged if ref[0] not in LEAKING}
         shut = {part: ref for ref, own in self._shut.items() for each in own for part in each}
         for ref, sections in self._shut.items():
             for valve in (valve for own in sections for valve in self._valves.bounding(own)):
@@ -101,16 +87,32 @@ class Damage:
         for station in (ref for ref in dry if ref[0] in EXCHANGERS):
             if len(ends := [end for end in self._valves.ends(station) if end in shut]) == 1:
                 closed.setdefault(station, shut[ends[0]])
-        leaks = (self._valves.around(ref) for ref in self._shut if ref[0] in LEAKING)
-        pipes = [index for section in leaks for table, index in section if table == "pipe"]
+        pipes = [
+            index for section in self._leaks.values() for table, index in section if table == "pipe"
+        ]
         drained = ambient_k(self._given, self._given.pipe.loc[pipes]).to_dict() if pipes else {}
-        out = dict.fromkeys([*self._shut, *closed, *dry, *(("pipe", pipe) for pipe in pipes)])
+        out = dict.fromkeys([*self._damaged, *closed, *dry, *(("pipe", pipe) for pipe in pipes)])
         return Shutoff(closed, tuple(out), drained=drained)
 
+    def _blame(self, station: Ref) -> tuple[Ref, ...]:
+        return self._needs(station) or self._narrowing()
+
     def _needs(self, station: Ref) -> tuple[Ref, ...]:
-        """The damage of which each alone takes its water away, or else all that touches water."""
-        alone = tuple(ref for ref, wet in self._alone.items() if station not in wet)
-        return alone or tuple(r for r in self._shut if r[0] != TANKS)
+        """Repairs that bring its water back, of which none can be left out."""
+        left = frozenset(ref for ref in self._damaged if station in self._despite(frozenset([ref])))
+        if station not in self._despite(left):
+            suspects, left = left, frozenset()
+            for ref in sorted(suspects):
+                left |= {ref} if station in self._despite(left | {ref}) else set()
+        return tuple(ref for ref in self._damaged if ref not in left)
+
+    def _narrowing(self) -> tuple[Ref, ...]:
+        """The damage that may leave others less water. First comes what cuts nobody off."""
+        refs = [ref for ref in self._damaged if ref[0] not in (*EXCHANGERS, TANKS)]
+        refs.sort(
+            key=lambda ref: len(set(self._heat.ref) - self._despite(frozenset([ref])) - {ref})
+        )
+        return tuple(refs or self._damaged)
 
     def _at_fixed_flows(self) -> HeatNet:
         net = fresh_copy(self._given)
@@ -129,7 +131,7 @@ class Damage:
         hindered = {}
         for ref, demand_mw in zip(self._heat.ref, self._heat.demand_mw, strict=True):
             if (share := float(left.get(ref, 0.0) / self._usual.mdot[ref])) < _NOTABLY_LESS:
-                hindered[ref] = Hindered(self._needs(ref), share, demand_mw)
+                hindered[ref] = Hindered(self._blame(ref), share, demand_mw)
         self._report(hindered)
         return replace(self.shutoff, flows=flows, hindered=hindered)
 
@@ -142,9 +144,3 @@ class Damage:
                 groups.setdefault((table, text), []).append(index)
         for (table, text), indices in groups.items():
             self._findings.assume(table, indices, text)
-
-
-def _holders(net: HeatNet, table: str) -> list[Ref]:
-    """Those that hold a pressure."""
-    rows = active(net, table)
-    return [(table, index) for index, kind in rows.get("type", {}).items() if "p" in kind]

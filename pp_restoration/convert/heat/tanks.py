@@ -23,12 +23,13 @@ _COLUMNS = {  # the default, the highest value, and both in words
 
 def read_tanks(
     net: HeatNet,
+    junctions: Mapping[int, int],
     plants: Mapping[int, Ref],
     damaged: Collection[Ref],
     step_h: float,
     findings: Findings,
 ) -> tuple[Tank, ...]:
-    """`plants` has the source at each flow junction. A damaged tank has run empty."""
+    """`junctions` has each tank's, and `plants` the source at each. A damaged one is empty."""
     rows = net.get(TANKS, pd.DataFrame())
     known, serving = len(findings.problems), truth(rows, "in_service")
     text = "in_service is text; set it to True or False"
@@ -36,7 +37,7 @@ def read_tanks(
     text = "the index occurs twice; give each row its own"
     findings.refuse(TANKS, rows.index[rows.index.duplicated()], text)
     rows = rows[serving != 0]
-    values = pd.DataFrame({"junction": number(rows, "junction")})
+    values = pd.DataFrame({"junction": rows.index.map(junctions.get)}, rows.index)
     text = f"junction is not the flow junction of a heat source; use one of {sorted(plants)}"
     findings.refuse(TANKS, rows.index[~values.junction.isin(list(plants))], text)
     for column, (default, most, wanted) in _COLUMNS.items():

@@ -12,15 +12,17 @@ from .flows import keeps_pressures, lacking_bar, run_pipeflow, set_flows
 from .graph import flowing_branches, own_flow_controls
 
 _LEAST = 0.05  # of its flow, so that no service pipe freezes
-_SHARING = 0.25  # of the largest loss of pressure: such a consumer is behind the same bottleneck
+_OF_SET_FLOWS = 0.9  # of the water, at most, so that the plant that holds the pressure keeps some
+_NUDGED = 0.9
+_NO_HELP = 0.01  # of the most pressure that any consumer frees
 _HALVINGS = 6
 _SET_THEIR_FLOW = ("heat_consumer", "sink", "circ_pump_mass")
 
 
 class Throttling:
-    """Consumers behind a bottleneck give up flow, the cheapest first, until none lacks pressure.
+    """Consumers behind a bottleneck give up flow, in turn, until none lacks pressure.
 
-    A plant with a set flow keeps its share of what the consumers that it reaches take.
+    A plant with a set flow keeps it, as far as the consumers that it reaches take it.
     """
 
     def __init__(self, net: HeatNet, intact: HeatNet, heat: Heat, part: Mapping[Ref, int]) -> None:
@@ -40,10 +42,8 @@ class Throttling:
         best = self._tried(np.ones(len(self._heat)))
         if keeps_pressures(best[1], self._intact):
             return best
-        behind = self._behind_bottlenecks(best[1])
-        prices = np.unique(self._heat.price[behind])
-        turn = np.where(behind, np.searchsorted(prices, self._heat.price), np.inf)
-        low, high = 0.0, float(len(prices))
+        turn = self._turns(best[1])
+        low, high = 0.0, float(turn[np.isfinite(turn)].max(initial=0) + 1)
         best = self._tried((1 + turn - high).clip(_LEAST, 1))
         if not keeps_pressures(best[1], self._intact):
             return best
@@ -59,10 +59,17 @@ class Throttling:
     def _tried(self, share: Floats) -> tuple[dict[Ref, float], HeatNet]:
         """`share` [station] is what each consumer keeps."""
         heat, share = self._heat, share.copy()
-        for row in np.flatnonzero(heat.is_source):
-            takers = ~heat.is_source & (heat.circuit == heat.circuit[row])
-            left = (share * self._usual)[takers & (self._part == self._part[row])].sum()
-            share[row] = left / max(self._usual[takers].sum(), 1e-12)
+        for part in np.unique(self._part):
+            own = self._part == part
+            plants, takers = own & heat.is_source, own & ~heat.is_source
+            fixed = plants & np.isin(np.arange(len(heat)), list(self._setters))
+            given, taken = self._usual[fixed].sum(), self._usual[takers] @ share[takers]
+            if fixed.any() and (fixed == plants).all():  # what they give is all that there is
+                share[takers] *= min(given / max(taken, 1e-12), 1)
+                share[fixed] = min(taken / given, 1)
+            elif fixed.any():
+                most = max(_OF_SET_FLOWS, given / self._usual[heat.is_source].sum())
+                share[fixed] = min(most * taken / given, 1)
         flows = {
             setter: float(f"{share[row] * self._usual[row]:.4g}")
             for row, setter in self._setters.items()
@@ -73,15 +80,25 @@ class Throttling:
         run_pipeflow(trial, mode="hydraulics")
         return flows, trial
 
-    def _behind_bottlenecks(self, solved: HeatNet) -> np.ndarray:
-        """[station] the consumers that lack pressure, or have lost much of it."""
-        lacking = lacking_bar(solved)
-        fall_bar, starved = np.zeros(len(self._heat)), np.zeros(len(self._heat), dtype=bool)
-        for row, setter in self._setters.items():
-            if not self._heat.is_source[row]:
-                fall_bar[row] = _spare_bar(self._intact, setter) - _spare_bar(solved, setter)
-                starved[row] = setter in lacking
-        return starved | (fall_bar > _SHARING * np.nanmax(fall_bar))
+    def _turns(self, solved: HeatNet) -> Floats:
+        """[station] 0 for the consumers that are throttled first, and infinite for never.
+
+        First come those whose water costs most pressure for what its heat is worth. What one frees
+        for those that lack pressure is what they free for it, so one more pipe flow tells that.
+        """
+        heat, lacking = self._heat, lacking_bar(solved)
+        rows = np.array([row for row in self._setters if not heat.is_source[row]], dtype=np.int64)
+        setters = [self._setters[row] for row in rows]
+        spare_bar = np.array([_spare_bar(solved, setter) for setter in setters])
+        starved = np.array([setter in lacking for setter in setters], dtype=bool)
+        share, turn = np.ones(len(heat)), np.full(len(heat), np.inf)
+        share[rows[starved] if starved.any() else rows] = _NUDGED
+        eased = self._tried(share)[1]
+        freed_bar = np.array([_spare_bar(eased, setter) for setter in setters]) - spare_bar
+        helps = freed_bar > _NO_HELP * np.nanmax(freed_bar, initial=0.0)
+        halvings = np.log2(freed_bar[helps].max(initial=0) / freed_bar[helps]) // 1
+        turn[rows[helps]] = np.unique(heat.price[rows[helps]] * 2**halvings, return_inverse=True)[1]
+        return turn
 
 
 def _spare_bar(solved: HeatNet, setter: Ref) -> float:

@@ -2,7 +2,7 @@
 
 The cheapest day serves whoever loses least heat on the way. Here the units' output and all power
 stay as they are, no boiler gives more, and nobody of another price gets less. The pipes may then
-lose more, and the day's cost has the heat that is shed for that.
+lose a little more, and the day's cost has the heat that is shed for that.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...data import Bools, Floats, Schedule
+from ...data import Bools, Floats, Ints, Schedule
 from ...errors import SolverError
 from ...model.compile import Compiled, Lp, selection
 from ...model.heat import TOO_COLD
@@ -21,14 +21,14 @@ from ..backend import load
 from ..heat.controls import supply_temperatures
 from ..heat.mode import NOTHING_MW, Mode, heat_of, too_cold
 from ..heat.reading import by_station
-from ..heat.warmth import at_risk, coldness, too_cold_k, with_coldness
+from ..heat.warmth import at_risk, coldness, too_cold_k, urgency, with_coldness
 from ..recourse import Recourse
 from .serving import Served
 from .ties import steadiest, with_moves
 
 _WORTH = 10.0  # MWh of the others' heat, for one that a building lacks below its limit
-_BARRED = 5000.0  # the same for taking heat from water that is too cold
-_MOVE = 0.02  # the same for a change of a supply temperature, as heat
+_BARRED = 400.0  # the same for taking heat from water that is too cold
+_MOVE = 0.02  # the same for a change of what a consumer lacks, or of a supply temperature
 _GAIN = 1e-4  # of the coldness
 _AS_BEFORE = ("in_band", "below", "overload", "dumped", "halted", "stood", "lent")
 _NO_MORE = ("boiler", "rise", "fall")
@@ -99,13 +99,14 @@ def _shared_at(price: float, served: Served, schedule: Schedule, over: int) -> S
 def _warmer(price: float, served: Served, lp: Lp, free: Bools) -> tuple[Floats, Mode] | None:
     recourse, before = served.day.recourse, served.solution.x
     problem, worth, outlets = recourse.problem, max(price, 1.0), supply_temperatures(recourse)[0]
-    chosen = at_risk(problem, recourse.plant.values("heat_shed", before))
-    chosen &= free.any(axis=1)[problem.building_station]
-    change = selection(outlets[:, 1:].ravel(), len(lp.cost))
-    change -= selection(outlets[:, :-1].ravel(), len(lp.cost))
-    lp = with_moves(lp, change, np.zeros(change.shape[0]), _MOVE * worth * problem.step_h)
-    lp = with_coldness(recourse, lp, chosen, _WORTH * worth)
-    bar = np.where(free, _BARRED * worth * problem.step_h, 0.0)
+    shed_mw = recourse.plant.values("heat_shed", before)
+    chosen = at_risk(problem, shed_mw) & free[problem.building_station].any(axis=1)
+    lp = _steadied(lp, outlets, _MOVE * worth * problem.step_h)
+    if not recourse.coarse:  # among many consumers it takes too long
+        shed = recourse.plant.columns["heat_shed"][free.any(axis=1)]
+        lp = _steadied(lp, shed, _MOVE * worth * problem.step_h)
+    lp = with_coldness(recourse, lp, chosen, _WORTH * worth, shed_mw)
+    bar = np.where(free, _BARRED * worth * problem.step_h * urgency(problem.steps), 0.0)
     was = _coldness(served, before)[chosen].sum()
     for mode in _modes(served, free):
         with suppress(SolverError):  # values that are held can miss a limit by the tolerance
@@ -113,6 +114,14 @@ def _warmer(price: float, served: Served, lp: Lp, free: Bools) -> tuple[Floats, 
             if _coldness(served, x)[chosen].sum() < (1 - _GAIN) * was:
                 return x, kept
     return None
+
+
+def _steadied(lp: Lp, columns: Ints, price: float) -> Lp:
+    """With a price on each change of `columns` [row, step] from one step to the next."""
+    now, before = (
+        selection(own.ravel(), len(lp.cost)) for own in (columns[:, 1:], columns[:, :-1])
+    )
+    return with_moves(lp, now - before, np.zeros(now.shape[0]), price)
 
 
 def _modes(served: Served, free: Bools) -> Iterator[Mode]:

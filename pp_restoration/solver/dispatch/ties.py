@@ -67,8 +67,9 @@ def _best_of_equals(day: Day, schedule: Schedule) -> Floats:
     equals = _least_cost(day.within(schedule), solution, day.row_prices())
     moves = _changes(day, len(equals.cost))
     lp = with_moves(replace(equals, cost=_wishes(day)), *moves, _MOVE / day.recourse.problem.steps)
-    if (chosen := at_risk(day.recourse.problem, plant.values("heat_shed", solution.x))).any():
-        lp = with_coldness(day.recourse, lp, chosen, _WARMTH)
+    shed_mw = plant.values("heat_shed", solution.x)
+    if (chosen := at_risk(day.recourse.problem, shed_mw)).any():
+        lp = with_coldness(day.recourse, lp, chosen, _WARMTH, shed_mw)
     program, basis = load(lp, day.recourse.solver), day.start()
     program.start_from(
         [*basis.columns, *[None] * (len(lp.cost) - len(basis.columns))],

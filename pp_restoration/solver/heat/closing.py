@@ -16,7 +16,7 @@ from ...model.compile import Lp
 from ...model.heat import is_priced_warm
 from ..backend import Solution
 from ..dispatch.day import Day
-from .mode import NOTHING_MW, Mode, Outcome, heat_of, run_in, too_cold
+from .mode import NOTHING_MW, Mode, Outcome, harms, heat_of, run_in, runs_on, too_cold
 from .reading import HeatDay
 
 _WARM_K = 0.01
@@ -37,11 +37,14 @@ def needs_deciding(problem: Problem) -> bool:
 class ModeSearch:
     """It uses up its day. `past` [pump, step] is what ran in the steps that are over."""
 
-    def __init__(self, day: Day, schedule: Schedule, past: Bools | None = None) -> None:
+    def __init__(
+        self, day: Day, schedule: Schedule, past: Bools | None = None, must_pump: bool = False
+    ) -> None:
         self._day, self._schedule, self._recourse = day, schedule, day.recourse
         self._heat, self._times = heat_of(day.recourse), day.pump_times
         self._powered = day.recourse.problem.dark_share(day.live(schedule)) < 1 - 1e-9
         self._past = self._times.able[:, :0] if past is None else past
+        self._must_pump = must_pump
         self._plant, self._tried = day.plant, dict[bytes, Outcome | None]()
 
     def best(self, plant: Lp, relaxed: Solution, hint: Mode | None) -> Outcome:
@@ -57,12 +60,24 @@ class ModeSearch:
                 if not _gains(relaxed, best.solution):
                     break
         if hint and best and (held := self._held_to(hint)) and _gains(held.solution, best.solution):
-            return held
+            best = held
         if best is None:
             raise SolverError(
                 "No dispatch of heat was found. Look for extreme values in the study."
             )
-        return best
+        return self._pumping_on(best)
+
+    def _pumping_on(self, best: Outcome) -> Outcome:
+        """The cheapest day hands out its heat at once, and stops the pumps. Those that serve
+        buildings run on where that sheds no more, so that the heat can be shared out over time."""
+        recourse, running = self._recourse, best.mode.running
+        on = running | (
+            np.maximum.accumulate(running, axis=1) & self._times.able & runs_on(recourse)
+        )
+        if np.array_equal(on, running):
+            return best
+        found = self._run(replace(best.mode, running=on))
+        return found if found and (self._must_pump or not harms(recourse, found, best)) else best
 
     def _as_it_is(self, relaxed: Solution) -> Outcome | None:
         recourse, x, times = self._recourse, relaxed.x, self._times
@@ -157,12 +172,16 @@ def steering(day: Day, plant: Lp, outcome: Outcome) -> Lp:
     is lent at the price of shedding it, and a pump that stalls costs the heat that it moved."""
     recourse, heat, mode = day.recourse, heat_of(day.recourse), outcome.mode
     columns, stood_mw = recourse.plant.columns, day.pump_times.stood_mw
-    price = recourse.problem.step_h * heat.price[:, None]
+    problem = recourse.problem
+    price = problem.step_h * heat.price[:, None]
     together = heat.circuit[:, None] == heat.circuit
     worth = together @ (price * -HeatDay.of(recourse, outcome.solution.x).heat_mw)
     dearest = (together * (price * mode.open).max(axis=1)).max(axis=1, keepdims=True)
     plant = mode.enforced(recourse, plant, outcome.solution.x)
     plant = plant.changed(columns["lent"], upper=np.inf, cost=_ABOVE_SHEDDING * dearest)
     plant = plant.changed(columns["stood"], lower=stood_mw, upper=stood_mw)
-    stake = worth[[pump.circuit for pump in heat.pumps]] * mode.running
+    stake = worth[[pump.circuit for pump in heat.pumps]]
+    pump_mw = np.array([pump.p_mw for pump in heat.pumps])[:, None]
+    stake += problem.step_h * problem.top_price * pump_mw * runs_on(recourse)
+    stake *= mode.running
     return plant.changed(columns["halted"], upper=1.0, cost=stake)

@@ -24,10 +24,8 @@ from ..dispatch.topology import Timeline, Topology
 from ..merit.order import free_schedule
 from ..recourse import Recourse
 from .closing import ModeSearch, needs_deciding, steering
-from .mode import NOTHING_MW, Mode, Outcome, heat_of
+from .mode import NOTHING_MW, Mode, Outcome, harms, heat_of, runs_on
 from .reading import HeatDay
-
-_ROUNDING = 1e-6
 
 RAMPS = ("rise", "fall")
 """Either both are kept, or the first, or none."""
@@ -75,9 +73,10 @@ class Days:
     ) -> Outcome:
         """Uses up a relaxed day. Once a failure has changed it, its ramps are decided anew."""
         is_calm = self.topology.calm_steps(day.timeline) == self._recourse.problem.steps
+        search = ModeSearch(day, schedule, past, must_pump=is_calm and self._must_pump)
         if not self._has_ramps or (is_calm and self.firm_ramps == RAMPS):
-            return ModeSearch(day, schedule, past).best(day.plant, relaxed, hint)
-        best = self._with_ramps(day, schedule, relaxed, hint, past)
+            return search.best(day.plant, relaxed, hint)
+        best = self._with_ramps(day, schedule, relaxed, hint, search)
         best = self._at_any_fuel(day, schedule, best) or best
         # A copy of the solution, which this plant's prices no longer belong to.
         plant = self._keeping(best.plant, self._kept(best.solution))
@@ -89,22 +88,33 @@ class Days:
         them, and the units have the fuel and the speed for that."""
         if not (self._has_ramps and self._decides):
             return ()
+        return self._kept(self._unlimited.solution)
+
+    @cached_property
+    def _must_pump(self) -> bool:
+        """Whether its bands have to let the pumps run on for the buildings, in the same sense."""
+        if not (own := runs_on(self._recourse)[:, 0]).any():
+            return False
+        return bool((np.diff(self._unlimited.mode.running[own].astype(int)) >= 0).all())
+
+    @cached_property
+    def _unlimited(self) -> Outcome:
         held = replace(self._recourse, plant=_within_fuel_and_ramps(self._recourse, self._free))
         topology = Topology(held, self.topology.layout)
         day = Day(topology, topology.timeline(()))
-        best = self._with_ramps(day, self._free, day.solve(self._free, check=True), None, None)
-        return self._kept(best.solution)
+        relaxed, search = day.solve(self._free, check=True), ModeSearch(day, self._free)
+        return self._with_ramps(day, self._free, relaxed, None, search)
 
     @cached_property
     def _free(self) -> Schedule:
         return free_schedule(self._recourse, self.topology.layout.sites)
 
     def _with_ramps(
-        self, day: Day, schedule: Schedule, relaxed: Solution, hint: Mode | None, past: Bools | None
+        self, day: Day, schedule: Schedule, relaxed: Solution, hint: Mode | None, search: ModeSearch
     ) -> Outcome:
         """The best day that keeps what it can of RAMPS. Only heating too fast is barred at the
         price of supply."""
-        plant, search = day.plant, ModeSearch(day, schedule, past)
+        plant = day.plant
         best = search.best(plant, relaxed, hint)
         for count, name in enumerate(RAMPS, 1):
             if name in self._kept(best.solution):
@@ -113,7 +123,7 @@ class Days:
             found = search.best(keeping, day.solve(schedule, check=True), hint)
             may_harm = name == "rise" and not self._is_pushed(best, found)
             if name not in self._kept(found.solution) or (
-                self._harms(found, best) and not may_harm
+                harms(self._recourse, found, best) and not may_harm
             ):
                 break
             best = found
@@ -135,10 +145,11 @@ class Days:
         day.use(plant := self._keeping(best.plant.changed(shed, upper=most_mw), RAMPS))
         solution = day.solve(schedule, check=True)
         found = best._replace(solution=solution, share=day.shares(solution.x), plant=plant)
-        return found if self._kept(solution) == RAMPS and not self._harms(found, best) else None
-
-    def _harms(self, new: Outcome, old: Outcome) -> bool:
-        return self._lost(new) > self._lost(old) * (1 + _ROUNDING) + _ROUNDING
+        return (
+            found
+            if self._kept(solution) == RAMPS and not harms(self._recourse, found, best)
+            else None
+        )
 
     def _keeping(self, plant: Lp, ramps: tuple[str, ...], steps: int | None = None) -> Lp:
         problem, columns = self._recourse.problem, self._recourse.plant.columns
@@ -161,14 +172,6 @@ class Days:
                 break
             kept.append(name)
         return tuple(kept)
-
-    def _lost(self, outcome: Outcome) -> float:
-        """The price of all that is shed."""
-        recourse, problem = self._recourse, self._recourse.problem
-        shed = recourse.plant.columns["heat_shed"]
-        of_heat = recourse.plant.lp.cost[shed[shed >= 0]] @ outcome.solution.x[shed[shed >= 0]]
-        of_power = (recourse.loss_value * (1 - outcome.share))[~problem.loads.feeds].sum()
-        return float(of_heat + of_power)
 
 
 def _within_fuel_and_ramps(recourse: Recourse, schedule: Schedule) -> Compiled:

@@ -17,6 +17,7 @@ from .pumps import PumpTimes, stood_from, with_stood
 from .reading import HeatDay, by_station
 
 NOTHING_MW = 1e-6
+_ROUNDING = 1e-6
 _BELOW_SHEDDING = 0.8
 _OF_BREACH_PRICE = 0.8, 0.4  # at the first step and the last; no mode is worth breaking a limit
 
@@ -80,6 +81,11 @@ def heat_of(recourse: Recourse) -> Heat:
     return recourse.problem.heat
 
 
+def runs_on(recourse: Recourse) -> Bools:
+    """[pump, 1]"""
+    return np.array([pump.runs_on for pump in heat_of(recourse).pumps], dtype=bool)[:, None]
+
+
 def too_cold(recourse: Recourse, x: Floats) -> Bools:
     """[station, step] where a solution's water is too cold for a consumer to take any heat."""
     heat, plant, day = heat_of(recourse), recourse.plant, HeatDay.of(recourse, x)
@@ -103,6 +109,18 @@ class Outcome(NamedTuple):
     share: Floats  # [load, step]
     base: Lp  # the plant in which the mode was tried
     plant: Lp  # which holds the day to that mode and to the water that has stood
+
+
+def harms(recourse: Recourse, new: Outcome, old: Outcome) -> bool:
+    return _lost(recourse, new) > _lost(recourse, old) * (1 + _ROUNDING) + _ROUNDING
+
+
+def _lost(recourse: Recourse, outcome: Outcome) -> float:
+    """The price of all that is shed."""
+    shed = recourse.plant.columns["heat_shed"]
+    of_heat = recourse.plant.lp.cost[shed[shed >= 0]] @ outcome.solution.x[shed[shed >= 0]]
+    of_power = (recourse.loss_value * (1 - outcome.share))[~recourse.problem.loads.feeds].sum()
+    return float(of_heat + of_power)
 
 
 def run_in(
