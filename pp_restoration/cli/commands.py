@@ -38,6 +38,7 @@ from . import resuming
 from .exits import Exit
 from .news import elements, same_options, step_of_time
 from .results import ResultsFolder, read_plan
+from .terminal import print_if_possible
 
 
 def run(
@@ -176,7 +177,7 @@ def certify(plan_file: Path, out: Path | None = None, **flags: Any) -> Exit:
 
 def report(plan_file: Path, out: Path | None = None) -> Exit:
     plan, folder = read_plan(plan_file), ResultsFolder(out or plan_file.parent)
-    print(f"{plan}\n")
+    print_if_possible(f"{plan}\n")
     return _finish(plan, folder, source=plan_file)
 
 
@@ -203,10 +204,10 @@ def _merged(options: dict[str, Any], stronger: dict[str, Any]) -> dict[str, Any]
 def _solve(study: Study, folder: ResultsFolder, options: dict[str, Any]) -> Plan:
     plan = solve(study, **options, on_plan=folder.save_interim)
     folder.save_draft(plan)
-    print(f"\n{plan}\n")
+    print_if_possible(f"\n{plan}\n")
     if plan.status == "interrupted":
         text = "Finish it with report, or repeat the command. A run can go on with --start-from."
-        print(f"The best plan so far is in {folder.draft}. {text}")
+        print_if_possible(f"The best plan so far is in {folder.draft}. {text}")
     return plan
 
 
@@ -220,7 +221,7 @@ def _recover(
         options = options | {"repairs": read_repairs(path)}
     recovery = plan_recovery(study, **options)
     folder.save_draft(recovery)
-    print(f"\n{recovery}\n")
+    print_if_possible(f"\n{recovery}\n")
     return _finish(recovery, folder, about=about and partial(about, recovery))
 
 
@@ -233,14 +234,14 @@ def _finish(
 ) -> Exit:
     """`about` says more about the switching order. Whatever can fail comes before the change."""
     validation = validate_plan(plan)
-    print(validation)
+    print_if_possible(validation)
     results = results_of(plan, validation, None)
     order = results.order
     if about is not None:
-        print(f"\n{about(order)}")
+        print_if_possible(f"\n{about(order)}")
     if not order.ok.all():
         rows = listed(order.index[~order.ok])
-        print(f"Check rows {rows} of the switching order; the column problem says why")
+        print_if_possible(f"Check rows {rows} of the switching order; the column problem says why")
     holds = validation.ok and plan.holds_in_ac is not False
     folder.publish(results, source)
     return Exit.DONE if holds else Exit.VIOLATION

@@ -21,7 +21,7 @@ def uninterrupted() -> Iterator[None]:
         yield
 
 
-def print_if_possible(text: str) -> None:
+def print_if_possible(text: object) -> None:
     try:
         print(text, flush=True)
     except OSError:

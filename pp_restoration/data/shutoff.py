@@ -23,3 +23,8 @@ class Shutoff:
     flows: dict[Ref, float] = field(default_factory=dict)  # the kg/s that are set anew
     hindered: dict[Ref, Hindered] = field(default_factory=dict)
     drained: dict[int, float] = field(default_factory=dict)  # pipes, with the ground's temperature
+
+    def cut_off_by(self, damage: Ref) -> list[Ref]:
+        """The other stations that have no water until it is repaired."""
+        dry = (ref for ref, (by, share, _) in self.hindered.items() if damage in by and not share)
+        return [ref for ref in dry if ref != damage]

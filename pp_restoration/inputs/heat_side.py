@@ -19,6 +19,8 @@ from .outdoor import outdoor_k
 from .profiles import Profiles
 from .settings import Settings
 
+_FAR = 100
+
 
 class HeatSide:
     """The net is first converted without its damage, which gives the demands and default limits.
@@ -48,6 +50,8 @@ class HeatSide:
             self._net.get(TANKS, {}), TANKS, "junction", self._net, "junction", findings
         )
         self._tanks = read_tanks(self._net, places, plants, damaged, settings.step_h, findings)
+        huge = [t.ref[1] for t in self._tanks if t.max_mw > _FAR * heat.demand_mw.sum(axis=0).max()]
+        findings.warn(TANKS, huge, "max_mw is far above all demand, and looks like kW; check it")
         self._buildings = read_buildings(
             self._net,
             [ref for ref, is_source in zip(heat.ref, heat.is_source, strict=True) if is_source],

@@ -1,4 +1,4 @@
-"""Percent where a share belongs, and shares where percent belong."""
+"""Values that look like another unit, such as percent where a share belongs."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ class _Suspect(NamedTuple):
     low: float
     high: float
     reading: str
-    table: str | None = None  # if only one reads the column
+    tables: tuple[str, ...] = ()  # if only these read the column
 
 
 _FACTOR = _Suspect(5, 999, "is a factor, so 80 % is 0.8")  # 1000 converts a unit
@@ -30,14 +30,16 @@ _SHORT_CIRCUIT = ("vk_percent", "vk_hv_percent", "vk_mv_percent", "vk_lv_percent
 _SUSPECTS = {
     "scaling": _FACTOR,
     "df": _FACTOR,
-    "efficiency": _Suspect(10, np.inf, "is MW of heat per MW, so 98 % is 0.98", "load"),
+    "efficiency": _Suspect(10, np.inf, "is MW of heat per MW, so 98 % is 0.98", ("load",)),
     "heat_per_power": _Suspect(15, np.inf, "is MW of heat per MW, so 120 % is 1.2"),
     "fuel_l_per_kwh": _Suspect(5, np.inf, "is in litres per kWh, of which diesel needs about 0.25"),
     **dict.fromkeys(("min_vm_pu", "max_vm_pu", "vm_pu"), _VOLTAGE),
     "max_loading_percent": _Suspect(0, 2, _PERCENT),
-    "soc_percent": _Suspect(0, 1, _PERCENT, "storage"),
-    "loading_percent": _Suspect(0, 2, _PERCENT, "motor"),
-    "efficiency_percent": _Suspect(0, 1, _PERCENT, "motor"),
+    "soc_percent": _Suspect(0, 1, _PERCENT, ("storage", "heat_storage")),
+    "cooler_mw": _Suspect(100, np.inf, "is in MW, not kW"),
+    "time_constant_h": _Suspect(1000, np.inf, "is in hours, of which most homes have 15 to 55"),
+    "loading_percent": _Suspect(0, 2, _PERCENT, ("motor",)),
+    "efficiency_percent": _Suspect(0, 1, _PERCENT, ("motor",)),
     **dict.fromkeys(_SHORT_CIRCUIT, _Suspect(0.02, 0.25, "is in percent, so 0.06 pu is 6")),
 }
 _ONE_KW = 0.001  # with this p_mw, scaling is the power in kW
@@ -51,7 +53,7 @@ def warn_of_shares(
     """If the study `follows` a plan, that may have left a battery all but empty."""
     for table, rows, series in _working_rows(nets, profiles):
         for column, suspect in _SUSPECTS.items():
-            read = column in rows and suspect.table in (None, table)
+            read = column in rows and table in (suspect.tables or [table])
             if read and not (follows and column == "soc_percent"):
                 odd = _odd_peaks(rows, series, column, suspect)
                 text = f"{column} reaches {odd.max():g}, but it {suspect.reading}"

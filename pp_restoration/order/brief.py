@@ -102,6 +102,7 @@ class _Brief:
         for check, text in _SECURING.items():
             if refs := [action.ref for action in checks if action.check == check]:
                 yield text.format(self._named(refs))
+        yield from self._reopening()
         for owner in dict.fromkeys(gear.devices[n].owner for n in self._opened(Why.LOST_GRID)):
             verb = "Open" if owner[0] == "switch" else "Disconnect"
             yield f"{verb} {words.name(owner)}, so that nothing feeds the lost grid"
@@ -110,14 +111,17 @@ class _Brief:
             yield f"Keep stopped, unless the order starts them: {self._named(refs)}"
 
     def _valves(self) -> Iterator[str]:
-        moved, hindered = self._actions(do.Shut), self._problem.shutoff.hindered
+        moved = self._actions(do.Shut)
         for damage in dict.fromkeys(action.damage for action in moved if action.close):
-            own = self._named(a.ref for a in moved if a.close and a.damage == damage)
-            dry = [ref for ref, (by, share, _) in hindered.items() if damage in by and not share]
-            loss = f". This cuts off {self._named(dry)}" if set(dry) - {damage} else ""
-            yield f"Shut off {self._words.name(damage)}: close {own}{loss}"
-        if opened := [action.ref for action in moved if not action.close]:
-            yield f"Open {self._named(opened)} again, once the crews are clear"
+            own = [a.ref for a in moved if a.close and a.damage == damage]
+            how = "" if own == [damage] else f": close {self._named(own)}"
+            dry = self._problem.shutoff.cut_off_by(damage)
+            loss = f". This cuts off {self._named(dry)}" if dry else ""
+            yield f"Shut off {self._words.name(damage)}{how}{loss}"
+
+    def _reopening(self) -> Iterator[str]:
+        if opened := [action.ref for action in self._actions(do.Shut) if not action.close]:
+            yield f"Open {self._named(opened)} again"
         if flows := [action.ref for action in self._actions(do.SetFlow)]:
             yield f"Set the flow of {self._named(flows)} anew; the switching order says how"
 

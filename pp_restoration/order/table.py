@@ -10,7 +10,7 @@ from ..inputs.contents import heat_net_of, net_with
 from ..inputs.start import with_clock_time
 from ..inputs.study import Study
 from ..naming import element_name, plural, sentence
-from .actions import Energise, Order, Row, SetHeat, SetLoad, SetTemperature
+from .actions import Check, Energise, Order, Row, Secure, SetHeat, SetLoad, SetTemperature
 from .checks import Checks
 from .effects import Effect, effects
 from .wording import Line, Wording
@@ -67,6 +67,9 @@ def _effect(
 
     if effect.dark:
         yield f"without supply behind it: {who(effect.dark)}"
+    secures = isinstance(row.action, Secure) and row.action.check == Check.DAMAGE
+    if secures and (dry := row.before.problem.shutoff.cut_off_by(line.ref)):
+        yield f"without water meanwhile: {listed(map(wording.name, dry), _NAMED_IN_A_STAGE)}"
     for step, refs in effect.by_return().items():
         if step is None:
             span = at_last

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..convert.heat.tables import PUMPS
 from ..errors import listed
 from ..event.fuel import used_l
 from ..event.outages import accounts_under
@@ -116,6 +117,7 @@ def critical(recovery: Recovery) -> Iterator[str]:
     """If all have one priority, none stands out."""
     times, table = Times(recovery.study), recovery.res_consumer
     rows = table[(table.priority == 1) & (table.priority.max() > 1)]
+    rows = rows[(rows.back_h != 0) | ~rows.element_type.isin(PUMPS)]  # it may be stopped even so
     rows = rows.sort_values("back_h", ascending=False, na_position="first", kind="stable")
     for row in rows[:_MOST_LINES].itertuples():
         yield f"{name_of(recovery.study, row)}: {when_back(row, times)}"

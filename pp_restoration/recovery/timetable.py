@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..data import Ref
-from ..inputs.contents import net_of
+from ..inputs.contents import net_with
 from ..inputs.start import with_clock_time
 from ..inputs.study import Study
 from ..naming import element_name
@@ -55,7 +55,7 @@ def timed(
 def repair_table(study: Study, repairs: Sequence[Repair]) -> pd.DataFrame:
     """In the order of completion."""
     rows = [
-        (one.crew, *one.ref, element_name(net_of(study), one.ref), *one[3:], one.done_h)
+        (one.crew, *one.ref, element_name(net_with(study, one.ref), one.ref), *one[3:], one.done_h)
         for one in sorted(repairs, key=lambda one: one.done_h)
     ]
     table = pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES).round(9)

@@ -38,10 +38,13 @@ class Indoor:
         lowest = f"{self.lowest_k() - 273.15:z.1f} °C"
         if self.t_k[-1] < self.t_k[:-1].min():
             lowest += ", still falling at the end of the plan"
+        if self.lowest_k() < 273.15:
+            lowest += "; its water pipes may freeze"
         if not self.gets_too_cold:
             return f"no colder than {lowest}"
-        since = times.at(np.floor(60 * self.too_cold_from_h()) / 60)
-        return f"below {self.limit_k - 273.15:z.3g} °C from {since}, and down to {lowest}"
+        hours = self.too_cold_from_h()
+        since = f"from {times.at(np.floor(60 * hours) / 60)}" if hours else "already"
+        return f"below {self.limit_k - 273.15:z.3g} °C {since}, and down to {lowest}"
 
 
 def indoors(study: Study, accounts: list[Account]) -> dict[Ref, Indoor]:

@@ -188,3 +188,18 @@ def test_a_time_constant_that_comes_late_gets_a_warning():
     net.heat_consumer["time_constant_h"] = 10.0
     (warning,) = ppr.advance(plan, 2, heat_net=net, outdoor_t_k=OUTDOOR_K).warnings
     assert "no earlier plan followed its temperature" in warning
+
+
+@pytest.mark.parametrize(
+    ("hours", "outdoor_t_k", "message"),
+    [(108_000, 260, "but it is in hours"), (30, 300, "is never below indoor_t_k")],
+)
+def test_a_likely_slip_gets_a_warning(hours, outdoor_t_k, message):
+    net = street(1)
+    net.heat_consumer["time_constant_h"] = hours
+    (warning,) = on_the_grid(net, outdoor_t_k=outdoor_t_k).warnings
+    assert message in warning
+
+
+def test_frost_indoors_is_named():
+    assert "its water pipes may freeze" in " ".join(repr(solve(cut_off(200.0))).split())

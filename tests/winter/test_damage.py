@@ -168,3 +168,36 @@ def test_only_damage_whose_repair_brings_the_water_back_is_blamed():
         (pipe,) = hindered["heat_consumer", house].by
         mended = study.replace(damaged=[ref for ref in study.damaged if ref != pipe])
         assert served_mwh(solve(mended))[house] > 0
+
+
+def with_a_second_plant(net, house, kg_per_s):
+    ps.create_circ_pump_const_mass_flow(
+        net, 2 * house + 3, 2 * house + 2, None, kg_per_s, t_flow_k=heat_support.SUPPLY_K, type="t"
+    )
+    return net
+
+
+@pytest.mark.parametrize("burst", [2, 3])
+def test_a_plant_that_holds_no_pressure_stops_once_it_is_parted_from_the_other(burst):
+    net = with_a_second_plant(street(), house=2, kg_per_s=1.0)
+    plan = valid(solve(on_the_grid(net, damaged={"pipe": [burst]})))
+    assert served_mwh(plan) == pytest.approx([4 * HOUSE_MW, 0, 0])
+    said = " ".join(ppr.switching_order(plan).instruction)
+    assert "without water meanwhile: mass-flow circulation pump 0, heat consumer 1, heat" in said
+
+
+def test_a_plant_behind_the_bottleneck_keeps_its_flow():
+    net = with_a_second_plant(ring(40.0), house=0, kg_per_s=1.0)
+    solved = flowing(valid(solve(on_the_grid(net, damaged={"pipe": [0]}))))
+    assert solved.res_circ_pump_mass.mdot_from_kg_per_s[0] == pytest.approx(1.0)
+    assert 1.0 < solved.res_heat_consumer.mdot_from_kg_per_s.sum() < 2.3
+
+
+def test_a_consumer_ahead_of_the_bottleneck_is_not_throttled():
+    net = street(lift_bar=1.0, bore_mm=200.0)
+    net.pipe.loc[[2, 3], ["inner_diameter_mm", "outer_diameter_mm"]] = 25.0
+    trench(net, 0, 3, bore_mm=100.0)
+    net.heat_consumer["priority"] = [3, 1, 1]
+    kept = flowing(solve(on_the_grid(net, damaged={"pipe": [6]}))).res_heat_consumer
+    assert kept.mdot_from_kg_per_s[0] == pytest.approx(0.8)
+    assert kept.mdot_from_kg_per_s[1] < 0.5

@@ -37,6 +37,8 @@ def read_buildings(
     for table, own in tables.items() if now_k is not None else ():
         new = [index for index in own.index if (table, index) not in (now_k or {})]
         findings.warn(table, new, f"{text}warm; give the time_constant_h in the first study")
+    if outdoor_k.min() >= rows.indoor_k.max():
+        findings.warn("outdoor_t_k", None, "is never below indoor_t_k, so nothing cools; check it")
     start_k = [(now_k or {}).get(*own) for own in zip(refs, rows.indoor_k, strict=True)]
     hours, indoor_k, lowest_k = rows.to_numpy().T.copy()
     return Buildings(refs, hours, indoor_k, lowest_k, np.array(start_k), outdoor_k)

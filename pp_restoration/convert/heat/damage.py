@@ -140,6 +140,8 @@ class Damage:
         for (table, index), (by, share, _) in hindered.items():
             loses = "gets less water" if share else "is cut off"
             text = f"{loses} while {listed(f'{t} {i}' for t, i in by)} is out"
+            if table in PUMPS and not share:
+                text += ", as no water can circulate through it under a pressure that is held"
             if (table, index) not in by:
                 groups.setdefault((table, text), []).append(index)
         for (table, text), indices in groups.items():

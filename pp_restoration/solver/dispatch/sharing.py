@@ -19,7 +19,7 @@ from ...model.heat import TOO_COLD
 from ...model.stages import HEAT_VARIABLES, TANK_VARIABLES
 from ..backend import load
 from ..heat.controls import supply_temperatures
-from ..heat.mode import NOTHING_MW, Mode, heat_of, too_cold
+from ..heat.mode import Mode, heat_of, too_cold
 from ..heat.reading import by_station
 from ..heat.warmth import at_risk, coldness, too_cold_k, urgency, with_coldness
 from ..recourse import Recourse
@@ -30,6 +30,7 @@ _WORTH = 10.0  # MWh of the others' heat, for one that a building lacks below it
 _BARRED = 400.0  # the same for taking heat from water that is too cold
 _MOVE = 0.02  # the same for a change of what a consumer lacks, or of a supply temperature
 _GAIN = 1e-4  # of the coldness
+_NOTABLE_K = 0.1  # for a building that is too cold anyway
 _AS_BEFORE = ("in_band", "below", "overload", "dumped", "halted", "stood", "lent")
 _NO_MORE = ("boiler", "rise", "fall")
 _OF_HEAT = (*HEAT_VARIABLES, *TANK_VARIABLES)
@@ -62,8 +63,9 @@ def _prices_to_share(served: Served, schedule: Schedule) -> list[float]:
     problem, heat = served.day.recourse.problem, heat_of(served.day.recourse)
     if not problem.buildings:
         return []
-    least = coldness(problem, heat.demand_mw * _barred(served, schedule))
-    needless = _coldness(served, served.solution.x) > least * (1 + _GAIN) + NOTHING_MW
+    least_k = too_cold_k(problem, heat.demand_mw * _barred(served, schedule))
+    below_k = too_cold_k(problem, served.day.recourse.plant.values("heat_shed", served.solution.x))
+    needless = (below_k > least_k + np.where(least_k > 0, _NOTABLE_K, 1e-6)).any(axis=1)
     return sorted({*heat.price[problem.building_station[needless]].tolist()}, reverse=True)
 
 
