@@ -54,7 +54,7 @@ class Plan(PlanRecord):
         res_indoor: A row per building with a time constant and step: `element_type`, `element`,
             `step`, and `t_k` at the end of the step.
         res_unit: A row per unit and step: `element_type`, `element`, `step`, `kind`, `on`,
-            `low_mw`, `high_mw`, `p_mw`, `q_mvar`.
+            `low_mw`, `high_mw`, `p_mw`, `q_mvar`. If a CHP has a cooler, `dumped_mw` follows.
         res_step: Totals by step, of power and of heat. `stored_heat_mwh` is the heat in the pipes
             at the end of the step, against that before the event.
         worst_case: The worst distribution as a strike table, with each sample's `probability`

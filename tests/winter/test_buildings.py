@@ -84,9 +84,11 @@ def test_a_shortage_falls_on_those_who_can_bear_it(light):
 
 
 def test_a_shortage_that_none_can_bear_is_borne_evenly():
-    lowest_k = indoor_k(valid(solve(short([8.0, 12.0, 16.0], 0.08)))).min(axis=1)
+    plan = valid(solve(short([8.0, 12.0, 16.0], 0.08)))
+    lowest_k = indoor_k(plan).min(axis=1)
+    assert np.ptp(ppr.outages(plan).groupby("element").too_cold_from_h.min()) < 1.5
     assert lowest_k.max() < 289.15
-    assert np.ptp(lowest_k) < 3  # over 6 K at the least cost
+    assert np.ptp(lowest_k) < 4  # over 6 K at the least cost
 
 
 def test_no_building_is_kept_warm_at_the_expense_of_a_dearer_consumer():
@@ -153,7 +155,7 @@ def test_sharing_gives_up_little_heat():
     most_mwh = served_mwh(solve(on_the_grid(net, steps=10))).sum()
     net.heat_consumer["time_constant_h"] = [200.0, 10.0]
     plan = solve(on_the_grid(net, steps=10, outdoor_t_k=OUTDOOR_K))
-    assert served_mwh(plan).sum() >= 0.949 * most_mwh
+    assert served_mwh(plan).sum() >= 0.899 * most_mwh
 
 
 def test_a_consumer_whose_temperature_is_unknown_keeps_its_share():

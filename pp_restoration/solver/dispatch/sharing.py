@@ -27,7 +27,8 @@ from .serving import Served
 from .ties import steadiest, with_moves
 
 _WORTH = 10.0  # MWh of the others' heat, for one that a building lacks below its limit
-_BARRED = 400.0  # the same for taking heat from water that is too cold
+_BARRED = 10.0  # the same for water that is too cold; more would waste heat on keeping it warm
+_FIRMER = 3.0
 _MOVE = 0.02  # the same for a change of what a consumer lacks, or of a supply temperature
 _GAIN = 1e-4  # of the coldness
 _NOTABLE_K = 0.1  # for a building that is too cold anyway
@@ -155,10 +156,11 @@ def _plant(served: Served, schedule: Schedule, free: Bools) -> Lp:
 
 
 def _in_a_mode(recourse: Recourse, lp: Lp, mode: Mode, bar: Floats) -> tuple[Floats, Mode]:
-    """Those are closed whose water stays too cold even at the price `bar` [station, step]."""
+    """Those are closed whose water stays too cold even at the price `bar` [station, step]. It then
+    rises, so that the others are kept warm."""
     while True:
         priced = mode.priced(recourse, lp, bar, np.zeros(mode.running.shape))
         x = load(priced, recourse.solver, cold=True).solve().x
         if not (cold := mode.open & (bar > 0) & too_cold(recourse, x)).any():
             return x, mode
-        mode = replace(mode, open=mode.open & ~cold)
+        mode, bar = replace(mode, open=mode.open & ~cold), bar * _FIRMER

@@ -16,7 +16,7 @@ from ...model.compile import Lp, selection
 from ..recourse import Recourse
 
 _ROOM_K = 0.05  # a building is held so far above its limit
-_GIVEN_UP = 0.05  # of the heat that is served, at most
+_GIVEN_UP = 0.1  # of the heat that is served, at most
 _TIERS_K = np.array([0.5, 0.5, 1, 1, 2, 2, np.inf])
 _TIER_WEIGHTS = np.geomspace(1, 24, len(_TIERS_K))
 _STEP_WEIGHTS = 300.0, 0.3  # of the first and the last
