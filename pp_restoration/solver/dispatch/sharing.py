@@ -158,9 +158,12 @@ def _plant(served: Served, schedule: Schedule, free: Bools) -> Lp:
 def _in_a_mode(recourse: Recourse, lp: Lp, mode: Mode, bar: Floats) -> tuple[Floats, Mode]:
     """Those are closed whose water stays too cold even at the price `bar` [station, step]. It then
     rises, so that the others are kept warm."""
+    program, columns = load(lp, recourse.solver, cold=True), np.arange(len(lp.cost))
     while True:
         priced = mode.priced(recourse, lp, bar, np.zeros(mode.running.shape))
-        x = load(priced, recourse.solver, cold=True).solve().x
+        program.set_bounds(columns, priced.lower, priced.upper)
+        program.set_costs(columns, priced.cost)
+        x = program.solve().x
         if not (cold := mode.open & (bar > 0) & too_cold(recourse, x)).any():
             return x, mode
         mode, bar = replace(mode, open=mode.open & ~cold), bar * _FIRMER
