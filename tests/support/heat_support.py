@@ -1,6 +1,8 @@
 """Small heat nets of every ordinary kind, and hand-made schedules for them."""
 
+from copy import deepcopy
 from dataclasses import fields
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,8 +21,13 @@ SUPPLY_K = 353.15
 AMBIENT_K = 280.0
 
 
+@cache
+def _empty():
+    return ps.create_empty_network(fluid="water")
+
+
 def empty_net(junctions):
-    net = ps.create_empty_network(fluid="water")
+    net = deepcopy(_empty())
     ps.create_junctions(net, junctions, 5.0, 340.0)
     return net
 

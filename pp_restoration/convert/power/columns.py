@@ -33,10 +33,10 @@ def truth(frame: pd.DataFrame, column: str) -> Floats:
 
 
 def filled(frame: pd.DataFrame, column: str) -> Bools:
-    if column not in frame:
+    if frame.empty or column not in frame:
         return np.zeros(len(frame), dtype=bool)
     cells = frame[column]
-    present = cells.notna().to_numpy(dtype=bool)
+    present = pd.notna(cells.to_numpy())
     if pd.api.types.is_numeric_dtype(cells):
         return present
     return present & (cells.astype(str).str.strip() != "").to_numpy(dtype=bool)
@@ -61,7 +61,7 @@ class Reader:
 
     def table(self, name: str) -> "Table":
         """Every row of a table."""
-        return Table(self, name, self.net.get(name, pd.DataFrame()))
+        return Table(self, name, self.net[name] if name in self.net else pd.DataFrame())
 
     def working(self, name: str) -> "Table":
         """The rows that are in service and undamaged."""
@@ -97,7 +97,7 @@ class Table:
         return np.isin(self.index, damaged_in(self.name, self.reader.damaged))
 
     def where(self, rows: Bools) -> "Table":
-        return Table(self.reader, self.name, self.frame[rows])
+        return self if rows.all() else Table(self.reader, self.name, self.frame[rows])
 
     def refuse(self, rows: Bools, text: str) -> None:
         self.reader.findings.refuse(self.name, self.index[rows], text)
@@ -119,7 +119,7 @@ class Table:
 
     def optional(self, column: str, sign: Sign = "any", *, limit: bool = False) -> Floats:
         """An optional number: NaN where it is empty. Only a `limit` may be infinite."""
-        if column not in self.frame:
+        if self.frame.empty or column not in self.frame:
             return np.full(len(self), np.nan)
         numbers = pd.to_numeric(self.frame[column], errors="coerce")
         values = numbers.to_numpy(dtype=float, na_value=np.nan)

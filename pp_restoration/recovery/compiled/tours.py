@@ -16,6 +16,7 @@ _LONGEST_RUN = 3  # of jobs that are moved together, as a rule
 _NEAR = 8  # places, or turns in the order of completion
 _UNREACHED = 1e30  # finite, so that the search can leave such tours
 _WORK_PER_ROW = 12  # that the flow takes for a node or a demand, if timing a job takes 1
+_LEAST_WORK = 20  # that making and judging a tour takes, however few its jobs are
 
 
 class Work(NamedTuple):
@@ -83,7 +84,7 @@ def cost_of(net: Net, room: Room, work: Work, memory: Memory, tour: Ints) -> flo
             loss = recalled(net, room, memory, district, key)
         cost += (memory.loss[district] - loss + work.haste) * _weighed_h(work, done_h)
         memory.loss[district] = loss
-    memory.spent[0] += len(memory.turn)
+    memory.spent[0] += max(len(memory.turn), _LEAST_WORK)
     return cost
 
 
