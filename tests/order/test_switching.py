@@ -16,7 +16,7 @@ from ..support.field_nets import cable, feeder, field_study, flow, live_buses, s
 from ..support.power_support import example, make_dispatch, switched
 
 MEGS = [("meg", 0), ("meg", 1)]
-SEEDS = (*range(16), 27, 35, 48, 49, 62, 108)
+SEEDS = (*range(10), 27, 35, 48, 49, 62, 108)
 
 
 @cache

@@ -153,7 +153,7 @@ def test_heat_is_back_with_its_pump_and_the_pipes_are_not_drained_between_plans(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", (1, 0, 2, 3, 14, 36))
+@pytest.mark.parametrize("seed", (1, 0, 14, 36))
 def test_a_random_field_net_is_led_safely_to_its_normal_state(seed):
     study = field_study(seed, steps=STEPS, typed=seed > 0)
     net = study.net

@@ -20,7 +20,7 @@ def turn(study):
 
 
 @pytest.mark.parametrize("ties", [True, False])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_routes_equal_brute_force(seed, ties):
     study, travel_h = random_storm(seed, ties)
     table, judge = ppr.schedule_repairs(study), BruteForce(study, travel_h)

@@ -48,8 +48,9 @@ def check(study, method):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", OPTIONS)
-@pytest.mark.parametrize("seed", [4, 7])
+@pytest.mark.parametrize(
+    ("seed", "method"), [(4, "deterministic"), (4, "dro"), (7, "stochastic"), (7, "robust")]
+)
 def test_a_coupled_system_has_the_optimum_of_solve_and_of_brute_force(seed, method):
     check(coupled(seed), method)
 

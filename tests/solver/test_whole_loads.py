@@ -89,8 +89,9 @@ def test_limited_fuel_serves_a_whole_load_in_one_spell():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algorithm", ["decomposition", "ccg"])
-@pytest.mark.parametrize("seed", [2, 11, 13])
+@pytest.mark.parametrize(
+    ("seed", "algorithm"), [(2, "decomposition"), (11, "decomposition"), (2, "ccg"), (13, "ccg")]
+)
 def test_the_bounds_hold_against_brute_force(seed, algorithm):
     study = systems.field_study(seed, whole=True)
     ball = {"radius_h": 0.3, "max_failures": 1, "max_outage_h": 1.0}

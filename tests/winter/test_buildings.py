@@ -172,7 +172,8 @@ def test_a_pump_runs_on_so_that_a_tank_s_heat_can_be_shared_out():
     ppr.create_heat_storage(heat_net, 0, capacity_mwh=1.2, max_mw=1.0)
     heat_net.circ_pump_pressure[["pump_bus", "pump_p_mw"]] = 1, 0.005
     heat_net.heat_consumer["time_constant_h"] = [8.0, 200.0]
-    plan = valid(solve(ppr.Study(net, heat_net, steps=10, outdoor_t_k=OUTDOOR_K)))
+    study = ppr.Study(net, heat_net, steps=10, outdoor_t_k=OUTDOOR_K)
+    plan = valid(solve(study, meg_buses={0: 1}, time_limit_s=0.2))
     assert indoor_k(plan).min() >= 289.15
     assert plan.res_load.served_mwh.tolist() == pytest.approx([0.5] * 3)
 
