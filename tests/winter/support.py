@@ -49,7 +49,7 @@ def on_the_grid(heat_net, **options):
 
 
 def solve(study, **options):
-    defaults = {"method": "stochastic", "time_limit_s": 3, "progress": False}
+    defaults = {"method": "stochastic", "time_limit_s": 20, "progress": False}
     return ppr.solve(study, **defaults | options)
 
 

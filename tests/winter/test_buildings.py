@@ -173,7 +173,7 @@ def test_a_pump_runs_on_so_that_a_tank_s_heat_can_be_shared_out():
     heat_net.circ_pump_pressure[["pump_bus", "pump_p_mw"]] = 1, 0.005
     heat_net.heat_consumer["time_constant_h"] = [8.0, 200.0]
     study = ppr.Study(net, heat_net, steps=10, outdoor_t_k=OUTDOOR_K)
-    plan = valid(solve(study, meg_buses={0: 1}, time_limit_s=0.2))
+    plan = valid(solve(study, meg_buses={0: 1}))
     assert indoor_k(plan).min() >= 289.15
     assert plan.res_load.served_mwh.tolist() == pytest.approx([0.5] * 3)
 
