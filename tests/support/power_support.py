@@ -16,22 +16,18 @@ from pp_restoration.errors import Findings
 from pp_restoration.physics.acflow import AcFlow
 from pp_restoration.physics.graph import components
 
+from .field_nets import empty
+
 CABLE = "NA2XS2Y 1x185 RM/25 12/20 kV"
 
 
 def feeder(buses=4, load_mw=0.2, km=1.0):
     """A 20 kV chain without switches: a grid at bus 0 and a load at each other bus."""
-    net = copy.deepcopy(_empty())
-    pp.create_buses(net, buses, 20.0)
+    net = empty(buses)
     pp.create_ext_grid(net, 0)
     pp.create_lines(net, range(buses - 1), range(1, buses), km, CABLE)
     pp.create_loads(net, range(1, buses), load_mw, q_mvar=0.3 * load_mw)
     return net
-
-
-@cache
-def _empty():
-    return pp.create_empty_network()
 
 
 def _kerber():
